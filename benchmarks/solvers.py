@@ -1,0 +1,86 @@
+"""Objective, gap and time of every solver on a folder of problems, with HiGHS beside them.
+
+Each subfolder holds `problem.json[.gz]`, and may hold `previous.json[.gz]` and `known.json` (with `best`). One with
+`earlier-problem.json[.gz]` gets its previous plan by solving that first.
+"""
+
+import argparse
+import json
+from math import inf
+from pathlib import Path
+from statistics import median
+
+from placement import Auto, FirstFit, Greedy, Milp, PlacementError, Plan, RandomFit, Result, Search, Solver, Stop
+from placement import read_plan, read_problem
+
+SOLVERS: dict[str, Solver] = {
+    "milp": Milp(), "search": Search(), "auto": Auto(), "greedy": Greedy(), "first_fit": FirstFit(), "random_fit": RandomFit(),
+}  # fmt: skip
+
+
+def find(folder: Path, name: str) -> Path | None:
+    return next(folder.glob(f"{name}.json*"), None)
+
+
+def previous_plan(folder: Path, seconds: float) -> Plan | None:
+    if earlier := find(folder, "earlier-problem"):
+        return Search().solve(read_problem(earlier), stop=Stop(seconds)).plan
+    return read_plan(path) if (path := find(folder, "previous")) else None
+
+
+def time_to_reach(result: Result, objective: float) -> float:
+    return next((seconds for seconds, value in result.progress if value <= objective + 1e-6), inf)
+
+
+def compare(folder: Path, options: argparse.Namespace) -> float | None:
+    """Print a row for each solver. Returns the search's time to HiGHS's final objective, over HiGHS's time."""
+    problem, previous = read_problem(find(folder, "problem") or folder), previous_plan(folder, options.time_limit)
+    best = json.loads(known.read_text())["best"] if (known := find(folder, "known")) else None
+    highs, ratio = None, None
+    for name in sorted(options.solvers, key=list(SOLVERS).index):
+        stop = Stop(options.highs_limit if name == "milp" else options.time_limit)
+        seeds = range(options.seeds if name in ("search", "auto", "random_fit") else 1)
+        try:
+            results = [SOLVERS[name].solve(problem, previous, stop=stop, seed=seed) for seed in seeds]
+        except PlacementError as error:
+            print(f"| {folder.name} | {name} | {error} |", flush=True)
+            continue
+        middle = sorted(results, key=lambda result: result.objective)[len(results) // 2]
+        highs = middle if name == "milp" and middle.plan else highs
+        reached = median(time_to_reach(result, highs.objective) for result in results) if highs else None
+        if name == "search" and highs and reached is not None:
+            ratio = reached / highs.seconds
+        cells = [
+            f"{middle.objective:.6g}",
+            f"{max(result.objective for result in results):.6g}",
+            f"{middle.objective / best - 1:+.2%}" if best else "",
+            "" if middle.bound is None else f"{middle.bound:.6g}",
+            "" if middle.gap is None else f"{middle.gap:.1%}",
+            f"{middle.progress[0][0]:.2f}" if middle.progress else "",
+            "" if reached is None else f"{reached:.2f}",
+            f"{middle.seconds:.1f}",
+        ]
+        print(f"| {folder.name} | {name} | {' | '.join(cells)} |", flush=True)
+    return ratio
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", default="*", help="a pattern for the subfolders")
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--time-limit", type=float, default=9)
+    parser.add_argument("--highs-limit", type=float, default=90)
+    options = parser.parse_args()
+    print("| problem | solver | median | worst | to known best | bound | gap | s to a plan | s to HiGHS's | s |")
+    print("|---" * 10 + "|")
+    ratios = [
+        compare(folder, options) for folder in sorted(options.folder.glob(options.only)) if find(folder, "problem")
+    ]
+    if measured := [ratio for ratio in ratios if ratio is not None]:
+        print(f"\nThe search reaches HiGHS's final objective in {median(measured):.2%} of HiGHS's time (median).")
+
+
+if __name__ == "__main__":
+    main()

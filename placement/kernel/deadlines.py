@@ -1,0 +1,62 @@
+"""The ledger's account of delay limits.
+
+A service's *lateness* is the ms by which its demands and instances pass their limits. Delay grows with a server's
+utilisation, so one service can make another late. Only a service that would be late on full servers is *exposed* to
+that, and only those are audited again after a change elsewhere.
+"""
+
+from placement.kernel.jit import helper
+from placement.kernel.ledger import Ledger, find_instance
+from placement.kernel.tables import Tables
+from placement.kernel.tariff import utilisation
+from placement.kernel.walks import UNSERVED, steps_of
+
+GRACE = 1e-7  # ms; the checker allows a little more
+
+
+@helper
+def audit(tables: Tables, ledger: Ledger, owner: int) -> None:
+    """Bring one service's lateness up to date."""
+    service, account, totals = tables.services[owner], ledger.services[owner], ledger.totals[0]
+    if not service.timed:
+        return
+    lateness, exposed = 0.0, False
+    for demand in range(service.first_demand, service.end_demand):
+        if ledger.walks[demand, 0] == UNSERVED:
+            continue
+        delay, reserve, slot = tables.costs[0].downtime * account.gone, 0.0, service.first_slot
+        for step in steps_of(ledger.walks, demand):
+            if step >= 0:
+                delay += tables.graph.links[step].delay
+                continue
+            spec, first_row = tables.slots[slot], tables.graph.servers[~step].first_row
+            own, rise = spec.base_delay, 0.0
+            if spec.rate_delay:
+                found = find_instance(ledger.instances, spec.first_instance, spec.end_instance, ~step)
+                own += spec.rate_delay * ledger.instances[found].rate
+            if spec.server_delay:
+                # An overload is charged as such, and not again as delay.
+                busy = min(1.0, utilisation(ledger.rows, first_row, tables.needs.shape[1]))
+                own, rise = own + spec.server_delay * busy, spec.server_delay * (1.0 - busy)
+            lateness += _beyond(own, spec.max_delay)
+            exposed |= spec.server_delay > 0.0 and own + rise > spec.max_delay + GRACE
+            delay, reserve, slot = delay + own, reserve + rise, slot + 1
+        lateness += _beyond(delay, service.max_delay)
+        exposed |= delay + reserve > service.max_delay + GRACE
+    totals.late += int(lateness > 0.0) - int(account.lateness > 0.0)
+    totals.exposed += int(exposed) - int(account.exposed)
+    totals.lateness += account.urgency * (lateness - account.lateness)
+    account.lateness, account.exposed = lateness, exposed
+
+
+@helper
+def audit_exposed(tables: Tables, ledger: Ledger) -> None:
+    for owner in range(len(ledger.services) if ledger.totals[0].exposed else 0):
+        if ledger.services[owner].exposed:
+            audit(tables, ledger, owner)
+
+
+@helper
+def _beyond(delay: float, limit: float) -> float:
+    """Any lateness counts as at least 1 ms, so that a near miss is not nearly free."""
+    return 1.0 + delay - limit if delay > limit + GRACE else 0.0

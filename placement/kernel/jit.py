@@ -1,0 +1,81 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+# A numpy record array, and one of its rows. Kernels read fields as attributes, which numpy's types cannot express.
+Table = Any
+Record = Any
+Array = Any
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def table(shape: int | tuple[int, ...], /, **fields: type) -> Table:
+    """A table of zeros with these columns."""
+    kinds = {int: np.int32, float: np.float64, bool: np.bool_}
+    return np.zeros(shape, np.dtype([(name, kinds[kind]) for name, kind in fields.items()], align=True))
+
+
+def helper(function: F, **options: object) -> F:
+    """Compile a function that only kernels call.
+
+    Kernels allocate nothing, so they run without numba's reference counting, which would otherwise cost an atomic
+    operation for each array in each call. Leaving out the Python wrapper saves compile time.
+    """
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled = numba.njit(function, _nrt=False, error_model="numpy", **options)
+    template = compiled.get_call_template
+    # Compile once for all whole numbers, and not again for each literal and width that callers pass.
+    compiled.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    return compiled
+
+
+def _widened(kind: numba.types.Type) -> numba.types.Type:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+
+
+def inlined(function: F) -> F:
+    """A helper for inner loops, where copying its arguments would cost more than its work."""
+    return helper(function, forceinline=True)
+
+
+def pasted(function: F) -> F:
+    """A helper that is pasted into its caller before compiling.
+
+    That lets it return part of an array. It also saves time where a helper has one caller and much below it, because
+    numba optimises everything that a function calls again for each function.
+    """
+    return helper(function, inline="always")
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    compiled = numba.njit(function, _nrt=False, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
+    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        pass  # Nowhere to write: compile in each process.
+    finally:
+        numba.config.CACHE_DIR = users_choice
+    return compiled
+
+
+@cache
+def cache_folder() -> Path:
+    """Named after the kernels' sources, because numba does not notice a change to a helper in another file."""
+    digest = hashlib.sha256(f"{numba.__version__} {Path(__file__).parent}".encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"@helper" in source or b"numba" in source or b"table(" in source:
+            digest.update(source)
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(root, "vnfcast", digest.hexdigest()[:16])

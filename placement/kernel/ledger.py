@@ -1,0 +1,175 @@
+"""The running account of a plan under construction: loads, instances, sync traffic and counted terms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.kernel.jit import Array, Record, Table, helper, inlined, table
+from placement.kernel.tables import Tables
+from placement.kernel.tariff import new_rows
+from placement.kernel.walks import UNSERVED, contains, new_walks, steps_of
+from placement.model.problem import COUNTED_TERMS
+
+
+class Ledger(NamedTuple):
+    walks: Array
+    rows: Table
+    instances: Table  # each slot's open instances come first in its range
+    open_count: Array  # (slots,)
+    services: Table
+    totals: Table  # (1,)
+
+
+def new_ledger(tables: Tables, capacity: Array) -> Ledger:
+    """A ledger in which nothing is served."""
+    # gone: previous instances that are not open. broken: replicas that are forbidden, or cannot sync.
+    # The module `deadlines` keeps lateness and exposure up to date; urgency is the price of lateness.
+    services = table(
+        len(tables.services),
+        served=int,
+        gone=int,
+        replicas=int,
+        rate=float,
+        lateness=float,
+        urgency=float,
+        exposed=bool,
+    )
+    ledger = Ledger(
+        new_walks(tables),
+        new_rows(capacity),
+        table(int(tables.slots["end_instance"].max(initial=0)), server=int, users=int, rate=float),
+        np.zeros(len(tables.slots), np.int32),
+        services,
+        table(1, **dict.fromkeys(COUNTED_TERMS, int), broken=int, late=int, exposed=int, lateness=float),
+    )
+    ledger.totals["rejected"] = len(tables.demands)
+    return ledger
+
+
+@helper
+def serve(tables: Tables, ledger: Ledger, demand: int, steps: Array) -> None:
+    """Put an unserved demand on a walk."""
+    ledger.walks[demand, 0] = len(steps)
+    for column in range(len(steps)):
+        ledger.walks[demand, 1 + column] = steps[column]
+    _book(tables, ledger, demand, 1)
+
+
+@helper
+def release(tables: Tables, ledger: Ledger, demand: int) -> None:
+    if ledger.walks[demand, 0] != UNSERVED:
+        _book(tables, ledger, demand, -1)
+        ledger.walks[demand, 0] = UNSERVED
+
+
+@helper
+def assign(tables: Tables, ledger: Ledger, demand: int, walks: Array) -> None:
+    """Give a demand the walk that it has in `walks`, or none."""
+    release(tables, ledger, demand)
+    if walks[demand, 0] != UNSERVED:
+        serve(tables, ledger, demand, steps_of(walks, demand))
+
+
+@helper
+def _book(tables: Tables, ledger: Ledger, demand: int, sign: int) -> None:
+    """Add (sign 1) or subtract (-1) all that follows from a demand's walk."""
+    rate, owner = tables.demands[demand].rate, tables.demands[demand].service
+    service, account, totals = tables.services[owner], ledger.services[owner], ledger.totals[0]
+    slot = service.first_slot
+    if account.replicas:
+        _book_sync(tables, ledger, owner, -1)
+    if account.served:
+        totals.migrations -= account.gone
+    else:
+        account.gone = 0
+        for other in range(service.first_slot, service.end_slot):
+            account.gone += tables.slots[other].previous_count
+    account.served += sign
+    account.rate = account.rate + sign * rate if account.served else 0.0
+    totals.rejected -= sign
+    for step in steps_of(ledger.walks, demand):
+        if step >= 0:
+            ledger.rows[step].load += sign * rate
+            totals.hops += sign
+        else:
+            _book_visit(tables, ledger, account, slot, ~step, rate, sign)
+            rate *= tables.slots[slot].rate_ratio
+            slot += 1
+    if account.served:
+        totals.migrations += account.gone
+    if account.replicas:
+        _book_sync(tables, ledger, owner, 1)
+
+
+@inlined
+def _book_visit(
+    tables: Tables, ledger: Ledger, account: Record, slot: int, server: int, rate: float, sign: int
+) -> None:
+    spec, instances, totals = tables.slots[slot], ledger.instances, ledger.totals[0]
+    end = spec.first_instance + ledger.open_count[slot]
+    found = find_instance(instances, spec.first_instance, end, server)
+    instance = instances[found]
+    if found == end:
+        instance.server, instance.users, instance.rate = server, 0, 0.0
+    instance.users += sign
+    instance.rate += sign * rate
+    toggled = found == end or instance.users == 0
+    for resource in range(tables.needs.shape[1]):
+        need = tables.needs[slot, resource]
+        amount = need.load * rate + (need.overhead if toggled else 0.0)
+        ledger.rows[tables.graph.servers[server].first_row + resource].load += sign * amount
+    if not toggled:
+        return
+    ledger.open_count[slot] += sign
+    if sign < 0:
+        last = instances[end - 1]
+        instance.server, instance.users, instance.rate = last.server, last.users, last.rate
+    if ledger.open_count[slot] > (1 if sign > 0 else 0):
+        account.replicas += sign
+        totals.replications += sign
+        totals.broken += 0 if spec.replicable else sign
+    totals.cloud += sign if tables.graph.servers[server].cloud else 0
+    account.gone -= sign if was_host(tables.previous, spec, server) else 0
+
+
+@helper
+def find_instance(instances: Table, first: int, end: int, server: int) -> int:
+    """The index of the open instance on this server, or `end`."""
+    while first < end and instances[first].server != server:
+        first += 1
+    return first
+
+
+@helper
+def was_host(previous: Array, slot: Record, server: int) -> bool:
+    return contains(previous[slot.first_previous : slot.end_previous], server)
+
+
+@helper
+def first_at_node(servers: Table, instances: Table, first: int, instance: int) -> int:
+    """The instance's node, or -1 if an earlier instance of its slot stands there too: sync runs between nodes."""
+    node = servers[instances[instance].server].node
+    for earlier in range(first, instance):
+        if servers[instances[earlier].server].node == node:
+            return -1
+    return node
+
+
+@helper
+def _book_sync(tables: Tables, ledger: Ledger, owner: int, sign: int) -> None:
+    servers, instances = tables.graph.servers, ledger.instances
+    for slot in range(tables.services[owner].first_slot, tables.services[owner].end_slot):
+        volume = tables.slots[slot].sync_ratio * ledger.services[owner].rate
+        first = tables.slots[slot].first_instance
+        end = first + ledger.open_count[slot]
+        for sender in range(first, end if volume > 0.0 and end - first > 1 else first):
+            start = first_at_node(servers, instances, first, sender)
+            for receiver in range(first, end if start >= 0 else first):
+                node = first_at_node(servers, instances, first, receiver)
+                while node >= 0 and node != start:
+                    link = tables.toward[start, node]
+                    if link < 0:
+                        ledger.totals[0].broken += sign
+                        break
+                    ledger.rows[link].load += sign * volume
+                    node = tables.graph.links[link].tail

@@ -1,0 +1,59 @@
+"""What it costs to add load to a link or a server. Solvers differ by the prices that they set here."""
+
+import numpy as np
+
+from placement.kernel.jit import Array, Record, Table, helper, table
+
+FULL = 1 + 1e-7  # a share above this is an overload; the checker allows a little more
+
+
+def new_rows(capacity: Array) -> Table:
+    """One row for each capacity. Prices apply to shares of capacity, so they do not depend on the unit.
+
+    scale    share for each unit of load: 0 where there is no limit
+    price    for each share added
+    excess   for each share above capacity, times the request's strictness
+    step     the least overload that `excess` charges for
+    crowd    price of the row's part in the smooth maximum, which is (share / norm) ** 2 ** sharpness
+    """
+    rows = table(
+        len(capacity), load=float, scale=float, price=float, excess=float, step=float, crowd=float, per_norm=float
+    )
+    closed = 1e-9 * capacity[(capacity > 0) & np.isfinite(capacity)].min(initial=1.0)
+    rows["scale"] = 1 / np.maximum(capacity, closed)
+    return rows
+
+
+@helper
+def surcharge(row: Record, pending: float, amount: float, request: Record) -> float:
+    """The cost of adding `amount` to a row that also holds `pending` beyond its load."""
+    low = (row.load + pending) * row.scale
+    high = low + amount * row.scale
+    cost = row.price * (high - low)
+    if high > FULL:
+        cost += request.strictness * row.excess * (high - low if low > FULL else high - 1.0 + row.step)
+    if row.crowd > 0.0:
+        sharpness = request.sharpness
+        cost += row.crowd * (steep(high * row.per_norm, sharpness) - steep(low * row.per_norm, sharpness))
+    return cost
+
+
+@helper
+def steep(x: float, sharpness: int) -> float:
+    """x ** 2 ** sharpness up to 1, and its tangent from there."""
+    if x > 1.0:
+        return 1.0 + (x - 1.0) * (1 << sharpness)
+    if x < 0.5 and sharpness > 5:
+        return 0.0  # Too small to matter, and subnormal numbers are slow.
+    for _ in range(sharpness):
+        x *= x
+    return x
+
+
+@helper
+def utilisation(rows: Table, first_row: int, resources: int) -> float:
+    """A server's share of its fullest resource."""
+    fullest = 0.0
+    for row in range(first_row, first_row + resources):
+        fullest = max(fullest, rows[row].load * rows[row].scale)
+    return fullest

@@ -1,0 +1,44 @@
+"""Compiling or loading kernels before a solver's clock starts."""
+
+import logging
+import pickle
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+
+from placement.kernel.jit import cache_folder
+from placement.model.network import Link, Network, Node, Server
+from placement.model.problem import Problem
+from placement.model.service import Demand, Function, Service
+
+log = logging.getLogger(__name__)
+
+SAMPLE = Problem(
+    Network((Node("a"), Node("b")), (Link("a", "b", 2.0),), (Server("a/0", "a", {"cpu": 2.0}),)),
+    (Function("f", {"cpu": 1.0}),),
+    (Service("s", ("f",), (Demand("d", "a", "b", 1.0),)),),
+)
+
+
+def once(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
+    """Decorate a function that calls some kernels, so that it runs once and announces a compilation."""
+
+    def decorate(exercise: Callable[[], None]) -> Callable[[], None]:
+        @cache
+        def warm_up() -> None:
+            marker = cache_folder() / f"{exercise.__module__}.ready"
+            if not marker.exists():
+                log.info("Compiling %s. This takes about %d s, on the first run only.", name, seconds)
+            try:
+                exercise()
+            except (EOFError, pickle.UnpicklingError):
+                log.info("The cache of %s was damaged. Compiling again.", name)
+                shutil.rmtree(cache_folder(), ignore_errors=True)
+                exercise()
+            with suppress(OSError):
+                marker.touch()
+
+        return warm_up
+
+    return decorate

@@ -1,0 +1,151 @@
+"""The one judge of a plan. Plain Python on the model's own types: it shares no logic with the solvers."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise, permutations
+
+from placement.errors import PlacementError
+from placement.model.network import Network, Walk
+from placement.model.plan import Plan, Route
+from placement.model.problem import Problem
+from placement.model.usage import Usage, measure
+
+SLACK = 1e-6  # by which a share or a delay may pass its limit
+
+
+@dataclass(frozen=True, slots=True)
+class Assessment:
+    terms: Mapping[str, float]
+    objective: float
+    usage: Usage
+    delays: Mapping[str, float]  # ms, by demand
+    faults: tuple[str, ...]  # the limits that the plan breaks
+
+    @property
+    def valid(self) -> bool:
+        return not self.faults
+
+
+def check(problem: Problem, plan: Plan, previous: Plan | None = None) -> Assessment:
+    """Score a plan and list the limits that it breaks. Raises PlacementError if it is not a plan for this problem."""
+    if misfit := next(_misfits(problem, plan), None):
+        raise PlacementError(f"The plan does not fit the problem: {misfit}.")
+    usage = measure(problem, plan)
+    gone = Counter(
+        instance.service
+        for instance in (previous.instances if previous else ())
+        if instance not in usage.instance_rate and instance.slot in plan.hosts
+    )
+    delays, slow = _delays(problem, plan, usage, gone)
+    terms = {
+        "migrations": gone.total(),
+        "replications": len(plan.instances) - len(plan.hosts),
+        "cloud": sum(problem.network.server[instance.server].cloud for instance in plan.instances),
+        "rejected": len(plan.rejected),
+        "max_link": max(usage.link_share.values(), default=0.0),
+        "max_server": max(usage.server_share.values(), default=0.0),
+        "hops": sum(len(leg) - 1 for route in plan.routes for leg in route.legs),
+    }
+    objective = sum(problem.weight(term) * value for term, value in terms.items() if problem.weight(term))
+    faults = (*overloads(usage), *_replica_faults(problem, plan), *_sync_faults(problem, plan, usage), *slow)
+    return Assessment(terms, float(objective), usage, delays, faults)
+
+
+def route_misfit(problem: Problem, route: Route) -> str | None:
+    """Why this route cannot be used whatever the load, or None if it can."""
+    network, demand = problem.network, problem.demand.get(route.demand)
+    if demand is None:
+        return "the demand is gone"
+    service = problem.service_of[demand.id]
+    if route.service != service.id or not len(route.servers) == len(service.chain) == len(route.legs) - 1:
+        return "its service has changed"
+    for name, function in zip(route.servers, service.chain, strict=True):
+        if name not in network.server:
+            return f"server {name} is gone"
+        if not network.server[name].runs(function):
+            return f"server {name} cannot run {function}"
+    nodes = [network.server[name].node for name in route.servers]
+    for (tail, head), leg in zip(service.edges, route.legs, strict=True):
+        start, end = demand.source if tail is None else nodes[tail], demand.target if head is None else nodes[head]
+        if not leg or (leg[0], leg[-1]) != (start, end):
+            return "its legs do not join source, servers and target in order"
+        for hop in pairwise(leg):
+            if hop not in network.link:
+                return f"link {hop[0]}>{hop[1]} is gone"
+        if demand.paths is None and not _passes_transit_only(network, leg):
+            return "it passes through a node that allows no transit"
+    if demand.paths is not None and route.walk not in demand.paths:
+        return "it is not on one of its paths"
+    return None
+
+
+def overloads(usage: Usage) -> list[str]:
+    places = [(f"link {a}>{b}", share) for (a, b), share in usage.link_share.items() if share > 1 + SLACK]
+    places += [(f"server {name}", share) for name, share in usage.server_share.items() if share > 1 + SLACK]
+    return [f"{place} is at {share:.1%} of capacity" for place, share in places]
+
+
+def _passes_transit_only(network: Network, path: Walk) -> bool:
+    return all(network.node[name].transit for name in path[1:-1])
+
+
+def _misfits(problem: Problem, plan: Plan) -> Iterator[str]:
+    listed = Counter([*(route.demand for route in plan.routes), *plan.rejected])
+    for name in {**listed, **problem.demand}:
+        if listed[name] != (name in problem.demand):
+            yield f"demand {name} is listed {listed[name]} times, not {int(name in problem.demand)}"
+    for route in plan.routes:
+        if misfit := route_misfit(problem, route):
+            yield f"demand {route.demand} has a route, but {misfit}"
+    for sync in plan.sync:
+        on_links = len(sync.path) > 1 and all(hop in problem.network.link for hop in pairwise(sync.path))
+        if not on_links or (sync.service, sync.position) not in plan.hosts:
+            yield f"the sync path {list(sync.path)} of {sync.service} names a link or function that does not exist"
+
+
+def _replica_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    walks = defaultdict(set)
+    for route in plan.routes if problem.one_replica_per_path else ():
+        walks[route.service].add(route.walk)
+    for (service, position), servers in plan.hosts.items():
+        function = problem.function[problem.service[service].chain[position]]
+        if len(servers) > 1 and not function.replicable:
+            yield f"{function.id} of {service} may not be replicated"
+        if problem.one_replica_per_path and len(servers) > len(walks[service]):
+            yield f"{function.id} of {service} has more instances than paths in use"
+
+
+def _sync_faults(problem: Problem, plan: Plan, usage: Usage) -> Iterator[str]:
+    network = problem.network
+    paths = {(sync.service, sync.position, sync.path[0], sync.path[-1]): sync.path for sync in plan.sync}
+    for (service, position), servers in plan.hosts.items():
+        function = problem.function[problem.service[service].chain[position]]
+        if len(servers) == 1 or not function.sync_ratio * usage.service_rate[service]:
+            continue
+        for start, end in permutations({network.server[name].node for name in servers}, 2):
+            path = paths.get((service, position, start, end))
+            if path is None:
+                yield f"{function.id} of {service} has no sync path from {start} to {end}"
+            elif not _passes_transit_only(network, path) or (
+                network.delay_of(path) > network.delay_of(network.quickest_from(start)[end]) + SLACK
+            ):
+                yield f"{function.id} of {service} does not sync from {start} to {end} on a lowest-delay path"
+
+
+def _delays(problem: Problem, plan: Plan, usage: Usage, gone: Counter[str]) -> tuple[dict[str, float], list[str]]:
+    processing, delays, faults = {}, {}, []
+    for instance, rate in usage.instance_rate.items():
+        function = problem.function[problem.service[instance.service].chain[instance.position]]
+        delay = processing[instance] = function.delay.at(rate, usage.server_share.get(instance.server, 0.0))
+        if delay > function.delay.max + SLACK:
+            faults.append(f"{function.id} on {instance.server} takes {delay:.2f} ms, above {function.delay.max:g}")
+    for route in plan.routes:
+        delay = delays[route.demand] = (
+            problem.downtime * gone[route.service]
+            + problem.network.delay_of(route.walk)
+            + sum(processing[instance] for instance in route.instances)
+        )
+        if delay > (limit := problem.service[route.service].max_delay) + SLACK:
+            faults.append(f"demand {route.demand} takes {delay:.2f} ms, above {limit:g}")
+    return delays, faults

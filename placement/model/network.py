@@ -1,0 +1,126 @@
+"""Nodes, directed links and the servers attached to the nodes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from heapq import heappop, heappush
+from itertools import pairwise
+from math import inf
+
+from placement.errors import PlacementError, require_amounts, require_known, require_limit, require_unique
+from placement.model.limit import Limit
+
+Walk = tuple[str, ...]
+Hop = tuple[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    id: str
+    lat: float | None = None
+    lon: float | None = None
+    transit: bool = True  # whether a free walk or sync traffic may pass through
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    source: str
+    target: str
+    capacity: Limit = inf  # Mbit/s
+    delay: float = 0.0  # ms
+
+    def __post_init__(self) -> None:
+        require_limit(f"Link {self.id}", "capacity", self.capacity)
+        require_amounts(f"Link {self.id}", delay=self.delay)
+
+    @property
+    def id(self) -> str:
+        return f"{self.source}>{self.target}"
+
+
+@dataclass(frozen=True, slots=True)
+class Server:
+    id: str
+    node: str
+    capacity: Mapping[str, Limit] | None = None  # by resource; None is unlimited
+    functions: tuple[str, ...] | None = None  # None runs any
+    cloud: bool = False
+
+    def __post_init__(self) -> None:
+        for resource, amount in (self.capacity or {}).items():
+            require_limit(f"Server {self.id}", resource, amount)
+
+    def holds(self, resource: str) -> float:
+        """A limited server has none of a resource that it does not list."""
+        return inf if self.capacity is None else self.capacity.get(resource, 0.0)
+
+    def runs(self, function: str) -> bool:
+        return self.functions is None or function in self.functions
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    servers: tuple[Server, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_unique("Node", (node.id for node in self.nodes))
+        require_unique("Server", (server.id for server in self.servers))
+        for link in self.links:
+            require_known(link.source, self.node, f"Link {link.id} starts at node")
+            require_known(link.target, self.node, f"Link {link.id} ends at node")
+            if self.link[link.source, link.target] is not link:
+                raise PlacementError(f"Link {link.id} appears twice. Merge the two into one.")
+        for server in self.servers:
+            require_known(server.node, self.node, f"Server {server.id} stands at node")
+
+    @cached_property
+    def node(self) -> Mapping[str, Node]:
+        return {node.id: node for node in self.nodes}
+
+    @cached_property
+    def link(self) -> Mapping[Hop, Link]:
+        return {(link.source, link.target): link for link in self.links}
+
+    @cached_property
+    def server(self) -> Mapping[str, Server]:
+        return {server.id: server for server in self.servers}
+
+    @cached_property
+    def servers_at(self) -> Mapping[str, list[Server]]:
+        found: dict[str, list[Server]] = {node.id: [] for node in self.nodes}
+        for server in self.servers:
+            found[server.node].append(server)
+        return found
+
+    @cached_property
+    def links_from(self) -> Mapping[str, list[Link]]:
+        found: dict[str, list[Link]] = {node.id: [] for node in self.nodes}
+        for link in self.links:
+            found[link.source].append(link)
+        return found
+
+    def delay_of(self, walk: Walk) -> float:
+        return sum(self.link[hop].delay for hop in pairwise(walk))
+
+    def quickest_from(self, start: str) -> Mapping[str, Walk]:
+        """The lowest-delay path, through transit nodes, to each node that `start` reaches. Fewer hops break ties."""
+        if start not in self._quickest:
+            paths: dict[str, Walk] = {}
+            queue: list[tuple[float, int, Walk]] = [(0.0, 0, (start,))]
+            while queue:
+                delay, hops, path = heappop(queue)
+                if (here := path[-1]) in paths:
+                    continue
+                paths[here] = path
+                if here == start or self.node[here].transit:
+                    for link in self.links_from[here]:
+                        if link.target not in paths:
+                            heappush(queue, (delay + link.delay, hops + 1, (*path, link.target)))
+            self._quickest[start] = paths
+        return self._quickest[start]
+
+    @cached_property
+    def _quickest(self) -> dict[str, Mapping[str, Walk]]:
+        return {}

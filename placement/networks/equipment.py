@@ -1,0 +1,99 @@
+"""From a topology to a Network: servers, a cloud, and whatever capacities and delays have to be assumed."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import ceil, floor, inf, log10
+
+from placement.errors import PlacementError, require_amounts
+from placement.model.network import Hop, Link, Network, Node, Server
+from placement.networks.topology import Topology, fibre_delay
+
+
+@dataclass(frozen=True, slots=True)
+class Equipment:
+    """A value that is set here replaces the topology's own. One that neither gives is sized from the usual traffic."""
+
+    link_capacity: float | None = None  # Mbit/s
+    server_capacity: float | Mapping[str, float] | None = None  # of each server; a number is cpu
+    servers_per_node: int | None = None
+    capacity_factor: float = 1.25  # all servers together, over the usual load
+    link_factor: float = 2.0  # each link, over the busiest link's usual load on lowest-delay paths
+    link_delay: float = 1.0  # ms, where neither a delay nor coordinates are known
+    cloud: bool = True
+    cloud_delay: float = 5.0  # ms from each node, where the cloud's place is not known
+
+    def __post_init__(self) -> None:
+        names = ("capacity_factor", "link_factor", "link_delay", "cloud_delay")
+        require_amounts("The network", **{name: getattr(self, name) for name in names})
+        if self.servers_per_node is not None and self.servers_per_node < 1:
+            raise PlacementError(f"The network has servers_per_node {self.servers_per_node}. Give 1 or more.")
+
+    def install(
+        self, topology: Topology, traffic: Mapping[Hop, float], load: Mapping[str, float]
+    ) -> tuple[Network, list[str]]:
+        """The network, and what was assumed. `traffic` is the usual rate between nodes; `load` is by resource."""
+        assumed = list(topology.notices)
+        nodes, links = topology.nodes, self._links(topology, traffic, assumed)
+        count = self.servers_per_node or topology.servers_per_node
+        capacity = self._server_capacity(topology, load, count, assumed)
+        servers = [Server(f"{node.id}/{number}", node.id, capacity) for node in nodes for number in range(count)]
+        if not self.cloud:
+            return Network(nodes, tuple(links), tuple(servers)), assumed
+        name = "cloud"
+        while any(node.id == name for node in nodes):
+            name += "+"
+        cloud = replace(topology.cloud or Node(name), id=name, transit=False)
+        for node in nodes:
+            delay = fibre_delay(node, cloud) or self.cloud_delay
+            links += [Link(node.id, name, inf, delay), Link(name, node.id, inf, delay)]
+        if topology.cloud is None:
+            assumed.append(f"Assumed a cloud without limits, {self.cloud_delay:g} ms from every node (network.cloud).")
+        return Network((*nodes, cloud), tuple(links), (*servers, Server(f"{name}/0", name, cloud=True))), assumed
+
+    def _links(self, topology: Topology, traffic: Mapping[Hop, float], assumed: list[str]) -> list[Link]:
+        node, spans = {node.id: node for node in topology.nodes}, topology.spans
+        delays = [fibre_delay(node[s.source], node[s.target]) if s.delay is None else s.delay for s in spans]
+        if unknown := delays.count(None):
+            assumed.append(f"Assumed a delay of {self.link_delay:g} ms on {unknown} links (network.link_delay).")
+        links = [
+            Link(span.source, span.target, inf, self.link_delay if delay is None else delay)
+            for span, delay in zip(spans, delays, strict=True)
+        ]
+        capacities = [span.capacity if self.link_capacity is None else self.link_capacity for span in spans]
+        sized = 0.0
+        if unknown := capacities.count(None):
+            sized = _rounded_up(self.link_factor * _busiest(Network(topology.nodes, tuple(links)), traffic))
+            assumed.append(
+                f"Assumed {sized:,.10g} Mbit/s on {unknown} links: {self.link_factor:g} times the busiest link's usual "
+                "load (network.link_capacity)."
+            )
+        return [replace(link, capacity=sized if c is None else c) for link, c in zip(links, capacities, strict=True)]
+
+    def _server_capacity(
+        self, topology: Topology, load: Mapping[str, float], count: int, assumed: list[str]
+    ) -> dict[str, float]:
+        given = topology.server_capacity if self.server_capacity is None else self.server_capacity
+        capacity = dict(given) if isinstance(given, Mapping) else {} if given is None else {"cpu": given}
+        for resource in (resource for resource in load if resource not in capacity):
+            capacity[resource] = _rounded_up(self.capacity_factor * load[resource] / count / len(topology.nodes), 4)
+            assumed.append(
+                f"Assumed {count} server{'s' * (count > 1)} of {capacity[resource]:,.10g} {resource} at each node: "
+                f"together {self.capacity_factor:g} times the usual load (network.server_capacity)."
+            )
+        return capacity
+
+
+def _busiest(network: Network, traffic: Mapping[Hop, float]) -> float:
+    load: Counter[Hop] = Counter()
+    for (source, target), rate in traffic.items():
+        load.update(dict.fromkeys(pairwise(network.quickest_from(source).get(target, ())), rate))
+    return max(load.values(), default=0.0)
+
+
+def _rounded_up(amount: float, digits: int = 2) -> float:
+    if amount <= 0:
+        return 1.0
+    exponent = floor(log10(amount)) - digits + 1
+    return float(f"{ceil(amount / 10.0**exponent - 1e-9)}e{exponent}")

@@ -1,0 +1,60 @@
+"""Topologies by name: any of topohub's, and the two of Carpio et al."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import topohub
+
+from placement.errors import PlacementError, suggestion
+from placement.model.network import Node
+from placement.networks.topology import Topology, both_ways
+
+_N7_PLACES = (
+    (52.256, 10.508), (52.268, 10.502), (52.274, 10.529), (52.265, 10.550),
+    (52.252, 10.539), (52.246, 10.512), (52.263, 10.520),
+)  # fmt: skip
+_N7_LINKS = ((1, 2), (1, 6), (1, 7), (2, 3), (2, 7), (3, 4), (4, 5), (4, 7), (5, 6), (5, 7))
+
+
+def named_topology(name: str) -> Topology:
+    """`n7`, `n45`, a topohub key such as `topozoo/Nsfnet`, or the last part of one. SNDlib's wins a tie.
+
+    >>> len(named_topology("abilene").nodes), len(named_topology("topozoo/Abilene").nodes)
+    (12, 11)
+    """
+    if name == "n7":
+        nodes = tuple(Node(str(number), *place) for number, place in enumerate(_N7_PLACES, 1))
+        spans = both_ways(((str(a), str(b)) for a, b in _N7_LINKS), capacity=500.0)
+        return Topology(name, nodes, spans, 1, 1000.0, Node("cloud", 50.10, 8.62))
+    if name == "n45":
+        palmetto = _from_topohub("topozoo/Palmetto")
+        spans = tuple(replace(span, capacity=1000.0) for span in palmetto.spans)
+        return Topology(name, palmetto.nodes, spans, 8, 2000.0, Node("cloud", 39.21, -77.68))
+    return _from_topohub(_topohub_key(name))
+
+
+def _topohub_key(name: str) -> str:
+    root = Path(topohub.__file__).parent / "data"
+    keys = sorted(path.relative_to(root).with_suffix("").as_posix() for path in root.rglob("*.json"))
+    short = {key.partition("/")[2]: key for key in reversed(keys) if key.count("/") == 1}
+    for matches in (
+        [key for key in keys if key.casefold() == name.casefold()],
+        [key for last, key in short.items() if last == name],
+        [key for last, key in short.items() if last.casefold() == name.casefold()],
+    ):
+        if matches:
+            return matches[0]
+    raise PlacementError(f'There is no network "{name}". {suggestion(name, ["n7", "n45", *short, *keys])}')
+
+
+def _from_topohub(key: str) -> Topology:
+    graph = topohub.get(key)
+    labels = {node["id"]: str(node.get("name") or node["id"]) for node in graph["nodes"]}
+    repeats = Counter(labels.values())
+    names = {node: label if repeats[label] == 1 else f"{label}-{node}" for node, label in labels.items()}
+    # Synthetic graphs, and a few of SNDlib's, have positions on a plane.
+    on_earth = all(abs(node["pos"][0]) <= 180 and abs(node["pos"][1]) <= 90 for node in graph["nodes"])
+    on_earth &= not key.startswith("gabriel")
+    nodes = tuple(Node(names[node["id"]], *(node["pos"][::-1] if on_earth else ())) for node in graph["nodes"])
+    return Topology(key, nodes, both_ways((names[edge["source"]], names[edge["target"]]) for edge in graph["edges"]))

@@ -1,0 +1,49 @@
+"""A network as its source gives it, with some capacities and delays not known."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import asin, cos, radians, sin, sqrt
+
+from placement.model.network import Node
+
+_EARTH_RADIUS = 6371.0  # km
+_FIBRE_SPEED = 299.792458 * 2 / 3  # km a ms
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """A directed link. None is not known."""
+
+    source: str
+    target: str
+    capacity: float | None = None  # Mbit/s
+    delay: float | None = None  # ms
+
+
+@dataclass(frozen=True, slots=True)
+class Topology:
+    name: str
+    nodes: tuple[Node, ...]
+    spans: tuple[Span, ...]
+    servers_per_node: int = 1
+    server_capacity: float | None = None  # cpu
+    cloud: Node | None = None  # where a cloud would stand
+    notices: tuple[str, ...] = ()
+
+
+def both_ways(pairs: Iterable[tuple[str, str]], capacity: float | None = None) -> tuple[Span, ...]:
+    hops = dict.fromkeys(hop for a, b in pairs if a != b for hop in ((a, b), (b, a)))
+    return tuple(Span(a, b, capacity) for a, b in hops)
+
+
+def fibre_delay(a: Node, b: Node) -> float | None:
+    """ms along the great circle at two thirds of the speed of light, or None without coordinates.
+
+    >>> round(fibre_delay(Node("pole", 90, 0), Node("equator", 0, 0)), 1)
+    50.1
+    """
+    if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
+        return None
+    north, east = radians(b.lat - a.lat), radians(b.lon - a.lon)
+    haversine = sin(north / 2) ** 2 + cos(radians(a.lat)) * cos(radians(b.lat)) * sin(east / 2) ** 2
+    return round(2 * _EARTH_RADIUS * asin(min(1.0, sqrt(haversine))) / _FIBRE_SPEED, 5)

@@ -1,0 +1,1 @@
+"""One method a file or folder, each with `solve(problem, previous, stop=, seed=) -> Result`."""

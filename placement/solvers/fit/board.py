@@ -1,0 +1,161 @@
+"""The plan that a heuristic is building, and the choices that are open to it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.kernel.ledger import new_ledger
+from placement.kernel.tables import capacities, tabulate
+from placement.kernel.tariff import FULL
+from placement.kernel.trials import try_walk
+from placement.kernel.walks import encode_route
+from placement.model.network import Server, Walk
+from placement.model.plan import Plan, Route
+from placement.model.problem import Problem
+from placement.model.service import Demand, Service
+from placement.networks.paths import PathFinder
+from placement.solvers.base import Clock
+
+
+class Spot(NamedTuple):
+    """A server, and how many hops along a path it stands."""
+
+    hops: int
+    server: Server
+
+
+class Draft(NamedTuple):
+    """A demand on a path, with servers for its first few functions."""
+
+    demand: Demand
+    path: Walk
+    spots: tuple[Spot, ...] = ()
+
+    def then(self, spot: Spot) -> "Draft":
+        return Draft(self.demand, self.path, (*self.spots, spot))
+
+
+Chooser = Callable[[Draft], Spot | None]  # the spot for the next function; None gives the path up
+Strategy = Callable[[Demand], Iterable[tuple[Walk, Chooser]]]  # the attempts to make for a demand, in order
+
+
+class Board:
+    def __init__(self, problem: Problem, previous: Plan | None, paths: int) -> None:
+        self.problem, self._finder = problem, PathFinder(problem.network, paths)
+        self._tables, self._index = tabulate(problem, previous)
+        self._ledger = new_ledger(self._tables, capacities(problem, self._index))
+        self._load, self._scale = self._ledger.rows["load"], self._ledger.rows["scale"]
+        self._first_row = dict(zip(self._index.servers, self._tables.graph.servers["first_row"].tolist(), strict=True))
+        self.routes: dict[str, dict[str, Route]] = defaultdict(dict)  # by service and demand
+
+    def fill(self, services: Iterable[Service], strategy: Strategy, clock: Clock) -> Plan:
+        """Place the services in order. Those that the clock cuts off are rejected."""
+        done: list[Route] = []
+        try:
+            for service in services:
+                done += self._place_service(service, strategy, clock)
+        except KeyboardInterrupt:
+            clock.interrupted = True
+        return Plan.serving(self.problem, done)
+
+    def paths(self, demand: Demand) -> list[Walk]:
+        """The demand's paths whose links have room for it."""
+        least = demand.rate * min(self.problem.gains(self.problem.service_of[demand.id]))
+        paths = self._finder.between(demand.source, demand.target) if demand.paths is None else demand.paths
+        return [path for path in paths if all(self._has_room(self._index.links[hop], least) for hop in pairwise(path))]
+
+    def spots(self, draft: Draft, among: Sequence[str] | None = None) -> Iterator[Spot]:
+        """The servers that can take the next function, in path order."""
+        network, position = self.problem.network, len(draft.spots)
+        service = self.problem.service_of[draft.demand.id]
+        rates = [draft.demand.rate * gain for gain in self.problem.gains(service)]
+        for hops in self._stretch(draft, len(service.chain)):
+            for server in network.servers_at[draft.path[hops]]:
+                wanted = (among is None or server.id in among) and server.runs(service.chain[position])
+                if wanted and self._can_host(service, rates, draft, server):
+                    yield Spot(hops, server)
+
+    def first_spot(self, draft: Draft) -> Spot | None:
+        return next(self.spots(draft), None)
+
+    def complete(self, draft: Draft, choose: Chooser) -> Draft | None:
+        while len(draft.spots) < len(self.problem.service_of[draft.demand.id].chain):
+            if (spot := choose(draft)) is None:
+                return None
+            draft = draft.then(spot)
+        return draft
+
+    def hosts(self, service: str, position: int) -> list[str]:
+        return [route.servers[position] for route in self.routes[service].values()]
+
+    def _stretch(self, draft: Draft, length: int) -> range:
+        """The part of the path that is still open. A free walk has to stop at each non-transit node on its way."""
+        first, last = draft.spots[-1].hops if draft.spots else 0, len(draft.path) - 1
+        if draft.demand.paths is None:
+            for hops in range(first + 1, last):
+                if not self.problem.network.node[draft.path[hops]].transit:
+                    return range(hops if len(draft.spots) == length - 1 else first, hops + 1)
+        return range(first, last + 1)
+
+    def _can_host(self, service: Service, rates: list[float], draft: Draft, server: Server) -> bool:
+        positions = [*(k for k, spot in enumerate(draft.spots) if spot.server is server), len(draft.spots)]
+        extra = [0.0] * len(self.problem.resources)
+        for position in positions:
+            function, hosts = self.problem.function[service.chain[position]], self.hosts(service.id, position)
+            fresh = server.id not in hosts
+            if fresh and hosts and not function.replicable:
+                return False
+            for column, name in enumerate(self.problem.resources):
+                extra[column] += function.load.get(name, 0.0) * rates[position] + fresh * function.overhead.get(name, 0)
+        return all(self._has_room(self._first_row[server.id] + column, amount) for column, amount in enumerate(extra))
+
+    def _has_room(self, row: int, amount: float) -> bool:
+        return (self._load[row] + amount) * self._scale[row] <= FULL
+
+    def _place_service(self, service: Service, strategy: Strategy, clock: Clock) -> list[Route]:
+        # Downtime is known only once all of a service's demands stand, so delay limits first wait for the end.
+        self._attempt(service, strategy, clock, timed=False)
+        if self._ledger.totals["late"][0]:
+            self._attempt(service, strategy, clock, timed=True)
+        own = list(self.routes[service.id].values())
+        if len(own) < len(service.demands) and clock.remaining:
+            self._attempt(service, self._all_in_cloud, clock, timed=False)
+            if self._ledger.totals["late"][0] or len(self.routes[service.id]) <= len(own):
+                self._clear(service)
+                for route in own:
+                    self._try(route, timed=False)
+        return list(self.routes[service.id].values())
+
+    def _all_in_cloud(self, demand: Demand) -> Iterator[tuple[Walk, Chooser]]:
+        clouds = [server.id for server in self.problem.network.servers if server.cloud]
+        return ((path, lambda draft: next(self.spots(draft, clouds), None)) for path in self.paths(demand))
+
+    def _attempt(self, service: Service, strategy: Strategy, clock: Clock, *, timed: bool) -> None:
+        self._clear(service)
+        for demand in service.demands:
+            for path, choose in strategy(demand) if clock.remaining else ():
+                draft = self.complete(Draft(demand, path), choose)
+                if draft and (route := self._route(service, draft)) and self._try(route, timed=timed):
+                    break
+
+    def _route(self, service: Service, draft: Draft) -> Route | None:
+        cuts = [0, *(spot.hops for spot in draft.spots), len(draft.path) - 1]
+        legs = tuple(draft.path[start : end + 1] for start, end in pairwise(cuts))
+        passed = (self.problem.network.node[name] for leg in legs for name in leg[1:-1])
+        if draft.demand.paths is None and not all(node.transit for node in passed):
+            return None
+        return Route(draft.demand.id, service.id, tuple(spot.server.id for spot in draft.spots), legs)
+
+    def _try(self, route: Route, *, timed: bool) -> bool:
+        steps = np.array(encode_route(route, self._index), np.int32)
+        wanted = len(steps) < self._ledger.walks.shape[1]
+        if served := try_walk(self._tables, self._ledger, self._index.demands[route.demand], steps, wanted, timed):
+            self.routes[route.service][route.demand] = route
+        return served
+
+    def _clear(self, service: Service) -> None:
+        for name in self.routes.pop(service.id, {}):
+            try_walk(self._tables, self._ledger, self._index.demands[name], np.zeros(0, np.int32), False, False)

@@ -1,0 +1,68 @@
+"""Greedy, First-Fit and Random-Fit as solvers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from random import Random
+
+from placement.kernel.warm_up import SAMPLE, once
+from placement.model.plan import Plan
+from placement.model.problem import Problem
+from placement.model.service import Service
+from placement.solvers.base import Clock, Result, Stop, refuse_unsupported
+from placement.solvers.fit.board import Board, Strategy
+from placement.solvers.fit.strategies import first_fit, greedy, random_fit
+
+
+@dataclass(frozen=True, slots=True)
+class Greedy:
+    """Algorithms 2 to 4: small services first, reusing paths and servers to avoid migrations and replicas."""
+
+    paths: int = 3  # shortest paths to try for a demand that gives none
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        order = sorted(problem.services, key=lambda service: sum(demand.rate for demand in service.demands))
+        return _solve(self, problem, previous, stop, order, lambda board: partial(greedy, board, previous or Plan()))
+
+
+@dataclass(frozen=True, slots=True)
+class FirstFit:
+    """Algorithm 1: the first path and the first servers with room."""
+
+    paths: int = 3
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        return _solve(self, problem, previous, stop, problem.services, lambda board: partial(first_fit, board))
+
+
+@dataclass(frozen=True, slots=True)
+class RandomFit:
+    """Algorithm 1: a random path and random servers with room."""
+
+    paths: int = 3
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        random = Random(seed)
+        return _solve(self, problem, previous, stop, problem.services, lambda board: partial(random_fit, board, random))
+
+
+def _solve(
+    solver: Greedy | FirstFit | RandomFit,
+    problem: Problem,
+    previous: Plan | None,
+    stop: Stop,
+    order: Sequence[Service],
+    strategy: Callable[[Board], Strategy],
+) -> Result:
+    refuse_unsupported(type(solver).__name__, problem)
+    _warm_up()
+    clock = Clock(stop)
+    board = Board(problem, previous, solver.paths)
+    clock.reserve(1.5 * clock.elapsed)  # for the check
+    return Result.checked(problem, previous, board.fill(order, strategy(board), clock), clock)
+
+
+@once("the heuristics' ledger", seconds=5)
+def _warm_up() -> None:
+    board = Board(SAMPLE, None, 1)
+    board.fill(SAMPLE.services, partial(first_fit, board), Clock(Stop(iterations=1)))

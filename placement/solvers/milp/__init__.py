@@ -1,0 +1,1 @@
+"""The exact model: PuLP, solved by HiGHS."""

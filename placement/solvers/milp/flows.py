@@ -1,0 +1,126 @@
+"""One demand in the MILP: a unit of flow through its layered graph.
+
+Given paths and free walks differ only in the *stations* of a layer: the places along each path, or every node.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import networkx as nx
+from pulp import LpVariable
+
+from placement.model.network import Link, Server
+from placement.model.plan import Route
+from placement.model.problem import Problem
+from placement.model.service import Demand
+
+Terms = list[tuple[LpVariable, float]]
+Station = tuple[Hashable, str]  # a place on a path (None on a free walk), and its node
+
+
+@dataclass(frozen=True, slots=True)
+class Crossing:
+    leg: int
+    tail: Station
+    head: Station
+    link: Link
+    used: LpVariable
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    position: int
+    station: Station
+    server: Server
+    used: LpVariable
+
+
+class Flow:
+    def __init__(self, problem: Problem, demand: Demand, variable: Callable[..., LpVariable]) -> None:
+        network, self.demand, self.service = problem.network, demand, problem.service_of[demand.id]
+        self.rates = [demand.rate * gain for gain in problem.gains(self.service)]
+        self.rejected = variable()
+        self.paths = list(dict.fromkeys(demand.paths or ()))
+        self._free = demand.paths is None
+        self._no_transit = {(None, node.id) for node in network.nodes if not node.transit} if self._free else set()
+        if self._free:
+            stations: list[Station] = [(None, node.id) for node in network.nodes]
+            arcs: list[tuple[Station, Station]] = [((None, a), (None, b)) for a, b in network.link if a != b]
+            ends: list[tuple[Station, Station]] = [((None, demand.source), (None, demand.target))]
+        else:
+            lines = [self._line(number) for number in range(len(self.paths))]
+            stations = [station for line in lines for station in line]
+            arcs = [arc for line in lines for arc in pairwise(line)]
+            ends = [(line[0], line[-1]) for line in lines]
+        self.options = [(start, end, variable()) for start, end in ends]
+        # On a given path the servers chosen settle every crossing, so those need not be whole numbers.
+        self.crossings = [
+            Crossing(leg, tail, head, link, variable(whole=self._free))
+            for leg, rate in enumerate(self.rates)
+            for tail, head in arcs
+            if rate <= (link := network.link[tail[1], head[1]]).capacity * (1 + 1e-7)
+        ]
+        self.visits = [
+            Visit(position, station, server, variable())
+            for position, function in enumerate(problem.chain(self.service))
+            for station in stations
+            for server in network.servers_at[station[1]]
+            if server.runs(function.id)
+            and all(use <= server.holds(name) * (1 + 1e-7) for name, use in function.uses(self.rates[position]).items())
+        ]
+
+    def _line(self, number: int) -> list[Station]:
+        return [((number, stop), node) for stop, node in enumerate(self.paths[number])]
+
+    def conservation(self) -> Iterator[tuple[Terms, float, float]]:
+        """Rows, each with its lower and upper limit, that make the variables one walk or a rejection."""
+        yield [(self.rejected, 1.0), *((chosen, 1.0) for *_, chosen in self.options)], 1.0, 1.0
+        balance: dict[tuple[int, Station], Terms] = defaultdict(list)
+        for start, end, chosen in self.options:
+            balance[0, start].append((chosen, 1.0))
+            balance[len(self.rates) - 1, end].append((chosen, -1.0))
+        for visit in self.visits:
+            balance[visit.position, visit.station].append((visit.used, -1.0))
+            balance[visit.position + 1, visit.station].append((visit.used, 1.0))
+        # Flow leaves a non-transit node by a link only if its leg starts there.
+        passing = {key: [term for term in terms if term[1] > 0] for key, terms in balance.items()}
+        for crossing in self.crossings:
+            balance[crossing.leg, crossing.tail].append((crossing.used, -1.0))
+            balance[crossing.leg, crossing.head].append((crossing.used, 1.0))
+            passing.setdefault((crossing.leg, crossing.tail), []).append((crossing.used, -1.0))
+        yield from ((terms, 0.0, 0.0) for terms in balance.values())
+        yield from ((terms, 0.0, 1.0) for (_, station), terms in passing.items() if station in self._no_transit)
+
+    def route(self, is_set: Callable[[LpVariable], bool]) -> Route | None:
+        """The route of a solution. Any idle loops in its flow are dropped."""
+        if is_set(self.rejected):
+            return None
+        start, end = next((start, end) for start, end, chosen in self.options if is_set(chosen))
+        visits = [visit for visit in self.visits if is_set(visit.used)]
+        stops = [start, *(visit.station for visit in visits), end]
+        layers = [nx.empty_graph(ends, nx.DiGraph) for ends in pairwise(stops)]
+        for crossing in self.crossings:
+            if is_set(crossing.used):
+                layers[crossing.leg].add_edge(crossing.tail, crossing.head)
+        legs = [nx.shortest_path(layer, *ends) for layer, ends in zip(layers, pairwise(stops), strict=True)]
+        servers = tuple(visit.server.id for visit in visits)
+        return Route(self.demand.id, self.service.id, servers, tuple(tuple(node for _, node in leg) for leg in legs))
+
+    def start_values(self, route: Route | None) -> Terms:
+        """The values that make this flow a given route."""
+        line: list[Station] = []
+        if route:
+            line = [(None, node) for node in route.walk] if self._free else self._line(self.paths.index(route.walk))
+        crossed, visited, stop = set(), set(), 0
+        for leg, nodes in enumerate(route.legs if route else ()):
+            crossed |= {(leg, *arc) for arc in pairwise(line[stop : stop + len(nodes)])}
+            stop += len(nodes) - 1
+            visited |= {(leg, line[stop], server) for server in route.servers[leg : leg + 1]} if route else set()
+        return [
+            (self.rejected, route is None),
+            *((chosen, line[:1] == [start]) for start, _, chosen in self.options),
+            *((item.used, (item.leg, item.tail, item.head) in crossed) for item in self.crossings),
+            *((item.used, (item.position, item.station, item.server.id) in visited) for item in self.visits),
+        ]

@@ -1,0 +1,83 @@
+"""The exact solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from placement.errors import PlacementError
+from placement.model.checker import check
+from placement.model.plan import Plan
+from placement.model.problem import Problem
+from placement.solvers.base import Clock, Result, Stop, meets, refuse_unsupported
+
+
+@dataclass(frozen=True, slots=True)
+class Milp:
+    """Carpio et al.'s mixed-integer program, as flows on layered graphs so that it also covers free walks."""
+
+    max_variables: int = 1_000_000  # a larger model is refused: it would fill the memory before it gave a plan
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        refuse_unsupported("milp", problem, {"one_replica_per_path"})
+        if (size := count_variables(problem)) > self.max_variables:
+            raise PlacementError(
+                f"The MILP would have about {size:,} variables, and the limit is {self.max_variables:,}. "
+                "Use the search solver, which also gives a lower bound."
+            )
+        clock = Clock(stop)
+        plan, bound, progress = solve_exactly(problem, previous, None, clock, nodes=stop.iterations, seed=seed)
+        return Result.checked(problem, previous, plan, clock, bound=bound, progress=progress)
+
+
+def count_variables(problem: Problem) -> int:
+    """About how many variables the model has."""
+    network, total = problem.network, 0
+    for demand in problem.demand.values():
+        layer = len(network.links) + len(network.servers)
+        if demand.paths is not None:
+            layer = sum(1 + len(network.servers_at[node]) for path in demand.paths for node in path)
+        total += layer * (len(problem.service_of[demand.id].chain) + 1)
+    return total
+
+
+def solve_exactly(
+    problem: Problem,
+    previous: Plan | None,
+    start: Plan | None,
+    clock: Clock,
+    *,
+    nodes: int | None,
+    seed: int,
+    needless: Callable[[], bool] = lambda: False,
+) -> tuple[Plan | None, float | None, list[tuple[float, float]]]:
+    """The best plan that HiGHS finds, its lower bound, and the time and objective of each plan on the way."""
+    from placement.solvers.milp.highs import run_highs
+    from placement.solvers.milp.model import OutOfTime
+    from placement.solvers.milp.rules import build
+
+    if not problem.demand:
+        return Plan(), 0.0, []
+    began = clock.elapsed
+    try:
+        model = build(problem, previous, clock)
+    except OutOfTime:
+        return None, None, []
+    except KeyboardInterrupt:
+        clock.interrupted = True
+        return None, None, []
+    clock.reserve(0.1 * (clock.elapsed - began) + 0.03)  # to read the plan back and check it
+    known = check(problem, start, previous).objective if start else None
+    outcome = run_highs(
+        model.lp,
+        model.start_values(start) if start else [],
+        clock,
+        nodes=nodes,
+        seed=seed,
+        enough=lambda bound: needless() or (known is not None and meets(known, bound)),
+    )
+    bound = None if outcome.bound is None else max(0.0, outcome.bound)
+    progress = [(seconds, objective) for seconds, objective, _ in outcome.solutions]
+    for *_, values in reversed(outcome.solutions):
+        plan = model.plan(lambda variable, values=values: values[variable.index] > 0.5)  # type: ignore[misc]
+        if check(problem, plan, previous).valid:  # HiGHS's tolerances can let a limit slip.
+            return plan, bound, progress
+    return None, bound, progress

@@ -1,0 +1,1 @@
+"""Anytime large-neighbourhood search on the routing kernel, with a lower bound."""

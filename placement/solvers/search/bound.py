@@ -1,0 +1,154 @@
+"""A lower bound on the objective, by Lagrangian relaxation of every capacity.
+
+With capacities priced instead of enforced, and each instance's fixed cost shared among its service's demands by
+their rates, every demand is one shortest path. Any prices give a valid bound; the volume algorithm (Barahona and
+Anbil) looks for the best. Delay limits and sync traffic are left out, which can only lower the bound.
+"""
+
+from fractions import Fraction
+from math import ceil, gcd, inf
+
+import numpy as np
+
+from placement.kernel.jit import Array, Table, helper, kernel
+from placement.kernel.ledger import was_host
+from placement.kernel.reference import reference
+from placement.kernel.routing import Router, cheapest_walk, describe, new_router
+from placement.kernel.tables import Tables
+from placement.kernel.tariff import FULL, new_rows
+from placement.model.problem import COUNTED_TERMS
+
+
+class Relaxation:
+    """The search for good prices. `improve` may be called again and again."""
+
+    def __init__(self, tables: Tables, capacity: Array) -> None:
+        self._tables, self._rows, self._router = tables, new_rows(capacity), new_router(tables, len(capacity))
+        links, costs = len(tables.graph.links), tables.costs[0]
+        # A link that a demand would overload alone is closed to it. Servers are closed by their offers.
+        self._rows["excess"][:links], self._rows["step"], self._router.request["strictness"] = 1e30, 1.0, 1.0
+        self._groups = [(slice(0, links), costs["max_link"]), (slice(links, None), costs["max_server"])]
+        rates, owners = tables.demands["rate"], tables.demands["service"]
+        weights = rates + 1e-9 * (rates.max(initial=0.0) or 1.0)
+        self._shares = weights / np.bincount(owners, weights)[owners]
+        self._unit = _objective_unit(tables)
+        self._prices = np.zeros(len(capacity))
+        self._patience = 20 if costs["max_link"] or costs["max_server"] else 8  # A maximum makes the ascent zigzag.
+        self._value, self._direction = -inf, np.zeros(len(capacity))
+        self._boldness, self._failures, self._blend = 0.1, 0, 0.1
+
+    @property
+    def bound(self) -> float:
+        value = max(0.0, self._value - 1e-12 * (abs(self._value) + self._prices.sum()))
+        return ceil(value / self._unit - 1e-9) * self._unit if self._unit else value
+
+    @property
+    def started(self) -> bool:
+        return self._value > -inf
+
+    @property
+    def converged(self) -> bool:
+        return self._boldness < 1e-4
+
+    def improve(self, objective: float) -> None:
+        """Try one more set of prices. `objective` is that of the best plan known."""
+        if not self.started:
+            self._value, self._direction = self._evaluate(self._prices)
+            return
+        slope = self._slope()
+        # Aim a little above the best value, so that a poor plan (one with rejections) does not inflate the step.
+        aim = min(objective - self._value, max(abs(self._value), self._unit, 1e-3 * objective))
+        prices = self._project(self._boldness * aim / max(float(slope @ slope), 1e-12))
+        value, use = self._evaluate(prices)
+        self._direction += self._blend * (use - self._direction)
+        if value > self._value:
+            if (use - self._direction) @ (prices - self._prices) >= 0 or self._failures == 0:
+                self._boldness = min(2.0, self._boldness * 1.2)
+            self._value, self._prices, self._failures = value, prices, 0
+            return
+        self._failures += 1
+        if self._failures % self._patience == 0:
+            self._boldness *= 0.6
+            self._blend = max(0.003, self._blend * 0.986**self._patience)
+
+    def _evaluate(self, prices: Array) -> tuple[float, Array]:
+        """The bound at these prices, and the share of each row that its walks use."""
+        self._rows["price"], load = prices, np.zeros(len(prices))
+        value = route_all(self._tables, self._rows, self._router, self._shares, load)
+        value -= sum(max(0.0, prices[rows].sum() - weight) for rows, weight in self._groups)
+        return value, load * self._rows["scale"]
+
+    def _slope(self) -> Array:
+        slope = self._direction.copy()
+        for rows, weight in self._groups:
+            priced = self._prices[rows] > 0
+            level = 1.0
+            if weight and self._prices[rows].sum() <= weight * (1 + 1e-9):
+                level = min(1.0, slope[rows][priced].mean()) if priced.any() else 0.0
+            slope[rows] -= level
+        return np.where(self._prices > 0, slope, np.maximum(slope, 0.0))
+
+    def _project(self, step: float) -> Array:
+        """Step along the averaged use, less the level in [0, 1] that a maximum term would settle at."""
+        prices = self._prices + step * self._direction
+        for rows, weight in self._groups:
+            top = np.sort(prices[rows])[::-1]
+            cut = ((np.cumsum(top) - weight) / np.arange(1, len(top) + 1)).max(initial=0.0) if weight else step
+            prices[rows] = np.maximum(0.0, prices[rows] - min(cut, step))
+        return prices
+
+
+def _objective_unit(tables: Tables) -> float:
+    """A number of which every plan's objective is a whole multiple, or 0."""
+    costs = tables.costs[0]
+    weights = [Fraction(repr(float(costs[term]))) * 10**6 for term in COUNTED_TERMS]
+    if costs["max_link"] or costs["max_server"] or any(weight.denominator > 1 for weight in weights):
+        return 0.0
+    return gcd(*map(int, weights)) / 10**6
+
+
+@kernel
+def route_all(all_tables: Tables, rows: Table, own_router: Router, shares: Array, load: Array) -> float:
+    """The sum of every demand's least cost at the rows' prices. Adds the walks' loads to `load`."""
+    tables, router = reference(all_tables), reference(own_router)
+    total, costs, request = 0.0, tables.costs[0], router.request[0]
+    request.hop_price = costs.hops
+    for index in range(len(tables.demands)):
+        demand = tables.demands[index]
+        describe(tables, router, demand.service, demand.rate, shares[index])
+        _make_offers(tables, rows, router, index, shares[index])
+        cost = cheapest_walk(tables.graph, rows, router, demand)
+        total += min(cost, costs.rejected)
+        position = 0
+        for step in router.walk[: request.steps if cost < costs.rejected else 0]:
+            if step >= 0:
+                load[step] += router.rates[position]
+                continue
+            for resource in range(tables.needs.shape[1]):
+                need = router.needs[position, resource]
+                load[tables.graph.servers[~step].first_row + resource] += need.load + need.overhead
+            position += 1
+    return total
+
+
+@helper
+def _make_offers(tables: Tables, rows: Table, router: Router, index: int, share: float) -> None:
+    """A demand's share of the least that its service pays for a slot, if the demand uses this server for it."""
+    demand, costs = tables.demands[index], tables.costs[0]
+    service = tables.services[demand.service]
+    for position in range(service.end_slot - service.first_slot):
+        slot = service.first_slot + position
+        spec = tables.slots[slot]
+        # Each other demand may keep one more previous instance open, as a replica in place of a migration.
+        others = service.end_demand - service.first_demand - 1 if spec.replicable else 0
+        for server in tables.reach[demand.first_reach : demand.end_reach]:
+            host, offer = tables.graph.servers[server], router.offers[position, server]
+            gone = spec.previous_count - was_host(tables.previous, spec, server)
+            price = costs.migrations * gone - max(0.0, costs.migrations - costs.replications) * min(gone, others)
+            offer.price, offer.fresh = share * (price + (costs.cloud if host.cloud else 0.0)), True
+            if not tables.allowed[slot, host.kind]:
+                offer.price = inf
+            for resource in range(tables.needs.shape[1]):
+                alone = router.needs[position, resource].load + tables.needs[slot, resource].overhead
+                if alone * rows[host.first_row + resource].scale > FULL + 1e-6:
+                    offer.price = inf

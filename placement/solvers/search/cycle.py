@@ -1,0 +1,91 @@
+"""One annealing cycle: the scales of a problem, and the schedule from hot and lenient to cold and strict."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from placement.kernel.jit import Array
+from placement.kernel.tables import Tables
+from placement.solvers.base import Clock
+from placement.solvers.search.chain import Chain
+from placement.solvers.search.moves import anneal
+from placement.solvers.search.repair import load, mend
+
+_HOT, _COLD = 0.25, 0.06  # temperatures, in steps of the objective
+_LENIENCY = 0.25, 0.05  # from the start of a cycle to its end
+_CLOSING = 0.88  # the part of a cycle after which penalties only rise
+_SHARPNESS = 3, 5  # of the smooth maxima: from the 8-norm to the 32-norm
+_PEAK_STEP = 0.04  # one demand moves a smooth maximum by about this much of its own share
+
+
+@dataclass(frozen=True, slots=True)
+class Scales:
+    """The sizes of things in one problem, from which temperatures and penalties follow."""
+
+    least_step: float  # a typical change in the term that weighs least, rejection aside
+    step: float  # in the one that weighs most
+    rejection: float
+    item: Array  # (rows,): the share of each that a typical demand takes
+
+    @classmethod
+    def of(cls, tables: Tables, scale: Array) -> "Scales":
+        costs, links, servers = tables.costs[0], len(tables.graph.links), tables.graph.servers
+        rate = float(tables.demands["rate"].mean())
+        need = (tables.needs["load"] * rate + tables.needs["overhead"]).sum(axis=0) / max(1, len(tables.needs))
+        item = np.minimum(1.0, np.concatenate([np.full(links, rate), np.tile(need, len(servers))]) * scale)
+        steps = [
+            costs["migrations"] * bool(len(tables.previous)),
+            costs["replications"],
+            costs["cloud"] * servers["cloud"].any(),
+            costs["hops"],
+            costs["max_link"] * _typical(item[:links]) * _PEAK_STEP,
+            costs["max_server"] * _typical(item[links:]) * _PEAK_STEP,
+        ]
+        rejection = float(costs["rejected"]) or 1.0
+        steps = [float(step) for step in steps if step > 0] or [rejection]
+        return cls(min(steps), max(steps), rejection, item)
+
+
+def _typical(shares: Array) -> float:
+    return float(np.median(shares[shares > 0])) if shares.any() else 0.0
+
+
+def prime(chain: Chain, scales: Scales, step: float) -> None:
+    """Set the penalties so that overloading a row by one typical demand costs about `step`."""
+    state, rows = chain.state, chain.ledger.rows
+    excess = step / (_typical(scales.item) or 1.0)
+    rows["excess"], rows["step"], chain.ledger.services["urgency"] = excess, 0.3 * scales.item, 0.1 * step
+    state["least_excess"], state["least_urgency"], state["moves"] = 0.005 * excess, 0.05 * step, 0
+    state["tie"] = 1e-5 * min(scales.least_step, scales.rejection)
+    chain.router.request["sharpness"] = _SHARPNESS[0]
+
+
+def run_cycle(
+    chain: Chain, start: Array, scales: Scales, step: float, moves: float, clock: Clock, report: Callable[[float], bool]
+) -> None:
+    """Anneal from `start` for this many moves, or faster if the clock demands. `report` returns whether to go on."""
+    state, demands = chain.state, len(start)
+    prime(chain, scales, step)
+    load(chain, start)
+    # A short cycle cannot cool from far up, and would only melt the plan that it was given.
+    hot = max(_COLD, _HOT * min(1.0, moves / demands / 100) ** 0.5) * step
+    cold, seconds, done = _COLD * scales.least_step, clock.remaining, 0
+    batch = int(np.clip(moves / 50, 20, 500))
+    while True:
+        by_clock = 0.0 if seconds == inf else 1 - clock.remaining / seconds if seconds else 1.0
+        if (progress := max(done / moves, by_clock)) >= 1:
+            break
+        expected, closing = done / progress if progress else moves, progress > _CLOSING
+        state["temperature"] = hot * (cold / hot) ** progress
+        state["leniency"] = 0.0 if closing else np.interp(progress, (0, 1), _LENIENCY)
+        state["period"] = max(1, min(max(10, demands / 6), expected / (600 if closing else 100)))
+        chain.router.request["sharpness"] = int(np.interp(progress, (0, 1), (_SHARPNESS[0], _SHARPNESS[1] + 1)))
+        anneal(chain, int(min(batch, moves - done)))
+        done += batch
+        if not report(float(state["best"][0])):
+            return
+    if not clock.interrupted:
+        mend(chain)
+        report(float(state["best"][0]))

@@ -1,0 +1,85 @@
+"""What the search minimises: the objective, with smooth maxima, plus adaptive penalties for broken limits."""
+
+from placement.kernel.jit import Table, helper
+from placement.kernel.tariff import FULL, steep
+from placement.solvers.search.chain import Chain
+
+_RISE = 0.05  # of a penalty, each time that its limit is found broken
+_CEILING = 1e30
+
+
+@helper
+def evaluate(chain: Chain) -> None:
+    """Set the state's objective, energy and validity from the ledger, whose lateness must be up to date."""
+    costs, totals, state = chain.tables.costs[0], chain.ledger.totals[0], chain.state[0]
+    links, sharpness = len(chain.tables.graph.links), chain.router.request[0].sharpness
+    link_peak, link_penalty = _overload(chain.ledger.rows[:links])
+    server_peak, server_penalty = _overload(chain.ledger.rows[links:])
+    if costs.max_link:
+        state.link_norm = _norm(chain.ledger.rows[:links], link_peak, sharpness)
+    if costs.max_server:
+        state.server_norm = _norm(chain.ledger.rows[links:], server_peak, sharpness)
+    counted = (
+        costs.migrations * totals.migrations
+        + costs.replications * totals.replications
+        + costs.cloud * totals.cloud
+        + costs.rejected * totals.rejected
+        + costs.hops * totals.hops
+    )
+    penalty = link_penalty + server_penalty + (totals.lateness if totals.late else 0.0) + _CEILING * totals.broken
+    state.objective = counted + costs.max_link * link_peak + costs.max_server * server_peak
+    state.energy = counted + costs.max_link * state.link_norm + costs.max_server * state.server_norm + penalty
+    state.valid = max(link_peak, server_peak) <= FULL and totals.late == 0 and totals.broken == 0
+
+
+@helper
+def price_crowding(chain: Chain) -> None:
+    """Let the router see the smooth maxima, linearised around the plan that was last evaluated."""
+    costs, state, links = chain.tables.costs[0], chain.state[0], len(chain.tables.graph.links)
+    power = 1 << chain.router.request[0].sharpness
+    if costs.max_link:
+        _crowd(chain.ledger.rows[:links], costs.max_link / power, state.link_norm)
+    if costs.max_server:
+        _crowd(chain.ledger.rows[links:], costs.max_server / power, state.server_norm)
+
+
+@helper
+def adapt_penalties(chain: Chain) -> None:
+    """Raise the price of each broken limit and lower the rest, so that each is broken `leniency` of the time."""
+    state, totals = chain.state[0], chain.ledger.totals[0]
+    up, down = 1.0 + _RISE * (1.0 - state.leniency), 1.0 - _RISE * state.leniency
+    for row in chain.ledger.rows:
+        row.excess = min(_CEILING, max(state.least_excess, row.excess * (up if row.load * row.scale > FULL else down)))
+    # Demands compete for capacity, so it pays to pass through overloads. Lateness rarely opens a way.
+    totals.lateness, down = 0.0, 1.0 - _RISE * state.leniency / 10
+    for account in chain.ledger.services:
+        urgency = account.urgency * (up if account.lateness else down)
+        account.urgency = min(_CEILING, max(state.least_urgency, urgency))
+        totals.lateness += account.urgency * account.lateness
+
+
+@helper
+def _overload(rows: Table) -> tuple[float, float]:
+    peak = penalty = 0.0
+    for row in rows:
+        share = row.load * row.scale
+        peak = max(peak, share)
+        if share > FULL:
+            penalty += row.excess * (share - 1.0 + row.step)
+    return peak, penalty
+
+
+@helper
+def _norm(rows: Table, peak: float, sharpness: int) -> float:
+    """The p-norm of the shares, for p = 2 ** sharpness: near the maximum, yet lower when fewer rows are near it."""
+    total, per_peak = 0.0, 1.0 / max(peak, 1e-12)
+    for row in rows:
+        total += steep(row.load * row.scale * per_peak, sharpness)
+    return peak * total ** (1.0 / (1 << sharpness))
+
+
+@helper
+def _crowd(rows: Table, weight: float, norm: float) -> None:
+    norm = max(norm, 1e-12)
+    for row in rows:
+        row.crowd, row.per_norm = weight * norm, 1.0 / norm

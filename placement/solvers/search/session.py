@@ -1,0 +1,175 @@
+"""One search from start to finish: a first plan, rounds of annealing on every core, and the bound beside them."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from math import inf
+
+import numpy as np
+
+from placement.kernel.jit import Array
+from placement.kernel.tables import capacities, tabulate
+from placement.kernel.walks import UNSERVED, decode, encode
+from placement.model.checker import check
+from placement.model.plan import Plan
+from placement.model.problem import Problem
+from placement.solvers.base import Clock, Result, meets
+from placement.solvers.search.bound import Relaxation
+from placement.solvers.search.chain import Chain, new_chain
+from placement.solvers.search.cycle import Scales, prime, run_cycle
+from placement.solvers.search.moves import anneal
+from placement.solvers.search.repair import load, mend, tidy
+
+log = logging.getLogger(__name__)
+
+_FIRST_CYCLE, _LONGEST_CYCLE = 4, 3000  # moves for each demand
+_GROWTH = 2.5
+_BOUND_SHARE = 0.25  # of one core, until the bound settles
+
+
+class Session:
+    """Holds a valid plan from the moment that it is built.
+
+    In each round every chain anneals once from the best plan, for longer than in the round before. Chains meet only
+    between rounds, so a run that no clock cuts short can be repeated.
+    """
+
+    def __init__(self, problem: Problem, previous: Plan | None, clock: Clock, *, seed: int, chains: int) -> None:
+        self._problem, self._previous, self._clock = problem, previous, clock
+        tables, self._index = tabulate(problem, previous)
+        capacity = capacities(problem, self._index)
+        self._previous_walks = encode(previous, problem, tables, self._index)
+        seeds = np.random.SeedSequence(seed)
+        self._chains = [new_chain(tables, capacity, child) for child in seeds.spawn(max(1, chains))]
+        self._scales = Scales.of(tables, self._chains[0].ledger.rows["scale"])
+        self._relaxation = Relaxation(tables, capacity)
+        self._round, self._halted, self._proved = 0, False, 0.0
+        self._progress: list[tuple[float, float]] = []
+
+        first = self._chains[0]
+        prime(first, self._scales, self._scales.step)
+        load(first, self._previous_walks)
+        mend(first)
+        self._note(self.objective)
+        clock.reserve(1.5 * clock.elapsed + 0.01)  # Tidying, decoding and checking take about as long again.
+
+    @property
+    def objective(self) -> float:
+        return float(self._leader.state["best"][0])
+
+    @property
+    def bound(self) -> float:
+        return max(self._relaxation.bound, self._proved)
+
+    @property
+    def solved(self) -> bool:
+        return meets(self.objective, self.bound)
+
+    @property
+    def finished(self) -> bool:
+        return self._halted or self.solved or not self._clock.remaining
+
+    @property
+    def _leader(self) -> Chain:
+        return min(self._chains, key=lambda chain: chain.state["best"][0])
+
+    def run(self, moves: float, *, with_bound: bool = True, spare_cores: int = 0) -> None:
+        """Search until each chain has made this many moves, the clock runs out, or plan and bound meet."""
+        chains, pace = self._chains[: max(1, len(self._chains) - spare_cores)], 0.0
+        with ThreadPoolExecutor(len(chains)) as pool:
+            while moves > 0 and not self.finished:
+                length = len(self._previous_walks) * min(_LONGEST_CYCLE, int(_FIRST_CYCLE * _GROWTH**self._round))
+                # Where no longer round would fit after this one, this one takes all that is left.
+                last = min(moves, self._clock.remaining / pace if pace else inf) < (1 + _GROWTH) * length
+                length, began, start = moves if last else length, self._clock.elapsed, self._leader.best.copy()
+                goal = self.objective, self.bound
+                tasks = [
+                    pool.submit(self._work, number, start, length, with_bound and chain is chains[-1], goal)
+                    for number, chain in enumerate(chains)
+                ]
+                try:
+                    wait(tasks)
+                except KeyboardInterrupt:
+                    self._clock.interrupted = True
+                for task in tasks:
+                    task.result()
+                moves, pace = 0 if last else moves - length, (self._clock.elapsed - began) / length
+                self._round = min(self._round + 1, 100)
+
+    @contextmanager
+    def running_aside(self, moves: float) -> Iterator[None]:
+        """Search on all cores but one while the caller works."""
+        with ThreadPoolExecutor(1) as pool:
+            task = pool.submit(self.run, moves, spare_cores=1)
+            try:
+                yield
+            finally:
+                self._halted = True
+            task.result()
+
+    def plan(self) -> Plan:
+        """The best plan, with every change from the previous one undone that gains nothing."""
+        return self._tidied(self._leader.best.copy())
+
+    def result(self, rival: Plan | None = None, bound: float | None = None) -> Result:
+        """The checked result. Another solver's plan wins unless it is worse, and its bound counts."""
+        self._proved, walks = bound or 0.0, self._leader.best.copy()
+        if rival and check(self._problem, rival, self._previous).objective <= self.objective + 1e-9:
+            theirs = encode(rival, self._problem, self._leader.tables, self._index)
+            load(self._leader, theirs)
+            if self._leader.state["valid"][0] and np.count_nonzero(theirs[:, 0] == UNSERVED) == len(rival.rejected):
+                walks = theirs
+        plan, known = self._tidied(walks), self._relaxation.started or bound is not None
+        return Result.checked(
+            self._problem,
+            self._previous,
+            plan,
+            self._clock,
+            bound=self.bound if known else None,
+            progress=self._progress,
+        )
+
+    def exercise(self) -> None:
+        """Call every kernel once."""
+        anneal(self._leader, 0)
+        self._relaxation.improve(self.objective)
+        self.plan()
+
+    def _tidied(self, walks: Array) -> Plan:
+        chain = self._leader
+        chain.random[:] = 0x9E3779B97F4A7C15  # The same walks give the same plan, whichever chain tidies them.
+        prime(chain, self._scales, self._scales.step)
+        load(chain, walks)
+        for _ in range(10):
+            if not tidy(chain, self._previous_walks):
+                break
+        return decode(chain.best, self._problem, self._index)
+
+    def _work(self, number: int, start: Array, moves: float, with_bound: bool, goal: tuple[float, float]) -> None:
+        objective, bound = goal
+        if with_bound and not self._relaxation.converged:
+            self._tighten(objective, 3 * _BOUND_SHARE * moves / len(start))  # A move routes about three demands.
+            moves, bound = np.ceil(moves * (1 - _BOUND_SHARE)), self.bound
+            if meets(objective, bound):
+                return
+
+        def report(best: float) -> bool:
+            self._note(best)
+            return not (meets(best, bound) or self._halted)
+
+        # While demands are rejected, every other cycle is hot enough to trade them against each other.
+        trading = (start[:, 0] == UNSERVED).any() and (number + self._round) % 2
+        step = max(self._scales.step, 0.3 * self._scales.rejection * trading)
+        run_cycle(self._chains[number], start, self._scales, step, moves, self._clock, report)
+
+    def _tighten(self, objective: float, iterations: float) -> None:
+        relaxation, enough = self._relaxation, self._clock.remaining * (1 - _BOUND_SHARE)
+        while iterations > 0 and not (relaxation.converged or self._halted or meets(objective, relaxation.bound)):
+            relaxation.improve(objective)
+            iterations = iterations - 1 if self._clock.remaining >= enough > 0 else 0
+
+    def _note(self, objective: float) -> None:
+        if not self._progress or objective < self._progress[-1][1]:
+            self._progress.append((self._clock.elapsed, objective))
+            log.debug("best %.6g, bound %.6g", objective, self.bound)

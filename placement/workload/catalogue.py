@@ -1,0 +1,110 @@
+"""Which chain each series passes: generated as in Carpio et al., or read from a planner's file."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from math import inf
+from pathlib import Path
+from random import Random
+
+from pydantic import with_config
+
+from placement.errors import PlacementError, require_known, require_limit, require_unique, suggestion
+from placement.model.documents import STRICT_KEYS, read_document
+from placement.model.limit import Limit
+from placement.model.network import Hop
+from placement.model.service import Delay, Function
+
+
+@dataclass(frozen=True, slots=True)
+class Offering:
+    """A service without rates. In a file, `series` holds patterns; in a Catalogue, the names that they match."""
+
+    id: str
+    chain: tuple[str, ...]
+    series: tuple[str, ...] = ("*",)
+    max_delay: Limit = inf
+    per_pair: bool = False  # a service, with its own instances, for each pair of nodes
+
+    def __post_init__(self) -> None:
+        require_limit(f"Service {self.id}", "max_delay", self.max_delay)
+
+
+@dataclass(frozen=True, slots=True)
+class Catalogue:
+    functions: tuple[Function, ...]
+    offerings: tuple[Offering, ...]
+    elastic: bool = False  # each function's queue_rate grows to its service's rate
+    notices: tuple[str, ...] = ()
+
+
+def generate_catalogue(
+    ends: Mapping[str, Hop], *, min_length: int = 1, max_length: int = 10, nominal_rate: float = 300.0, seed: int = 0
+) -> Catalogue:
+    """One chain for each pair of nodes, with the paper's figures (section 6). A pair's chain depends on no other pair.
+
+    A function's load is 1% to 100% of its traffic. Its overhead is 1% to 10% of its load at `nominal_rate`.
+    """
+    if not 1 <= min_length <= max_length:
+        raise PlacementError(f"Chains of {min_length} to {max_length} functions: give 1 <= min_length <= max_length.")
+    delay = Delay(base=2.0, queue=3.0, queue_rate=nominal_rate, server=5.0, max=10.0)
+    functions, offerings = [], []
+    for name, series in _by_pair(ends, ends).items():
+        random = Random(f"{seed} {name}")
+        chain = tuple(f"{name}:f{k}" for k in range(min_length + int(random.random() * (max_length - min_length + 1))))
+        for function in chain:
+            ratio = round(random.uniform(0.01, 1.0), 3)
+            overhead = round(random.uniform(0.01, 0.1) * nominal_rate * ratio, 2)
+            functions.append(Function(function, {"cpu": ratio}, {"cpu": overhead}, round(ratio / 10, 4), delay=delay))
+        offerings.append(Offering(name, chain, series, max_delay=400.0))
+    notice = (
+        f"The services are generated: {min_length} to {max_length} functions for each pair of nodes (services=file)."
+    )
+    return Catalogue(tuple(functions), tuple(offerings), elastic=True, notices=(notice,))
+
+
+@with_config(STRICT_KEYS)
+@dataclass(frozen=True)
+class _ServicesFile:
+    functions: tuple[Function, ...]
+    services: tuple[Offering, ...]
+
+    def __post_init__(self) -> None:
+        names = [function.id for function in self.functions]
+        require_unique("Function", names)
+        require_unique("Service", (service.id for service in self.services))
+        for service in self.services:
+            for function in service.chain:
+                require_known(function, names, f"Service {service.id} uses the function")
+
+
+def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
+    """Read a services file. A series belongs to the first service with a pattern that matches it."""
+    file, left, offerings = read_document(Path(path), _ServicesFile), dict(ends), []
+    for service in file.services:
+        wanted = set()
+        for pattern in service.series:
+            if not (
+                matches := [
+                    name for name in ends if pattern in (name, ">".join(ends[name])) or fnmatchcase(name, pattern)
+                ]
+            ):
+                raise PlacementError(
+                    f'{path}, service {service.id}: no series matches "{pattern}". {suggestion(pattern, ends)}'
+                )
+            wanted.update(matches)
+        own = tuple(name for name in left if name in wanted)
+        left = {name: hop for name, hop in left.items() if name not in wanted}
+        groups = {f"{service.id}:{pair}": names for pair, names in _by_pair(own, ends).items()}
+        groups = groups if service.per_pair else {service.id: own}
+        offerings += [replace(service, id=name, series=series) for name, series in groups.items() if series]
+    notice = f"{len(left)} series belong to no service in {Path(path).name} and are not planned: {', '.join(list(left)[:5])}."
+    return Catalogue(file.functions, tuple(offerings), notices=(notice,) if left else ())
+
+
+def _by_pair(names: Iterable[str], ends: Mapping[str, Hop]) -> dict[str, tuple[str, ...]]:
+    groups = defaultdict(list)
+    for name in names:
+        groups[">".join(ends[name])].append(name)
+    return {pair: tuple(series) for pair, series in groups.items()}
