@@ -1,18 +1,15 @@
 """The steps that turn the plan in force into a new one, making before breaking wherever capacity allows."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from itertools import pairwise, permutations
 
 from placement.errors import PlacementError
 from placement.model.checker import SLACK, route_misfit
-from placement.model.network import Hop
+from placement.model.footprint import Row, capacity_of, footprint
 from placement.model.plan import Instance, Plan, Route
 from placement.model.problem import Problem
-
-Row = tuple[str, str, str]  # ("link", source, target) or ("server", id, resource)
 
 
 class Verb(StrEnum):
@@ -127,7 +124,7 @@ class _Changeover:
             for stage in stages
             for row, amount in self._load_of(service, stage, instances).items()
             if (added := amount - now.get(row, 0.0)) > 1e-9 * amount
-            and self._total[row] + added > self._capacity(row) * (1 + SLACK)
+            and self._total[row] + added > capacity_of(self._problem.network, row) * (1 + SLACK)
         ]
 
     def _switch(self, service: str, demand: str, route: Route | None, *, interrupts: bool = False) -> None:
@@ -163,41 +160,14 @@ class _Changeover:
         return {instance for route in routes for instance in route.instances}
 
     def _load_of(self, name: str, routes: Iterable[Route], starting: Iterable[Instance] = ()) -> dict[Row, float]:
-        """One service's load on each row, with its idle instances. A route that cannot exist any more has none."""
+        """One service's load on each row, with its idle instances. What cannot exist any more has none."""
         problem, load = self._problem, defaultdict[Row, float](float)
-        if name not in problem.service:
+        if (service := problem.service.get(name)) is None:
             return load
-        service, servers = problem.service[name], problem.network.server
-        chain, gains = problem.chain(service), problem.gains(service)
-        kept = (Instance(name, k, host) for k in range(len(chain)) for host in self._plan.hosts.get((name, k), ()))
-        entering = dict.fromkeys([*starting, *(instance for instance in kept if instance in self._running)], 0.0)
+        slots = [(name, position) for position in range(len(service.chain))]
+        kept = {Instance(*slot, server) for slot in slots for server in self._plan.hosts.get(slot, ())} & self._running
+        idle = [item for item in (*starting, *kept) if item.server in problem.network.server and item.slot in slots]
         live = [route for route in routes if route_misfit(problem, route) is None]
-        for route in live:
-            rate = problem.demand[route.demand].rate
-            for leg, gain in zip(route.legs, gains, strict=True):
-                for hop in pairwise(leg):
-                    load["link", *hop] += rate * gain
-            for instance in route.instances:
-                entering[instance] = entering.get(instance, 0.0) + rate * gains[instance.position]
-        for (_, position, server), rate in entering.items():
-            for resource, amount in (
-                chain[position].uses(rate).items() if server in servers and position < len(chain) else ()
-            ):
-                load["server", server, resource] += amount
-        for hop, volume in self._sync(name, live):
-            load["link", *hop] += volume
+        for row, demand, amount in footprint(problem, service, live, sorted(idle)):
+            load[row] += amount if demand is None else amount * problem.demand[demand].rate
         return load
-
-    def _sync(self, name: str, routes: list[Route]) -> Iterator[tuple[Hop, float]]:
-        problem, network = self._problem, self._problem.network
-        rate = sum(problem.demand[route.demand].rate for route in routes)
-        for position, function in enumerate(problem.chain(problem.service[name]) if len(routes) > 1 else ()):
-            for start, end in permutations({network.server[route.servers[position]].node for route in routes}, 2):
-                yield from (
-                    (hop, function.sync_ratio * rate) for hop in pairwise(network.quickest_from(start).get(end, ()))
-                )
-
-    def _capacity(self, row: Row) -> float:
-        kind, first, second = row
-        network = self._problem.network
-        return network.link[first, second].capacity if kind == "link" else network.server[first].holds(second)

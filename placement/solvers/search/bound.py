@@ -32,6 +32,9 @@ class Relaxation:
         weights = rates + 1e-9 * (rates.max(initial=0.0) or 1.0)
         self._shares = weights / np.bincount(owners, weights)[owners]
         self._unit = _objective_unit(tables)
+        each_slot = costs["migrations"] + costs["replications"] + costs["cloud"] + costs["hops"]
+        usual = 0.1 * each_slot * len(tables.slots) + costs["max_link"] + costs["max_server"]
+        self._reach = usual or costs["rejected"]  # the size of an objective, where nothing is rejected
         self._prices = np.zeros(len(capacity))
         self._patience = 20 if costs["max_link"] or costs["max_server"] else 8  # A maximum makes the ascent zigzag.
         self._value, self._direction = -inf, np.zeros(len(capacity))
@@ -57,7 +60,7 @@ class Relaxation:
             return
         slope = self._slope()
         # Aim a little above the best value, so that a poor plan (one with rejections) does not inflate the step.
-        aim = min(objective - self._value, max(abs(self._value), self._unit, 1e-3 * objective))
+        aim = min(objective - self._value, max(abs(self._value), 0.5 * min(objective, self._reach)))
         prices = self._project(self._boldness * aim / max(float(slope @ slope), 1e-12))
         value, use = self._evaluate(prices)
         self._direction += self._blend * (use - self._direction)

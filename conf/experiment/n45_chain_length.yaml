@@ -1,0 +1,7 @@
+# @package _global_
+# The two-phase study on 45 nodes, by chain length.
+defaults:
+  - n45_capacity
+study:
+  server_capacities: [2000]
+  chain_lengths: [1, 2, 4, 6, 8, 10]

@@ -1,0 +1,9 @@
+# @package _global_
+# The two-phase study on 7 nodes, with each term minimised alone.
+defaults:
+  - n7_capacity
+study:
+  server_capacities: [1000]
+  chain_lengths: [2, 4, 6, 8, 10]
+  minimise: [migrations, replications, cloud]
+  solvers: [search]

@@ -1,0 +1,3 @@
+_target_: forecasting.Conformal
+level: 0.99
+days: 14  # of errors to learn from

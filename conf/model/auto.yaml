@@ -1,0 +1,2 @@
+_target_: forecasting.Blend
+members: [last_value, fourier, ets, lstm, boosted]

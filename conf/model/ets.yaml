@@ -1,0 +1,2 @@
+_target_: forecasting.Ets
+days: 21

@@ -1,0 +1,5 @@
+_target_: forecasting.Fourier
+max_order: 6
+order: null  # null chooses one for each series
+half_life: 7  # days
+correct: false  # add the recent errors

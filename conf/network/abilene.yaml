@@ -1,0 +1,2 @@
+defaults: [trained, _self_]
+name: sndlib/abilene

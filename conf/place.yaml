@@ -1,0 +1,33 @@
+defaults:
+  - command/base
+  - network: trained
+  - services: generated
+  - _self_
+  - solver: auto
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+forecast: null  # a train run's output folder or id; null is the latest finished train run
+plan_for: upper  # upper, mean, observed or overprovisioned
+problem: null  # a problem file, in place of forecast, network and services
+previous: null  # the plan in force; null makes a first placement for the last observed traffic
+weights:  # a term left null keeps the problem's own weight
+  migrations: null
+  replications: null
+  cloud: null
+  rejected: null
+  max_link: null
+  max_server: null
+  hops: null
+one_replica_per_path: false
+time_limit: 10  # seconds
+iterations: null  # a limit that does not depend on the clock
+
+hydra:
+  help:
+    header: |
+      Plan where functions run, for a forecast or for a problem file.
+
+        python -m pipelines.place network=abilene
+        python -m pipelines.place network=file network.path=links.csv services=file services.path=services.yaml
+        python -m pipelines.place problem=problem.json previous=plan.json solver=milp time_limit=60

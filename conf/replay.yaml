@@ -1,0 +1,52 @@
+defaults:
+  - command/base
+  - data: generated
+  - network: n7
+  - services: generated
+  - model: lstm
+  - margin: sigma
+  - solver: search
+  - _self_
+  - optional experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+holdout: null  # steps to replay; null is a fifth of the history, a week at most
+period: 6  # steps between planning times
+horizon: ${period}
+seeds: 3  # each draws its own generated services and solver seed
+jobs: -1  # policies to replay at once; -1 uses every core
+iterations: 2000  # for each plan
+time_limit: null  # seconds for each plan
+
+costs:
+  replica_hour: 1
+  cloud_hour: 1
+  planned_move: 6
+  forced_move: 30
+  overload: 1  # for each Mbit/s over capacity or not served, an hour
+
+policies: [observed, overprovisioned, full_peak, recent_peak, threshold, forecast_mean, forecast_upper, lookahead, oracle]
+# fill: the share of each capacity that a plan may use
+# payback: hours within which a move must pay for itself; null is one period
+policy:
+  observed: {_target_: placement.policies.periodic.PastPeak, hours: 0, fill: 1, payback: null}
+  overprovisioned: {_target_: placement.policies.periodic.PastPeak, share: 0.8, fill: 1, payback: null}
+  full_peak: {_target_: placement.policies.periodic.PastPeak, fill: 1, payback: null}
+  recent_peak: {_target_: placement.policies.periodic.PastPeak, hours: 24, fill: 1, payback: null}
+  threshold: {_target_: placement.policies.threshold.Threshold, high: 0.9, low: 0.5, fill: 0.75, cool_down: 3, payback: null}
+  forecast_mean: {_target_: placement.policies.periodic.ForecastPeak, fill: 1, payback: null}
+  forecast_upper: {_target_: placement.policies.periodic.ForecastPeak, upper: true, fill: 1, payback: null}
+  lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: 48}
+  oracle: {_target_: placement.policies.periodic.Oracle, fill: 1, payback: null}
+
+study: null  # set by an experiment, which runs in place of the policies
+
+hydra:
+  help:
+    header: |
+      Replay held-out traffic to see which planning policy costs least.
+
+        python -m pipelines.replay data=file data.path=traffic.csv network=abilene holdout=72
+        python -m pipelines.replay 'policies=[observed,lookahead]' policy.lookahead.caution=2
+        python -m pipelines.replay experiment=n7_capacity

@@ -1,0 +1,2 @@
+_target_: placement.FirstFit
+paths: 3  # shortest paths to try where a demand gives none

@@ -1,0 +1,3 @@
+_target_: placement.Search
+threads: null  # null uses every core
+bound: true

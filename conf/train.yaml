@@ -1,0 +1,22 @@
+defaults:
+  - command/base
+  - data: generated
+  - network: n7
+  - model: lstm
+  - margin: sigma
+  - _self_
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+horizon: 6  # steps to forecast
+holdout: null  # steps to backtest on; null is a fifth of the history, a week at most; 0 skips the backtest
+from_run: null  # a train run's id or output folder, or "latest": use its model and do not train
+
+hydra:
+  help:
+    header: |
+      Forecast traffic, with an upper bound and a backtest.
+
+        python -m pipelines.train data=file data.path=traffic.csv data.step=1h horizon=6
+        python -m pipelines.train data=file data.path=traffic.csv model=auto margin=conformal
+        python -m pipelines.train --multirun model=lstm,fourier,boosted

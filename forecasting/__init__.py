@@ -1,0 +1,30 @@
+"""Traffic history in, forecasts with upper bounds out.
+
+>>> traffic = generate_traffic([("a", "b"), ("b", "a")], days=14)
+>>> scores = score(backtest(traffic, Fourier(), horizon=6, holdout=48, margin=Conformal(0.95)))
+>>> scores["wape"] < 0.1 and scores["coverage"] > 0.9
+True
+"""
+
+from forecasting.errors import ForecastError
+from forecasting.evaluation import backtest, score, score_series
+from forecasting.forecast import Forecast
+from forecasting.forecaster import Forecaster
+from forecasting.margins import Conformal, Sigma
+from forecasting.models.base import FittedModel, Model
+from forecasting.models.baselines import LastValue, SeasonalNaive
+from forecasting.models.blend import Blend
+from forecasting.models.boosted import Boosted
+from forecasting.models.ets import Ets
+from forecasting.models.fourier import Fourier
+from forecasting.models.lstm import Lstm, PaperLstm
+from forecasting.traces.generated import generate_traffic
+from forecasting.traces.grid import to_grid
+from forecasting.traces.long_table import read_traffic
+from forecasting.traffic import Traffic
+
+__all__ = [
+    "Blend", "Boosted", "Conformal", "Ets", "FittedModel", "Forecast", "ForecastError", "Forecaster", "Fourier",
+    "LastValue", "Lstm", "Model", "PaperLstm", "SeasonalNaive", "Sigma", "Traffic", "backtest", "generate_traffic",
+    "read_traffic", "score", "score_series", "to_grid",
+]  # fmt: skip

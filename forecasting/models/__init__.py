@@ -1,0 +1,1 @@
+"""Forecasting models. `fit` returns a fitted model, which forecasts from any point of a history."""

@@ -1,0 +1,93 @@
+"""Saved forecasters: one zip file of a JSON description and NumPy arrays. Nothing in it is pickled or run."""
+
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from forecasting.errors import ForecastError
+from forecasting.margins import Conformal, Sigma
+from forecasting.models.baselines import LastValue, SeasonalNaive
+from forecasting.models.blend import FittedBlend
+from forecasting.models.boosted import FittedBoosted
+from forecasting.models.ets import FittedEts
+from forecasting.models.fourier import Basis, FittedFourier
+from forecasting.models.lstm import FittedLstm, FittedPaperLstm
+from forecasting.models.trees import Forest
+
+FORMAT = 1
+# These names, and each type's fields, are the file format.
+_TYPES: dict[str, type] = {
+    "sigma": Sigma,
+    "conformal": Conformal,
+    "last_value": LastValue,
+    "seasonal_naive": SeasonalNaive,
+    "fourier": FittedFourier,
+    "basis": Basis,
+    "ets": FittedEts,
+    "lstm": FittedLstm,
+    "lstm_paper": FittedPaperLstm,
+    "boosted": FittedBoosted,
+    "forest": Forest,
+    "auto": FittedBlend,
+}
+
+T = TypeVar("T")
+
+
+def save(root: Any, path: Path) -> None:
+    arrays: dict[str, Any] = {}
+    description = {"format": FORMAT, "fields": _fields(root, arrays)}
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("wb") as file:
+            np.savez_compressed(file, allow_pickle=False, description=json.dumps(description), **arrays)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(kind: type[T], path: Path) -> T:
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            description = json.loads(arrays["description"].item())
+            if (version := description["format"]) == FORMAT:
+                return kind(**{name: _decode(value, arrays) for name, value in description["fields"].items()})
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        cause = getattr(error, "strerror", None) or "it is damaged, or not a saved forecaster"
+        raise ForecastError(f"{path}: cannot be loaded ({cause}). Check the path, or train again.") from None
+    raise ForecastError(f"{path}: has format {version}, and this version reads format {FORMAT}. Upgrade vnfcast.")
+
+
+def _fields(value: Any, arrays: dict[str, Any]) -> dict[str, Any]:
+    return {item.name: _encode(getattr(value, item.name), arrays) for item in fields(value)}
+
+
+def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[key := f"array{len(arrays)}"] = value
+        return {"array": key}
+    if isinstance(value, Mapping):
+        return {"mapping": {key: _encode(item, arrays) for key, item in value.items()}}
+    if value is None or isinstance(value, str | int | float | tuple):
+        return value
+    for name, kind in _TYPES.items():
+        if type(value) is kind:
+            return {"type": name, "fields": _fields(value, arrays)}
+    raise ForecastError(f"A {type(value).__name__} cannot be saved. Add its type to the table in forecasting.storage.")
+
+
+def _decode(value: Any, arrays: Mapping[str, Any]) -> Any:
+    match value:
+        case {"array": key}:
+            return arrays[key]
+        case {"mapping": items}:
+            return {key: _decode(item, arrays) for key, item in items.items()}
+        case {"type": name, "fields": items}:
+            return _TYPES[name](**{key: _decode(item, arrays) for key, item in items.items()})
+    return tuple(value) if isinstance(value, list) else value

@@ -1,0 +1,1 @@
+"""Sources of traffic. Each returns one regular Traffic panel."""

@@ -1,0 +1,166 @@
+"""What `replay` tells its user."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pipelines import terminal
+from pipelines.reports import page
+from pipelines.reports.page import Chart, Section, Table, count, label, number, percent
+from placement.timeline.loop import Outcome
+
+_COLUMNS = {
+    "total_cost": "Total cost",
+    "planned_moves": "Planned moves",
+    "forced_moves": "Forced moves",
+    "scale_ins": "Scale-ins",
+    "replica_hours": "Replica hours",
+    "cloud_hours": "Cloud hours",
+    "overload": "Overload",
+    "violations": "Steps in violation",
+    "delay": "Delay, ms",
+}
+
+
+@dataclass(frozen=True)
+class ReplayReport:
+    outcomes: Mapping[str, Mapping[int, Outcome]]  # by policy and seed
+    times: pd.DatetimeIndex
+    load: np.ndarray  # total Mbit/s at each step
+    assumptions: Sequence[str]
+
+    @cached_property
+    def by_seed(self) -> pd.DataFrame:
+        totals = {(name, seed): outcome.totals for name, own in self.outcomes.items() for seed, outcome in own.items()}
+        return pd.DataFrame.from_dict(totals, orient="index").rename_axis(["policy", "seed"])
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """By policy, cheapest first."""
+        return self.by_seed.groupby("policy").mean().sort_values("total_cost")
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """Half the width of the 95% interval of each mean over seeds. NaN for one seed."""
+        groups = self.by_seed.groupby("policy")
+        return groups.sem().mul(stats.t.ppf(0.975, groups.size() - 1), axis=0)
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        parts = {"": self.means, "_ci95": self.intervals}
+        return {
+            f"{name}/{key}{end}": float(x) for end, part in parts.items() for (name, key), x in part.stack().items()
+        }
+
+    @cached_property
+    def timeline(self) -> pd.DataFrame:
+        rows = [
+            {"policy": name, "seed": seed, "ds": time, **asdict(step), "cost": step.cost(outcome.costs)}
+            for name, own in self.outcomes.items()
+            for seed, outcome in own.items()
+            for time, step in zip(self.times, outcome.steps, strict=True)
+        ]
+        return pd.DataFrame(rows).astype({"violations": int})
+
+    @property
+    def _winner(self) -> str:
+        """The oracle knows the future, so nobody can choose it."""
+        return next((name for name in self.means.index if name != "oracle"), "oracle")
+
+    @property
+    def answer(self) -> str:
+        best = self.means.loc[self._winner]
+        text = (
+            f"Over {count(len(self.times), 'step')}, {self._winner} costs least: {number(best['total_cost'])}, with "
+            f"{count(best['migrations'], 'migration')} and {count(best['violations'], 'step')} in violation."
+        )
+        others = self.means.drop([self._winner, "oracle"], errors="ignore")["total_cost"]
+        named = [name for name in dict.fromkeys([*others.index[:1], "observed"]) if others.get(name)]
+        savings = [f"{percent(1 - best['total_cost'] / others[name])} less than {name}" for name in named]
+        return f"{text} That is {' and '.join(savings)}." if savings else text
+
+    def show(self) -> None:
+        keys = ("total_cost", "planned_moves", "forced_moves", "cloud_hours", "overload", "violations")
+        terminal.table(("Policy", *(_COLUMNS[key] for key in keys)), self._rows(keys, keys[:1]))
+        terminal.say(self.answer)
+
+    def write(self, path: Path) -> None:
+        best, seeds = self.means.loc[self._winner], len(next(iter(self.outcomes.values())))
+        figures = [
+            ("Cheapest policy", self._winner),
+            *((_COLUMNS[key], number(best[key])) for key in ("total_cost", "overload")),
+        ]
+        sections = [
+            Section(
+                "Policies side by side",
+                f"Means over {count(seeds, 'seed')}{', with 95% intervals' * (seeds > 1)}. Overload is Mbit/s over capacity or "
+                "not served, times hours. The oracle knows each period's traffic in advance, but plans one period at a time.",
+                table=Table(("Policy", *_COLUMNS.values()), self._rows(list(_COLUMNS), list(_COLUMNS))),
+            ),
+            Section("Where the cost comes from", charts=[self._breakdown(), self._trade_off()]),
+            Section("Timeline", charts=self._timelines()),
+            Section("What was assumed", items=self.assumptions),
+        ]
+        page.write(path, "Policy replay", self.answer, [*figures, ("Migrations", number(best["migrations"]))], sections)
+
+    def _rows(self, keys: Sequence[str], with_interval: Sequence[str]) -> list[list[str]]:
+        def cell(name: str, key: str) -> str:
+            spread = self.intervals.loc[name, key]
+            return number(self.means.loc[name, key]) + (
+                f" ± {number(spread)}" if key in with_interval and spread > 0 else ""
+            )
+
+        return [[name, *(cell(name, key) for key in keys)] for name in self.means.index]
+
+    def _colour(self, name: str) -> str:
+        return page.PALETTE[list(self.means.index).index(name) % len(page.PALETTE)]
+
+    def _breakdown(self) -> Chart:
+        means, costs = self.means[::-1], next(iter(self.outcomes[self._winner].values())).costs
+        parts = {
+            "cloud": (means["cloud_hours"] * costs.cloud_hour, page.BLUE),
+            "replicas": (means["replica_hours"] * costs.replica_hour, "#8fb6dc"),
+            "planned moves": (means["planned_moves"] * costs.planned_move, page.GREY),
+            "forced moves": (means["forced_moves"] * costs.forced_move, page.ORANGE),
+            "overload": (means["overload"] * costs.overload, page.RED),
+        }
+        bar = {"type": "bar", "orientation": "h", "y": [label(name) for name in means.index]}
+        traces = [bar | {"name": name, "x": x, "marker": {"color": colour}} for name, (x, colour) in parts.items()]
+        return Chart("Total cost", traces, {"barmode": "stack"}, height=340)
+
+    def _trade_off(self) -> Chart:
+        traces = [
+            {"name": label(name), "x": [row["overload"]], "y": [row["total_cost"]], "mode": "markers", "cliponaxis": False,
+             "marker": {"size": 12, "color": self._colour(name)}}
+            for name, row in self.means.iterrows()
+        ]  # fmt: skip
+        axes = {
+            axis: {"title": {"text": text}, "rangemode": "tozero"}
+            for axis, text in (("xaxis", "Overload"), ("yaxis", "Total cost"))
+        }
+        return Chart("Cost against overload", traces, axes, height=340)
+
+    def _timelines(self) -> list[Chart]:
+        line = {"x": self.times.strftime("%Y-%m-%d %H:%M:%S"), "mode": "lines"}
+        costs = self.timeline.pivot_table("cost", "ds", "policy").cumsum()
+        traces = [
+            line | {"name": label(name), "y": costs[name], "line": {"color": self._colour(name)}}
+            for name in self.means.index
+        ]
+        layout = {"margin": {"l": 55, "r": 10, "t": 10, "b": 10}, "yaxis": {"rangemode": "tozero"}}
+        return [
+            Chart("Cost so far", traces, layout, 340, wide=True),
+            Chart(
+                "Total traffic, Mbit/s",
+                [line | {"y": self.load, "line": {"color": page.INK, "width": 1.3}}],
+                layout,
+                170,
+                wide=True,
+            ),
+        ]

@@ -1,0 +1,160 @@
+"""What `train` tells its user."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from forecasting import Forecast, Forecaster, score_series
+from forecasting.models.blend import FittedBlend
+from forecasting.models.fourier import FittedFourier
+from pipelines import terminal
+from pipelines.reports import page
+from pipelines.reports.page import Chart, Section, Table, count, number, percent
+
+_SHOWN_SERIES = 6
+_SHOWN_STEPS = 700
+_COVERAGE_SLACK = 0.01
+_HEADER = ("WAPE", "MAE", "RMSE", "MASE", "R²", "Coverage", "Headroom")
+
+
+@dataclass(frozen=True)
+class TrainReport:
+    name: str
+    forecaster: Forecaster
+    forecast: Forecast
+    tested: Forecast | None
+    scores: Mapping[str, Mapping[str, float]]  # by model; empty without a backtest
+
+    @cached_property
+    def choices(self) -> pd.DataFrame:
+        """What the model chose for each series."""
+        model, columns = self.forecaster.model, {}
+        if isinstance(model, FittedBlend):
+            columns = {
+                f"weight/{name}": weight for name, weight in zip(model.members, model.weights.mean(axis=2), strict=True)
+            }
+        elif isinstance(model, FittedFourier):
+            columns = {"order": model.order}
+        return pd.DataFrame(columns, self.forecaster.names)
+
+    @cached_property
+    def blend(self) -> dict[str, float]:
+        """Each member's weight, as a mean over series and steps."""
+        weights = self.choices.filter(like="weight/").mean().sort_values(ascending=False)
+        return {name.removeprefix("weight/"): float(weight) for name, weight in weights.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        level, reached = self.forecaster.margin.level, self.scores.get(self.name, {}).get("coverage", 1.0)
+        if not reached < level - _COVERAGE_SLACK:
+            return []
+        return [
+            f"The upper bound held {reached:.1%} of the time, well under the {level:.2%} asked. "
+            "Use margin=conformal, a wider margin or more history."
+        ]
+
+    @property
+    def answer(self) -> str:
+        forecast = self.forecast
+        peak = forecast.mean.sum(axis=0)[0]
+        time = forecast.traffic.times(forecast.steps[0])[peak.argmax()]
+        text = f"In the next {count(len(peak), 'step')}, total traffic peaks at {number(peak.max())} Mbit/s, at {time:%Y-%m-%d %H:%M}."
+        if not self.scores:
+            return f"{text} There is no backtest, because no steps were held out that the model had not seen."
+        own, last = self.scores[self.name], self.scores["last_value"]
+        beside = "" if self.name == "last_value" else f" (repeating the last value: {percent(last['wape'], 1)})"
+        return (
+            f"{text} In the backtest, {self.name} was off by {percent(own['wape'], 1)}{beside}, and its upper bound "
+            f"held {percent(own['coverage'], 1)} of the time."
+        )
+
+    def show(self) -> None:
+        if self.scores:
+            terminal.table(("Model", *_HEADER), [(name, *_cells(scores)) for name, scores in self.scores.items()])
+        terminal.say(self.answer)
+        if self.blend:
+            terminal.say("The blend: " + ", ".join(f"{name} {weight:.0%}" for name, weight in self.blend.items()) + ".")
+        for warning in self.warnings:
+            terminal.warn(warning)
+
+    def write(self, path: Path) -> None:
+        traffic, own = self.forecast.traffic, self.scores.get(self.name, {})
+        largest = np.argsort(-self.forecast.upper.max(axis=(1, 2)), kind="stable")[:_SHOWN_SERIES]
+        by_series = score_series(self.tested).sort_values("rate", ascending=False).iterrows() if self.tested else ()
+        figures = [("Series", f"{len(traffic.names):,}"), ("Steps of history", f"{len(traffic):,}")]
+        figures += [("Error (WAPE)", percent(own.get("wape"), 1)), ("Bound held", percent(own.get("coverage"), 1))]
+        sections = [
+            Section("Warnings", items=self.warnings),
+            Section(
+                "Scores beside the baselines",
+                "WAPE is the absolute error over the real traffic. MASE and R² are medians over series. Headroom is "
+                f"the distance from forecast to upper bound, over the real traffic. The bound aims at {self.forecaster.margin.level:.2%}.",
+                table=Table(("Model", *_HEADER), [(name, *_cells(scores)) for name, scores in self.scores.items()]),
+            ),
+            Section(
+                "The blend",
+                table=Table(("Model", "Mean weight"), [(name, percent(x)) for name, x in self.blend.items()]),
+            ),
+            Section(
+                "The series that need most capacity",
+                "The shaded part is the future.",
+                [self._chart(row) for row in largest],
+            ),
+            Section(
+                "Each series, largest first",
+                table=Table(
+                    ("Series", "Mbit/s", *_HEADER),
+                    [(name, number(x["rate"]), *_cells(x)) for name, x in by_series],
+                    whole="series.csv",
+                ),
+            ),
+            Section("About the data", items=traffic.notices),
+        ]
+        page.write(path, "Traffic forecast", self.answer, figures, sections)
+
+    def _chart(self, row: int) -> Chart:
+        traffic, future = self.forecast.traffic, self.forecast
+        first = max(
+            0, (self.tested.origins[0] if self.tested else len(traffic)) - 2 * traffic.day, len(traffic) - _SHOWN_STEPS
+        )
+        times = traffic.times(np.arange(first, future.steps.max() + 1)).strftime("%Y-%m-%d %H:%M:%S")
+        actual, mean, upper = np.full((3, future.steps.max() + 1), np.nan)
+        actual[: len(traffic)] = traffic.values[row]
+        for part in filter(None, (self.tested, future)):
+            mean[part.steps], upper[part.steps] = part.mean[row], part.upper[row]
+        actual, mean, upper = actual[first:], mean[first:], upper[first:]
+        lines = [("upper bound", upper, page.ORANGE), ("actual", actual, page.INK), ("forecast", mean, page.BLUE)]
+        traces = [
+            {"name": name, "x": times, "y": y, "mode": "lines", "line": {"color": colour, "width": 1.3}}
+            for name, y, colour in lines
+        ]
+        missed = actual > upper
+        traces.append(
+            {
+                "name": "miss",
+                "x": times[missed],
+                "y": actual[missed],
+                "mode": "markers",
+                "marker": {"color": page.RED, "size": 7},
+            }
+        )
+        shade = {
+            "type": "rect",
+            "x0": times[len(traffic) - 1 - first],
+            "x1": times[-1],
+            "yref": "paper",
+            "y0": 0,
+            "y1": 1,
+        }
+        shade |= {"fillcolor": "#dce8f5", "layer": "below", "line": {"width": 0}}
+        layout = {"yaxis": {"title": {"text": "Mbit/s"}, "rangemode": "tozero"}, "shapes": [shade], "hovermode": "x"}
+        return Chart(traffic.names[row], traces, layout, height=250)
+
+
+def _cells(scores: Mapping[str, float]) -> list[str]:
+    figures = [number(scores[key]) for key in ("mae", "rmse", "mase", "r2")]
+    return [percent(scores["wape"], 1), *figures, percent(scores["coverage"], 2), percent(scores["headroom"])]

@@ -1,0 +1,103 @@
+"""What the user sees while a command runs."""
+
+import logging
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from time import monotonic
+
+from rich.console import Console
+from rich.status import Status
+from rich.table import Table
+from rich.text import Text
+
+_OURS = ("forecasting", "placement", "pipelines")
+_QUIET_FOR = 10  # seconds between progress lines where there is no terminal to redraw
+
+
+def _console(*, stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 160
+    return console
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    _console().print(text, style=style, soft_wrap=True)
+
+
+def notices(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(f"Note: {line}", "dim")
+
+
+def warn(text: str) -> None:
+    say(f"Warning: {text}", "yellow")
+
+
+def error(text: str) -> None:
+    _console(stderr=True).print(f"Error: {text}", style="red", soft_wrap=True)
+
+
+def table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:
+    """With a header, columns after the first hold figures. Without, each row is a label and its text."""
+    grid = Table(box=None, show_header=header is not None, pad_edge=False, header_style="bold")
+    for number, name in enumerate(header or ("", "")):
+        grid.add_column(name, justify="right" if header and number else "left", style=None if number else "bold")
+    for row in rows:
+        grid.add_row(*map(Text, row))
+    console = _console()
+    with console.capture() as capture:
+        console.print(grid)
+    print("", *(line.rstrip() for line in capture.get().splitlines()), "", sep="\n", flush=True)
+
+
+class _Progress(logging.Handler):
+    """Prints the libraries' INFO records, and shows their DEBUG records as the state of the stage."""
+
+    def __init__(self, title: str, status: Status) -> None:
+        super().__init__()
+        self._title, self._status, self._shown = title, status, monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        console = self._status.console
+        if record.levelno >= logging.INFO:
+            console.print(record.getMessage(), soft_wrap=True)
+        elif console.is_terminal:
+            self._status.update(Text(f"{self._title}: {record.getMessage()}"))
+        elif monotonic() - self._shown > _QUIET_FOR:
+            self._shown = monotonic()
+            console.print(f"  {record.getMessage()}")
+
+
+@contextmanager
+def stage(title: str) -> Iterator[None]:
+    console, began = _console(), monotonic()
+    if not console.is_terminal:
+        console.print(f"{title} ...")
+    with console.status(Text(title)) as status:
+        handler = _Progress(title, status)
+        for name in _OURS:
+            logging.getLogger(name).setLevel(logging.DEBUG)
+            logging.getLogger(name).addHandler(handler)
+        try:
+            yield
+        finally:
+            for name in _OURS:
+                logging.getLogger(name).removeHandler(handler)
+    if console.is_terminal:
+        console.print(f"{title}: {monotonic() - began:.1f} s", style="dim")
+
+
+@contextmanager
+def quiet_libraries() -> Iterator[None]:
+    def only_errors(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR
+
+    for name in _OURS:
+        logging.getLogger(name).propagate = False
+    if logging.lastResort:
+        logging.lastResort.addFilter(only_errors)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

@@ -1,0 +1,62 @@
+"""Policies that plan at each planning time for one rate a demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from placement.errors import PlacementError
+from placement.model.plan import Plan
+from placement.timeline.loads import Floats
+from placement.timeline.loop import Moment
+from placement.timeline.planner import Planner
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Periodic:
+    fill: float = 1.0  # the share of each capacity that a plan may use
+    payback: float | None = None  # hours within which a move must pay for itself; None is one period
+
+    def __post_init__(self) -> None:
+        if not 0 < self.fill <= 1 or not (self.payback is None or self.payback > 0):
+            raise PlacementError(f"{self} cannot plan. Give a fill above 0 and up to 1, and a payback above 0.")
+
+    def decide(self, moment: Moment, planner: Planner) -> Plan | None:
+        if not moment.scheduled:
+            return None
+        return planner.plan(self.rates(moment, planner), moment.plan, hours=self.payback, fill=self.fill)
+
+    def rates(self, moment: Moment, planner: Planner) -> Floats:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PastPeak(Periodic):
+    """A share of each demand's peak over the last `hours`: 0 is the last step alone, and None the whole past."""
+
+    hours: float | None = None
+    share: float = 1.0
+
+    def rates(self, moment: Moment, planner: Planner) -> Floats:
+        steps = moment.step if self.hours is None else max(1, round(self.hours / planner.step_hours))
+        return self.share * moment.past[:, -steps:].max(axis=1)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ForecastPeak(Periodic):
+    """The peak of each demand's forecast, or of its upper bound, until the next planning time."""
+
+    upper: bool = False
+
+    def rates(self, moment: Moment, planner: Planner) -> Floats:
+        forecast = moment.outlook.upper if self.upper else moment.outlook.mean
+        return forecast[:, -1, : planner.period].max(axis=1)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Oracle(Periodic):
+    """The real peak until the next planning time. It is never overloaded, but it is not the cheapest possible."""
+
+    future: Floats  # (demands, steps)
+
+    def rates(self, moment: Moment, planner: Planner) -> Floats:
+        return np.nan_to_num(self.future[:, moment.step : moment.step + planner.period]).max(axis=1)

@@ -1,0 +1,1 @@
+"""The loop that runs a policy through real traffic, and what it is judged by."""

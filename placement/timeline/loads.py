@@ -1,0 +1,75 @@
+"""How a fixed plan fares under many sets of rates at once."""
+
+from collections.abc import Collection
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from placement.model.checker import SLACK
+from placement.model.footprint import Row, capacity_of, footprint
+from placement.model.plan import Plan, Route
+from placement.model.problem import Problem
+
+Floats = NDArray[np.floating]
+
+
+class Rows:
+    """A problem's limited capacities and its demands, numbered. Rates are arrays of shape (demands, cases)."""
+
+    def __init__(self, problem: Problem) -> None:
+        network = problem.network
+        every: list[Row] = [("link", *hop) for hop in network.link]
+        every += [("server", name, resource) for name in network.server for resource in problem.resources]
+        self.problem = problem
+        self.index = {row: i for i, row in enumerate(row for row in every if capacity_of(network, row) < inf)}
+        self.capacity = np.array([max(capacity_of(network, row), 1e-12) for row in self.index])
+        self.on_server = np.array([kind == "server" for kind, *_ in self.index], bool)
+        self.demands = {name: column for column, name in enumerate(problem.demand)}
+
+
+class Loads:
+    """The load of some services' routes on each row."""
+
+    def __init__(self, rows: Rows, routes: Collection[Route]) -> None:
+        by_service: dict[str, list[Route]] = {}
+        for route in routes:
+            by_service.setdefault(route.service, []).append(route)
+        entries = [
+            (rows.index[row], rows.demands[demand] if demand else len(rows.demands), amount)
+            for name, own in by_service.items()
+            for row, demand, amount in footprint(rows.problem, rows.problem.service[name], own)
+            if amount and row in rows.index
+        ]
+        row, column, amount = np.array(entries).reshape(-1, 3).T
+        shape = len(rows.index), len(rows.demands) + 1
+        matrix = csr_array((amount / rows.capacity[row.astype(int)], (row.astype(int), column.astype(int))), shape)
+        self._variable, self._fixed = matrix[:, :-1], matrix[:, [-1]].toarray()
+        self._unserved = np.ones(len(rows.demands), bool)
+        self._unserved[[rows.demands[route.demand] for route in routes]] = False
+
+    def shares(self, rates: Floats) -> Floats:
+        """(rows, cases): the share of capacity in use."""
+        return self._variable @ rates + self._fixed
+
+    def through(self, rates: Floats) -> Floats:
+        """(rows, cases): the Mbit/s of the demands that use each row."""
+        return (self._variable > 0) @ rates
+
+    def lost(self, rates: Floats) -> float:
+        """Mbit/s not served or over capacity, for one case. A demand loses the excess part of its worst row."""
+        excess = excess_of(self.shares(rates[:, None]))[:, 0]
+        worst = (self._variable > 0).multiply(excess[:, None]).max(axis=0).toarray().ravel() if excess.any() else 0.0
+        return float(rates @ np.maximum(worst, self._unserved))
+
+
+def excess_of(shares: Floats) -> Floats:
+    """The part of each row's load that is over capacity."""
+    return np.where(shares > 1 + SLACK, 1 - 1 / np.maximum(shares, 1.0), 0.0)
+
+
+def running_counts(problem: Problem, plan: Plan) -> tuple[int, int]:
+    """Replicas, and instances in the cloud."""
+    servers = problem.network.server
+    return len(plan.instances) - len(plan.hosts), sum(servers[item.server].cloud for item in plan.instances)
