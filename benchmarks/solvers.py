@@ -10,8 +10,21 @@ from math import inf
 from pathlib import Path
 from statistics import median
 
-from placement import Auto, FirstFit, Greedy, Milp, PlacementError, Plan, RandomFit, Result, Search, Solver, Stop
-from placement import read_plan, read_problem
+from placement import (
+    Auto,
+    FirstFit,
+    Greedy,
+    Milp,
+    PlacementError,
+    Plan,
+    RandomFit,
+    Result,
+    Search,
+    Solver,
+    Stop,
+    read_plan,
+    read_problem,
+)
 
 SOLVERS: dict[str, Solver] = {
     "milp": Milp(), "search": Search(), "auto": Auto(), "greedy": Greedy(), "first_fit": FirstFit(), "random_fit": RandomFit(),

@@ -37,7 +37,7 @@ policy:
   threshold: {_target_: placement.policies.threshold.Threshold, high: 0.9, low: 0.5, fill: 0.75, cool_down: 3, payback: null}
   forecast_mean: {_target_: placement.policies.periodic.ForecastPeak, fill: 1, payback: null}
   forecast_upper: {_target_: placement.policies.periodic.ForecastPeak, upper: true, fill: 1, payback: null}
-  lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: 48}
+  lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: 24}
   oracle: {_target_: placement.policies.periodic.Oracle, fill: 1, payback: null}
 
 study: null  # set by an experiment, which runs in place of the policies

@@ -1,5 +1,6 @@
 """What every command does around its work: read the command line through Hydra, and end cleanly on bad input."""
 
+import gc
 import os
 import re
 import sys
@@ -33,6 +34,7 @@ def launch(name: str, work: Callable[[DictConfig], None]) -> None:
     """Run `work` on the config `name`, with the overrides on the command line."""
     os.environ.update({"HYDRA_FULL_ERROR": "1", INVOCATION: uuid.uuid4().hex})
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    gc.set_threshold(100_000)  # Large problems are millions of long-lived objects, which each collection would visit.
     sweep = not {"-m", "--multirun"}.isdisjoint(sys.argv)
     sys.argv[1:] = [_quoted(argument, sweep) for argument in sys.argv[1:]]
     _register_networks(sys.argv[1:])
@@ -80,7 +82,7 @@ def _quoted(argument: str, sweep: bool) -> str:
     escaped = (
         re.sub(r"(\\*)('|$)", lambda end: end[1] * 2 + "\\'" * len(end[2]), os.path.expanduser(value))
         for value in values
-    )  # noqa: PTH111
+    )
     return f"{match[1]}=" + ",".join(f"'{value}'" for value in escaped)
 
 

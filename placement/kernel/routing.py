@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.kernel.jit import Array, Record, Table, helper, inlined, table, pasted
+from placement.kernel.jit import Array, Record, Table, helper, inlined, pasted, table
 from placement.kernel.tables import Graph, Tables
 from placement.kernel.tariff import surcharge
 

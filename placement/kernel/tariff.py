@@ -43,8 +43,8 @@ def steep(x: float, sharpness: int) -> float:
     """x ** 2 ** sharpness up to 1, and its tangent from there."""
     if x > 1.0:
         return 1.0 + (x - 1.0) * (1 << sharpness)
-    if x < 0.5 and sharpness > 5:
-        return 0.0  # Too small to matter, and subnormal numbers are slow.
+    if x < 1e-3:
+        return 0.0  # Too small to matter. Rounding can also leave an empty row's load just below 0.
     for _ in range(sharpness):
         x *= x
     return x

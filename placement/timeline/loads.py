@@ -46,8 +46,8 @@ class Loads:
         shape = len(rows.index), len(rows.demands) + 1
         matrix = csr_array((amount / rows.capacity[row.astype(int)], (row.astype(int), column.astype(int))), shape)
         self._variable, self._fixed = matrix[:, :-1], matrix[:, [-1]].toarray()
-        self._unserved = np.ones(len(rows.demands), bool)
-        self._unserved[[rows.demands[route.demand] for route in routes]] = False
+        self.served = np.zeros(len(rows.demands))  # 1 or 0
+        self.served[[rows.demands[route.demand] for route in routes]] = 1
 
     def shares(self, rates: Floats) -> Floats:
         """(rows, cases): the share of capacity in use."""
@@ -61,7 +61,7 @@ class Loads:
         """Mbit/s not served or over capacity, for one case. A demand loses the excess part of its worst row."""
         excess = excess_of(self.shares(rates[:, None]))[:, 0]
         worst = (self._variable > 0).multiply(excess[:, None]).max(axis=0).toarray().ravel() if excess.any() else 0.0
-        return float(rates @ np.maximum(worst, self._unserved))
+        return float(rates @ np.maximum(worst, 1 - self.served))
 
 
 def excess_of(shares: Floats) -> Floats:

@@ -9,6 +9,8 @@ from placement.kernel.tariff import surcharge, utilisation
 from placement.kernel.walks import contains
 from placement.solvers.search.chain import Chain, between, uniform
 
+HOP_DELAY = 0.01  # ms; only to break ties
+
 
 @helper
 def insert(chain: Chain, entry: int, worth: float, delay_price: float) -> bool:
@@ -20,14 +22,15 @@ def insert(chain: Chain, entry: int, worth: float, delay_price: float) -> bool:
     for member in range(entry, entry + party):
         rate += tables.demands[chain.journal[member].demand].rate
     describe(tables, router, lead.service, rate, 1.0)
-    request.hop_price, request.delay_price = costs.hops * party + chain.state[0].tie, delay_price
+    tie = chain.state[0].tie  # Of two walks that cost the same, the quicker wins.
+    request.hop_price, request.delay_price = costs.hops * party + tie * HOP_DELAY, delay_price + tie
     cost = 0.0
     for slot in range(service.first_slot, service.end_slot):
         _make_offers(chain, lead, slot, account.rate + rate)
         if not account.served:
             # Offers treat every new instance as a replica, and every previous one as gone until it is opened again.
             gone = tables.slots[slot].previous_count
-            cost += (costs.migrations + delay_price * costs.downtime) * gone - costs.replications
+            cost += (costs.migrations + request.delay_price * costs.downtime) * gone - costs.replications
     cost += cheapest_walk(tables.graph, ledger.rows, router, lead)
     if not cost < worth * party or request.steps >= ledger.walks.shape[1]:
         return False

@@ -3,14 +3,14 @@
 from math import inf
 
 from placement.kernel.deadlines import audit
-from placement.kernel.jit import Array, helper, kernel, pasted
+from placement.kernel.jit import Array, Table, helper, kernel, pasted
 from placement.kernel.ledger import assign
-from placement.kernel.tariff import FULL
-from placement.kernel.walks import UNSERVED, same_walk
 from placement.kernel.reference import reference
+from placement.kernel.tariff import FULL
+from placement.kernel.walks import UNSERVED, same_walk, steps_of
 from placement.solvers.search.chain import Chain, audit_taken, close, save_best, take
 from placement.solvers.search.energy import evaluate, price_crowding
-from placement.solvers.search.insertion import insert
+from placement.solvers.search.insertion import HOP_DELAY, insert
 from placement.solvers.search.removal import NOWHERE, overloaded_step, step_of_row, tenant
 
 _STRICT = 1e12  # times the price of an overload
@@ -53,24 +53,24 @@ def mend(whole: Chain) -> None:
 
 
 @kernel
-def tidy(whole: Chain, previous: Array) -> int:
-    """Give demands their previous walks, or new ones the shortest, where that is no worse. Returns how many changed."""
+def tidy(whole: Chain, previous: Array, first: int, end: int, hasten: bool) -> int:
+    """Give a range of demands their previous walks where that is no worse, and return how many changed.
+
+    With `hasten`, a demand that keeps a new walk gets the quickest one that is no worse.
+    """
     chain = reference(whole)
     tables, walks, changed = chain.tables, chain.ledger.walks, 0
     evaluate(chain)
-    for demand in range(len(walks)):
+    for demand in range(first, end):
         spec = tables.demands[demand]
         service = tables.services[spec.service]
-        if previous[demand, 0] != UNSERVED:
-            changed += _restore(chain, previous, demand, demand + 1)
+        changed += _restore(chain, previous, demand, demand + 1)
         if demand + 1 == spec.end_sibling > spec.first_sibling + 1:
             changed += _restore(chain, previous, spec.first_sibling, spec.end_sibling)
         if demand + 1 == service.end_demand and service.first_demand < spec.first_sibling:
             changed += _restore(chain, previous, service.first_demand, service.end_demand)
-        if walks[demand, 0] != UNSERVED and not same_walk(walks[demand], previous[demand]):
-            changed += _shorten(chain, demand)
-    evaluate(chain)
-    save_best(chain)
+        if hasten and walks[demand, 0] != UNSERVED and not same_walk(walks[demand], previous[demand]):
+            changed += _hasten(chain, demand)
     return changed
 
 
@@ -139,12 +139,29 @@ def _restore(chain: Chain, previous: Array, first: int, end: int) -> bool:
 
 
 @pasted
-def _shorten(chain: Chain, demand: int) -> bool:
-    objective, steps = chain.state[0].objective, chain.ledger.walks[demand, 0]
+def _hasten(chain: Chain, demand: int) -> bool:
+    graph, spec, objective = chain.tables.graph, chain.tables.demands[demand], chain.state[0].objective
+    before, quickest = _duration(graph.links, steps_of(chain.ledger.walks, demand)), 0.0 if spec.free else inf
+    for path in range(spec.first_path, spec.end_path):
+        quickest = min(
+            quickest, _duration(graph.links, graph.path_links[graph.path_start[path] : graph.path_start[path + 1]])
+        )
+    if before <= quickest:
+        return False
     take(chain, demand)
     chain.router.request[0].strictness, chain.state[0].noise = _STRICT, 0.0
     served = insert(chain, 0, inf, 0.0)
-    return _keep_if_no_worse(chain, objective, served and chain.ledger.walks[demand, 0] < steps)
+    return _keep_if_no_worse(
+        chain, objective, served and _duration(graph.links, steps_of(chain.ledger.walks, demand)) < before
+    )
+
+
+@helper
+def _duration(links: Table, steps: Array) -> float:
+    total = 0.0
+    for step in steps:
+        total += links[step].delay + HOP_DELAY if step >= 0 else 0.0
+    return total
 
 
 @helper

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_CYCLE, _LONGEST_CYCLE = 4, 3000  # moves for each demand
 _GROWTH = 2.5
+_TIDY_BATCH = 1000  # demands between two looks at the clock
 _BOUND_SHARE = 0.25  # of one core, until the bound settles
 
 
@@ -52,7 +53,8 @@ class Session:
         load(first, self._previous_walks)
         mend(first)
         self._note(self.objective)
-        clock.reserve(1.5 * clock.elapsed + 0.01)  # Tidying, decoding and checking take about as long again.
+        self._tidying = 1.2 * clock.elapsed + 0.02  # seconds; decoding and checking take as long again
+        clock.reserve(min(2 * self._tidying, max(self._tidying, clock.remaining / 2)))
 
     @property
     def objective(self) -> float:
@@ -134,17 +136,20 @@ class Session:
         """Call every kernel once."""
         anneal(self._leader, 0)
         self._relaxation.improve(self.objective)
-        self.plan()
+        tidy(self._leader, self._previous_walks, 0, 0, False)
 
     def _tidied(self, walks: Array) -> Plan:
         chain = self._leader
         chain.random[:] = 0x9E3779B97F4A7C15  # The same walks give the same plan, whichever chain tidies them.
         prime(chain, self._scales, self._scales.step)
         load(chain, walks)
-        for _ in range(10):
-            if not tidy(chain, self._previous_walks):
+        deadline = self._clock.elapsed + self._clock.remaining + self._tidying
+        for turn in range(10):
+            parts = (first for first in range(0, len(walks), _TIDY_BATCH) if self._clock.elapsed < deadline)
+            ends = ((first, min(len(walks), first + _TIDY_BATCH)) for first in parts)
+            if not sum(tidy(chain, self._previous_walks, first, end, turn == 1) for first, end in ends) and turn:
                 break
-        return decode(chain.best, self._problem, self._index)
+        return decode(chain.ledger.walks, self._problem, self._index)
 
     def _work(self, number: int, start: Array, moves: float, with_bound: bool, goal: tuple[float, float]) -> None:
         objective, bound = goal

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from forecasting import Conformal, Forecast, LastValue, SeasonalNaive, Sigma, backtest, score
+from forecasting.margins import Record
+from tests.forecasting.panels import panel
+
+
+def record(errors):
+    return Record(np.arange(1, errors.shape[1] + 1), np.full(errors.shape, 100.0), 100 + errors, 24)
+
+
+def coverage(margin, errors, since):
+    return (errors <= margin.headroom(record(errors)))[:, since:].mean()
+
+
+def test_sigma_is_three_deviations_of_each_series_and_step():
+    deviations = np.array([[1, 2, 3], [5, 5, 20]])
+    errors = np.random.default_rng(0).normal(size=(2, 400, 3)) * deviations[:, None]
+    assert Sigma().headroom(record(errors))[:, -1] == pytest.approx(3 * deviations, rel=0.12)
+
+
+def test_an_error_counts_only_once_its_value_has_come():
+    errors = np.zeros((1, 10, 3))
+    errors[0, 4, 2] = 8  # made at origin 5, for step 7
+    assert np.flatnonzero(Sigma().headroom(record(errors))[0, 3:, 2])[0] + 3 == 7  # origin 8
+
+
+@pytest.mark.parametrize("level", [0.9, 0.99])
+def test_conformal_holds_its_level_on_heavy_tails(level):
+    random = np.random.default_rng(0)
+    errors = random.standard_t(2.5, (80, 600, 2)) * random.lognormal(0, 1, (80, 1, 1))
+    assert 1 - coverage(Conformal(level), errors, 200) == pytest.approx(1 - level, rel=0.15)
+
+
+def test_conformal_adapts_when_errors_grow():
+    errors = np.random.default_rng(0).normal(size=(60, 600, 1)) * np.where(np.arange(600) < 400, 1, 4)[:, None]
+    assert coverage(Conformal(), errors, 424) > 0.985 > 0.97 > coverage(Sigma(2.33), errors, 424)
+
+
+def test_scores_worked_by_hand():
+    traffic = panel([1, 3, 2, 10, np.nan, 20])
+    scores = score(Forecast(traffic, np.array([3]), np.array([[[12.0, 99, 16]]]), np.array([[[15.0, 99, 19]]])))
+    expected = {"wape": 0.2, "mae": 3, "rmse": 10**0.5, "mase": 2, "r2": 0.6, "coverage": 0.5, "headroom": 0.2}
+    assert scores == pytest.approx(expected)
+
+
+def test_backtest_windows_tile_the_holdout():
+    table = backtest(panel(np.arange(40)), LastValue(), horizon=4, holdout=10).to_frame().dropna()
+    assert table["y"].tolist() == list(range(30, 40))
+    assert table["mean"].tolist() == [29] * 4 + [33] * 4 + [37] * 2
+    assert (table["ds"] - table["cutoff"]).dt.components.hours.tolist() == [1, 2, 3, 4] * 2 + [1, 2]
+
+
+def test_lags_go_by_time_and_not_by_row():
+    series = np.where((np.arange(96) >= 50) & (np.arange(96) < 60), np.nan, np.arange(96) % 24 + 1.0)
+    assert backtest(panel(series), SeasonalNaive(), horizon=6, holdout=12).mean.ravel().tolist() == list(range(13, 25))

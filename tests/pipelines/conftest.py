@@ -1,0 +1,56 @@
+import importlib
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from hydra.core.global_hydra import GlobalHydra
+
+from pipelines.command import launch
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """A migrated database, which takes seconds to make."""
+    from mlflow import MlflowClient
+
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    MlflowClient(f"sqlite:///{path}").search_experiments()
+    return path.read_bytes()
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys, empty_store):
+    """Runs a command in this process, in an empty folder. Returns its exit status and what it printed."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mlflow.db").write_bytes(empty_store)
+
+    def run(name, *arguments, status=0):
+        GlobalHydra.instance().clear()
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        code = 0
+        try:
+            launch(name, importlib.import_module(f"pipelines.{name}").main)
+        except SystemExit as leaving:
+            code = leaving.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def metrics():
+    return lambda folder: json.loads(Path(folder, "metrics.json").read_text())
+
+
+@pytest.fixture
+def runs(tmp_path):
+    from mlflow import MlflowClient
+
+    def search():
+        client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+        return client.search_runs([client.get_experiment_by_name("vnfcast").experiment_id], order_by=["start_time"])
+
+    return search

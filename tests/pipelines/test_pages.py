@@ -1,0 +1,47 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from forecasting import generate_traffic
+
+HOSTILE = ("<script>window.hit=1</script>", '<a href="x">b</a>', "</script><img src=x onerror=window.hit=1>")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("no Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+
+
+@pytest.mark.parametrize("name", ["train", "place", "replay"])
+def test_a_page_draws_without_errors_or_requests_and_keeps_names_as_text(command, browser, name):
+    pairs = [(a, b) for a in HOSTILE for b in HOSTILE if a != b]
+    generate_traffic(pairs, days=6).to_frame().to_csv("traffic.csv", index=False)
+    quoted = ['"' + node.replace('"', '""') + '"' for node in HOSTILE]
+    Path("links.csv").write_text(f"source,target\n{quoted[0]},{quoted[1]}\n{quoted[1]},{quoted[2]}\n")
+    data, network = ("data=file", "data.path=traffic.csv", "model=fourier"), ("network=file", "network.path=links.csv")
+    if name == "replay":
+        command("replay", *data, *network, "seeds=1", "jobs=1", "iterations=50", "output_dir=replay")
+    else:
+        command("train", *data, "output_dir=train")
+        command("place", *network, "solver=greedy", "output_dir=place")
+
+    page, problems = browser.new_page(viewport={"width": 520, "height": 800}), []
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    page.on("request", lambda request: request.url.endswith("report.html") or problems.append(request.url))
+    page.goto(Path(name, "report.html").resolve().as_uri())
+    page.wait_for_selector(".chart svg")
+    assert problems == []
+    assert page.locator(".chart").count() == page.locator(".chart .plot-container").count() >= 2
+    assert page.evaluate("[window.hit, document.querySelectorAll('img, a').length]") == [None, 0]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 520
+    if name == "place":
+        assert set(HOSTILE) <= set(page.locator(".chart text").all_text_contents())
+    if name == "train":
+        assert HOSTILE[0] in page.inner_text("body")

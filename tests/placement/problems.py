@@ -1,0 +1,158 @@
+"""Small problems for tests, and brute force to solve them."""
+
+from dataclasses import replace
+from itertools import combinations_with_replacement, pairwise, permutations, product
+from math import inf
+from random import Random
+
+import networkx as nx
+from hypothesis import strategies as st
+
+from placement import Delay, Demand, Function, Link, Network, Node, Plan, Problem, Route, Server, Service, check
+from placement.model.checker import route_misfit
+from placement.model.problem import TERMS
+
+seeds = st.integers(0, 10**6)
+
+
+def line(rates=(40,), cpu=100, link=100, *, cloud=False, chain=("fw",), **function):
+    """a - b - c with a server at each node, and one service from a to c."""
+    nodes = [Node(name) for name in "abc"]
+    links = [Link(*hop, link, 1.0) for hop in ("ab", "ba", "bc", "cb")]
+    servers = [Server(f"{name}/0", name, {"cpu": cpu}) for name in "abc"]
+    if cloud:
+        nodes.append(Node("dc", transit=False))
+        links += [Link(*hop, inf, 5.0) for name in "abc" for hop in ((name, "dc"), ("dc", name))]
+        servers.append(Server("dc/0", "dc", cloud=True))
+    demands = tuple(Demand(f"d{number}", "a", "c", rate) for number, rate in enumerate(rates))
+    network = Network(tuple(nodes), tuple(links), tuple(servers))
+    return Problem(network, (Function("fw", {"cpu": 1.0}, **function),), (Service("web", chain, demands),))
+
+
+def along(demand, node, service="web"):
+    """The route on `line` that runs the one function at this node."""
+    cut = "abc".index(node)
+    return Route(demand, service, (f"{node}/0",), (tuple("abc"[: cut + 1]), tuple("abc"[cut:])))
+
+
+def random_problem(seed, *, nodes=4, services=3, demands=3, length=3):
+    """A problem that may use every field, and often a previous plan that no longer fits it."""
+    random = Random(seed)
+
+    def maybe(value, otherwise, chance=0.5):
+        return value if random.random() < chance else otherwise
+
+    names = [f"n{number}" for number in range(random.randint(2, nodes))]
+    links = [
+        Link(a, b, maybe(random.choice([0, 8, 15, 15, 30, 30]), inf, 0.8), round(random.uniform(0.1, 3), 3))
+        for a, b in permutations(names, 2)
+        if random.random() < 0.8
+    ]
+    functions = tuple(
+        Function(
+            f"f{number}",
+            {"cpu": random.choice([0, 0.5, 1]), **maybe({"memory": 0.3}, {}, 0.3)},
+            maybe({random.choice(["cpu", "memory"]): random.randint(1, 4)}, {}),
+            maybe(0.4, 0.0),
+            random.random() < 0.75,
+            random.choice([1, 1, 0.5, 1.5]),
+            maybe(Delay(1, random.choice([0, 2]), 8, random.choice([0, 4]), maybe(5, inf)), Delay()),
+        )
+        for number in range(3)
+    )
+    servers = [
+        Server(
+            f"{name}/{number}",
+            name,
+            maybe({"cpu": random.choice([6, 12, 25]), **maybe({"memory": 8}, {}, 0.8)}, None, 0.85),
+            maybe(tuple(function.id for function in random.sample(functions, 2)), None, 0.25),
+            random.random() < 0.25,
+        )
+        for name in names
+        for number in range(random.choice([0, 1, 1, 1, 2]))
+    ]
+    network = Network(tuple(Node(name, transit=random.random() < 0.8) for name in names), tuple(links), tuple(servers))
+
+    def service(name):
+        own, paths = [], None
+        for number in range(random.randint(1, demands)):
+            if not own or random.random() < 0.4:
+                source, target = random.choice(names), random.choice(names)
+                found = simple_paths(network, source, target)
+                paths = maybe(tuple(random.sample(found, min(2, len(found)))), None)
+            own.append(Demand(f"{name}d{number}", source, target, random.choice([0, 2, 3, 5, 8]), paths))
+        chain = tuple(random.choice(functions).id for _ in range(maybe(random.randint(1, length), 0, 0.95)))
+        return Service(name, chain, tuple(own), maybe(random.choice([5, 9, 14]), inf))
+
+    weights = {
+        term: random.choice([0.1, 1, 3]) for term in TERMS if random.random() < (0.3 if term == "rejected" else 0.6)
+    }
+    all_services = tuple(service(f"s{number}") for number in range(random.randint(1, services)))
+    problem = Problem(network, functions, all_services, maybe(3.0, 0.0), weights)
+    routes = [random_route(problem, demand, random) for demand in problem.demand.values()]
+    return problem, maybe(Plan(tuple(filter(None, routes))), None, 0.75)
+
+
+def simple_paths(network, source, target):
+    graph = nx.empty_graph(network.node, nx.DiGraph)
+    graph.add_edges_from(network.link)
+    return [(source,)] if source == target else [tuple(path) for path in nx.all_simple_paths(graph, source, target)]
+
+
+def random_route(problem, demand, random):
+    network, service = problem.network, problem.service_of[demand.id]
+    if demand.paths:
+        return random.choice(list(routes_of(problem, demand)) or [None])
+    if not network.servers:
+        return None
+    servers = [random.choice(network.servers) for _ in service.chain]
+    stops = [demand.source, *(server.node for server in servers), demand.target]
+    legs = tuple(network.quickest_from(start).get(end, (start, end)) for start, end in pairwise(stops))
+    names = tuple(server.id if random.random() < 0.95 else "gone/0" for server in servers)
+    return Route(demand.id, service.id, names, legs)
+
+
+def routes_of(problem, demand):
+    """Every route whose legs have no loop."""
+    network, service = problem.network, problem.service_of[demand.id]
+    for servers in product(network.servers, repeat=len(service.chain)):
+        stops = [demand.source, *(server.node for server in servers), demand.target]
+        options = product(*(simple_paths(network, *ends) for ends in pairwise(stops)))
+        if demand.paths is not None:
+            options = [
+                tuple(path[start : end + 1] for start, end in pairwise([0, *cuts, len(path) - 1]))
+                for path in demand.paths
+                for cuts in combinations_with_replacement(range(len(path)), len(servers))
+            ]
+        routes = (Route(demand.id, service.id, tuple(server.id for server in servers), legs) for legs in options)
+        yield from (route for route in routes if route_misfit(problem, route) is None)
+
+
+def brute_force(problem, previous, most=4000):
+    """The least objective, or None if there are too many plans to try."""
+    options, plans = [], 1
+    for demand in problem.demand.values():
+        options.append([None, *routes_of(problem, demand)])
+        if (plans := plans * len(options[-1])) > most:
+            return None
+    scored = (check(problem, Plan.serving(problem, filter(None, routes)), previous) for routes in product(*options))
+    return min(assessment.objective for assessment in scored if assessment.valid)
+
+
+def in_unit(problem, factor):
+    """The same problem with rates, and everything that follows from them, in another unit."""
+    network = problem.network
+
+    def scaled(amounts):
+        return amounts and {resource: amount * factor for resource, amount in amounts.items()}
+
+    links = tuple(replace(link, capacity=link.capacity * factor) for link in network.links)
+    servers = tuple(replace(server, capacity=scaled(server.capacity)) for server in network.servers)
+    functions = tuple(
+        replace(f, overhead=scaled(f.overhead), delay=replace(f.delay, queue_rate=f.delay.queue_rate * factor))
+        for f in problem.functions
+    )
+    services = tuple(
+        replace(s, demands=tuple(replace(d, rate=d.rate * factor) for d in s.demands)) for s in problem.services
+    )
+    return replace(problem, network=Network(network.nodes, links, servers), functions=functions, services=services)

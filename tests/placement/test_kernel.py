@@ -1,0 +1,83 @@
+from itertools import pairwise
+from math import inf
+from random import Random
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+
+from placement import Plan, check
+from placement.kernel.ledger import new_ledger
+from placement.kernel.routing import new_router
+from placement.kernel.tables import capacities, tabulate
+from placement.kernel.tariff import new_rows
+from placement.kernel.trials import try_walk
+from placement.kernel.walks import decode, encode_route
+from placement.model.checker import route_misfit
+from placement.model.problem import COUNTED_TERMS
+from placement.solvers.search.bound import route_all
+from tests.placement.problems import random_problem, random_route, seeds
+
+
+def plain_cost(problem, demand, link_price, server_price):
+    """The cheapest walk by networkx, on a layered graph that is written out in full."""
+    network, service = problem.network, problem.service_of[demand.id]
+    chain, rates = problem.chain(service), [demand.rate * gain for gain in problem.gains(service)]
+    layers = nx.empty_graph(["source", "target"], nx.DiGraph)
+    lines = [None] if demand.paths is None else demand.paths
+    for path in lines:
+        places = {name: name for name in network.node} if path is None else dict(enumerate(path))
+        arcs = list(network.link) if path is None else list(pairwise(places))
+        for leg, rate in enumerate(rates):
+            for place, node in places.items():
+                layers.add_edge((path, leg, place, "start"), (path, leg, place), weight=0)
+                hosts = [s for s in network.servers_at[node] if leg < len(chain) and s.runs(chain[leg].id)]
+                if costs := [sum(server_price[s.id, r] * x for r, x in chain[leg].uses(rate).items()) for s in hosts]:
+                    layers.add_edge((path, leg, place), (path, leg + 1, place, "start"), weight=min(costs))
+            for tail, head in arcs:
+                origin = (path, leg, tail) if path or network.node[tail].transit else (path, leg, tail, "start")
+                layers.add_edge(origin, (path, leg, head), weight=rate * link_price[places[tail], places[head]])
+        first, last = (demand.source, demand.target) if path is None else (0, len(path) - 1)
+        layers.add_edge("source", (path, 0, first, "start"), weight=0)
+        layers.add_edge((path, len(chain), last), "target", weight=0)
+    return nx.single_source_dijkstra_path_length(layers, "source").get("target", inf)
+
+
+@given(seeds)
+def test_routing_matches_networkx(seed):
+    problem, _ = random_problem(seed, nodes=7, length=4)
+    tables, index = tabulate(problem, None)
+    tables.costs[:] = 0
+    tables.costs["rejected"] = 1e4
+    rows = new_rows(np.full(len(capacities(problem, index)), 1e3))
+    prices = np.random.default_rng(seed).uniform(0, 1, len(rows))
+    rows["price"] = prices * 1e3
+    found = route_all(tables, rows, new_router(tables, len(rows)), np.ones(len(index.demands)), np.zeros(len(rows)))
+
+    link_price = dict(zip(index.links, prices, strict=False))
+    server_rows = [(server, resource) for server in index.servers for resource in problem.resources]
+    server_price = dict(zip(server_rows, prices[len(index.links) :], strict=True))
+    costs = [plain_cost(problem, demand, link_price, server_price) for demand in problem.demand.values()]
+    assert found == pytest.approx(sum(min(cost, 1e4) for cost in costs))
+
+
+@given(seeds)
+def test_the_ledger_follows_the_checker_through_any_changes(seed):
+    (problem, previous), random = random_problem(seed), Random(seed)
+    tables, index = tabulate(problem, previous)
+    ledger = new_ledger(tables, capacities(problem, index))
+    for _ in range(25):
+        demand = random.choice(list(problem.demand.values()))
+        route = random_route(problem, demand, random)
+        wanted = route is not None and route_misfit(problem, route) is None and random.random() < 0.8
+        others = [other for other in decode(ledger.walks, problem, index).routes if other.demand != demand.id]
+        steps = np.array(encode_route(route, index) if wanted else [], np.int32)
+        served = try_walk(tables, ledger, index.demands[demand.id], steps, wanted, True)
+        assert served == (wanted and check(problem, Plan.serving(problem, [*others, route]), previous).valid)
+
+        assessment = check(problem, decode(ledger.walks, problem, index), previous)
+        assert [ledger.totals[term][0] for term in COUNTED_TERMS] == [assessment.terms[term] for term in COUNTED_TERMS]
+        loads = [assessment.usage.link_load.get(hop, 0) for hop in index.links]
+        loads += [assessment.usage.server_load.get(s, {}).get(r, 0) for s in index.servers for r in problem.resources]
+        assert ledger.rows["load"] == pytest.approx(loads, abs=1e-9)
