@@ -27,7 +27,8 @@ from placement import (
 )
 
 SOLVERS: dict[str, Solver] = {
-    "milp": Milp(), "search": Search(), "auto": Auto(), "greedy": Greedy(), "first_fit": FirstFit(), "random_fit": RandomFit(),
+    "milp": Milp(), "search": Search(), "auto": Auto(),
+    "greedy": Greedy(), "first_fit": FirstFit(), "random_fit": RandomFit(),
 }  # fmt: skip
 
 

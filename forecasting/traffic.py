@@ -33,7 +33,8 @@ class Traffic:
     def __post_init__(self) -> None:
         if self.values.ndim != 2 or len(self.values) != len(set(self.names)) or len(self.values) != len(self.names):
             raise ForecastError(
-                f"Traffic has {len(self.names)} names and the shape {self.values.shape}. Give one row of values for each distinct name."
+                f"Traffic has {len(self.names)} names and the shape {self.values.shape}. "
+                "Give one row of values for each distinct name."
             )
         if (self.values < 0).any() or np.isinf(self.values).any():
             raise ForecastError("Traffic has negative or infinite rates. Mark values that are not known as NaN.")

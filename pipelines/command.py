@@ -78,12 +78,14 @@ def _quoted(argument: str, sweep: bool) -> str:
     """Paths and names stay as typed, whatever Hydra's grammar would make of them. In a sweep, commas still split."""
     if not (match := _TEXT_KEYS.fullmatch(argument)) or match[2] == "null" or match[2][0] in "'\"" or "${" in match[2]:
         return argument
-    values = match[2].split(",") if sweep and not os.path.exists(match[2]) else [match[2]]  # noqa: PTH110
-    escaped = (
-        re.sub(r"(\\*)('|$)", lambda end: end[1] * 2 + "\\'" * len(end[2]), os.path.expanduser(value))
-        for value in values
-    )
-    return f"{match[1]}=" + ",".join(f"'{value}'" for value in escaped)
+    values = match[2].split(",") if sweep and not Path(match[2]).exists() else [match[2]]
+    return f"{match[1]}=" + ",".join(map(_literal, values))
+
+
+def _literal(text: str) -> str:
+    """In Hydra's quotes, only a quote and the backslashes before one need escaping."""
+    text = str(Path(text).expanduser()) if text.startswith("~/") else text
+    return "'" + re.sub(r"(\\*)('|$)", lambda end: end[1] * 2 + "\\'" * len(end[2]), text) + "'"
 
 
 def _register_networks(arguments: list[str]) -> None:
@@ -99,7 +101,7 @@ def _explained(error: Exception, name: str) -> str:
     message = str(error).split("\nConfig search path")[0].split("See https")[0].strip()
     if unknown := re.match(r"Could not override '([\w.]+)'", message):
         configs = {path: OmegaConf.load(path) for path in [CONF / f"{name}.yaml", *CONF.glob("*/*.yaml")]}
-        keys = {f"{path.parent.name}.{key}" for path, config in configs.items() for key in config}
+        keys = {f"{path.parent.name}.{key!s}" for path, config in configs.items() for key in config}
         keys = {re.sub(r"^(conf|command)\.", "", key) for key in keys} | {path.parent.name for path in configs}
         if unknown[1] in keys:
             return f"{unknown[1]} belongs to another command or option (data.path needs data=file, say). See --help."

@@ -52,7 +52,7 @@ def _oddities(traffic: Traffic) -> list[str]:
     if (spikes := find_spikes(traffic, len(traffic))).any():
         series, step = np.unravel_index(np.argmax(np.where(spikes, traffic.values, 0)), spikes.shape)
         notices.append(
-            f"{spikes.sum():,} spikes far above their series' recent past are scored, but not learned from. The largest "
+            f"{spikes.sum():,} spikes far above their recent past are scored, but not learned from. The largest "
             f"is {traffic.values[series, step]:,.0f} in {traffic.names[series]} at {traffic.times([int(step)])[0]}."
         )
     if len(ended := np.flatnonzero(np.isnan(traffic.values[:, -max(3, traffic.day) :]).all(axis=1))):

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import is_dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.utils import get_object
@@ -42,7 +42,7 @@ def call(target: Callable[..., T], key: str, arguments: dict[str, Any], **extra:
     try:
         if isinstance(target, type) and is_dataclass(target):
             checked = validate_call(config=options)(_arguments_of(target))(**arguments, **extra)
-            return target(**checked)
+            return cast(T, target(**checked))
         return validate_call(config=options)(target)(**arguments, **extra)
     except ValidationError as error:
         raise _refusal(key, error) from None

@@ -59,9 +59,8 @@ def tracked(command: str, config: DictConfig) -> Iterator[Run]:
         raise
     client.set_terminated(run_id)
     terminal.say(f"Results: {target}{os.sep}  (open report.html)")
-    terminal.say(
-        f"MLflow:  run {run_id}; {'' if store.uri.startswith('http') else 'start `mlflow ui`, then '}open {store.link()}"
-    )
+    first = "" if store.uri.startswith("http") else "start `mlflow ui`, then "
+    terminal.say(f"MLflow:  run {run_id}; {first}open {store.link()}")
 
 
 def read_facts(folder: Path) -> dict[str, Any]:

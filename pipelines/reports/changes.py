@@ -68,7 +68,8 @@ class Changes:
     @property
     def quality(self) -> str:
         result = self.result
-        text = f"objective {result.objective:,.6g} from {self.solver} in {result.seconds:.1f} s{', interrupted' * result.interrupted}"
+        text = f"objective {result.objective:,.6g} from {self.solver} in {result.seconds:.1f} s"
+        text += ", interrupted" * result.interrupted
         if result.status is Status.OPTIMAL:
             return f"optimal: {text}"
         if result.bound is None:
@@ -102,8 +103,10 @@ class Changes:
         broken = [f"step {action.step} interrupts {action.service}" for action in self.actions if action.interrupts]
         rows = {
             "Moves": _listing(count(counts["moves"], "instance"), moving),
-            "Added": f"{count(counts['started'], 'instance')}; {counts['stopped']:,} stopped; {count(counts['rerouted'], 'demand')} rerouted",
-            "Running": f"{count(counts['instances'], 'instance')}: {count(terms['replications'], 'replica')}, {terms['cloud']:,} in the cloud",
+            "Added": f"{count(counts['started'], 'instance')}; {counts['stopped']:,} stopped",
+            "Rerouted": count(counts["rerouted"], "demand"),
+            "Running": f"{count(counts['instances'], 'instance')}: {count(terms['replications'], 'replica')}, "
+            f"{terms['cloud']:,} in the cloud",
             "Fullest link": _fullest({">".join(hop): share for hop, share in usage.link_share.items()}),
             "Fullest server": _fullest(usage.server_share),
             "Not served": _listing(

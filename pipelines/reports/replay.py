@@ -99,8 +99,9 @@ class ReplayReport:
         sections = [
             Section(
                 "Policies side by side",
-                f"Means over {count(seeds, 'seed')}{', with 95% intervals' * (seeds > 1)}. Overload is Mbit/s over capacity or "
-                "not served, times hours. The oracle knows each period's traffic in advance, but plans one period at a time.",
+                f"Means over {count(seeds, 'seed')}{', with 95% intervals' * (seeds > 1)}. "
+                "Overload is Mbit/s over capacity or not served, times hours. "
+                "The oracle knows each period's traffic in advance, but plans one period at a time.",
                 table=Table(("Policy", *_COLUMNS.values()), self._rows(list(_COLUMNS), list(_COLUMNS))),
             ),
             Section("Where the cost comes from", charts=[self._breakdown(), self._trade_off()]),
@@ -136,8 +137,8 @@ class ReplayReport:
 
     def _trade_off(self) -> Chart:
         traces = [
-            {"name": label(name), "x": [row["overload"]], "y": [row["total_cost"]], "mode": "markers", "cliponaxis": False,
-             "marker": {"size": 12, "color": self._colour(name)}}
+            {"name": label(name), "x": [row["overload"]], "y": [row["total_cost"]], "mode": "markers",
+             "cliponaxis": False, "marker": {"size": 12, "color": self._colour(name)}}
             for name, row in self.means.iterrows()
         ]  # fmt: skip
         axes = {

@@ -55,7 +55,7 @@ class StudyReport:
     def answer(self) -> str:
         overall, most, least = map(percent, self._savings.values())
         return (
-            f"With {self.results['solver'].iloc[0]}, placing for the predicted traffic saves {overall} of the migrations "
+            f"With {self.results['solver'].iloc[0]}, placing for the forecast saves {overall} of the migrations "
             f"that follow placing for the observed traffic: from {least} to {most}, by {self._axis.replace('_', ' ')}."
         )
 

@@ -62,7 +62,8 @@ class TrainReport:
         forecast = self.forecast
         peak = forecast.mean.sum(axis=0)[0]
         time = forecast.traffic.times(forecast.steps[0])[peak.argmax()]
-        text = f"In the next {count(len(peak), 'step')}, total traffic peaks at {number(peak.max())} Mbit/s, at {time:%Y-%m-%d %H:%M}."
+        text = f"In the next {count(len(peak), 'step')}, total traffic peaks at {number(peak.max())} Mbit/s"
+        text += f", at {time:%Y-%m-%d %H:%M}."
         if not self.scores:
             return f"{text} There is no backtest, because no steps were held out that the model had not seen."
         own, last = self.scores[self.name], self.scores["last_value"]
@@ -92,7 +93,8 @@ class TrainReport:
             Section(
                 "Scores beside the baselines",
                 "WAPE is the absolute error over the real traffic. MASE and R² are medians over series. Headroom is "
-                f"the distance from forecast to upper bound, over the real traffic. The bound aims at {self.forecaster.margin.level:.2%}.",
+                f"the distance from forecast to upper bound, over the real traffic. "
+                f"The bound aims at {self.forecaster.margin.level:.2%}.",
                 table=Table(("Model", *_HEADER), [(name, *_cells(scores)) for name, scores in self.scores.items()]),
             ),
             Section(

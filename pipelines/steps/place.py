@@ -14,7 +14,7 @@ from pipelines.errors import CommandError
 from pipelines.reports.changes import Changes
 from pipelines.reports.place import write_page
 from pipelines.tracking import Run, read_facts, tracked
-from placement import Plan, Problem, read_plan, read_problem, write_actions, write_plan, write_problem
+from placement import Plan, Problem, Solver, Stop, read_plan, read_problem, write_actions, write_plan, write_problem
 
 OVERPROVISIONED_SHARE = 0.8  # of the past peak
 FIRST_PLACEMENT_SHARE = 1 / 3  # of the time limit
@@ -37,21 +37,24 @@ def run(config: DictConfig) -> None:
         )
         terminal.notices(assumptions)
         if previous is None and present is not None:
-            share = stop.seconds and stop.seconds * FIRST_PLACEMENT_SHARE
             with terminal.stage("No plan is in force (previous=), so placing for the last observed traffic first"):
-                first = solver.solve(present, stop=replace(stop, seconds=share), seed=seed)
-            if first.interrupted:
-                raise KeyboardInterrupt
-            previous, stop = (
-                first.solved()[0],
-                replace(stop, seconds=share and stop.seconds - min(share, first.seconds)),
-            )
+                previous, stop = _first_placement(solver, present, stop, seed)
             assumptions.append("The plan in force is a first placement for the last observed traffic (previous).")
         with terminal.stage(f"Placing {len(problem.demand):,} demands with {name}"):
             result = solver.solve(problem, previous, stop=stop, seed=seed)
         changes = Changes(problem, previous, result, name, assumptions)
         _write(record, changes, previous)
         changes.show()
+
+
+def _first_placement(solver: Solver, present: Problem, stop: Stop, seed: int) -> tuple[Plan, Stop]:
+    """The plan, and what is left of the stopping rule."""
+    share = None if stop.seconds is None else stop.seconds * FIRST_PLACEMENT_SHARE
+    first = solver.solve(present, stop=replace(stop, seconds=share), seed=seed)
+    if first.interrupted:
+        raise KeyboardInterrupt
+    left = stop.seconds - min(share, first.seconds) if stop.seconds and share else None
+    return first.solved()[0], replace(stop, seconds=left)
 
 
 def _from_file(config: DictConfig) -> tuple[Problem, None, list[str]]:

@@ -62,7 +62,7 @@ def run(config: DictConfig) -> None:
                 else _forecast_demands(config, study, seeds)
             )
         keys = ("server_capacity", "chain_length", "minimise", "guess", "seed")
-        grid = [
+        grid: list[dict[str, Any]] = [
             dict(zip(keys, point, strict=True))
             for point in product(study.server_capacities, study.chain_lengths, study.minimise, GUESSES, seeds)
         ]

@@ -8,7 +8,7 @@ import pandas as pd
 from omegaconf import DictConfig
 from pydantic import NonNegativeInt, PositiveInt
 
-from forecasting import Forecast, Forecaster, LastValue, SeasonalNaive, Traffic, backtest, score, score_series
+from forecasting import Forecast, Forecaster, LastValue, Model, SeasonalNaive, Traffic, backtest, score, score_series
 from forecasting.evaluation import window_origins
 from pipelines import inputs, settings, tables, terminal
 from pipelines.errors import CommandError
@@ -16,7 +16,7 @@ from pipelines.reports.train import TrainReport
 from pipelines.saved_model import forecast_table, save_model
 from pipelines.tracking import Run, read_facts, tracked
 
-BASELINES = {"last_value": LastValue(), "seasonal_naive": SeasonalNaive()}
+BASELINES: dict[str, Model] = {"last_value": LastValue(), "seasonal_naive": SeasonalNaive()}
 
 
 def run(config: DictConfig) -> None:

@@ -35,7 +35,7 @@ class Action:
 
 def moves(previous: Plan, plan: Plan) -> dict[Instance, str]:
     """Each new instance that replaces an old one, with the old one's server. Other old ones are scale-ins."""
-    found = {}
+    found: dict[Instance, str] = {}
     for slot, servers in plan.hosts.items():
         before = previous.hosts.get(slot, [])
         new, gone = (name for name in servers if name not in before), (name for name in before if name not in servers)

@@ -40,7 +40,7 @@ class Cases:
 
     @classmethod
     def ahead(cls, moment: Moment, step_hours: float, hours: float) -> "Cases":
-        """Within the horizon, the forecast plus whole paths of its past errors. Beyond it, recent steps as they were."""
+        """Within the horizon, the forecast plus whole paths of its past errors. Beyond it, recent steps."""
         outlook, past = moment.outlook, moment.past
         horizon, oldest = outlook.mean.shape[2], max(0, moment.step - round(_MEMORY / step_hours))
         judged = np.flatnonzero((outlook.origins >= oldest) & (outlook.origins + horizon <= moment.step))[::-1]

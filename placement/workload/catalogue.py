@@ -99,7 +99,8 @@ def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
         groups = {f"{service.id}:{pair}": names for pair, names in _by_pair(own, ends).items()}
         groups = groups if service.per_pair else {service.id: own}
         offerings += [replace(service, id=name, series=series) for name, series in groups.items() if series]
-    notice = f"{len(left)} series belong to no service in {Path(path).name} and are not planned: {', '.join(list(left)[:5])}."
+    examples = ", ".join(list(left)[:5])
+    notice = f"{len(left)} series belong to no service in {Path(path).name} and are not planned: {examples}."
     return Catalogue(file.functions, tuple(offerings), notices=(notice,) if left else ())
 
 

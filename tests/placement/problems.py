@@ -102,7 +102,11 @@ def simple_paths(network, source, target):
 def random_route(problem, demand, random):
     network, service = problem.network, problem.service_of[demand.id]
     if demand.paths:
-        return random.choice(list(routes_of(problem, demand)) or [None])
+        path = random.choice(demand.paths)
+        spots = [(stop, server.id) for stop, node in enumerate(path) for server in network.servers_at[node]]
+        chosen = sorted(random.choices(spots, k=len(service.chain))) if spots else []
+        legs = tuple(path[a : b + 1] for a, b in pairwise([0, *(stop for stop, _ in chosen), len(path) - 1]))
+        return Route(demand.id, service.id, tuple(server for _, server in chosen), legs)
     if not network.servers:
         return None
     servers = [random.choice(network.servers) for _ in service.chain]

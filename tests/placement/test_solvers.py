@@ -106,7 +106,7 @@ def test_two_demands_too_large_for_one_server_get_a_replica(solver):
 @every_solver
 def test_what_no_server_holds_goes_to_the_cloud(solver):
     result = solver.solve(line(rates=(90,), cpu=50, cloud=True), stop=BRIEF)
-    assert result.plan.routes[0].legs == (("a", "dc"), ("dc", "c"))
+    assert result.plan.routes[0].servers == ("dc/0",)
 
 
 @pytest.mark.parametrize("solver", [Auto(2), Search(2), Milp(), Greedy()], ids=str)

@@ -29,7 +29,7 @@ def pick_seed(chain: Chain) -> int:
 
 @helper
 def take_group(chain: Chain, demand: int) -> None:
-    """Take a demand alone, with its bundle, with the siblings on its walk, or with the users of one of its instances."""
+    """Take a demand alone, with its bundle, with the siblings on its walk, or with an instance's other users."""
     spec, state, walks = chain.tables.demands[demand], chain.state[0], chain.ledger.walks
     service, first = chain.tables.services[spec.service], state.taken
     draw = uniform(chain.random)

@@ -81,7 +81,9 @@ class Session:
         chains, pace = self._chains[: max(1, len(self._chains) - spare_cores)], 0.0
         with ThreadPoolExecutor(len(chains)) as pool:
             while moves > 0 and not self.finished:
-                length = len(self._previous_walks) * min(_LONGEST_CYCLE, int(_FIRST_CYCLE * _GROWTH**self._round))
+                length: float = len(self._previous_walks) * min(
+                    _LONGEST_CYCLE, int(_FIRST_CYCLE * _GROWTH**self._round)
+                )
                 # Where no longer round would fit after this one, this one takes all that is left.
                 last = min(moves, self._clock.remaining / pace if pace else inf) < (1 + _GROWTH) * length
                 length, began, start = moves if last else length, self._clock.elapsed, self._leader.best.copy()
