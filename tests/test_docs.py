@@ -1,0 +1,32 @@
+import re
+from pathlib import Path
+
+from placement import check, read_plan, read_problem
+from placement.workload.catalogue import read_catalogue
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_examples_run_and_give_the_plan_that_the_docs_show(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("problem.yaml").write_text(blocks("formats.md", "yaml")[0])
+    Path("shown.json").write_text(blocks("formats.md", "json")[0])
+    exec("\n".join(blocks("python-api.md", "python")), {})
+    assert read_plan("plan.json") == read_plan("shown.json")
+    assert check(read_problem("problem.yaml"), read_plan("shown.json")).valid
+
+
+def test_the_services_example_is_read(tmp_path):
+    (tmp_path / "services.yaml").write_text(blocks("your-data.md", "yaml")[0])
+    catalogue = read_catalogue(tmp_path / "services.yaml", {f"{a}>Paris": (a, "Paris") for a in ("Berlin", "Bonn")})
+    assert [offering.id for offering in catalogue.offerings] == ["video", "rest:Bonn>Paris"]
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
