@@ -72,6 +72,7 @@ def compare(folder: Path, options: argparse.Namespace) -> float | None:
             "" if middle.gap is None else f"{middle.gap:.1%}",
             f"{middle.progress[0][0]:.2f}" if middle.progress else "",
             "" if reached is None else f"{reached:.2f}",
+            f"{median(time_to_reach(result, best) for result in results):.2f}" if best else "",
             f"{middle.seconds:.1f}",
         ]
         print(f"| {folder.name} | {name} | {' | '.join(cells)} |", flush=True)
@@ -87,8 +88,8 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=9)
     parser.add_argument("--highs-limit", type=float, default=90)
     options = parser.parse_args()
-    print("| problem | solver | median | worst | to known best | bound | gap | s to a plan | s to HiGHS's | s |")
-    print("|---" * 10 + "|")
+    times = "s to a plan | s to HiGHS's | s to known best | s"
+    print(f"| problem | solver | median | worst | to known best | bound | gap | {times} |\n" + "|---" * 11 + "|")
     ratios = [
         compare(folder, options) for folder in sorted(options.folder.glob(options.only)) if find(folder, "problem")
     ]

@@ -4,6 +4,7 @@ import gc
 import os
 import re
 import sys
+import tempfile
 import uuid
 from collections.abc import Callable
 from difflib import get_close_matches
@@ -20,7 +21,7 @@ from pipelines import terminal
 from pipelines.errors import CommandError
 
 CONF = Path(__file__).parents[1] / "conf"
-INVOCATION = "VNFCAST_INVOCATION"  # an environment variable that the jobs of one sweep share
+INVOCATION = "VNFCAST_INVOCATION"  # names a scratch folder, the same for all jobs of one sweep
 _TEXT_KEYS = re.compile(
     r"(\w+\.path|\w+\.\w+_column|study\.demands|forecast|problem|previous|output_dir|from_run)=(.+)", re.DOTALL
 )
@@ -32,7 +33,8 @@ class _Reported(Exception):
 
 def launch(name: str, work: Callable[[DictConfig], None]) -> None:
     """Run `work` on the config `name`, with the overrides on the command line."""
-    os.environ.update({"HYDRA_FULL_ERROR": "1", INVOCATION: uuid.uuid4().hex})
+    scratch = tempfile.TemporaryDirectory(prefix=f"vnfcast-{uuid.uuid4().hex}")
+    os.environ.update({"HYDRA_FULL_ERROR": "1", INVOCATION: scratch.name})
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     gc.set_threshold(100_000)  # Large problems are millions of long-lived objects, which each collection would visit.
     sweep = not {"-m", "--multirun"}.isdisjoint(sys.argv)
@@ -40,7 +42,8 @@ def launch(name: str, work: Callable[[DictConfig], None]) -> None:
     _register_networks(sys.argv[1:])
 
     def job(config: DictConfig) -> None:
-        _guarded(partial(work, config))
+        if not _succeeds(partial(work, config)):
+            raise _Reported if sweep else SystemExit(2)
 
     job.__module__ = work.__module__  # Hydra names the job after the module.
     try:
@@ -54,24 +57,24 @@ def launch(name: str, work: Callable[[DictConfig], None]) -> None:
         terminal.error("Interrupted. No results were written.")
         sys.exit(130)
     finally:
-        if sweep:
-            Path("multirun.yaml").unlink(missing_ok=True)
+        scratch.cleanup()
 
 
-def _guarded(work: Callable[[], None]) -> None:
+def _succeeds(work: Callable[[], None]) -> bool:
     from forecasting import ForecastError
     from placement import PlacementError
 
     try:
-        with terminal.quiet_libraries():
-            return work()
+        with terminal.calm():
+            work()
+        return True
     except (CommandError, ForecastError, PlacementError) as error:
         terminal.error(str(error))
     except MissingMandatoryValue as error:
         terminal.error(f"{error.full_key} is needed. Add {error.full_key}=... to the command.")
     except OSError as error:
         terminal.error(f"{error.filename or 'A file'}: {error.strerror or error}. Check the path and the free space.")
-    raise _Reported
+    return False
 
 
 def _quoted(argument: str, sweep: bool) -> str:

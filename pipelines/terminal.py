@@ -1,9 +1,11 @@
 """What the user sees while a command runs."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from io import TextIOWrapper
 from time import monotonic
 
 from rich.console import Console
@@ -90,10 +92,15 @@ def stage(title: str) -> Iterator[None]:
 
 
 @contextmanager
-def quiet_libraries() -> Iterator[None]:
+def calm() -> Iterator[None]:
+    """Keeps libraries' warnings and chatter from the user."""
+
     def only_errors(record: logging.LogRecord) -> bool:
         return record.levelno >= logging.ERROR
 
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A name that the terminal cannot show must not end the run.
     for name in _OURS:
         logging.getLogger(name).propagate = False
     if logging.lastResort:

@@ -131,7 +131,7 @@ def _flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 def _sweep(store: Store, command: str) -> str:
     """The run under which this sweep's runs are grouped. Whichever job comes first makes it."""
-    sweep = os.environ[INVOCATION]
+    sweep = Path(os.environ[INVOCATION]).name
     with locked(store.uri):
         if found := store.client.search_runs([store.experiment], f"tags.`vnfcast.sweep` = '{sweep}'"):
             return found[0].info.run_id

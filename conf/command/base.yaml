@@ -10,7 +10,7 @@ hydra:
   run:
     dir: .
   sweep:
-    dir: .
+    dir: ${oc.env:VNFCAST_INVOCATION}
     subdir: .
   output_subdir: null
   help:

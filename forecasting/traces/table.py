@@ -93,7 +93,7 @@ def _from_text(path: Path, text: str, columns: Mapping[str, str]) -> pd.DataFram
             f"{path}, line {spare.idxmax()}: has more fields than the header. Quote values that contain {separator!r}."
         )
     frame = frame[_positions(header, columns)].set_axis(list(columns), axis=1).fillna("")
-    frame = pd.DataFrame({name: column.str.strip() for name, column in frame.items()})
+    frame = pd.DataFrame({name: column.str.replace("\u00a0", " ").str.strip(" \t\0") for name, column in frame.items()})
     repeated_header = (frame == [header[position].strip() for position in _positions(header, columns) or ()]).all(
         axis=1
     )

@@ -123,7 +123,7 @@ class Changes:
     def _route(self, action: Action) -> str | None:
         if action.route is None:
             return None
-        hosts = ", ".join(action.route.servers)
+        hosts = ", ".join(dict.fromkeys(action.route.servers))
         return " > ".join(action.route.walk) + (f" on {hosts}" if hosts else "")
 
     def _why(self, action: Action) -> str:

@@ -24,12 +24,13 @@ def read_edge_list(path: str | Path) -> Topology:
     """
     path, parallel = Path(path), defaultdict(list)
     header, rows = _table(path)
+    commas = any("," in row.get(name, "") for _, row in rows for name in _COLUMNS[2:])
     for line, row in rows:
         if not row.get("source") or not row.get("target"):
             raise PlacementError(
                 f"{path}, line {line}: the source or target is missing. Fill it in, or remove the line."
             )
-        numbers = (_number(row.get(name, ""), f"{path}, line {line}: the {name}") for name in ("capacity", "delay"))
+        numbers = (_number(row.get(name, ""), f"{path}, line {line}: the {name}", commas) for name in _COLUMNS[2:])
         parallel[row["source"], row["target"]].append(Span(row["source"], row["target"], *numbers))
     if not parallel:
         raise PlacementError(f"{path}: has a header but no links. Add a line for each link.")
@@ -65,17 +66,17 @@ def _lines(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[st
     reader = csv.reader(StringIO(text.rstrip("\x1a"), newline=None), delimiter=separator, skipinitialspace=True)
     try:
         for fields in reader:
-            if any(cells := [field.strip() for field in fields]):
+            if any(cells := [field.replace("\u00a0", " ").strip(" \t\0") for field in fields]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise PlacementError(f"{path}, line {reader.line_num}: {error}. Check that it is a CSV file.") from None
 
 
-def _number(cell: str, subject: str) -> float | None:
+def _number(cell: str, subject: str, commas: bool) -> float | None:
     if cell.casefold() in ("", "na", "n/a", "nan", "null", "none", "-"):
         return None
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
-        raise PlacementError(f'{subject} "{cell}" could have a decimal or a thousands comma. Write it without one.')
+    if commas and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+        raise PlacementError(f'{subject} "{cell}" could have a decimal or a thousands mark. Write 1500, or 1.5.')
     try:
         number = float(cell.replace(",", "."))
     except ValueError:

@@ -149,7 +149,9 @@ def test_a_margin_that_falls_short_is_warned_of(command):
     ids=str,
 )
 def test_bad_input_ends_with_a_short_message_and_no_results(command, arguments, message):
-    assert message in command(*arguments, "output_dir=out", status=2)
+    printed = command(*arguments, "output_dir=out", status=2)
+    assert message in printed
+    assert printed.count("Error") == 1
     assert not Path("out").exists()
 
 
@@ -221,7 +223,7 @@ def test_a_parallel_sweep_on_a_new_store_is_grouped_and_survives_a_bad_job(tmp_p
     done = subprocess.run(
         [sys.executable, "-m", "pipelines.train", *sweep], cwd=tmp_path, capture_output=True, text=True
     )
-    assert (done.returncode, done.stderr.strip().count("\n")) == (2, 0), done.stderr
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 2), done.stderr  # the cause, and which job
     jobs = [run for run in runs() if "mlflow.parentRunId" in run.data.tags]
     assert sorted(run.info.status for run in jobs) == ["FAILED", "FINISHED", "FINISHED"]
     assert len({run.data.tags["mlflow.parentRunId"] for run in jobs}) == 1

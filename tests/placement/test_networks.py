@@ -51,7 +51,7 @@ def test_an_edge_list_keeps_directions_and_merges_parallel_links(tmp_path):
     ("text", "encoding"),
     [
         ("Links of May\n\nSource ; TARGET;Delay\r\nZürich;b;0,5\r\n;;\r\n", "utf-8-sig"),
-        ('delay\ttarget\tsource\n0.5\t"b"\tZürich\n', "utf-16"),
+        ('delay\ttarget\tsource\n0.5\t"b"\tZürich\u00a0\n', "utf-16"),
     ],
 )
 def test_an_edge_list_as_spreadsheets_save_it(tmp_path, text, encoding):
@@ -66,6 +66,7 @@ def test_an_edge_list_as_spreadsheets_save_it(tmp_path, text, encoding):
         ("source,target\na,\n", "line 2: the source or target is missing"),
         ("source,target,capacity\na,b,10G\n", 'line 2: the capacity "10G"'),
         ("source;target;capacity\na;b;1,000\n", "decimal or a thousands"),
+        ("source;target;capacity;delay\na;b;1.000;0,5\n", "decimal or a thousands"),
         ("source,target,delay\na,b,0,5\n", "line 2: has more fields"),
     ],
 )
