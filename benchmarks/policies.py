@@ -28,7 +28,7 @@ from placement.timeline.loop import Recording, replay
 from placement.timeline.planner import Planner
 
 PERIOD = 6
-WITHOUT_FORECAST = ("observed_tuned", "overprovisioned", "full_peak", "recent_peak", "threshold")
+WITHOUT_FORECAST = ("observed", "observed_tuned", "overprovisioned", "full_peak", "recent_peak", "threshold")
 SHOWN = ["total_cost", "migrations", "overload", "cloud_hours", "cpu_seconds"]
 _PAYBACK = {"payback": (48.0,)}
 # Each policy, and the other values to try for each of its settings, one setting after another.

@@ -9,7 +9,8 @@
 """
 
 from placement.errors import PlacementError
-from placement.model.actions import Action, apply_actions, list_actions
+from placement.model.actions import Action, apply_actions
+from placement.model.changeover import list_actions
 from placement.model.checker import Assessment, check
 from placement.model.files import read_actions, read_plan, read_problem, write_actions, write_plan, write_problem
 from placement.model.network import Link, Network, Node, Server

@@ -75,7 +75,7 @@ def cache_folder() -> Path:
     digest = hashlib.sha256(f"{numba.__version__} {Path(__file__).parent}".encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"@helper" in source or b"numba" in source or b"table(" in source:
+        if any(sign in source for sign in (b"@helper", b"@kernel", b"import numba", b"from numba", b"table(")):
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(root, "vnfcast", digest.hexdigest()[:16])

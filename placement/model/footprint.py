@@ -1,12 +1,12 @@
-"""A service's load on each capacity, as a linear function of its demands' rates."""
+"""The load that routes, instances and sync traffic put on each capacity, as linear functions of the rates."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from itertools import pairwise, permutations
 
 from placement.model.network import Network
 from placement.model.plan import Instance, Route
 from placement.model.problem import Problem
-from placement.model.service import Service
 
 Row = tuple[str, str, str]  # ("link", source, target) or ("server", id, resource)
 
@@ -16,19 +16,33 @@ def capacity_of(network: Network, row: Row) -> float:
     return network.link[first, second].capacity if kind == "link" else network.server[first].holds(second)
 
 
-def footprint(
-    problem: Problem, service: Service, routes: Collection[Route], idle: Iterable[Instance] = ()
-) -> Iterator[tuple[Row, str | None, float]]:
-    """A row, a demand, and the load for each of its Mbit/s; or a row, None and a fixed load."""
-    network, chain, gains = problem.network, problem.chain(service), problem.gains(service)
-    for route in routes:
-        for leg, gain in zip(route.legs, gains, strict=True):
-            yield from ((("link", *hop), route.demand, gain) for hop in pairwise(leg))
-        for server, function, gain in zip(route.servers, chain, gains, strict=False):
-            yield from ((("server", server, name), route.demand, gain * load) for name, load in function.load.items())
-    for _, position, server in dict.fromkeys([*idle, *(instance for route in routes for instance in route.instances)]):
-        yield from ((("server", server, name), None, amount) for name, amount in chain[position].overhead.items())
-    for position, function in enumerate(chain if len(routes) > 1 else ()):
-        for start, end in permutations(sorted({network.server[route.servers[position]].node for route in routes}), 2):
-            for hop in pairwise(network.quickest_from(start).get(end, ()) if function.sync_ratio else ()):
-                yield from ((("link", *hop), route.demand, function.sync_ratio) for route in routes)
+def route_footprint(problem: Problem, route: Route) -> Iterator[tuple[Row, float]]:
+    """For each Mbit/s of its demand."""
+    service = problem.service[route.service]
+    gains = problem.gains(service)
+    for leg, gain in zip(route.legs, gains, strict=True):
+        for tail, head in pairwise(leg):
+            yield ("link", tail, head), gain
+    for server, function, gain in zip(route.servers, problem.chain(service), gains, strict=False):
+        for resource, load in function.load.items():
+            yield ("server", server, resource), gain * load
+
+
+def instance_footprint(problem: Problem, instance: Instance) -> Iterator[tuple[Row, float]]:
+    """Whatever it carries."""
+    function = problem.function[problem.service[instance.service].chain[instance.position]]
+    for resource, amount in function.overhead.items():
+        yield ("server", instance.server, resource), amount
+
+
+def sync_footprint(problem: Problem, service: str, in_use: Iterable[Instance]) -> Iterator[tuple[Row, float]]:
+    """For each Mbit/s that the service serves."""
+    network, chain = problem.network, problem.chain(problem.service[service])
+    hosts: list[set[str]] = [set() for _ in chain]
+    for instance in in_use:
+        hosts[instance.position].add(network.server[instance.server].node)
+    for function, nodes in zip(chain, hosts, strict=True):
+        if function.sync_ratio and len(nodes) > 1:
+            paths = (network.quickest_from(start).get(end, ()) for start, end in permutations(sorted(nodes), 2))
+            for (tail, head), count in Counter(hop for path in paths for hop in pairwise(path)).items():
+                yield ("link", tail, head), count * function.sync_ratio

@@ -5,10 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil, floor, inf, log10
+from typing import NamedTuple
 
 from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop, Link, Network, Node, Server
 from placement.networks.topology import Topology, fibre_delay
+
+
+class Need(NamedTuple):
+    """Of one resource."""
+
+    usual: float  # for all services at their usual rates
+    least: float = 0.0  # the overhead of one whole chain: a sized server holds at least that
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +39,7 @@ class Equipment:
             raise PlacementError(f"The network has servers_per_node {self.servers_per_node}. Give 1 or more.")
 
     def install(
-        self, topology: Topology, traffic: Mapping[Hop, float], load: Mapping[str, float]
+        self, topology: Topology, traffic: Mapping[Hop, float], load: Mapping[str, Need]
     ) -> tuple[Network, list[str]]:
         """The network, and what was assumed. `traffic` is the usual rate between nodes; `load` is by resource."""
         assumed = list(topology.notices)
@@ -72,15 +80,17 @@ class Equipment:
         return [replace(link, capacity=sized if c is None else c) for link, c in zip(links, capacities, strict=True)]
 
     def _server_capacity(
-        self, topology: Topology, load: Mapping[str, float], count: int, assumed: list[str]
+        self, topology: Topology, load: Mapping[str, Need], count: int, assumed: list[str]
     ) -> dict[str, float]:
         given = topology.server_capacity if self.server_capacity is None else self.server_capacity
         capacity = dict(given) if isinstance(given, Mapping) else {} if given is None else {"cpu": given}
         for resource in (resource for resource in load if resource not in capacity):
-            capacity[resource] = _rounded_up(self.capacity_factor * load[resource] / count / len(topology.nodes), 4)
+            share, least = load[resource].usual / count / len(topology.nodes), load[resource].least
+            capacity[resource] = _rounded_up(self.capacity_factor * max(share, least), 4)
+            basis = "together {:g} times the usual load" if share >= least else "{:g} times one chain's overhead"
             assumed.append(
                 f"Assumed {count} server{'s' * (count > 1)} of {capacity[resource]:,.10g} {resource} at each node: "
-                f"together {self.capacity_factor:g} times the usual load (network.server_capacity)."
+                f"{basis.format(self.capacity_factor)} (network.server_capacity)."
             )
         return capacity
 

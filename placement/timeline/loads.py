@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from placement.model.checker import SLACK
-from placement.model.footprint import Row, capacity_of, footprint
+from placement.model.footprint import Row, capacity_of, instance_footprint, route_footprint, sync_footprint
 from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 
@@ -33,17 +33,25 @@ class Loads:
     """The load of some services' routes on each row."""
 
     def __init__(self, rows: Rows, routes: Collection[Route]) -> None:
+        problem, fixed = rows.problem, len(rows.demands)
+        parts = [([rows.demands[route.demand]], route_footprint(problem, route)) for route in routes]
         by_service: dict[str, list[Route]] = {}
         for route in routes:
             by_service.setdefault(route.service, []).append(route)
+        for name, own in by_service.items():
+            instances = dict.fromkeys(instance for route in own for instance in route.instances)
+            parts += [([fixed], instance_footprint(problem, instance)) for instance in instances]
+            if len(own) > 1:
+                parts.append(([rows.demands[route.demand] for route in own], sync_footprint(problem, name, instances)))
         entries = [
-            (rows.index[row], rows.demands[demand] if demand else len(rows.demands), amount)
-            for name, own in by_service.items()
-            for row, demand, amount in footprint(rows.problem, rows.problem.service[name], own)
+            (rows.index[row], column, amount)
+            for columns, footprint in parts
+            for row, amount in footprint
             if amount and row in rows.index
+            for column in columns
         ]
         row, column, amount = np.array(entries).reshape(-1, 3).T
-        shape = len(rows.index), len(rows.demands) + 1
+        shape = len(rows.index), fixed + 1
         matrix = csr_array((amount / rows.capacity[row.astype(int)], (row.astype(int), column.astype(int))), shape)
         self._variable, self._fixed = matrix[:, :-1], matrix[:, [-1]].toarray()
         self.served = np.zeros(len(rows.demands))  # 1 or 0

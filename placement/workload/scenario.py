@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from placement.model.network import Hop, Network
 from placement.model.problem import DEFAULT_WEIGHTS, Problem
 from placement.model.service import Demand, Service
-from placement.networks.equipment import Equipment
+from placement.networks.equipment import Equipment, Need
 from placement.networks.paths import PathFinder
 from placement.networks.topology import Topology
 from placement.workload.catalogue import Catalogue
@@ -38,14 +38,18 @@ class Scenario:
         functions = {function.id: function for function in catalogue.functions}
         traffic: Counter[Hop] = Counter()
         load: Counter[str] = Counter()
+        least: Counter[str] = Counter()
         for offering in catalogue.offerings:
             for name in offering.series:
                 traffic.update({ends[name]: usual[name]})
-            rate = sum(usual[name] for name in offering.series)
+            rate, overhead = sum(usual[name] for name in offering.series), Counter[str]()
             for function in map(functions.__getitem__, offering.chain):
                 load.update(function.uses(rate))
+                overhead.update(function.overhead)
                 rate *= function.rate_ratio
-        network, assumptions = equipment.install(topology, traffic, load)
+            least |= overhead
+        needs = {resource: Need(amount, least[resource]) for resource, amount in load.items()}
+        network, assumptions = equipment.install(topology, traffic, needs)
         finder = PathFinder(network, paths) if paths else None
         demands = {
             name: Demand(name, *ends[name], usual[name], finder.between(*ends[name]) if finder else None)

@@ -2,7 +2,7 @@ import pytest
 
 from placement import PlacementError
 from placement.networks.edge_list import read_edge_list
-from placement.networks.equipment import Equipment
+from placement.networks.equipment import Equipment, Need
 from placement.networks.named import named_topology
 from placement.networks.paths import PathFinder
 from placement.networks.topology import Span
@@ -77,7 +77,7 @@ def test_a_bad_edge_list(tmp_path, text, message):
 
 def test_unknown_capacities_are_sized_from_the_traffic_and_said_to_be(tmp_path):
     topology = edge_list(tmp_path, "source,target,capacity\na,b,\nb,cloud,70\n")
-    network, assumed = Equipment().install(topology, {("a", "cloud"): 30, ("a", "b"): 20}, {"cpu": 240})
+    network, assumed = Equipment().install(topology, {("a", "cloud"): 30, ("a", "b"): 20}, {"cpu": Need(240)})
     assert (network.link["a", "b"].capacity, network.link["b", "cloud"].capacity) == (100, 70)
     assert [server.capacity for server in network.servers] == [{"cpu": 100}] * 3 + [None]
     assert not network.node["cloud+"].transit
@@ -85,7 +85,7 @@ def test_unknown_capacities_are_sized_from_the_traffic_and_said_to_be(tmp_path):
 
 
 def test_given_capacities_are_not_called_assumed():
-    network, assumed = Equipment(server_capacity=250, cloud=False).install(named_topology("n7"), {}, {"cpu": 1})
+    network, assumed = Equipment(server_capacity=250, cloud=False).install(named_topology("n7"), {}, {"cpu": Need(1)})
     assert ({server.holds("cpu") for server in network.servers}, len(network.nodes), assumed) == ({250}, 7, [])
 
 

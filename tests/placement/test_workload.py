@@ -53,7 +53,7 @@ def test_a_services_file_says_which_series_use_which_chain(tmp_path):
     assert {offering.id: offering.series for offering in catalogue.offerings} == expected
     assert "5>6" in catalogue.notices[0]
     scenario = Scenario.assemble(N7, Equipment(), catalogue, ENDS, dict.fromkeys(ENDS, 10.0))
-    assert scenario.network.servers[0].capacity == {"cpu": 1000, "memory": pytest.approx(1.25 * 4 / 7, rel=1e-3)}
+    assert scenario.network.servers[0].capacity == {"cpu": 1000, "memory": 1.25 * 2}
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,8 @@ class Relaxation:
             self._value, self._prices, self._failures = value, prices, 0
             return
         self._failures += 1
+        if not self._prices.any() and self._patience < 10:
+            self._boldness = max(0.01, self._boldness / 2)  # The first step's size is only a guess.
         if self._failures % self._patience == 0:
             self._boldness *= 0.6
             self._blend = max(0.003, self._blend * 0.986**self._patience)
