@@ -34,7 +34,7 @@ _TILT = 3.0  # a member that errs 10% more than a series' best keeps exp(-0.3) o
 class Blend:
     """Validates each member on the last fifth of the history, a week at most.
 
-    For each step, greedy ensemble selection (Caruana et al.) finds the weights with the least absolute error over all
+    For each step, greedy ensemble selection finds the weights with the least absolute error over all
     series. They shrink toward equal weights where validation is short, and tilt toward each series' better members.
     """
 

@@ -1,8 +1,8 @@
 """A lower bound on the objective, by Lagrangian relaxation of every capacity.
 
 With capacities priced instead of enforced, and each instance's fixed cost shared among its service's demands by
-their rates, every demand is one shortest path. Any prices give a valid bound; the volume algorithm (Barahona and
-Anbil) looks for the best. Delay limits and sync traffic are left out, which can only lower the bound.
+their rates, every demand is one shortest path. Any prices give a valid bound; the volume algorithm looks for the best.
+Delay limits and sync traffic are left out, which can only lower the bound.
 """
 
 from fractions import Fraction
@@ -63,15 +63,14 @@ class Relaxation:
         aim = min(objective - self._value, max(abs(self._value), 0.5 * min(objective, self._reach)))
         prices = self._project(self._boldness * aim / max(float(slope @ slope), 1e-12))
         value, use = self._evaluate(prices)
-        self._direction += self._blend * (use - self._direction)
+        # Without prices, ties decide the walks. Until a step has gained, forget that first direction quickly.
+        self._direction += (self._blend if self._prices.any() else 0.4) * (use - self._direction)
         if value > self._value:
             if (use - self._direction) @ (prices - self._prices) >= 0 or self._failures == 0:
                 self._boldness = min(2.0, self._boldness * 1.2)
             self._value, self._prices, self._failures = value, prices, 0
             return
         self._failures += 1
-        if not self._prices.any() and self._patience < 10:
-            self._boldness = max(0.01, self._boldness / 2)  # The first step's size is only a guess.
         if self._failures % self._patience == 0:
             self._boldness *= 0.6
             self._blend = max(0.003, self._blend * 0.986**self._patience)
