@@ -11,11 +11,13 @@ from placement import (
     Auto,
     FirstFit,
     Greedy,
+    Link,
     Milp,
     PlacementError,
     Plan,
     RandomFit,
     Search,
+    Server,
     Status,
     Stop,
     check,
@@ -94,6 +96,17 @@ def test_no_demand_changes_its_route_for_nothing(seed):
         if route_misfit(problem, old) is None and result.plan.route.get(old.demand) != old:
             undone = check(problem, Plan.serving(problem, [*result.plan.routes, old]), previous)
             assert not undone.valid or undone.objective > result.objective
+
+
+def test_a_demand_that_has_to_change_server_keeps_its_links():
+    problem = line(cpu=50, link=500)
+    shortcut = replace(problem.network, links=(*problem.network.links, Link("a", "c", 500, 0.1)))
+    problem = replace(
+        problem, network=replace(shortcut, servers=(Server("b/0", "b", {"cpu": 1}), *shortcut.servers[::2]))
+    )
+    for seed in range(5):
+        result = Search(1).solve(problem, Plan((along("d0", "b"),)), stop=BRIEF, seed=seed)
+        assert result.plan.routes[0].walk == ("a", "b", "c")
 
 
 @every_solver

@@ -1,19 +1,19 @@
-"""Work that keeps a plan valid: mending a broken one, and undoing changes that gain nothing."""
+"""Loading a plan into a chain, and mending one that breaks a limit."""
 
 from math import inf
 
 from placement.kernel.deadlines import audit
-from placement.kernel.jit import Array, Table, helper, kernel, pasted
+from placement.kernel.jit import Array, helper, kernel, pasted
 from placement.kernel.ledger import assign
 from placement.kernel.reference import reference
 from placement.kernel.tariff import FULL
-from placement.kernel.walks import UNSERVED, same_walk, steps_of
+from placement.kernel.walks import UNSERVED
 from placement.solvers.search.chain import Chain, audit_taken, close, save_best, take
 from placement.solvers.search.energy import evaluate, price_crowding
-from placement.solvers.search.insertion import HOP_DELAY, insert
-from placement.solvers.search.removal import NOWHERE, overloaded_step, step_of_row, tenant
+from placement.solvers.search.insertion import insert
+from placement.solvers.search.removal import step_of_row, tenant
 
-_STRICT = 1e12  # times the price of an overload
+STRICT = 1e12  # times the price of an overload
 _ATTEMPTS = 4
 
 
@@ -52,28 +52,6 @@ def mend(whole: Chain) -> None:
     _settle(chain)
 
 
-@kernel
-def tidy(whole: Chain, previous: Array, first: int, end: int, hasten: bool) -> int:
-    """Give a range of demands their previous walks where that is no worse, and return how many changed.
-
-    With `hasten`, a demand that keeps a new walk gets the quickest one that is no worse.
-    """
-    chain = reference(whole)
-    tables, walks, changed = chain.tables, chain.ledger.walks, 0
-    evaluate(chain)
-    for demand in range(first, end):
-        spec = tables.demands[demand]
-        service = tables.services[spec.service]
-        changed += _restore(chain, previous, demand, demand + 1)
-        if demand + 1 == spec.end_sibling > spec.first_sibling + 1:
-            changed += _restore(chain, previous, spec.first_sibling, spec.end_sibling)
-        if demand + 1 == service.end_demand and service.first_demand < spec.first_sibling:
-            changed += _restore(chain, previous, service.first_demand, service.end_demand)
-        if hasten and walks[demand, 0] != UNSERVED and not same_walk(walks[demand], previous[demand]):
-            changed += _hasten(chain, demand)
-    return changed
-
-
 @helper
 def _settle(chain: Chain) -> None:
     evaluate(chain)
@@ -109,68 +87,10 @@ def _serve_strictly(chain: Chain, first: int, end: int) -> None:
             if chain.ledger.walks[demand, 0] == UNSERVED:
                 take(chain, demand)
         chain.journal[0].party = state.taken
-        request.strictness, state.noise = _STRICT, state.least_urgency * 100 * max(0, attempt - 1)
+        request.strictness, state.noise = STRICT, state.least_urgency * 100 * max(0, attempt - 1)
         served = insert(chain, 0, inf, state.least_urgency * 1e3 if attempt % 2 else 0.0)
         audit_taken(chain)
         evaluate(chain)
         close(chain, state.valid)
         if state.valid or not served:
             return
-
-
-@helper
-def _restore(chain: Chain, previous: Array, first: int, end: int) -> bool:
-    """Try the previous walks for a range of demands, and for any others that have taken their room since."""
-    walks, objective, entry = chain.ledger.walks, chain.state[0].objective, 0
-    for demand in range(first, end):
-        if previous[demand, 0] != UNSERVED and not same_walk(walks[demand], previous[demand]):
-            take(chain, demand)
-    while entry < chain.state[0].taken:
-        demand = chain.journal[entry].demand
-        assign(chain.tables, chain.ledger, demand, previous)
-        entry += 1
-        step = overloaded_step(chain, demand)
-        for _ in range(8 if step != NOWHERE and chain.state[0].taken < end - first + 8 else 0):
-            other = tenant(chain, step)
-            if other >= 0 and previous[other, 0] != UNSERVED and not same_walk(walks[other], previous[other]):
-                take(chain, other)
-                break
-    return entry > 0 and _keep_if_no_worse(chain, objective, True)
-
-
-@pasted
-def _hasten(chain: Chain, demand: int) -> bool:
-    graph, spec, objective = chain.tables.graph, chain.tables.demands[demand], chain.state[0].objective
-    before, quickest = _duration(graph.links, steps_of(chain.ledger.walks, demand)), 0.0 if spec.free else inf
-    for path in range(spec.first_path, spec.end_path):
-        quickest = min(
-            quickest, _duration(graph.links, graph.path_links[graph.path_start[path] : graph.path_start[path + 1]])
-        )
-    if before <= quickest:
-        return False
-    take(chain, demand)
-    chain.router.request[0].strictness, chain.state[0].noise = _STRICT, 0.0
-    served = insert(chain, 0, inf, 0.0)
-    return _keep_if_no_worse(
-        chain, objective, served and _duration(graph.links, steps_of(chain.ledger.walks, demand)) < before
-    )
-
-
-@helper
-def _duration(links: Table, steps: Array) -> float:
-    total = 0.0
-    for step in steps:
-        total += links[step].delay + HOP_DELAY if step >= 0 else 0.0
-    return total
-
-
-@helper
-def _keep_if_no_worse(chain: Chain, objective: float, wanted: bool) -> bool:
-    state = chain.state[0]
-    audit_taken(chain)
-    evaluate(chain)
-    keep = wanted and state.valid and state.objective <= objective + 1e-12 * objective
-    close(chain, keep)
-    if not keep:
-        state.objective = objective
-    return keep

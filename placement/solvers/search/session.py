@@ -19,7 +19,8 @@ from placement.solvers.search.bound import Relaxation
 from placement.solvers.search.chain import Chain, new_chain
 from placement.solvers.search.cycle import Scales, prime, run_cycle
 from placement.solvers.search.moves import anneal
-from placement.solvers.search.repair import load, mend, tidy
+from placement.solvers.search.repair import load, mend
+from placement.solvers.search.tidying import tidy
 
 log = logging.getLogger(__name__)
 
