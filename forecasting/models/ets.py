@@ -11,6 +11,8 @@ from forecasting.errors import require_whole
 from forecasting.models.base import require_history
 from forecasting.traffic import Floats, Ints, Traffic, targets
 
+_LEAST_SMOOTHING = 0.1  # A steady history would freeze the level, at its first value and through any later jump.
+
 
 @dataclass(frozen=True, slots=True)
 class Ets:
@@ -69,4 +71,4 @@ def _estimate(logs: Floats, day: int) -> tuple[float, float]:
         warnings.simplefilter("ignore")  # about convergence, where the best estimate so far serves
         fits = [ETSModel(logs, initialization_method="heuristic", **season).fit(disp=False) for season in seasons]
         best = min(fits, key=lambda fit: fit.aic)
-    return best.smoothing_level, getattr(best, "smoothing_seasonal", np.nan)
+    return max(best.smoothing_level, _LEAST_SMOOTHING), getattr(best, "smoothing_seasonal", np.nan)

@@ -77,7 +77,7 @@ def test_one_false_spike_barely_changes_forecast_or_margin(name):
     assert np.abs(spiked.upper[0] / clean.upper[0] - 1).mean() < 0.03
 
 
-@pytest.mark.parametrize("name", ["seasonal_naive", "fourier_corrected", "lstm"])
+@pytest.mark.parametrize("name", ["seasonal_naive", "fourier_corrected", "ets", "lstm"])
 def test_a_rate_that_doubles_is_followed_within_a_day(name):
     series = daily(16) * np.where(np.arange(384) < 312, 1, 2)
     tested = backtest(panel(series, daily(16, seed=1)), MODELS[name], horizon=6, holdout=72).at(np.arange(336, 384))
