@@ -111,5 +111,6 @@ def _explained(error: Exception, name: str) -> str:
         near = get_close_matches(unknown[1], keys, n=1)
         return f"There is no key {unknown[1]}. " + (f"Did you mean {near[0]}?" if near else "See --help for the keys.")
     if "Override" in type(error).__name__:
+        message = " ".join(message.removeprefix("Error parsing override ").split())
         return f"The command line cannot be read ({message}). Write key=value, and quote odd values: \"key='a,b'\"."
     return message
