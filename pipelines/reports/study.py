@@ -53,6 +53,8 @@ class StudyReport:
 
     @property
     def answer(self) -> str:
+        if pd.isna(self._savings["saving"]):
+            return "No migration follows placing for the observed traffic here, so a forecast has none to save."
         overall, most, least = map(percent, self._savings.values())
         return (
             f"With {self.results['solver'].iloc[0]}, placing for the forecast saves {overall} of the migrations "

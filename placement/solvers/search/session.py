@@ -54,8 +54,8 @@ class Session:
         load(first, self._previous_walks)
         mend(first)
         self._note(self.objective)
-        self._tidying = 1.2 * clock.elapsed + 0.02  # seconds; decoding and checking take as long again
-        clock.reserve(min(2 * self._tidying, max(self._tidying, clock.remaining / 2)))
+        self._tidying = 1.2 * clock.elapsed + 0.02  # seconds; decoding and checking take over twice that
+        clock.reserve(min(3.5 * self._tidying, max(self._tidying, clock.remaining / 2)))
 
     @property
     def objective(self) -> float:
