@@ -12,6 +12,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 
 from forecasting import Traffic
 from forecasting.cleaning import filled, find_spikes, without_spikes
+from forecasting.traffic import Floats
 from pipelines import settings
 from pipelines.errors import CommandError
 from placement import Stop
@@ -37,6 +38,11 @@ def load_topology(network: Mapping[str, Any]) -> Topology:
 
 def is_generated(config: DictConfig) -> bool:
     return "path" not in config.data.keys()  # noqa: SIM118 - `in` passes over a key whose value is still missing
+
+
+def has_network(config: DictConfig) -> bool:
+    """The default network goes with generated traffic. A file's series have one only if it is chosen."""
+    return is_generated(config) or settings.was_given("network")
 
 
 def load_traffic(config: DictConfig) -> Traffic:
@@ -72,9 +78,19 @@ def stop_of(config: DictConfig) -> Stop:
     return Stop(seconds, settings.value(config, "iterations", NonNegativeInt | None))
 
 
+def seeds_of(config: DictConfig) -> range:
+    first = settings.value(config, "seed", NonNegativeInt)
+    return range(first, first + settings.value(config, "seeds", PositiveInt))
+
+
+def cleaned_rates(traffic: Traffic, known: int) -> Floats:
+    """(series, steps): spikes and gaps filled from the past, and 0 before a series begins."""
+    return np.nan_to_num(filled(without_spikes(traffic, known).values))
+
+
 def summarise(history: Traffic) -> pd.DataFrame:
     """Each series' `last`, `usual` and `peak` rate, spikes aside. The usual rates add up to the median total."""
-    values = np.nan_to_num(filled(without_spikes(history, len(history)).values))
+    values = cleaned_rates(history, len(history))
     totals = values.sum(axis=0)
     usual = values.mean(axis=1) * (np.median(totals) / totals.mean() if totals.any() else 0.0)
     columns = {"last": values[:, -1], "usual": usual, "peak": values.max(axis=1)}

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from omegaconf import DictConfig
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import PositiveInt
 
 from forecasting import Forecast, Forecaster, Traffic
-from forecasting.cleaning import filled, without_spikes
 from forecasting.evaluation import window_origins
 from pipelines import inputs, settings, tables, terminal
 from pipelines.errors import CommandError
@@ -35,10 +34,9 @@ def run(config: DictConfig) -> None:
         return
     policies, traffic = _policies(config), inputs.load_traffic(config)
     terminal.notices(traffic.notices)
-    period, first_seed = settings.value(config, "period", PositiveInt), settings.value(config, "seed", NonNegativeInt)
+    period = settings.value(config, "period", PositiveInt)
     origins = window_origins(traffic, inputs.holdout_of(config, traffic, period), period)
-    seeds = range(first_seed, first_seed + settings.value(config, "seeds", PositiveInt))
-    planners = _planners(config, traffic.until(origins[0]), period, seeds)
+    planners = _planners(config, traffic.until(origins[0]), period, inputs.seeds_of(config))
     terminal.notices(assumptions := planners[0].scenario.assumptions)
     with tracked("replay", config) as record:
         with terminal.stage(f"Forecasting with {settings.choice('model')}"):
@@ -61,7 +59,7 @@ def record_traffic(forecast: Forecast, start: int, names: Sequence[str]) -> Reco
     """The traffic and its forecasts as the timeline takes them, for these series in this order."""
     traffic, position = forecast.traffic.select(names), {name: row for row, name in enumerate(forecast.traffic.names)}
     rows = [position[name] for name in names]
-    seen = np.nan_to_num(filled(without_spikes(traffic, start).values))
+    seen = inputs.cleaned_rates(traffic, start)
     return Recording(traffic.values, seen, start, Outlook(forecast.origins, forecast.mean[rows], forecast.upper[rows]))
 
 
@@ -79,7 +77,7 @@ def _policies(config: DictConfig) -> dict[str, Any]:
 
 
 def _planners(config: DictConfig, history: Traffic, period: int, seeds: range) -> list[Planner]:
-    named = inputs.is_generated(config) or settings.was_given("network")
+    named = inputs.has_network(config)
     topology = inputs.load_topology(settings.plain(config.network) if named else {"name": None, "path": None})
     site, usual = inputs.Site.of(config, topology), inputs.summarise(history)["usual"].to_dict()
     solver, costs = settings.build(config, "solver"), settings.call(Costs, "costs", settings.plain(config.costs))

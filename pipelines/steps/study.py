@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from omegaconf import DictConfig
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 
 from forecasting import Forecaster
 from pipelines import inputs, settings, tables, terminal
@@ -48,8 +48,7 @@ class Study:
 def run(config: DictConfig) -> None:
     study, stop = settings.call(Study, "study", settings.plain(config.study)), inputs.stop_of(config)
     site = inputs.Site.of(config, inputs.load_topology(settings.plain(config.network)))
-    first = settings.value(config, "seed", NonNegativeInt)
-    seeds = range(first, first + settings.value(config, "seeds", PositiveInt))
+    seeds = inputs.seeds_of(config)
     if "path" in site.services or not all(
         (study.server_capacities, study.chain_lengths, study.minimise, study.solvers)
     ):

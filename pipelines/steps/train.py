@@ -43,7 +43,7 @@ def run(config: DictConfig) -> None:
         record.metrics |= {f"{other}/{key}": x for other in BASELINES for key, x in scores.get(other, {}).items()}
         record.metrics |= {f"weight/{member}": weight for member, weight in report.blend.items()}
         record.facts |= {"model": name, "data_fingerprint": traffic.fingerprint, "network": _network(config)}
-        _write(record, forecaster, forecast, tested, report)
+        _write(record, report)
         report.show()
 
 
@@ -92,20 +92,18 @@ def _scores(name: str, forecaster: Forecaster, tested: Forecast | None) -> dict[
 
 def _network(config: DictConfig) -> dict[str, object] | None:
     """The network that `place` should use by default, if this run had one."""
-    if not (inputs.is_generated(config) or settings.was_given("network")):
+    if not inputs.has_network(config):
         return None
     network = settings.plain(config.network)
     return network | {"path": network["path"] and str(Path(str(network["path"])).resolve())}
 
 
-def _write(
-    record: Run, forecaster: Forecaster, forecast: Forecast, tested: Forecast | None, report: TrainReport
-) -> None:
-    folder = record.folder
+def _write(record: Run, report: TrainReport) -> None:
+    folder, forecast, tested = record.folder, report.forecast, report.tested
     tables.write_for_programs(forecast_table(forecast), folder / "forecast.csv")
     tables.write_for_programs((tested or forecast).to_frame().dropna(subset="y"), folder / "backtest.csv")
     tables.write_for_programs(inputs.summarise(forecast.traffic).reset_index(), folder / "history.csv")
     by_series = score_series(tested or forecast).join(report.choices)
     tables.write_for_spreadsheets(by_series.round(6).reset_index(), folder / "series.csv")
-    save_model(forecaster, folder / "model", record.scratch)
+    save_model(report.forecaster, folder / "model", record.scratch)
     report.write(folder / "report.html")
