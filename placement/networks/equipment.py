@@ -46,7 +46,8 @@ class Equipment:
         nodes, links = topology.nodes, self._links(topology, traffic, assumed)
         count = self.servers_per_node or topology.servers_per_node
         capacity = self._server_capacity(topology, load, count, assumed)
-        servers = [Server(f"{node.id}/{number}", node.id, capacity) for node in nodes for number in range(count)]
+        hosts = topology.hosts or [node.id for node in nodes]
+        servers = [Server(f"{name}/{number}", name, capacity) for name in hosts for number in range(count)]
         if not self.cloud:
             return Network(nodes, tuple(links), tuple(servers)), assumed
         name = "cloud"
@@ -85,7 +86,7 @@ class Equipment:
         given = topology.server_capacity if self.server_capacity is None else self.server_capacity
         capacity = dict(given) if isinstance(given, Mapping) else {} if given is None else {"cpu": given}
         for resource in (resource for resource in load if resource not in capacity):
-            share, least = load[resource].usual / count / len(topology.nodes), load[resource].least
+            share, least = load[resource].usual / count / len(topology.hosts or topology.nodes), load[resource].least
             capacity[resource] = _rounded_up(self.capacity_factor * max(share, least), 4)
             basis = "together {:g} times the usual load" if share >= least else "{:g} times one chain's overhead"
             assumed.append(

@@ -1,13 +1,15 @@
-"""Topologies by name: any of topohub's, and the two of Carpio et al."""
+"""Topologies by name: any of topohub's, the generated ones, and the two of Carpio et al."""
 
 from collections import Counter
 from dataclasses import replace
+from inspect import signature
 from pathlib import Path
 
 import topohub
 
 from placement.errors import PlacementError, suggestion
 from placement.model.network import Node
+from placement.networks.generated import GENERATORS
 from placement.networks.topology import Topology, both_ways
 
 _N7_PLACES = (
@@ -17,8 +19,10 @@ _N7_PLACES = (
 _N7_LINKS = ((1, 2), (1, 6), (1, 7), (2, 3), (2, 7), (3, 4), (4, 5), (4, 7), (5, 6), (5, 7))
 
 
-def named_topology(name: str) -> Topology:
-    """`n7`, `n45`, a topohub key such as `topozoo/Nsfnet`, or the last part of one. SNDlib's wins a tie.
+def named_topology(name: str, seed: int = 0) -> Topology:
+    """`n7`, `n45`, a generator such as `fat_tree/4`, a topohub key such as `topozoo/Nsfnet`, or the last part of one.
+
+    SNDlib's wins a tie. `seed` is for the random generators.
 
     >>> len(named_topology("abilene").nodes), len(named_topology("topozoo/Abilene").nodes)
     (12, 11)
@@ -31,7 +35,21 @@ def named_topology(name: str) -> Topology:
         palmetto = _from_topohub("topozoo/Palmetto")
         spans = tuple(replace(span, capacity=1000.0) for span in palmetto.spans)
         return Topology(name, palmetto.nodes, spans, 8, 2000.0, Node("cloud", 39.21, -77.68))
-    return _from_topohub(_topohub_key(name))
+    kind, *arguments = name.split("/")
+    return _generated(name, kind, arguments, seed) if kind in GENERATORS else _from_topohub(_topohub_key(name))
+
+
+def _generated(name: str, kind: str, arguments: list[str], seed: int) -> Topology:
+    parameters = list(signature(GENERATORS[kind]).parameters.values())[:-1]
+    try:
+        values = [parameters[number].annotation(text) for number, text in enumerate(arguments)]
+    except (IndexError, ValueError):
+        values = [0]
+    if not all(value > 0 for value in values):
+        usual = "/".join([kind, *(str(parameter.default) for parameter in parameters)])
+        names = ", ".join(parameter.name for parameter in parameters)
+        raise PlacementError(f'There is no network "{name}". Give {names} as numbers above 0, as in {usual}.')
+    return GENERATORS[kind](*values, seed=seed)
 
 
 def _topohub_key(name: str) -> str:
@@ -45,7 +63,7 @@ def _topohub_key(name: str) -> str:
     ):
         if matches:
             return matches[0]
-    raise PlacementError(f'There is no network "{name}". {suggestion(name, ["n7", "n45", *short, *keys])}')
+    raise PlacementError(f'There is no network "{name}". {suggestion(name, ["n7", "n45", *GENERATORS, *short, *keys])}')
 
 
 def _from_topohub(key: str) -> Topology:

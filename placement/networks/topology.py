@@ -1,13 +1,13 @@
 """A network as its source gives it, with some capacities and delays not known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import asin, cos, radians, sin, sqrt
 
 from placement.model.network import Node
 
 _EARTH_RADIUS = 6371.0  # km
-_FIBRE_SPEED = 299.792458 * 2 / 3  # km a ms
+FIBRE_SPEED = 299.792458 * 2 / 3  # km a ms
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,9 +26,10 @@ class Topology:
     nodes: tuple[Node, ...]
     spans: tuple[Span, ...]
     servers_per_node: int = 1
-    server_capacity: float | None = None  # cpu
+    server_capacity: float | Mapping[str, float] | None = None  # a number is cpu
     cloud: Node | None = None  # where a cloud would stand
     notices: tuple[str, ...] = ()
+    hosts: tuple[str, ...] | None = None  # the nodes that have servers; None is all
 
 
 def both_ways(pairs: Iterable[tuple[str, str]], capacity: float | None = None) -> tuple[Span, ...]:
@@ -46,4 +47,4 @@ def fibre_delay(a: Node, b: Node) -> float | None:
         return None
     north, east = radians(b.lat - a.lat), radians(b.lon - a.lon)
     haversine = sin(north / 2) ** 2 + cos(radians(a.lat)) * cos(radians(b.lat)) * sin(east / 2) ** 2
-    return round(2 * _EARTH_RADIUS * asin(min(1.0, sqrt(haversine))) / _FIBRE_SPEED, 5)
+    return round(2 * _EARTH_RADIUS * asin(min(1.0, sqrt(haversine))) / FIBRE_SPEED, 5)
