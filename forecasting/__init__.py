@@ -18,13 +18,16 @@ from forecasting.models.boosted import Boosted
 from forecasting.models.ets import Ets
 from forecasting.models.fourier import Fourier
 from forecasting.models.lstm import Lstm, PaperLstm
+from forecasting.traces.alibaba import generate_cluster_load, read_alibaba
 from forecasting.traces.generated import generate_traffic
 from forecasting.traces.grid import to_grid
+from forecasting.traces.link_history import read_link_states
 from forecasting.traces.long_table import read_traffic
 from forecasting.traffic import Traffic
 
 __all__ = [
     "Blend", "Boosted", "Conformal", "Ets", "FittedModel", "Forecast", "ForecastError", "Forecaster", "Fourier",
-    "LastValue", "Lstm", "Model", "PaperLstm", "SeasonalNaive", "Sigma", "Traffic", "backtest", "generate_traffic",
-    "read_traffic", "score", "score_series", "to_grid",
+    "LastValue", "Lstm", "Model", "PaperLstm", "SeasonalNaive", "Sigma", "Traffic", "backtest",
+    "generate_cluster_load", "generate_traffic", "read_alibaba", "read_link_states", "read_traffic", "score",
+    "score_series", "to_grid",
 ]  # fmt: skip

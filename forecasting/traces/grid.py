@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastError
-from forecasting.traffic import Ints, Traffic
+from forecasting.traffic import Floats, Ints, Traffic
 
 MAX_CELLS = 500_000_000
 _ROUND_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 86400]) * 10**9
@@ -33,7 +33,7 @@ def to_grid(rows: pd.DataFrame, step: str | None = None, aggregate: Aggregate = 
     stamps = pd.DatetimeIndex(rows["ds"])
     times = stamps.as_unit("ns").asi8
     own = _own_step(series, times)
-    size = own if step is None else _parse_step(step, own)
+    size = own if step is None else parse_step(step, own)
     origin = int(times.min()) // size * size if size > own else _phase(times, size)
     slots = (times - origin) // size if size > own else (times - origin + size // 2) // size
     first, count = int(slots.min()), int(slots.max() - slots.min()) + 1
@@ -53,8 +53,7 @@ def to_grid(rows: pd.DataFrame, step: str | None = None, aggregate: Aggregate = 
         cells = cells.groupby("cell", as_index=False).agg("max" if aggregate == "peak" else "mean")
     values = np.full(len(names) * count, np.nan)
     values[cells["cell"]] = cells["y"]
-    if gaps := values.size - len(cells):
-        notices.append(f"{gaps:,} of {values.size:,} values are missing. They are never scored.")
+    notices += gap_notices(values)
     start = pd.Timestamp(origin + first * size, tz="UTC" if stamps.tz else None)
     return Traffic(tuple(names), start, pd.Timedelta(size), values.reshape(len(names), count), tuple(notices))
 
@@ -81,7 +80,18 @@ def _own_step(series: Ints, times: Ints) -> int:
     return nearest if abs(nearest / usual - 1) < 0.05 else usual
 
 
-def _parse_step(step: str, own: int) -> int:
+def gap_notices(values: Floats) -> list[str]:
+    gaps = np.count_nonzero(np.isnan(values))
+    return [f"{gaps:,} of {values.size:,} values are missing. They are never scored."] if gaps else []
+
+
+def require_fit(series: int, steps: int) -> None:
+    if series * steps > MAX_CELLS:
+        raise ForecastError(f"{series:,} series of {steps:,} steps are too many. Set a longer data.step.")
+
+
+def parse_step(step: str, own: int = 0) -> int:
+    """In ns. It may not be finer than the data's `own`."""
     try:
         size = pd.Timedelta(step).value if str(step)[-1:].isalpha() else 0
     except ValueError:
