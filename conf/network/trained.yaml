@@ -1,6 +1,6 @@
 # The network that `train` was given. The other networks start from these keys.
 name: null  # n7, n45 or one of topohub's
-path: null  # a CSV edge list
+path: null  # GML, GraphML, SNDlib, JSON, or a CSV edge list
 link_capacity: null  # Mbit/s; null keeps the topology's, or else sizes it from the traffic
 server_capacity: null  # cpu, or a mapping by resource; null as above
 servers_per_node: null

@@ -2,18 +2,35 @@
 
 import csv
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from io import StringIO
+from itertools import islice
 from pathlib import Path
 
-from placement.errors import PlacementError
-from placement.model.documents import read_text
-from placement.model.network import Hop, Node
-from placement.networks.topology import Span, Topology
+from placement.model.network import Node
+from placement.networks.attributes import span_of, tidy
+from placement.networks.draft import Draft, require_size
+from placement.networks.quantities import column_of, decimal_mark
+from placement.networks.source import Source
+from placement.networks.topology import Topology
 
-_COLUMNS = ("source", "target", "capacity", "delay")
+_HEADER_WITHIN = 50  # lines that are not empty
+_SEPARATORS = ",;\t| "
+_THING = "(?:node|site|router|device|switch|city|pop|endpoint|end)"
+_ENDS = [
+    (re.compile(first), re.compile(second))
+    for first, second in (
+        ("source", "target"),
+        (
+            rf"{_THING}?(?:source|src|from|origin){_THING}?(?:id|name)?",
+            rf"{_THING}?(?:target|dst|dest|destination|to){_THING}?(?:id|name)?",
+        ),
+        (rf"{_THING}[a1]|a{_THING}|u", rf"{_THING}[bz2]|[bz]{_THING}|v"),
+    )
+]
+
+Line = tuple[int, list[str]]
 
 
 def read_edge_list(path: str | Path) -> Topology:
@@ -22,73 +39,87 @@ def read_edge_list(path: str | Path) -> Topology:
     A line stands for both directions, unless the reverse has a line of its own. Parallel lines are merged: capacities
     add up, and the longest delay holds.
     """
-    path, parallel = Path(path), defaultdict(list)
-    header, rows = _table(path)
-    commas = any("," in row.get(name, "") for _, row in rows for name in _COLUMNS[2:])
-    for line, row in rows:
-        if not row.get("source") or not row.get("target"):
-            raise PlacementError(
-                f"{path}, line {line}: the source or target is missing. Fill it in, or remove the line."
-            )
-        numbers = (_number(row.get(name, ""), f"{path}, line {line}: the {name}", commas) for name in _COLUMNS[2:])
-        parallel[row["source"], row["target"]].append(Span(row["source"], row["target"], *numbers))
-    if not parallel:
-        raise PlacementError(f"{path}: has a header but no links. Add a line for each link.")
-    spans = {hop: _merged(group) for hop, group in parallel.items() if hop[0] != hop[1]}
-    notices = {
-        f"{path.name}: merged {sum(len(group) - 1 for group in parallel.values())} parallel links; capacities add up.":
-            any(len(group) > 1 for group in parallel.values()),
-        f"{path.name}: dropped {len(parallel) - len(spans)} links from a node to itself.": len(parallel) > len(spans),
-        f"{path.name}: ignored the columns {', '.join(name for name in header if name and name not in _COLUMNS)}.":
-            any(name and name not in _COLUMNS for name in header),
-    }  # fmt: skip
-    back: dict[Hop, Span] = {(b, a): replace(span, source=b, target=a) for (a, b), span in spans.items()}
-    nodes = tuple(map(Node, sorted({name for hop in parallel for name in hop})))
-    spans = dict(sorted((back | spans).items()))
-    return Topology(path.name, nodes, tuple(spans.values()), notices=tuple(text for text in notices if notices[text]))
+    return from_edge_list(Source.open(path))
 
 
-def _table(path: Path) -> tuple[list[str], list[tuple[int, dict[str, str]]]]:
-    text = read_text(path)
-    for separator in ",;\t|":
-        lines = _lines(path, text, separator)
-        for _, fields in lines:
-            header = [field.casefold() for field in fields]
-            if header.count("source") == header.count("target") == 1:
-                rows = [(line, cells) for line, cells in lines if cells != fields]
-                if long := next((line for line, cells in rows if any(cells[len(header) :])), None):
-                    raise PlacementError(f"{path}, line {long}: has more fields than the header. Quote such values.")
-                return header, [(line, dict(zip(header, cells, strict=False))) for line, cells in rows]
-    raise PlacementError(f"{path}: has no header with the columns source and target. Give a CSV edge list with both.")
+def from_edge_list(source: Source) -> Topology:
+    separator, start, header, ends = _header(source)
+    rows = _rows(source, separator, start, header, ends)
+    read = {name: position for position, name in enumerate(header) if column_of(name)}
+    if repeated := [name for name in read if header.count(name) > 1]:
+        raise source.error(f"line {start}", f"has two columns named {repeated[0]}. Keep one.")
+    if ignored := [name for position, name in enumerate(header) if name and position not in (*ends, *read.values())]:
+        source.note(f"ignored the columns {', '.join(ignored[:20])}.")
+    decimal = _decimal([cells[position] for _, cells in rows for position in read.values()], separator)
+    draft = Draft(source)
+    for name in sorted({cells[end] for _, cells in rows for end in ends} - {""}):
+        draft.add_node(name, name, Node(name))
+    for number, cells in rows:
+        place, values = f"line {number}", {name: cells[position] for name, position in read.items()}
+        hop = cells[ends[0]], cells[ends[1]]
+        draft.add_link(place, span_of(source, place, hop, values, decimal), directed=None)
+    return draft.finish()
 
 
-def _lines(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(StringIO(text.rstrip("\x1a"), newline=None), delimiter=separator, skipinitialspace=True)
+def _header(source: Source) -> tuple[str, int, list[str], tuple[int, int]]:
+    """The separator, the header's line and fields, and the positions of the two ends."""
+    lines = (line for line in enumerate(StringIO(source.text), 1) if line[1].strip())
+    for number, line in islice(lines, _HEADER_WITHIN):
+        for separator in _SEPARATORS:
+            for _, fields in _lines(replace(source, text=line[:10_000].lstrip("# ")), separator):
+                # A title such as "Links from A to B" must not pass for a header with spaces between its fields.
+                if (ends := _ends(fields)) and (separator != " " or ends == (0, 1)):
+                    return separator, number, fields, ends
+    raise source.error(
+        None,
+        "is not GML, GraphML, SNDlib or JSON, and has no header with the columns source and target. "
+        "For an edge list, add a first line such as source,target,capacity,delay.",
+    )
+
+
+def _ends(header: list[str]) -> tuple[int, int] | None:
+    folded = ["".join(filter(str.isalnum, name)).casefold() for name in header]
+    for patterns in _ENDS:
+        first, second = ([n for n, name in enumerate(folded) if pattern.fullmatch(name)] for pattern in patterns)
+        if len(first) == len(second) == 1:
+            return first[0], second[0]
+    return None
+
+
+def _rows(source: Source, separator: str, start: int, header: list[str], ends: tuple[int, int]) -> list[Line]:
+    rows, comments, stray_quote = [], 0, source.text.count('"') % 2
+    for number, cells in _lines(source, separator, start):
+        if any("\n" in cell and (stray_quote or position in ends) for position, cell in enumerate(cells)):
+            raise source.error(f"line {number}", "opens a quote that is not closed on that line. Close it.")
+        if cells[0].startswith("#") and (cells[0].startswith("# ") or cells[0] == "#" or not any(cells[1:])):
+            comments += 1
+        elif any(cells[len(header) :]):
+            raise source.error(f"line {number}", f"has more fields than the header. Quote values with {separator!r}.")
+        elif cells != header:
+            rows.append((number, cells + [""] * (len(header) - len(cells))))
+            require_size(source, 0, len(rows))
+    if comments:
+        source.note(f"skipped {comments} comment line{'s' * (comments > 1)}.")
+    if not rows:
+        raise source.error(None, "has a header but no links. Add a line for each link.")
+    return rows
+
+
+def _lines(source: Source, separator: str, skip: int = 0) -> Iterator[Line]:
+    """The records that are not empty, each with the line that it starts on."""
+    reader = csv.reader(islice(StringIO(source.text), skip, None), delimiter=separator, skipinitialspace=True)
+    number = skip + 1
     try:
         for fields in reader:
-            if any(cells := [field.replace("\u00a0", " ").strip(" \t\0") for field in fields]):
-                yield reader.line_num, cells
+            if any(cells := [tidy(field) for field in fields]):
+                yield number, cells
+            number = skip + reader.line_num + 1
     except csv.Error as error:
-        raise PlacementError(f"{path}, line {reader.line_num}: {error}. Check that it is a CSV file.") from None
+        raise source.error(f"line {number}", f"{error}. Check the quotes.") from None
 
 
-def _number(cell: str, subject: str, commas: bool) -> float | None:
-    if cell.casefold() in ("", "na", "n/a", "nan", "null", "none", "-"):
-        return None
-    if commas and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
-        raise PlacementError(f'{subject} "{cell}" could have a decimal or a thousands mark. Write 1500, or 1.5.')
-    try:
-        number = float(cell.replace(",", "."))
-    except ValueError:
-        number = -1.0
-    if not number >= 0:
-        raise PlacementError(
-            f'{subject} "{cell[:40]}" is not a number of 0 or more. Give a plain one, or leave it empty.'
-        )
-    return number
-
-
-def _merged(group: list[Span]) -> Span:
-    capacities = [span.capacity for span in group if span.capacity is not None]
-    delay = max((span.delay for span in group if span.delay is not None), default=None)
-    return replace(group[0], capacity=sum(capacities) if capacities else None, delay=delay)
+def _decimal(cells: list[str], separator: str) -> str | None:
+    """The mark that the file's numbers show. A point is the usual one, unless commas or semicolons cast doubt on it."""
+    if marks := {decimal_mark(cell) for cell in cells} - {None}:
+        return marks.pop() if len(marks) == 1 else None
+    return None if separator == ";" or any("," in cell for cell in cells) else "."

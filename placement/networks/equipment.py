@@ -44,6 +44,8 @@ class Equipment:
         """The network, and what was assumed. `traffic` is the usual rate between nodes; `load` is by resource."""
         assumed = list(topology.notices)
         nodes, links = topology.nodes, self._links(topology, traffic, assumed)
+        if topology.servers is not None:
+            return Network(nodes, tuple(links), self._listed(topology.servers, load, assumed)), assumed
         count = self.servers_per_node or topology.servers_per_node
         capacity = self._server_capacity(topology, load, count, assumed)
         hosts = topology.hosts or [node.id for node in nodes]
@@ -66,11 +68,17 @@ class Equipment:
         delays = [fibre_delay(node[s.source], node[s.target]) if s.delay is None else s.delay for s in spans]
         if unknown := delays.count(None):
             assumed.append(f"Assumed a delay of {self.link_delay:g} ms on {unknown} links (network.link_delay).")
+        given = {(link.source, link.target): link for link in topology.links}
         links = [
-            Link(span.source, span.target, inf, self.link_delay if delay is None else delay)
+            given.get((span.source, span.target))
+            or Link(span.source, span.target, inf, self.link_delay if delay is None else delay)
             for span, delay in zip(spans, delays, strict=True)
         ]
-        capacities = [span.capacity if self.link_capacity is None else self.link_capacity for span in spans]
+        clouds = {server.node for server in topology.servers or () if server.cloud}
+        capacities = [
+            span.capacity if self.link_capacity is None or clouds & {span.source, span.target} else self.link_capacity
+            for span in spans
+        ]
         sized = 0.0
         if unknown := capacities.count(None):
             sized = _rounded_up(self.link_factor * _busiest(Network(topology.nodes, tuple(links)), traffic))
@@ -80,11 +88,22 @@ class Equipment:
             )
         return [replace(link, capacity=sized if c is None else c) for link, c in zip(links, capacities, strict=True)]
 
+    def _listed(self, servers: tuple[Server, ...], load: Mapping[str, Need], assumed: list[str]) -> tuple[Server, ...]:
+        """The topology's own servers. None is added to them, not even a cloud."""
+        if self.servers_per_node is not None:
+            raise PlacementError("The network file lists its servers. Leave out servers_per_node, or edit the file.")
+        if capacity := _by_resource(self.server_capacity):
+            servers = tuple(s if s.cloud else replace(s, capacity={**(s.capacity or {}), **capacity}) for s in servers)
+        servers = tuple(server for server in servers if self.cloud or not server.cloud)
+        for resource in load:
+            if not any(server.holds(resource) for server in servers if not server.cloud):
+                assumed.append(f"The services use {resource}, which no server outside a cloud has in the network file.")
+        return servers
+
     def _server_capacity(
         self, topology: Topology, load: Mapping[str, Need], count: int, assumed: list[str]
     ) -> dict[str, float]:
-        given = topology.server_capacity if self.server_capacity is None else self.server_capacity
-        capacity = dict(given) if isinstance(given, Mapping) else {} if given is None else {"cpu": given}
+        capacity = _by_resource(topology.server_capacity if self.server_capacity is None else self.server_capacity)
         for resource in (resource for resource in load if resource not in capacity):
             share, least = load[resource].usual / count / len(topology.hosts or topology.nodes), load[resource].least
             capacity[resource] = _rounded_up(self.capacity_factor * max(share, least), 4)
@@ -94,6 +113,10 @@ class Equipment:
                 f"{basis.format(self.capacity_factor)} (network.server_capacity)."
             )
         return capacity
+
+
+def _by_resource(capacity: float | Mapping[str, float] | None) -> dict[str, float]:
+    return dict(capacity) if isinstance(capacity, Mapping) else {} if capacity is None else {"cpu": capacity}
 
 
 def _busiest(network: Network, traffic: Mapping[Hop, float]) -> float:

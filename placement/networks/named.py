@@ -1,6 +1,6 @@
 """Topologies by name: any of topohub's, the generated ones, and the two of Carpio et al."""
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from inspect import signature
 from pathlib import Path
@@ -9,14 +9,27 @@ import topohub
 
 from placement.errors import PlacementError, suggestion
 from placement.model.network import Node
+from placement.networks.draft import distinct_names
 from placement.networks.generated import GENERATORS
-from placement.networks.topology import Topology, both_ways
+from placement.networks.topology import MAX_LINKS, MAX_NODES, Topology, both_ways
 
 _N7_PLACES = (
     (52.256, 10.508), (52.268, 10.502), (52.274, 10.529), (52.265, 10.550),
     (52.252, 10.539), (52.246, 10.512), (52.263, 10.520),
 )  # fmt: skip
 _N7_LINKS = ((1, 2), (1, 6), (1, 7), (2, 3), (2, 7), (3, 4), (4, 5), (4, 7), (5, 6), (5, 7))
+
+# The nodes and links that a generator would make, known before it starts.
+_SIZES: dict[str, Callable[..., tuple[float, float]]] = {
+    "fat_tree": lambda k: (k**3 / 4 + 5 * k**2 / 4, 3 * k**3 / 4),
+    "vl2": lambda ports, hosts: (ports**2 / 4 * (hosts + 1) + 1.5 * ports, ports**2 / 4 * (hosts + 4)),
+    "bcube": lambda n, k: ((n + k + 1) * max(n, 2) ** min(k, 20), (k + 1) * n ** min(k + 1, 20)),
+    "three_tier": lambda cores, fan_out: (cores * (3 + 2 * fan_out), cores * (cores / 2 + 3.5 + 2 * fan_out)),
+    "inter_dc": lambda nodes, links, _: (nodes, links),
+    "random": lambda nodes, chance: (nodes, nodes * (nodes - 1) * min(chance, 1)),
+    "waxman": lambda nodes, links_per_node: (nodes, nodes * min(links_per_node, nodes / 2)),
+}
+_NODE_LIMITS = {"random": 5_000, "waxman": 5_000}  # These weigh every pair of nodes.
 
 
 def named_topology(name: str, seed: int = 0) -> Topology:
@@ -49,7 +62,16 @@ def _generated(name: str, kind: str, arguments: list[str], seed: int) -> Topolog
         usual = "/".join([kind, *(str(parameter.default) for parameter in parameters)])
         names = ", ".join(parameter.name for parameter in parameters)
         raise PlacementError(f'There is no network "{name}". Give {names} as numbers above 0, as in {usual}.')
+    _require_size(name, kind, [*values, *(parameter.default for parameter in parameters[len(values) :])])
     return GENERATORS[kind](*values, seed=seed)
+
+
+def _require_size(name: str, kind: str, values: list[float]) -> None:
+    nodes, links = _SIZES[kind](*(min(value, MAX_LINKS + 1) for value in values))
+    if nodes > (most := _NODE_LIMITS.get(kind, MAX_NODES)) or links > MAX_LINKS:
+        raise PlacementError(
+            f'The network "{name}" would pass the limit of {most:,} nodes or {MAX_LINKS:,} links. Give smaller numbers.'
+        )
 
 
 def _topohub_key(name: str) -> str:
@@ -68,9 +90,7 @@ def _topohub_key(name: str) -> str:
 
 def _from_topohub(key: str) -> Topology:
     graph = topohub.get(key)
-    labels = {node["id"]: str(node.get("name") or node["id"]) for node in graph["nodes"]}
-    repeats = Counter(labels.values())
-    names = {node: label if repeats[label] == 1 else f"{label}-{node}" for node, label in labels.items()}
+    names = distinct_names({node["id"]: str(node.get("name") or node["id"]) for node in graph["nodes"]})
     # Synthetic graphs, and a few of SNDlib's, have positions on a plane.
     on_earth = all(abs(node["pos"][0]) <= 180 and abs(node["pos"][1]) <= 90 for node in graph["nodes"])
     on_earth &= not key.startswith("gabriel")

@@ -4,7 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import asin, cos, radians, sin, sqrt
 
-from placement.model.network import Node
+from placement.model.network import Link, Node, Server
+
+MAX_NODES = 100_000
+MAX_LINKS = 1_000_000
 
 _EARTH_RADIUS = 6371.0  # km
 FIBRE_SPEED = 299.792458 * 2 / 3  # km a ms
@@ -30,6 +33,9 @@ class Topology:
     cloud: Node | None = None  # where a cloud would stand
     notices: tuple[str, ...] = ()
     hosts: tuple[str, ...] | None = None  # the nodes that have servers; None is all
+    # What a problem file gives in full. Equipment keeps it as it is.
+    links: tuple[Link, ...] = ()
+    servers: tuple[Server, ...] | None = None
 
 
 def both_ways(pairs: Iterable[tuple[str, str]], capacity: float | None = None) -> tuple[Span, ...]:

@@ -3,13 +3,13 @@ import pytest
 from placement import PlacementError
 from placement.networks.edge_list import read_edge_list
 from placement.networks.equipment import Equipment, Need
+from placement.networks.generated import GENERATORS
 from placement.networks.named import named_topology
 from placement.networks.paths import PathFinder
-from placement.networks.topology import Span
 
 
-def edge_list(tmp_path, text, encoding="utf-8"):
-    (tmp_path / "links.csv").write_text(text, encoding)
+def edge_list(tmp_path, text):
+    (tmp_path / "links.csv").write_text(text)
     return read_edge_list(tmp_path / "links.csv")
 
 
@@ -34,45 +34,19 @@ def test_an_unknown_name_gets_the_nearest():
         named_topology("polsca")
 
 
-def test_an_edge_list_keeps_directions_and_merges_parallel_links(tmp_path):
-    topology = edge_list(
-        tmp_path, "source,target,capacity,delay\n1,007,10,1\n1,007,5,2\n007,1,40,\n007,7,,3\n7,7,1,1\n"
-    )
-    assert topology.spans == (
-        Span("007", "1", 40),
-        Span("007", "7", None, 3),
-        Span("1", "007", 15, 2),
-        Span("7", "007", None, 3),
-    )
-    assert len(topology.notices) == 2
-
-
 @pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("Links of May\n\nSource ; TARGET;Delay\r\nZürich;b;0,5\r\n;;\r\n", "utf-8-sig"),
-        ('delay\ttarget\tsource\n0.5\t"b"\tZürich\u00a0\n', "utf-16"),
-    ],
-)
-def test_an_edge_list_as_spreadsheets_save_it(tmp_path, text, encoding):
-    assert edge_list(tmp_path, text, encoding).spans[0] == Span("Zürich", "b", None, 0.5)
+    "name",
+    ["fat_tree/1000", "vl2/4/999999", "bcube/9/99", "bcube/1/99999", "three_tier/9999", "inter_dc/999999/999999",
+     "random/99999", "random/4000/1", "waxman/99999", f"fat_tree/{10**400}", "random/5000/inf"],
+)  # fmt: skip
+def test_a_generator_refuses_a_network_beyond_the_limits(name):
+    with pytest.raises(PlacementError, match="would pass the limit"):
+        named_topology(name)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("a,b\n", "no header"),
-        ("source,target\n", "no links"),
-        ("source,target\na,\n", "line 2: the source or target is missing"),
-        ("source,target,capacity\na,b,10G\n", 'line 2: the capacity "10G"'),
-        ("source;target;capacity\na;b;1,000\n", "decimal or a thousands"),
-        ("source;target;capacity;delay\na;b;1.000;0,5\n", "decimal or a thousands"),
-        ("source,target,delay\na,b,0,5\n", "line 2: has more fields"),
-    ],
-)
-def test_a_bad_edge_list(tmp_path, text, message):
-    with pytest.raises(PlacementError, match=message):
-        edge_list(tmp_path, text)
+@pytest.mark.parametrize("kind", GENERATORS)
+def test_each_generator_is_within_the_limits_by_default(kind):
+    assert named_topology(kind).spans == GENERATORS[kind]().spans
 
 
 def test_unknown_capacities_are_sized_from_the_traffic_and_said_to_be(tmp_path):

@@ -1,0 +1,114 @@
+"""JSON and YAML text as plain values. Repeated keys, tags, deep nesting and runaway aliases are refused."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from placement.errors import PlacementError
+from placement.model.text import MAX_DEPTH, MEGABYTE
+
+MAX_YAML_BYTES = 32 * MEGABYTE
+MAX_YAML_VALUES = 5_000_000  # with every alias written out
+
+_SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_PLAIN_TAGS = (None, "!", "tag:yaml.org,2002:str")
+
+
+class _TextLoader(_SafeLoader):
+    """Leaves every scalar but null as text, so that nodes named `007` or `no` keep their names."""
+
+    yaml_implicit_resolvers: ClassVar = {
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+
+def parse(path: Path, text: str) -> object:
+    """JSON if the name says so, or if the text opens like JSON and the name does not say YAML."""
+    suffixes = {suffix.lower() for suffix in path.suffixes}
+    if ".json" in suffixes or (text.lstrip().startswith("{") and suffixes.isdisjoint({".yaml", ".yml"})):
+        return _from_json(path, text)
+    return _from_yaml(path, text)
+
+
+def _from_json(path: Path, text: str) -> object:
+    def unrepeated(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        if len(mapping := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            owner = f', in "{mapping["id"]}"' if isinstance(mapping.get("id"), str) else ""
+            raise PlacementError(f'{path}{owner}: the key "{key[:40]}" appears twice. Keep one.')
+        return mapping
+
+    try:
+        return json.loads(text, object_pairs_hook=unrepeated)
+    except PlacementError:
+        raise
+    except json.JSONDecodeError as error:
+        raise PlacementError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Correct it.") from None
+    except RecursionError:
+        raise PlacementError(f"{path}: is nested too deeply. Check that it is the right file.") from None
+    except ValueError:
+        raise PlacementError(f"{path}: has a number with thousands of digits. Correct it.") from None
+
+
+def _from_yaml(path: Path, text: str) -> object:
+    if len(text) > MAX_YAML_BYTES:
+        raise PlacementError(f"{path}: is over the limit of {MAX_YAML_BYTES // MEGABYTE} MB for YAML. Give JSON.")
+    try:
+        _screen(path, text)
+        return yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise PlacementError(f"{path}, line {line}: not valid YAML ({error.problem}). Correct it.") from None
+    except (yaml.YAMLError, RecursionError, UnicodeError):
+        raise PlacementError(
+            f"{path}: is not JSON or YAML that can be read. Check that it is the right file."
+        ) from None
+
+
+class _Collection:
+    """A list or mapping that the parser has entered and not yet left."""
+
+    def __init__(self, event: yaml.CollectionStartEvent, values_before: int) -> None:
+        self.anchor, self.values_before = event.anchor, values_before
+        self._is_mapping, self._items = isinstance(event, yaml.MappingStartEvent), 0
+        self._keys: set[str] = set()
+
+    def takes(self, event: yaml.NodeEvent) -> bool:
+        """Note the next item. False if it is a key that has come before."""
+        self._items += 1
+        if not (self._is_mapping and self._items % 2 and isinstance(event, yaml.ScalarEvent)):
+            return True
+        new = event.value not in self._keys
+        self._keys.add(event.value)
+        return new
+
+
+def _screen(path: Path, text: str) -> None:
+    """Walks the parser's events, which takes no recursion and expands nothing."""
+    entered: list[_Collection] = []
+    sizes: dict[str | None, int] = {}  # of what each anchor stands for
+    values = 0
+    for event in yaml.parse(text, _TextLoader):
+        fault = None
+        if isinstance(event, yaml.CollectionEndEvent):
+            left = entered.pop()
+            sizes[left.anchor] = values - left.values_before
+        elif isinstance(event, yaml.NodeEvent):
+            if entered and not entered[-1].takes(event):
+                fault = f'the key "{getattr(event, "value", "")[:40]}" appears twice. Keep one.'
+            if (tag := getattr(event, "tag", None)) not in _PLAIN_TAGS:
+                fault = f"not valid YAML here (the tag {tag}). Remove the tag."
+            if isinstance(event, yaml.CollectionStartEvent):
+                entered.append(_Collection(event, values))
+                sizes[event.anchor] = MAX_YAML_VALUES  # An alias inside its own anchor never ends.
+            values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(entered) > MAX_DEPTH:
+            fault = f"is nested deeper than the limit of {MAX_DEPTH} levels. Check that it is the right file."
+        if values > MAX_YAML_VALUES:
+            fault = f"has more than the limit of {MAX_YAML_VALUES:,} values, counting aliases in full. Use fewer."
+        if fault:
+            raise PlacementError(f"{path}, line {event.start_mark.line + 1 if event.start_mark else 1}: {fault}")

@@ -1,0 +1,126 @@
+"""The nodes and links that a reader finds, and the one set of rules that makes them a Topology."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import networkx as nx
+
+from placement.errors import suggestion
+from placement.model.network import Hop, Node
+from placement.networks.source import Source
+from placement.networks.topology import MAX_LINKS, MAX_NODES, Span, Topology
+
+Key = TypeVar("Key")
+
+
+class Draft:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.nodes: dict[str, Node] = {}  # by the key that links use; a node's id is its label so far
+        self._parallel: dict[Hop, list[Span]] = defaultdict(list)
+        self._reversible: set[Hop] = set()
+        self._links = self._loops = self._merged = 0
+
+    def add_node(self, place: str, key: str, node: Node) -> None:
+        if not key:
+            raise self.source.error(place, "the node has no id. Give it one.")
+        if key in self.nodes:
+            raise self.source.error(place, f'the node id "{key[:40]}" appears twice. Give each node its own.')
+        self.nodes[key] = node
+        require_size(self.source, len(self.nodes), self._links)
+
+    def add_link(self, place: str, span: Span, directed: bool | None) -> None:
+        """Where `directed` is not known, a link stands for both directions unless the reverse is listed too."""
+        hop = span.source, span.target
+        if not all(hop):
+            raise self.source.error(place, "the source or target is missing. Fill it in, or remove the link.")
+        for end in hop:
+            if end not in self.nodes:
+                raise self.source.error(place, f'there is no node "{end[:40]}". {suggestion(end[:40], self.nodes)}')
+        self._links += 1
+        require_size(self.source, len(self.nodes), self._links)
+        if span.source == span.target:
+            self._loops += 1
+            return
+        self._merged += hop in self._parallel
+        self._parallel[hop].append(span)
+        if directed is None:
+            self._reversible.add(hop)
+        elif not directed:
+            self._parallel[span.target, span.source].append(_reversed(span))
+
+    def finish(self) -> Topology:
+        if not self.nodes:
+            raise self.source.error(None, "has no nodes and no links. Check that it is the right file.")
+        names = distinct_names({key: node.id for key, node in self.nodes.items()})
+        nodes = tuple(replace(node, id=names[key]) for key, node in self.nodes.items())
+        merged = {hop: _merged(group) for hop, group in self._parallel.items()}
+        merged = {(b, a): _reversed(merged[a, b]) for a, b in self._reversible} | merged
+        spans = [replace(span, source=names[a], target=names[b]) for (a, b), span in merged.items()]
+        spans.sort(key=lambda span: (span.source, span.target))
+        self._count(names, merged)
+        return Topology(self.source.path.name, nodes, tuple(spans), notices=tuple(self.source.notices))
+
+    def _count(self, names: Mapping[str, str], spans: Mapping[Hop, Span]) -> None:
+        renamed = [name for key, name in names.items() if name != self.nodes[key].id]
+        unplaced = [names[key] for key, node in self.nodes.items() if node.lat is None]
+        one_way = [f"{names[a]}>{names[b]}" for a, b in spans if (b, a) not in spans]
+        partial = sum(len({span.capacity is None for span in group}) > 1 for group in self._parallel.values())
+        graph = nx.empty_graph(self.nodes)
+        graph.add_edges_from(spans)
+        islands = nx.number_connected_components(graph)
+        for happened, text in (
+            (self._merged, f"merged {_some(self._merged, 'parallel link')}; capacities add up."),
+            (partial, f"on {_some(partial, 'merged link')}, parts of unknown capacity add nothing."),
+            (self._loops, f"dropped {_some(self._loops, 'link')} from a node to itself."),
+            (renamed, f"added the id to {_some(len(renamed), 'repeated label')}: {_examples(renamed)}."),
+            (
+                0 < len(unplaced) < len(names),
+                f"no coordinates for {_some(len(unplaced), 'node')}: {_examples(unplaced)}.",
+            ),
+            (one_way, f"no reverse for {_some(len(one_way), 'directed link')}: {_examples(one_way)}."),
+            (islands > 1, f"has {islands:,} islands. No link joins one to another."),
+        ):
+            if happened:
+                self.source.note(text)
+
+
+def distinct_names(labels: Mapping[Key, str]) -> dict[Key, str]:
+    """A label that several nodes share gets each node's key.
+
+    >>> distinct_names({1: "Bern", 2: "Bern", 3: "Basel"})
+    {1: 'Bern-1', 2: 'Bern-2', 3: 'Basel'}
+    """
+    repeats, names = Counter(labels.values()), dict(labels)
+    taken = set(repeats)
+    for key, label in labels.items():
+        while repeats[label] > 1 and names[key] in taken:
+            names[key] += f"-{key}"
+        taken.add(names[key])
+    return names
+
+
+def require_size(source: Source, nodes: int, links: int) -> None:
+    for count, limit, kind in ((nodes, MAX_NODES, "nodes"), (links, MAX_LINKS, "links")):
+        if count > limit:
+            raise source.error(None, f"has more than the limit of {limit:,} {kind}. Give a part of the network.")
+
+
+def _reversed(span: Span) -> Span:
+    return replace(span, source=span.target, target=span.source)
+
+
+def _merged(group: list[Span]) -> Span:
+    capacities = [span.capacity for span in group if span.capacity is not None]
+    delay = max((span.delay for span in group if span.delay is not None), default=None)
+    return replace(group[0], capacity=sum(capacities) if capacities else None, delay=delay)
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _examples(names: list[str]) -> str:
+    return ", ".join(names[:3]) + " and others" * (len(names) > 3)

@@ -1,0 +1,77 @@
+"""A topology from GML, as the Internet Topology Zoo, networkx, igraph and yEd write it.
+
+networkx's own parser refuses much of the Zoo: parallel links, repeated labels, and any letter outside ASCII.
+"""
+
+import html
+import re
+from dataclasses import dataclass, field
+
+from placement.model.text import MAX_DEPTH
+from placement.networks.attributes import flag, node_of, span_of, tidy
+from placement.networks.draft import Draft
+from placement.networks.source import Source
+from placement.networks.topology import Topology
+
+_TOKEN = re.compile(r'#.*|"[^"]*"|[^\s\[\]"]+|\S|\n')
+_KEY = re.compile(r"[^\W\d][\w.-]*")
+_STRUCTURE = ("id", "source", "target", "directed")
+
+
+@dataclass(slots=True)
+class _Block:
+    """`kind [ ... ]`"""
+
+    kind: str
+    place: str
+    values: dict[str, str] = field(default_factory=dict)
+    blocks: list["_Block"] = field(default_factory=list)
+
+    def all(self, kind: str) -> list["_Block"]:
+        return [block for block in self.blocks if block.kind == kind]
+
+
+def from_gml(source: Source) -> Topology:
+    if len(graphs := _parse(source).all("graph")) != 1:
+        raise source.error(None, f"holds {len(graphs)} graphs. Give a file with one.")
+    graph, draft = graphs[0], Draft(source)
+    directed = flag(source, graph.place, "directed", graph.values.get("directed", "0"))
+    for node in graph.all("node"):
+        key = node.values.get("id", "")
+        draft.add_node(node.place, key, node_of(source, node.place, key, node.values))
+    for edge in graph.all("edge"):
+        ends = edge.values.get("source", ""), edge.values.get("target", "")
+        draft.add_link(edge.place, span_of(source, edge.place, ends, edge.values), directed)
+    return draft.finish()
+
+
+def _parse(source: Source) -> _Block:
+    entered, key, line = [_Block("", "line 1")], None, 1
+    for match in _TOKEN.finditer(source.text):
+        token, place = match[0], f"line {line}"
+        line += token.count("\n")
+        if token[0] in "\n#":
+            continue
+        if key is None and token == "]" and len(entered) > 1:
+            entered.pop()
+        elif key is None and _KEY.fullmatch(token):
+            key = token.lower() if token.lower() in _STRUCTURE else token
+        elif key is None or token in ("]", '"'):
+            raise source.error(place, f"not valid GML at {token[:40]!r}. Check the quotes and brackets up to there.")
+        elif token == "[":
+            entered[-1].blocks.append(block := _Block(key.lower(), place))
+            entered.append(block)
+            key = None
+            if len(entered) > MAX_DEPTH:
+                raise source.error(place, f"is nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets.")
+        else:
+            entered[-1].values.setdefault(key, _text(token))
+            key = None
+    if key is not None or len(entered) > 1:
+        raise source.error(entered[-1].place, "the file ends before this block is closed. It may be cut short.")
+    return entered[0]
+
+
+def _text(token: str) -> str:
+    # Only whole references are read, so that "R&D" and "A&copy" stay as they are.
+    return tidy(re.sub(r"&#?\w{1,10};", lambda reference: html.unescape(reference[0]), token.strip('"')))
