@@ -1,15 +1,15 @@
 """The ledger's account of delay limits.
 
 A service's *lateness* is the ms by which its demands and instances pass their limits. Delay grows with a server's
-utilisation, so one service can make another late. Only a service that would be late on full servers is *exposed* to
-that, and only those are audited again after a change elsewhere.
+utilisation and when a pool grows, so one service can make another late. Only a service that would be late in the worst
+case is *exposed* to that, and only those are audited again after a change elsewhere.
 """
 
 from placement.kernel.jit import helper
 from placement.kernel.ledger import Ledger, find_instance
 from placement.kernel.tables import Tables
 from placement.kernel.tariff import utilisation
-from placement.kernel.walks import UNSERVED, steps_of
+from placement.kernel.walks import NEXT_EAR, UNSERVED, steps_of
 
 GRACE = 1e-7  # ms; the checker allows a little more
 
@@ -24,10 +24,12 @@ def audit(tables: Tables, ledger: Ledger, owner: int) -> None:
     for demand in range(service.first_demand, service.end_demand):
         if ledger.walks[demand, 0] == UNSERVED:
             continue
-        delay, reserve, slot = tables.costs[0].downtime * account.gone, 0.0, service.first_slot
+        delay, reserve, slot = 0.0, 0.0, service.first_slot
         for step in steps_of(ledger.walks, demand):
             if step >= 0:
                 delay += tables.graph.links[step].delay
+                continue
+            if step == NEXT_EAR:
                 continue
             spec, first_row = tables.slots[slot], tables.graph.servers[~step].first_row
             own, rise = spec.base_delay, 0.0
@@ -40,7 +42,14 @@ def audit(tables: Tables, ledger: Ledger, owner: int) -> None:
                 own, rise = own + spec.server_delay * busy, spec.server_delay * (1.0 - busy)
             lateness += _beyond(own, spec.max_delay)
             exposed |= spec.server_delay > 0.0 and own + rise > spec.max_delay + GRACE
+            if spec.deploy_delay:
+                growing = ledger.pools[spec.pool, ~step].instances > tables.pools_before[spec.pool, ~step]
+                own, rise = own + spec.deploy_delay * growing, rise + spec.deploy_delay * (not growing)
+            ledger.times[0, slot - service.first_slot] = own
             delay, reserve, slot = delay + own, reserve + rise, slot + 1
+        if service.branched:
+            delay = _slowest_branch(tables, ledger, demand)
+        delay += tables.costs[0].downtime * account.gone
         lateness += _beyond(delay, service.max_delay)
         exposed |= delay + reserve > service.max_delay + GRACE
     totals.late += int(lateness > 0.0) - int(account.lateness > 0.0)
@@ -54,6 +63,27 @@ def audit_exposed(tables: Tables, ledger: Ledger) -> None:
     for owner in range(len(ledger.services) if ledger.totals[0].exposed else 0):
         if ledger.services[owner].exposed:
             audit(tables, ledger, owner)
+
+
+@helper
+def _slowest_branch(tables: Tables, ledger: Ledger, demand: int) -> float:
+    """The ledger's first line of times holds each slot's own delay. The second gets the time at which it is done."""
+    service, times, latest = tables.services[tables.demands[demand].service], ledger.times, 0.0
+    for slot in range(service.end_slot - service.first_slot):
+        times[1, slot] = times[0, slot]
+        latest = max(latest, times[0, slot])
+    for number in range(service.first_leg, service.end_leg):
+        turn, passed = tables.legs[number].turn, 0
+        leg = tables.legs[service.first_leg + turn]
+        time = times[1, leg.tail] if leg.tail >= 0 else 0.0
+        for step in steps_of(ledger.walks, demand):
+            time += tables.graph.links[step].delay if step >= 0 and passed == turn else 0.0
+            passed += int(step < 0)
+        if leg.head >= 0:
+            time += times[0, leg.head]
+            times[1, leg.head] = max(times[1, leg.head], time)
+        latest = max(latest, time)
+    return latest
 
 
 @helper

@@ -24,6 +24,20 @@ def table(shape: int | tuple[int, ...], /, **fields: type) -> Table:
     return np.zeros(shape, np.dtype([(name, kinds[kind]) for name, kind in fields.items()], align=True))
 
 
+def table_of(**columns: tuple[type, Array]) -> Table:
+    """A table with each column's type and values."""
+    filled = table(len(next(iter(columns.values()))[1]), **{name: kind for name, (kind, _) in columns.items()})
+    for name, (_, values) in columns.items():
+        filled[name] = values
+    return filled
+
+
+def ranges(item: str, counts: list[int]) -> dict[str, tuple[type, Array]]:
+    """The columns `first_ITEM` and `end_ITEM`, for owners of this many items each."""
+    ends = np.cumsum(counts, dtype=int)
+    return {f"first_{item}": (int, ends - counts), f"end_{item}": (int, ends)}
+
+
 def helper(function: F, **options: object) -> F:
     """Compile a function that only kernels call.
 
@@ -75,7 +89,9 @@ def cache_folder() -> Path:
     digest = hashlib.sha256(f"{numba.__version__} {Path(__file__).parent}".encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if any(sign in source for sign in (b"@helper", b"@kernel", b"import numba", b"from numba", b"table(")):
+        if any(
+            sign in source for sign in (b"@helper", b"@kernel", b"import numba", b"from numba", b"table(", b"table_of(")
+        ):
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(root, "vnfcast", digest.hexdigest()[:16])

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.kernel.jit import Array, Record, Table, helper, inlined, table
-from placement.kernel.tables import Tables
+from placement.kernel.prices import along, instances_for, resizing_cost, running_cost
+from placement.kernel.tables import RELOCATION, TRANSMISSION, Tables
 from placement.kernel.tariff import new_rows
-from placement.kernel.walks import UNSERVED, contains, new_walks, steps_of
+from placement.kernel.walks import NEXT_EAR, UNSERVED, contains, new_walks, steps_of
 from placement.model.problem import COUNTED_TERMS
 
 
@@ -16,19 +17,24 @@ class Ledger(NamedTuple):
     rows: Table
     instances: Table  # each slot's open instances come first in its range
     open_count: Array  # (slots,)
+    pools: Table  # (pools, servers); no pool shrinks below its floor
     services: Table
-    totals: Table  # (1,)
+    totals: Table  # (1,); `priced` is the weighted sum of the priced terms
+    seen: Array  # (nodes,), to work in
+    times: Array  # (2, legs), to work in
 
 
 def new_ledger(tables: Tables, capacity: Array) -> Ledger:
     """A ledger in which nothing is served."""
     # gone: previous instances that are not open. broken: replicas that are forbidden, or cannot sync.
+    # moved: hops from the previous instances to the open ones.
     # The module `deadlines` keeps lateness and exposure up to date; urgency is the price of lateness.
     services = table(
         len(tables.services),
         served=int,
         gone=int,
         replicas=int,
+        moved=int,
         rate=float,
         lateness=float,
         urgency=float,
@@ -39,8 +45,11 @@ def new_ledger(tables: Tables, capacity: Array) -> Ledger:
         new_rows(capacity),
         table(int(tables.slots["end_instance"].max(initial=0)), server=int, users=int, rate=float),
         np.zeros(len(tables.slots), np.int32),
+        table(tables.pools_before.shape, users=int, instances=int, floor=int, rate=float),
         services,
-        table(1, **dict.fromkeys(COUNTED_TERMS, int), broken=int, late=int, exposed=int, lateness=float),
+        table(1, **dict.fromkeys(COUNTED_TERMS, int), broken=int, late=int, exposed=int, lateness=float, priced=float),
+        np.zeros(len(tables.graph.nodes), np.bool_),
+        np.zeros((2, int((tables.services["end_leg"] - tables.services["first_leg"]).max(initial=0)))),
     )
     ledger.totals["rejected"] = len(tables.demands)
     return ledger
@@ -75,7 +84,7 @@ def _book(tables: Tables, ledger: Ledger, demand: int, sign: int) -> None:
     """Add (sign 1) or subtract (-1) all that follows from a demand's walk."""
     rate, owner = tables.demands[demand].rate, tables.demands[demand].service
     service, account, totals = tables.services[owner], ledger.services[owner], ledger.totals[0]
-    slot = service.first_slot
+    slot, leg, hops, graph = service.first_slot, service.first_leg, 0, tables.graph
     if account.replicas:
         _book_sync(tables, ledger, owner, -1)
     if account.served:
@@ -89,12 +98,25 @@ def _book(tables: Tables, ledger: Ledger, demand: int, sign: int) -> None:
     totals.rejected -= sign
     for step in steps_of(ledger.walks, demand):
         if step >= 0:
-            ledger.rows[step].load += sign * rate
-            totals.hops += sign
+            link, carried = graph.links[step], sign * rate * tables.legs[leg].gain
+            ledger.rows[step].load += carried
+            totals.priced += carried * (service.duration * link.price + link.risk)
+            for relay in range(link.first_relay, link.end_relay):
+                ledger.rows[graph.relays[relay].row].load += carried * graph.relays[relay].amount
+            hops += 1
+            continue
+        leg += 1
+        if step == NEXT_EAR:
+            continue
+        if tables.slots[slot].pool < 0:
+            _book_visit(tables, ledger, owner, slot, ~step, rate * tables.slots[slot].gain, sign)
         else:
-            _book_visit(tables, ledger, account, slot, ~step, rate, sign)
-            rate *= tables.slots[slot].rate_ratio
-            slot += 1
+            _book_pool(tables, ledger, slot, ~step, rate * tables.slots[slot].gain, sign)
+        slot += 1
+    totals.hops += sign * hops
+    totals.priced += sign * along(tables.curves[TRANSMISSION], hops)
+    if tables.costs[0].nodes:
+        totals.nodes += sign * _count_nodes(tables, ledger, demand)
     if account.served:
         totals.migrations += account.gone
     if account.replicas:
@@ -102,10 +124,8 @@ def _book(tables: Tables, ledger: Ledger, demand: int, sign: int) -> None:
 
 
 @inlined
-def _book_visit(
-    tables: Tables, ledger: Ledger, account: Record, slot: int, server: int, rate: float, sign: int
-) -> None:
-    spec, instances, totals = tables.slots[slot], ledger.instances, ledger.totals[0]
+def _book_visit(tables: Tables, ledger: Ledger, owner: int, slot: int, server: int, rate: float, sign: int) -> None:
+    spec, instances, account, totals = tables.slots[slot], ledger.instances, ledger.services[owner], ledger.totals[0]
     end = spec.first_instance + ledger.open_count[slot]
     found = find_instance(instances, spec.first_instance, end, server)
     instance = instances[found]
@@ -118,6 +138,8 @@ def _book_visit(
         need = tables.needs[slot, resource]
         amount = need.load * rate + (need.overhead if toggled else 0.0)
         ledger.rows[tables.graph.servers[server].first_row + resource].load += sign * amount
+    if tables.costs[0].priced:
+        _book_prices(tables, ledger, owner, slot, server, sign * rate, sign if toggled else 0)
     if not toggled:
         return
     ledger.open_count[slot] += sign
@@ -130,6 +152,51 @@ def _book_visit(
         totals.broken += 0 if spec.replicable else sign
     totals.cloud += sign if tables.graph.servers[server].cloud else 0
     account.gone -= sign if was_host(tables.previous, spec, server) else 0
+
+
+@helper
+def _book_prices(tables: Tables, ledger: Ledger, owner: int, slot: int, server: int, rate: float, opened: int) -> None:
+    service, account, totals = tables.services[owner], ledger.services[owner], ledger.totals[0]
+    totals.priced += running_cost(tables, slot, server, rate, opened, service.sla * service.duration)
+    curve = tables.curves[RELOCATION]
+    if opened and curve.weight:
+        hops = tables.apart[slot, tables.graph.servers[server].node]
+        if curve.per_function:
+            totals.priced += opened * along(curve, hops)
+        else:
+            totals.priced += along(curve, account.moved + opened * hops) - along(curve, account.moved)
+            account.moved += opened * hops
+
+
+@helper
+def _book_pool(tables: Tables, ledger: Ledger, slot: int, server: int, rate: float, sign: int) -> None:
+    pool, host, totals = ledger.pools[tables.slots[slot].pool, server], tables.graph.servers[server], ledger.totals[0]
+    pool.users += sign
+    pool.rate = pool.rate + sign * rate if pool.users else 0.0
+    count = max(pool.floor, instances_for(tables.slots[slot], pool.rate) if pool.users else 0)
+    added = count - pool.instances
+    for resource in range(tables.needs.shape[1]):
+        need = tables.needs[slot, resource]
+        ledger.rows[host.first_row + resource].load += sign * need.load * rate + added * need.overhead
+    totals.priced += running_cost(tables, slot, server, sign * rate, added, 1.0)
+    totals.priced += resizing_cost(tables, slot, server, pool.instances, count)
+    totals.cloud += added if host.cloud else 0
+    pool.instances = count
+
+
+@helper
+def _count_nodes(tables: Tables, ledger: Ledger, demand: int) -> int:
+    """Mark the nodes of a walk, and then count them as the marks are cleared."""
+    graph, seen, count = tables.graph, ledger.seen, 0
+    for mark in (True, False):
+        for step in steps_of(ledger.walks, demand):
+            for end in range(0 if step == NEXT_EAR else 2):
+                node = (
+                    graph.servers[~step].node if step < 0 else graph.links[step].head if end else graph.links[step].tail
+                )
+                count += int(seen[node] and not mark)
+                seen[node] = mark
+    return max(1, count)
 
 
 @helper

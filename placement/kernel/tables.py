@@ -1,117 +1,85 @@
 """A problem as flat tables that compiled code can read.
 
-A *slot* is one position of one service's chain. A *row* is one capacity: first each link's, then each server's for
-each resource. A *bundle* is a run of demands of one service that have the same ends and paths, so can share a route.
+A *slot* is one position of one service. A *row* is one capacity: first each link's, then each server's for each
+resource. A *bundle* is a run of demands of one service that have the same ends and paths, so can share a route.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict
 from itertools import groupby, pairwise
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from placement.kernel.jit import Array, Table, table
-from placement.model.network import Hop, Network
+from placement.kernel.ears import ANYWHERE, OWN_END, lay_out
+from placement.kernel.graph import Graph, Index, graph_of
+from placement.kernel.jit import Array, Table, ranges, table, table_of
+from placement.model.distance import DistanceCost
+from placement.model.network import Network
 from placement.model.plan import Plan
 from placement.model.problem import TERMS, Problem
-from placement.model.service import Demand
+from placement.model.service import Demand, Service
 
-
-class Graph(NamedTuple):
-    nodes: Table  # the ranges of a node's outgoing links and of its servers
-    links: Table
-    servers: Table
-    path_start: Array  # (paths + 1,) into path_links
-    path_links: Array
+RELOCATION, TRANSMISSION = 0, 1
 
 
 class Tables(NamedTuple):
     graph: Graph
     services: Table
+    ears: Table
+    legs: Table
     slots: Table
-    needs: Table  # (slots, resources)
+    needs: Table  # (slots, resources); a pooled slot's overhead is that of each instance
     demands: Table
     reach: Array  # the servers that demands can use, bundle by bundle
     allowed: Array  # (slots, kinds of server)
     previous: Array  # the servers of the previous plan's instances, slot by slot
+    pools_before: Array  # (pools, servers): the previous plan's instances
     toward: Array  # (nodes, nodes): the last link of the sync path between two nodes, or -1
-    costs: Table  # (1,): the weight of each term, and the downtime
-
-
-@dataclass(frozen=True, slots=True)
-class Index:
-    """The position of each named thing in the tables."""
-
-    nodes: dict[str, int]
-    links: dict[Hop, int]
-    servers: dict[str, int]
-    demands: dict[str, int]
+    apart: Array  # (slots, nodes): hops from the nearest previous instance, if relocation has a cost
+    curves: Table  # the distance costs, RELOCATION and TRANSMISSION
+    costs: Table  # (1,): the weight of each term, the downtime, and whether any slot has a price
 
 
 def tabulate(problem: Problem, previous: Plan | None) -> tuple[Tables, Index]:
-    network = problem.network
+    network, previous, index = problem.network, previous or Plan(), Index.of(problem.network)
     bundles = [_bundled(service.demands) for service in problem.services]
-    links = [link for node in network.nodes for link in network.links_from[node.id]]
-    servers = [server for node in network.nodes for server in network.servers_at[node.id]]
-    index = Index(
-        {node.id: i for i, node in enumerate(network.nodes)},
-        {(link.source, link.target): i for i, link in enumerate(links)},
-        {server.id: i for i, server in enumerate(servers)},
-        {demand.id: i for i, demand in enumerate(d for own in bundles for bundle in own for d in bundle)},
-    )
-    kinds = {server.functions: server for server in servers}
-    kind_of = {functions: kind for kind, functions in enumerate(kinds)}
+    index.demands.update((d.id, i) for i, d in enumerate(d for own in bundles for bundle in own for d in bundle))
     demands, reach, path_start, path_links = _demands(network, bundles, index)
-    graph = Graph(
-        _table(
-            **_ranges("link", [len(network.links_from[name]) for name in index.nodes]),
-            **_ranges("server", [len(network.servers_at[name]) for name in index.nodes]),
-            transit=(bool, [node.transit for node in network.nodes]),
+    graph = graph_of(problem, index)._replace(path_start=path_start, path_links=path_links)
+
+    places = [(service, position) for service in problem.services for position in lay_out(service.graph).positions]
+    names = [service.chain[position] for service, position in places]
+    allowed = np.array([[kind is None or name in kind for kind in index.kinds] for name in names], bool)
+    before = [[] if s.chain[p] in problem.pools else previous.hosts.get((s.id, p), []) for s, p in places]
+    hosted = [index.servers[name] for hosts in before for name in hosts if name in index.servers]
+    slots, curves = _slots(problem, places, before), _curves(problem)
+    priced = graph.fees.any() or slots["price"].any() or curves["weight"][RELOCATION]
+    pools = [previous.pool_sizes[function, server] for function in problem.pools for server in index.servers]
+    services = _services(problem)
+    ears, legs = _ears_and_legs(problem, services)
+    tables = Tables(
+        graph,
+        services,
+        ears,
+        legs,
+        slots,
+        _needs(problem, names),
+        demands,
+        reach,
+        allowed.reshape(len(names), len(index.kinds)),
+        np.array(hosted, np.int32),
+        np.array(pools, np.int32).reshape(len(problem.pools), len(index.servers)),
+        _toward(network, index, wanted=bool(slots["sync_ratio"].any())),
+        _apart(network, before if curves["weight"][RELOCATION] else []),
+        curves,
+        table_of(
+            downtime=(float, [problem.downtime]),
+            priced=(bool, [bool(priced)]),
+            **{term: (float, [problem.weight(term)]) for term in TERMS},
         ),
-        _table(
-            tail=(int, [index.nodes[link.source] for link in links]),
-            head=(int, [index.nodes[link.target] for link in links]),
-            delay=(float, [link.delay for link in links]),
-        ),
-        _table(
-            node=(int, [index.nodes[server.node] for server in servers]),
-            first_row=(int, len(links) + len(problem.resources) * np.arange(len(servers))),
-            kind=(int, [kind_of[server.functions] for server in servers]),
-            cloud=(bool, [server.cloud for server in servers]),
-        ),
-        path_start,
-        path_links,
     )
-    names = [name for service in problem.services for name in service.chain]
-    allowed = np.array([[server.runs(name) for server in kinds.values()] for name in names], bool)
-    slots, hosted = _slots(problem, previous or Plan(), index)
-    costs = _table(downtime=(float, [problem.downtime]), **{term: (float, [problem.weight(term)]) for term in TERMS})
-    toward = _toward(network, index, wanted=bool(slots["sync_ratio"].any()))
-    allowed = allowed.reshape(len(names), len(kinds))
-    services, needs = _services(problem), _needs(problem)
-    return Tables(graph, services, slots, needs, demands, reach, allowed, hosted, toward, costs), index
-
-
-def capacities(problem: Problem, index: Index) -> Array:
-    """The capacity of each row."""
-    network = problem.network
-    links = [network.link[hop].capacity for hop in index.links]
-    servers = [network.server[name].holds(resource) for name in index.servers for resource in problem.resources]
-    return np.array(links + servers, float)
-
-
-def _table(**columns: tuple[type, Array]) -> Table:
-    length = len(next(iter(columns.values()))[1])
-    filled = table(length, **{name: kind for name, (kind, _) in columns.items()})
-    for name, (_, values) in columns.items():
-        filled[name] = values
-    return filled
-
-
-def _ranges(item: str, counts: list[int]) -> dict[str, tuple[type, Array]]:
-    ends = np.cumsum(counts, dtype=int)
-    return {f"first_{item}": (int, ends - counts), f"end_{item}": (int, ends)}
+    return tables, index
 
 
 def _bundled(demands: tuple[Demand, ...]) -> list[list[Demand]]:
@@ -136,7 +104,7 @@ def _demands(network: Network, bundles: list[list[list[Demand]]], index: Index) 
                     starts.append(len(links))
                 reach += sorted({server for path in paths for node in path for server in at_node[node]})
                 options[paths] = first_path, len(starts) - 1, first_reach, len(reach)
-            ends = index.nodes[lead.source], index.nodes[lead.target]
+            ends = index.nodes.get(lead.source, ANYWHERE), index.nodes.get(lead.target, ANYWHERE)
             shared = service, *ends, *options[paths], first, first + len(bundle), paths is None
             rows += [(demand.rate, *shared) for demand in bundle]
     ranges = [f"{end}_{item}" for item in ("path", "reach", "sibling") for end in ("first", "end")]
@@ -145,43 +113,88 @@ def _demands(network: Network, bundles: list[list[list[Demand]]], index: Index) 
 
 
 def _services(problem: Problem) -> Table:
-    services = problem.services
+    services, layouts = problem.services, [lay_out(service.graph) for service in problem.services]
     timed = [s.max_delay < inf or any(function.delay.max < inf for function in problem.chain(s)) for s in services]
-    return _table(
-        **_ranges("slot", [len(service.chain) for service in services]),
-        **_ranges("demand", [len(service.demands) for service in services]),
+    return table_of(
+        **ranges("slot", [len(service.chain) for service in services]),
+        **ranges("demand", [len(service.demands) for service in services]),
+        **ranges("ear", [len(layout.ears) for layout in layouts]),
+        **ranges("leg", [len(layout.arcs) for layout in layouts]),
         max_delay=(float, [service.max_delay for service in services]),
+        sla=(float, [service.sla for service in services]),
+        duration=(float, [service.duration for service in services]),
         timed=(bool, timed),
+        branched=(bool, [service.edges is not None for service in services]),
+        distinct=(bool, [service.distinct_nodes for service in services]),
     )
 
 
-def _slots(problem: Problem, previous: Plan, index: Index) -> tuple[Table, Array]:
-    places = [(service, position) for service in problem.services for position in range(len(service.chain))]
+def _ears_and_legs(problem: Problem, services: Table) -> tuple[Table, Table]:
+    """Their ends count from the service's first slot. `turn` lists a service's legs, each after those that feed it."""
+    ears, legs = [], list[tuple[float, int, int, int]]()
+    for service, slot in zip(problem.services, services["first_slot"].tolist(), strict=True):
+        graph, layout, gains = service.graph, lay_out(service.graph), problem.gains(service).legs
+        rank: dict[int | None, int] = {position: number for number, position in enumerate(layout.positions)}
+        leg = len(legs)
+        for ear in layout.ears:
+            size = len(ear.positions)
+            ears.append((slot, slot + size, leg, rank.get(ear.start, ear.start), rank.get(ear.end, ear.end)))
+            slot, leg = slot + size, leg + size + 1
+        turns = [*map(layout.arcs.index, graph.order), *(n for n, arc in enumerate(layout.arcs) if arc is None)]
+        for arc, turn in zip(layout.arcs, turns, strict=True):
+            tail, head, _ = (None, None, 0.0) if arc is None else graph.arcs[arc]
+            legs.append((0.0 if arc is None else gains[arc], rank.get(tail, OWN_END), rank.get(head, OWN_END), turn))
+    return (
+        np.array(ears, table(0, first_slot=int, end_slot=int, first_leg=int, start=int, end=int).dtype),
+        np.array(legs, table(0, gain=float, tail=int, head=int, turn=int).dtype),
+    )
+
+
+def _slots(problem: Problem, places: list[tuple[Service, int]], before: list[list[str]]) -> Table:
     functions = [problem.function[service.chain[position]] for service, position in places]
-    before = [previous.hosts.get((service.id, position), ()) for service, position in places]
-    left = [[index.servers[name] for name in names if name in index.servers] for names in before]
-    slots = _table(
-        **_ranges("instance", [min(len(service.demands), len(index.servers)) for service, _ in places]),
-        **_ranges("previous", [len(servers) for servers in left]),
+    servers, pool = problem.network.server, {name: number for number, name in enumerate(problem.pools)}
+    deploying = problem.weight("deployment")
+    return table_of(
+        **ranges("instance", [min(len(service.demands), len(servers)) for service, _ in places]),
+        **ranges("previous", [sum(name in servers for name in names) for names in before]),
         previous_count=(int, [len(names) for names in before]),  # also those whose server is gone
-        rate_ratio=(float, [function.rate_ratio for function in functions]),
+        pool=(int, [pool.get(function.id, -1) for function in functions]),
+        gain=(float, [problem.gains(service).intakes[position] for service, position in places]),
         sync_ratio=(float, [function.sync_ratio for function in functions]),
         base_delay=(float, [function.delay.base for function in functions]),
         rate_delay=(float, [function.delay.per_rate for function in functions]),
         server_delay=(float, [function.delay.server for function in functions]),
         max_delay=(float, [function.delay.max for function in functions]),
+        price=(float, problem.weight("processing") * np.array([function.price for function in functions])),
+        size=(float, [f.pool.size if f.pool else inf for f in functions]),
+        deploy_cost=(float, [deploying * f.pool.deploy_cost if f.pool else 0.0 for f in functions]),
+        deploy_delay=(float, [f.pool.deploy_delay if f.pool else 0.0 for f in functions]),
         replicable=(bool, [function.replicable for function in functions]),
     )
-    return slots, np.array([server for servers in left for server in servers], np.int32)
 
 
-def _needs(problem: Problem) -> Table:
-    functions = [function for service in problem.services for function in problem.chain(service)]
+def _needs(problem: Problem, names: list[str]) -> Table:
+    functions = [problem.function[name] for name in names]
     needs = table((len(functions), len(problem.resources)), load=float, overhead=float)
     for column, resource in enumerate(problem.resources):
         needs["load"][:, column] = [function.load.get(resource, 0.0) for function in functions]
-        needs["overhead"][:, column] = [function.overhead.get(resource, 0.0) for function in functions]
+        needs["overhead"][:, column] = [(f.pool.uses if f.pool else f.overhead).get(resource, 0.0) for f in functions]
     return needs
+
+
+def _curves(problem: Problem) -> Table:
+    costs = {"relocation": problem.relocation, "transmission": problem.transmission}
+    given = [asdict(cost or DistanceCost()) for cost in costs.values()]
+    return table_of(
+        weight=(float, [problem.weight(term) if cost else 0.0 for term, cost in costs.items()]),
+        **{name: (float, [cost[name] for cost in given]) for name in given[0]},
+    )
+
+
+def _apart(network: Network, before: list[list[str]]) -> Array:
+    starts = [[network.server[name].node for name in names if name in network.server] for names in before]
+    hops = [min((network.hops_between(a, b) for a in own), default=0) for own in starts for b in network.node]
+    return np.array(hops, np.int32).reshape(len(before), len(network.nodes))
 
 
 def _toward(network: Network, index: Index, *, wanted: bool) -> Array:

@@ -4,19 +4,23 @@ from itertools import pairwise
 
 import numpy as np
 
+from placement.kernel.ears import lay_out
+from placement.kernel.graph import Index
 from placement.kernel.jit import Array, helper, pasted
-from placement.kernel.tables import Index, Tables
+from placement.kernel.tables import Tables
 from placement.model.checker import route_misfit
 from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
+from placement.model.service import Demand, Service
 
 UNSERVED = -1
+NEXT_EAR = -(1 << 30)  # a step that is neither link nor server
 
 
 def new_walks(tables: Tables) -> Array:
     """(demands, 1 + steps): each demand's number of steps, or UNSERVED, and then its steps."""
     graph, services = tables.graph, tables.services
-    length = int((services["end_slot"] - services["first_slot"]).max(initial=0))
+    length = int((services["end_leg"] - services["first_leg"]).max(initial=1)) - 1
     hops = int(np.diff(graph.path_start).max(initial=0))
     if tables.demands["free"].any():
         # A free walk may cross the whole network on each leg. Past a few hundred hops that only wastes memory.
@@ -54,34 +58,61 @@ def contains(items: Array, wanted: int) -> bool:
     return False
 
 
-def encode_route(route: Route, index: Index) -> list[int]:
+@helper
+def server_at(steps: Array, position: int) -> int:
+    for step in steps:
+        if NEXT_EAR < step < 0:
+            if position == 0:
+                return ~step
+            position -= 1
+    return -1
+
+
+def encode_route(route: Route, service: Service, index: Index) -> list[int]:
     steps: list[int] = []
-    for position, leg in enumerate(route.legs):
-        steps += [index.links[hop] for hop in pairwise(leg)]
-        steps += [~index.servers[name] for name in route.servers[position : position + 1]]
-    return steps
+    for ear in lay_out(service.graph).ears:
+        for number, arc in enumerate(ear.arcs):
+            steps += [index.links[hop] for hop in pairwise(() if arc is None else route.legs[arc])]
+            steps += [~index.servers[route.servers[position]] for position in ear.positions[number : number + 1]]
+        steps.append(NEXT_EAR)
+    return steps[:-1]
 
 
 def encode(plan: Plan | None, problem: Problem, tables: Tables, index: Index) -> Array:
     """The walks of those routes of a plan that are still possible in this problem."""
     walks = new_walks(tables)
     for route in plan.routes if plan else ():
-        if route_misfit(problem, route) is None and len(steps := encode_route(route, index)) < walks.shape[1]:
+        if route_misfit(problem, route) is not None:
+            continue
+        if len(steps := encode_route(route, problem.service[route.service], index)) < walks.shape[1]:
             walks[index.demands[route.demand], : 1 + len(steps)] = [len(steps), *steps]
     return walks
 
 
-def decode(walks: Array, problem: Problem, index: Index) -> Plan:
-    links, servers, routes = list(index.links), list(index.servers), []
-    for name, line in zip(index.demands, walks, strict=True):
-        if line[0] == UNSERVED:
-            continue
-        hosts, legs = [], [[problem.demand[name].source]]
-        for step in line[1 : 1 + line[0]].tolist():
+def decode(walks: Array, problem: Problem, index: Index) -> list[Route]:
+    reader = WalkReader(problem, index)
+    return [
+        reader.route(line[1 : 1 + line[0]].tolist(), problem.service_of[name], problem.demand[name])
+        for name, line in zip(index.demands, walks, strict=True)
+        if line[0] != UNSERVED
+    ]
+
+
+class WalkReader:
+    def __init__(self, problem: Problem, index: Index) -> None:
+        self._problem, self._heads = problem, [head for _, head in index.links]
+        self._servers = [problem.network.server[name] for name in index.servers]
+
+    def route(self, steps: list[int], service: Service, demand: Demand) -> Route:
+        graph, layout = service.graph, lay_out(service.graph)
+        reached: list[list[str]] = [[]]
+        for step in steps:
             if step >= 0:
-                legs[-1].append(links[step][1])
+                reached[-1].append(self._heads[step])
             else:
-                hosts.append(servers[~step])
-                legs.append(legs[-1][-1:])
-        routes.append(Route(name, problem.service_of[name].id, tuple(hosts), tuple(map(tuple, legs))))
-    return Plan.serving(problem, routes)
+                reached.append([])
+        visits = (self._servers[~step] for step in steps if NEXT_EAR < step < 0)
+        hosts, later = dict(zip(layout.positions, visits, strict=True)), dict(zip(layout.arcs, reached, strict=True))
+        legs = tuple((demand.source if t is None else hosts[t].node, *later[n]) for n, (t, *_) in enumerate(graph.arcs))
+        servers = tuple(hosts[position].id for position in range(len(hosts)))
+        return Route(demand.id, service.id, servers, legs, self._problem.pooled_positions(service))

@@ -8,9 +8,10 @@ from contextlib import suppress
 from functools import cache
 
 from placement.kernel.jit import cache_folder
+from placement.model.function import Function
 from placement.model.network import Link, Network, Node, Server
 from placement.model.problem import Problem
-from placement.model.service import Demand, Function, Service
+from placement.model.service import Demand, Service
 
 log = logging.getLogger(__name__)
 

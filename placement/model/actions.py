@@ -1,11 +1,11 @@
 """The steps that turn the plan in force into a new one."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from placement.errors import PlacementError
-from placement.model.plan import Instance, Plan, Route
+from placement.model.plan import Instance, Plan, PooledInstance, Route
 from placement.model.problem import Problem
 
 
@@ -20,7 +20,7 @@ class Verb(StrEnum):
 class Action:
     step: int
     action: Verb
-    service: str
+    service: str  # empty for a pooled instance
     position: int | None = None
     function: str | None = None
     server: str | None = None
@@ -28,6 +28,7 @@ class Action:
     demand: str | None = None
     route: Route | None = None
     interrupts: bool = False  # the service loses traffic here that the new plan serves
+    instance: str | None = None  # the id of a pooled one
 
 
 def moves(previous: Plan, plan: Plan) -> dict[Instance, str]:
@@ -43,8 +44,13 @@ def moves(previous: Plan, plan: Plan) -> dict[Instance, str]:
 def apply_actions(problem: Problem, previous: Plan, actions: Iterable[Action]) -> Plan:
     """Carry out a list of actions. Raises PlacementError at a step that cannot be taken."""
     routes, running = dict(previous.route), set(previous.instances)
+    pooled = set(previous.pooled)
     for action in actions:
-        if action.demand is not None:
+        if action.instance is not None:
+            member = PooledInstance(action.instance, action.function or "", action.server or "")
+            possible = (member in pooled) == (action.action is Verb.STOP)
+            pooled ^= {member}
+        elif action.demand is not None:
             routes.pop(action.demand, None)
             routes |= {action.demand: action.route} if action.route else {}
             possible = running.issuperset(action.route.instances if action.route else ())
@@ -55,4 +61,4 @@ def apply_actions(problem: Problem, previous: Plan, actions: Iterable[Action]) -
             running ^= {instance}
         if not possible:
             raise PlacementError(f"Step {action.step} cannot be taken. Check that the list was made from this plan.")
-    return Plan.serving(problem, routes.values())
+    return replace(Plan.serving(problem, routes.values()), pooled=tuple(sorted(pooled)))

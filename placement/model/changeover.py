@@ -7,8 +7,9 @@ from dataclasses import replace
 from placement.model.actions import Action, Verb, moves
 from placement.model.checker import SLACK, route_misfit
 from placement.model.footprint import Row, capacity_of, instance_footprint, route_footprint, sync_footprint
-from placement.model.plan import Instance, Plan, Route
+from placement.model.plan import Instance, Plan, PoolSite, Route
 from placement.model.problem import Problem
+from placement.model.resizing import Resizing
 
 Load = dict[Row, float]
 
@@ -39,7 +40,8 @@ class _Changeover:
         self._live: dict[str, Route] = {}
         self._carrying: dict[str, Counter[Instance]] = defaultdict(Counter)  # users, by service and instance
         self._served: dict[str, float] = defaultdict(float)
-        self._load: Load = {}
+        self._pools, self._pool_users = Resizing(problem, previous, plan), Counter[PoolSite]()
+        self._load = _add({}, self._pools.footprint(previous.pool_sizes))
         for instance in previous.instances:
             _add(self._load, self._overhead(instance))
         for route in previous.routes:
@@ -51,6 +53,7 @@ class _Changeover:
             _add(self._load, route_footprint(problem, route), problem.demand[route.demand].rate)
 
     def run(self) -> list[Action]:
+        self._resize(self._pools.changes({site: self._pool_rate(site) for site in self._pools.remaining()}), Verb.STOP)
         for route in self._previous.routes:
             successor = self._plan.route.get(route.demand)
             if successor is None or successor.service != route.service:
@@ -69,6 +72,8 @@ class _Changeover:
             if not ready:
                 relieved = self._make_room(waiting)
             ready = [route for route, short in waiting.items() if not short.isdisjoint(relieved)]
+        for verb in (Verb.STOP, Verb.START):
+            self._resize(self._pools.remaining(), verb)
         return self._actions
 
     def _make_room(self, waiting: dict[Route, set[Row]]) -> set[Row]:
@@ -90,20 +95,48 @@ class _Changeover:
         if (route := self._live.get(demand)) is None:
             return set()
         overheads = (row for instance in route.instances for row, _ in self._overhead(instance))
-        return {*overheads, *(row for row, _ in route_footprint(self._problem, route))}
+        pools = (row for row, _ in self._pools.footprint(self._sites(route)))
+        return {*overheads, *pools, *(row for row, _ in route_footprint(self._problem, route))}
 
     def _shortages(self, route: Route) -> set[Row]:
         """The rows that would go over capacity once the route's instances run, or once its traffic is switched."""
         started: Load = {}
         for instance in (instance for instance in route.instances if instance not in self._running):
             _add(started, self._overhead(instance))
-        switched = _add(self._shift(route.service, route.demand, route), started.items())
+        shift = self._shift(route.service, route.demand, route)
+        growth = {site: n for site, n in self._pool_changes(route.demand, route, shift).items() if n > 0}
+        switched = _add(shift, _add(started, self._pools.footprint(growth)).items())
         return {
             row
             for row, added in (*started.items(), *switched.items())
             if added > 1e-9 * self._load.get(row, 0.0)
-            and self._load.get(row, 0.0) + added > capacity_of(self._problem.network, row) * (1 + SLACK)
+            and self._load.get(row, 0.0) + added > self._capacity(row) * (1 + SLACK)
         }
+
+    def _capacity(self, row: Row) -> float:
+        return self._pools.most(row[1:]) if row[0] == "pool" else capacity_of(self._problem.network, row)
+
+    def _sites(self, route: Route | None) -> Counter[PoolSite]:
+        if route is None or not self._problem.pools:
+            return Counter()
+        sites = zip(self._problem.service[route.service].chain, route.servers, strict=True)
+        return Counter(site for site in sites if site[0] in self._problem.pools)
+
+    def _pool_rate(self, site: PoolSite, users: int = 0, added: float = 0.0) -> float | None:
+        return self._load.get(("pool", *site), 0.0) + added if self._pool_users[site] + users else None
+
+    def _pool_changes(self, demand: str, route: Route | None, shift: Load) -> dict[PoolSite, int]:
+        users = self._sites(route)
+        users.subtract(self._sites(self._live.get(demand)))
+        return self._pools.changes({s: self._pool_rate(s, n, shift.get(("pool", *s), 0.0)) for s, n in users.items()})
+
+    def _resize(self, changes: dict[PoolSite, int], verb: Verb) -> set[Row]:
+        """Returns the rows whose load fell."""
+        changes = {site: change for site, change in changes.items() if (change > 0) == (verb is Verb.START)}
+        for action in self._pools.apply(changes):
+            self._note(action)
+        _add(self._load, footprint := list(self._pools.footprint(changes)))
+        return {row for row, amount in footprint if amount < 0}
 
     def _shift(self, service: str, demand: str, new: Route | None) -> Load:
         """How the load of traffic and sync changes if the demand takes this route."""
@@ -122,6 +155,7 @@ class _Changeover:
     def _carry(self, route: Route, sign: int) -> None:
         self._served[route.service] += sign * self._problem.demand[route.demand].rate
         self._carrying[route.service] += Counter(dict.fromkeys(route.instances, sign))
+        self._pool_users.update({site: sign * count for site, count in self._sites(route).items()})
         if sign > 0:
             self._live[route.demand] = route
         else:
@@ -130,6 +164,7 @@ class _Changeover:
     def _switch(self, service: str, demand: str, route: Route | None, *, interrupts: bool = False) -> set[Row]:
         """Start, reroute and stop. Returns the rows whose load fell."""
         shift, old = self._shift(service, demand, route), self._routes.pop(demand, None)
+        self._resize(resized := self._pool_changes(demand, route, shift), Verb.START)
         if demand in self._live:
             self._carry(self._live[demand], -1)
         if route:
@@ -150,7 +185,7 @@ class _Changeover:
                 _add(shift, self._overhead(instance), -1)
                 self._note(self._about(Verb.STOP, instance))
         _add(self._load, shift.items())
-        return {row for row, amount in shift.items() if amount < 0}
+        return {row for row, amount in shift.items() if amount < 0} | self._resize(resized, Verb.STOP)
 
     def _note(self, action: Action) -> None:
         self._actions.append(replace(action, step=len(self._actions) + 1))

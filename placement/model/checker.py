@@ -7,8 +7,9 @@ from itertools import pairwise, permutations
 
 from placement.errors import PlacementError
 from placement.model.network import Network, Walk
-from placement.model.plan import Plan, Route
+from placement.model.plan import Plan, PoolSite, Route
 from placement.model.problem import Problem
+from placement.model.terms import migrations, score
 from placement.model.usage import Usage, measure
 
 SLACK = 1e-6  # by which a share or a delay may pass its limit
@@ -31,22 +32,8 @@ def check(problem: Problem, plan: Plan, previous: Plan | None = None) -> Assessm
     """Score a plan and list the limits that it breaks. Raises PlacementError if it is not a plan for this problem."""
     if misfit := next(_misfits(problem, plan), None):
         raise PlacementError(f"The plan does not fit the problem: {misfit}.")
-    usage = measure(problem, plan)
-    gone = Counter(
-        instance.service
-        for instance in (previous.instances if previous else ())
-        if instance not in usage.instance_rate and instance.slot in plan.hosts
-    )
-    delays, slow = _delays(problem, plan, usage, gone)
-    terms = {
-        "migrations": gone.total(),
-        "replications": len(plan.instances) - len(plan.hosts),
-        "cloud": sum(problem.network.server[instance.server].cloud for instance in plan.instances),
-        "rejected": len(plan.rejected),
-        "max_link": max(usage.link_share.values(), default=0.0),
-        "max_server": max(usage.server_share.values(), default=0.0),
-        "hops": sum(len(leg) - 1 for route in plan.routes for leg in route.legs),
-    }
+    usage, previous = measure(problem, plan), previous or Plan()
+    terms, (delays, slow) = score(problem, plan, previous, usage), _delays(problem, plan, previous, usage)
     objective = sum(problem.weight(term) * value for term, value in terms.items() if problem.weight(term))
     faults = (*overloads(usage), *_replica_faults(problem, plan), *_sync_faults(problem, plan, usage), *slow)
     return Assessment(terms, float(objective), usage, delays, faults)
@@ -58,7 +45,8 @@ def route_misfit(problem: Problem, route: Route) -> str | None:
     if demand is None:
         return "the demand is gone"
     service = problem.service_of[demand.id]
-    if route.service != service.id or not len(route.servers) == len(service.chain) == len(route.legs) - 1:
+    arcs = service.graph.arcs
+    if (route.service, len(route.servers), len(route.legs)) != (service.id, len(service.chain), len(arcs)):
         return "its service has changed"
     for name, function in zip(route.servers, service.chain, strict=True):
         if name not in network.server:
@@ -66,7 +54,9 @@ def route_misfit(problem: Problem, route: Route) -> str | None:
         if not network.server[name].runs(function):
             return f"server {name} cannot run {function}"
     nodes = [network.server[name].node for name in route.servers]
-    for (tail, head), leg in zip(service.edges, route.legs, strict=True):
+    if service.distinct_nodes and len(set(nodes)) < len(nodes):
+        return "two of its functions share a node"
+    for (tail, head, _), leg in zip(arcs, route.legs, strict=True):
         start, end = demand.source if tail is None else nodes[tail], demand.target if head is None else nodes[head]
         if not leg or (leg[0], leg[-1]) != (start, end):
             return "its legs do not join source, servers and target in order"
@@ -80,9 +70,17 @@ def route_misfit(problem: Problem, route: Route) -> str | None:
     return None
 
 
+def pool_can_run(problem: Problem, site: PoolSite) -> bool:
+    function, server = site
+    return (
+        function in problem.pools and server in (servers := problem.network.server) and servers[server].runs(function)
+    )
+
+
 def overloads(usage: Usage) -> list[str]:
     places = [(f"link {a}>{b}", share) for (a, b), share in usage.link_share.items() if share > 1 + SLACK]
     places += [(f"server {name}", share) for name, share in usage.server_share.items() if share > 1 + SLACK]
+    places += [(f"the pool of {f} on {s}", share) for (f, s), share in usage.pool_share.items() if share > 1 + SLACK]
     return [f"{place} is at {share:.1%} of capacity" for place, share in places]
 
 
@@ -98,6 +96,14 @@ def _misfits(problem: Problem, plan: Plan) -> Iterator[str]:
     for route in plan.routes:
         if misfit := route_misfit(problem, route):
             yield f"demand {route.demand} has a route, but {misfit}"
+        elif route.pooled != (pooled := problem.pooled_positions(service := problem.service[route.service])):
+            yield f"the route of demand {route.demand} must list the positions {list(pooled)} as pooled"
+        elif idle := [p for p in pooled if (service.chain[p], route.servers[p]) not in plan.pool_sizes]:
+            yield f"demand {route.demand} uses {service.chain[idle[0]]} on {route.servers[idle[0]]}, where none runs"
+    names = Counter(instance.id for instance in plan.pooled)
+    for instance in plan.pooled:
+        if names[instance.id] > 1 or not pool_can_run(problem, instance.site):
+            yield f"instance {instance.id} is listed twice, has no pool, or is on a server that cannot run it"
     for sync in plan.sync:
         on_links = len(sync.path) > 1 and all(hop in problem.network.link for hop in pairwise(sync.path))
         if not on_links or (sync.service, sync.position) not in plan.hosts:
@@ -133,19 +139,39 @@ def _sync_faults(problem: Problem, plan: Plan, usage: Usage) -> Iterator[str]:
                 yield f"{function.id} of {service} does not sync from {start} to {end} on a lowest-delay path"
 
 
-def _delays(problem: Problem, plan: Plan, usage: Usage, gone: Counter[str]) -> tuple[dict[str, float], list[str]]:
-    processing, delays, faults = {}, {}, []
-    for instance, rate in usage.instance_rate.items():
-        function = problem.function[problem.service[instance.service].chain[instance.position]]
-        delay = processing[instance] = function.delay.at(rate, usage.server_share.get(instance.server, 0.0))
+def _delays(problem: Problem, plan: Plan, previous: Plan, usage: Usage) -> tuple[dict[str, float], list[str]]:
+    gone, growing = migrations(plan, previous), plan.pool_sizes - previous.pool_sizes
+    processing: dict[object, float] = {}
+    delays, faults = {}, []
+    users: list[tuple[object, str, str, float]] = [(site, *site, 0.0) for site in usage.pool_rate]
+    users += [(i, problem.service[i.service].chain[i.position], i.server, x) for i, x in usage.instance_rate.items()]
+    for key, name, server, rate in users:
+        function = problem.function[name]
+        delay = function.delay.at(rate, usage.server_share.get(server, 0.0))
         if delay > function.delay.max + SLACK:
-            faults.append(f"{function.id} on {instance.server} takes {delay:.2f} ms, above {function.delay.max:g}")
+            faults.append(f"{name} on {server} takes {delay:.2f} ms, above {function.delay.max:g}")
+        processing[key] = delay + (function.pool.deploy_delay if function.pool and key in growing else 0.0)
     for route in plan.routes:
-        delay = delays[route.demand] = (
-            problem.downtime * gone[route.service]
-            + problem.network.delay_of(route.walk)
-            + sum(processing[instance] for instance in route.instances)
-        )
-        if delay > (limit := problem.service[route.service].max_delay) + SLACK:
-            faults.append(f"demand {route.demand} takes {delay:.2f} ms, above {limit:g}")
+        service = problem.service[route.service]
+        own = [
+            processing[
+                (service.chain[position], server) if position in route.pooled else (service.id, position, server)
+            ]
+            for position, server in enumerate(route.servers)
+        ]
+        delay = delays[route.demand] = problem.downtime * gone[service.id] + _slowest_branch(problem, route, own)
+        if delay > service.max_delay + SLACK:
+            faults.append(f"demand {route.demand} takes {delay:.2f} ms, above {service.max_delay:g}")
     return delays, faults
+
+
+def _slowest_branch(problem: Problem, route: Route, processing: list[float]) -> float:
+    graph, leaving, latest = problem.service[route.service].graph, processing.copy(), 0.0
+    for leg in graph.order:
+        tail, head, _ = graph.arcs[leg]
+        arrival = (0.0 if tail is None else leaving[tail]) + problem.network.delay_of(route.legs[leg])
+        if head is None:
+            latest = max(latest, arrival)
+        else:
+            leaving[head] = max(leaving[head], arrival + processing[head])
+    return max([latest, *leaving])

@@ -1,31 +1,49 @@
 """Problems, plans and change lists on disk."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Annotated
 
 from pydantic import with_config
 
 from placement.errors import PlacementError
 from placement.model.actions import Action
+from placement.model.distance import DistanceCost
 from placement.model.documents import STRICT_KEYS, read_document, write_document
+from placement.model.function import Function
 from placement.model.network import Link, Network, Node, Server
-from placement.model.plan import Plan, Route, Sync
+from placement.model.plan import Plan, PooledInstance, Route, Sync
 from placement.model.problem import DEFAULT_WEIGHTS, Problem
-from placement.model.service import Function, Service
+from placement.model.service import EDGES_FOR_CHAIN, Service
 
 
 @with_config(STRICT_KEYS)
 @dataclass(frozen=True)
-class _ProblemFile:
+class ProblemFile:
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
     servers: tuple[Server, ...]
     functions: tuple[Function, ...]
-    services: tuple[Service, ...]
+    services: tuple[Annotated[Service, EDGES_FOR_CHAIN], ...]
     downtime: float = 0.0
     weights: Mapping[str, float] | None = None
     one_replica_per_path: bool = False
+    relocation: DistanceCost | None = None
+    transmission: DistanceCost | None = None
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ProblemFile":
+        network, rest = problem.network, {item.name: getattr(problem, item.name) for item in fields(Problem)[1:]}
+        return cls(network.nodes, network.links, network.servers, **rest)
+
+    def problem(self, path: str | Path) -> Problem:
+        rest = {item.name: getattr(self, item.name) for item in fields(Problem)[1:]}
+        rest["weights"] = dict(DEFAULT_WEIGHTS) if self.weights is None else self.weights
+        try:
+            return Problem(Network(self.nodes, self.links, self.servers), **rest)
+        except PlacementError as error:
+            raise PlacementError(f"{path}: {error}") from None
 
 
 @with_config(STRICT_KEYS)
@@ -35,6 +53,7 @@ class _PlanFile:
     # None stands for a key that was left out, so that empty lists are still written.
     rejected: tuple[str, ...] | None = None
     sync: tuple[Sync, ...] | None = None
+    instances: tuple[PooledInstance, ...] = ()
 
 
 @with_config(STRICT_KEYS)
@@ -45,28 +64,20 @@ class _ActionsFile:
 
 def read_problem(path: str | Path) -> Problem:
     """Read a problem from JSON, gzipped JSON or YAML."""
-    file = read_document(Path(path), _ProblemFile)
-    weights = dict(DEFAULT_WEIGHTS) if file.weights is None else file.weights
-    try:
-        network = Network(file.nodes, file.links, file.servers)
-        return Problem(network, file.functions, file.services, file.downtime, weights, file.one_replica_per_path)
-    except PlacementError as error:
-        raise PlacementError(f"{path}: {error}") from None
+    return read_document(Path(path), ProblemFile).problem(path)
 
 
 def write_problem(problem: Problem, path: str | Path) -> None:
-    network = problem.network
-    parts = network.nodes, network.links, network.servers, problem.functions, problem.services
-    write_document(Path(path), _ProblemFile(*parts, problem.downtime, problem.weights, problem.one_replica_per_path))
+    write_document(Path(path), ProblemFile.of(problem))
 
 
 def read_plan(path: str | Path) -> Plan:
     file = read_document(Path(path), _PlanFile)
-    return Plan(file.routes, file.rejected or (), file.sync or ())
+    return Plan(file.routes, file.rejected or (), file.sync or (), file.instances)
 
 
 def write_plan(plan: Plan, path: str | Path) -> None:
-    write_document(Path(path), _PlanFile(plan.routes, plan.rejected, plan.sync))
+    write_document(Path(path), _PlanFile(plan.routes, plan.rejected, plan.sync, plan.pooled))
 
 
 def read_actions(path: str | Path) -> list[Action]:

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise, permutations
 
 from placement.model.network import Network
-from placement.model.plan import Instance, Route
+from placement.model.plan import Instance, PoolSite, Route
 from placement.model.problem import Problem
 
-Row = tuple[str, str, str]  # ("link", source, target) or ("server", id, resource)
+Row = tuple[str, str, str]  # ("link", source, target), ("server", id, resource) or ("pool", function, server)
 
 
 def capacity_of(network: Network, row: Row) -> float:
+    """Of a link or a server. A pool's is the plan's to say."""
     kind, first, second = row
     return network.link[first, second].capacity if kind == "link" else network.server[first].holds(second)
 
@@ -20,10 +21,14 @@ def route_footprint(problem: Problem, route: Route) -> Iterator[tuple[Row, float
     """For each Mbit/s of its demand."""
     service = problem.service[route.service]
     gains = problem.gains(service)
-    for leg, gain in zip(route.legs, gains, strict=True):
+    for leg, gain in zip(route.legs, gains.legs, strict=True):
         for tail, head in pairwise(leg):
             yield ("link", tail, head), gain
-    for server, function, gain in zip(route.servers, problem.chain(service), gains, strict=False):
+            for server, resource, amount in problem.network.relays.get(head, ()):
+                yield ("server", server, resource), gain * amount
+    for server, function, gain in zip(route.servers, problem.chain(service), gains.intakes, strict=True):
+        if function.pool:
+            yield ("pool", function.id, server), gain
         for resource, load in function.load.items():
             yield ("server", server, resource), gain * load
 
@@ -33,6 +38,12 @@ def instance_footprint(problem: Problem, instance: Instance) -> Iterator[tuple[R
     function = problem.function[problem.service[instance.service].chain[instance.position]]
     for resource, amount in function.overhead.items():
         yield ("server", instance.server, resource), amount
+
+
+def pool_footprint(problem: Problem, site: PoolSite) -> Iterator[tuple[Row, float]]:
+    """For each instance of the pool."""
+    for resource, amount in problem.pools[site[0]].uses.items():
+        yield ("server", site[1], resource), amount
 
 
 def sync_footprint(problem: Problem, service: str, in_use: Iterable[Instance]) -> Iterator[tuple[Row, float]]:

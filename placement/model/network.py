@@ -1,7 +1,7 @@
 """Nodes, directed links and the servers attached to the nodes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import pairwise
@@ -28,10 +28,12 @@ class Link:
     target: str
     capacity: Limit = inf  # Mbit/s
     delay: float = 0.0  # ms
+    price: float = 0.0  # for each Mbit/s
+    risk: float = 0.0  # the chance that it is degraded at a step of the plan's life
 
     def __post_init__(self) -> None:
         require_limit(f"Link {self.id}", "capacity", self.capacity)
-        require_amounts(f"Link {self.id}", delay=self.delay)
+        require_amounts(f"Link {self.id}", delay=self.delay, price=self.price, risk=self.risk)
 
     @property
     def id(self) -> str:
@@ -45,14 +47,23 @@ class Server:
     capacity: Mapping[str, Limit] | None = None  # by resource; None is unlimited
     functions: tuple[str, ...] | None = None  # None runs any
     cloud: bool = False
+    price: Mapping[str, float] = field(default_factory=dict)  # by resource, for each unit that instances use
+    forwarding: Mapping[str, float] = field(default_factory=dict)  # by resource, for each Mbit/s that reaches its node
+    throughput: Limit = inf  # Mbit/s of its radio
 
     def __post_init__(self) -> None:
         for resource, amount in (self.capacity or {}).items():
             require_limit(f"Server {self.id}", resource, amount)
+        require_limit(f"Server {self.id}", "throughput", self.throughput)
+        require_amounts(f"Server {self.id}'s price", **self.price)
+        require_amounts(f"Server {self.id}'s forwarding", **self.forwarding)
 
     def holds(self, resource: str) -> float:
         """A limited server has none of a resource that it does not list."""
         return inf if self.capacity is None else self.capacity.get(resource, 0.0)
+
+    def charges(self, amounts: Mapping[str, float]) -> float:
+        return sum(price * amounts.get(resource, 0.0) for resource, price in self.price.items())
 
     def runs(self, function: str) -> bool:
         return self.functions is None or function in self.functions
@@ -101,6 +112,27 @@ class Network:
             found[link.source].append(link)
         return found
 
+    @cached_property
+    def relays(self) -> Mapping[str, list[tuple[str, str, float]]]:
+        """By node: the server, resource and amount that each Mbit/s uses on reaching it by a link."""
+        found: dict[str, list[tuple[str, str, float]]] = {}
+        for server in self.servers:
+            for resource, amount in server.forwarding.items():
+                found.setdefault(server.node, []).append((server.id, resource, amount))
+        return found
+
+    def hops_between(self, start: str, end: str) -> int:
+        """The fewest links through transit nodes, or the number of nodes where no path leads."""
+        if start not in self._hops:
+            hops, queue = {start: 0}, [start]
+            for here in queue:
+                for link in self.links_from[here] if here == start or self.node[here].transit else ():
+                    if link.target not in hops:
+                        hops[link.target] = hops[here] + 1
+                        queue.append(link.target)
+            self._hops[start] = hops
+        return self._hops[start].get(end, len(self.nodes))
+
     def delay_of(self, walk: Walk) -> float:
         return sum(self.link[hop].delay for hop in pairwise(walk))
 
@@ -123,4 +155,8 @@ class Network:
 
     @cached_property
     def _quickest(self) -> dict[str, Mapping[str, Walk]]:
+        return {}
+
+    @cached_property
+    def _hops(self) -> dict[str, Mapping[str, int]]:
         return {}

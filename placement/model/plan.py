@@ -1,20 +1,21 @@
 """What a solver answers: where each demand's functions run, and which way its traffic goes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations
+from itertools import count, islice, pairwise, permutations
 from typing import NamedTuple
 
-from placement.model.network import Walk
+from placement.model.network import Hop, Walk
 from placement.model.problem import Problem
 
 Slot = tuple[str, int]  # a service and a position in its chain
+PoolSite = tuple[str, str]  # a pooled function and a server
 
 
 class Instance(NamedTuple):
-    """One running copy of a function. Equal instances in two plans are the same one, left running."""
+    """A service's own copy of a function. Equal instances in two plans are the same one, left running."""
 
     service: str
     position: int
@@ -25,19 +26,39 @@ class Instance(NamedTuple):
         return self.service, self.position
 
 
+@dataclass(frozen=True, slots=True, order=True)
+class PooledInstance:
+    """A copy of a function that any service may use. It can stand idle."""
+
+    id: str
+    function: str
+    server: str
+
+    @property
+    def site(self) -> PoolSite:
+        return self.function, self.server
+
+
 @dataclass(frozen=True, slots=True)
 class Route:
     demand: str
     service: str
     servers: tuple[str, ...]  # one for each position
     legs: tuple[Walk, ...]  # one for each edge of the service
+    pooled: tuple[int, ...] = ()  # the positions that a pool serves
 
     @property
     def instances(self) -> list[Instance]:
-        return [Instance(self.service, position, server) for position, server in enumerate(self.servers)]
+        places = enumerate(self.servers)
+        return [Instance(self.service, position, server) for position, server in places if position not in self.pooled]
+
+    @property
+    def hops(self) -> list[Hop]:
+        return [hop for leg in self.legs for hop in pairwise(leg)]
 
     @property
     def walk(self) -> Walk:
+        """Of a chain."""
         return (*self.legs[0][:1], *(node for leg in self.legs for node in leg[1:]))
 
 
@@ -55,11 +76,23 @@ class Plan:
     routes: tuple[Route, ...] = ()
     rejected: tuple[str, ...] = ()
     sync: tuple[Sync, ...] = ()
+    pooled: tuple[PooledInstance, ...] = ()
 
     @classmethod
-    def serving(cls, problem: Problem, routes: Iterable[Route]) -> "Plan":
-        """The plan with these routes and the sync paths that they need. It rejects every other demand."""
-        chosen = {route.demand: route for route in routes}
+    def serving(cls, problem: Problem, routes: Iterable[Route], sizes: Mapping[PoolSite, int] | None = None) -> "Plan":
+        """The plan with these routes, and the sync paths and pooled instances that they need.
+
+        It rejects every other demand. No pool is smaller than in `sizes`.
+        """
+        chosen, needed = {route.demand: route for route in routes}, Counter(sizes)
+        rates: dict[PoolSite, float] = defaultdict(float)
+        for name, route in chosen.items() if problem.pools else ():
+            owner = problem.service[route.service]
+            pooled, intakes = problem.pooled_positions(owner), problem.gains(owner).intakes
+            chosen[name] = route if route.pooled == pooled else replace(route, pooled=pooled)
+            for position in pooled:
+                rates[owner.chain[position], route.servers[position]] += intakes[position] * problem.demand[name].rate
+        needed |= {site: problem.pools[site[0]].needed(rate) for site, rate in rates.items()}
         bare = cls(tuple(chosen[name] for name in problem.demand if name in chosen))
         network, sync = problem.network, []
         for (service, position), servers in bare.hosts.items():
@@ -67,7 +100,16 @@ class Plan:
                 for start, end in permutations(sorted({network.server[name].node for name in servers}), 2):
                     if path := network.quickest_from(start).get(end):
                         sync.append(Sync(service, position, path))
-        return cls(bare.routes, tuple(name for name in problem.demand if name not in chosen), tuple(sync))
+        rejected = tuple(name for name in problem.demand if name not in chosen)
+        return cls(bare.routes, rejected, tuple(sync), _named(needed, ()))
+
+    def continuing(self, previous: "Plan") -> "Plan":
+        """The same plan, in which each pooled instance that stays has the id that it had."""
+        return replace(self, pooled=_named(self.pool_sizes, previous.pooled)) if self.pooled else self
+
+    @cached_property
+    def pool_sizes(self) -> Counter[PoolSite]:
+        return Counter(instance.site for instance in self.pooled)
 
     @cached_property
     def route(self) -> Mapping[str, Route]:
@@ -76,7 +118,7 @@ class Plan:
 
     @cached_property
     def instances(self) -> tuple[Instance, ...]:
-        """Everything that runs."""
+        """The services' own instances."""
         return tuple(dict.fromkeys(instance for route in self.routes for instance in route.instances))
 
     @cached_property
@@ -86,3 +128,15 @@ class Plan:
         for service, position, server in self.instances:
             found[service, position].append(server)
         return dict(found)
+
+
+def _named(sizes: Mapping[PoolSite, int], before: tuple[PooledInstance, ...]) -> tuple[PooledInstance, ...]:
+    kept, taken = defaultdict(list), {instance.id for instance in before}
+    for instance in before:
+        kept[instance.site].append(instance.id)
+    instances = []
+    for (function, server), size in sizes.items():
+        names = kept[function, server][:size]
+        unused = (name for number in count(1) if (name := f"{function}@{server}#{number}") not in taken)
+        instances += [PooledInstance(name, function, server) for name in (*names, *islice(unused, size - len(names)))]
+    return tuple(sorted(instances))

@@ -3,17 +3,28 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate, pairwise
-from operator import mul
+from itertools import pairwise
+from typing import NamedTuple
 
 from placement.errors import PlacementError, require_amounts, require_known, require_unique
+from placement.model.distance import DistanceCost
+from placement.model.function import Function, Pool
 from placement.model.network import Network
-from placement.model.service import Demand, Function, Service
+from placement.model.service import Demand, Service
 
-COUNTED_TERMS = ("migrations", "replications", "cloud", "rejected", "hops")
-TERMS = (*COUNTED_TERMS, "max_link", "max_server")
+COUNTED_TERMS = ("migrations", "replications", "cloud", "rejected", "hops", "nodes")
+# These are 0 until a problem gives prices, and then weigh 1 unless it says otherwise.
+PRICED_TERMS = ("resources", "processing", "bandwidth", "deployment", "relocation", "transmission", "risk")
+TERMS = (*COUNTED_TERMS, "max_link", "max_server", *PRICED_TERMS)
 DEFAULT_WEIGHTS = {"migrations": 1.0, "replications": 1.0, "cloud": 1.0}
-DEFAULT_REJECTED_WEIGHT = 1e6
+_UNLISTED_WEIGHTS = {"rejected": 1e6, **dict.fromkeys(PRICED_TERMS, 1.0)}
+
+
+class Gains(NamedTuple):
+    """Rates for each Mbit/s that a demand brings."""
+
+    legs: tuple[float, ...]  # on each leg
+    intakes: tuple[float, ...]  # into each position
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,8 @@ class Problem:
     downtime: float = 0.0  # ms that each migration adds to its service's delay
     weights: Mapping[str, float] = field(default_factory=DEFAULT_WEIGHTS.copy)
     one_replica_per_path: bool = False  # no more instances than walks in use (Carpio et al., equation 9)
+    relocation: DistanceCost | None = None  # of the hops from new instances to the nearest previous ones
+    transmission: DistanceCost | None = None  # of the hops of each demand's route
 
     def __post_init__(self) -> None:
         require_unique("Function", (function.id for function in self.functions))
@@ -36,13 +49,18 @@ class Problem:
         for service in self.services:
             for function in service.chain:
                 require_known(function, self.function, f"Service {service.id} uses the function")
+            if self.one_replica_per_path and service.edges is not None:
+                raise PlacementError(f"Service {service.id} has edges, and so no paths. Drop one_replica_per_path.")
         self._check_demands()
 
     def _check_demands(self) -> None:
         seen: set[object] = set()
         for demand in self.demand.values():
-            require_known(demand.source, self.network.node, f"Demand {demand.id} starts at node")
-            require_known(demand.target, self.network.node, f"Demand {demand.id} ends at node")
+            arcs = self.service_of[demand.id].graph.arcs
+            if demand.source or any(arc.tail is None for arc in arcs):
+                require_known(demand.source, self.network.node, f"Demand {demand.id} starts at node")
+            if demand.target or any(arc.head is None for arc in arcs):
+                require_known(demand.target, self.network.node, f"Demand {demand.id} ends at node")
             if demand.paths in seen:
                 continue
             seen.add(demand.paths)
@@ -72,14 +90,35 @@ class Problem:
 
     @cached_property
     def resources(self) -> list[str]:
-        return sorted({name for function in self.functions for name in (*function.load, *function.overhead)})
+        uses = [amounts for f in self.functions for amounts in (f.load, f.overhead, f.pool.uses if f.pool else {})]
+        return sorted({name for amounts in (*uses, *(s.forwarding for s in self.network.servers)) for name in amounts})
+
+    @cached_property
+    def pools(self) -> Mapping[str, Pool]:
+        """By function."""
+        return {function.id: function.pool for function in self.functions if function.pool}
 
     def weight(self, term: str) -> float:
-        return self.weights.get(term, DEFAULT_REJECTED_WEIGHT if term == "rejected" else 0.0)
+        return self.weights.get(term, _UNLISTED_WEIGHTS.get(term, 0.0))
 
     def chain(self, service: Service) -> list[Function]:
         return [self.function[name] for name in service.chain]
 
-    def gains(self, service: Service) -> list[float]:
-        """The rate on each leg, for each Mbit/s that a demand brings."""
-        return list(accumulate((function.rate_ratio for function in self.chain(service)), mul, initial=1.0))
+    def pooled_positions(self, service: Service) -> tuple[int, ...]:
+        return tuple(position for position, name in enumerate(service.chain) if name in self.pools)
+
+    def gains(self, service: Service) -> Gains:
+        if (key := (service.chain, service.edges)) not in self._gains:
+            graph, chain = service.graph, self.chain(service)
+            legs, intakes = [0.0] * len(graph.arcs), [float(position in graph.roots) for position in range(len(chain))]
+            for leg in graph.order:
+                tail, head, share = graph.arcs[leg]
+                legs[leg] = share if tail is None else share * intakes[tail] * chain[tail].rate_ratio
+                if head is not None:
+                    intakes[head] += legs[leg]
+            self._gains[key] = Gains(tuple(legs), tuple(intakes))
+        return self._gains[key]
+
+    @cached_property
+    def _gains(self) -> dict[object, Gains]:
+        return {}

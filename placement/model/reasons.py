@@ -1,5 +1,6 @@
 """Why a demand is not served, in words that a planner can act on."""
 
+from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
 from math import inf
@@ -7,10 +8,16 @@ from math import inf
 import networkx as nx
 
 from placement.model.checker import SLACK, Assessment
+from placement.model.function import Function
 from placement.model.network import Link, Server
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.model.service import Demand, Function
+from placement.model.service import Demand
+
+_NO_FIT = (
+    "each function fits alone, but the solver found no way to fit them all within capacity, delay limits and the "
+    "cost of rejecting: add capacity, raise weights.rejected or allow more time"
+)
 
 
 def explain_rejections(problem: Problem, plan: Plan, assessment: Assessment) -> dict[str, str]:
@@ -21,7 +28,7 @@ def explain_rejections(problem: Problem, plan: Plan, assessment: Assessment) -> 
 def _reason(problem: Problem, demand: Demand, assessment: Assessment) -> str:
     service, usage = problem.service_of[demand.id], assessment.usage
     chain = problem.chain(service)
-    rates = [demand.rate * gain for gain in problem.gains(service)]
+    carried, rates = ([demand.rate * gain for gain in gains] for gains in problem.gains(service))
 
     def allowed(server: Server, position: int) -> bool:
         return server.runs(chain[position].id)
@@ -34,10 +41,10 @@ def _reason(problem: Problem, demand: Demand, assessment: Assessment) -> str:
         return allowed(server, position) and _fits(server, chain[position], rates[position], used)
 
     def wide_enough(link: Link, leg: int) -> bool:
-        return rates[leg] <= link.capacity
+        return carried[leg] <= link.capacity
 
     def has_bandwidth(link: Link, leg: int) -> bool:
-        return rates[leg] + usage.link_load.get((link.source, link.target), 0.0) <= link.capacity
+        return carried[leg] + usage.link_load.get((link.source, link.target), 0.0) <= link.capacity
 
     def quickest(hosts: Callable[[Server, int], bool], carries: Callable[[Link, int], bool]) -> float:
         return _least_link_delay(problem, demand, len(chain), hosts, carries)
@@ -49,6 +56,12 @@ def _reason(problem: Problem, demand: Demand, assessment: Assessment) -> str:
             return f"no server is large enough for {function.id} at this rate: add a larger one or a cloud"
         if function.delay.at(rates[position], 0.0) > function.delay.max + SLACK:
             return f"{function.id} is over its delay limit at this rate: raise its queue_rate or max"
+    if service.edges is not None or service.distinct_nodes:
+        rooms = [{s.node for s in problem.network.servers if has_room(s, position)} for position in range(len(chain))]
+        if not all(rooms) or (service.distinct_nodes and len(set().union(*rooms)) < len(chain)):
+            return "too few nodes have room for its functions: add server capacity"
+    if service.edges is not None:
+        return _NO_FIT
     if quickest(allowed, lambda *_: True) == inf:
         return "no route joins its source, servers and target (islands?): add a link or a path"
     if quickest(allowed, wide_enough) == inf:
@@ -63,14 +76,14 @@ def _reason(problem: Problem, demand: Demand, assessment: Assessment) -> str:
         return "the servers on its routes are full: add server capacity or a cloud"
     if quickest(has_room, has_bandwidth) == inf:
         return "the links on its routes are full: add link capacity"
-    return (
-        "each function fits alone, but the solver found no way to fit them all within capacity, delay limits and the "
-        "cost of rejecting: add capacity, raise weights.rejected or allow more time"
-    )
+    return _NO_FIT
 
 
 def _fits(server: Server, function: Function, rate: float, used: dict[str, float]) -> bool:
-    return all(used.get(name, 0.0) + amount <= server.holds(name) for name, amount in function.uses(rate).items())
+    uses = Counter(function.uses(rate))
+    if pool := function.pool:
+        uses.update({name: amount * pool.needed(rate) for name, amount in pool.uses.items()})
+    return all(used.get(name, 0.0) + amount <= server.holds(name) for name, amount in uses.items())
 
 
 def _least_link_delay(

@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import inf
 
 from placement.model.network import Hop
-from placement.model.plan import Instance, Plan
+from placement.model.plan import Instance, Plan, PoolSite
 from placement.model.problem import Problem
 
 
@@ -21,35 +21,48 @@ class Usage:
     server_share: Mapping[str, float]  # of the fullest resource
     instance_rate: Mapping[Instance, float]  # Mbit/s that enter
     service_rate: Mapping[str, float]  # Mbit/s served
+    pool_rate: Mapping[PoolSite, float]  # Mbit/s that enter
+    pool_share: Mapping[PoolSite, float]
+    radio_bandwidth: Mapping[Instance, float]  # Mbit/s delivered, where radio was asked for as a bandwidth
 
 
 def measure(problem: Problem, plan: Plan) -> Usage:
     """Add up the loads of a plan whose routes name only things that exist."""
+    network = problem.network
     link_load: dict[Hop, float] = defaultdict(float)
     instance_rate: dict[Instance, float] = defaultdict(float)
+    pool_rate: dict[PoolSite, float] = defaultdict(float)
     service_rate: dict[str, float] = defaultdict(float)
     for route in plan.routes:
         service, rate = problem.service[route.service], problem.demand[route.demand].rate
         service_rate[service.id] += rate
-        instances, chain = route.instances, problem.chain(service)
-        leaving: dict[int | None, float] = {None: rate}
-        for (tail, head), leg in zip(service.edges, route.legs, strict=True):
+        gains = problem.gains(service)
+        for leg, gain in zip(route.legs, gains.legs, strict=True):
             for hop in pairwise(leg):
-                link_load[hop] += leaving[tail]
-            if head is not None:
-                instance_rate[instances[head]] += leaving[tail]
-                leaving[head] = leaving[tail] * chain[head].rate_ratio
+                link_load[hop] += gain * rate
+        for position, (server, gain) in enumerate(zip(route.servers, gains.intakes, strict=True)):
+            if position in route.pooled:
+                pool_rate[service.chain[position], server] += gain * rate
+            else:
+                instance_rate[Instance(service.id, position, server)] += gain * rate
+
+    server_load: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for (_, node), rate in link_load.items() if network.relays else ():
+        for server, resource, amount in network.relays.get(node, ()):
+            server_load[server][resource] += amount * rate
     for sync in plan.sync:
         function = problem.function[problem.service[sync.service].chain[sync.position]]
         for hop in pairwise(sync.path):
             link_load[hop] += function.sync_ratio * service_rate[sync.service]
 
-    server_load: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    for (name, position, server), rate in instance_rate.items():
-        for resource, amount in problem.function[problem.service[name].chain[position]].uses(rate).items():
+    functions = {item: problem.function[problem.service[item.service].chain[item.position]] for item in instance_rate}
+    uses: list[tuple[str, Mapping[str, float]]] = [(i.server, functions[i].uses(x)) for i, x in instance_rate.items()]
+    uses += [(server, problem.function[name].uses(rate)) for (name, server), rate in pool_rate.items()]
+    uses += [(instance.server, problem.pools[instance.function].uses) for instance in plan.pooled]
+    for server, amounts in uses:
+        for resource, amount in amounts.items():
             server_load[server][resource] += amount
 
-    network = problem.network
     return Usage(
         dict(link_load),
         {hop: _share(load, network.link[hop].capacity) for hop, load in link_load.items()},
@@ -60,6 +73,9 @@ def measure(problem: Problem, plan: Plan) -> Usage:
         },
         dict(instance_rate),
         dict(service_rate),
+        dict(pool_rate),
+        {site: _share(rate, plan.pool_sizes[site] * problem.pools[site[0]].size) for site, rate in pool_rate.items()},
+        {item: f.radio.delivered(network.server[item.server].throughput) for item, f in functions.items() if f.radio},
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
+from typing import ClassVar
 
 import joblib
 
@@ -20,6 +21,7 @@ _MOVES_PER_NODE = 1000  # how an iteration limit carries over to branch and boun
 class Auto:
     """Search. On a small problem, hand the plan to the MILP as a warm start, while the other cores search on."""
 
+    supports: ClassVar = Milp.supports
     threads: int | None = None
     max_variables: int = 20_000  # the largest MILP worth trying
 

@@ -85,6 +85,7 @@ class Result:
     ) -> "Result":
         if plan is None:
             return cls(Status.OUT_OF_TIME, None, None, bound, clock.elapsed, (), clock.interrupted)
+        plan = plan.continuing(previous or Plan())
         assessment = check(problem, plan, previous)
         if not assessment.valid:
             raise RuntimeError(f"A solver made a plan that fails the check: {assessment.faults[0]}")
@@ -121,17 +122,3 @@ def meets(objective: float, bound: float | None) -> bool:
 
 class Solver(Protocol):
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result: ...
-
-
-def refuse_unsupported(solver: str, problem: Problem, supported: Collection[str] = ()) -> None:
-    """Every solver handles the core of the problem format. Optional rules must be named in `supported`."""
-    free = any(demand.paths is None for demand in problem.demand.values())
-    rules = {
-        "one_replica_per_path": problem.one_replica_per_path,
-        "one_replica_per_path on demands without paths": problem.one_replica_per_path and free,
-    }
-    for rule, in_use in rules.items():
-        if in_use and rule not in supported:
-            raise PlacementError(
-                f"The {solver} solver does not support {rule}. Switch it off, or give paths and use the milp solver."
-            )

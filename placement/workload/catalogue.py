@@ -12,9 +12,9 @@ from pydantic import with_config
 
 from placement.errors import PlacementError, require_known, require_limit, require_unique, suggestion
 from placement.model.documents import STRICT_KEYS, read_document
+from placement.model.function import Delay, Function
 from placement.model.limit import Limit
 from placement.model.network import Hop
-from placement.model.service import Delay, Function
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,18 +1,36 @@
 """Small problems for tests, and brute force to solve them."""
 
 from dataclasses import replace
-from itertools import combinations_with_replacement, pairwise, permutations, product
+from itertools import combinations, combinations_with_replacement, pairwise, permutations, product
 from math import inf
 from random import Random
 
 import networkx as nx
 from hypothesis import strategies as st
 
-from placement import Delay, Demand, Function, Link, Network, Node, Plan, Problem, Route, Server, Service, check
+from placement import (
+    Delay,
+    Demand,
+    DistanceCost,
+    Edge,
+    Function,
+    Link,
+    Network,
+    Node,
+    Plan,
+    Pool,
+    PooledInstance,
+    Problem,
+    Route,
+    Server,
+    Service,
+    check,
+)
 from placement.model.checker import route_misfit
-from placement.model.problem import TERMS
+from placement.model.problem import PRICED_TERMS, TERMS
 
 seeds = st.integers(0, 10**6)
+PLAIN_TERMS = [term for term in TERMS if term not in (*PRICED_TERMS, "nodes")]
 
 
 def line(rates=(40,), cpu=100, link=100, *, cloud=False, chain=("fw",), **function):
@@ -85,12 +103,81 @@ def random_problem(seed, *, nodes=4, services=3, demands=3, length=3):
         return Service(name, chain, tuple(own), maybe(random.choice([5, 9, 14]), inf))
 
     weights = {
-        term: random.choice([0.1, 1, 3]) for term in TERMS if random.random() < (0.3 if term == "rejected" else 0.6)
+        term: random.choice([0.1, 1, 3])
+        for term in PLAIN_TERMS
+        if random.random() < (0.3 if term == "rejected" else 0.6)
     }
     all_services = tuple(service(f"s{number}") for number in range(random.randint(1, services)))
     problem = Problem(network, functions, all_services, maybe(3.0, 0.0), weights)
     routes = [random_route(problem, demand, random) for demand in problem.demand.values()]
     return problem, maybe(Plan(tuple(filter(None, routes))), None, 0.75)
+
+
+def rich_problem(seed, **sizes):
+    """A random problem that may also branch, pool, keep functions apart, forward at a cost, and have prices."""
+    (problem, _), random = random_problem(seed, **sizes), Random(~seed)
+
+    def maybe(value, otherwise, chance=0.4):
+        return value if random.random() < chance else otherwise
+
+    def priced(function):
+        pool = Pool(random.choice([4, 10]), function.overhead, random.choice([0, 2]), random.choice([0, 3]))
+        delay = replace(function.delay, queue=0)
+        pooled = Function(function.id, function.load, rate_ratio=function.rate_ratio, delay=delay, pool=pool)
+        return replace(maybe(pooled, function, 0.25), price=maybe(0.1, 0))
+
+    def shaped(service):
+        names = [
+            f"{name}#{n}" if (n := service.chain[: k + 1].count(name)) > 1 else name
+            for k, name in enumerate(service.chain)
+        ]
+        pairs = [*combinations(names, 2), *((None, name) for name in names), *((name, None) for name in names)]
+        edges = tuple(
+            Edge(*ends, random.choice([1, 0.5])) for ends in random.sample(pairs, min(len(pairs), len(names) + 1))
+        )
+        if names and random.random() < 0.5:
+            service = replace(service, edges=edges, demands=tuple(replace(d, paths=None) for d in service.demands))
+        return replace(service, distinct_nodes=maybe(True, False, 0.3), sla=maybe(2, 1), duration=maybe(0.5, 1))
+
+    network = problem.network
+    links = tuple(
+        replace(link, price=maybe(random.choice([0.1, 0.4]), 0), risk=maybe(0.2, 0, 0.2)) for link in network.links
+    )
+    servers = tuple(
+        replace(server, price=maybe({"cpu": random.choice([0.1, 0.5])}, {}), forwarding=maybe({"cpu": 0.5}, {}, 0.2))
+        for server in network.servers
+    )
+    curves = [
+        None,
+        DistanceCost(2, -1, 0.8),
+        DistanceCost(linear=0.7),
+        DistanceCost(root=1, per_function=True),
+        DistanceCost(0, 0.2, 2),
+    ]
+    problem = Problem(
+        Network(network.nodes, links, servers),
+        tuple(map(priced, problem.functions)),
+        tuple(map(shaped, problem.services)),
+        problem.downtime,
+        {**problem.weights, "nodes": maybe(0.5, 0), "bandwidth": maybe(2, 1), "rejected": maybe(8, 1e6, 0.2)},
+        relocation=random.choice(curves),
+        transmission=random.choice(curves),
+    )
+    routes = [random_route(problem, demand, random) for demand in problem.demand.values()]
+    routes = [replace(r, pooled=problem.pooled_positions(problem.service[r.service])) for r in routes if r]
+    sites = [site for site in product(problem.pools, problem.network.server) if random.random() < 0.4]
+    pooled = tuple(PooledInstance(f"old{number}", *site) for number, site in enumerate(sites))
+    return problem, maybe(Plan(tuple(routes), pooled=pooled), None, 0.75)
+
+
+def leg_ends(service, demand, servers):
+    return [
+        (demand.source if tail is None else servers[tail].node, demand.target if head is None else servers[head].node)
+        for tail, head, _ in service.graph.arcs
+    ]
+
+
+any_problem = st.sampled_from([random_problem, rich_problem, rich_problem])
 
 
 def simple_paths(network, source, target):
@@ -110,8 +197,8 @@ def random_route(problem, demand, random):
     if not network.servers:
         return None
     servers = [random.choice(network.servers) for _ in service.chain]
-    stops = [demand.source, *(server.node for server in servers), demand.target]
-    legs = tuple(network.quickest_from(start).get(end, (start, end)) for start, end in pairwise(stops))
+    stops = leg_ends(service, demand, servers)
+    legs = tuple(network.quickest_from(start).get(end, (start, end)) for start, end in stops)
     names = tuple(server.id if random.random() < 0.95 else "gone/0" for server in servers)
     return Route(demand.id, service.id, names, legs)
 
@@ -120,8 +207,7 @@ def routes_of(problem, demand):
     """Every route whose legs have no loop."""
     network, service = problem.network, problem.service_of[demand.id]
     for servers in product(network.servers, repeat=len(service.chain)):
-        stops = [demand.source, *(server.node for server in servers), demand.target]
-        options = product(*(simple_paths(network, *ends) for ends in pairwise(stops)))
+        options = product(*(simple_paths(network, *ends) for ends in leg_ends(service, demand, servers)))
         if demand.paths is not None:
             options = [
                 tuple(path[start : end + 1] for start, end in pairwise([0, *cuts, len(path) - 1]))

@@ -17,7 +17,7 @@ from placement import (
     read_actions,
     write_actions,
 )
-from tests.placement.problems import along, line, random_problem, seeds
+from tests.placement.problems import along, any_problem, line, random_problem, seeds
 
 BRIEF = Stop(iterations=300)
 
@@ -45,9 +45,9 @@ def loads_after(problem, previous, actions):
     return shares
 
 
-@given(seeds)
-def test_the_list_turns_the_old_plan_into_the_new(tmp_path, seed):
-    problem, previous = random_problem(seed)
+@given(any_problem, seeds)
+def test_the_list_turns_the_old_plan_into_the_new(tmp_path, pose, seed):
+    problem, previous = pose(seed)
     previous = previous or Plan()
     plan = Search(1).solve(problem, previous, stop=BRIEF).plan
     write_actions(list_actions(problem, previous, plan), tmp_path / "actions.json")

@@ -22,6 +22,7 @@ from placement import (
     write_problem,
 )
 from placement.model.checker import route_misfit
+from placement.model.problem import PRICED_TERMS
 from tests.placement.problems import along, line, random_problem, random_route, seeds
 
 
@@ -39,8 +40,9 @@ def test_a_plan_worked_by_hand():
         "max_link": 0.46,
         "max_server": 0.5,
         "hops": 4,
+        "nodes": 6,
     }
-    assert assessment.terms == pytest.approx(terms)
+    assert assessment.terms == pytest.approx(terms | dict.fromkeys(PRICED_TERMS, 0))
     assert assessment.delays["d0"] == pytest.approx(7 + 2 + (2 + 2 + 2.5))
     assert (assessment.objective, assessment.faults) == (2, ())
 

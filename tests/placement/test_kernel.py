@@ -8,22 +8,23 @@ import pytest
 from hypothesis import given
 
 from placement import Plan, check
+from placement.kernel.graph import capacities
 from placement.kernel.ledger import new_ledger
-from placement.kernel.routing import new_router
-from placement.kernel.tables import capacities, tabulate
+from placement.kernel.router import router_for
+from placement.kernel.tables import tabulate
 from placement.kernel.tariff import new_rows
 from placement.kernel.trials import try_walk
 from placement.kernel.walks import decode, encode_route
 from placement.model.checker import route_misfit
-from placement.model.problem import COUNTED_TERMS
+from placement.model.problem import COUNTED_TERMS, PRICED_TERMS
 from placement.solvers.search.bound import route_all
-from tests.placement.problems import random_problem, random_route, seeds
+from tests.placement.problems import any_problem, random_problem, random_route, seeds
 
 
 def plain_cost(problem, demand, link_price, server_price):
     """The cheapest walk by networkx, on a layered graph that is written out in full."""
     network, service = problem.network, problem.service_of[demand.id]
-    chain, rates = problem.chain(service), [demand.rate * gain for gain in problem.gains(service)]
+    chain, rates = problem.chain(service), [demand.rate * gain for gain in problem.gains(service).legs]
     layers = nx.empty_graph(["source", "target"], nx.DiGraph)
     lines = [None] if demand.paths is None else demand.paths
     for path in lines:
@@ -53,7 +54,7 @@ def test_routing_matches_networkx(seed):
     rows = new_rows(np.full(len(capacities(problem, index)), 1e3))
     prices = np.random.default_rng(seed).uniform(0, 1, len(rows))
     rows["price"] = prices * 1e3
-    found = route_all(tables, rows, new_router(tables, len(rows)), np.ones(len(index.demands)), np.zeros(len(rows)))
+    found = route_all(tables, rows, router_for(tables), np.ones(len(index.demands)), np.zeros(len(rows)))
 
     link_price = dict(zip(index.links, prices, strict=False))
     server_rows = [(server, resource) for server in index.servers for resource in problem.resources]
@@ -62,22 +63,25 @@ def test_routing_matches_networkx(seed):
     assert found == pytest.approx(sum(min(cost, 1e4) for cost in costs))
 
 
-@given(seeds)
-def test_the_ledger_follows_the_checker_through_any_changes(seed):
-    (problem, previous), random = random_problem(seed), Random(seed)
+@given(any_problem, seeds)
+def test_the_ledger_follows_the_checker_through_any_changes(pose, seed):
+    (problem, previous), random = pose(seed), Random(seed)
     tables, index = tabulate(problem, previous)
     ledger = new_ledger(tables, capacities(problem, index))
     for _ in range(25):
         demand = random.choice(list(problem.demand.values()))
         route = random_route(problem, demand, random)
         wanted = route is not None and route_misfit(problem, route) is None and random.random() < 0.8
-        others = [other for other in decode(ledger.walks, problem, index).routes if other.demand != demand.id]
-        steps = np.array(encode_route(route, index) if wanted else [], np.int32)
+        others = [other for other in decode(ledger.walks, problem, index) if other.demand != demand.id]
+        steps = np.array(encode_route(route, problem.service_of[demand.id], index) if wanted else [], np.int32)
         served = try_walk(tables, ledger, index.demands[demand.id], steps, wanted, True)
         assert served == (wanted and check(problem, Plan.serving(problem, [*others, route]), previous).valid)
 
-        assessment = check(problem, decode(ledger.walks, problem, index), previous)
-        assert [ledger.totals[term][0] for term in COUNTED_TERMS] == [assessment.terms[term] for term in COUNTED_TERMS]
+        assessment = check(problem, Plan.serving(problem, decode(ledger.walks, problem, index)), previous)
+        counted = [term for term in COUNTED_TERMS if term != "nodes" or problem.weight(term)]
+        assert [ledger.totals[term][0] for term in counted] == [assessment.terms[term] for term in counted]
+        priced = sum(problem.weight(term) * assessment.terms[term] for term in PRICED_TERMS)
+        assert ledger.totals["priced"][0] == pytest.approx(priced, abs=1e-9)
         loads = [assessment.usage.link_load.get(hop, 0) for hop in index.links]
         loads += [assessment.usage.server_load.get(s, {}).get(r, 0) for s in index.servers for r in problem.resources]
         assert ledger.rows["load"] == pytest.approx(loads, abs=1e-9)

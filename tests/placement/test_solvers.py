@@ -5,7 +5,7 @@ from itertools import permutations
 from math import inf
 
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 
 from placement import (
     Auto,
@@ -30,7 +30,7 @@ from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
 from placement.workload.catalogue import generate_catalogue
 from placement.workload.scenario import Scenario
-from tests.placement.problems import along, brute_force, in_unit, line, random_problem, seeds
+from tests.placement.problems import along, any_problem, brute_force, in_unit, line, random_problem, rich_problem, seeds
 
 SOLVERS = [Auto(2), Search(2), Milp(), Greedy(), FirstFit(), RandomFit()]
 BRIEF = Stop(iterations=1500)
@@ -51,9 +51,10 @@ def crowded():
     ), previous
 
 
-@given(seeds)
-def test_the_milp_agrees_with_brute_force(seed):
-    problem, previous = random_problem(seed, nodes=3, services=2, demands=2, length=2)
+@settings(max_examples=200)
+@given(any_problem, seeds)
+def test_the_milp_agrees_with_brute_force(pose, seed):
+    problem, previous = pose(seed, nodes=3, services=2, demands=2, length=2)
     assume((best := brute_force(problem, previous)) is not None)
     result = Milp().solve(problem, previous, stop=AMPLE)
     assert result.status is Status.OPTIMAL
@@ -72,19 +73,20 @@ def test_no_plan_is_below_the_optimum_and_no_bound_above_it(seed):
         assert (result.bound or 0) <= exact.objective + 1e-5
 
 
-@given(seeds)
-def test_auto_proves_the_optimum_of_a_small_problem(seed):
-    problem, previous = random_problem(seed)
+@given(any_problem, seeds)
+def test_auto_proves_the_optimum_of_a_small_problem(pose, seed):
+    problem, previous = pose(seed)
     result = Auto(2).solve(problem, previous, stop=AMPLE)
     assert result.status is Status.OPTIMAL
     assert result.objective == pytest.approx(Milp().solve(problem, previous, stop=AMPLE).objective, abs=1e-5)
 
 
-def test_the_search_alone_nearly_always_finds_the_optimum():
-    problems = [random_problem(seed) for seed in range(60)]
+@pytest.mark.parametrize(("pose", "least"), [(random_problem, 56), (rich_problem, 50)])
+def test_the_search_alone_nearly_always_finds_the_optimum(pose, least):
+    problems = [pose(seed) for seed in range(60)]
     search = [Search(2).solve(*posed, stop=Stop(iterations=5000)).objective for posed in problems]
     exact = [Milp().solve(*posed, stop=AMPLE).objective for posed in problems]
-    assert sum(found <= best + 1e-5 for found, best in zip(search, exact, strict=True)) >= 56
+    assert sum(found <= best + 1e-5 for found, best in zip(search, exact, strict=True)) >= least
 
 
 @given(seeds)
@@ -203,4 +205,5 @@ def test_benchmark_plans_pass_the_independent_checker(shared, second_opinion, tm
     write_plan(result.plan, tmp_path / "plan.json")
     terms, faults = second_opinion.check(*map(second_opinion.read, [files[0], tmp_path / "plan.json", *files[1:]]))
     assert not faults
-    assert terms == pytest.approx({**result.assessment.terms, "objective": result.objective})
+    ours = {**result.assessment.terms, "objective": result.objective}
+    assert terms == pytest.approx({term: ours[term] for term in terms})

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.kernel.graph import capacities
 from placement.kernel.ledger import new_ledger
-from placement.kernel.tables import capacities, tabulate
+from placement.kernel.tables import tabulate
 from placement.kernel.tariff import FULL
 from placement.kernel.trials import try_walk
 from placement.kernel.walks import encode_route
@@ -63,7 +64,7 @@ class Board:
 
     def paths(self, demand: Demand) -> list[Walk]:
         """The demand's paths whose links have room for it."""
-        least = demand.rate * min(self.problem.gains(self.problem.service_of[demand.id]))
+        least = demand.rate * min(self.problem.gains(self.problem.service_of[demand.id]).legs)
         paths = self._finder.between(demand.source, demand.target) if demand.paths is None else demand.paths
         return [path for path in paths if all(self._has_room(self._index.links[hop], least) for hop in pairwise(path))]
 
@@ -71,7 +72,7 @@ class Board:
         """The servers that can take the next function, in path order."""
         network, position = self.problem.network, len(draft.spots)
         service = self.problem.service_of[draft.demand.id]
-        rates = [draft.demand.rate * gain for gain in self.problem.gains(service)]
+        rates = [draft.demand.rate * gain for gain in self.problem.gains(service).intakes]
         for hops in self._stretch(draft, len(service.chain)):
             for server in network.servers_at[draft.path[hops]]:
                 wanted = (among is None or server.id in among) and server.runs(service.chain[position])
@@ -150,7 +151,7 @@ class Board:
         return Route(draft.demand.id, service.id, tuple(spot.server.id for spot in draft.spots), legs)
 
     def _try(self, route: Route, *, timed: bool) -> bool:
-        steps = np.array(encode_route(route, self._index), np.int32)
+        steps = np.array(encode_route(route, self.problem.service[route.service], self._index), np.int32)
         wanted = len(steps) < self._ledger.walks.shape[1]
         if served := try_walk(self._tables, self._ledger, self._index.demands[route.demand], steps, wanted, timed):
             self.routes[route.service][route.demand] = route

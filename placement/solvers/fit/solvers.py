@@ -4,20 +4,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from random import Random
+from typing import ClassVar
 
 from placement.kernel.warm_up import SAMPLE, once
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.service import Service
-from placement.solvers.base import Clock, Result, Stop, refuse_unsupported
+from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.fit.board import Board, Strategy
 from placement.solvers.fit.strategies import first_fit, greedy, random_fit
+from placement.solvers.support import refuse_unsupported
 
 
 @dataclass(frozen=True, slots=True)
 class Greedy:
     """Algorithms 2 to 4: small services first, reusing paths and servers to avoid migrations and replicas."""
 
+    supports: ClassVar = frozenset({"paths"})
     paths: int = 3  # shortest paths to try for a demand that gives none
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
@@ -29,6 +32,7 @@ class Greedy:
 class FirstFit:
     """Algorithm 1: the first path and the first servers with room."""
 
+    supports: ClassVar = frozenset({"paths"})
     paths: int = 3
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
@@ -39,6 +43,7 @@ class FirstFit:
 class RandomFit:
     """Algorithm 1: a random path and random servers with room."""
 
+    supports: ClassVar = frozenset({"paths"})
     paths: int = 3
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
@@ -54,7 +59,7 @@ def _solve(
     order: Sequence[Service],
     strategy: Callable[[Board], Strategy],
 ) -> Result:
-    refuse_unsupported(type(solver).__name__, problem)
+    refuse_unsupported(solver, problem)
     _warm_up()
     clock = Clock(stop)
     board = Board(problem, previous, solver.paths)

@@ -1,6 +1,6 @@
 """One demand in the MILP: a unit of flow through its layered graph.
 
-Given paths and free walks differ only in the *stations* of a layer: the places along each path, or every node.
+Each edge of its service has a layer. Given paths and free walks differ only in the *stations* of a layer: the places along each path, or every node.
 """
 
 from collections import defaultdict
@@ -40,7 +40,7 @@ class Visit:
 class Flow:
     def __init__(self, problem: Problem, demand: Demand, variable: Callable[..., LpVariable]) -> None:
         network, self.demand, self.service = problem.network, demand, problem.service_of[demand.id]
-        self.rates = [demand.rate * gain for gain in problem.gains(self.service)]
+        self.rates, self.intakes = ([demand.rate * gain for gain in gains] for gains in problem.gains(self.service))
         self.rejected = variable()
         self.paths = list(dict.fromkeys(demand.paths or ()))
         self._free = demand.paths is None
@@ -68,22 +68,31 @@ class Flow:
             for station in stations
             for server in network.servers_at[station[1]]
             if server.runs(function.id)
-            and all(use <= server.holds(name) * (1 + 1e-7) for name, use in function.uses(self.rates[position]).items())
+            and all(
+                use <= server.holds(name) * (1 + 1e-7) for name, use in function.uses(self.intakes[position]).items()
+            )
         ]
 
     def _line(self, number: int) -> list[Station]:
         return [((number, stop), node) for stop, node in enumerate(self.paths[number])]
 
+    def served(self, weight: float = 1.0) -> Terms:
+        return [(chosen, weight) for *_, chosen in self.options]
+
     def conservation(self) -> Iterator[tuple[Terms, float, float]]:
         """Rows, each with its lower and upper limit, that make the variables one walk or a rejection."""
-        yield [(self.rejected, 1.0), *((chosen, 1.0) for *_, chosen in self.options)], 1.0, 1.0
+        yield [(self.rejected, 1.0), *self.served()], 1.0, 1.0
         balance: dict[tuple[int, Station], Terms] = defaultdict(list)
-        for start, end, chosen in self.options:
-            balance[0, start].append((chosen, 1.0))
-            balance[len(self.rates) - 1, end].append((chosen, -1.0))
+        at: dict[int | None, list[tuple[Station, LpVariable]]] = defaultdict(list)
         for visit in self.visits:
-            balance[visit.position, visit.station].append((visit.used, -1.0))
-            balance[visit.position + 1, visit.station].append((visit.used, 1.0))
+            at[visit.position].append((visit.station, visit.used))
+        for leg, (tail, head, _) in enumerate(self.service.graph.arcs):
+            for station, used in [(start, chosen) for start, _, chosen in self.options] if tail is None else at[tail]:
+                balance[leg, station].append((used, 1.0))
+            for station, used in [(end, chosen) for _, end, chosen in self.options] if head is None else at[head]:
+                balance[leg, station].append((used, -1.0))
+        for root in self.service.graph.roots:
+            yield [(self.rejected, 1.0), *((used, 1.0) for _, used in at[root])], 1.0, 1.0
         # Flow leaves a non-transit node by a link only if its leg starts there.
         passing = {key: [term for term in terms if term[1] > 0] for key, terms in balance.items()}
         for crossing in self.crossings:
@@ -99,28 +108,35 @@ class Flow:
             return None
         start, end = next((start, end) for start, end, chosen in self.options if is_set(chosen))
         visits = [visit for visit in self.visits if is_set(visit.used)]
-        stops = [start, *(visit.station for visit in visits), end]
-        layers = [nx.empty_graph(ends, nx.DiGraph) for ends in pairwise(stops)]
+        stops = [
+            (start if tail is None else visits[tail].station, end if head is None else visits[head].station)
+            for tail, head, _ in self.service.graph.arcs
+        ]
+        layers = [nx.empty_graph(ends, nx.DiGraph) for ends in stops]
         for crossing in self.crossings:
             if is_set(crossing.used):
                 layers[crossing.leg].add_edge(crossing.tail, crossing.head)
-        legs = [nx.shortest_path(layer, *ends) for layer, ends in zip(layers, pairwise(stops), strict=True)]
+        legs = [nx.shortest_path(layer, *ends) for layer, ends in zip(layers, stops, strict=True)]
         servers = tuple(visit.server.id for visit in visits)
         return Route(self.demand.id, self.service.id, servers, tuple(tuple(node for _, node in leg) for leg in legs))
 
     def start_values(self, route: Route | None) -> Terms:
         """The values that make this flow a given route."""
-        line: list[Station] = []
-        if route:
-            line = [(None, node) for node in route.walk] if self._free else self._line(self.paths.index(route.walk))
-        crossed, visited, stop = set(), set(), 0
-        for leg, nodes in enumerate(route.legs if route else ()):
-            crossed |= {(leg, *arc) for arc in pairwise(line[stop : stop + len(nodes)])}
-            stop += len(nodes) - 1
-            visited |= {(leg, line[stop], server) for server in route.servers[leg : leg + 1]} if route else set()
+        start, crossed, visited = None, set[tuple[int, Station, Station]](), set[tuple[int, Hashable, str]]()
+        if route and self._free:
+            start = self.options[0][0]
+            crossed = {(leg, (None, a), (None, b)) for leg, nodes in enumerate(route.legs) for a, b in pairwise(nodes)}
+            visited = {(position, None, server) for position, server in enumerate(route.servers)}
+        elif route:
+            line, stop = self._line(self.paths.index(route.walk)), 0
+            start = line[0]
+            for leg, nodes in enumerate(route.legs):
+                crossed |= {(leg, *arc) for arc in pairwise(line[stop : stop + len(nodes)])}
+                stop += len(nodes) - 1
+                visited |= {(leg, line[stop][0], server) for server in route.servers[leg : leg + 1]}
         return [
             (self.rejected, route is None),
-            *((chosen, line[:1] == [start]) for start, _, chosen in self.options),
+            *((chosen, first == start) for first, _, chosen in self.options),
             *((item.used, (item.leg, item.tail, item.head) in crossed) for item in self.crossings),
-            *((item.used, (item.position, item.station, item.server.id) in visited) for item in self.visits),
+            *((item.used, (item.position, item.station[0], item.server.id) in visited) for item in self.visits),
         ]

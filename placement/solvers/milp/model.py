@@ -1,14 +1,15 @@
 """The MILP's variables: flows, instances and utilisations. Rules and costs are added to it by `rules`."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from math import inf
 
 from pulp import LpAffineExpression, LpConstraint, LpConstraintEQ, LpConstraintGE, LpConstraintLE, LpProblem, LpVariable
 
+from placement.model.function import Function
 from placement.model.network import Hop
-from placement.model.plan import Instance, Plan, Slot
+from placement.model.plan import Instance, Plan, PoolSite, Slot
 from placement.model.problem import Problem
 from placement.solvers.base import Clock
 from placement.solvers.milp.flows import Flow, Terms
@@ -30,21 +31,27 @@ def _summed(terms: Terms) -> LpAffineExpression:
 
 
 class Model:
-    def __init__(self, problem: Problem, previous: Plan | None, clock: Clock) -> None:
-        self.problem, self.previous, self._clock = problem, previous or Plan(), clock
-        self.lp, self._names = LpProblem("placement"), count()
+    def __init__(self, slots: Sequence[Problem], previous: Plan | None, clock: Clock, earlier: "Model | None") -> None:
+        """The variables of one time slot: the first, or the one after `earlier`, in the same program."""
+        self.number: int = earlier.number + 1 if earlier else 0
+        self.slots, self.previous, self.earlier, self._clock = slots, previous or Plan(), earlier, clock
+        self.problem = problem = slots[self.number]
+        self.lp: LpProblem = earlier.lp if earlier else LpProblem("placement")
+        self._names: Iterator[int] = earlier._names if earlier else count()
+        self.cost: Terms = earlier.cost if earlier else []
         self.flows: dict[str, list[Flow]] = {}  # by service
         self.active: dict[str, LpVariable] = {}  # whether a service serves any demand
         self.opened: dict[Slot, dict[str, LpVariable]] = defaultdict(dict)  # by server
         self.users: dict[Instance, dict[Flow, Terms]] = defaultdict(lambda: defaultdict(list))
+        self.pool_load: dict[PoolSite, Terms] = defaultdict(list)
+        self.pool_size: dict[PoolSite, LpVariable] = {}
+        self.pool_grows: dict[PoolSite, LpVariable] = {}  # only where that delays traffic
         self.link_load: dict[Hop, Terms] = defaultdict(list)
         self.utilisation: dict[str, LpVariable] = {}  # at least each limited server's
-        self.cost: Terms = []
+        self.distances: dict[tuple[str, str], list[LpVariable]] = {}  # by term and owner: whether it is k + 1 or more
         for service in problem.services:
             self.flows[service.id] = [self._flow(Flow(problem, demand, self.variable)) for demand in service.demands]
-            self.active[service.id] = self.any_of(
-                [[(chosen, 1.0) for *_, chosen in flow.options] for flow in self.flows[service.id]]
-            )
+            self.active[service.id] = self.any_of([flow.served() for flow in self.flows[service.id]])
         for instance, users in self.users.items():
             self.opened[instance.slot][instance.server] = self.any_of(list(users.values()))
 
@@ -74,22 +81,45 @@ class Model:
 
     def rate(self, instance: Instance) -> Terms:
         """The traffic that enters an instance."""
-        return [t for flow, terms in self.users[instance].items() for t in scaled(terms, flow.rates[instance.position])]
+        users = self.users[instance].items()
+        return [term for flow, terms in users for term in scaled(terms, flow.intakes[instance.position])]
+
+    def function(self, service: str, position: int) -> Function:
+        return self.problem.function[self.problem.service[service].chain[position]]
+
+    def largest_pool(self, function: str) -> int:
+        """No plan needs more instances in any slot of the program."""
+        rates = [
+            gain * sum(demand.rate for demand in service.demands)
+            for slot in self.slots
+            for service in slot.services
+            for name, gain in zip(service.chain, slot.gains(service).intakes, strict=True)
+            if name == function
+        ]
+        return self.problem.pools[function].needed(sum(rates))
+
+    def every_flow(self) -> Iterator[Flow]:
+        return (flow for flows in self.flows.values() for flow in flows)
 
     def migrations(self, service: str) -> Terms:
         terms: Terms = []
         for position in range(len(self.problem.service[service].chain)):
             before, opened = self.previous.hosts.get((service, position), []), self.opened[service, position]
-            terms += [(self.active[service], len(before)), *((opened[name], -1.0) for name in before if name in opened)]
+            if not self.function(service, position).pool:
+                terms += [
+                    (self.active[service], len(before)),
+                    *((opened[name], -1.0) for name in before if name in opened),
+                ]
         return terms
 
-    def plan(self, is_set: Callable[[LpVariable], bool]) -> Plan:
-        routes = (flow.route(is_set) for flows in self.flows.values() for flow in flows)
-        return Plan.serving(self.problem, filter(None, routes))
+    def plan(self, value: Callable[[LpVariable], float], *, idle: bool = False) -> Plan:
+        """The plan of a solution. With `idle`, pools keep the instances that it does not need."""
+        routes = (flow.route(lambda variable: value(variable) > 0.5) for flow in self.every_flow())
+        sizes = {site: round(value(size)) for site, size in self.pool_size.items() if idle}
+        return Plan.serving(self.problem, filter(None, routes), sizes)
 
     def start_values(self, plan: Plan) -> Terms:
-        flows = (flow for flows in self.flows.values() for flow in flows)
-        return [term for flow in flows for term in flow.start_values(plan.route.get(flow.demand.id))]
+        return [term for flow in self.every_flow() for term in flow.start_values(plan.route.get(flow.demand.id))]
 
     def _flow(self, flow: Flow) -> Flow:
         for row in flow.conservation():
@@ -97,5 +127,8 @@ class Model:
         for crossing in flow.crossings:
             self.link_load[crossing.link.source, crossing.link.target].append((crossing.used, flow.rates[crossing.leg]))
         for visit in flow.visits:
-            self.users[Instance(flow.service.id, visit.position, visit.server.id)][flow].append((visit.used, 1.0))
+            if (name := flow.service.chain[visit.position]) in self.problem.pools:
+                self.pool_load[name, visit.server.id].append((visit.used, flow.intakes[visit.position]))
+            else:
+                self.users[Instance(flow.service.id, visit.position, visit.server.id)][flow].append((visit.used, 1.0))
         return flow

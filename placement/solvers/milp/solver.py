@@ -2,29 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from placement.errors import PlacementError
 from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.solvers.base import Clock, Result, Stop, meets, refuse_unsupported
+from placement.solvers.base import Clock, Result, Stop, meets
+from placement.solvers.support import EVERYTHING, refuse_unsupported
 
 
 @dataclass(frozen=True, slots=True)
 class Milp:
-    """Carpio et al.'s mixed-integer program, as flows on layered graphs so that it also covers free walks."""
+    """Every paper's exact program, as flows on layered graphs. A problem's fields switch its parts on."""
 
+    supports: ClassVar = EVERYTHING | {"one_replica_per_path"}
     max_variables: int = 1_000_000  # a larger model is refused: it would fill the memory before it gave a plan
+    flow_covers: int | None = None  # cut the relaxation, trying covers of up to this many more flows than are needed
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
-        refuse_unsupported("milp", problem, {"one_replica_per_path"})
+        refuse_unsupported(self, problem)
         if (size := count_variables(problem)) > self.max_variables:
             raise PlacementError(
                 f"The MILP would have about {size:,} variables, and the limit is {self.max_variables:,}. "
                 "Use the search solver, which also gives a lower bound."
             )
         clock = Clock(stop)
-        plan, bound, progress = solve_exactly(problem, previous, None, clock, nodes=stop.iterations, seed=seed)
+        plan, bound, progress = solve_exactly(
+            problem, previous, None, clock, nodes=stop.iterations, seed=seed, covers=self.flow_covers
+        )
         return Result.checked(problem, previous, plan, clock, bound=bound, progress=progress)
 
 
@@ -35,7 +41,7 @@ def count_variables(problem: Problem) -> int:
         layer = len(network.links) + len(network.servers)
         if demand.paths is not None:
             layer = sum(1 + len(network.servers_at[node]) for path in demand.paths for node in path)
-        total += layer * (len(problem.service_of[demand.id].chain) + 1)
+        total += layer * (len(problem.service_of[demand.id].graph.arcs) or 1)
     return total
 
 
@@ -47,18 +53,22 @@ def solve_exactly(
     *,
     nodes: int | None,
     seed: int,
+    covers: int | None = None,
     needless: Callable[[], bool] = lambda: False,
 ) -> tuple[Plan | None, float | None, list[tuple[float, float]]]:
     """The best plan that HiGHS finds, its lower bound, and the time and objective of each plan on the way."""
+    from placement.solvers.milp.builder import build
+    from placement.solvers.milp.covers import add_flow_covers
     from placement.solvers.milp.highs import run_highs
     from placement.solvers.milp.model import OutOfTime
-    from placement.solvers.milp.rules import build
 
     if not problem.demand:
         return Plan(), 0.0, []
     began = clock.elapsed
     try:
-        model = build(problem, previous, clock)
+        (model,) = build([problem], previous, clock)
+        if covers is not None:
+            add_flow_covers(model, covers, clock)
     except OutOfTime:
         return None, None, []
     except KeyboardInterrupt:
@@ -77,7 +87,7 @@ def solve_exactly(
     bound = None if outcome.bound is None else max(0.0, outcome.bound)
     progress = [(seconds, objective) for seconds, objective, _ in outcome.solutions]
     for *_, values in reversed(outcome.solutions):
-        plan = model.plan(lambda variable, values=values: values[variable.index] > 0.5)  # type: ignore[misc]
+        plan = model.plan(lambda variable, values=values: values[variable.index])  # type: ignore[misc]
         if check(problem, plan, previous).valid:  # HiGHS's tolerances can let a limit slip.
             return plan, bound, progress
     return None, bound, progress

@@ -2,7 +2,8 @@
 
 With capacities priced instead of enforced, and each instance's fixed cost shared among its service's demands by
 their rates, every demand is one shortest path. Any prices give a valid bound; the volume algorithm looks for the best.
-Delay limits and sync traffic are left out, which can only lower the bound.
+Left out, which can only lower the bound: delay limits, sync traffic, distinct nodes, the term `nodes`, distance costs,
+pooled instances, and services that need more than one path.
 """
 
 from fractions import Fraction
@@ -10,20 +11,24 @@ from math import ceil, gcd, inf
 
 import numpy as np
 
+from placement.kernel.ears import OWN_END
 from placement.kernel.jit import Array, Table, helper, kernel
 from placement.kernel.ledger import was_host
+from placement.kernel.prices import running_cost
 from placement.kernel.reference import reference
-from placement.kernel.routing import Router, cheapest_walk, describe, new_router
+from placement.kernel.router import Router, charge, describe, router_for
+from placement.kernel.routing import cheapest_walk
 from placement.kernel.tables import Tables
 from placement.kernel.tariff import FULL, new_rows
 from placement.model.problem import COUNTED_TERMS
+from placement.solvers.search.scales import typical_price
 
 
 class Relaxation:
     """The search for good prices. `improve` may be called again and again."""
 
     def __init__(self, tables: Tables, capacity: Array) -> None:
-        self._tables, self._rows, self._router = tables, new_rows(capacity), new_router(tables, len(capacity))
+        self._tables, self._rows, self._router = tables, new_rows(capacity), router_for(tables)
         links, costs = len(tables.graph.links), tables.costs[0]
         # A link that a demand would overload alone is closed to it. Servers are closed by their offers.
         self._rows["excess"][:links], self._rows["step"], self._router.request["strictness"] = 1e30, 1.0, 1.0
@@ -34,6 +39,7 @@ class Relaxation:
         self._unit = _objective_unit(tables)
         each_slot = costs["migrations"] + costs["replications"] + costs["cloud"] + costs["hops"]
         usual = 0.1 * each_slot * len(tables.slots) + costs["max_link"] + costs["max_server"]
+        usual += 10 * typical_price(tables) * len(tables.demands)
         self._reach = usual or costs["rejected"]  # the size of an objective, where nothing is rejected
         self._prices = np.zeros(len(capacity))
         self._patience = 20 if costs["max_link"] or costs["max_server"] else 8  # A maximum makes the ascent zigzag.
@@ -106,7 +112,12 @@ def _objective_unit(tables: Tables) -> float:
     """A number of which every plan's objective is a whole multiple, or 0."""
     costs = tables.costs[0]
     weights = [Fraction(repr(float(costs[term]))) * 10**6 for term in COUNTED_TERMS]
-    if costs["max_link"] or costs["max_server"] or any(weight.denominator > 1 for weight in weights):
+    if (
+        costs["max_link"]
+        or costs["max_server"]
+        or typical_price(tables)
+        or any(weight.denominator > 1 for weight in weights)
+    ):
         return 0.0
     return gcd(*map(int, weights)) / 10**6
 
@@ -119,19 +130,19 @@ def route_all(all_tables: Tables, rows: Table, own_router: Router, shares: Array
     request.hop_price = costs.hops
     for index in range(len(tables.demands)):
         demand = tables.demands[index]
-        describe(tables, router, demand.service, demand.rate, shares[index])
+        service = tables.services[demand.service]
+        if service.end_ear - service.first_ear > 1:
+            continue
+        ear = tables.ears[service.first_ear]
+        describe(tables, router, demand.service, ear, demand.rate, shares[index])
+        request.distinct = False
         _make_offers(tables, rows, router, index, shares[index])
-        cost = cheapest_walk(tables.graph, rows, router, demand)
+        source = demand.source if ear.start == OWN_END else ear.start
+        target = demand.target if ear.end == OWN_END else ear.end
+        cost = cheapest_walk(tables.graph, rows, router, demand, source, target)
         total += min(cost, costs.rejected)
-        position = 0
-        for step in router.walk[: request.steps if cost < costs.rejected else 0]:
-            if step >= 0:
-                load[step] += router.rates[position]
-                continue
-            for resource in range(tables.needs.shape[1]):
-                need = router.needs[position, resource]
-                load[tables.graph.servers[~step].first_row + resource] += need.load + need.overhead
-            position += 1
+        if cost < costs.rejected:
+            charge(tables.graph, router, load)
     return total
 
 
@@ -150,6 +161,12 @@ def _make_offers(tables: Tables, rows: Table, router: Router, index: int, share:
             gone = spec.previous_count - was_host(tables.previous, spec, server)
             price = costs.migrations * gone - max(0.0, costs.migrations - costs.replications) * min(gone, others)
             offer.price, offer.fresh = share * (price + (costs.cloud if host.cloud else 0.0)), True
+            if spec.pool >= 0:
+                offer.price, offer.fresh = running_cost(tables, slot, server, demand.rate * spec.gain, 0, 1.0), False
+            elif costs.priced:
+                factor = service.sla * service.duration
+                offer.price += running_cost(tables, slot, server, demand.rate * spec.gain, 0, factor)
+                offer.price += share * running_cost(tables, slot, server, 0.0, 1, factor)
             if not tables.allowed[slot, host.kind]:
                 offer.price = inf
             for resource in range(tables.needs.shape[1]):

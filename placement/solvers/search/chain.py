@@ -8,7 +8,7 @@ import numpy as np
 from placement.kernel.deadlines import audit, audit_exposed
 from placement.kernel.jit import Array, Table, helper, table
 from placement.kernel.ledger import Ledger, assign, new_ledger, release
-from placement.kernel.routing import Router, new_router
+from placement.kernel.router import Router, router_for
 from placement.kernel.tables import Tables
 from placement.kernel.walks import copy_walk, new_walks
 
@@ -22,6 +22,8 @@ class Chain(NamedTuple):
     marks: Table  # (demands,): in the journal, and changed since `best` was saved
     saved: Array  # the walks that the journal's demands had before this move
     best: Array  # the walks of the best valid plan
+    draft: Array  # the walk that is being put together, ear by ear
+    held: Array  # (rows,): what its ears so far put on each
     random: Array
 
 
@@ -49,12 +51,14 @@ def new_chain(tables: Tables, capacity: Array, seed: np.random.SeedSequence) -> 
     return Chain(
         tables,
         new_ledger(tables, capacity),
-        new_router(tables, len(capacity)),
+        router_for(tables),
         state,
         table(demands, demand=int, party=int),
         table(demands, taken=bool, unsaved=bool),
         new_walks(tables),
         new_walks(tables),
+        np.zeros(new_walks(tables).shape[1] - 1, np.int32),
+        np.zeros(len(capacity)),
         seed.generate_state(1, np.uint64) | np.uint64(1),
     )
 

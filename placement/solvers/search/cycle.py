@@ -1,61 +1,27 @@
 """One annealing cycle: the scales of a problem, and the schedule from hot and lenient to cold and strict."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
 from placement.kernel.jit import Array
-from placement.kernel.tables import Tables
 from placement.solvers.base import Clock
 from placement.solvers.search.chain import Chain
 from placement.solvers.search.moves import anneal
 from placement.solvers.search.repair import load, mend
+from placement.solvers.search.scales import Scales, typical
 
 _HOT, _COLD = 0.25, 0.06  # temperatures, in steps of the objective
 _LENIENCY = 0.25, 0.05  # from the start of a cycle to its end
 _CLOSING = 0.88  # the part of a cycle after which penalties only rise
 _SHARPNESS = 3, 5  # of the smooth maxima: from the 8-norm to the 32-norm
-_PEAK_STEP = 0.04  # one demand moves a smooth maximum by about this much of its own share
-
-
-@dataclass(frozen=True, slots=True)
-class Scales:
-    """The sizes of things in one problem, from which temperatures and penalties follow."""
-
-    least_step: float  # a typical change in the term that weighs least, rejection aside
-    step: float  # in the one that weighs most
-    rejection: float
-    item: Array  # (rows,): the share of each that a typical demand takes
-
-    @classmethod
-    def of(cls, tables: Tables, scale: Array) -> "Scales":
-        costs, links, servers = tables.costs[0], len(tables.graph.links), tables.graph.servers
-        rate = float(tables.demands["rate"].mean())
-        need = (tables.needs["load"] * rate + tables.needs["overhead"]).sum(axis=0) / max(1, len(tables.needs))
-        item = np.minimum(1.0, np.concatenate([np.full(links, rate), np.tile(need, len(servers))]) * scale)
-        steps = [
-            costs["migrations"] * bool(len(tables.previous)),
-            costs["replications"],
-            costs["cloud"] * servers["cloud"].any(),
-            costs["hops"],
-            costs["max_link"] * _typical(item[:links]) * _PEAK_STEP,
-            costs["max_server"] * _typical(item[links:]) * _PEAK_STEP,
-        ]
-        rejection = float(costs["rejected"]) or 1.0
-        steps = [float(step) for step in steps if step > 0] or [rejection]
-        return cls(min(steps), max(steps), rejection, item)
-
-
-def _typical(shares: Array) -> float:
-    return float(np.median(shares[shares > 0])) if shares.any() else 0.0
 
 
 def prime(chain: Chain, scales: Scales, step: float) -> None:
     """Set the penalties so that overloading a row by one typical demand costs about `step`."""
     state, rows = chain.state, chain.ledger.rows
-    excess = step / (_typical(scales.item) or 1.0)
+    excess = step / (typical(scales.item) or 1.0)
     rows["excess"], rows["step"], chain.ledger.services["urgency"] = excess, 0.3 * scales.item, 0.1 * step
     state["least_excess"], state["least_urgency"], state["moves"] = 0.005 * excess, 0.05 * step, 0
     state["tie"] = 1e-5 * min(scales.least_step, scales.rejection)

@@ -25,6 +25,8 @@ def evaluate(chain: Chain) -> None:
         + costs.cloud * totals.cloud
         + costs.rejected * totals.rejected
         + costs.hops * totals.hops
+        + costs.nodes * totals.nodes
+        + totals.priced
     )
     penalty = link_penalty + server_penalty + (totals.lateness if totals.late else 0.0) + _CEILING * totals.broken
     state.objective = counted + costs.max_link * link_peak + costs.max_server * server_peak

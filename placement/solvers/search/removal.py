@@ -1,8 +1,8 @@
 """Choosing the demands that a move takes out."""
 
-from placement.kernel.jit import Array, Record, helper
+from placement.kernel.jit import Record, helper
 from placement.kernel.tariff import FULL
-from placement.kernel.walks import UNSERVED, contains, same_walk, steps_of
+from placement.kernel.walks import NEXT_EAR, UNSERVED, contains, same_walk, server_at, steps_of
 from placement.solvers.search.chain import Chain, between, take, uniform
 
 NOWHERE = 1 << 30  # in place of a step
@@ -15,7 +15,7 @@ def pick_seed(chain: Chain) -> int:
     ledger, random, costs = chain.ledger, chain.random, chain.tables.costs[0]
     draw = uniform(random)
     if draw < 0.3 and (costs.max_link or costs.max_server or not chain.state[0].valid) and len(ledger.rows):
-        demand = tenant(chain, step_of_row(chain, _hot_row(chain)))
+        demand = row_tenant(chain, _hot_row(chain))
         if demand >= 0:
             return demand
     demand = between(random, 0, len(ledger.walks))
@@ -82,6 +82,8 @@ def overloaded_step(chain: Chain, demand: int) -> int:
     """A random step of the demand's walk that is over capacity, or NOWHERE."""
     rows, found, seen = chain.ledger.rows, NOWHERE, 0
     for step in steps_of(chain.ledger.walks, demand):
+        if step == NEXT_EAR:
+            continue
         first = step if step >= 0 else chain.tables.graph.servers[~step].first_row
         for row in range(first, first + (1 if step >= 0 else chain.tables.needs.shape[1])):
             if _share(rows[row]) > FULL:
@@ -91,9 +93,17 @@ def overloaded_step(chain: Chain, demand: int) -> int:
 
 
 @helper
-def step_of_row(chain: Chain, row: int) -> int:
-    links = len(chain.tables.graph.links)
-    return row if row < links else ~((row - links) // chain.tables.needs.shape[1])
+def row_tenant(chain: Chain, row: int) -> int:
+    """A demand, not yet taken, that loads this row with a function or else by passing through, or -1."""
+    graph = chain.tables.graph
+    if row < len(graph.links):
+        return tenant(chain, row)
+    demand = tenant(chain, ~((row - len(graph.links)) // chain.tables.needs.shape[1]))
+    for link in range(len(graph.links) if len(graph.relays) else 0):
+        for relay in graph.relays[graph.links[link].first_relay : graph.links[link].end_relay]:
+            if demand < 0 and relay.row == row:
+                demand = tenant(chain, link)
+    return demand
 
 
 @helper
@@ -120,25 +130,20 @@ def _take_fellow_users(chain: Chain, demand: int) -> None:
     if chain.saved[demand, 0] == UNSERVED or service.end_slot == service.first_slot:
         return
     position = between(chain.random, 0, service.end_slot - service.first_slot)
-    server = _server_at(steps_of(chain.saved, demand), position)
+    server = server_at(steps_of(chain.saved, demand), position)
     slot = service.first_slot + position
+    if chain.tables.slots[slot].pool >= 0:
+        for _ in range(between(chain.random, 1, _LARGEST_BUNDLE)):
+            other = tenant(chain, ~server)
+            if other >= 0:
+                take(chain, other)
     first = chain.tables.slots[slot].first_instance
     for instance in chain.ledger.instances[first : first + chain.ledger.open_count[slot]]:
         if instance.server == server and uniform(chain.random) * instance.users < _LARGEST_BUNDLE:
             for other in range(service.first_demand, service.end_demand):
-                if _server_at(steps_of(walks, other), position) == server:
+                if server_at(steps_of(walks, other), position) == server:
                     take(chain, other)
             return
-
-
-@helper
-def _server_at(steps: Array, position: int) -> int:
-    for step in steps:
-        if step < 0:
-            if position == 0:
-                return ~step
-            position -= 1
-    return -1
 
 
 @helper

@@ -11,7 +11,7 @@ from placement.kernel.walks import UNSERVED
 from placement.solvers.search.chain import Chain, audit_taken, close, save_best, take
 from placement.solvers.search.energy import evaluate, price_crowding
 from placement.solvers.search.insertion import insert
-from placement.solvers.search.removal import step_of_row, tenant
+from placement.solvers.search.removal import row_tenant
 
 STRICT = 1e12  # times the price of an overload
 _ATTEMPTS = 4
@@ -27,6 +27,7 @@ def load(whole: Chain, walks: Array) -> None:
     close(chain, True)
     for row in ledger.rows:
         row.load = 0.0
+    ledger.totals[0].priced = 0.0
     for demand in range(len(walks)):
         assign(chain.tables, ledger, demand, walks)
     for owner in range(len(ledger.services)):
@@ -64,7 +65,7 @@ def _drop_offenders(chain: Chain) -> None:
     tables, ledger = chain.tables, chain.ledger
     for row in range(len(ledger.rows)):
         while ledger.rows[row].load * ledger.rows[row].scale > FULL:
-            demand = tenant(chain, step_of_row(chain, row))
+            demand = row_tenant(chain, row)
             if demand < 0:
                 break
             for sibling in range(tables.demands[demand].first_sibling, tables.demands[demand].end_sibling):

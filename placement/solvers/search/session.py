@@ -8,8 +8,9 @@ from math import inf
 
 import numpy as np
 
+from placement.kernel.graph import capacities
 from placement.kernel.jit import Array
-from placement.kernel.tables import capacities, tabulate
+from placement.kernel.tables import tabulate
 from placement.kernel.walks import UNSERVED, decode, encode
 from placement.model.checker import check
 from placement.model.plan import Plan
@@ -17,9 +18,10 @@ from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, meets
 from placement.solvers.search.bound import Relaxation
 from placement.solvers.search.chain import Chain, new_chain
-from placement.solvers.search.cycle import Scales, prime, run_cycle
+from placement.solvers.search.cycle import prime, run_cycle
 from placement.solvers.search.moves import anneal
 from placement.solvers.search.repair import load, mend
+from placement.solvers.search.scales import Scales
 from placement.solvers.search.tidying import tidy
 
 log = logging.getLogger(__name__)
@@ -152,7 +154,7 @@ class Session:
             ends = ((first, min(len(walks), first + _TIDY_BATCH)) for first in parts)
             if not sum(tidy(chain, self._previous_walks, first, end, turn == 1) for first, end in ends) and turn:
                 break
-        return decode(chain.ledger.walks, self._problem, self._index)
+        return Plan.serving(self._problem, decode(chain.ledger.walks, self._problem, self._index))
 
     def _work(self, number: int, start: Array, moves: float, with_bound: bool, goal: tuple[float, float]) -> None:
         objective, bound = goal

@@ -73,7 +73,8 @@ def _keep_links(chain: Chain, previous: Array, demand: int) -> bool:
 def _graft(chain: Chain, present: Array, previous: Array, demand: int) -> int:
     """Write the servers of one walk along the links of another into the router. Returns the steps, or -1."""
     graph, spec, walk = chain.tables.graph, chain.tables.demands[demand], chain.router.walk
-    if len(previous) > len(walk):
+    service = chain.tables.services[spec.service]
+    if len(previous) > len(walk) or service.branched or service.distinct:
         return -1
     node, steps, cursor, may_leave = np.int64(spec.source), 0, 0, True
     for old in range(len(previous) + 1):

@@ -1,0 +1,102 @@
+"""One request for a route, and the space to answer it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.kernel.graph import Graph
+from placement.kernel.jit import Array, Record, Table, helper, table
+from placement.kernel.tables import Tables
+
+MOST_BANS = 32
+
+
+class Router(NamedTuple):
+    request: Table  # (1,)
+    rates: Array  # (legs,)
+    needs: Table  # (positions, resources): load at this rate, and overhead
+    offers: Table  # (positions, servers): price (inf forbids), and whether the overhead is still to pay
+    bans: Table  # the links that a leg may not cross
+    labels: Table  # (legs, stations); a station is a node, or a place on a given path
+    link_cost: Array
+    pending: Array  # (rows,)
+    queue: Array
+    walk: Array  # the answer; request.steps says how long it is
+
+
+def router_for(tables: Tables) -> Router:
+    return new_router(tables.graph, int((tables.ears["end_slot"] - tables.ears["first_slot"]).max(initial=0)))
+
+
+def new_router(graph: Graph, length: int) -> Router:
+    """For chains of up to `length` functions."""
+    stations = max(len(graph.nodes), int(np.diff(graph.path_start).max(initial=0)) + 1)
+    # start: cost on entering the layer through `server`, after a leg from `parent` that ended on the link `via`.
+    # cost: on arriving, by `link`, on a leg from `origin`.
+    links = dict.fromkeys(("server", "parent", "via", "link", "origin"), int)
+    request = table(
+        1,
+        length=int,  # of the chain
+        steps=int,  # of the answer
+        hop_price=float,
+        delay_price=float,  # for each ms
+        duration=float,  # multiplies the links' prices
+        strictness=float,  # see `tariff`, also for sharpness
+        sharpness=int,
+        bans=int,  # how many are in force
+        least_rate=float,  # of any leg
+        least_offers=float,  # at most the sum of each position's lowest offer
+        distinct=bool,  # whether each function needs a node of its own
+        forgetful=bool,  # whether a label ignores what its earlier functions put on a server
+    )
+    return Router(
+        request,
+        np.zeros(length + 1),
+        table((length, graph.fees.shape[1]), load=float, overhead=float),
+        table((length, len(graph.servers)), price=float, fresh=bool),
+        table(MOST_BANS, leg=int, link=int),
+        table((length + 1, stations), start=float, cost=float, **links, queued=bool),
+        np.zeros(max(len(graph.links), stations)),
+        np.zeros(len(graph.links) + graph.fees.size),
+        np.zeros(stations + 1, np.int32),
+        np.zeros((length + 1) * (stations + 1), np.int32),
+    )
+
+
+@helper
+def describe(tables: Tables, router: Router, owner: int, ear: Record, rate: float, overhead_share: float) -> None:
+    """Ask for a route along an ear of a service at this rate. The caller then makes the offers, and adds any negative
+    ones to `least_offers`.
+    """
+    request = router.request[0]
+    request.length, request.least_rate, request.least_offers = ear.end_slot - ear.first_slot, rate, 0.0
+    request.duration, request.distinct = tables.services[owner].duration, tables.services[owner].distinct
+    for leg in range(request.length + 1):
+        router.rates[leg] = rate * tables.legs[ear.first_leg + leg].gain
+        request.least_rate = min(request.least_rate, router.rates[leg])
+    for position in range(request.length):
+        slot = ear.first_slot + position
+        for resource in range(tables.needs.shape[1]):
+            router.needs[position, resource].load = tables.needs[slot, resource].load * rate * tables.slots[slot].gain
+            router.needs[position, resource].overhead = tables.needs[slot, resource].overhead * overhead_share
+
+
+@helper
+def amount_of(need: Record, offer: Record) -> float:
+    return need.load + need.overhead if offer.fresh else need.load
+
+
+@helper
+def charge(graph: Graph, router: Router, load: Array) -> None:
+    """Add what the router's walk puts on each row to `load`."""
+    position = 0
+    for step in router.walk[: router.request[0].steps]:
+        if step >= 0:
+            load[step] += router.rates[position]
+            for relay in graph.relays[graph.links[step].first_relay : graph.links[step].end_relay]:
+                load[relay.row] += router.rates[position] * relay.amount
+            continue
+        for resource in range(router.needs.shape[1]):
+            amount = amount_of(router.needs[position, resource], router.offers[position, ~step])
+            load[graph.servers[~step].first_row + resource] += amount
+        position += 1

@@ -1,0 +1,76 @@
+"""The checker's count of each term of the objective."""
+
+from collections import Counter, defaultdict
+from itertools import pairwise
+
+from placement.model.plan import Instance, Plan
+from placement.model.problem import Problem
+from placement.model.usage import Usage
+
+
+def score(problem: Problem, plan: Plan, previous: Plan, usage: Usage) -> dict[str, float]:
+    network, pools = problem.network, problem.pools
+    servers = [*(item.server for item in plan.instances), *(item.server for item in plan.pooled)]
+    hops = [sum(len(leg) - 1 for leg in route.legs) for route in plan.routes]
+    grown = plan.pool_sizes - previous.pool_sizes
+    return {
+        "migrations": migrations(plan, previous).total(),
+        "replications": len(plan.instances) - len(plan.hosts),
+        "cloud": sum(network.server[name].cloud for name in servers),
+        "rejected": len(plan.rejected),
+        "max_link": max(usage.link_share.values(), default=0.0),
+        "max_server": max(usage.server_share.values(), default=0.0),
+        "hops": sum(hops),
+        "nodes": sum(len({network.server[s].node for s in route.servers}.union(*route.legs)) for route in plan.routes),
+        **_running_costs(problem, plan, usage),
+        "deployment": sum(pools[function].deploy_cost * count for (function, _), count in grown.items()),
+        "relocation": _relocation(problem, plan, previous),
+        "transmission": sum(map(problem.transmission.at, hops)) if problem.transmission else 0.0,
+    }
+
+
+def migrations(plan: Plan, previous: Plan) -> Counter[str]:
+    """By service: the previous instances that are gone while their function is still served."""
+    kept = set(plan.instances)
+    return Counter(item.service for item in previous.instances if item not in kept and item.slot in plan.hosts)
+
+
+def distances_moved(problem: Problem, plan: Plan, previous: Plan) -> dict[Instance, int]:
+    """Hops from the nearest previous instance, for each instance whose function ran on a server that still exists."""
+    network, found = problem.network, {}
+    for instance in plan.instances:
+        before = [network.server[name].node for name in previous.hosts.get(instance.slot, ()) if name in network.server]
+        if before:
+            found[instance] = min(network.hops_between(node, network.server[instance.server].node) for node in before)
+    return found
+
+
+def _relocation(problem: Problem, plan: Plan, previous: Plan) -> float:
+    if (cost := problem.relocation) is None:
+        return 0.0
+    totals: dict[object, int] = defaultdict(int)
+    for instance, hops in distances_moved(problem, plan, previous).items():
+        totals[instance if cost.per_function else instance.service] += hops
+    return sum(map(cost.at, totals.values()))
+
+
+def _running_costs(problem: Problem, plan: Plan, usage: Usage) -> dict[str, float]:
+    network, costs = problem.network, dict.fromkeys(("resources", "processing", "bandwidth", "risk"), 0.0)
+    for route in plan.routes if any(link.price or link.risk for link in network.links) else ():
+        service, rate = problem.service[route.service], problem.demand[route.demand].rate
+        for leg, gain in zip(route.legs, problem.gains(service).legs, strict=True):
+            for link in map(network.link.__getitem__, pairwise(leg)):
+                costs["bandwidth"] += service.duration * link.price * gain * rate
+                costs["risk"] += link.risk * gain * rate
+    for (name, position, server), rate in usage.instance_rate.items():
+        service, host = problem.service[name], network.server[server]
+        function = problem.function[service.chain[position]]
+        costs["processing"] += function.price * rate
+        costs["resources"] += service.sla * service.duration * host.charges(function.uses(rate)) if host.price else 0.0
+    # A pool belongs to no service, so it pays the plain price.
+    for (name, server), rate in usage.pool_rate.items():
+        costs["processing"] += problem.function[name].price * rate
+        costs["resources"] += network.server[server].charges(problem.function[name].uses(rate))
+    for instance in plan.pooled:
+        costs["resources"] += network.server[instance.server].charges(problem.pools[instance.function].uses)
+    return costs

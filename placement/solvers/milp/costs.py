@@ -1,0 +1,123 @@
+"""The MILP's cost terms. Each adds nothing where the problem does not use its fields."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+from pulp import LpVariable
+
+from placement.model.distance import DistanceCost
+from placement.model.service import Service
+from placement.solvers.milp.flows import Terms
+from placement.solvers.milp.model import Model, scaled
+
+
+def counted(model: Model) -> None:
+    problem, weight = model.problem, model.problem.weight
+    for service in problem.services:
+        model.cost += scaled(model.migrations(service.id), weight("migrations"))
+        own = len(service.chain) - len(problem.pooled_positions(service))
+        model.cost.append((model.active[service.id], -weight("replications") * own))
+    for flow in model.every_flow():
+        model.cost.append((flow.rejected, weight("rejected")))
+        model.cost += [(crossing.used, weight("hops")) for crossing in flow.crossings]
+    for opened in model.opened.values():
+        for name, variable in opened.items():
+            model.cost.append((variable, weight("replications") + weight("cloud") * problem.network.server[name].cloud))
+    for (_, name), size in model.pool_size.items():
+        model.cost.append((size, weight("cloud") * problem.network.server[name].cloud))
+
+
+def nodes(model: Model) -> None:
+    """Liu et al., equations 3, 9 and 11. A leg without loops enters a node at most once."""
+    for flow in model.every_flow() if (weight := model.problem.weight("nodes")) else ():
+        touches: dict[str, dict[object, Terms]] = defaultdict(lambda: defaultdict(list))
+        for item in flow.crossings:
+            touches[item.link.target][item.leg, item.head[0] if flow.paths else None].append((item.used, 1.0))
+        for visit in flow.visits:
+            touches[visit.server.node][visit.position].append((visit.used, 1.0))
+        if any(arc.tail is None for arc in flow.service.graph.arcs):
+            touches[flow.demand.source]["source"] = flow.served()
+        for conditions in touches.values():
+            model.cost.append((touched := model.variable(whole=False), weight))
+            for terms in conditions.values():
+                model.require([*terms, (touched, -1.0)], most=0.0)
+
+
+def prices(model: Model) -> None:
+    problem, weight = model.problem, model.problem.weight
+    for flow in model.every_flow():
+        service = flow.service
+        for item in flow.crossings:
+            if price := weight("bandwidth") * service.duration * item.link.price + weight("risk") * item.link.risk:
+                model.cost.append((item.used, price * flow.rates[item.leg]))
+        for visit in flow.visits:
+            function = model.function(service.id, visit.position)
+            factor = weight("resources") * (1.0 if function.pool else service.sla * service.duration)
+            if price := weight("processing") * function.price + factor * visit.server.charges(function.load):
+                model.cost.append((visit.used, price * flow.intakes[visit.position]))
+    for (name, position), opened in model.opened.items():
+        factor = weight("resources") * problem.service[name].sla * problem.service[name].duration
+        for server, variable in opened.items():
+            model.cost.append(
+                (variable, factor * problem.network.server[server].charges(model.function(name, position).overhead))
+            )
+    for (name, server), size in model.pool_size.items():
+        model.cost.append(
+            (size, weight("resources") * problem.network.server[server].charges(problem.pools[name].uses))
+        )
+
+
+def relocation(model: Model) -> None:
+    if not (cost := model.problem.relocation) or not (weight := model.problem.weight("relocation")):
+        return
+    for service in model.problem.services:
+        slots = [terms for position in range(len(service.chain)) if (terms := _hops_moved(model, service, position))]
+        if cost.per_function:
+            model.cost += [(opened, weight * cost.at(int(hops))) for terms in slots for opened, hops in terms]
+            continue
+        # Each demand opens one server of a slot, so the least distance follows from any one of them.
+        single = len(service.demands) == 1
+        most = sum(max(hops for _, hops in terms) if single else sum(hops for _, hops in terms) for terms in slots)
+        total = [term for terms in slots for term in terms]
+        steps = _steps(model, ("relocation", service.id), cost, total, int(most))
+        for terms in slots if single else ():
+            for hops, step in enumerate(steps, 1):
+                if far := [(opened, 1.0) for opened, distance in terms if distance >= hops]:
+                    model.require([*far, (step, -1.0)], most=0.0)
+
+
+def transmission(model: Model) -> None:
+    if not (cost := model.problem.transmission) or not model.problem.weight("transmission"):
+        return
+    for flow in model.every_flow():
+        arcs = flow.service.graph.arcs
+        most = max(map(len, flow.paths), default=len(arcs) * (len(model.problem.network.nodes) - 1))
+        steps = _steps(model, ("transmission", flow.demand.id), cost, [(c.used, 1.0) for c in flow.crossings], most)
+        inner = sum(arc.tail is not None and arc.head is not None for arc in arcs)
+        for step in steps[: inner * flow.service.distinct_nodes]:
+            model.require([(step, 1.0), (flow.rejected, 1.0)], least=1.0)
+
+
+def _hops_moved(model: Model, service: Service, position: int) -> Terms:
+    network = model.problem.network
+    before = [
+        network.server[s].node for s in model.previous.hosts.get((service.id, position), ()) if s in network.server
+    ]
+    return [
+        (opened, min(network.hops_between(node, network.server[name].node) for node in before))
+        for name, opened in (model.opened[service.id, position].items() if before else ())
+    ]
+
+
+def _steps(model: Model, key: tuple[str, str], cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
+    """Charge a distance by a binary for each hop (Quang et al., equations 16 to 19, and lemma 3)."""
+    problem, steps = model.problem, list[LpVariable]()
+    weight, ceiling = problem.weight(key[0]), problem.weight("rejected") * len(problem.demand)
+    while len(steps) < most and weight * cost.at(len(steps) + 1) <= ceiling:  # Past that, rejecting all is cheaper.
+        steps.append(model.variable())
+        model.cost.append((steps[-1], weight * (cost.at(len(steps)) - cost.at(len(steps) - 1))))
+    for shorter, longer in pairwise(steps):
+        model.require([(longer, 1.0), (shorter, -1.0)], most=0.0)
+    model.require([*hops, *((step, -1.0) for step in steps)], most=0.0)
+    model.distances[key] = steps
+    return steps
