@@ -22,7 +22,7 @@ from forecasting.traces.alibaba import generate_cluster_load, read_alibaba
 from forecasting.traces.generated import generate_traffic
 from forecasting.traces.grid import to_grid
 from forecasting.traces.link_history import read_link_states
-from forecasting.traces.long_table import read_traffic
+from forecasting.traces.reader import read_traffic
 from forecasting.traffic import Traffic
 
 __all__ = [

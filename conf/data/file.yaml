@@ -1,10 +1,17 @@
 _target_: forecasting.read_traffic
-path: ???  # a long table in CSV or Parquet
+path: ???  # a table (CSV, Parquet, xlsx), a Prometheus answer, or a folder of SNDlib demand matrices
 step: null  # resample, as in 1h
 aggregate: mean  # or peak
-id_column: unique_id
-time_column: ds
-value_column: "y"
-day_first: null  # needed only for dates such as 03/04/2026
-decimal: null  # point or comma; needed only for numbers such as 1,250
-encoding: null  # needed only if it is neither UTF-8 nor UTF-16
+# The rest is needed only where the file does not show it.
+unit: null  # a rate such as bit/s or kB/s, or the amount in each step, such as bytes
+counter: null  # true if the values are running totals
+id_column: null
+source_column: null
+target_column: null
+time_column: null
+value_column: null
+timezone: null  # of times without one, as in Europe/Berlin
+day_first: null  # for dates such as 03/04/2026
+decimal: null  # point or comma, for numbers such as 1,250
+encoding: null  # as in cp1251
+sheet: null  # of a workbook with several tables

@@ -41,14 +41,14 @@ TABLES = {
         {"15": [1 / 1200, 1 / 1200]},
     ),
     "2018 cluster mean": (
-        "cpu_util_percent,net_in\n" + "".join(f"{cpu},3\n" for cpu in range(8)),
+        "cpu_util_percent,net_in\n" + "".join(f"{cpu},3\n\n" for cpu in range(8)),
         {"cluster": [1.5, 5.5]},
     ),
 }
 
 
 def read(tmp_path, text, **options):
-    (tmp_path / "trace.csv").write_text(text)
+    (tmp_path / "trace.csv").write_bytes(text.encode())
     return read_alibaba(tmp_path / "trace.csv", **options)
 
 
@@ -77,6 +77,13 @@ def test_a_missing_machine_is_no_lull_in_the_sum(tmp_path):
     assert read(tmp_path, MACHINES, summed=True).values.tolist() == [[70, 80, 130]]
 
 
+@pytest.mark.parametrize(
+    "text", [MACHINES.replace(",", ";"), MACHINES.replace("\n", ",\r\n"), f"\ufeffUsage\n\n{MACHINES}"]
+)
+def test_a_table_that_went_through_a_spreadsheet(tmp_path, text):
+    assert read(tmp_path, text).fingerprint == read(tmp_path, MACHINES).fingerprint
+
+
 def test_archives_read_like_the_table_in_them(tmp_path):
     plain = read(tmp_path, MACHINES)
     (tmp_path / "trace.gz").write_bytes(gzip.compress(MACHINES.encode()))
@@ -91,6 +98,7 @@ def test_archives_read_like_the_table_in_them(tmp_path):
         ("m_1,0,219,17,96,100,USING\n", {}, "is not a usage or batch table"),
         (MACHINES, {"metric": "tasks"}, "one of cpu, memory"),
         (MACHINES.replace(",40,", ",high,"), {}, 'line 4: "high" is not a number'),
+        (MACHINES.replace("1800", "1.800"), {}, "line 4: the time is not in whole seconds"),
         ("m_1,0,-1,90,,,1.0,5,3\n", {}, "no row"),
     ],
 )

@@ -1,10 +1,13 @@
+import bz2
 import gzip
+from itertools import count
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from forecasting import ForecastError, generate_traffic, read_traffic, to_grid
+from forecasting.traces.tables import delimited
 
 CLEAN = "unique_id,ds,y\n007>1,2026-03-13 10:00,1250.5\n007>1,2026-03-13 11:00,2\nZürich>1,2026-03-13 11:00,0.25\n"
 
@@ -25,6 +28,17 @@ def rows(times, values, name="a>b"):
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         gzip.compress(CLEAN.encode()),
+        bz2.compress(CLEAN.encode()),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("ü", "u\u0308").replace("\n", "\r"),
+        CLEAN.replace(",", '", "').replace("\n", '"\n"').join('""')[:-2],
+        "# Exported: 2026-04-01\nTime,last day\n" + CLEAN + "Total,,1252.75\n(3 rows)\n",
+        CLEAN.replace("\nZ", "\n# second export\nunique_id,ds,y\nZ"),
+        CLEAN.replace(",y\n", ",rate\n,,Mbit/s\n"),
+        CLEAN.replace("ds,", "date,time,").replace("-13 ", "-13,"),
+        CLEAN.replace("2026-03-13 10:00", "46094.41666667").replace("2026-03-13 11:00", "46094.45833333"),
+        CLEAN.replace("2026-03-13 ", "20260313").replace(":", ""),
+        CLEAN.replace("2026-03-13", '"Mar 13, 2026').replace(":00", ':00 AM"'),
         CLEAN.replace(",", "\t").replace("\n", "\r\n"),
         "Traffic in March\n\n" + CLEAN.replace("unique_id,ds,y", "Unique ID, DS ,Y") + "\n,,\n",
         CLEAN.replace(",", ";").replace("1250.5", "1.250,5").replace("0.25", "0,25"),
@@ -34,7 +48,7 @@ def rows(times, values, name="a>b"):
         CLEAN.replace("2026-03-13", "13 Mar 2026"),
         CLEAN + "Zürich>1,2026-03-13 10:00,null\n007>1,2026-03-13 11:00,2\n",
     ],
-    ids=range(12),
+    ids=count(),
 )
 def test_other_spellings_read_like_the_clean_file(tmp_path, content):
     traffic = read(tmp_path, content)
@@ -44,6 +58,25 @@ def test_other_spellings_read_like_the_clean_file(tmp_path, content):
         pd.Timedelta("1h"),
     )
     np.testing.assert_array_equal(traffic.values, [[1250.5, 2], [np.nan, 0.25]])
+
+
+def test_names_in_another_case_are_one_series_unless_they_share_a_time(tmp_path):
+    text = "unique_id,ds,y\n" + "".join(
+        f"{name},2026-03-13 1{n}:00,{n}\n" for n, name in enumerate(["A>b", "a>b", "a>b"])
+    )
+    merged = read(tmp_path, text)
+    assert (merged.names, merged.values.tolist()) == (("a>b",), [[0, 1, 2]])
+    assert merged.notices == ("Read 1 names as another spelling: A>b as a>b.",)
+    assert read(tmp_path, text + "A>b,2026-03-13 11:00,5\n").names == ("A>b", "a>b")
+
+
+def test_a_file_read_in_parts_keeps_its_rows_and_line_numbers(tmp_path, monkeypatch):
+    text = CLEAN.replace("Zürich>1", '"Zürich\n>1"') + "\n# end\n"
+    whole = read(tmp_path, text)
+    monkeypatch.setattr(delimited, "PART_BYTES", 4)
+    assert read(tmp_path, text).fingerprint == whole.fingerprint
+    with pytest.raises(ForecastError, match="line 4: has more fields"):
+        read(tmp_path, CLEAN.replace("0.25", "0,25"))
 
 
 def test_parquet_reads_like_csv(tmp_path):
@@ -61,8 +94,24 @@ def test_parquet_reads_like_csv(tmp_path):
             "line 2: .*decimals or thousands",
             {"decimal": "comma"},
         ),
-        (CLEAN.encode("cp1252"), "line 4: the text is not UTF-8", {"encoding": "cp1252"}),
-        (CLEAN.replace(",y", ",mbps"), "header has unique_id, ds, mbps", {"value_column": "mbps"}),
+        (CLEAN.replace("Zürich", "Омск").encode("cp1251"), "line 4: the text is not UTF-8", {"encoding": "cp1251"}),
+        (CLEAN.replace("Zürich", "Plzeň").encode("cp1250"), "line 4: the text is not UTF-8", {"encoding": "cp1250"}),
+        (CLEAN.replace("\n", ",5\n").replace("y,5", "in,out"), "header has unique_id, ds, in", {"value_column": "in"}),
+        (
+            CLEAN.replace(",", ";").replace("1250.5", "1.250").replace("0.25", "1"),
+            "line 2: .*point could mark decimals or thousands",
+            {"decimal": "comma"},
+        ),
+        (CLEAN.replace(",2\n", ',"2\n'), "line 3: opens a quote", None),
+        (CLEAN.replace(",2\n", ",2,5,6\n"), "line 3: has more fields", None),
+        (CLEAN.replace(",2\n", ",2 kB/s\n"), "line 3: .*not in the unit of the cells above", None),
+        (CLEAN.replace(",2\n", ",2 Mil\n"), "line 3: .*known unit", None),
+        (CLEAN.replace("Zürich>1", "\n\n"), "line 6: the series has no name", None),
+        (CLEAN.replace("2026-03-13 10:00", ""), "line 2: the time is missing", None),
+        (CLEAN.replace(":00", ":00 IST"), "line 2: the zone .* is not known", None),
+        (CLEAN.replace("2026-03-13", "13 March"), "line 2: .* is not a time", None),
+        (CLEAN.partition("\n")[2], "needs a header", None),
+        ("<!DOCTYPE html><p>Sign in", "web page", None),
         (CLEAN.replace(",2\n", ",two\n"), 'line 3: "two" is not a number', None),
         (CLEAN.replace(",2\n", ",-2\n"), "line 3: -2 is not a rate", None),
         (CLEAN.replace(",2\n", ",2,5\n"), "line 3: has more fields", None),
@@ -73,7 +122,7 @@ def test_parquet_reads_like_csv(tmp_path):
         ("", "header has nothing", None),
         (b"PAR1 cut short", "damaged", None),
     ],
-    ids=range(13),
+    ids=count(),
 )
 def test_what_is_wrong_or_ambiguous_is_named(tmp_path, content, message, remedy):
     with pytest.raises(ForecastError, match=rf"traffic\.csv.*{message}"):

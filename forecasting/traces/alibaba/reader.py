@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import ForecastError
+from forecasting.errors import ForecastError, counted, in_file, listed
 from forecasting.traces.alibaba.chunks import chunks, opening_lines
 from forecasting.traces.alibaba.generated import generate_cluster_load
-from forecasting.traces.alibaba.schemas import MEAN_COLUMNS, Schema, recognise
-from forecasting.traces.grid import gap_notices, parse_step, require_fit
+from forecasting.traces.alibaba.schemas import Schema, recognise
+from forecasting.traces.grid import gap_notices, parse_step
+from forecasting.traces.limits import require_fit
 from forecasting.traffic import Traffic
 
 _MEAN_INTERVAL = 300  # seconds between the rows of the cluster's means
@@ -45,50 +46,37 @@ def read_alibaba(path: str | Path, *, metric: str | None = None, summed: bool = 
     Usage tables have the `metric`s cpu (the default), memory, disk and, in 2018, net_in and net_out. Batch tables
     have tasks and instances, which become arrivals a second.
     """
-    path, size = Path(path), pd.Timedelta(parse_step(step))
-    schema, skipped = _schema_of(path)
-    metric = metric or next(iter(schema.metrics))
-    if metric not in schema.metrics:
-        raise ForecastError(
-            f'{path}: the {schema} has no metric "{metric}". Set data.metric to one of {", ".join(schema.metrics)}.'
-        )
-    fields = {"time": schema.time, "value": schema.metrics[metric]}
-    fields |= {"machine": schema.machine, "container": schema.container}
-    wanted = {name: position for name, position in fields.items() if position is not None and position >= 0}
-    slots, notices = _in_slots(_completed(chunks(path, skipped, schema.fields, wanted)), schema, size)
-    if slots.empty:
-        raise ForecastError(f"{path}: no row of the {schema} has a valid time and {metric}. Try another data.metric.")
-    load, meaning = _load(slots, schema, metric, size)
-    load = load.groupby(["machine" if schema.machine is not None else "container", "slot"]).sum(min_count=1)
-    start = pd.Timestamp(year=schema.year, month=1, day=1)
-    try:
-        traffic = _panel(load, start, size, 0.0 if schema.arrivals else np.nan)
-    except ForecastError as error:
-        raise ForecastError(f"{path}: {error}") from None
-    read = f"Read Alibaba's {schema}: {meaning}. The trace has no dates, so it is taken to begin on {start:%Y-%m-%d}."
-    traffic = replace(traffic, notices=(read, *notices, *gap_notices(traffic.values)))
+    size = pd.Timedelta(parse_step(step))
+    with in_file(Path(path)):
+        traffic = _read(Path(path), metric, size)
     return _summed(traffic) if summed else traffic
 
 
-def _schema_of(path: Path) -> tuple[Schema, int]:
-    """The table, and the number of lines above its first row."""
-    for number, line in enumerate(opening_lines(path)):
-        if schema := recognise(line.strip()):
-            return schema, number
-        header = [name.strip('" ').casefold() for name in line.split(",")]
-        if MEAN_COLUMNS["cpu"] in header and not {"machine_id", "time_stamp"}.intersection(header):
-            metrics = {metric: header.index(name) for metric, name in MEAN_COLUMNS.items() if name in header}
-            return Schema(2018, "cluster mean", len(header), "", -1, metrics), number + 1
-    raise ForecastError(
-        f"{path}: is not a usage or batch table of Alibaba's 2017 or 2018 trace. Give one as it was published "
-        "(machine_usage.csv, say), or use data=file."
-    )
+def _read(path: Path, metric: str | None, size: pd.Timedelta) -> Traffic:
+    schema, skipped, separator = recognise(opening_lines(path))
+    metric = metric or next(iter(schema.metrics))
+    if metric not in schema.metrics:
+        raise ForecastError(
+            f'the {schema} has no metric "{metric}". Set data.metric to one of {listed(schema.metrics)}.'
+        )
+    tables = chunks(path, skipped, separator, schema.fields, schema.positions(metric))
+    slots, notices = _in_slots(_completed(tables), schema, size)
+    if slots.empty:
+        raise ForecastError(f"no row of the {schema} has a valid time and {metric}. Try another data.metric.")
+    load, meaning = _load(slots, schema, metric, size)
+    load = load.groupby(["machine" if schema.machine is not None else "container", "slot"]).sum(min_count=1)
+    start = pd.Timestamp(year=schema.year, month=1, day=1)
+    traffic = _panel(load, start, size, 0.0 if schema.arrivals else np.nan)
+    read = f"Read Alibaba's {schema}: {meaning}. The trace has no dates, so it is taken to begin on {start:%Y-%m-%d}."
+    return replace(traffic, notices=(read, *notices, *gap_notices(traffic.values)))
 
 
 def _completed(tables: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """With the fields that a table lacks: the cluster's means have no times, and a task counts as one."""
+    before = 0
     for rows in tables:
-        lacking = {"time": rows.index * _MEAN_INTERVAL, "value": 1.0, "machine": "cluster", "container": "cluster"}
+        times, before = (before + np.arange(len(rows))) * _MEAN_INTERVAL, before + len(rows)
+        lacking = {"time": times, "value": 1.0, "machine": "cluster", "container": "cluster"}
         yield rows.assign(**{name: value for name, value in lacking.items() if name not in rows})
 
 
@@ -106,9 +94,9 @@ def _in_slots(tables: Iterable[pd.DataFrame], schema: Schema, size: pd.Timedelta
         parts.append(rows.assign(slot=slot, total=rows["value"], highest=rows["value"], rows=1).pipe(_merged))
         if sum(map(len, parts[1:])) > len(parts[0]):
             parts = [_merged(pd.concat(parts))]
-    notices = [f"Dropped {untimed:,} rows whose time lies outside the trace."] * bool(untimed)
-    notices += [f"Dropped {invalid:,} rows whose value is empty or marked invalid (-1, or above 100)."] * bool(invalid)
-    if schema.time < 0:
+    notices = counted(untimed, "Dropped {} rows whose time lies outside the trace.")
+    notices += counted(invalid, "Dropped {} rows whose value is empty or marked invalid (-1, or above 100).")
+    if schema.time is None:
         notices.append(f"The file has no times. Its rows are taken to be {_MEAN_INTERVAL} s apart, with none missing.")
     slots = _merged(pd.concat(parts)) if parts else pd.DataFrame()
     if schema.arrivals and not slots.empty and (last := slots["slot"] == slots["slot"].max()).mean() < 1:

@@ -1,8 +1,12 @@
 """The published tables that hold load, and how to tell them apart without a header."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
+
+from forecasting.errors import ForecastError
+from forecasting.traces.names import fold
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,7 +17,7 @@ class Schema:
     name: str
     fields: int
     pattern: str  # how a row begins
-    time: int  # seconds since the trace began
+    time: int | None  # seconds since the trace began
     metrics: Mapping[str, int | None]  # the first is the default; None counts rows
     machine: int | None = None
     container: int | None = None
@@ -21,6 +25,16 @@ class Schema:
 
     def __str__(self) -> str:
         return f"{self.year} {self.name} table"
+
+    def positions(self, metric: str) -> dict[str, int]:
+        """Of those fields that the table has."""
+        fields = {
+            "time": self.time,
+            "value": self.metrics[metric],
+            "machine": self.machine,
+            "container": self.container,
+        }
+        return {name: position for name, position in fields.items() if position is not None}
 
 
 _NUMBERS, _STATUS = r"[-+\d.eE,]+$", r"(-?\d*,){5}[A-Za-z]+,"
@@ -38,21 +52,37 @@ SCHEMAS = (
     Schema(2017, "batch_instance", 12, _STATUS, 0, {"instances": None}, machine=4, arrivals=True),
 )  # fmt: skip
 
-# The whole cluster's means have a header and no times.
-MEAN_COLUMNS = {
-    "cpu": "cpu_util_percent",
-    "memory": "mem_util_percent",
-    "net_in": "net_in",
-    "net_out": "net_out",
-    "disk": "disk_io_percent",
+# The whole cluster's means have no times, and a header with these names, punctuation aside.
+_MEAN_COLUMNS = {
+    "cpu": "cpuutilpercent",
+    "memory": "memutilpercent",
+    "net_in": "netin",
+    "net_out": "netout",
+    "disk": "diskiopercent",
 }
 
 
-def recognise(row: str) -> Schema | None:
-    """The table that this line is a row of.
+def recognise(lines: Sequence[str]) -> tuple[Schema, int, str]:
+    """From a file's first lines: its table, the number of lines above its first row, and its separator.
 
-    >>> print(recognise("m_1,600,41,92,,,43.04,33.08,5"))
-    2018 machine_usage table
+    >>> print(*recognise(["m_1,600,41,92,,,43.04,33.08,5"]))
+    2018 machine_usage table 0 ,
     """
-    fits = (schema for schema in SCHEMAS if schema.fields == row.count(",") + 1 and re.match(schema.pattern, row))
-    return next(fits, None)
+    for (number, line), separator in product(enumerate(lines), ",;\t"):
+        cells = [cell.strip('" \r') for cell in line.split(separator)]
+        for schema in SCHEMAS:
+            # A spreadsheet may have added an empty column.
+            if (
+                cells[schema.fields :] in ([], [""])
+                and len(cells) >= schema.fields
+                and re.match(schema.pattern, ",".join(cells))
+            ):
+                return schema, number, separator
+        header = list(map(fold, cells))
+        if _MEAN_COLUMNS["cpu"] in header and not {"machineid", "timestamp"}.intersection(header):
+            metrics = {metric: header.index(name) for metric, name in _MEAN_COLUMNS.items() if name in header}
+            return Schema(2018, "cluster mean", len(header), "", None, metrics), number + 1, separator
+    raise ForecastError(
+        "is not a usage or batch table of Alibaba's 2017 or 2018 trace. Give one as it was published "
+        "(machine_usage.csv, say), or use data=file."
+    )

@@ -1,0 +1,43 @@
+"""How much a file may hold. Each limit is checked before the memory that it guards is taken."""
+
+from forecasting.errors import ForecastError
+
+MAX_BYTES = 2**31  # of a table, also when unpacked
+MAX_DOCUMENT_BYTES = 2**29  # of JSON, XML or an unpacked workbook, which take many times their size to parse
+MAX_SHEET_CELLS = 50_000_000
+MAX_SERIES = 200_000
+MAX_STEPS = 20_000_000
+MAX_CELLS = 500_000_000  # series times steps
+MAX_NESTING = 32
+MAX_LABELS = 200
+
+
+def require_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise ForecastError(f"holds more than {limit / 2**30:g} GiB. Export a shorter period or fewer series.")
+
+
+def require_series(series: int) -> None:
+    if series > MAX_SERIES:
+        raise ForecastError(
+            f"{series:,} series are more than the limit of {MAX_SERIES:,}. Give fewer, and check data.id_column."
+        )
+
+
+def require_cells(cells: int, limit: int = MAX_CELLS) -> None:
+    if cells > limit:
+        raise ForecastError(f"spans more than {limit:,} cells. Remove stray cells, or export a shorter period.")
+
+
+def require_fit(series: int, steps: int) -> None:
+    require_series(series)
+    if steps > MAX_STEPS or series * steps > MAX_CELLS:
+        raise ForecastError(
+            f"{series:,} series of {steps:,} steps are more than the limit of {MAX_STEPS:,} steps and "
+            f"{MAX_CELLS:,} values. Set a longer data.step, or give fewer series."
+        )
+
+
+def require_nesting(depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise ForecastError(f"is nested more than {MAX_NESTING} levels deep. Check that it is the right file.")
