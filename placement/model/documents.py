@@ -29,9 +29,8 @@ def read_document(path: Path, shape: type[T]) -> T:
         raise PlacementError(f"{path}: expected keys such as {', '.join(_keys_at(shape, ())[:4])} at the top level.")
     version = content.pop("format", FORMAT)
     if version not in (FORMAT, str(FORMAT), str(float(FORMAT))):
-        raise PlacementError(
-            f"{path}: has format {_shown(version)}, and this version reads format {FORMAT}. Upgrade vnfcast."
-        )
+        remedy = "Upgrade vnfcast." if isinstance(version, int | str) and str(version).isdigit() else "Correct it."
+        raise PlacementError(f"{path}: has format {_shown(version)}, and this version reads format {FORMAT}. {remedy}")
     try:
         document = TypeAdapter(shape).validate_python(content)
     except ValidationError as error:

@@ -1,6 +1,7 @@
 """Nodes and links from the named attributes that GML, GraphML, node-link JSON and tables give them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from placement.errors import PlacementError
@@ -11,10 +12,12 @@ from placement.networks.topology import Span
 
 Attributes = Mapping[str, str]
 
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\x1b\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
+
 
 def tidy(text: str) -> str:
-    """Without the padding and the invisible marks that spreadsheets and web pages leave."""
-    return re.sub("[\0\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]", "", text).replace("\u00a0", " ").strip()
+    """Without the padding and the invisible marks that spreadsheets and web pages leave, and with accents composed."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\u00a0", " ").strip())
 
 
 def flag(source: Source, place: str | None, name: str, text: str) -> bool:

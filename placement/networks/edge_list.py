@@ -29,6 +29,7 @@ _ENDS = [
         (rf"{_THING}[a1]|a{_THING}|u", rf"{_THING}[bz2]|[bz]{_THING}|v"),
     )
 ]
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 Line = tuple[int, list[str]]
 
@@ -45,6 +46,7 @@ def read_edge_list(path: str | Path) -> Topology:
 def from_edge_list(source: Source) -> Topology:
     separator, start, header, ends = _header(source)
     rows = _rows(source, separator, start, header, ends)
+    header, rows = _with_units(header, rows, ends)
     read = {name: position for position, name in enumerate(header) if column_of(name)}
     if repeated := [name for name in read if header.count(name) > 1]:
         raise source.error(f"line {start}", f"has two columns named {repeated[0]}. Keep one.")
@@ -98,11 +100,21 @@ def _rows(source: Source, separator: str, start: int, header: list[str], ends: t
         elif cells != header:
             rows.append((number, cells + [""] * (len(header) - len(cells))))
             require_size(source, 0, len(rows))
+    if rows and not all(rows[-1][1][end] for end in ends) and _TOTAL.fullmatch(next(filter(None, rows[-1][1]))):
+        source.note(f"skipped the total on line {rows.pop()[0]}.")
     if comments:
         source.note(f"skipped {comments} comment line{'s' * (comments > 1)}.")
     if not rows:
         raise source.error(None, "has a header but no links. Add a line for each link.")
     return rows
+
+
+def _with_units(header: list[str], rows: list[Line], ends: tuple[int, int]) -> tuple[list[str], list[Line]]:
+    """A row of units below the header becomes part of it."""
+    first = rows[0][1]
+    joined = [f"{name} {unit}".strip() for name, unit in zip(header, first, strict=False)]
+    known = all(column_of(both) for name, both in zip(header, joined, strict=True) if column_of(name))
+    return (joined, rows[1:]) if known and joined != header and not any(first[end] for end in ends) else (header, rows)
 
 
 def _lines(source: Source, separator: str, skip: int = 0) -> Iterator[Line]:

@@ -15,6 +15,7 @@ from placement.networks.source import Source
 from placement.networks.topology import Topology
 
 _OPENING = 100_000  # characters within which a format shows itself
+_DOCUMENTS = re.compile(r"\.(json|ya?ml)(\.gz)?$", re.IGNORECASE)
 
 
 def read_topology(path: str | Path) -> Topology:
@@ -31,7 +32,7 @@ def read_topology(path: str | Path) -> Topology:
 
     if opening.startswith("<"):
         return _from_xml(source)
-    if opening.startswith(("{", "[")) or has_line(r"""["']?(nodes|links|servers)["']?[ \t]*:\s*[-\[#&]"""):
+    if opening.startswith("{") or _DOCUMENTS.search(source.path.name) or has_line(r"(nodes|links):\s*[-\[#&]"):
         return _from_document(source)
     if has_line(r"\?SNDlib|NODES[ \t]*\([ \t]*$"):
         return from_sndlib_text(source)

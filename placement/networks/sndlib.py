@@ -11,7 +11,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from placement.model.network import Node
-from placement.networks.attributes import on_earth, span_of
+from placement.networks.attributes import on_earth, span_of, tidy
 from placement.networks.draft import Draft
 from placement.networks.markup import text_at
 from placement.networks.quantities import column_of
@@ -52,7 +52,7 @@ def from_sndlib_text(source: Source) -> Topology:
 
 def from_sndlib_xml(source: Source, root: Element) -> Topology:
     sites = [
-        _Site(f"node {number}", node.get("id", "").strip(), text_at(node, "*/x"), text_at(node, "*/y"))
+        _Site(f"node {number}", tidy(node.get("id", "")), text_at(node, "*/x"), text_at(node, "*/y"))
         for number, node in enumerate(root.iterfind("networkStructure/nodes/node"), 1)
     ]
     parts = ("source", "target", "preInstalledModule/capacity")
@@ -69,7 +69,7 @@ def _sections(source: Source) -> dict[str, list[tuple[str, ...]]]:
     found: dict[str, list[tuple[str, ...]]] = defaultdict(list)
     section = None
     for number, text in enumerate(source.text.split("\n"), 1):
-        place, line = f"line {number}", " ".join(re.findall(r"[()]|[^\s()]+", text.partition("#")[0]))
+        place, line = f"line {number}", " ".join(re.findall(r"[()]|[^\s()]+", tidy(text).partition("#")[0]))
         opening = _SECTION.fullmatch(line)
         if opening and (section is None or opening[1].upper() in _LINES):
             section = None if opening["empty"] else opening[1].upper()

@@ -81,6 +81,7 @@ def test_an_edge_list_keeps_directions_and_merges_parallel_links(read):
         "sep=;\nFrom;To;Bandwidth (Gbit/s);Latency [µs]\nZürich;b;2,5;500\n",
         "src_node|dst_node|speed_bps|delay_s\n# core\nZürich|b|2.5E+09|0.0005\n",
         "Node A,Node Z,Link speed,Latency,Owner\nZürich,b,2.5G,0.5 ms,us\n",
+        "source,target,capacity,delay\n,,Gbit/s,us\nZu\u0308rich,b,2.5,500\nTotal,,2.5,500\n",
         "# source target bw delay\nZürich   b 2500 .5\n",
         "source,target,capacity (MB/s),length_km\nZürich,b,312.5,99.9308193333333\n",
     ],

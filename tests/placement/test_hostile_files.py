@@ -1,0 +1,137 @@
+"""Files that are damaged, too large or made to do harm give a result or a PlacementError."""
+
+import gzip
+import json
+import re
+from contextlib import suppress
+
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from placement import PlacementError, read_plan, read_problem
+from placement.networks import draft
+from placement.networks.equipment import Equipment, Need
+from placement.networks.files import read_topology
+from placement.workload.catalogue import read_catalogue
+from tests.placement.network_samples import GRAPHML, OWN_FORM, SAMPLES
+
+SERVICES = "functions: [{id: fw, load: {cpu: 0.5}}]\nservices: [{id: web, chain: [fw], max_delay: 40}]\n"
+PROBLEM = OWN_FORM + SERVICES.replace("max_delay: 40", "demands: [{id: d, source: a, target: dc, rate: 8}]")
+PLAN = '{"routes": [{"demand": "d", "service": "web", "servers": ["big"], "legs": [["a"], ["a", "dc"]]}], "sync": []}'
+SPLINTERS = [
+    *"\"'[]{}()<>,;:#&*!-\n\t\0", "", "null", "NaN", "inf", "1e999", "-1", "9" * 5000, "[]", "{}", "[[1]]", "true",
+    "\\ud800", "&#xD800;", "&#99999999;", "*a", "&a", "<<", "!!int", "é", "²", "graph", "id", "\udcff",
+]  # fmt: skip
+
+
+def installed(path):
+    topology = read_topology(path)
+    str(topology).encode()
+    return Equipment().install(topology, {}, {"cpu": Need(1)})
+
+
+READERS = {
+    **{kind: (installed, text) for kind, text in SAMPLES.items()},
+    "own_form": (installed, OWN_FORM),
+    "problem.yaml": (read_problem, PROBLEM),
+    "problem.json": (read_problem, json.dumps(yaml.safe_load(PROBLEM))),
+    "plan.json": (read_plan, PLAN),
+    "services.yaml": (lambda path: read_catalogue(path, {"a>b": ("a", "b")}), SERVICES),
+}
+
+
+@st.composite
+def damaged(draw, text):
+    """A few words or marks replaced, then perhaps packed, and perhaps cut short."""
+    parts = re.findall(r'"[^"]*"|[\w.]+|\W', text)
+    for _ in range(draw(st.integers(1, 3))):
+        parts[draw(st.integers(0, len(parts) - 1))] = draw(st.sampled_from(SPLINTERS) | st.sampled_from(parts))
+    raw = draw(st.sampled_from([bytes, bytes, gzip.compress]))("".join(parts).encode(errors="surrogateescape"))
+    return raw[: draw(st.sampled_from([None, None, None, len(raw) - 1, len(raw) // 2]))]
+
+
+@pytest.mark.parametrize("name", READERS)
+@given(data=st.data())
+def test_a_damaged_file_never_gives_a_traceback(tmp_path, name, data):
+    read, text = READERS[name]
+    (path := tmp_path / name).write_text(text, "utf-8")
+    assert read(path)
+    path.write_bytes(data.draw(damaged(text)))
+    try:
+        read(path)
+    except PlacementError as error:
+        assert str(error).startswith(str(path))
+
+
+@given(st.binary())
+def test_any_bytes(tmp_path, raw):
+    (path := tmp_path / "file").write_bytes(raw)
+    with suppress(PlacementError):
+        assert read_topology(path).nodes
+
+
+ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
+MERGE_BOMB = "a0: &a0 {x: 1}\n" + "".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}]}}\n" for n in range(60))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("p.yaml", ALIAS_BOMB, "limit of 5,000,000 values"),
+        ("p.yaml", MERGE_BOMB, "limit of 5,000,000 values"),
+        ("p.yaml", "nodes: &a [*a]", "limit of 5,000,000 values"),
+        ("p.yaml", "nodes: " + "[" * 70 + "]" * 70, "limit of 64 levels"),
+        ("p.json", '{"nodes": ' + "[" * 100_000, "nested too deeply"),
+        ("p.yaml", "nodes: " + "[" * 100_000, "nest"),
+        ("p.yaml", PROBLEM.replace("delay: 4", "delay: 4, delay: 5"), 'line 5: the key "delay" appears twice'),
+        ("p.json", '{"nodes": [{"id": "a", "lat": 1, "lat": 2}]}', 'in "a": the key "lat" appears twice'),
+        ("p.yaml", PROBLEM.replace("52.3", "NaN"), r"nodes\[0\].lat: NaN"),
+        ("p.json", READERS["problem.json"][1].replace("52.3", "NaN"), r"nodes\[0\].lat: NaN"),
+        ("p.yaml", "nodes: !!python/object/apply:os.getcwd []", "Remove the tag"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_document_that_would_exhaust_or_mislead_is_refused(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(PlacementError, match=message):
+        read_problem(tmp_path / name)
+
+
+def test_aliases_in_ordinary_use_are_read(tmp_path):
+    text = PROBLEM.replace("- {source: a, target: dc,", "- &up {source: a, target: dc,")
+    (tmp_path / "p.yaml").write_text(text.replace("{source: dc, target: 007}", "{<<: *up, source: dc, target: a}"))
+    assert read_problem(tmp_path / "p.yaml").network.link["dc", "a"].delay == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("graph [" + " a [" * 100_000, "limit of 64 levels"),
+        ("<graphml>" + "<a>" * 100_000, "limit of 64 levels"),
+        (GRAPHML.replace("<graphml", '<!DOCTYPE g [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><graphml'), "entities"),
+        (GRAPHML.replace("<graphml", '<!DOCTYPE g [<!ENTITY a SYSTEM "secret.txt">]><graphml'), "entities"),
+    ],
+    ids=["gml", "xml", "inner entity", "outer entity"],
+)
+def test_a_network_that_would_exhaust_or_leak_is_refused(tmp_path, text, message):
+    (tmp_path / "net").write_text(text, "utf-8")
+    with pytest.raises(PlacementError, match=message):
+        read_topology(tmp_path / "net")
+
+
+@pytest.mark.parametrize(("read", "limit"), [(read_topology, 64), (read_problem, 256)])
+def test_a_small_file_that_unpacks_to_gigabytes_is_refused(tmp_path, read, limit):
+    (tmp_path / "net.gz").write_bytes(gzip.compress(b" " * 10_000_000) * 500)
+    with pytest.raises(PlacementError, match=f"limit of {limit} MB"):
+        read(tmp_path / "net.gz")
+
+
+@pytest.mark.parametrize("limit", ["nodes", "links"])
+@pytest.mark.parametrize("kind", [*SAMPLES, "own_form"])
+def test_each_reader_holds_the_limits_on_nodes_and_links(tmp_path, monkeypatch, kind, limit):
+    monkeypatch.setattr(draft, f"MAX_{limit.upper()}", 2)
+    (tmp_path / "net").write_text(READERS[kind][1], "utf-8")
+    with pytest.raises(PlacementError, match=f"limit of 2 {limit}"):
+        read_topology(tmp_path / "net")
