@@ -1,7 +1,7 @@
 """From config to typed values. Hydra passes on whatever was typed, so every value is checked here."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
 from typing import Any, TypeVar, cast
 
@@ -11,6 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from pydantic import ConfigDict, TypeAdapter, ValidationError, validate_call
 
 from pipelines.errors import CommandError
+from pipelines.keys import no_such_key
 
 T = TypeVar("T")
 
@@ -45,7 +46,7 @@ def call(target: Callable[..., T], key: str, arguments: dict[str, Any], **extra:
             return cast(T, target(**checked))
         return validate_call(config=options)(target)(**arguments, **extra)
     except ValidationError as error:
-        raise _refusal(key, error) from None
+        raise _refusal(key, error, set(inspect.signature(target).parameters) - set(extra)) from None
 
 
 def _arguments_of(kind: type) -> Callable[..., dict[str, Any]]:
@@ -64,15 +65,20 @@ def choice(group: str) -> str:
     return str(HydraConfig.get().runtime.choices.get(group))
 
 
+def overrides(hydra: Any) -> list[str]:
+    """The command line as it was typed, from Hydra's own config."""
+    return cast(list[str], OmegaConf.to_container(hydra.overrides.task))
+
+
 def was_given(key: str) -> bool:
     """Whether the command line sets this key, or one below it."""
-    keys = (override.lstrip("+~").partition("=")[0] for override in HydraConfig.get().overrides.task)
+    keys = (override.lstrip("+~").partition("=")[0] for override in overrides(HydraConfig.get()))
     return any(given == key or given.startswith(f"{key}.") for given in keys)
 
 
-def _refusal(key: str, error: ValidationError) -> CommandError:
+def _refusal(key: str, error: ValidationError, known: Iterable[str] = ()) -> CommandError:
     fault = error.errors()[0]
     name = f"{key}.{fault['loc'][0]}" if fault["loc"] and isinstance(fault["loc"][0], str) else key
     if fault["type"] == "unexpected_keyword_argument":
-        return CommandError(f"There is no key {name}. See --help for the keys.")
+        return CommandError(no_such_key(name, (f"{key}.{other}" for other in known)))
     return CommandError(f"{name}={fault['input']!r} is not allowed. {fault['msg']}.")

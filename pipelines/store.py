@@ -1,24 +1,30 @@
 """Opening MLflow's store safely, also from several processes at once."""
 
-import hashlib
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from filelock import FileLock
-
+from pipelines.command import INVOCATION
 from pipelines.errors import CommandError
+from pipelines.results import locked, settle
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
-COMMAND_TAG = "vnfcast.command"
+COMMAND_TAG, JOB_TAG, FOLDER_TAG = "vnfcast.command", "vnfcast.job", "vnfcast.output_dir"
+_ENVIRONMENT = {
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "4",  # MLflow's 7 wait four minutes on a mistyped address.
+}
 
 
 @dataclass(frozen=True)
@@ -30,33 +36,45 @@ class Store:
     @classmethod
     def open(cls, name: str) -> "Store":
         """The store that MLFLOW_TRACKING_URI names, or else `mlflow.db` and `mlruns/` in the current folder."""
-        os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+        for variable, setting in _ENVIRONMENT.items():
+            os.environ.setdefault(variable, setting)
         from mlflow import MlflowClient
-        from mlflow.exceptions import MlflowException
-        from sqlalchemy.exc import SQLAlchemyError
 
         for chatty in ("mlflow", "alembic"):
-            logging.getLogger(chatty).setLevel(logging.ERROR)
+            logging.getLogger(chatty).setLevel(logging.CRITICAL)  # What they log as errors, they raise as well.
         root, chosen = Path.cwd(), os.environ.get("MLFLOW_TRACKING_URI")
         uri, artifacts = chosen or _sqlite(root / "mlflow.db"), None if chosen else (root / "mlruns").as_uri()
-        try:
-            with locked(uri):
-                if not chosen and not (root / "mlflow.db").exists():
-                    # A first migration that is interrupted, or run twice at once, ruins the database for good.
-                    with tempfile.TemporaryDirectory(dir=root, prefix=".mlflow", ignore_cleanup_errors=True) as folder:
-                        MlflowClient(_sqlite(Path(folder, "new.db"))).search_experiments()
-                        Path(folder, "new.db").replace(root / "mlflow.db")
-                client = MlflowClient(uri)
-                return cls(client, _experiment(client, name, artifacts), uri)
-        except (MlflowException, SQLAlchemyError) as error:
-            cause = str(error).splitlines()[0][:400]
-            raise CommandError(f"The MLflow store {uri} cannot be opened: {cause} Check MLFLOW_TRACKING_URI.") from None
+        with _explaining(uri, "opened", "Check MLFLOW_TRACKING_URI and the free space."), locked(uri):
+            if not chosen and not (root / "mlflow.db").exists():
+                # A first migration that is interrupted, or run twice at once, ruins the database for good.
+                with tempfile.TemporaryDirectory(dir=root, prefix=".mlflow", ignore_cleanup_errors=True) as folder:
+                    MlflowClient(_sqlite(Path(folder, "new.db"))).search_experiments()
+                    Path(folder, "new.db").replace(root / "mlflow.db")
+            client = MlflowClient(uri)
+            return cls(client, _experiment(client, name, artifacts), uri)
+
+    def explaining(self) -> AbstractContextManager[None]:
+        """Turns a failure of the store into a CommandError."""
+        return _explaining(self.uri, "written", "Check the free space, or the server.")
+
+    def sweep_run(self, command: str) -> str:
+        """The run under which this sweep's runs are grouped. Whichever job comes first makes it."""
+        sweep = Path(os.environ[INVOCATION]).name
+        with self.explaining(), locked(self.uri):
+            if found := self.client.search_runs([self.experiment], f"tags.`vnfcast.sweep` = '{sweep}'"):
+                return found[0].info.run_id
+            tags = {"vnfcast.sweep": sweep}
+            return self.client.create_run(self.experiment, tags=tags, run_name=f"{command} sweep").info.run_id
+
+    def children(self, parent: str) -> list["Run"]:
+        return self.client.search_runs([self.experiment], f"tags.`mlflow.parentRunId` = '{parent}'", max_results=50_000)
 
     def train_folder(self, reference: str | None, scratch: Path) -> Path:
         """The results of a train run, given as its folder, its id, or None or "latest" for the last that finished."""
         from mlflow.exceptions import MlflowException
 
         if reference not in (None, "latest") and Path(reference).exists():
+            settle(Path(reference))
             return Path(reference)
         if reference in (None, "latest"):
             finished = f"tags.`{COMMAND_TAG}` = 'train' and attributes.status = 'FINISHED'"
@@ -67,6 +85,8 @@ class Store:
                 raise CommandError("No train run has finished here. Run python -m pipelines.train first.")
             reference = runs[0].info.run_id
         try:
+            if (status := self.client.get_run(reference).info.status) != "FINISHED":
+                raise CommandError(f"The run {reference} is {status.lower()}, not finished. Give one that is.")
             return Path(self.client.download_artifacts(reference, "", str(scratch)))
         except (MlflowException, OSError):
             raise CommandError(
@@ -79,11 +99,15 @@ class Store:
 
 
 @contextmanager
-def locked(uri: str) -> Iterator[None]:
-    with FileLock(
-        Path(tempfile.gettempdir(), f"vnfcast-{hashlib.sha256(uri.encode()).hexdigest()[:16]}.lock"), mode=0o666
-    ):
+def _explaining(uri: str, verb: str, remedy: str) -> Iterator[None]:
+    from mlflow.exceptions import MlflowException
+    from sqlalchemy.exc import SQLAlchemyError
+
+    try:
         yield
+    except (MlflowException, SQLAlchemyError) as error:
+        message = f"The MLflow store {uri} cannot be {verb}: {str(error).splitlines()[0][:400].rstrip('.')}. {remedy}"
+        raise CommandError(re.sub(r"//[^/@\s]*@", "//", message)) from None  # without any password
 
 
 def _sqlite(path: Path) -> str:
@@ -91,9 +115,14 @@ def _sqlite(path: Path) -> str:
 
 
 def _experiment(client: "MlflowClient", name: str, artifacts: str | None) -> str:
-    experiment = client.get_experiment_by_name(name)
-    if experiment is None:
-        return client.create_experiment(name, artifact_location=artifacts)
+    from mlflow.exceptions import MlflowException
+
+    if (experiment := client.get_experiment_by_name(name)) is None:
+        try:
+            return client.create_experiment(name, artifact_location=artifacts)
+        except MlflowException:  # Another machine may have come first.
+            if (experiment := client.get_experiment_by_name(name)) is None:
+                raise
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
     if (

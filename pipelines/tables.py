@@ -13,11 +13,12 @@ def write_for_programs(frame: pd.DataFrame, path: Path) -> None:
 
 
 def write_for_spreadsheets(frame: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = frame.astype(object).map(
-        lambda cell: f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
-    )
-    safe.to_csv(path, index=False, lineterminator="\n")
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, in the header too."""
+    frame.astype(object).map(_as_text).rename(columns=_as_text).to_csv(path, index=False, lineterminator="\n")
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 
 
 def read_rates(path: Path, names: list[str], rates: list[str]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 # @package _global_
 seed: 0
 output_dir: null  # null makes a new folder under outputs/
+cluster: null  # a Dask scheduler's address, as in tcp://10.0.0.5:8786; null stays on this machine
 mlflow:
   experiment: vnfcast
   run_name: null
@@ -13,12 +14,3 @@ hydra:
     dir: ${oc.env:VNFCAST_INVOCATION}
     subdir: .
   output_subdir: null
-  help:
-    template: |
-      ${hydra.help.header}
-      Choose from each group with group=option:
-
-      $APP_CONFIG_GROUPS
-      Set any key with key=value, and sweep with --multirun key=a,b:
-
-      $CONFIG

@@ -1,0 +1,35 @@
+"""SIGTERM stops the work as Ctrl-C does. Unlike after Ctrl-C, a solver's best plan so far is not kept."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_received = threading.Event()
+
+
+@contextmanager
+def on_sigterm_interrupt() -> Iterator[None]:
+    """A second SIGTERM ends the process at once."""
+
+    def interrupt(*_: object) -> None:
+        _received.set()
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    _received.clear()
+    earlier = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)
+
+
+def was_terminated() -> bool:
+    return _received.is_set()
+
+
+def stop_if_terminated() -> None:
+    """For after work that may have caught the interrupt and gone on."""
+    if was_terminated():
+        raise KeyboardInterrupt
