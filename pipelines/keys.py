@@ -60,9 +60,12 @@ def refuse_unread(config: DictConfig, command: str) -> None:
     typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task))
     added = [item.lstrip("+").partition("=")[0] for item in typed if item.startswith("+")]
     for key in (key for key in added if key not in hydra.runtime.choices):
-        known, (group, *below) = _keys_of(command), key.split(".")
-        closed = group in ("mlflow", "network") or (group == "services" and hydra.runtime.choices.get(group) == "file")
-        unread = group not in known or (closed and ".".join([group, *below[:1]]) not in known)
+        known, group = _keys_of(command), key.partition(".")[0]
+        owners = known.get(".".join(key.split(".")[:2]))
+        if group == "services" and hydra.runtime.choices.get(group) == "file":
+            unread = "services=file" not in (owners or ())
+        else:
+            unread = group not in known or (group in ("mlflow", "network") and owners is None)
         if unread and not re.search(rf"\$\{{{re.escape(group)}[.}}]", OmegaConf.to_yaml(config)):
             raise CommandError(explain_key(key, command))
 
