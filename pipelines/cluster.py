@@ -1,5 +1,6 @@
 """A Dask cluster as joblib's back end."""
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ def connected(address: str) -> Iterator["Client"]:
         from distributed.comm import CommClosedError
     except ImportError:
         raise CommandError(f"cluster={address} needs Dask. Install it: pip install 'vnfcast[dask]'.") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # What it logs as errors, it raises as well.
     try:
         client = Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError):

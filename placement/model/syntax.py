@@ -1,6 +1,7 @@
 """JSON and YAML text as plain values. Repeated keys, tags, deep nesting and runaway aliases are refused."""
 
 import json
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any, ClassVar
@@ -57,6 +58,8 @@ def _from_json(path: Path, text: str) -> object:
 def _from_yaml(path: Path, text: str) -> object:
     if len(text) > MAX_YAML_BYTES:
         raise PlacementError(f"{path}: is over the limit of {MAX_YAML_BYTES // MEGABYTE} MB for YAML. Give JSON.")
+    # Text copied from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text) if "\xa0" in text else text
     try:
         _screen(path, text)
         return yaml.load(text, _TextLoader)
@@ -76,15 +79,21 @@ class _Collection:
         self.anchor, self.values_before = event.anchor, values_before
         self._is_mapping, self._items = isinstance(event, yaml.MappingStartEvent), 0
         self._keys: set[str] = set()
+        self._key: str | None = None
 
-    def takes(self, event: yaml.NodeEvent) -> bool:
-        """Note the next item. False if it is a key that has come before."""
+    def fault_in(self, event: yaml.NodeEvent) -> str | None:
+        """Note the next item, and say what is wrong with it."""
         self._items += 1
-        if not (self._is_mapping and self._items % 2 and isinstance(event, yaml.ScalarEvent)):
-            return True
-        new = event.value not in self._keys
-        self._keys.add(event.value)
-        return new
+        text = event.value if isinstance(event, yaml.ScalarEvent) else None
+        if self._is_mapping and self._items % 2:
+            self._key = text
+            if text in self._keys:
+                return f'the key "{text[:40]}" appears twice. Keep one.'
+            self._keys.update(() if text is None else [text])
+        elif self._is_mapping and text == "" and self._key and re.match(r"\d|.*:", self._key):
+            # {cpu: 1,500} and {cpu:100} are valid YAML, with the keys "500" and "cpu:100".
+            return f'the key "{self._key[:40]}" has no value. Put a space after a colon, and no comma in a number.'
+        return None
 
 
 def _screen(path: Path, text: str) -> None:
@@ -98,8 +107,7 @@ def _screen(path: Path, text: str) -> None:
             left = entered.pop()
             sizes[left.anchor] = values - left.values_before
         elif isinstance(event, yaml.NodeEvent):
-            if entered and not entered[-1].takes(event):
-                fault = f'the key "{getattr(event, "value", "")[:40]}" appears twice. Keep one.'
+            fault = entered[-1].fault_in(event) if entered else None
             if (tag := getattr(event, "tag", None)) not in _PLAIN_TAGS:
                 fault = f"not valid YAML here (the tag {tag}). Remove the tag."
             if isinstance(event, yaml.CollectionStartEvent):

@@ -5,11 +5,12 @@ networkx's own parser refuses much of the Zoo: parallel links, repeated labels, 
 
 import html
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 from placement.model.text import MAX_DEPTH
 from placement.networks.attributes import flag, node_of, span_of, tidy
-from placement.networks.draft import Draft
+from placement.networks.draft import Draft, require_size
 from placement.networks.source import Source
 from placement.networks.topology import Topology
 
@@ -47,6 +48,7 @@ def from_gml(source: Source) -> Topology:
 
 def _parse(source: Source) -> _Block:
     entered, key, line = [_Block("", "line 1")], None, 1
+    seen: Counter[str] = Counter()
     for match in _TOKEN.finditer(source.text):
         token, place = match[0], f"line {line}"
         line += token.count("\n")
@@ -62,6 +64,8 @@ def _parse(source: Source) -> _Block:
             entered[-1].blocks.append(block := _Block(key.lower(), place))
             entered.append(block)
             key = None
+            seen[block.kind] += 1
+            require_size(source, seen["node"], seen["edge"])
             if len(entered) > MAX_DEPTH:
                 raise source.error(place, f"is nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets.")
         else:

@@ -1,5 +1,6 @@
 """XML text as elements without namespaces. Entities are never expanded or fetched."""
 
+from collections import Counter
 from io import StringIO
 from xml.etree.ElementTree import Element, ParseError
 
@@ -8,16 +9,20 @@ from defusedxml.ElementTree import iterparse
 
 from placement.model.text import MAX_DEPTH
 from placement.networks.attributes import tidy
+from placement.networks.draft import require_size
 from placement.networks.source import Source
 
 
 def parse_xml(source: Source) -> Element:
     """The root element."""
     text, depth = source.text.lstrip(), 0
+    seen: Counter[str] = Counter()
     try:
         for event, element in iterparse(StringIO(text), ("start", "end")):
             element.tag = element.tag.rpartition("}")[2]
             depth += 1 if event == "start" else -1
+            seen[element.tag] += event == "start"
+            require_size(source, seen["node"], seen["edge"] + seen["link"])
             if depth > MAX_DEPTH:
                 raise source.error(None, f"is nested deeper than the limit of {MAX_DEPTH} levels. Check the file.")
     except DefusedXmlException:

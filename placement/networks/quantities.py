@@ -19,7 +19,7 @@ _NAMES: dict[Quantity, str] = {
 }
 _RATE_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _TIMES = {"s": 1e3, "sec": 1e3, "seconds": 1e3, "ms": 1.0, "msec": 1.0, "milliseconds": 1.0, "us": 1e-3, "μs": 1e-3}
-_NUMBER = re.compile(r"\+?([\d.,' \u2019\u202f]*\d[.,]?(?:e[-+]?\d+)?)\s*(\D*)", re.IGNORECASE)
+_NUMBER = re.compile(r"\+?([\d.,' \u2019\u202f]{0,40}\d[.,]?(?:e[-+]?\d{1,3})?)\s{0,9}(\D{0,20})", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -55,7 +55,7 @@ def amount(cell: str, column: Column, decimal: str | None = ".") -> float | None
         return None
     if folded in _UNLIMITED and column.quantity == "capacity":
         return inf
-    if match := _NUMBER.fullmatch(cell[:100]):
+    if match := _NUMBER.fullmatch(cell):
         scale = _scale(column.quantity, match[2]) if match[2] else column.scale
         if scale and (number := _number(match[1], decimal)) is not None and number * scale < inf:
             return number if scale == 1 else float(f"{number * scale:.12g}")
@@ -69,7 +69,7 @@ def decimal_mark(cell: str) -> str | None:
     >>> [decimal_mark(cell) for cell in ("0,5", "1,250.5", "1.000.000", "1,250", "7")]
     [',', '.', ',', None, None]
     """
-    match = _NUMBER.fullmatch(cell[:100])
+    match = _NUMBER.fullmatch(cell)
     if not match or not (marks := re.findall("[.,]", match[1])) or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match[1]):
         return None
     return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]

@@ -17,7 +17,6 @@ from pipelines.errors import CommandError
 from tests.pipelines.processes import free_port, python, wait_for
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.xdist_group("cluster")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 

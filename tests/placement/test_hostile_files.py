@@ -87,6 +87,8 @@ MERGE_BOMB = "a0: &a0 {x: 1}\n" + "".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a
         ("p.yaml", "nodes: " + "[" * 100_000, "nest"),
         ("p.yaml", PROBLEM.replace("delay: 4", "delay: 4, delay: 5"), 'line 5: the key "delay" appears twice'),
         ("p.json", '{"nodes": [{"id": "a", "lat": 1, "lat": 2}]}', 'in "a": the key "lat" appears twice'),
+        ("p.yaml", PROBLEM.replace("cpu: 100", "cpu: 1,500"), 'line 8: the key "500" has no value'),
+        ("p.yaml", PROBLEM.replace("cpu: 100", "cpu:100"), 'line 8: the key "cpu:100" has no value'),
         ("p.yaml", PROBLEM.replace("52.3", "NaN"), r"nodes\[0\].lat: NaN"),
         ("p.json", READERS["problem.json"][1].replace("52.3", "NaN"), r"nodes\[0\].lat: NaN"),
         ("p.yaml", "nodes: !!python/object/apply:os.getcwd []", "Remove the tag"),
@@ -97,6 +99,12 @@ def test_a_document_that_would_exhaust_or_mislead_is_refused(tmp_path, name, tex
     (tmp_path / name).write_text(text)
     with pytest.raises(PlacementError, match=message):
         read_problem(tmp_path / name)
+
+
+def test_no_break_spaces_count_as_spaces_in_yaml(tmp_path):
+    (tmp_path / "plain.yaml").write_text(PROBLEM)
+    (tmp_path / "copied.yaml").write_text(PROBLEM.replace(" ", "\xa0"), "utf-8")
+    assert read_problem(tmp_path / "copied.yaml") == read_problem(tmp_path / "plain.yaml")
 
 
 def test_aliases_in_ordinary_use_are_read(tmp_path):

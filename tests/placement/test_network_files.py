@@ -16,6 +16,7 @@ from placement.networks.named import named_topology
 from placement.networks.topology import Span
 from tests.placement.network_samples import GML, GRAPHML, NODE_LINK, NODES, OWN_FORM, SAMPLES, SNDLIB_TEXT, SPANS
 from tests.placement.problems import random_problem
+from tests.test_docs import blocks
 
 
 @pytest.fixture
@@ -168,3 +169,9 @@ def test_the_topology_zoo(shared):
     for name in ("Abilene", "AttMpls", "Geant2012", "Nsfnet", "Palmetto"):
         hops = {(span.source, span.target) for span in topologies[f"{name}.gml"].spans}
         assert hops >= {(span.source, span.target) for span in named_topology(f"topozoo/{name}").spans}
+
+
+def test_the_examples_in_the_docs(read):
+    (edge_list,), (own_form,) = blocks("network-files.md", "csv"), blocks("network-files.md", "yaml")
+    assert {Span("Zürich", "Bern", 12_500, 0.7), Span("Chur", "Zürich")} < set(read(edge_list).spans)
+    assert list(Equipment().install(read(own_form), {}, {})[0].server) == ["rack1", "rented"]
