@@ -106,7 +106,11 @@ def _explaining(uri: str, verb: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except (MlflowException, SQLAlchemyError) as error:
-        message = f"The MLflow store {uri} cannot be {verb}: {str(error).splitlines()[0][:400].rstrip('.')}. {remedy}"
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        summary = str(cause).partition("\n")[0][:400].rstrip(".")
+        message = f"The MLflow store {uri} cannot be {verb}: {summary}. {remedy}"
         raise CommandError(re.sub(r"//[^/@\s]*@", "//", message)) from None  # without any password
 
 
