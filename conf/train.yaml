@@ -11,6 +11,7 @@ defaults:
 horizon: 6  # steps to forecast
 holdout: null  # steps to backtest on; null is a fifth of the history, a week at most; 0 skips the backtest
 from_run: null  # a train run's id or output folder, or "latest": use its model and do not train
+checkpoint_dir: .  # where an interrupted run leaves its progress, for the same command to go on from; null keeps none
 
 hydra:
   help:

@@ -6,6 +6,7 @@
 True
 """
 
+from forecasting.checkpoints import checkpointing
 from forecasting.errors import ForecastError
 from forecasting.evaluation import backtest, score, score_series
 from forecasting.forecast import Forecast
@@ -17,7 +18,8 @@ from forecasting.models.blend import Blend
 from forecasting.models.boosted import Boosted
 from forecasting.models.ets import Ets
 from forecasting.models.fourier import Fourier
-from forecasting.models.lstm import Lstm, PaperLstm
+from forecasting.models.lstm import Lstm
+from forecasting.models.lstm_paper import PaperLstm
 from forecasting.traces.alibaba import generate_cluster_load, read_alibaba
 from forecasting.traces.generated import generate_traffic
 from forecasting.traces.grid import to_grid
@@ -27,7 +29,7 @@ from forecasting.traffic import Traffic
 
 __all__ = [
     "Blend", "Boosted", "Conformal", "Ets", "FittedModel", "Forecast", "ForecastError", "Forecaster", "Fourier",
-    "LastValue", "Lstm", "Model", "PaperLstm", "SeasonalNaive", "Sigma", "Traffic", "backtest",
+    "LastValue", "Lstm", "Model", "PaperLstm", "SeasonalNaive", "Sigma", "Traffic", "backtest", "checkpointing",
     "generate_cluster_load", "generate_traffic", "read_alibaba", "read_link_states", "read_traffic", "score",
     "score_series", "to_grid",
 ]  # fmt: skip

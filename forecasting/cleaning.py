@@ -20,19 +20,23 @@ def find_spikes(traffic: Traffic, known: int) -> NDArray[np.bool_]:
     """
     values, window = traffic.values, max(traffic.week, 28)
     count, steps = values.shape
-    # The three highest of the block being filled, and of the one before it: a past of one to two windows.
-    highest = np.zeros((6, count))
-    reference = np.zeros_like(values)
-    for step in range(steps):
-        if step % window == 0:
-            highest[3:], highest[:3] = highest[:3].copy(), 0.0
-        reference[:, step] = np.partition(highest, 3, axis=0)[3]
-        newcomer = np.nan_to_num(values[:, step])
-        for rank in range(3):
-            highest[rank], newcomer = np.maximum(highest[rank], newcomer), np.minimum(highest[rank], newcomer)
+    # A step's past is its own block so far and the block before: one to two windows.
+    reference, carried = np.empty_like(values), np.zeros_like(values, shape=(count, 3))
+    for first in range(0, steps, window):
+        block = np.nan_to_num(values[:, first : first + window])
+        reference[:, first : first + window] = _third_highest(np.hstack([carried, block]))[:, 2:-1]
+        carried = np.partition(np.pad(block, ((0, 0), (3, 0))), -3)[:, -3:]
     if (opening := min(_SETTLING, known, steps)) >= 4:
         reference[:, :opening] = np.sort(np.nan_to_num(values[:, :opening]))[:, [-3 if opening > 5 else -2]]
     return (values > SPIKE * reference) & (reference > 0)
+
+
+def _third_highest(values: Floats) -> Floats:
+    """Of each row so far, or 0. Each pass takes out the running maximum, and leaves what it displaced."""
+    for _ in range(2):
+        highest = np.maximum.accumulate(values, axis=1)
+        values = np.minimum(values, np.pad(highest[:, :-1], ((0, 0), (1, 0))))
+    return np.maximum.accumulate(values, axis=1)
 
 
 def without_spikes(traffic: Traffic, known: int) -> Traffic:

@@ -17,7 +17,8 @@ from forecasting.models.blend import FittedBlend
 from forecasting.models.boosted import FittedBoosted
 from forecasting.models.ets import FittedEts
 from forecasting.models.fourier import Basis, FittedFourier
-from forecasting.models.lstm import FittedLstm, FittedPaperLstm
+from forecasting.models.lstm import FittedLstm
+from forecasting.models.lstm_paper import FittedPaperLstm
 from forecasting.models.trees import Forest
 
 FORMAT = 1

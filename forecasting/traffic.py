@@ -71,6 +71,8 @@ class Traffic:
 
     def select(self, names: Sequence[str]) -> "Traffic":
         """These series in this order. One that is absent is all gaps."""
+        if tuple(names) == self.names:
+            return self
         return replace(self, names=tuple(names), values=self.to_wide().reindex(columns=names).to_numpy(float).T)
 
     def to_wide(self) -> pd.DataFrame:

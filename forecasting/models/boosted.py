@@ -1,14 +1,18 @@
 """One gradient-boosted model for all series and steps."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 
+from forecasting.checkpoints import Arrays, Checkpoint
 from forecasting.cleaning import from_log, to_log, typical_level
 from forecasting.errors import require_whole
 from forecasting.models.base import require_history
 from forecasting.models.features import Features, lagged
+from forecasting.models.shifts import across_shifts
 from forecasting.models.trees import Forest
+from forecasting.shards import fit_in_shards
 from forecasting.traffic import Floats, Ints, Traffic, gather
 
 _ROWS_AT_ONCE = 400_000
@@ -31,9 +35,15 @@ class Boosted:
         require_whole("The boosted model", trees=self.trees, leaves=self.leaves, rows=self.rows)
 
     def fit(self, history: Traffic, horizon: int, *, seed: int = 0) -> "FittedBoosted":
+        require_history("boosted", history, horizon + 8)
+        # The series share one model, and so form one shard.
+        trees = fit_in_shards(partial(self._learn, horizon, seed), history, len(history.names), (self, horizon, seed))
+        forest = Forest(trees.pop("baseline").item(), **trees) if trees else None
+        return FittedBoosted(typical_level(history.values), forest)
+
+    def _learn(self, horizon: int, seed: int, history: Traffic, checkpoint: Checkpoint) -> Arrays:
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        require_history("boosted", history, horizon + 8)
         level, random = typical_level(history.values), np.random.default_rng(seed)
         inputs = _Inputs(history, level, horizon)
         now = inputs.features.logs[:, : len(history) - 1]
@@ -46,7 +56,7 @@ class Boosted:
         change = actual[series, later] - now[series, steps]
         known = ~np.isnan(change)
         if not known.any():
-            return FittedBoosted(level, None)
+            return {}
         rows = inputs.rows(series[known], steps[known], later[known])
         rows[:, np.isnan(rows).all(axis=0)] = 0.0
         regressor = HistGradientBoostingRegressor(
@@ -59,7 +69,7 @@ class Boosted:
             early_stopping=False,
             random_state=seed,
         )
-        return FittedBoosted(level, Forest.of(regressor.fit(rows, change[known])))
+        return {name: np.atleast_1d(x) for name, x in asdict(Forest.of(regressor.fit(rows, change[known]))).items()}
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +88,7 @@ class FittedBoosted:
             now = origins[origin] - 1
             change = self.forest.predict(inputs.rows(series, now, now + 1 + ahead))
             flat[block] = inputs.features.logs[series, now] + change * inputs.varies[series, now]
-        return from_log(logs, self.level)
+        return across_shifts(from_log(logs, self.level), traffic, self.level, origins)
 
 
 class _Inputs:

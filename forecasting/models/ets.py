@@ -4,13 +4,15 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from joblib import Parallel, delayed
 
+from forecasting.checkpoints import Arrays, Checkpoint
 from forecasting.cleaning import filled, from_log, to_log, typical_level
 from forecasting.errors import require_whole
 from forecasting.models.base import require_history
+from forecasting.shards import fit_in_shards
 from forecasting.traffic import Floats, Ints, Traffic, targets
 
+_SHARD_VALUES = 10_000
 _LEAST_SMOOTHING = 0.1  # A steady history would freeze the level, at its first value and through any later jump.
 
 
@@ -25,11 +27,17 @@ class Ets:
 
     def fit(self, history: Traffic, horizon: int, *, seed: int = 0) -> "FittedEts":
         require_history("ets", history, 10)
-        level = typical_level(history.values)
-        logs = to_log(filled(history.values), level)[:, -max(50, self.days * history.day) :]
-        jobs = -1 if logs.size > 100_000 else 1
-        estimates = Parallel(jobs)(delayed(_estimate)(series[~np.isnan(series)], history.day) for series in logs)
-        return FittedEts(level, *np.array(estimates).T)
+        steps = min(len(history), self._steps(history))
+        jobs = -1 if len(history.names) * steps > 100_000 else None
+        fitted = fit_in_shards(self._learn, history, max(1, _SHARD_VALUES // steps), self, jobs)
+        return FittedEts(typical_level(history.values), *fitted["smoothing"].T)
+
+    def _steps(self, history: Traffic) -> int:
+        return max(50, self.days * history.day)
+
+    def _learn(self, history: Traffic, checkpoint: Checkpoint) -> Arrays:
+        logs = to_log(filled(history.values), typical_level(history.values))[:, -self._steps(history) :]
+        return {"smoothing": np.array([_estimate(series[~np.isnan(series)], history.day) for series in logs])}
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from forecasting.cleaning import from_log, to_log, typical_level
 from forecasting.errors import require_whole
 from forecasting.models.base import require_history
+from forecasting.models.shifts import across_shifts, lasting_factor
 from forecasting.traffic import Floats, Ints, Traffic, gather, targets
 
 _REWEIGHTINGS = 6
@@ -18,13 +19,15 @@ class Fourier:
     """Daily and weekly harmonics and a trend in ln(t), fitted robustly to the log rate.
 
     Each series gets the order, and weekly terms or none, that best forecast the last fifth of its history. A period
-    is used once the history holds two of it. `order` fixes the daily order instead.
+    is used once the history holds two of it. `order` fixes the daily order instead. With it, or with
+    `follow=False`, the forecast is the curve alone, as in the paper.
     """
 
     max_order: int = 6
     order: int | None = None
     half_life: float = 7.0  # days after which a value counts half as much in the fit
     correct: bool = False  # add the recent errors, fading with the steps ahead
+    follow: bool | None = None  # follow a lasting change of level; None does so unless `order` is fixed
 
     def __post_init__(self) -> None:
         require_whole("The fourier model", 0, max_order=self.max_order, order=self.order or 0)
@@ -53,9 +56,10 @@ class Fourier:
             chosen = np.flatnonzero(choice == number)
             weights[np.ix_(chosen, use)] = _regress(design[:, use], logs[chosen], recency)
         weights[np.isnan(logs).all(axis=1)] = np.nan
-        span = pd.DataFrame(logs.T).agg(["min", "max"]).to_numpy()
+        span = np.stack([np.fmin.reduce(logs, axis=1), np.fmax.reduce(logs, axis=1)])
         carry = _carry(logs - weights @ design.T, horizon) if self.correct else None
-        return FittedFourier(basis, level, weights, span, np.array(orders)[choice, 0], carry)
+        follow = self.order is None if self.follow is None else self.follow
+        return FittedFourier(basis, level, weights, span, np.array(orders)[choice, 0], carry, follow)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +91,7 @@ class FittedFourier:
     span: Floats  # (2, series): the lowest and highest log seen; the curve is held there, for hours never observed
     order: Ints  # (series,): daily harmonics
     carry: Floats | None  # (series, 2, horizon): how much of the last error, and of the recent ones, lasts
+    follow: bool = False
 
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
         curve = self.weights @ self.basis.design(traffic.days(np.arange(len(traffic) + horizon))).T
@@ -95,7 +100,11 @@ class FittedFourier:
         if self.carry is not None:
             errors = _recent(to_log(traffic.values, self.level) - curve[:, : len(traffic)])
             logs += errors[:, origins - 1] @ self.carry
-        return from_log(logs, self.level)
+        rates = from_log(logs, self.level)
+        if self.follow and self.carry is None:
+            expected = from_log(curve[:, : len(traffic)], self.level)
+            rates *= lasting_factor(traffic, expected, self.level)[:, origins - 1, None]
+        return across_shifts(rates, traffic, self.level, origins) if self.follow else rates
 
 
 def _regress(design: Floats, logs: Floats, recency: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Many small LSTMs, one for each series, stepped together with batched matrix products.
+"""Many small LSTMs, one for each series, trained together.
 
 Nothing couples the series: each has its own weights, drawn from its own seed; the losses are summed; Adam works
 element by element; and each keeps the weights of its own best epoch.
@@ -16,11 +16,11 @@ import torch
 from lightning import LightningModule, Trainer
 from torch import Tensor
 
+from forecasting.checkpoints import Arrays, Checkpoint
+from forecasting.models.lstm_cell import forward
 from forecasting.traffic import Floats, Ints
 
 log = logging.getLogger(__name__)
-
-ANCHOR_GAIN = 0.25  # slows the learning of the anchors' weights beside the gates'
 
 
 class Batch(NamedTuple):
@@ -42,46 +42,6 @@ class Schedule:
     batches_per_epoch: int | None = None
 
 
-def initial_weights(
-    seeds: list[list[int]], inputs: int, hidden: int, outputs: int, *, neutral: bool
-) -> dict[str, Floats]:
-    """Glorot-uniform weights. A `neutral` output layer starts at 0."""
-    shapes = {"input": (4 * hidden, inputs), "recurrent": (4 * hidden, hidden), "output": (outputs, hidden)}
-    generators = [np.random.default_rng(seed) for seed in seeds]
-    weights = {
-        name: np.stack([random.uniform(-1, 1, shape) for random in generators]) * np.sqrt(6 / sum(shape))
-        for name, shape in shapes.items()
-    }
-    weights["output"] *= not neutral
-    weights["gate_bias"] = np.zeros((len(seeds), 4 * hidden, 1))
-    weights["gate_bias"][:, hidden : 2 * hidden] = 1.0  # Begin by remembering.
-    weights["output_bias"] = np.zeros((len(seeds), outputs, 1))
-    return {name: values.astype(np.float32) for name, values in weights.items()}
-
-
-def forward(weights: Mapping[str, Tensor] | Any, sequence: Tensor, anchors: Tensor | None, *, relu: bool) -> Tensor:
-    """(series, outputs, batch). With anchors, the output layer gives each one's weight for the first and last step."""
-    squash, size = torch.relu if relu else torch.tanh, weights["output"].shape[2]
-    hidden = cell = None
-    for inputs in sequence:
-        gates = _affine(weights["gate_bias"], weights["input"], inputs)
-        gates = gates if hidden is None else _affine(gates, weights["recurrent"], hidden)
-        switches, candidate = gates.split([3 * size, size], dim=1)
-        enter, keep, leave = switches.sigmoid().chunk(3, dim=1)
-        cell = enter * squash(candidate) if cell is None else keep * cell + enter * squash(candidate)
-        hidden = leave * squash(cell)
-    assert hidden is not None
-    output = _affine(weights["output_bias"], weights["output"], hidden)
-    if anchors is None:
-        return output
-    near, far = (ANCHOR_GAIN * (part.unsqueeze(2) * anchors).sum(dim=1) for part in output.chunk(2, dim=1))
-    return torch.lerp(near, far, torch.linspace(0, 1, anchors.shape[2]).sqrt().unsqueeze(1))
-
-
-def _affine(bias: Tensor, weight: Tensor, inputs: Tensor) -> Tensor:
-    return torch.addcmul(bias, weight, inputs) if weight.shape[2] == 1 else torch.baddbmm(bias, weight, inputs)
-
-
 class Bank(LightningModule):
     def __init__(
         self, weights: Mapping[str, Floats], batch_of: Callable[[Ints], Batch], schedule: Schedule, *, relu: bool
@@ -90,7 +50,8 @@ class Bank(LightningModule):
         self.weights = torch.nn.ParameterDict({name: torch.tensor(values) for name, values in weights.items()})
         self.best = {name: torch.tensor(values) for name, values in weights.items()}
         self._batch_of, self._schedule, self._relu = batch_of, schedule, relu
-        count = len(weights["output"])
+        self._adam = torch.optim.Adam(self.parameters(), schedule.learning_rate, fused=True)
+        self._epochs, count = 0, len(weights["output"])
         self._best_loss, self._waited, self._loss = (
             torch.full((count,), torch.inf),
             torch.zeros(count),
@@ -126,34 +87,71 @@ class Bank(LightningModule):
         for name, values in self.weights.items():
             self.best[name][better] = values.detach()[better]
         left = int((self._waited < self._schedule.patience).sum())
-        log.debug("Epoch %d: %d of %d series still learning", self.current_epoch + 1, left, len(loss))
+        log.debug("Epoch %d: %d of %d series still learning", self._epochs + 1, left, len(loss))
         self.trainer.should_stop = left == 0
 
+    def on_train_epoch_end(self) -> None:
+        self._epochs += 1
+        self._checkpoint.save(self._progress())
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), self._schedule.learning_rate, fused=True)
+        return self._adam
 
     def transfer_batch_to_device(self, batch: Ints, device: torch.device, dataloader_idx: int) -> Ints:
         return batch
 
-    def learn(self, training: Ints, validation: Ints, seed: int) -> dict[str, Floats]:
-        """Train on forecasts from these origins, and return each series' best weights."""
-        schedule = self._schedule
-        with _quiet():
-            trainer = Trainer(
-                accelerator="cpu", devices=1, max_epochs=schedule.max_epochs, num_sanity_val_steps=-1, barebones=False,
-                logger=False, enable_checkpointing=False, enable_progress_bar=False, enable_model_summary=False,
-            )  # fmt: skip
-            batches = _Batches(training, schedule.batch_size, schedule.batches_per_epoch, seed)
-            try:
-                trainer.fit(self, batches, _Batches(validation, 128, None, seed))
-            except SystemExit:
-                raise KeyboardInterrupt from None  # Lightning answers Ctrl-C by leaving the program.
+    def learn(self, training: Ints, validation: Ints, seed: int, checkpoint: Checkpoint) -> Arrays:
+        """Train on forecasts from these origins, from the checkpoint's epoch on. Returns each series' best weights."""
+        schedule, self._checkpoint = self._schedule, checkpoint
+        batches = (
+            _Batches(training, schedule.batch_size, schedule.batches_per_epoch, lambda: [seed, self._epochs]),
+            _Batches(validation, 128, None, lambda: [seed]),
+        )
+        if progress := checkpoint.load():
+            self._restore(progress)
+        if self._epochs < schedule.max_epochs and (self._waited < schedule.patience).any():
+            with _quiet():
+                # The sanity run scores the first weights, which a series keeps unless an epoch betters them.
+                trainer = Trainer(
+                    accelerator="cpu", devices=1, max_epochs=schedule.max_epochs - self._epochs, barebones=False,
+                    num_sanity_val_steps=0 if progress else -1, logger=False, enable_checkpointing=False,
+                    enable_progress_bar=False, enable_model_summary=False,
+                )  # fmt: skip
+                try:
+                    trainer.fit(self, *batches)
+                except SystemExit:
+                    raise KeyboardInterrupt from None  # Lightning answers Ctrl-C by leaving the program.
         return {name: values.numpy() for name, values in self.best.items()}
+
+    def _tensors(self) -> dict[str, Tensor]:
+        tensors = {"best_loss": self._best_loss, "waited": self._waited}
+        for name, values in self.weights.items():
+            tensors |= {f"weights.{name}": values.detach(), f"best.{name}": self.best[name]}
+        return tensors
+
+    def _progress(self) -> dict[str, Any]:
+        """All that the next epoch depends on."""
+        moments = {
+            f"adam.{name}.{key}": moment
+            for name, values in self.weights.items()
+            for key, moment in self._adam.state[values].items()
+        }
+        return {key: x.numpy() for key, x in (self._tensors() | moments).items()} | {"epochs": self._epochs}
+
+    def _restore(self, progress: Arrays) -> None:
+        self._epochs = int(progress["epochs"])
+        for key, tensor in self._tensors().items():
+            tensor.copy_(torch.tensor(progress[key]))
+        for key in (key for key in progress if key.startswith("adam.")):
+            _, name, moment = key.split(".")
+            self._adam.state[self.weights[name]][moment] = torch.tensor(progress[key])
 
 
 class _Batches:
-    def __init__(self, origins: Ints, size: int, count: int | None, seed: int) -> None:
-        self._origins, self._size, self._random = origins, size, np.random.default_rng(seed)
+    """Shuffled by a seed that is asked for at each pass, so that a resumed epoch has the order it would have had."""
+
+    def __init__(self, origins: Ints, size: int, count: int | None, seed: Callable[[], list[int]]) -> None:
+        self._origins, self._size, self._seed = origins, size, seed
         self._count = count or -(-len(origins) // size)
         self._rounds = -(-self._count * size // len(origins)) if count else 1
 
@@ -161,8 +159,9 @@ class _Batches:
         return self._count
 
     def __iter__(self) -> Iterator[Ints]:
-        order = np.concatenate([self._random.permutation(self._origins) for _ in range(self._rounds)])
-        return (order[batch * self._size : (batch + 1) * self._size] for batch in range(self._count))
+        random = np.random.default_rng(self._seed())
+        order = np.concatenate([random.permutation(self._origins) for _ in range(self._rounds)])
+        yield from (order[batch * self._size : (batch + 1) * self._size] for batch in range(self._count))
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Load traffic, backtest, fit, forecast, record."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from omegaconf import DictConfig
 from pydantic import NonNegativeInt, PositiveInt
 
 from forecasting import Forecast, Forecaster, LastValue, Model, SeasonalNaive, Traffic, backtest, score, score_series
+from forecasting.checkpoints import checkpointing, digest
 from forecasting.evaluation import window_origins
 from pipelines import inputs, settings, tables, terminal
 from pipelines.errors import CommandError
@@ -23,7 +26,7 @@ def run(config: DictConfig) -> None:
     with terminal.stage("Reading the traffic"):
         traffic = inputs.load_traffic(config)
     terminal.notices(traffic.notices)
-    with tracked("train", config) as record:
+    with _resumable(config, traffic), tracked("train", config) as record:
         if config.from_run is None:
             name, (forecaster, tested) = settings.choice("model"), _train(config, traffic)
         else:
@@ -45,6 +48,15 @@ def run(config: DictConfig) -> None:
         record.facts |= {"model": name, "data_fingerprint": traffic.fingerprint, "network": _network(config)}
         _write(record, report)
         report.show()
+
+
+def _resumable(config: DictConfig, traffic: Traffic) -> AbstractContextManager[None]:
+    """The same command on the same data comes back to the same folder."""
+    parent = settings.value(config, "checkpoint_dir", str | None)
+    if parent is None or config.from_run is not None:
+        return nullcontext()
+    work = [settings.plain(config[key]) for key in ("model", "horizon", "holdout", "seed")]
+    return checkpointing(Path(parent, f".checkpoint-{digest(traffic.fingerprint, work, version('vnfcast'))}"))
 
 
 def _train(config: DictConfig, traffic: Traffic) -> tuple[Forecaster, Forecast | None]:

@@ -1,9 +1,14 @@
 """Small traffic panels for tests."""
 
+from contextlib import contextmanager
+from itertools import count
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 
 from forecasting import Blend, Boosted, Ets, Fourier, LastValue, Lstm, PaperLstm, SeasonalNaive, Traffic
+from forecasting.checkpoints import Checkpoint
 
 MODELS = {
     "last_value": LastValue(),
@@ -36,3 +41,17 @@ def with_values(series, where, value):
     changed = series.copy()
     changed[where] = value
     return changed
+
+
+@contextmanager
+def interrupt_after(saves):
+    """Ctrl-C, just after this many checkpoints have been written."""
+    save, written = Checkpoint.save, count(1)
+
+    def counting(self, arrays):
+        save(self, arrays)
+        if next(written) == saves:
+            raise KeyboardInterrupt
+
+    with patch.object(Checkpoint, "save", counting):
+        yield

@@ -21,8 +21,9 @@ from forecasting import (
     score,
     score_series,
 )
+from forecasting.cleaning import find_spikes
 from forecasting.models.ets import FittedEts
-from forecasting.models.lstm_bank import forward, initial_weights
+from forecasting.models.lstm_cell import forward, initial_weights
 from forecasting.models.trees import Forest
 from tests.forecasting.panels import MODELS, daily, panel, with_values
 
@@ -77,12 +78,40 @@ def test_one_false_spike_barely_changes_forecast_or_margin(name):
     assert np.abs(spiked.upper[0] / clean.upper[0] - 1).mean() < 0.03
 
 
-@pytest.mark.parametrize("name", ["seasonal_naive", "fourier_corrected", "ets", "lstm"])
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("last_value", "lstm_paper")])
 def test_a_rate_that_doubles_is_followed_within_a_day(name):
     series = daily(16) * np.where(np.arange(384) < 312, 1, 2)
     tested = backtest(panel(series, daily(16, seed=1)), MODELS[name], horizon=6, holdout=72).at(np.arange(336, 384))
     assert tested.mean[0].sum() == pytest.approx(tested.actual[0].sum(), rel=0.15)
     assert (tested.actual[0] <= tested.upper[0]).mean() >= 0.95
+
+
+@pytest.mark.parametrize("name", ["fourier", "fourier_corrected", "boosted", "lstm"])
+@pytest.mark.parametrize("factor", [2, 0.5])
+def test_a_shift_is_followed_for_weeks_with_the_quiet_days_kept(name, factor):
+    hours = np.arange(24 * 34)
+    shape = np.where(hours // 24 % 7 > 4, 0.5, 1) * np.where(hours < 24 * 22, 1, factor)
+    tested = backtest(panel(daily(34, noise=0.02) * shape), MODELS[name], horizon=6, holdout=24 * 12)
+    assert np.abs(tested.mean / tested.actual - 1).reshape(12, 24)[1:].mean(axis=1).max() < 0.06
+
+
+@pytest.mark.parametrize("model", [Fourier(order=2), Fourier(follow=False)])
+def test_the_papers_fourier_is_its_curve_whatever_came_since(model):
+    traffic = panel(daily(12))
+    forecaster, doubled = (
+        Forecaster.fit(traffic.until(240), model, horizon=6),
+        panel(daily(12) * np.repeat([1, 2], [240, 48])),
+    )
+    np.testing.assert_array_equal(forecaster.forecast(doubled).mean, forecaster.forecast(traffic).mean)
+
+
+def test_spikes_are_those_of_the_plain_rule():
+    random = np.random.default_rng(0)
+    values = np.where(random.random((5, 600)) < 0.1, np.nan, random.pareto(0.25, (5, 600)))
+    pasts = (np.nan_to_num(values[:, max(0, step // 168 - 1) * 168 : step]) for step in range(12, 600))
+    expected = values[:, 12:] > 30 * np.array([np.sort(past)[:, -3] for past in pasts]).T
+    assert expected.sum() > 10
+    np.testing.assert_array_equal(find_spikes(panel(*values), 600)[:, 12:], expected)
 
 
 @pytest.mark.parametrize("name", ["fourier", "fourier_corrected", "ets", "boosted", "lstm", "auto"])
@@ -117,7 +146,7 @@ def test_a_series_in_the_bank_matches_the_same_series_alone(model):
 
 
 def test_the_bank_steps_like_torchs_lstm():
-    weights = {name: torch.tensor(x) for name, x in initial_weights([[1], [2]], 3, 4, 2, neutral=False).items()}
+    weights = {name: torch.tensor(x) for name, x in initial_weights(["a", "b"], 0, 3, 4, 2, neutral=False).items()}
     sequence, order = torch.randn(5, 2, 3, 7, generator=torch.Generator().manual_seed(0)), np.r_[:8, 12:16, 8:12]
     for series, found in enumerate(forward(weights, sequence, None, relu=False)):
         own = {name: values[series] for name, values in weights.items()}

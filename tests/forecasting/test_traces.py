@@ -168,6 +168,13 @@ def test_repeated_rows_follow_the_stated_rule_and_are_counted():
     assert [notice[:8] for notice in traffic.notices] == ["1 repeat", "1 rows g"]
 
 
+def test_a_day_that_is_absent_keeps_later_rows_at_their_times():
+    times = pd.date_range("2026-01-05", periods=96, freq="h")
+    traffic = to_grid(rows(times, np.arange(96.0)).drop(range(24, 48)).sample(frac=1, random_state=0))
+    np.testing.assert_array_equal(traffic.values[0], np.where(times.day == 6, np.nan, np.arange(96)))
+    assert traffic.notices == ("24 of 96 values are missing. They are never scored.",)
+
+
 def test_generated_flows_depend_only_on_their_pair_and_the_seed():
     both, one = generate_traffic([("a", "b"), ("b", "a")], days=3), generate_traffic([("b", "a")], days=3)
     np.testing.assert_array_equal(both.select(one.names).values, one.values)
