@@ -23,6 +23,7 @@ from pipelines.overrides import quoted, register_networks
 from pipelines.termination import on_sigterm_interrupt, was_terminated
 
 INVOCATION = "VNFCAST_INVOCATION"  # names a scratch folder, the same for all jobs of one sweep
+_SWEEP_FLAGS = {"-m", "--multirun"}
 
 
 def launch(name: str, work: Callable[[DictConfig], None]) -> None:
@@ -30,8 +31,9 @@ def launch(name: str, work: Callable[[DictConfig], None]) -> None:
 
     The rest of the package is imported where it is needed, so that --help does not wait for it.
     """
-    sweep = not {"-m", "--multirun"}.isdisjoint(sys.argv)
-    sys.argv[1:] = arguments = [quoted(argument, sweep) for argument in sys.argv[1:]]
+    sweep = not _SWEEP_FLAGS.isdisjoint(sys.argv)
+    arguments = [quoted(argument, sweep) for argument in sys.argv[1:] if argument not in _SWEEP_FLAGS]
+    sys.argv[1:] = ["--multirun"] * sweep + arguments  # Hydra refuses the flag between two overrides.
     register_networks(arguments)
     try:
         if {"-h", "--help"}.isdisjoint(arguments):

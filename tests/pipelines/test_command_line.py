@@ -98,7 +98,7 @@ def test_a_sweep_outlives_any_exception_and_closes_with_the_best_first(command, 
         run(config)
 
     monkeypatch.setattr(train, "run", faulty)
-    printed = command("train", "-m", "model=last_value", "data.days=4", "horizon=2,6,3,1", "output_dir=out", status=2)
+    printed = command("train", "model=last_value", "-m", "data.days=4", "horizon=2,6,3,1", "output_dir=out", status=2)
     assert metrics("out/3")["wape"] < metrics("out/1")["wape"]
     closing = printed.partition("Best first")[2]
     assert re.findall(r"horizon=(\d)", closing) == ["1", "6", "2", "3"]
