@@ -17,15 +17,16 @@ from forecasting.evaluation import window_origins
 from pipelines.inputs import Site, summarise
 from pipelines.steps.replay import record_traffic
 from placement import Search, Stop
-from placement.networks.edge_list import read_edge_list
 from placement.networks.equipment import Equipment
+from placement.networks.files import read_topology
 from placement.networks.named import named_topology
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
 from placement.timeline.costs import Costs
-from placement.timeline.loop import Recording, replay
 from placement.timeline.planner import Planner
+from placement.timeline.recording import Recording
+from placement.timeline.replay import replay
 
 PERIOD = 6
 WITHOUT_FORECAST = ("observed", "observed_tuned", "overprovisioned", "full_peak", "recent_peak", "threshold")
@@ -94,7 +95,7 @@ def main() -> None:
     options = parser.parse_args()
     gc.set_threshold(100_000)  # as the commands do
     traffic, parallel = read_traffic(options.traffic), Parallel(options.jobs)
-    topology = read_edge_list(options.network) if Path(options.network).is_file() else named_topology(options.network)
+    topology = read_topology(options.network) if Path(options.network).is_file() else named_topology(options.network)
     history, hours = traffic.until(len(traffic) - options.holdout), traffic.step.total_seconds() / 3600
     usual = summarise(history)["usual"].to_dict()
 
@@ -107,7 +108,7 @@ def main() -> None:
     print(f"| capacity | policy | {' | '.join(SHOWN)} | settings |\n" + "|---" * 8 + "|")
     for factor in options.factors:
         chosen = parallel(delayed(tuned)(name, planner(factor, 0), earlier) for name in TUNING)
-        policies = dict(zip(TUNING, chosen, strict=True), oracle=Oracle(future=held_out.actual))
+        policies = dict(zip(TUNING, chosen, strict=True), oracle=Oracle())
         tasks = list(product(policies, range(options.seeds)))
         rows = parallel(delayed(timed)(policies[name], planner(factor, seed), held_out) for name, seed in tasks)
         report(factor, policies, pd.DataFrame(rows, [name for name, _ in tasks]).groupby(level=0, sort=False).mean())

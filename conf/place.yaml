@@ -2,6 +2,8 @@ defaults:
   - command/base
   - network: trained
   - services: generated
+  - mapping: names
+  - links: markov
   - _self_
   - solver: auto
   - override hydra/job_logging: none
@@ -19,7 +21,17 @@ weights:  # a term left null keeps the problem's own weight
   max_link: null
   max_server: null
   hops: null
+  nodes: null
+  resources: null
+  processing: null
+  bandwidth: null
+  deployment: null
+  relocation: null
+  transmission: null
+  risk: null
 one_replica_per_path: false
+migrate: null  # keep served services as they are, but for this share of the most wasteful; null leaves it to the solver
+failures: false  # also say what each single link or server failure would hit
 time_limit: 10  # seconds
 iterations: null  # a limit that does not depend on the clock
 
@@ -31,3 +43,5 @@ hydra:
         python -m pipelines.place network=abilene
         python -m pipelines.place network=file network.path=links.csv services=file services.path=services.yaml
         python -m pipelines.place problem=problem.json previous=plan.json solver=milp time_limit=60
+        python -m pipelines.place links.path=link_history.csv failures=true
+        python -m pipelines.place solver=ucb previous=last solver.state=last solver.measured=loads.csv

@@ -3,6 +3,7 @@ defaults:
   - data: generated
   - network: n7
   - services: generated
+  - mapping: names
   - model: lstm
   - margin: sigma
   - solver: search
@@ -26,6 +27,13 @@ costs:
   forced_move: 30
   overload: 1  # for each Mbit/s over capacity or not served, an hour
 
+background:  # generated traffic of others, as shares of a link's capacity
+  low: 0.1
+  mean: 0.2
+  high: 0.5
+  links: null  # the share of links that carry any; null is half with solver=ucb, and else none
+  drift: null  # steps after which other links carry it
+scaling_policies: [ucb, discounted, epsilon_greedy, packing, elastic]  # in place of the next, with solver=ucb
 policies: [observed, overprovisioned, full_peak, recent_peak, threshold, forecast_mean, forecast_upper, lookahead, oracle]
 # fill: the share of each capacity that a plan may use
 # payback: hours within which a move must pay for itself; null is one period
@@ -39,6 +47,13 @@ policy:
   forecast_upper: {_target_: placement.policies.periodic.ForecastPeak, upper: true, fill: 1, payback: null}
   lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: 24}
   oracle: {_target_: placement.policies.periodic.Oracle, fill: 1, payback: null}
+  ucb: {_target_: placement.policies.scaling.Learning}
+  discounted: {_target_: placement.policies.scaling.Learning, method: discounted}
+  ucb1: {_target_: placement.policies.scaling.Learning, method: ucb1}
+  epsilon_greedy: {_target_: placement.policies.scaling.Learning, method: epsilon_greedy}
+  packing: {_target_: placement.policies.scaling.Resizing}
+  elastic: {_target_: placement.policies.scaling.Resizing, forecast: false}
+  offline: {_target_: placement.policies.scaling.Offline}
 
 study: null  # set by an experiment, which runs in place of the policies
 
@@ -50,3 +65,4 @@ hydra:
         python -m pipelines.replay data=file data.path=traffic.csv network=abilene holdout=72
         python -m pipelines.replay 'policies=[observed,lookahead]' policy.lookahead.caution=2
         python -m pipelines.replay experiment=n7_capacity
+        python -m pipelines.replay data=alibaba solver=ucb period=1 holdout=72

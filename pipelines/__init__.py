@@ -1,3 +1,3 @@
-"""The commands: `python -m pipelines.train`, `pipelines.place` and `pipelines.replay`."""
+"""The commands: `python -m pipelines.train`, `pipelines.place`, `pipelines.replay` and `pipelines.simulate`."""
 
 __all__: list[str] = []

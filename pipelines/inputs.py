@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from forecasting import Traffic
@@ -16,20 +16,21 @@ from forecasting.traffic import Floats
 from pipelines import settings
 from pipelines.errors import CommandError
 from placement import Stop
-from placement.networks.edge_list import read_edge_list
+from placement.model.network import Hop
 from placement.networks.equipment import Equipment
+from placement.networks.files import read_topology
 from placement.networks.named import named_topology
 from placement.networks.topology import Topology
-from placement.workload.catalogue import generate_catalogue, read_catalogue
+from placement.workload.catalogue import read_catalogue
 from placement.workload.scenario import Scenario
 from placement.workload.series import endpoints
 
 
-def load_topology(network: Mapping[str, Any]) -> Topology:
+def load_topology(network: Mapping[str, Any], seed: int = 0) -> Topology:
     if network["path"] is not None:
-        return read_edge_list(str(network["path"]))
+        return read_topology(str(network["path"]))
     if network["name"] is not None:
-        return named_topology(str(network["name"]))
+        return named_topology(str(network["name"]), seed)
     raise CommandError(
         "These series came from a file, and no network is chosen for them. "
         "Add network=NAME (abilene, say) or network=file network.path=links.csv."
@@ -40,14 +41,19 @@ def is_generated(config: DictConfig) -> bool:
     return "path" not in config.data.keys()  # noqa: SIM118 - `in` passes over a key whose value is still missing
 
 
+def is_cluster_load(config: DictConfig) -> bool:
+    """Such series name no nodes, and are not in Mbit/s."""
+    return "machines" in config.data
+
+
 def has_network(config: DictConfig) -> bool:
-    """The default network goes with generated traffic. A file's series have one only if it is chosen."""
-    return is_generated(config) or settings.was_given("network")
+    """The default network goes with series that name no nodes of their own. A file's have one only if it is chosen."""
+    return is_generated(config) or is_cluster_load(config) or settings.was_given("network")
 
 
 def load_traffic(config: DictConfig) -> Traffic:
     if is_generated(config):
-        nodes = [node.id for node in load_topology(settings.plain(config.network)).nodes]
+        nodes = [node.id for node in load_topology(settings.plain(config.network)).nodes if node.transit]
         return settings.build(config, "data", pairs=list(permutations(nodes, 2)))
     traffic: Traffic = settings.build(config, "data")
     return replace(traffic, notices=(*traffic.notices, *_oddities(traffic)))
@@ -118,13 +124,13 @@ class Site:
             settings.value(config, "services.downtime", NonNegativeFloat),
         )
 
-    def scenario(self, usual: Mapping[str, float], seed: int) -> Scenario:
-        """For the series in `usual`, whose rates size what has no capacity."""
-        ends = endpoints(usual, self.topology)
+    def scenario(self, usual: Mapping[str, float], seed: int, ends: Mapping[str, Hop] | None = None) -> Scenario:
+        """For the series in `usual`, whose rates size what has no capacity. Without `ends`, their names give them."""
+        ends = ends or endpoints(usual, self.topology)
         if "path" in self.services:
             catalogue = read_catalogue(str(self.services["path"]), ends)
         else:
-            catalogue = settings.call(generate_catalogue, "services", dict(self.services), ends=ends, seed=seed)
+            catalogue = settings.build(OmegaConf.create({"services": self.services}), "services", ends=ends, seed=seed)
         return Scenario.assemble(
             self.topology, self.equipment, catalogue, ends, usual, paths=self.paths, downtime=self.downtime
         )

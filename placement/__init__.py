@@ -21,52 +21,29 @@ from placement.model.plan import Instance, Plan, PooledInstance, Route, Sync
 from placement.model.problem import Problem
 from placement.model.reasons import explain_rejections
 from placement.model.service import Demand, Service
+from placement.online.methods import ExactRoute, GreedyForward, Subgradient
+from placement.online.request import Blocking, Decision, Request
+from placement.online.state import LiveState
 from placement.solvers.auto import Auto
 from placement.solvers.base import Result, Solver, Status, Stop
-from placement.solvers.fit.solvers import FirstFit, Greedy, RandomFit
+from placement.solvers.fit.keeping import Keeping
+from placement.solvers.fit.ranking import Ranked
+from placement.solvers.fit.solvers import FirstFit, Greedy, RandomFit, RouteFirst, WidestPath
+from placement.solvers.flows.knowledge import Knowledge
+from placement.solvers.flows.larac import Larac
+from placement.solvers.flows.scalers import Elastic, Packing, Ucb
+from placement.solvers.milp.offline import plan_offline
+from placement.solvers.milp.progressive import ProgressiveRounding
+from placement.solvers.milp.rounding import LpRounding
 from placement.solvers.milp.solver import Milp
 from placement.solvers.search.solver import Search
 
 __all__ = [
-    "Action",
-    "Assessment",
-    "Auto",
-    "Delay",
-    "Demand",
-    "DistanceCost",
-    "Edge",
-    "FirstFit",
-    "Function",
-    "Greedy",
-    "Instance",
-    "Link",
-    "Milp",
-    "Network",
-    "Node",
-    "PlacementError",
-    "Plan",
-    "Pool",
-    "PooledInstance",
-    "Problem",
-    "Radio",
-    "RandomFit",
-    "Result",
-    "Route",
-    "Search",
-    "Server",
-    "Service",
-    "Solver",
-    "Status",
-    "Stop",
-    "Sync",
-    "apply_actions",
-    "check",
-    "explain_rejections",
-    "list_actions",
-    "read_actions",
-    "read_plan",
-    "read_problem",
-    "write_actions",
-    "write_plan",
-    "write_problem",
+    "Action", "Assessment", "Auto", "Blocking", "Decision", "Delay", "Demand", "DistanceCost", "Edge", "Elastic",
+    "ExactRoute", "FirstFit", "Function", "Greedy", "GreedyForward", "Instance", "Keeping", "Knowledge", "Larac",
+    "Link", "LiveState", "LpRounding", "Milp", "Network", "Node", "Packing", "PlacementError", "Plan", "Pool",
+    "PooledInstance", "Problem", "ProgressiveRounding", "Radio", "RandomFit", "Ranked", "Request", "Result", "Route",
+    "RouteFirst", "Search", "Server", "Service", "Solver", "Status", "Stop", "Subgradient", "Sync", "Ucb", "WidestPath",
+    "apply_actions", "check", "explain_rejections", "list_actions", "plan_offline", "read_actions", "read_plan",
+    "read_problem", "write_actions", "write_plan", "write_problem",
 ]  # fmt: skip

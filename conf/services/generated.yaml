@@ -1,3 +1,4 @@
+_target_: placement.workload.catalogue.generate_catalogue
 min_length: 1
 max_length: 10
 nominal_rate: 300  # Mbit/s; sets each function's overhead and queue_rate

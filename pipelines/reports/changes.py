@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from pipelines import terminal
 from pipelines.reports.page import count, percent
 from placement import Action, Plan, Problem, Result, Status, check, explain_rejections, list_actions
 from placement.model.actions import Verb, moves
-from placement.model.checker import SLACK, route_misfit
+from placement.model.checker import SLACK, pool_can_run, route_misfit
 from placement.model.usage import Usage
 
 
@@ -26,14 +25,15 @@ class Changes:
         misfits = {route.demand: route_misfit(problem, route) for route in self.previous.routes}
         self.lost = {demand: misfit for demand, misfit in misfits.items() if misfit}
         # The plan in force, as it would stand under the rates that were planned for.
-        kept = Plan.serving(problem, (route for route in self.previous.routes if route.demand not in self.lost))
+        sizes = {site: size for site, size in self.previous.pool_sizes.items() if pool_can_run(problem, site)}
+        kept = Plan.serving(problem, (route for route in self.previous.routes if route.demand not in self.lost), sizes)
         self.unchanged = check(problem, kept) if previous else None
 
     @cached_property
     def counts(self) -> dict[str, int]:
         before, after, moved = (
-            set(self.previous.instances),
-            set(self.plan.instances),
+            {*self.previous.instances, *self.previous.pooled},
+            {*self.plan.instances, *self.plan.pooled},
             len(moves(self.previous, self.plan)),
         )
         return {
@@ -124,15 +124,19 @@ class Changes:
         if action.route is None:
             return None
         hosts = ", ".join(dict.fromkeys(action.route.servers))
-        return " > ".join(action.route.walk) + (f" on {hosts}" if hosts else "")
+        route = action.route
+        ways = [route.walk] if self.problem.service[route.service].edges is None else route.legs
+        return "; ".join(" > ".join(way) for way in ways) + (f" on {hosts}" if hosts else "")
 
     def _why(self, action: Action) -> str:
         if action.interrupts:
             return "taken down until there is room: no order keeps every service up"
         if action.action is Verb.STOP:
-            return "carries nothing any more"
+            return f"its pool shrinks: {action.instance}" if action.instance else "carries nothing any more"
         if action.action is Verb.MIGRATE:
             return self._why_leave(action.from_server or "") or "makes room, or lowers the objective"
+        if action.instance is not None:
+            return f"its pool grows: {action.instance}"
         if action.demand is None:
             return "a further instance" if (action.service, action.position) in self.previous.hosts else "newly served"
         if action.demand in self.lost:
@@ -141,7 +145,7 @@ class Changes:
             return f"not served: {self.reasons.get(action.demand, 'it has changed service')}"
         if (old := self.previous.route.get(action.demand)) is None or self.unchanged is None:
             return "newly served"
-        for hop in pairwise(old.walk):
+        for hop in old.hops:
             if (share := self.unchanged.usage.link_share.get(hop, 0.0)) > 1 + SLACK:
                 return f"link {hop[0]}>{hop[1]} would be at {percent(share)}"
         left = (self._why_leave(was) for was, now in zip(old.servers, action.route.servers, strict=True) if was != now)

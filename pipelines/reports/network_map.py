@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping
-from math import cos, radians
+from math import cos, inf, radians
 from statistics import fmean
 from typing import Any
 
@@ -12,12 +12,14 @@ from pipelines.reports import page
 from pipelines.reports.page import Chart, label, percent
 from placement import Network
 from placement.model.checker import SLACK
+from placement.model.network import Hop
 from placement.model.usage import Usage
 
 Places = Mapping[str, tuple[float, float]]
 
-_LIMITS = (0.5, 0.8, 1 + SLACK)
-_BANDS = (("under 50%", "#b9c6d3"), ("to 80%", "#5b93c9"), ("to 100%", page.ORANGE), ("over capacity", page.RED))
+_LOAD_BANDS = {"under 50%": 0.5, "to 80%": 0.8, "to 100%": 1 + SLACK, "over capacity": inf}
+_RISK_BANDS = {"under 2%": 0.02, "to 10%": 0.1, "to 30%": 0.3, "more": inf}
+_COLOURS = ("#b9c6d3", "#5b93c9", page.ORANGE, page.RED)
 _MOST_LABELS = 30
 
 
@@ -38,6 +40,22 @@ def lay_out(network: Network) -> Places:
 
 def load_map(title: str, network: Network, places: Places, usage: Usage) -> Chart:
     """A link shows its fuller direction, and a node its fullest server."""
+    return _map(title, network, places, _LOAD_BANDS, usage.link_share, usage.server_share)
+
+
+def risk_map(network: Network, places: Places, risks: Mapping[Hop, float]) -> Chart:
+    return _map("Risk of degrading", network, places, _RISK_BANDS, risks, None)
+
+
+def _map(
+    title: str,
+    network: Network,
+    places: Places,
+    bands: Mapping[str, float],
+    by_link: Mapping[Hop, float],
+    by_server: Mapping[str, float] | None,
+) -> Chart:
+    limits = list(bands.values())
     lines: list[dict[str, Any]] = [
         {
             "name": name,
@@ -47,19 +65,22 @@ def load_map(title: str, network: Network, places: Places, usage: Usage) -> Char
             "hoverinfo": "skip",
             "line": {"color": colour, "width": 1.5 + band},
         }
-        for band, (name, colour) in enumerate(_BANDS)
+        for band, (name, colour) in enumerate(zip(bands, _COLOURS, strict=True))
     ]
     middles = []
     for a, b in dict.fromkeys(tuple(sorted(hop)) for hop in network.link if hop[0] in places and hop[1] in places):
-        shares = {hop: usage.link_share.get(hop, 0.0) for hop in ((a, b), (b, a)) if hop in network.link}
-        (x0, y0), (x1, y1), line = places[a], places[b], lines[bisect_left(_LIMITS, max(shares.values()))]
+        shares = {hop: by_link.get(hop, 0.0) for hop in ((a, b), (b, a)) if hop in network.link}
+        (x0, y0), (x1, y1), line = places[a], places[b], lines[bisect_left(limits, max(shares.values()))]
         line["x"] += [x0, x1, None]
         line["y"] += [y0, y1, None]
         text = "<br>".join(f"{label(tail)} → {label(head)}: {percent(share)}" for (tail, head), share in shares.items())
         middles.append(((x0 + x1) / 2, (y0 + y1) / 2, text))
     links = {key: [middle[column] for middle in middles] for column, key in enumerate(("x", "y", "hovertext"))}
 
-    loads = {name: {s.id: usage.server_share.get(s.id, 0.0) for s in network.servers_at[name]} for name in places}
+    loads = {
+        name: {} if by_server is None else {s.id: by_server.get(s.id, 0.0) for s in network.servers_at[name]}
+        for name in places
+    }
     nodes = {
         "x": [x for x, _ in places.values()],
         "y": [y for _, y in places.values()],
@@ -74,7 +95,7 @@ def load_map(title: str, network: Network, places: Places, usage: Usage) -> Char
         ],
         "marker": {
             "size": [13 if own else 6 for own in loads.values()],
-            "color": [_BANDS[bisect_left(_LIMITS, max(own.values(), default=0.0))][1] for own in loads.values()],
+            "color": [_COLOURS[bisect_left(limits, max(own.values(), default=0.0))] for own in loads.values()],
             "line": {"color": "#fff", "width": 1.5},
         },
     }

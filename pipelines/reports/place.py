@@ -1,17 +1,19 @@
 """The page of `place`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from pipelines.reports import page
 from pipelines.reports.changes import Changes
 from pipelines.reports.network_map import lay_out, load_map
 from pipelines.reports.page import Section, Table, number, percent
+from placement.model.problem import PRICED_TERMS
 from placement.model.usage import Usage
 
 _BOTTLENECKS = 10
 
 
-def write_page(changes: Changes, path: Path) -> None:
+def write_page(changes: Changes, path: Path, further: Sequence[Section] = ()) -> None:
     problem, terms = changes.problem, changes.assessment.terms
     figures = [
         ("Demands served", f"{len(changes.plan.routes):,} of {len(problem.demand):,}"),
@@ -23,7 +25,11 @@ def write_page(changes: Changes, path: Path) -> None:
     broken = [
         f"Step {item.step} interrupts {item.service} ({item.demand})." for item in changes.actions if item.interrupts
     ]
-    weighted = [(term, number(x), number(problem.weight(term))) for term, x in terms.items() if problem.weight(term)]
+    weighted = [
+        (term, number(x), number(problem.weight(term)))
+        for term, x in terms.items()
+        if problem.weight(term) and (x or term not in PRICED_TERMS)
+    ]
     sections = [
         Section("Not served", table=Table(("Demand", "Why"), list(changes.reasons.items()), 2, "rejected.csv")),
         _maps(changes),
@@ -38,6 +44,8 @@ def write_page(changes: Changes, path: Path) -> None:
             table=Table(("Demand", "Why"), list(changes.lost.items()), 2, "actions.csv"),
         ),
         _bottlenecks(changes),
+        _pools(changes),
+        *further,
         Section(
             "How good the plan is",
             f"It passed the checker, and is {changes.quality}.",
@@ -77,6 +85,17 @@ def _bottlenecks(changes: Changes) -> Section:
         for name in fullest
     ]
     return Section("Bottlenecks", table=Table(("Fullest in the new plan", "Before", "After"), rows))
+
+
+def _pools(changes: Changes) -> Section:
+    before, after, shares = changes.previous.pool_sizes, changes.plan.pool_sizes, changes.assessment.usage.pool_share
+    rows = [
+        (*site, f"{before[site]:,}", f"{after[site]:,}", percent(shares.get(site, 0.0)))
+        for site in sorted(before | after)
+    ]
+    return Section(
+        "Pools", table=Table(("Function", "Server", "Instances before", "After", "In use"), rows, 2, "plan.json")
+    )
 
 
 def _shares(usage: Usage) -> dict[str, float]:

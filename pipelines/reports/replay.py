@@ -13,7 +13,7 @@ from scipy import stats
 from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.page import Chart, Section, Table, count, label, number, percent
-from placement.timeline.loop import Outcome
+from placement.timeline.replay import Outcome
 
 _COLUMNS = {
     "total_cost": "Total cost",
@@ -26,6 +26,7 @@ _COLUMNS = {
     "violations": "Steps in violation",
     "delay": "Delay, ms",
 }
+_POOL_COLUMNS = {"deployments": "Deployments", "running_cost": "Running cost", "reward": "Reward"}
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,14 @@ class ReplayReport:
         return pd.DataFrame(rows).astype({"violations": int})
 
     @property
+    def _priced(self) -> bool:
+        return bool(self.means[["deployments", "running_cost"]].any(axis=None))
+
+    @property
+    def _columns(self) -> dict[str, str]:
+        return _COLUMNS | _POOL_COLUMNS if self._priced else _COLUMNS
+
+    @property
     def _winner(self) -> str:
         """The oracle knows the future, so nobody can choose it."""
         return next((name for name in self.means.index if name != "oracle"), "oracle")
@@ -86,8 +95,9 @@ class ReplayReport:
         return f"{text} That is {' and '.join(savings)}." if savings else text
 
     def show(self) -> None:
-        keys = ("total_cost", "planned_moves", "forced_moves", "cloud_hours", "overload", "violations")
-        terminal.table(("Policy", *(_COLUMNS[key] for key in keys)), self._rows(keys, keys[:1]))
+        middle = _POOL_COLUMNS if self._priced else ("planned_moves", "forced_moves", "cloud_hours")
+        keys = ("total_cost", *middle, "overload", "violations")
+        terminal.table(("Policy", *(self._columns[key] for key in keys)), self._rows(keys, keys[:1]))
         terminal.say(self.answer)
 
     def write(self, path: Path) -> None:
@@ -102,7 +112,7 @@ class ReplayReport:
                 f"Means over {count(seeds, 'seed')}{', with 95% intervals' * (seeds > 1)}. "
                 "Overload is Mbit/s over capacity or not served, times hours. "
                 "The oracle knows each period's traffic in advance, but plans one period at a time.",
-                table=Table(("Policy", *_COLUMNS.values()), self._rows(list(_COLUMNS), list(_COLUMNS))),
+                table=Table(("Policy", *self._columns.values()), self._rows(list(self._columns), list(self._columns))),
             ),
             Section("Where the cost comes from", charts=[self._breakdown(), self._trade_off()]),
             Section("Timeline", charts=self._timelines()),
@@ -131,6 +141,11 @@ class ReplayReport:
             "forced moves": (means["forced_moves"] * costs.forced_move, page.ORANGE),
             "overload": (means["overload"] * costs.overload, page.RED),
         }
+        if self._priced:
+            parts |= {
+                "running": (means["running_cost"], page.PALETTE[2]),
+                "deployment": (means["deployment_cost"], page.PALETTE[4]),
+            }
         bar = {"type": "bar", "orientation": "h", "y": [label(name) for name in means.index]}
         traces = [bar | {"name": name, "x": x, "marker": {"color": colour}} for name, (x, colour) in parts.items()]
         return Chart("Total cost", traces, {"barmode": "stack"}, height=340)

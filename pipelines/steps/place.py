@@ -1,50 +1,81 @@
 """Build the problem, solve, check, list the actions, record."""
 
 import hashlib
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import pandas as pd
 from omegaconf import DictConfig
-from pydantic import NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
-from pipelines import inputs, settings, tables, terminal
+from pipelines import inputs, links, settings, solvers, tables, terminal
 from pipelines.errors import CommandError
+from pipelines.posing import Posed, pose
 from pipelines.reports.changes import Changes
 from pipelines.reports.place import write_page
-from pipelines.tracking import Run, read_facts, tracked
-from placement import Plan, Problem, Solver, Stop, read_plan, read_problem, write_actions, write_plan, write_problem
+from pipelines.reports.reliability import failure_summary, reliability_sections
+from pipelines.tracking import Run, tracked
+from placement import Keeping, Plan, Problem, Solver, Stop, Ucb, read_plan, write_actions, write_plan, write_problem
+from placement.reliability.failures import Failure, single_failures
+from placement.reliability.pruning import Pruned, unreliable
 
-OVERPROVISIONED_SHARE = 0.8  # of the past peak
 FIRST_PLACEMENT_SHARE = 1 / 3  # of the time limit
-_TARGETS = {
-    "upper": "the peak of each forecast's upper bound",
-    "mean": "the peak of each forecast",
-    "observed": "the last observed traffic",
-    "overprovisioned": "80% of each series' past peak",
-}
 
 
 def run(config: DictConfig) -> None:
-    solver, stop = settings.build(config, "solver"), inputs.stop_of(config)
+    solver, stop = solvers.solver_of(config), inputs.stop_of(config)
     name, seed = settings.choice("solver"), settings.value(config, "seed", NonNegativeInt)
-    path = settings.value(config, "previous", Path | None)
+    path, failing = settings.value(config, "previous", Path | None), settings.value(config, "failures", bool)
     previous = read_plan(path / "plan.json" if path.is_dir() else path) if path else None
     with tracked("place", config) as record:
-        problem, present, assumptions = (
-            _from_file(config) if config.problem is not None else _from_forecast(config, record)
-        )
-        terminal.notices(assumptions)
-        if previous is None and present is not None:
+        posed = pose(config, record)
+        problem, solver = _with_signals(config, posed, solvers.with_measurements(solver, config, posed.problem.network))
+        terminal.notices(assumptions := posed.assumptions)
+        if previous is None and posed.present is not None:
             with terminal.stage("No plan is in force (previous=), so placing for the last observed traffic first"):
-                previous, stop = _first_placement(solver, present, stop, seed)
+                previous, stop = _first_placement(solver, replace(posed.present, network=problem.network), stop, seed)
             assumptions.append("The plan in force is a first placement for the last observed traffic (previous).")
+        if (share := settings.value(config, "migrate", Annotated[float, Field(ge=0, le=1)] | None)) is not None:
+            solver = Keeping(solver, share)
         with terminal.stage(f"Placing {len(problem.demand):,} demands with {name}"):
-            result = solver.solve(problem, previous, stop=stop, seed=seed)
+            if isinstance(solver, Ucb):
+                result, solver = solver.decide(problem, previous, stop=stop, seed=seed)
+                solver.knowledge.save(record.folder / solvers.LEARNED)
+            else:
+                result = solver.solve(problem, previous, stop=stop, seed=seed)
         changes = Changes(problem, previous, result, name, assumptions)
         _write(record, changes, previous)
+        failures = _analyse_failures(record, changes) if failing else []
+        sections = reliability_sections(
+            problem.network, posed.signals, links.window_of(config), posed.measured, failures
+        )
+        write_page(changes, record.folder / "report.html", sections)
         changes.show()
+        if failing:
+            terminal.say(failure_summary(failures))
+
+
+def _with_signals(config: DictConfig, posed: Posed, solver: Solver) -> tuple[Problem, Solver]:
+    """Prices go into the problem, and pruning into the solver."""
+    use, window = (
+        settings.value(config, "links.use", Literal["auto", "price", "prune", "ignore"]),
+        links.window_of(config),
+    )
+    if (signals := posed.signals) is None or use == "ignore":
+        return posed.problem, solver
+    if use == "prune":
+        if isinstance(solver, Ucb):
+            raise CommandError("The ucb solver learns on the whole network, so it cannot prune. Use links.use=price.")
+        limits = (settings.value(config, f"links.{key}", NonNegativeFloat) for key in ("max_entropy", "max_risk"))
+        risks = unreliable(signals, window, *limits)
+        posed.assumptions.append(f"{len(risks)} unreliable links are used only where a demand needs them (links.use).")
+        return posed.problem, Pruned(solver, risks)
+    if use == "auto" and not posed.measured:
+        posed.assumptions.append("The link signals come from a generated history, so are only drawn (links.path).")
+        return posed.problem, solver
+    posed.assumptions.append(f"Each link is priced by its risk over the next {window} steps (links.use, weights.risk).")
+    return replace(posed.problem, network=signals.priced(posed.problem.network, window)), solver
 
 
 def _first_placement(solver: Solver, present: Problem, stop: Stop, seed: int) -> tuple[Plan, Stop]:
@@ -57,59 +88,16 @@ def _first_placement(solver: Solver, present: Problem, stop: Stop, seed: int) ->
     return first.solved()[0], replace(stop, seconds=left)
 
 
-def _from_file(config: DictConfig) -> tuple[Problem, None, list[str]]:
-    if unused := [key for key in ("forecast", "network", "services", "plan_for") if settings.was_given(key)]:
-        raise CommandError(f"A problem file holds its own network, services and rates. Drop {unused[0]}, or problem.")
-    return _with_objective(config, read_problem(settings.value(config, "problem", Path))), None, []
-
-
-def _from_forecast(config: DictConfig, record: Run) -> tuple[Problem, Problem, list[str]]:
-    """The problem to plan for, the one for the last observed traffic, and what was assumed."""
-    plan_for = settings.value(config, "plan_for", Literal["upper", "mean", "observed", "overprovisioned"])
-    source = record.store.train_folder(settings.value(config, "forecast", str | None), record.scratch)
-    file = source / "forecast.csv" if source.is_dir() else source
-    rates, notices = _rates(file, plan_for)
-    facts = read_facts(file.parent)
-    record.facts["train_run"] = facts.get("run_id")
-    if facts.get("run_id"):
-        record.store.client.set_tag(
-            record.id, "mlflow.note.content", f"[Its train run]({record.store.link(facts['run_id'])})"
-        )
-    if settings.choice("network") == "trained":
-        for key, item in (facts.get("network") or {}).items():
-            if not settings.was_given(f"network.{key}") and not (key == "path" and settings.was_given("network.name")):
-                config.network[key] = item
-    site = inputs.Site.of(config, inputs.load_topology(settings.plain(config.network)))
-    scenario = site.scenario(rates["usual"].to_dict(), config.seed)
-    problem, present = (
-        _with_objective(config, scenario.problem(rates[key].to_dict())) for key in (plan_for, "observed")
-    )
-    return problem, present, [f"Planned for {_TARGETS[plan_for]} (plan_for).", *notices, *scenario.assumptions]
-
-
-def _rates(file: Path, plan_for: str) -> tuple[pd.DataFrame, list[str]]:
-    """For each series: its usual rate, and its rate under each choice of `plan_for`."""
-    forecast = tables.read_rates(file, ["unique_id", "ds"], ["mean", "upper"]).sort_values("ds", kind="stable")
-    by_series = forecast.groupby("unique_id")
-    rates = by_series[["mean", "upper"]].max()
-    if (beside := file.with_name("history.csv")).exists():
-        history = tables.read_rates(beside, ["unique_id"], ["last", "usual", "peak"]).groupby("unique_id").last()
-        if rates.index.isin(history.index).all():
-            history["overprovisioned"] = OVERPROVISIONED_SHARE * history["peak"]
-            return rates.join(history.rename(columns={"last": "observed"})), []
-    if plan_for in ("observed", "overprovisioned"):
-        raise CommandError(
-            f"plan_for={plan_for} needs these series in {beside}. Use a train run's folder, or plan_for=upper."
-        )
-    notice = f"No history.csv covers {file.name}, so its first step stands in for the last observed traffic."
-    return rates.assign(observed=by_series["mean"].first(), usual=by_series["mean"].mean()), [notice]
-
-
-def _with_objective(config: DictConfig, problem: Problem) -> Problem:
-    given = settings.value(config, "weights", dict[str, NonNegativeFloat | None])
-    weights = {**problem.weights, **{term: weight for term, weight in given.items() if weight is not None}}
-    limited = problem.one_replica_per_path or settings.value(config, "one_replica_per_path", bool)
-    return replace(problem, weights=weights, one_replica_per_path=limited)
+def _analyse_failures(record: Run, changes: Changes) -> list[Failure]:
+    with terminal.stage("Failing each link and server in turn"):
+        failures = single_failures(changes.problem, changes.plan)
+    rows = [
+        asdict(failure) | {key: "; ".join(getattr(failure, key)) for key in ("hit", "lost")} for failure in failures
+    ]
+    table = pd.DataFrame(rows, columns=["kind", "element", "hit", "lost", "migrations"])
+    tables.write_for_spreadsheets(table, record.folder / "failures.csv")
+    record.metrics |= {"failures": len(failures), "failures_with_loss": sum(bool(item.lost) for item in failures)}
+    return failures
 
 
 def _write(record: Run, changes: Changes, previous: Plan | None) -> None:
@@ -123,7 +111,6 @@ def _write(record: Run, changes: Changes, previous: Plan | None) -> None:
     tables.write_for_spreadsheets(
         pd.DataFrame(changes.reasons.items(), columns=["demand", "reason"]), folder / "rejected.csv"
     )
-    write_page(changes, folder / "report.html")
     record.facts["data_fingerprint"] = hashlib.sha256((folder / "problem.json").read_bytes()).hexdigest()[:16]
     record.metrics = {
         **changes.assessment.terms,

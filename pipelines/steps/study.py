@@ -16,8 +16,8 @@ from pydantic import PositiveFloat, PositiveInt
 from forecasting import Forecaster
 from pipelines import inputs, settings, tables, terminal
 from pipelines.errors import CommandError
+from pipelines.posing import OVERPROVISIONED_SHARE
 from pipelines.reports.study import StudyReport
-from pipelines.steps.place import OVERPROVISIONED_SHARE
 from pipelines.tracking import tracked
 from placement import FirstFit, Greedy, Milp, RandomFit, Search, Solver, Stop
 from placement.kernel.warm_up import SAMPLE
@@ -49,7 +49,7 @@ def run(config: DictConfig) -> None:
     study, stop = settings.call(Study, "study", settings.plain(config.study)), inputs.stop_of(config)
     site = inputs.Site.of(config, inputs.load_topology(settings.plain(config.network)))
     seeds = inputs.seeds_of(config)
-    if "path" in site.services or not all(
+    if "nominal_rate" not in site.services or not all(
         (study.server_capacities, study.chain_lengths, study.minimise, study.solvers)
     ):
         raise CommandError("The study needs services=generated, and at least one value in each of its lists.")

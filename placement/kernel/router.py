@@ -16,12 +16,14 @@ class Router(NamedTuple):
     rates: Array  # (legs,)
     needs: Table  # (positions, resources): load at this rate, and overhead
     offers: Table  # (positions, servers): price (inf forbids), and whether the overhead is still to pay
+    quotes: Table  # (positions, servers): the price and the delay from which `larac` makes offers
     bans: Table  # the links that a leg may not cross
     labels: Table  # (legs, stations); a station is a node, or a place on a given path
     link_cost: Array
     pending: Array  # (rows,)
     queue: Array
     walk: Array  # the answer; request.steps says how long it is
+    spare: Array  # another walk
 
 
 def router_for(tables: Tables) -> Router:
@@ -54,11 +56,13 @@ def new_router(graph: Graph, length: int) -> Router:
         np.zeros(length + 1),
         table((length, graph.fees.shape[1]), load=float, overhead=float),
         table((length, len(graph.servers)), price=float, fresh=bool),
+        table((length, len(graph.servers)), price=float, delay=float),
         table(MOST_BANS, leg=int, link=int),
         table((length + 1, stations), start=float, cost=float, **links, queued=bool),
         np.zeros(max(len(graph.links), stations)),
         np.zeros(len(graph.links) + graph.fees.size),
         np.zeros(stations + 1, np.int32),
+        np.zeros((length + 1) * (stations + 1), np.int32),
         np.zeros((length + 1) * (stations + 1), np.int32),
     )
 

@@ -21,6 +21,8 @@ from placement.model.problem import TERMS, Problem
 from placement.model.service import Demand, Service
 
 RELOCATION, TRANSMISSION = 0, 1
+_RANGES = {f"{end}_{item}": int for item in ("path", "reach", "sibling") for end in ("first", "end")}
+DEMAND = table(0, rate=float, service=int, source=int, target=int, **_RANGES, free=bool).dtype
 
 
 class Tables(NamedTuple):
@@ -38,7 +40,7 @@ class Tables(NamedTuple):
     toward: Array  # (nodes, nodes): the last link of the sync path between two nodes, or -1
     apart: Array  # (slots, nodes): hops from the nearest previous instance, if relocation has a cost
     curves: Table  # the distance costs, RELOCATION and TRANSMISSION
-    costs: Table  # (1,): the weight of each term, the downtime, and whether any slot has a price
+    costs: Table  # (1,): each term's weight, the downtime, and whether any slot has a price or slows on a full server
 
 
 def tabulate(problem: Problem, previous: Plan | None) -> tuple[Tables, Index]:
@@ -76,6 +78,7 @@ def tabulate(problem: Problem, previous: Plan | None) -> tuple[Tables, Index]:
         table_of(
             downtime=(float, [problem.downtime]),
             priced=(bool, [bool(priced)]),
+            crowding=(bool, [slots["server_delay"].any()]),
             **{term: (float, [problem.weight(term)]) for term in TERMS},
         ),
     )
@@ -107,9 +110,7 @@ def _demands(network: Network, bundles: list[list[list[Demand]]], index: Index) 
             ends = index.nodes.get(lead.source, ANYWHERE), index.nodes.get(lead.target, ANYWHERE)
             shared = service, *ends, *options[paths], first, first + len(bundle), paths is None
             rows += [(demand.rate, *shared) for demand in bundle]
-    ranges = [f"{end}_{item}" for item in ("path", "reach", "sibling") for end in ("first", "end")]
-    columns = table(0, rate=float, service=int, source=int, target=int, **dict.fromkeys(ranges, int), free=bool).dtype
-    return np.array(rows, columns), np.array(reach, np.int32), np.array(starts, np.int32), np.array(links, np.int32)
+    return np.array(rows, DEMAND), np.array(reach, np.int32), np.array(starts, np.int32), np.array(links, np.int32)
 
 
 def _services(problem: Problem) -> Table:

@@ -5,6 +5,7 @@ import numpy as np
 from placement.kernel.jit import Array, Record, Table, helper, table
 
 FULL = 1 + 1e-7  # a share above this is an overload; the checker allows a little more
+CLOSED = 1e20  # a walk that costs this much overloads a row that `close_when_full` has priced
 
 
 def new_rows(capacity: Array) -> Table:
@@ -22,6 +23,11 @@ def new_rows(capacity: Array) -> Table:
     closed = 1e-9 * capacity[(capacity > 0) & np.isfinite(capacity)].min(initial=1.0)
     rows["scale"] = 1 / np.maximum(capacity, closed)
     return rows
+
+
+def close_when_full(rows: Table) -> None:
+    """With a strictness of 1."""
+    rows["excess"], rows["step"] = 1e30, 1.0
 
 
 @helper

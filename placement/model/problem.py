@@ -14,7 +14,8 @@ from placement.model.service import Demand, Service
 
 COUNTED_TERMS = ("migrations", "replications", "cloud", "rejected", "hops", "nodes")
 # These are 0 until a problem gives prices, and then weigh 1 unless it says otherwise.
-PRICED_TERMS = ("resources", "processing", "bandwidth", "deployment", "relocation", "transmission", "risk")
+RUNNING_TERMS = ("resources", "processing", "bandwidth", "transmission", "risk")
+PRICED_TERMS = (*RUNNING_TERMS, "deployment", "relocation")
 TERMS = (*COUNTED_TERMS, "max_link", "max_server", *PRICED_TERMS)
 DEFAULT_WEIGHTS = {"migrations": 1.0, "replications": 1.0, "cloud": 1.0}
 _UNLISTED_WEIGHTS = {"rejected": 1e6, **dict.fromkeys(PRICED_TERMS, 1.0)}

@@ -1,1 +1,1 @@
-"""When to plan, and for which rates."""
+"""When to plan, and for what."""

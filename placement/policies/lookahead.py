@@ -11,8 +11,8 @@ from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.policies.risk import MOVE_MARKUP, Account, Appraiser, Cases, Weighted
 from placement.timeline.loads import Floats, Loads
-from placement.timeline.loop import Moment
 from placement.timeline.planner import Planner
+from placement.timeline.recording import Moment, TrafficPolicy
 
 _LEVELS = (0.8, 0.93, 0.98, 0.995)  # the chances, for one link or server, of holding
 _FIRST_ROUNDS = 3
@@ -25,7 +25,7 @@ class _Option(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Lookahead:
+class Lookahead(TrafficPolicy):
     """Proposes plans at several levels of safety, and takes only the changes that lower the expected cost.
 
     A proposal plans each demand for a high rate of its own. Those never come all at once, so each capacity is scaled
@@ -40,6 +40,8 @@ class Lookahead:
             raise PlacementError(f"{self} cannot plan. Give a caution of 0 or more, and a payback above 0.")
 
     def decide(self, moment: Moment, planner: Planner) -> Plan | None:
+        if planner.rows.problem.pools:
+            raise PlacementError("The lookahead policy does not support pools. Use solver=ucb, or another policy.")
         if not moment.scheduled:
             return None
         cases = Cases.ahead(moment, planner.step_hours, self.payback)

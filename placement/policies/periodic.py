@@ -1,18 +1,17 @@
 """Policies that plan at each planning time for one rate a demand."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from typing import ClassVar
 
 from placement.errors import PlacementError
 from placement.model.plan import Plan
 from placement.timeline.loads import Floats
-from placement.timeline.loop import Moment
 from placement.timeline.planner import Planner
+from placement.timeline.recording import Moment, TrafficPolicy
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Periodic:
+class Periodic(TrafficPolicy):
     fill: float = 1.0  # the share of each capacity that a plan may use
     payback: float | None = None  # hours within which a move must pay for itself; None is one period
 
@@ -56,7 +55,8 @@ class ForecastPeak(Periodic):
 class Oracle(Periodic):
     """The real peak until the next planning time. It is never overloaded, but it is not the cheapest possible."""
 
-    future: Floats  # (demands, steps)
+    foresees: ClassVar[bool] = True
 
     def rates(self, moment: Moment, planner: Planner) -> Floats:
-        return np.nan_to_num(self.future[:, moment.step : moment.step + planner.period]).max(axis=1)
+        assert moment.future is not None
+        return moment.future[:, : planner.period].max(axis=1)

@@ -6,12 +6,12 @@ from math import inf
 from placement.errors import PlacementError
 from placement.model.plan import Plan
 from placement.timeline.loads import Loads
-from placement.timeline.loop import Moment
 from placement.timeline.planner import Planner
+from placement.timeline.recording import Moment, TrafficPolicy
 
 
 @dataclass(slots=True, kw_only=True)
-class Threshold:
+class Threshold(TrafficPolicy):
     """After any step that took a link or server above `high`, or left all below `low`, plan for that step's rates."""
 
     high: float = 0.9

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import inf
 from time import perf_counter
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from placement.errors import PlacementError
 from placement.model.checker import Assessment, check
@@ -120,5 +120,6 @@ def meets(objective: float, bound: float | None) -> bool:
     return objective <= (bound or 0.0) + 1e-6 + 1e-12 * objective
 
 
+@runtime_checkable
 class Solver(Protocol):
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result: ...

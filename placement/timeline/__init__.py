@@ -1,1 +1,1 @@
-"""The loop that runs a policy through real traffic, and what it is judged by."""
+"""The loop that runs a policy through traffic, arrivals and link changes, and what it is judged by."""

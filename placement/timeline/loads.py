@@ -1,6 +1,6 @@
 """How a fixed plan fares under many sets of rates at once."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from math import inf
 
 import numpy as np
@@ -8,8 +8,15 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from placement.model.checker import SLACK
-from placement.model.footprint import Row, capacity_of, instance_footprint, route_footprint, sync_footprint
-from placement.model.plan import Plan, Route
+from placement.model.footprint import (
+    Row,
+    capacity_of,
+    instance_footprint,
+    pool_footprint,
+    route_footprint,
+    sync_footprint,
+)
+from placement.model.plan import Plan, PoolSite, Route
 from placement.model.problem import Problem
 
 Floats = NDArray[np.floating]
@@ -32,27 +39,31 @@ class Rows:
 class Loads:
     """The load of some services' routes on each row."""
 
-    def __init__(self, rows: Rows, routes: Collection[Route]) -> None:
-        problem, fixed = rows.problem, len(rows.demands)
+    def __init__(self, rows: Rows, routes: Collection[Route], pools: Mapping[PoolSite, int] | None = None) -> None:
+        """Each of the `pools`, given by its size, gets a further row."""
+        problem, fixed, pools = rows.problem, len(rows.demands), pools or {}
+        index = rows.index | {("pool", *site): len(rows.index) + number for number, site in enumerate(pools)}
+        capacity = np.r_[rows.capacity, [size * problem.pools[function].size for (function, _), size in pools.items()]]
         parts = [([rows.demands[route.demand]], route_footprint(problem, route)) for route in routes]
+        parts += [([fixed] * size, pool_footprint(problem, site)) for site, size in pools.items()]
         by_service: dict[str, list[Route]] = {}
         for route in routes:
             by_service.setdefault(route.service, []).append(route)
         for name, own in by_service.items():
             instances = dict.fromkeys(instance for route in own for instance in route.instances)
             parts += [([fixed], instance_footprint(problem, instance)) for instance in instances]
-            if len(own) > 1:
+            if len(own) > 1 and instances:
                 parts.append(([rows.demands[route.demand] for route in own], sync_footprint(problem, name, instances)))
         entries = [
-            (rows.index[row], column, amount)
+            (index[row], column, amount)
             for columns, footprint in parts
             for row, amount in footprint
-            if amount and row in rows.index
+            if amount and row in index
             for column in columns
         ]
         row, column, amount = np.array(entries).reshape(-1, 3).T
-        shape = len(rows.index), fixed + 1
-        matrix = csr_array((amount / rows.capacity[row.astype(int)], (row.astype(int), column.astype(int))), shape)
+        shape = len(index), fixed + 1
+        matrix = csr_array((amount / capacity[row.astype(int)], (row.astype(int), column.astype(int))), shape)
         self._variable, self._fixed = matrix[:, :-1], matrix[:, [-1]].toarray()
         self.served = np.zeros(len(rows.demands))  # 1 or 0
         self.served[[rows.demands[route.demand] for route in routes]] = 1
@@ -65,9 +76,12 @@ class Loads:
         """(rows, cases): the Mbit/s of the demands that use each row."""
         return (self._variable > 0) @ rates
 
-    def lost(self, rates: Floats) -> float:
+    def lost(self, rates: Floats, background: Floats | None = None) -> float:
         """Mbit/s not served or over capacity, for one case. A demand loses the excess part of its worst row."""
-        excess = excess_of(self.shares(rates[:, None]))[:, 0]
+        shares = self.shares(rates[:, None])[:, 0]
+        if background is not None:  # on the links, whose rows come first
+            shares[: len(background)] += background
+        excess = excess_of(shares)
         worst = (self._variable > 0).multiply(excess[:, None]).max(axis=0).toarray().ravel() if excess.any() else 0.0
         return float(rates @ np.maximum(worst, 1 - self.served))
 
@@ -80,4 +94,5 @@ def excess_of(shares: Floats) -> Floats:
 def running_counts(problem: Problem, plan: Plan) -> tuple[int, int]:
     """Replicas, and instances in the cloud."""
     servers = problem.network.server
-    return len(plan.instances) - len(plan.hosts), sum(servers[item.server].cloud for item in plan.instances)
+    hosts = [*(item.server for item in plan.instances), *(item.server for item in plan.pooled)]
+    return len(plan.instances) - len(plan.hosts), sum(servers[name].cloud for name in hosts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from placement.model.network import Network
 from placement.model.plan import Plan
-from placement.model.problem import Problem
+from placement.model.problem import RUNNING_TERMS, Problem
 from placement.solvers.base import Solver, Stop
 from placement.timeline.costs import Costs
 from placement.timeline.loads import Floats, Rows
@@ -32,6 +32,17 @@ class Planner:
     def rows(self) -> Rows:
         return Rows(self.problem(np.zeros(len(self.scenario.demands))))
 
+    @cached_property
+    def priced(self) -> bool:
+        problem = self.rows.problem
+        links, servers = problem.network.links, problem.network.servers
+        prices = [
+            *(x.price + x.risk for x in links),
+            *(x.price for x in servers),
+            *(x.price for x in problem.functions),
+        ]
+        return any(prices)
+
     @property
     def period_hours(self) -> float:
         return self.period * self.step_hours
@@ -45,6 +56,7 @@ class Planner:
             "migrations": move_cost,
             "replications": costs.replica_hour * hours,
             "cloud": costs.cloud_hour * hours,
+            **dict.fromkeys(RUNNING_TERMS, hours),
         }
         network = scenario.network if np.all(np.equal(fill, 1.0)) else self._derated(fill)
         rates_by_name = dict(zip(scenario.demands, rates.tolist(), strict=True))

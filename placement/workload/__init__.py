@@ -1,1 +1,1 @@
-"""From named traffic series to problems: which nodes a series joins, and which chain it passes."""
+"""What is asked of a network: the services of named traffic series, and generated requests."""

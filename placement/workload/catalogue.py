@@ -1,20 +1,25 @@
 """Which chain each series passes: generated as in Carpio et al., or read from a planner's file."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from math import inf
 from pathlib import Path
 from random import Random
+from typing import Annotated
 
 from pydantic import with_config
 
-from placement.errors import PlacementError, require_known, require_limit, require_unique, suggestion
+from placement.errors import PlacementError, require_amounts, require_known, require_unique, suggestion
+from placement.model.distance import DistanceCost
 from placement.model.documents import STRICT_KEYS, read_document
+from placement.model.forwarding import Edge
 from placement.model.function import Delay, Function
 from placement.model.limit import Limit
-from placement.model.network import Hop
+from placement.model.network import Hop, Network
+from placement.model.problem import DEFAULT_WEIGHTS
+from placement.model.service import EDGES_FOR_CHAIN, Demand, Service
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,8 +32,38 @@ class Offering:
     max_delay: Limit = inf
     per_pair: bool = False  # a service, with its own instances, for each pair of nodes
 
+    edges: tuple[Edge, ...] | None = None
+    distinct_nodes: bool = False
+    sla: float = 1.0
+
     def __post_init__(self) -> None:
-        require_limit(f"Service {self.id}", "max_delay", self.max_delay)
+        object.__setattr__(self, "chain", self.service(()).chain)
+
+    def service(self, demands: tuple[Demand, ...]) -> Service:
+        return Service(self.id, self.chain, demands, self.max_delay, self.edges, self.distinct_nodes, self.sla)
+
+
+@dataclass(frozen=True, slots=True)
+class Prices:
+    """For the links and servers that have no price of their own."""
+
+    link: float = 0.0  # for each Mbit/s on a link of 1,000; one ten times as wide costs a tenth
+    server: Mapping[str, float] = field(default_factory=dict)  # by resource
+    cloud: float = 3.0  # multiplies both, for a cloud server and for a link without a limit
+
+    def __post_init__(self) -> None:
+        require_amounts("The prices", link=self.link, cloud=self.cloud)
+
+    def on(self, network: Network) -> Network:
+        links = (
+            replace(link, price=self.link * (1000 / link.capacity if 0 < link.capacity < inf else self.cloud))
+            if not link.price
+            else link
+            for link in network.links
+        )
+        dearer = {resource: price * self.cloud for resource, price in self.server.items()}
+        servers = (replace(s, price=s.price or (dearer if s.cloud else self.server)) for s in network.servers)
+        return Network(network.nodes, tuple(links), tuple(servers))
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +72,21 @@ class Catalogue:
     offerings: tuple[Offering, ...]
     elastic: bool = False  # each function's queue_rate grows to its service's rate
     notices: tuple[str, ...] = ()
+    prices: Prices | None = None
+    weights: Mapping[str, float] = field(default_factory=DEFAULT_WEIGHTS.copy)
+    relocation: DistanceCost | None = None
+    transmission: DistanceCost | None = None
+    server_capacity: Mapping[str, float] | None = None  # in place of the topology's, which is in another unit
+
+
+def shared_offerings(
+    series: Iterable[str], chains: Sequence[tuple[str, ...]], seed: int, max_delay: float = inf
+) -> tuple[Offering, ...]:
+    """Each series draws one of the chains, whatever the other series are."""
+    groups = defaultdict(list)
+    for name in series:
+        groups[Random(f"{seed} {name}").randrange(len(chains))].append(name)
+    return tuple(Offering(f"chain{n}", chains[n], tuple(names), max_delay) for n, names in sorted(groups.items()))
 
 
 def generate_catalogue(
@@ -68,7 +118,10 @@ def generate_catalogue(
 @dataclass(frozen=True)
 class _ServicesFile:
     functions: tuple[Function, ...]
-    services: tuple[Offering, ...]
+    services: tuple[Annotated[Offering, EDGES_FOR_CHAIN], ...]
+    prices: Prices | None = None
+    relocation: DistanceCost | None = None
+    transmission: DistanceCost | None = None
 
     def __post_init__(self) -> None:
         names = [function.id for function in self.functions]
@@ -101,7 +154,14 @@ def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
         offerings += [replace(service, id=name, series=series) for name, series in groups.items() if series]
     examples = ", ".join(list(left)[:5])
     notice = f"{len(left)} series belong to no service in {Path(path).name} and are not planned: {examples}."
-    return Catalogue(file.functions, tuple(offerings), notices=(notice,) if left else ())
+    return Catalogue(
+        file.functions,
+        tuple(offerings),
+        notices=(notice,) if left else (),
+        prices=file.prices,
+        relocation=file.relocation,
+        transmission=file.transmission,
+    )
 
 
 def _by_pair(names: Iterable[str], ends: Mapping[str, Hop]) -> dict[str, tuple[str, ...]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from placement.model.network import Hop, Network
 from placement.model.problem import DEFAULT_WEIGHTS, Problem
-from placement.model.service import Demand, Service
+from placement.model.service import Demand
 from placement.networks.equipment import Equipment, Need
 from placement.networks.paths import PathFinder
 from placement.networks.topology import Topology
@@ -35,36 +35,55 @@ class Scenario:
         downtime: float = 0.0,
     ) -> "Scenario":
         """`usual` rates size whatever has no capacity. With `paths`, demands keep to that many and one by the cloud."""
-        functions = {function.id: function for function in catalogue.functions}
         traffic: Counter[Hop] = Counter()
-        load: Counter[str] = Counter()
-        least: Counter[str] = Counter()
-        for offering in catalogue.offerings:
-            for name in offering.series:
-                traffic.update({ends[name]: usual[name]})
-            rate, overhead = sum(usual[name] for name in offering.series), Counter[str]()
-            for function in map(functions.__getitem__, offering.chain):
-                load.update(function.uses(rate))
-                overhead.update(function.overhead)
-                rate *= function.rate_ratio
-            least |= overhead
-        needs = {resource: Need(amount, least[resource]) for resource, amount in load.items()}
-        network, assumptions = equipment.install(topology, traffic, needs)
+        for name in (name for offering in catalogue.offerings for name in offering.series):
+            traffic.update({ends[name]: usual[name]})
+        if catalogue.server_capacity:
+            topology = replace(topology, server_capacity=catalogue.server_capacity)
+        elif any(function.pool for function in catalogue.functions):
+            topology = replace(topology, server_capacity=None)  # A named network's is not in a pool's unit.
+        network, assumptions = equipment.install(topology, traffic, _needs(catalogue, usual))
+        network = catalogue.prices.on(network) if catalogue.prices else network
         finder = PathFinder(network, paths) if paths else None
         demands = {
-            name: Demand(name, *ends[name], usual[name], finder.between(*ends[name]) if finder else None)
+            name: Demand(
+                name, *ends[name], usual[name], finder.between(*ends[name]) if finder and not offering.edges else None
+            )
             for offering in catalogue.offerings
             for name in offering.series
         }
-        return cls(network, catalogue, demands, downtime, assumptions=(*assumptions, *catalogue.notices))
+        return cls(network, catalogue, demands, downtime, catalogue.weights, (*assumptions, *catalogue.notices))
 
     def problem(self, rates: Mapping[str, float]) -> Problem:
         functions, services = {function.id: function for function in self.catalogue.functions}, []
         for offering in self.catalogue.offerings:
-            demands = tuple(replace(self.demands[name], rate=float(rates[name])) for name in offering.series)
-            services.append(Service(offering.id, offering.chain, demands, offering.max_delay))
+            usual = map(self.demands.__getitem__, offering.series)
+            demands = tuple(Demand(d.id, d.source, d.target, float(rates[d.id]), d.paths) for d in usual)
+            services.append(offering.service(demands))
             rate = sum(demand.rate for demand in demands)
             for name in offering.chain if self.catalogue.elastic else ():
                 if rate > (delay := functions[name].delay).queue_rate:
                     functions[name] = replace(functions[name], delay=replace(delay, queue_rate=rate))
-        return Problem(self.network, tuple(functions.values()), tuple(services), self.downtime, self.weights)
+        return Problem(
+            self.network,
+            tuple(functions.values()),
+            tuple(services),
+            self.downtime,
+            self.weights,
+            relocation=self.catalogue.relocation,
+            transmission=self.catalogue.transmission,
+        )
+
+
+def _needs(catalogue: Catalogue, usual: Mapping[str, float]) -> dict[str, Need]:
+    bare = Problem(Network((), ()), catalogue.functions, ())
+    load, least = Counter[str](), Counter[str]()
+    for offering in catalogue.offerings:
+        rate, overhead, service = sum(usual[name] for name in offering.series), Counter[str](), offering.service(())
+        for function, gain in zip(bare.chain(service), bare.gains(service).intakes, strict=True):
+            load.update(function.uses(rate * gain))
+            overhead.update(function.pool.uses if function.pool else function.overhead)
+            if pool := function.pool:
+                load.update({name: amount * rate * gain / pool.size for name, amount in pool.uses.items()})
+        least |= overhead
+    return {resource: Need(amount, least[resource]) for resource, amount in load.items()}

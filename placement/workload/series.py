@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection, Iterable
+from random import Random
+from unicodedata import normalize
 
 from placement.errors import PlacementError, suggestion
 from placement.model.network import Hop
@@ -10,14 +12,27 @@ from placement.networks.topology import Topology
 
 def endpoints(names: Iterable[str], topology: Topology) -> dict[str, Hop]:
     """The source and target of each series. `A>B`, `A>B#2` and `A > B` all run from A to B."""
-    nodes = {node.id for node in topology.nodes}
-    found = {name: next((ends for ends in _readings(name) if nodes.issuperset(ends)), None) for name in names}
+    nodes = {normalize("NFC", node.id): node.id for node in topology.nodes}
+    readings = {name: _readings(normalize("NFC", name)) for name in names}
+    found = {
+        n: next(((nodes[a], nodes[b]) for a, b in own if a in nodes and b in nodes), None)
+        for n, own in readings.items()
+    }
     if lost := [name for name, ends in found.items() if ends is None]:
         raise PlacementError(
             f"{len(lost)} of {len(found)} series match no pair of nodes in the network {topology.name}. "
-            f"{_diagnosis(lost[0], sorted(nodes))} Rename the series, or choose the network that they belong to."
+            f"{_diagnosis(lost[0], sorted(nodes))} Rename the series, choose their network, or give mapping.path."
         )
     return {name: ends for name, ends in found.items() if ends}
+
+
+def drawn_endpoints(names: Iterable[str], topology: Topology, seed: int) -> dict[str, Hop]:
+    """Two nodes for each series, whatever the other series are."""
+    nodes = [node.id for node in topology.nodes if node.transit]
+    if len(nodes) < 2:
+        raise PlacementError(f"The network {topology.name} has no two nodes for a series to join. Choose another.")
+    pairs = {name: Random(f"{seed} ends {name}").sample(nodes, 2) for name in names}
+    return {name: (source, target) for name, (source, target) in pairs.items()}
 
 
 def _readings(name: str) -> list[Hop]:

@@ -98,7 +98,7 @@ def test_the_independent_checker_agrees_on_random_plans(second_opinion, tmp_path
     terms, faults = second_opinion.check(*read)
     ours = check(problem, plan, previous)
     assert ours.valid == (not faults)
-    assert ours.terms == pytest.approx({term: terms[term] for term in ours.terms})
+    assert terms == pytest.approx({term: {**ours.terms, "objective": ours.objective}[term] for term in terms})
 
 
 def with_service(problem, **changes):

@@ -13,8 +13,9 @@ from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
 from placement.timeline.costs import Costs
 from placement.timeline.loads import Loads, Rows
-from placement.timeline.loop import Outlook, Recording, Step, replay
 from placement.timeline.planner import Planner
+from placement.timeline.recording import Outlook, Recording, TrafficPolicy
+from placement.timeline.replay import Step, replay
 from placement.workload.catalogue import Catalogue, Offering, generate_catalogue
 from placement.workload.scenario import Scenario
 from tests.placement.problems import along, line, random_problem, seeds
@@ -43,7 +44,7 @@ def world():
 
 
 @dataclass
-class Watched:
+class Watched(TrafficPolicy):
     policy: object
     decisions: list
 
@@ -68,7 +69,7 @@ def test_changing_the_future_changes_no_earlier_decision(world, policy):
 
 def test_the_oracle_is_never_overloaded_and_lookahead_beats_reacting(world):
     planner, actual = world
-    policies = Oracle(future=actual), PastPeak(hours=0), Lookahead()
+    policies = Oracle(), PastPeak(hours=0), Lookahead()
     oracle, observed, lookahead = (replay(policy, planner, recorded(actual, START)).totals for policy in policies)
     assert oracle["overload"] == oracle["forced_moves"] == 0
     assert lookahead["migrations"] < observed["migrations"] / 2

@@ -1,1 +1,1 @@
-"""Carpio et al.'s heuristics: each demand in turn takes a path, and then a server on it for each function."""
+"""The papers' constructive heuristics, which build a plan on one board that keeps every limit."""

@@ -13,7 +13,9 @@ from placement.kernel.tables import tabulate
 from placement.kernel.tariff import FULL
 from placement.kernel.trials import try_walk
 from placement.kernel.walks import encode_route
-from placement.model.network import Server, Walk
+from placement.kernel.warm_up import SAMPLE, once
+from placement.model.checker import route_misfit
+from placement.model.network import Hop, Server, Walk
 from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.model.service import Demand, Service
@@ -44,10 +46,11 @@ Strategy = Callable[[Demand], Iterable[tuple[Walk, Chooser]]]  # the attempts to
 
 
 class Board:
-    def __init__(self, problem: Problem, previous: Plan | None, paths: int) -> None:
+    def __init__(self, problem: Problem, previous: Plan | None, paths: int = 3) -> None:
         self.problem, self._finder = problem, PathFinder(problem.network, paths)
         self._tables, self._index = tabulate(problem, previous)
-        self._ledger = new_ledger(self._tables, capacities(problem, self._index))
+        self._capacity = capacities(problem, self._index)
+        self._ledger = new_ledger(self._tables, self._capacity)
         self._load, self._scale = self._ledger.rows["load"], self._ledger.rows["scale"]
         self._first_row = dict(zip(self._index.servers, self._tables.graph.servers["first_row"].tolist(), strict=True))
         self.routes: dict[str, dict[str, Route]] = defaultdict(dict)  # by service and demand
@@ -89,6 +92,22 @@ class Board:
             draft = draft.then(spot)
         return draft
 
+    def link_room(self) -> dict[Hop, float]:
+        """The Mbit/s that are free."""
+        return dict(zip(self._index.links, (self._capacity - self._load).tolist(), strict=False))
+
+    def server_room(self, server: str) -> dict[str, float]:
+        first = self._first_row[server]
+        free = self._capacity[first:] - self._load[first:]
+        return dict(zip(self.problem.resources, free[: len(self.problem.resources)].tolist(), strict=True))
+
+    def offer(self, route: Route) -> bool:
+        """Take a whole route, if it breaks no limit."""
+        return route_misfit(self.problem, route) is None and self._try(route, timed=True)
+
+    def plan(self) -> Plan:
+        return Plan.serving(self.problem, (route for own in self.routes.values() for route in own.values()))
+
     def hosts(self, service: str, position: int) -> list[str]:
         return [route.servers[position] for route in self.routes[service].values()]
 
@@ -125,7 +144,7 @@ class Board:
         if len(own) < len(service.demands) and clock.remaining:
             self._attempt(service, self._all_in_cloud, clock, timed=False)
             if self._ledger.totals["late"][0] or len(self.routes[service.id]) <= len(own):
-                self._clear(service)
+                self.clear(service)
                 for route in own:
                     self._try(route, timed=False)
         return list(self.routes[service.id].values())
@@ -135,7 +154,7 @@ class Board:
         return ((path, lambda draft: next(self.spots(draft, clouds), None)) for path in self.paths(demand))
 
     def _attempt(self, service: Service, strategy: Strategy, clock: Clock, *, timed: bool) -> None:
-        self._clear(service)
+        self.clear(service)
         for demand in service.demands:
             for path, choose in strategy(demand) if clock.remaining else ():
                 draft = self.complete(Draft(demand, path), choose)
@@ -157,6 +176,11 @@ class Board:
             self.routes[route.service][route.demand] = route
         return served
 
-    def _clear(self, service: Service) -> None:
+    def clear(self, service: Service) -> None:
         for name in self.routes.pop(service.id, {}):
             try_walk(self._tables, self._ledger, self._index.demands[name], np.zeros(0, np.int32), False, False)
+
+
+@once("the heuristics' ledger", seconds=5)
+def warm_up() -> None:
+    Board(SAMPLE, None).offer(Route("d", "s", ("a/0",), (("a",), ("a", "b"))))

@@ -1,4 +1,4 @@
-"""Greedy, First-Fit and Random-Fit as solvers."""
+"""The heuristics that choose a path first, as solvers."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,14 +6,14 @@ from functools import partial
 from random import Random
 from typing import ClassVar
 
-from placement.kernel.warm_up import SAMPLE, once
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.service import Service
 from placement.solvers.base import Clock, Result, Stop
-from placement.solvers.fit.board import Board, Strategy
-from placement.solvers.fit.strategies import first_fit, greedy, random_fit
-from placement.solvers.support import refuse_unsupported
+from placement.solvers.fit.board import Board, Strategy, warm_up
+from placement.solvers.fit.spreading import Spreading
+from placement.solvers.fit.strategies import first_fit, greedy, random_fit, route_first
+from placement.solvers.support import Declared, refuse_unsupported
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,9 @@ class Greedy:
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         order = sorted(problem.services, key=lambda service: sum(demand.rate for demand in service.demands))
-        return _solve(self, problem, previous, stop, order, lambda board: partial(greedy, board, previous or Plan()))
+        return _solve(
+            self, problem, previous, stop, order, lambda board: partial(greedy, board, previous or Plan()), self.paths
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +38,9 @@ class FirstFit:
     paths: int = 3
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
-        return _solve(self, problem, previous, stop, problem.services, lambda board: partial(first_fit, board))
+        return _solve(
+            self, problem, previous, stop, problem.services, lambda board: partial(first_fit, board), self.paths
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,26 +52,50 @@ class RandomFit:
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         random = Random(seed)
-        return _solve(self, problem, previous, stop, problem.services, lambda board: partial(random_fit, board, random))
+        return _solve(
+            self,
+            problem,
+            previous,
+            stop,
+            problem.services,
+            lambda board: partial(random_fit, board, random),
+            self.paths,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class RouteFirst:
+    """Routing before placement (Nguyen, algorithm 3): ever longer paths, until the functions fit along one."""
+
+    supports: ClassVar = frozenset({"paths"})
+    paths: int = 50
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        return _solve(self, problem, previous, stop, problem.services, lambda b: partial(route_first, b, self.paths), 1)
+
+
+@dataclass(frozen=True, slots=True)
+class WidestPath:
+    """The spanning-tree heuristic (Nguyen, section 4.4): the widest paths, and the load spread evenly along them."""
+
+    supports: ClassVar = frozenset[str]()
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        return _solve(self, problem, previous, stop, problem.services, Spreading, 1)
 
 
 def _solve(
-    solver: Greedy | FirstFit | RandomFit,
+    solver: Declared,
     problem: Problem,
     previous: Plan | None,
     stop: Stop,
     order: Sequence[Service],
     strategy: Callable[[Board], Strategy],
+    paths: int,
 ) -> Result:
     refuse_unsupported(solver, problem)
-    _warm_up()
+    warm_up()
     clock = Clock(stop)
-    board = Board(problem, previous, solver.paths)
+    board = Board(problem, previous, paths)
     clock.reserve(1.5 * clock.elapsed)  # for the check
     return Result.checked(problem, previous, board.fill(order, strategy(board), clock), clock)
-
-
-@once("the heuristics' ledger", seconds=5)
-def _warm_up() -> None:
-    board = Board(SAMPLE, None, 1)
-    board.fill(SAMPLE.services, partial(first_fit, board), Clock(Stop(iterations=1)))

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from random import Random
+
+import networkx as nx
 
 from placement.model.network import Walk
 from placement.model.plan import Plan
@@ -28,6 +31,22 @@ def random_fit(board: Board, random: Random, demand: Demand) -> Attempts:
     paths = board.paths(demand)
     random.shuffle(paths)
     return ((path, choose) for path in paths if board.complete(Draft(demand, path), board.first_spot))
+
+
+def route_first(board: Board, most: int, demand: Demand) -> Attempts:
+    """The paths with room, fewest hops first, and on each the first servers with room."""
+    if demand.paths is not None:
+        return ((path, board.first_spot) for path in sorted(board.paths(demand), key=len))
+    network, rate = (
+        board.problem.network,
+        demand.rate * min(board.problem.gains(board.problem.service_of[demand.id]).legs),
+    )
+    graph = nx.empty_graph(network.node, nx.DiGraph)
+    graph.add_edges_from(hop for hop, room in board.link_room().items() if room >= rate * (1 - 1e-9))
+    if not nx.has_path(graph, demand.source, demand.target):
+        return iter(())
+    paths = islice(nx.shortest_simple_paths(graph, demand.source, demand.target), most)
+    return ((tuple(path), board.first_spot) for path in paths)
 
 
 def greedy(board: Board, previous: Plan, demand: Demand) -> Attempts:

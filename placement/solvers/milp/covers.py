@@ -46,7 +46,7 @@ def add_flow_covers(model: Model, extra: int, clock: Clock) -> Covers:
 
 
 def _violated(relaxation: Relaxation, link: Link, load: Terms, extra: int) -> Iterator[tuple[Terms, float]]:
-    """Inequality 4.14, in shares of capacity. The most fractional flows come first, and those in use before the idle."""
+    """Inequality 4.14, in shares of capacity. The most fractional flows come first, then those in use."""
     value = relaxation.value
     shares = [(used, rate / link.capacity) for used, rate in load]
     shares.sort(key=lambda term: (round(abs(value(term[0]) - 0.5), 6), -value(term[0])))

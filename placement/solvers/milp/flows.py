@@ -1,6 +1,7 @@
 """One demand in the MILP: a unit of flow through its layered graph.
 
-Each edge of its service has a layer. Given paths and free walks differ only in the *stations* of a layer: the places along each path, or every node.
+Each edge of its service has a layer. Given paths and free walks differ only in the *stations* of a layer: the places
+along each path, or every node.
 """
 
 from collections import defaultdict

@@ -1,6 +1,6 @@
 """The exact solver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,6 +9,10 @@ from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Stop, meets
+from placement.solvers.milp.builder import build
+from placement.solvers.milp.covers import add_flow_covers
+from placement.solvers.milp.highs import Outcome, run_highs
+from placement.solvers.milp.model import Model, OutOfTime
 from placement.solvers.support import EVERYTHING, refuse_unsupported
 
 
@@ -22,16 +26,20 @@ class Milp:
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         refuse_unsupported(self, problem)
-        if (size := count_variables(problem)) > self.max_variables:
-            raise PlacementError(
-                f"The MILP would have about {size:,} variables, and the limit is {self.max_variables:,}. "
-                "Use the search solver, which also gives a lower bound."
-            )
+        refuse_large([problem], self.max_variables)
         clock = Clock(stop)
         plan, bound, progress = solve_exactly(
             problem, previous, None, clock, nodes=stop.iterations, seed=seed, covers=self.flow_covers
         )
         return Result.checked(problem, previous, plan, clock, bound=bound, progress=progress)
+
+
+def refuse_large(problems: Iterable[Problem], most: int) -> None:
+    if (size := sum(map(count_variables, problems))) > most:
+        raise PlacementError(
+            f"The MILP would have about {size:,} variables, and the limit is {most:,}. "
+            "Use the search solver, which also gives a lower bound."
+        )
 
 
 def count_variables(problem: Problem) -> int:
@@ -57,11 +65,6 @@ def solve_exactly(
     needless: Callable[[], bool] = lambda: False,
 ) -> tuple[Plan | None, float | None, list[tuple[float, float]]]:
     """The best plan that HiGHS finds, its lower bound, and the time and objective of each plan on the way."""
-    from placement.solvers.milp.builder import build
-    from placement.solvers.milp.covers import add_flow_covers
-    from placement.solvers.milp.highs import run_highs
-    from placement.solvers.milp.model import OutOfTime
-
     if not problem.demand:
         return Plan(), 0.0, []
     began = clock.elapsed
@@ -86,8 +89,12 @@ def solve_exactly(
     )
     bound = None if outcome.bound is None else max(0.0, outcome.bound)
     progress = [(seconds, objective) for seconds, objective, _ in outcome.solutions]
+    return best_valid(model, outcome), bound, progress
+
+
+def best_valid(model: Model, outcome: Outcome) -> Plan | None:
     for *_, values in reversed(outcome.solutions):
         plan = model.plan(lambda variable, values=values: values[variable.index])  # type: ignore[misc]
-        if check(problem, plan, previous).valid:  # HiGHS's tolerances can let a limit slip.
-            return plan, bound, progress
-    return None, bound, progress
+        if check(model.problem, plan, model.previous).valid:  # HiGHS's tolerances can let a limit slip.
+            return plan
+    return None

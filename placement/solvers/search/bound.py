@@ -19,7 +19,7 @@ from placement.kernel.reference import reference
 from placement.kernel.router import Router, charge, describe, router_for
 from placement.kernel.routing import cheapest_walk
 from placement.kernel.tables import Tables
-from placement.kernel.tariff import FULL, new_rows
+from placement.kernel.tariff import FULL, close_when_full, new_rows
 from placement.model.problem import COUNTED_TERMS
 from placement.solvers.search.scales import typical_price
 
@@ -31,7 +31,8 @@ class Relaxation:
         self._tables, self._rows, self._router = tables, new_rows(capacity), router_for(tables)
         links, costs = len(tables.graph.links), tables.costs[0]
         # A link that a demand would overload alone is closed to it. Servers are closed by their offers.
-        self._rows["excess"][:links], self._rows["step"], self._router.request["strictness"] = 1e30, 1.0, 1.0
+        close_when_full(self._rows[:links])
+        self._router.request["strictness"] = 1.0
         self._groups = [(slice(0, links), costs["max_link"]), (slice(links, None), costs["max_server"])]
         rates, owners = tables.demands["rate"], tables.demands["service"]
         weights = rates + 1e-9 * (rates.max(initial=0.0) or 1.0)

@@ -1,0 +1,1 @@
+# Requests wait for the next plan.

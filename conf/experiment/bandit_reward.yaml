@@ -1,0 +1,21 @@
+# @package _global_
+defaults:
+  - override /trial: bandit
+  - override /solver: ucb
+  - _self_
+title: Reward and regret of the scaler's bandits
+seeds: 30
+network: {name: inter_dc/12/18/5}
+services: {chains: 1, min_length: 1, max_length: 1, size: 1200, link_price: 0, instance_price: 0}
+settings:
+  uniform: background.low=0.03 background.mean=0.05 background.high=0.1
+  permutation: background.low=0.08 background.mean=0.12 background.high=0.3 background.links=0.33
+  drifting: background.low=0.2 background.mean=0.3 background.high=0.5 background.links=0.33 background.drift=250
+cases:
+  per_link: solver.method=per_link
+  discounted: solver.method=discounted
+  ucb1: solver.method=ucb1
+  epsilon_10: solver.method=epsilon_greedy solver.exploration=10
+  epsilon_50: solver.method=epsilon_greedy solver.exploration=50
+axis: round
+figures: [regret, reward, bound]

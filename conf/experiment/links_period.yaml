@@ -1,0 +1,22 @@
+# @package _global_
+defaults:
+  - override /admission: none
+  - _self_
+title: The best time between two plans
+seeds: 10
+trial: {rate: 0, holding: null, standing: 30, steps: 300, warm_up: 0}
+iterations: 300
+network: {name: topozoo/AttMpls}
+links: {flaky: 0}
+settings:
+  p_0.9_q_0.1: links.stay_up=0.9 links.stay_down=0.1
+  p_0.5_q_0.5: links.stay_up=0.5 links.stay_down=0.5
+  p_0.995_q_0.98: links.stay_up=0.995 links.stay_down=0.98
+  p_0.97_q_0.93: links.stay_up=0.97 links.stay_down=0.93
+cases:
+  fixed: ""
+  bracket: policy.period=null policy.tuner=bracket
+  gradient: policy.period=null policy.tuner=gradient
+axis: policy.period
+at: [3, 5, 7, 10, 15, 20, 30, 50, 80, 100]
+figures: [availability, period]

@@ -1,0 +1,24 @@
+# @package _global_
+defaults:
+  - override /trial: placement
+  - override /workload: priced
+  - _self_
+title: Priced placement around old demands
+seeds: 10
+iterations: 5000
+trial: {old: 10}
+settings:
+  bcube_2: network=bcube/2/2
+  fat_tree_4: network=fat_tree/4
+  fat_tree_6: network=fat_tree/6
+  bcube_4: network=bcube/4/2
+  random_15: network=waxman/15
+  random_50: network=waxman/50 workload.functions=15
+cases:
+  search: solver=search
+  route_first: solver=route_first
+  viterbi: solver=viterbi
+axis: trial.requests
+at: [10, 50, 100]
+baseline: search
+figures: [objective, cost, acceptance, hops, seconds]

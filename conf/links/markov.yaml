@@ -1,0 +1,19 @@
+path: null  # a link history: time, source, target, and a state or a quality; null generates one
+threshold: null  # a quality is up at or above this
+below: false  # or at or below it, as for loss
+step: null  # resample, as in 5min
+time_column: null
+source_column: null
+target_column: null
+value_column: null
+window: 10  # steps of that history over which entropy and risk are taken
+use: auto  # in place: price, prune or ignore; auto prices by a measured history, and only draws a generated one
+max_entropy: 0.5  # bits; pruning closes a link above this or the next
+max_risk: 0.15
+degradation: 1  # in simulate: the share of its capacity that a degraded link loses
+steps: 200  # of a generated history, as are the rest
+stay_up: 0.998
+stay_down: 0.8
+flaky: 0.25  # the share of links that fail more often
+flaky_stay_up: 0.92
+decline: 0  # by which the chances of staying up have fallen at the last step

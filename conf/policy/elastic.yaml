@@ -1,0 +1,2 @@
+_target_: placement.policies.scaling.Resizing
+forecast: false

@@ -1,0 +1,1 @@
+_target_: placement.policies.immediate.Immediate

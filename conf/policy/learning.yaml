@@ -1,0 +1,2 @@
+_target_: placement.policies.scaling.Learning
+method: null  # null keeps that of solver=ucb

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /services: pooled
+solver:
+  _target_: placement.Elastic

@@ -1,0 +1,7 @@
+# @package _global_
+solver:
+  _target_: placement.Ranked
+  first: smallest
+  alpha: 0.5  # the weight of price and sharing in a node's rank, beside bandwidth and distance
+services:
+  paths: null  # it chooses its own

@@ -1,0 +1,2 @@
+_target_: placement.RouteFirst
+paths: 50  # to try for each demand

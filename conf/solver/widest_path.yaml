@@ -1,0 +1,5 @@
+# @package _global_
+solver:
+  _target_: placement.WidestPath
+services:
+  paths: null  # it chooses its own

@@ -1,0 +1,3 @@
+_target_: pipelines.trials.fit.Fit
+history: 216  # steps to learn from
+slots: 72  # to forecast

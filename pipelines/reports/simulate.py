@@ -1,0 +1,139 @@
+"""What `simulate` tells its user."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+from pipelines import terminal
+from pipelines.errors import CommandError
+from pipelines.reports import page
+from pipelines.reports.page import Chart, Section, Table, count, label, number, percent
+from placement.errors import suggestion
+
+_CASE = ["setting", "case"]
+
+
+@dataclass(frozen=True)
+class SimulationReport:
+    results: pd.DataFrame  # a row for each setting, case, x and seed
+    wanted: Sequence[str]  # the figures to show; the first leads
+    axis: str | None
+    baseline: str | None  # the case that the others are set against
+    title: str | None
+
+    @cached_property
+    def _all(self) -> list[str]:
+        return [key for key in self.results.columns.drop([*_CASE, "x", "seed"]) if self.results[key].notna().any()]
+
+    @cached_property
+    def _shown(self) -> list[str]:
+        for key in (key for key in self.wanted if key not in self.results):
+            raise CommandError(f"figures names {key}, which this trial does not give. {suggestion(key, self._all)}")
+        return [key for key in self.wanted if key in self._all] or self._all
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each figure's mean over the seeds, and half the width of its 95% interval."""
+        return _with_intervals(self.results, [*_CASE, "x"], self._all)
+
+    @cached_property
+    def _by_seed(self) -> pd.DataFrame:
+        return self.results.groupby([*_CASE, "seed"], sort=False)[self._all].mean().reset_index()
+
+    @cached_property
+    def _overall(self) -> pd.DataFrame:
+        """The same over the whole axis, and the lead figure's difference from the baseline's on the same seeds."""
+        rows, lead = self._by_seed, self._shown[0]
+        base = rows[rows["case"] == self.baseline].set_index(["setting", "seed"])[lead]
+        change = rows[lead] - base.reindex(pd.MultiIndex.from_frame(rows[["setting", "seed"]])).to_numpy()
+        return _with_intervals(rows.assign(change=change), _CASE, [*self._all, *["change"] * bool(len(base))])
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        named = {"/".join(filter(None, key)): float(x) for key, x in self._overall.stack().items()}
+        return {key: float(self.results[key].mean()) for key in self._all} | named
+
+    @property
+    def answer(self) -> str:
+        lead, seeds = self._shown[0], count(self.results["seed"].nunique(), "seed")
+        means = self._overall[lead].groupby("case", sort=False).mean()
+        if len(self._overall) == 1 and "availability" in self._all:
+            row = self._overall.iloc[0]
+            return (
+                f"Over {seeds}, {percent(row.get('acceptance'), 1)} of the requests were admitted, and "
+                f"{percent(row.get('served'), 1)} of the traffic was carried."
+            )
+        listed = ", ".join(f"{case} {number(x)}".strip() for case, x in means.items())
+        return f"Mean {_words(lead)} over {seeds}: {listed}."
+
+    def show(self) -> None:
+        terminal.table(*self._table())
+        if self.results["x"].notna().any():
+            terminal.table(*self._along_axis(self._shown[0]))
+        terminal.say(self.answer)
+
+    def write(self, path: Path) -> None:
+        text = "Means, with 95% intervals over the seeds." + " The mean is also over the axis." * bool(self.axis)
+        sections = [Section("Results", text, table=Table(*self._table(), whole="summary.csv"))]
+        for setting, own in self.summary.groupby("setting", sort=False):
+            charts = [self._chart(own.reset_index(), key) for key in self._shown[:6]]
+            sections.append(Section(_words(setting).capitalize() or "Figures", charts=charts))
+        figures = [(_words(key).capitalize(), number(self.results[key].mean())) for key in self._shown[:4]]
+        page.write(path, self.title or "Simulation", self.answer, figures * (len(self._overall) == 1), sections)
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        names = {key: _words(key).capitalize() for key in self._shown}
+        if len(self._overall) == 1:
+            return ["Figure", "Mean"], [[name, _cell(self._overall.iloc[0], key)] for key, name in names.items()]
+        names |= {"change": f"Against {self.baseline}"} if "change" in self._overall else {}
+        rows = [[_name(case), *(_cell(row, key) for key in names)] for case, row in self._overall.iterrows()]
+        return ["Case", *names.values()], rows
+
+    def _along_axis(self, key: str) -> tuple[list[str], list[list[str]]]:
+        grid = self.results.pivot_table(key, _CASE, "x", sort=False)
+        header = [
+            f"{_words(key).capitalize()} by {self.axis}",
+            *(f"{x:g}" if isinstance(x, float) else str(x) for x in grid),
+        ]
+        return header, [[_name(case), *map(number, row)] for case, row in grid.iterrows()]
+
+    def _chart(self, rows: pd.DataFrame, key: str) -> Chart:
+        """A case that has no value on the axis is a bar, or a level line beside those that have."""
+        xs, traces = rows["x"].dropna().unique(), list[dict[str, Any]]()
+        for number_, (case, own) in enumerate(rows.groupby("case", sort=False)):
+            colour, name = page.PALETTE[number_ % len(page.PALETTE)], label(case or _words(key))
+            trace = {"name": name, "y": own[key], "error_y": {"array": own[f"{key}_ci95"], "thickness": 1, "width": 2}}
+            if not len(xs):
+                traces.append(trace | {"type": "bar", "x": [name], "marker": {"color": colour}, "showlegend": False})
+            elif own["x"].isna().all():
+                level = {"name": name, "x": xs, "y": own[key].repeat(len(xs)), "mode": "lines"}
+                traces.append(level | {"line": {"color": colour, "dash": "dot"}})
+            else:
+                traces.append(
+                    trace | {"x": own["x"].infer_objects(), "mode": "lines+markers", "line": {"color": colour}}
+                )
+        layout = {"xaxis": {"title": {"text": label(self.axis or "") if len(xs) else ""}}}
+        return Chart(_words(key).capitalize(), traces, layout, height=280)
+
+
+def _with_intervals(rows: pd.DataFrame, by: list[str], keys: list[str]) -> pd.DataFrame:
+    groups = rows.groupby(by, sort=False, dropna=False)[keys]
+    return groups.mean().assign(**(groups.sem() * stats.t.ppf(0.975, groups.count() - 1)).add_suffix("_ci95"))
+
+
+def _cell(row: pd.Series, key: str) -> str:
+    spread = row[f"{key}_ci95"]
+    return number(row[key]) + (f" ± {number(float(f'{spread:.2g}'))}" if spread > 1e-12 else "")
+
+
+def _name(case: tuple[str, str]) -> str:
+    return ", ".join(filter(None, case))
+
+
+def _words(key: str) -> str:
+    return key.replace("_", " ")

@@ -1,0 +1,63 @@
+"""One generated problem, solved once."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from math import nan
+from random import Random
+from typing import Annotated
+
+from omegaconf import DictConfig
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from pipelines import inputs, settings, solvers
+from pipelines.trials.grid import Figures
+from placement import Keeping, Plan, Problem, Result, check
+from placement.model.terms import distances_moved
+
+_TIERS = ("core", "agg", "access")
+_CROWD = 3  # old requests were placed among this many times as many, which have left since
+
+
+@dataclass(frozen=True, slots=True)
+class Placement:
+    requests: PositiveInt = 20
+    old: NonNegativeInt = 0  # further requests, that the same solver placed earlier
+    migrate: Annotated[float, Field(ge=0, le=1)] = 0.0  # the share of those that may be placed again
+    blind_to: tuple[str, ...] = ()  # terms that the solver does not see, and that the plan is scored by all the same
+
+    def run(self, config: DictConfig, seed: int) -> list[Figures]:
+        topology, random = inputs.load_topology(settings.plain(config.network), seed), Random(seed)
+        problem, previous = settings.build(config, "workload").problem(
+            topology, self.requests + _CROWD * self.old, random
+        )
+        solver, stop = solvers.for_many(config), inputs.stop_of(config)
+        if self.old:
+            new, earlier = problem.services[: self.requests], problem.services[self.requests :]
+            previous = solver.solve(replace(problem, services=earlier), stop=stop, seed=seed).plan
+            problem, solver = replace(problem, services=(*earlier[-self.old :], *new)), Keeping(solver, self.migrate)
+        seen = replace(problem, weights={**problem.weights, **dict.fromkeys(self.blind_to, 0.0)})
+        return [_figures(problem, previous or Plan(), solver.solve(seen, previous, stop=stop, seed=seed))]
+
+
+def _figures(problem: Problem, previous: Plan, result: Result) -> Figures:
+    """A solver that found no plan in time has rejected everything."""
+    plan, network = result.plan or Plan.serving(problem, ()), problem.network
+    terms, objective = (assessment := check(problem, plan, previous)).terms, assessment.objective
+    served, demands = len(plan.routes) or nan, [problem.demand[route.demand] for route in plan.routes]
+    direct = sum(d.rate * network.hops_between(d.source, d.target) for d in demands if d.source and d.target)
+    tiers = Counter(tier for item in plan.instances for tier in _TIERS if item.server.startswith(tier))
+    return {
+        "acceptance": len(plan.routes) / len(problem.demand),
+        "objective": objective,
+        "cost": objective - problem.weight("rejected") * terms["rejected"],
+        "seconds": result.seconds,
+        "gap": nan if result.gap is None else result.gap,
+        **{term: terms[term] for term in ("max_link", "max_server", "relocation", "transmission")},
+        "hops": terms["hops"] / served,
+        "hops_moved": sum(distances_moved(problem, plan, previous).values()) / served,
+        "stretch": sum(assessment.usage.link_load.values()) / (direct or nan),
+        "nodes": terms["nodes"] / served,
+        "active_nodes": len({node for route in plan.routes for leg in route.legs for node in leg}) / len(network.nodes),
+        "busiest_host": max(Counter(item.server for item in plan.instances).values(), default=0),
+        **{f"on_{tier}": tiers[tier] / (len(plan.instances) or nan) for tier in _TIERS},
+    }

@@ -1,0 +1,1 @@
+"""Admitting requests one at a time on a live state (Nguyen, chapter 5)."""

@@ -1,0 +1,134 @@
+"""The expanded network: the routing kernel's layered graph, on the capacity that is left."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from placement.kernel.deadlines import GRACE
+from placement.kernel.ears import ANYWHERE
+from placement.kernel.graph import Index, capacities, graph_of
+from placement.kernel.jit import Array
+from placement.kernel.larac import quoted_walk
+from placement.kernel.router import new_router
+from placement.kernel.tables import DEMAND
+from placement.kernel.tariff import FULL, close_when_full, new_rows
+from placement.kernel.walks import WalkReader
+from placement.kernel.warm_up import SAMPLE, once
+from placement.model.footprint import instance_footprint, route_footprint
+from placement.model.network import Hop, Network
+from placement.model.plan import Route
+from placement.model.problem import Problem
+from placement.online.request import Request
+
+_FIRST_LENGTH = 8
+
+
+class Expanded:
+    """Delays are those on a full server, so that no later request can make an earlier one late."""
+
+    def __init__(self, setting: Problem) -> None:
+        self.setting, self.index = setting, Index.of(setting.network)
+        self.graph, self.capacity = graph_of(setting, self.index), capacities(setting, self.index)
+        self.rows, self.router = new_rows(self.capacity), new_router(self.graph, _FIRST_LENGTH)
+        close_when_full(self.rows)
+        self.links, self.load, self._scale = len(self.index.links), self.rows["load"], self.rows["scale"]
+        self.added = np.zeros(len(self.rows))  # by the last walk that was found
+        self._reader, self._demand = WalkReader(setting, self.index), np.zeros(1, DEMAND)
+        self._demand["free"], resources = True, setting.resources
+        servers = [setting.network.server[name] for name in self.index.servers]
+        self._limited = np.array([server.capacity is not None for server in servers], float)
+        self._barred = {f.id: np.array([0 if s.runs(f.id) else inf for s in servers], float) for f in setting.functions}
+        self._needs = {
+            f.id: np.array([[amounts.get(name, 0.0) for name in resources] for amounts in (f.load, f.overhead)], float)
+            for f in setting.functions
+        }
+        rows = [("link", *hop) for hop in self.index.links] + [("server", s.id, r) for s in servers for r in resources]
+        self._row = {row: number for number, row in enumerate(rows)}
+
+    @property
+    def spare(self) -> Array:
+        """The share of each row that is free."""
+        return np.maximum(1.0 - self.load * self._scale, 1e-9)
+
+    @property
+    def overloaded(self) -> Array:
+        return self.load * self._scale > FULL
+
+    def resize(self, hop: Hop, capacity: float) -> None:
+        self.capacity[row := self.index.links[hop]] = capacity
+        self._scale[row] = 1 / max(capacity, 1e-15)
+
+    def overload(self, added: Array) -> Array:
+        """By how much each row that this load touches would pass its capacity, or 0."""
+        total = self.load + added
+        return np.where((total * self._scale > FULL) & (added > 0), total - self.capacity, 0.0)
+
+    def pose(self, request: Request, *, hop_price: float, function_price: float, share_prices: Array | None) -> None:
+        """Set the router up for a request. A function costs `share_prices` for each share of a server's row."""
+        if len(request.chain) > len(self.router.quotes):
+            self.router = new_router(self.graph, len(request.chain))
+        router, rate, asked = self.router, request.rate, self.router.request[0]
+        asked["length"], asked["hop_price"], asked["strictness"] = len(request.chain), hop_price, 1.0
+        router.offers["fresh"] = False
+        prices = (
+            None if share_prices is None else (share_prices * self._scale)[self.links :].reshape(self.graph.fees.shape)
+        )
+        for position, name in enumerate(request.chain):
+            function, needs = self.setting.function[name], self._needs[name][0] * rate + self._needs[name][1]
+            router.rates[position], router.needs["load"][position] = rate, needs
+            quoted = self._barred[name] + (function_price if prices is None else prices @ needs + function_price)
+            delays = function.delay.at(rate, 0.0) + function.delay.server * self._limited
+            router.quotes["price"][position] = np.where(delays > function.delay.max, inf, quoted)
+            router.quotes["delay"][position] = delays
+            rate *= function.rate_ratio
+        router.rates[len(request.chain)] = rate
+
+    def walk(self, source: str, target: str | None, limit: float) -> list[int] | None:
+        """The cheapest for the posed request. Without a target, it ends at the last function."""
+        self._demand["source"] = self.index.nodes[source]
+        self._demand["target"] = ANYWHERE if target is None else self.index.nodes[target]
+        cost = quoted_walk(self.graph, self.rows, self.router, self._demand, limit + GRACE, self.added)
+        return None if cost == inf else self.router.walk[: self.router.request[0]["steps"]].tolist()
+
+    def route(self, request: Request, steps: list[int]) -> Route:
+        service = request.service
+        return self._reader.route(steps, service, service.demands[0])
+
+    def alone(self, request: Request) -> Problem:
+        return replace(self.setting, services=(request.service,))
+
+    def footprint(self, alone: Problem, route: Route) -> Array:
+        """The load on each row, of the route of a problem's only demand."""
+        added, rate = np.zeros(len(self.rows)), alone.demand[route.demand].rate
+        for row, amount in route_footprint(alone, route):
+            added[self._row[row]] += amount * rate
+        for row, amount in (part for instance in route.instances for part in instance_footprint(alone, instance)):
+            added[self._row[row]] += amount
+        return added
+
+    def is_late(self, request: Request, route: Route) -> bool:
+        rate, total = request.rate, sum(self.setting.network.link[hop].delay for hop in route.hops)
+        for name, server in zip(request.chain, route.servers, strict=True):
+            function = self.setting.function[name]
+            if (delay := function.delay.at(rate, self._limited[self.index.servers[server]])) > function.delay.max:
+                return True
+            total, rate = total + delay, rate * function.rate_ratio
+        return total > request.max_delay + 2 * GRACE
+
+    def network(self, capacity: Array) -> Network:
+        """The network with these capacities, one for each row."""
+        network, left = self.setting.network, dict(zip(self._row, np.maximum(capacity, 0.0).tolist(), strict=True))
+        links = (replace(link, capacity=left["link", *hop]) for hop, link in network.link.items())
+        servers = (
+            replace(s, capacity={r: left.get(("server", s.id, r), x) for r, x in s.capacity.items()})
+            if s.capacity
+            else s
+            for s in network.servers
+        )
+        return Network(network.nodes, tuple(links), tuple(servers))
+
+
+@once("the admission router", seconds=8)
+def warm_up() -> None:
+    Expanded(SAMPLE).walk("a", "b", inf)

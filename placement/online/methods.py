@@ -1,0 +1,113 @@
+"""The ways to find one request's route (Nguyen, sections 5.4 and 5.5)."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Literal, Protocol, runtime_checkable
+
+import numpy as np
+
+from placement.errors import PlacementError
+from placement.model.function import Delay
+from placement.model.network import Network
+from placement.model.problem import Problem
+from placement.online.expanded import Expanded
+from placement.online.request import Blocking, Decision, Request
+from placement.solvers.base import Stop
+from placement.solvers.milp.solver import Milp
+
+_TIE = 1e-9  # a hop's price where links have no limit, and so no cost
+
+
+@runtime_checkable
+class Admission(Protocol):
+    def decide(self, network: Expanded, request: Request) -> Decision:
+        """A route that fits, or why there is none. It leaves the loads as they were."""
+        ...
+
+
+@dataclass(frozen=True, slots=True)
+class Subgradient:
+    """The shortest path in the expanded network. If that overloads a row, raise the row's multiplier and try again.
+
+    `hops` counts links and functions. `unequal` is equation 5.11: the share of what is left that each takes. `full`
+    adds the share that forwarding takes of each node, and lets a walk see its own earlier functions.
+    """
+
+    costs: Literal["full", "unequal", "hops"] = "full"
+    iterations: int = 4
+    lengthening: float = 10.0  # δ: how much longer a step makes the route that did not fit
+
+    def __post_init__(self) -> None:
+        if self.iterations < 1 or not self.lengthening > 0:
+            raise PlacementError(f"{self} cannot route. Give 1 or more iterations, and a lengthening above 0.")
+
+    def decide(self, network: Expanded, request: Request) -> Decision:
+        prices, scarcity, counting = network.rows["price"], 1 / network.spare, self.costs == "hops"
+        prices[:] = 0.0 if counting else scarcity
+        if self.costs == "unequal":
+            prices[network.links :] = 0.0
+        shares = scarcity if self.costs == "unequal" else None
+        network.pose(request, hop_price=counting + _TIE, function_price=counting, share_prices=shares)
+        network.router.request["forgetful"] = self.costs != "full"
+        for iteration in range(self.iterations):
+            if (steps := network.walk(request.source, request.target, request.max_delay)) is None:
+                return Decision(blocking=Blocking.RETRIED if iteration else Blocking.NO_PATH)
+            if not (excess := network.overload(network.added)).any():
+                return Decision(network.route(request, steps))
+            over = np.flatnonzero(excess)
+            prices[over] += self.lengthening / (network.added @ excess) * excess[over] * network.capacity[over]
+        return Decision(blocking=Blocking.OVERLOAD if self.iterations == 1 else Blocking.RETRIED)
+
+
+@dataclass(frozen=True, slots=True)
+class GreedyForward:
+    """Algorithm 4: the fewest hops to a server for the next function, with no thought for the rest."""
+
+    def decide(self, network: Expanded, request: Request) -> Decision:
+        before, steps, here, rate = network.load.copy(), [], request.source, request.rate
+        network.rows["price"], servers = 0.0, list(network.index.servers)
+        for chain in [*((name,) for name in request.chain), ()]:
+            network.pose(replace(request, chain=chain, rate=rate), hop_price=1.0, function_price=0.0, share_prices=None)
+            part = network.walk(here, None if chain else request.target, inf)
+            if part is None or network.overload(network.added).any():
+                break
+            network.load += network.added
+            steps += part
+            if chain:
+                here = network.setting.network.server[servers[~part[-1]]].node
+                rate *= network.setting.function[chain[0]].rate_ratio
+            elif not network.is_late(request, route := network.route(request, steps)):
+                network.load[:] = before
+                return Decision(route)
+        network.load[:] = before
+        return Decision(blocking=Subgradient("hops", 1).decide(network, request).blocking or Blocking.OVERLOAD)
+
+
+@dataclass(frozen=True, slots=True)
+class ExactRoute:
+    """The integer program 5.5 at the costs 5.11, by the MILP on the capacity that is left."""
+
+    time_limit: float = 60.0  # seconds for each request
+    shortcut: bool = False  # skip the MILP where the shortest path fits, and so is already its optimum
+
+    def decide(self, network: Expanded, request: Request) -> Decision:
+        relaxed = Subgradient("unequal", 1).decide(network, request)
+        if self.shortcut and (relaxed.blocking is Blocking.NO_PATH or (relaxed and request.max_delay == inf)):
+            return relaxed
+        left = network.network(network.capacity - network.load)
+        links = (replace(link, price=1 / link.capacity if link.capacity else 0.0, risk=0.0) for link in left.links)
+        servers = (replace(s, price={r: 1 / x for r, x in (s.capacity or {}).items() if x}) for s in left.servers)
+        functions = (
+            replace(
+                f,
+                price=0.0,
+                delay=Delay(f.delay.base + f.delay.server, f.delay.queue, f.delay.queue_rate, 0, f.delay.max),
+            )
+            for f in network.setting.functions
+        )
+        services = (replace(request, sla=1.0).service,)
+        problem = Problem(Network(left.nodes, tuple(links), tuple(servers)), tuple(functions), services, weights={})
+        plan = Milp().solve(problem, stop=Stop(self.time_limit)).plan
+        if plan and plan.routes:
+            return Decision(plan.routes[0])
+        return Decision(blocking=relaxed.blocking or Blocking.OVERLOAD)

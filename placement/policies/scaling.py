@@ -1,0 +1,88 @@
+"""Policies that resize pools slot by slot (Yao et al., algorithm 3, and its baselines)."""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+from placement.model.network import Network
+from placement.model.plan import Plan
+from placement.model.problem import Problem
+from placement.solvers.flows.knowledge import Knowledge
+from placement.solvers.flows.scalers import Elastic, Method, Packing, Ucb
+from placement.solvers.milp.offline import plan_offline
+from placement.timeline.loads import Floats
+from placement.timeline.planner import Planner
+from placement.timeline.recording import Measured, Moment, TrafficPolicy
+
+
+def _in_advance(planner: Planner, rates: Floats) -> Problem:
+    """Instances that are ordered before their slot are ready for it, so they delay nothing."""
+    problem = planner.problem(rates, move_cost=planner.costs.planned_move, hours=planner.period_hours)
+    functions = (replace(f, pool=replace(f.pool, deploy_delay=0.0)) if f.pool else f for f in problem.functions)
+    return replace(problem, functions=tuple(functions))
+
+
+def _upper_bound(moment: Moment, planner: Planner) -> Floats:
+    return moment.outlook.upper[:, -1, : planner.period].max(axis=1)
+
+
+@dataclass(slots=True, kw_only=True)
+class Learning(TrafficPolicy):
+    """The UCB scaler on the forecast's upper bound. It starts from the planner's solver, if that is one."""
+
+    method: Method | None = None  # None keeps the solver's
+    _scaler: Ucb = field(default_factory=Ucb, init=False, repr=False)
+    _network: Network | None = field(default=None, init=False, repr=False)
+
+    def decide(self, moment: Moment, planner: Planner) -> Plan | None:
+        if self._network is None:
+            given = planner.solver if isinstance(planner.solver, Ucb) else self._scaler
+            self._scaler, self._network = replace(given, method=self.method or given.method), planner.scenario.network
+        if not moment.scheduled:
+            return None
+        problem = _in_advance(planner, _upper_bound(moment, planner))
+        result, self._scaler = self._scaler.decide(problem, moment.plan, stop=planner.stop, seed=planner.seed)
+        return result.plan
+
+    def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
+        return replace(planner, solver=self._scaler).repair(rates, plan)
+
+    def observe(self, feedback: Measured) -> None:
+        assert self._network is not None
+        self._scaler = self._scaler.measured(self._network, feedback.total, feedback.own)
+
+    @property
+    def learned(self) -> Knowledge:
+        return self._scaler.knowledge
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Resizing(TrafficPolicy):
+    """CRPS with a forecast: pack the pools for its upper bound. ESFC without: stretch them to the last traffic."""
+
+    forecast: bool = True
+
+    def decide(self, moment: Moment, planner: Planner) -> Plan | None:
+        if not moment.scheduled:
+            return None
+        rates = _upper_bound(moment, planner) if self.forecast else moment.past[:, -1]
+        return self._own(planner).solve(_in_advance(planner, rates), moment.plan)
+
+    def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
+        return self._own(planner).repair(rates, plan)
+
+    def _own(self, planner: Planner) -> Planner:
+        return replace(planner, solver=Packing() if self.forecast else Elastic())
+
+
+@dataclass(slots=True, kw_only=True)
+class Offline(TrafficPolicy):
+    """The yardstick for small cases: the MILP over all steps at once, knowing their traffic."""
+
+    foresees: ClassVar[bool] = True
+    _plans: list[Plan] = field(default_factory=list, init=False, repr=False)
+
+    def decide(self, moment: Moment, planner: Planner) -> Plan | None:
+        if moment.plan is None and moment.future is not None:
+            slots = [_in_advance(replace(planner, period=1), rates) for rates in moment.future.T]
+            self._plans = [result.solved()[0] for result in plan_offline(slots, None, stop=planner.stop)[0]]
+        return self._plans.pop(0)

@@ -1,0 +1,86 @@
+"""Planning all requests together, at intervals: Liu et al.'s dual window, and the batches of Nguyen's chapter 4."""
+
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from typing import Literal
+
+from placement.errors import PlacementError
+from placement.model.plan import Plan
+from placement.model.problem import Problem
+from placement.online.methods import Admission
+from placement.policies.immediate import Immediate
+from placement.policies.periods import by_bracket, by_gradient, worth_by_period
+from placement.reliability.pruning import Pruned, unreliable
+from placement.reliability.signals import LinkSignals
+from placement.solvers.base import Solver, Stop
+from placement.solvers.fit.keeping import Keeping
+from placement.timeline.arrivals import Answer, Desk, RequestPolicy, Situation
+
+_FIRST_PERIOD = 10
+_RISKS_TO_REJECT = 4  # a request is worth a route whose links' risks add up to this
+
+
+@dataclass(slots=True, kw_only=True)
+class Windows(RequestPolicy):
+    """`links` says what a plan knows: nothing, which links are degraded now, or their signals, to prune or price by."""
+
+    solver: Solver
+    stop: Stop
+    admission: Admission | None = None  # for requests that come or are cut off between two plans; None makes them wait
+    period: int | None = None  # steps between two plans; None finds the best, and again when entropy drifts
+    tuner: Literal["bracket", "gradient"] = "bracket"
+    longest: int = 100  # M: the longest period, and the steps of history that signals are estimated from
+    drift: float = 0.05  # bits
+    links: Literal["ignore", "current", "prune", "price"] = "price"
+    max_entropy: float = 0.5
+    max_risk: float = 0.15
+    pause: bool = True  # a new plan costs the step in which it is set up
+    migrate: float | None = None  # the share of served requests that a plan may change; None is all, as it sees fit
+    patient: bool = True  # a request that a plan rejects waits for the next
+    _period: int = field(default=_FIRST_PERIOD, init=False, repr=False)
+    _entropy: float | None = field(default=None, init=False, repr=False)  # when the period was found
+    _due: int = field(default=0, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.longest < 2 or (self.period is not None and self.period < 1):
+            raise PlacementError("The windows are too short. Give a period of 1 or more, and a longest of 2 or more.")
+        self._period = self.period or min(_FIRST_PERIOD, self.longest)
+
+    def decide(self, moment: Situation, desk: Desk) -> Answer | None:
+        if moment.request is not None:
+            return Immediate(self.admission).decide(moment, desk) if self.admission else None
+        signals, retune = self._signals(moment, desk), False
+        if self.period is None and signals is not None:
+            entropy = float(signals.entropy(_FIRST_PERIOD).mean())
+            if retune := self._entropy is None or abs(entropy - self._entropy) > self.drift:
+                self._entropy = entropy
+        if not (moment.present and (retune or moment.step >= self._due)):
+            return None
+        problem = replace(desk.setting, services=tuple(request.service for request in moment.present.values()))
+        plan = self._plan(problem, Plan(tuple(moment.routes.values())), signals, desk.seed)
+        if retune and signals is not None:
+            turnover = 0.0 if self.admission else moment.turnover
+            worth = worth_by_period(problem, plan, signals, self.longest, desk.degradation, turnover)
+            self._period = (by_bracket if self.tuner == "bracket" else by_gradient)(worth.item, self.longest)
+        self._due = moment.step + self._period
+        if self.patient:
+            return Answer({**plan.route, **dict.fromkeys(plan.rejected)}, replans=True, pauses=self.pause)
+        return Answer(plan.route, dict.fromkeys(plan.rejected), replans=True, pauses=self.pause)
+
+    def _signals(self, moment: Situation, desk: Desk) -> LinkSignals | None:
+        """They are needed at each plan, and looked at for drift now and then."""
+        if moment.up is None or not moment.present or (moment.step < self._due and moment.step % _FIRST_PERIOD):
+            return None
+        return LinkSignals.estimate(list(desk.setting.network.link), moment.up[:, -self.longest - 1 :])
+
+    def _plan(self, problem: Problem, previous: Plan, signals: LinkSignals | None, seed: int) -> Plan:
+        solver = self.solver if self.migrate is None else Keeping(self.solver, self.migrate)
+        if signals is not None and self.links == "price":
+            rate = fmean(demand.rate for demand in problem.demand.values()) or 1.0
+            weights = {**problem.weights, "risk": problem.weight("rejected") / _RISKS_TO_REJECT / rate}
+            problem = replace(problem, network=signals.priced(problem.network, self._period), weights=weights)
+        elif signals is not None and self.links == "prune":
+            solver = Pruned(solver, unreliable(signals, self._period, self.max_entropy, self.max_risk))
+        elif signals is not None and self.links == "current":
+            solver = Pruned(solver, {hop: 1.0 for hop, up in zip(signals.hops, signals.up_now, strict=True) if not up})
+        return solver.solve(problem, previous, stop=self.stop, seed=seed).solved()[0]

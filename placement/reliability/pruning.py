@@ -1,0 +1,76 @@
+"""Planning without unreliable links and nodes (Liu et al., algorithm 1, line 10)."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from math import inf
+
+from placement.model.network import Hop, Network
+from placement.model.plan import Plan
+from placement.model.problem import PRICED_TERMS, Problem
+from placement.reliability.signals import LinkSignals
+from placement.solvers.base import Clock, Result, Solver, Stop
+from placement.solvers.search.solver import Search
+
+_MOVES = 5  # for each demand, to find the links that cannot be spared
+
+
+def unreliable(signals: LinkSignals, window: int, max_entropy: float, max_risk: float) -> dict[Hop, float]:
+    """The risk of each link to prune. Entropy alone would keep a link that is always down."""
+    risk = signals.risk(window)
+    bad = (signals.entropy(window) > max_entropy) | (risk > max_risk)
+    return {hop: float(chance) for hop, chance, pruned in zip(signals.hops, risk, bad, strict=True) if pruned}
+
+
+def prune(problem: Problem, risks: dict[Hop, float]) -> Problem:
+    """Close these links, and the servers of a node that has no others, but for those that a demand needs."""
+    network = problem.network
+    if not (risks := {hop: risk for hop, risk in risks.items() if hop in network.link}):
+        return problem
+    # A plan that minds nothing but the risk of those links shows which of them are needed.
+    links = (replace(link, risk=risks[hop] + 0.01 if hop in risks else 0.0) for hop, link in network.link.items())
+    weights = {term: float(term == "risk") for term in PRICED_TERMS}
+    rates = sum(demand.rate for demand in problem.demand.values())
+    weights["rejected"] = 1e3 * (1 + rates)
+    probe = replace(problem, network=replace(network, links=tuple(links)), weights=weights, one_replica_per_path=False)
+    routes = list((plan := _lifelines(probe)).routes)
+    if plan.rejected:
+        routes += [route for route in _lifelines(_unlimited(probe)).routes if route.demand not in plan.route]
+    closed = set(risks).difference(*(route.hops for route in routes))
+    needed = {network.server[name].node for route in routes for name in route.servers}
+    sound = {node for hop in network.link if hop not in risks for node in hop}
+    return replace(
+        problem, network=_without(network, closed, {node for hop in closed for node in hop} - sound - needed)
+    )
+
+
+def _without(network: Network, hops: Collection[Hop], nodes: Collection[str]) -> Network:
+    """The links stay, with no capacity, so that given paths and sync paths are still those of the whole network."""
+    links = (replace(link, capacity=0.0) if hop in hops else link for hop, link in network.link.items())
+    servers = (replace(server, functions=()) if server.node in nodes else server for server in network.servers)
+    return Network(network.nodes, tuple(links), tuple(servers))
+
+
+def _lifelines(problem: Problem) -> Plan:
+    return Search(1, bound=False).solve(problem, stop=Stop(iterations=_MOVES * len(problem.demand))).solved()[0]
+
+
+def _unlimited(problem: Problem) -> Problem:
+    network = problem.network
+    links = tuple(replace(link, capacity=inf) for link in network.links)
+    return replace(
+        problem, network=Network(network.nodes, links, tuple(replace(s, capacity=None) for s in network.servers))
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Pruned:
+    """A solver that plans on the pruned network. Its plan is checked on the whole one."""
+
+    solver: Solver
+    risks: dict[Hop, float]
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        clock = Clock(stop)
+        result = self.solver.solve(prune(problem, self.risks), previous, stop=stop, seed=seed)
+        clock.interrupted = result.interrupted
+        return Result.checked(problem, previous, result.plan, clock)

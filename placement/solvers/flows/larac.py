@@ -1,0 +1,145 @@
+"""Routing flow by flow with LARAC, on whatever instances there are or can be."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from placement.kernel.deadlines import GRACE
+from placement.kernel.graph import capacities
+from placement.kernel.larac import quoted_walk
+from placement.kernel.ledger import new_ledger
+from placement.kernel.router import MOST_BANS, router_for
+from placement.kernel.tables import tabulate
+from placement.kernel.tariff import FULL, close_when_full
+from placement.kernel.trials import try_walk
+from placement.kernel.walks import UNSERVED, decode
+from placement.kernel.warm_up import SAMPLE, once
+from placement.model.network import Hop
+from placement.model.plan import Plan, PoolSite, Route
+from placement.model.problem import Problem
+from placement.solvers.base import Clock, Result, Stop
+from placement.solvers.flows.in_turn import route_in_turn
+from placement.solvers.support import EVERYTHING, refuse_unsupported
+
+Aim = Literal["cost", "delay", "room"]  # what a route minimises; room is the fewest and emptiest links
+Use = tuple[int, int]  # a leg, and the step that it takes
+_BATCH = 2000  # demands between two looks at the clock
+_TIE = 1e-7
+
+
+@dataclass(frozen=True, slots=True)
+class Larac:
+    """Each demand in turn takes its best route within its delay limit and the capacity that is left."""
+
+    supports: ClassVar = EVERYTHING - {"edges"}
+    aim: Aim = "cost"
+    detours: int = 200  # further tries for a demand whose route overloads something by using it twice
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        refuse_unsupported(self, problem)
+        warm_up()
+        clock = Clock(stop)
+        routes = Dispatcher(problem, previous, {}, self).route(clock)
+        return Result.checked(problem, previous, Plan.serving(problem, routes), clock)
+
+
+class Dispatcher:
+    def __init__(self, problem: Problem, previous: Plan | None, sizes: Mapping[PoolSite, int], method: Larac) -> None:
+        """The pools of `sizes` run whether used or not, and must fit their servers."""
+        self._problem, self._method = problem, method
+        self._tables, self._index = tables, index = tabulate(problem, previous)
+        self._ledger, self._router = new_ledger(tables, capacities(problem, index)), router_for(tables)
+        rows, request, pools = self._ledger.rows, self._router.request, list(problem.pools)
+        for (function, server), size in sizes.items():
+            pool, row = self._ledger.pools[pools.index(function), index.servers[server]], index.servers[server]
+            pool["instances"] = pool["floor"] = size
+            for resource, amount in problem.pools[function].uses.items():
+                rows["load"][tables.graph.servers["first_row"][row] + problem.resources.index(resource)] += (
+                    size * amount
+                )
+        close_when_full(rows)
+        # Of equal routes, the emptier wins.
+        links = rows[: len(index.links)]
+        links["crowd"], links["per_norm"] = 100.0 if method.aim == "room" else 1e3 * _TIE, 1.0
+        hop_prices = {"cost": problem.weight("hops") + problem.weight("nodes"), "delay": 0.0, "room": 1.0}
+        request["hop_price"], request["delay_price"] = hop_prices[method.aim] + _TIE, method.aim == "delay"
+        request["strictness"], request["sharpness"] = 1.0, 1
+
+    def route(self, clock: Clock, reserved: Mapping[Hop, float] | None = None) -> list[Route]:
+        """A demand uses the Mbit/s that are `reserved` on a link only if it has no other way."""
+        load, held = self._ledger.rows["load"], np.zeros(len(self._ledger.rows))
+        for hop, rate in (reserved or {}).items():
+            held[self._index.links[hop]] = min(rate, self._problem.network.link[hop].capacity)
+        load += held
+        self._serve(0, len(self._tables.demands), clock)
+        load -= held
+        for demand in np.flatnonzero(self._ledger.walks[:, 0] == UNSERVED).tolist() if held.any() else ():
+            self._serve(demand, demand + 1, clock)
+        return decode(self._ledger.walks, self._problem, self._index)
+
+    def _serve(self, demand: int, end: int, clock: Clock) -> None:
+        while demand < end and clock.remaining:
+            last = min(end, demand + _BATCH)
+            demand = route_in_turn(self._tables, self._ledger, self._router, demand, last, self._method.aim == "cost")
+            if demand < last:
+                self._branch(demand)
+                demand += 1
+
+    def _branch(self, demand: int) -> None:
+        """Best first. A valid route drops one of the uses that overload a row together, so ban each in turn."""
+        queue: list[tuple[float, int, frozenset[Use], list[int], list[Use]]] = []
+        options, seen, order = [frozenset[Use]()], set[frozenset[Use]](), count()
+        while True:
+            for bans in options:
+                if bans not in seen and len(seen) < self._method.detours and len(bans) <= MOST_BANS:
+                    seen.add(bans)
+                    cost, steps, culprits = self._walk(demand, bans)
+                    if cost < inf and len(steps) < self._ledger.walks.shape[1]:
+                        heappush(queue, (cost, next(order), bans, steps, culprits))
+            if not queue:
+                return
+            *_, bans, steps, culprits = heappop(queue)
+            if try_walk(self._tables, self._ledger, demand, np.array(steps, np.int32), True, True):
+                return
+            options = [bans | {use} for use in culprits]
+
+    def _walk(self, demand: int, bans: frozenset[Use]) -> tuple[float, list[int], list[Use]]:
+        """The best walk without these uses, and those of its own that are to blame if it is not valid."""
+        router, rows, graph, spec = self._router, self._ledger.rows, self._tables.graph, self._tables.demands[[demand]]
+        quoted, links, load = router.quotes["price"].copy(), [use for use in bans if use[1] >= 0], np.zeros(len(rows))
+        for leg, step in bans.difference(links):
+            router.quotes["price"][leg, ~step] = inf
+        router.bans[: len(links)], router.request["bans"], router.request["forgetful"] = links, len(links), True
+        cost = quoted_walk(
+            graph, rows, router, spec, self._tables.services["max_delay"][spec["service"][0]] + GRACE, load
+        )
+        router.quotes["price"], router.request["bans"], router.request["forgetful"] = quoted, 0, False
+
+        steps = router.walk[: router.request["steps"][0]].tolist()
+        uses, over = list(_uses(steps)), np.flatnonzero((rows["load"] + load) * rows["scale"] > FULL)
+        if not len(over):
+            return cost, steps, [use for use in uses if use[1] < 0] or uses
+        if over[0] < len(graph.links):
+            return cost, steps, [use for use in uses if use[1] == over[0]]
+        server = (over[0] - len(graph.links)) // len(self._problem.resources)
+        arrivals = np.flatnonzero(graph.links["head"] == graph.servers["node"][server]) if len(graph.relays) else ()
+        return cost, steps, [use for use in uses if use[1] == ~server or use[1] in arrivals]
+
+
+def _uses(steps: list[int]) -> Iterator[Use]:
+    leg = 0
+    for step in steps:
+        yield leg, step
+        leg += step < 0
+
+
+@once("the flow router", seconds=15)
+def warm_up() -> None:
+    dispatcher = Dispatcher(SAMPLE, None, {}, Larac())
+    dispatcher.route(Clock(Stop(iterations=1)))
+    dispatcher._branch(0)

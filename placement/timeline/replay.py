@@ -1,0 +1,149 @@
+"""The replay: real traffic arrives step by step, and each step is scored."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from statistics import fmean
+
+import numpy as np
+
+from placement.model.actions import moves
+from placement.model.checker import check
+from placement.model.plan import Plan
+from placement.model.problem import RUNNING_TERMS
+from placement.timeline.costs import Costs
+from placement.timeline.loads import Floats, Loads, excess_of, running_counts
+from placement.timeline.loop import Savable, World, play
+from placement.timeline.planner import Planner
+from placement.timeline.recording import Measured, Moment, Recording, TrafficPolicy
+
+_AVERAGED = ("reward", "links_used")
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What happened in one step."""
+
+    planned_moves: int
+    forced_moves: int
+    scale_ins: int
+    replica_hours: float
+    cloud_hours: float
+    overload: float  # Mbit/s over capacity or not served, times hours
+    violations: int  # 1 if there was any
+    deployments: int  # new pooled instances
+    deployment_cost: float
+    running_cost: float  # by the prices of servers, functions and links, which are for an hour
+    reward: float  # the free share of the fullest link in use, with the background
+    links_used: float  # the share of the limited links
+
+    def cost(self, costs: Costs) -> float:
+        moving = costs.planned_move * self.planned_moves + costs.forced_move * self.forced_moves
+        running = costs.replica_hour * self.replica_hours + costs.cloud_hour * self.cloud_hours
+        return moving + running + costs.overload * self.overload + self.deployment_cost + self.running_cost
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    steps: tuple[Step, ...]
+    costs: Costs
+    delay: float  # ms: the mean over traffic, at the real rates of each period's first step
+    learned: Savable | None = None
+
+    @property
+    def totals(self) -> Mapping[str, float]:
+        sums = {item.name: float(sum(getattr(step, item.name) for step in self.steps)) for item in fields(Step)}
+        return {
+            "total_cost": sum(step.cost(self.costs) for step in self.steps),
+            "migrations": sums["planned_moves"] + sums["forced_moves"],
+            **sums,
+            **{name: fmean(getattr(step, name) for step in self.steps) for name in _AVERAGED},
+            "delay": self.delay,
+        }
+
+
+def replay(policy: TrafficPolicy, planner: Planner, recording: Recording, *, free_start: bool = True) -> Outcome:
+    """A step that overloads the plan is counted, and a repair for its rates follows.
+
+    The first plan moves nothing. With `free_start`, its deployments are free too.
+    """
+    world = _Replay(policy, planner, recording, free_start)
+    play(policy, world)
+    return Outcome(tuple(world.steps), planner.costs, float(world.delay / (world.carried or 1.0)), policy.learned)
+
+
+class _Replay(World[Moment, Planner, Plan, Measured]):
+    def __init__(self, policy: TrafficPolicy, planner: Planner, recording: Recording, free_start: bool) -> None:
+        self.tools, self._policy, self._recording, self._free_start = planner, policy, recording, free_start
+        self.steps: list[Step] = []
+        self.delay = self.carried = 0.0
+        self._plan: Plan | None = None
+        self._links = [(first, second) for kind, first, second in planner.rows.index if kind == "link"]
+        self._limited = [("link", *hop) in planner.rows.index for hop in planner.scenario.network.link]
+
+    def moments(self) -> Iterator[Moment]:
+        recording = self._recording
+        for now in range(recording.start, recording.actual.shape[1]):
+            scheduled = (now - recording.start) % self.tools.period == 0
+            future = np.nan_to_num(recording.actual[:, now:]) if self._policy.foresees else None
+            yield Moment(recording.seen[:, :now], recording.outlook.until(now), self._plan, scheduled, future)
+
+    def carry_out(self, moment: Moment, choice: Plan | None) -> Measured:
+        planner, recording, now, before = self.tools, self._recording, moment.step, self._plan
+        planned, rates, hours = choice or before, np.nan_to_num(recording.actual[:, now]), planner.step_hours
+        assert planned is not None, "A policy must answer its first step with a plan."
+        if planned is not before:
+            self._loads = Loads(planner.rows, planned.routes, planned.pool_sizes)
+        other: Floats = np.zeros(len(self._links))
+        if recording.background is not None:
+            other = recording.background[self._limited, now - recording.start]
+        lost, shares, plan = self._loads.lost(rates, other), self._loads.shares(rates[:, None])[:, 0], planned
+        if excess_of(shares).any():
+            known = np.where(np.isnan(recording.actual[:, now]), recording.seen[:, now], rates)
+            plan = self._policy.repair(known, planned, planner)
+            self._loads = Loads(planner.rows, plan.routes, plan.pool_sizes)
+        self._plan = plan
+
+        (planned_moves, early), (forced_moves, late) = _changes(before, planned), _changes(planned, plan)
+        replicas, cloud = running_counts(planner.rows.problem, planned)
+        started = planned.pool_sizes - (before or (planned if self._free_start else Plan())).pool_sizes
+        started += plan.pool_sizes - planned.pool_sizes
+        used = np.flatnonzero(shares[: len(self._links)] > 0)
+        self.steps.append(
+            Step(
+                planned_moves,
+                forced_moves,
+                early + late,
+                replicas * hours,
+                cloud * hours,
+                lost * hours,
+                lost > 0,
+                started.total(),
+                sum(planner.rows.problem.pools[name].deploy_cost * count for (name, _), count in started.items()),
+                self._assess(planned, plan, rates, moment.scheduled) * hours,
+                max(0.0, 1.0 - float((shares[used] + other[used]).max(initial=0.0))),
+                len(used) / max(1, len(self._links)),
+            )
+        )
+        hops, capacity = [self._links[row] for row in used], planner.rows.capacity[used]
+        total, own = ((x * capacity).tolist() for x in (shares[used] + other[used], shares[used]))
+        return Measured(dict(zip(hops, total, strict=True)), dict(zip(hops, own, strict=True)))
+
+    def _assess(self, planned: Plan, repaired: Plan, rates: Floats, scheduled: bool) -> float:
+        """Note the delays, and return the hourly cost of the plan that carried the step in the end."""
+        planner = self.tools
+        if not (scheduled or planner.priced):
+            return 0.0
+        assessment = check(problem := planner.problem(rates), planned, planned)
+        for name, delay in assessment.delays.items() if scheduled else ():
+            self.delay += problem.demand[name].rate * delay
+            self.carried += problem.demand[name].rate
+        terms = (check(problem, repaired) if planner.priced and repaired is not planned else assessment).terms
+        return sum(terms[term] for term in RUNNING_TERMS)
+
+
+def _changes(before: Plan | None, after: Plan) -> tuple[int, int]:
+    """Moves and scale-ins."""
+    if before is None or before is after:
+        return 0, 0
+    moved, gone = len(moves(before, after)), set(before.instances) - set(after.instances)
+    return moved, sum(instance.slot in after.hosts for instance in gone) - moved
