@@ -9,8 +9,8 @@ seeds: 5
 iterations: null
 time_limit: 30
 network: {name: sndlib/abilene}
-trial: {requests: 16}
-workload: {length: 2, link_capacity: 16, server_capacity: 40, rejected: 0.625}
+trial: {requests: 10}
+workload: {length: 2, link_capacity: 12, server_capacity: 30, rejected: 1}
 cases:
   no_cuts: solver.flow_covers=null
   covers: ""

@@ -1,5 +1,5 @@
 _target_: pipelines.trials.placement.Placement
 requests: 20
-old: 0  # further requests, that the same solver placed earlier
+old: 0  # further requests, that were placed earlier, each on its cheapest route
 migrate: 0  # the share of those that may be placed again
 blind_to: []  # terms that the solver does not see

@@ -25,6 +25,7 @@ class SimulationReport:
     axis: str | None
     baseline: str | None  # the case that the others are set against
     title: str | None
+    cumulative: bool = False  # whether the last value on the axis sums up a trial, and not the mean
 
     @cached_property
     def _all(self) -> list[str]:
@@ -43,7 +44,8 @@ class SimulationReport:
 
     @cached_property
     def _by_seed(self) -> pd.DataFrame:
-        return self.results.groupby([*_CASE, "seed"], sort=False)[self._all].mean().reset_index()
+        groups = self.results.groupby([*_CASE, "seed"], sort=False)[self._all]
+        return (groups.last() if self.cumulative else groups.mean()).reset_index()
 
     @cached_property
     def _overall(self) -> pd.DataFrame:
@@ -73,12 +75,14 @@ class SimulationReport:
 
     def show(self) -> None:
         terminal.table(*self._table())
-        if self.results["x"].notna().any():
+        if self.results["x"].nunique() > 1:
             terminal.table(*self._along_axis(self._shown[0]))
         terminal.say(self.answer)
 
     def write(self, path: Path) -> None:
-        text = "Means, with 95% intervals over the seeds." + " The mean is also over the axis." * bool(self.axis)
+        text = "Means, with 95% intervals over the seeds." + f" The mean is also over {self.axis}." * bool(
+            self.axis and not self.cumulative
+        )
         sections = [Section("Results", text, table=Table(*self._table(), whole="summary.csv"))]
         for setting, own in self.summary.groupby("setting", sort=False):
             charts = [self._chart(own.reset_index(), key) for key in self._shown[:6]]

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def run(config: DictConfig) -> None:
     _refuse_unused(config)
     trials = [(point, seed) for point in points_of(config) for seed in inputs.seeds_of(config)]
-    texts = [settings.value(config, key, str | None) for key in ("axis", "baseline", "title")]
+    axis, baseline, title = [settings.value(config, key, str | None) for key in ("axis", "baseline", "title")]
     figures, jobs = settings.value(config, "figures", list[str]), settings.value(config, "jobs", int) or 1
     with tracked("simulate", config) as record:
         with terminal.stage(f"Running {len(trials):,} trials"):
@@ -28,7 +28,7 @@ def run(config: DictConfig) -> None:
             for done, found in enumerate(later, 2):
                 rows += found
                 log.debug("%d of %d trials done", done, len(trials))
-        report = SimulationReport(pd.DataFrame(rows), figures, *texts)
+        report = SimulationReport(pd.DataFrame(rows), figures, axis, baseline, title, cumulative=not config.at)
         record.metrics = report.metrics
         tables.write_for_programs(report.results, record.folder / "trials.csv")
         tables.write_for_programs(report.summary.reset_index(), record.folder / "summary.csv")

@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 
 from pipelines import inputs, settings, solvers
 from pipelines.trials.grid import Figures
-from placement import Keeping, Plan, Problem, Result, check
+from placement import Keeping, Larac, Plan, Problem, Result, check
 from placement.model.terms import distances_moved
 
 _TIERS = ("core", "agg", "access")
@@ -21,7 +21,7 @@ _CROWD = 3  # old requests were placed among this many times as many, which have
 @dataclass(frozen=True, slots=True)
 class Placement:
     requests: PositiveInt = 20
-    old: NonNegativeInt = 0  # further requests, that the same solver placed earlier
+    old: NonNegativeInt = 0  # further requests, that were placed earlier, each on its cheapest route
     migrate: Annotated[float, Field(ge=0, le=1)] = 0.0  # the share of those that may be placed again
     blind_to: tuple[str, ...] = ()  # terms that the solver does not see, and that the plan is scored by all the same
 
@@ -33,7 +33,7 @@ class Placement:
         solver, stop = solvers.for_many(config), inputs.stop_of(config)
         if self.old:
             new, earlier = problem.services[: self.requests], problem.services[self.requests :]
-            previous = solver.solve(replace(problem, services=earlier), stop=stop, seed=seed).plan
+            previous = Larac().solve(replace(problem, services=earlier), stop=stop, seed=seed).plan
             problem, solver = replace(problem, services=(*earlier[-self.old :], *new)), Keeping(solver, self.migrate)
         seen = replace(problem, weights={**problem.weights, **dict.fromkeys(self.blind_to, 0.0)})
         return [_figures(problem, previous or Plan(), solver.solve(seen, previous, stop=stop, seed=seed))]

@@ -1,11 +1,14 @@
 """From a topology to a Network: servers, a cloud, and whatever capacities and delays have to be assumed."""
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil, floor, inf, log10
 from typing import NamedTuple
+
+import networkx as nx
 
 from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop, Link, Network, Node, Server
@@ -52,16 +55,23 @@ class Equipment:
         servers = [Server(f"{name}/{number}", name, capacity) for name in hosts for number in range(count)]
         if not self.cloud:
             return Network(nodes, tuple(links), tuple(servers)), assumed
-        name = "cloud"
-        while any(node.id == name for node in nodes):
-            name += "+"
-        cloud = replace(topology.cloud or Node(name), id=name, transit=False)
-        for node in nodes:
-            delay = fibre_delay(node, cloud) or self.cloud_delay
-            links += [Link(node.id, name, inf, delay), Link(name, node.id, inf, delay)]
+        # Each island has a cloud of its own, which would otherwise join what no link does.
+        graph = nx.empty_graph(node.id for node in nodes)
+        graph.add_edges_from((link.source, link.target) for link in links)
+        names = (name for n in itertools.count(1) if (name := "cloud" if n == 1 else f"cloud{n}") not in graph)
+        clouds = []
+        for island, name in zip(nx.connected_components(graph), names, strict=False):
+            clouds.append(cloud := replace(topology.cloud or Node(name), id=name, transit=False))
+            servers.append(Server(f"{name}/0", name, cloud=True))
+            for node in (node for node in nodes if node.id in island):
+                delay = fibre_delay(node, cloud) or self.cloud_delay
+                links += [Link(node.id, name, inf, delay), Link(name, node.id, inf, delay)]
         if topology.cloud is None:
-            assumed.append(f"Assumed a cloud without limits, {self.cloud_delay:g} ms from every node (network.cloud).")
-        return Network((*nodes, cloud), tuple(links), (*servers, Server(f"{name}/0", name, cloud=True))), assumed
+            each = f" on each of {len(clouds)} islands" * (len(clouds) > 1)
+            assumed.append(
+                f"Assumed a cloud without limits{each}, {self.cloud_delay:g} ms from every node (network.cloud)."
+            )
+        return Network((*nodes, *clouds), tuple(links), tuple(servers)), assumed
 
     def _links(self, topology: Topology, traffic: Mapping[Hop, float], assumed: list[str]) -> list[Link]:
         node, spans = {node.id: node for node in topology.nodes}, topology.spans
