@@ -1,6 +1,7 @@
 """The detours that flows would make by way of each server."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,15 @@ from scipy.sparse.csgraph import dijkstra
 from placement.model.problem import Problem
 
 Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
 _FAR = 1e12
+
+
+class Catch(NamedTuple):
+    pairs: Ints
+    taken: Floats  # (servers, those pairs), in Mbit/s
+    detour: Floats  # (servers,): what it costs to lead that traffic by the server
+    direct: Floats  # and what the rest of its way costs anyway
 
 
 class Geography:
@@ -43,18 +52,13 @@ class Geography:
         )
         np.fill_diagonal(length, 0.0)
         np.fill_diagonal(before, -1)
-        self.cost = np.minimum(
-            length[self.sources][:, hosts].T + length[hosts][:, self.targets], _FAR
-        )  # (servers, pairs)
-        self.nearest = np.argsort(
-            self.cost - np.minimum(length[self.sources, self.targets], _FAR), axis=1, kind="stable"
-        )
+        self.length, self.hosts = np.minimum(length[:, :size], _FAR), hosts
         link = np.zeros((2 * size, size), int)
         link[tails, heads] = np.arange(len(heads))
         host, other = np.repeat(hosts, size), np.tile(np.arange(size), len(hosts))
         self._ways = [self._paths(before, link, *ends) for ends in ((other, host), (host, other))]
 
-    def _paths(self, before: NDArray[np.integer], link: NDArray[np.integer], start: NDArray, end: NDArray) -> csr_array:
+    def _paths(self, before: Ints, link: Ints, start: Ints, end: Ints) -> csr_array:
         """(servers × links, servers × nodes): whether each of these paths crosses each link."""
         size, links, columns, entries = len(before), len(self.capacity), np.arange(len(start)), []
         while (going := before[start, end] >= 0).any():
@@ -65,19 +69,25 @@ class Geography:
         servers = len(self.problem.network.servers)
         return csr_array((np.ones(len(rows)), (rows, columns)), (servers * links, servers * size))
 
-    def link_shares(self, taken: Floats) -> Floats:
-        """(servers, links), from the Mbit/s that each server takes of each pair."""
-        size, (server, pair) = len(self.problem.network.nodes), np.nonzero(taken)
-        by_node = (
-            np.bincount(server * size + ends[pair], taken[server, pair], len(taken) * size)
-            for ends in (self.sources, self.targets)
-        )
-        loads = sum(way @ rates for way, rates in zip(self._ways, by_node, strict=True))
-        return np.reshape(loads, (len(taken), -1)) / self.capacity
+    def nearest(self, left: Floats, at: Ints, rate: float, servers: slice = slice(None)) -> Catch:
+        """For each server, the `rate` Mbit/s of what is left for which it is the shortest detour."""
+        pairs, hosts = np.flatnonzero(left > 1e-9), self.hosts[servers]
+        starts, ends = at[pairs], self.targets[pairs]
+        direct = self.length[starts, ends]
+        detours = self.length[:, hosts].T[:, starts] + self.length[hosts][:, ends] - direct
+        order, taken = np.argsort(detours, axis=1), np.zeros(detours.shape)
+        offered = left[pairs][order]
+        np.put_along_axis(taken, order, np.clip(rate - (np.cumsum(offered, axis=1) - offered), 0.0, offered), axis=1)
+        return Catch(pairs, taken, (taken * detours).sum(axis=1), taken @ direct)
 
-    def take(self, left: Floats, rate: float, servers: slice = slice(None)) -> Floats:
-        """(servers, pairs): the nearest `rate` Mbit/s of what is left."""
-        nearest = self.nearest[servers]
-        offered, taken = left[nearest], np.zeros(nearest.shape)
-        np.put_along_axis(taken, nearest, np.clip(rate - (np.cumsum(offered, axis=1) - offered), 0.0, offered), axis=1)
-        return taken
+    def by_node(self, catch: Catch, at: Ints) -> Floats:
+        """(2, servers, nodes): the Mbit/s that each server gets from each node, and sends to each."""
+        size, (server, pair) = len(self.length), np.nonzero(catch.taken)
+        ends = (nodes[catch.pairs[pair]] for nodes in (at, self.targets))
+        sums = [np.bincount(server * size + end, catch.taken[server, pair], len(catch.taken) * size) for end in ends]
+        return np.reshape(sums, (2, -1, size)).astype(float)
+
+    def link_shares(self, by_node: Floats) -> Floats:
+        """(servers, links)."""
+        loads = self._ways[0] @ by_node[0].ravel() + self._ways[1] @ by_node[1].ravel()
+        return loads.reshape(len(self.hosts), -1) / self.capacity

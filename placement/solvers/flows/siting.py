@@ -1,7 +1,7 @@
 """What it would mean to put the next new instance on each server, without routing anything.
 
-A flow is taken to go from its source by way of one instance to its target, on the cheapest paths. An instance takes
-the flows for which it is the shortest detour, of those that no other has taken.
+An instance takes the flows for which it is the shortest detour, of those that still need its function. They are then
+taken to go on from there, which draws the other functions of their chains to the same place.
 """
 
 from collections import Counter
@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from placement.model.plan import PoolSite
 from placement.model.problem import Problem
-from placement.solvers.flows.geography import Floats, Geography
+from placement.solvers.flows.geography import Catch, Floats, Geography, Ints
 
 Placement = tuple[PoolSite, ...]  # of the new instances, sorted
-_SMALL = 2000  # servers times pairs, up to which a siting remembers what follows from it
+_SMALL = 500  # entries of `traffic`, up to which a siting remembers what follows from it
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Siting:
     placed: Placement
     free: Floats  # (servers, resources)
     left: dict[str, Floats]  # by function: the Mbit/s of each pair that no instance takes yet
-    taken: Floats  # (servers, pairs), for the links' load
+    at: Ints  # (pairs,): the node that each has got to
+    traffic: Floats  # (2, servers, nodes): see Geography.by_node
 
     @classmethod
     def around(cls, problem: Problem, running: Mapping[PoolSite, int], new: Mapping[str, int]) -> "Siting":
@@ -44,7 +45,8 @@ class Siting:
             (),
             free.reshape(len(servers), len(problem.resources)),
             dict(geography.rates),
-            np.zeros(geography.cost.shape),
+            geography.sources.copy(),
+            np.zeros((2, len(servers), len(problem.network.nodes))),
         )
         number = {server.id: row for row, server in enumerate(servers)}
         for (function, server), count in running.items():
@@ -56,10 +58,10 @@ class Siting:
         if server in self._following:
             return self._following[server]
         site = self.waiting[0], self.geography.problem.network.servers[server].id
-        copies = self.free.copy(), dict(self.left), self.taken.copy()
+        copies = self.free.copy(), dict(self.left), self.at.copy(), self.traffic.copy()
         following = Siting(self.geography, self.waiting[1:], tuple(sorted((*self.placed, site))), *copies)
         following._occupy(site[0], server, 1)
-        if self.taken.size < _SMALL:
+        if self.traffic.size < _SMALL:
             self._following[server] = following
         return following
 
@@ -84,17 +86,19 @@ class Siting:
             problem.weight("resources") * s.charges(pool.uses) + problem.weight("cloud") * s.cloud
             for s in problem.network.servers
         ]
-        return (self._next * self.geography.cost).sum(axis=1) + own
+        return self._next.detour + self.geography.part[self.waiting[0]] * self._next.direct + own
 
     @cached_property
     def added(self) -> Floats:
         """(servers, links): the share of each link that the next instance's traffic takes."""
-        return self.geography.link_shares(self._next)
+        return self.geography.part[self.waiting[0]] * self.geography.link_shares(
+            self.geography.by_node(self._next, self.at)
+        )
 
     @cached_property
     def shares(self) -> Floats:
         """(links,): the same for all instances so far."""
-        return self.geography.link_shares(self.taken).sum(axis=0)
+        return self.geography.link_shares(self.traffic).sum(axis=0)
 
     def placements(self, most: int) -> list[Placement] | None:
         """Every way to finish, or None if there are more than `most`."""
@@ -117,9 +121,9 @@ class Siting:
                 yield from self.then(server)._finishes({**last, self.waiting[0]: server})
 
     @cached_property
-    def _next(self) -> Floats:
-        function, geography = self.waiting[0], self.geography
-        return geography.part[function] * geography.take(self.left[function], geography.problem.pools[function].size)
+    def _next(self) -> Catch:
+        function = self.waiting[0]
+        return self.geography.nearest(self.left[function], self.at, self.geography.problem.pools[function].size)
 
     def _needs(self, function: str) -> Floats:
         """Of a full instance."""
@@ -131,7 +135,10 @@ class Siting:
     def _occupy(self, function: str, server: int, count: int) -> None:
         self.free[server] -= count * self._needs(function)
         if function in self.left:
-            rate = count * self.geography.problem.pools[function].size
-            (taken,) = self.geography.take(self.left[function], rate, slice(server, server + 1))
-            self.left[function] = self.left[function] - taken
-            self.taken[server] += self.geography.part[function] * taken
+            geography, left = self.geography, self.left[function].copy()
+            rate = count * geography.problem.pools[function].size
+            catch = geography.nearest(left, self.at, rate, slice(server, server + 1))
+            self.traffic[:, server] += geography.part[function] * geography.by_node(catch, self.at)[:, 0]
+            self.at[catch.pairs[catch.taken[0] > left[catch.pairs] / 2]] = geography.hosts[server]
+            left[catch.pairs] -= catch.taken[0]
+            self.left[function] = left
