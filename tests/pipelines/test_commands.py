@@ -7,8 +7,8 @@ import pytest
 from omegaconf import OmegaConf
 
 from forecasting import Forecaster, generate_traffic, read_traffic
-from pipelines import settings
 from pipelines.command import CONF
+from pipelines.solvers import solver_of
 from placement import (
     Plan,
     Route,
@@ -23,6 +23,15 @@ from placement import (
 from tests.placement.problems import line
 
 QUICK = ("model=fourier", "data.days=8")
+GROUPS = ("model", "margin", "solver", "admission", "workload", "trial")
+VARIANTS = (
+    "max_min",
+    "random_nodes",
+    "viterbi",
+    "none",
+    "file",
+    "bandit",
+)  # options that are not their class's default
 BRIEF = ("solver=search", "iterations=500")
 
 
@@ -175,7 +184,7 @@ def test_replay_reports_every_policy_with_intervals(command, metrics):
     assert found["oracle/overload"] == 0 < found["observed/overload"]
 
 
-@pytest.mark.parametrize("experiment", sorted(path.stem for path in (CONF / "experiment").iterdir()))
+@pytest.mark.parametrize("experiment", sorted(path.stem for path in (CONF / "experiment").glob("n[0-9]*")))
 def test_each_experiment_runs(command, experiment):
     small = (
         "network=n7",
@@ -202,12 +211,12 @@ def test_a_study_on_given_demands_needs_no_migration_after_a_perfect_guess(comma
 
 @pytest.mark.parametrize(
     "path",
-    [path for group in ("model", "margin", "solver") for path in sorted((CONF / group).iterdir())],
+    [path for group in GROUPS for path in sorted((CONF / group).iterdir()) if path.stem not in VARIANTS],
     ids=lambda path: path.stem,
 )
 def test_config_defaults_are_the_librarys(path):
     config = OmegaConf.load(path)
-    built = settings.build(config if "solver" in config else OmegaConf.create({"solver": config}), "solver")
+    built = solver_of(config if "solver" in config else OmegaConf.create({"solver": config}))
     assert built == type(built)()
 
 

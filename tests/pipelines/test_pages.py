@@ -18,7 +18,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
 
 
-@pytest.mark.parametrize("name", ["train", "place", "replay"])
+@pytest.mark.parametrize("name", ["train", "place", "replay", "simulate"])
 def test_a_page_draws_without_errors_or_requests_and_keeps_names_as_text(command, browser, name):
     pairs = [(a, b) for a in HOSTILE for b in HOSTILE if a != b]
     generate_traffic(pairs, days=6).to_frame().to_csv("traffic.csv", index=False)
@@ -27,9 +27,12 @@ def test_a_page_draws_without_errors_or_requests_and_keeps_names_as_text(command
     data, network = ("data=file", "data.path=traffic.csv", "model=fourier"), ("network=file", "network.path=links.csv")
     if name == "replay":
         command("replay", *data, *network, "seeds=1", "jobs=1", "iterations=50", "output_dir=replay")
+    elif name == "simulate":
+        sweep = "axis=trial.rate", "at=[1,2]", "trial.steps=25", "policy=immediate"
+        command("simulate", *network, *sweep, "seeds=2", "jobs=1", "output_dir=simulate")
     else:
         command("train", *data, "output_dir=train")
-        command("place", *network, "solver=greedy", "output_dir=place")
+        command("place", *network, "solver=greedy", "links.use=price", "failures=true", "output_dir=place")
 
     page, problems = browser.new_page(viewport={"width": 520, "height": 800}), []
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
