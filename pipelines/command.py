@@ -110,6 +110,8 @@ def _leave(message: str, status: int = 2) -> NoReturn:
 
 def _explained(error: Exception, name: str) -> str:
     message = str(error).split("\nConfig search path")[0].split("See https")[0].strip()
+    if stray := re.match(r"In 'experiment/(\w+)': Could not override", message):
+        return f"The experiment {stray[1]} is not one of {name}'s. Run it with pipelines.simulate."
     if unknown := re.match(r"Could not override '([\w.]+)'", message):
         return explain_key(unknown[1], name)
     if "Override" in type(error).__name__:

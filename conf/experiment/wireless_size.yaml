@@ -14,7 +14,7 @@ settings:
   k_8: network=fat_tree/8
 cases:
   lp_rounding: solver=lp_rounding time_limit=600
-  search: solver=search iterations=20000
+  search: solver=search iterations=4000
 axis: trial.requests
 at: [2, 6, 8]
 figures: [seconds, acceptance, cost]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.kernel.jit import Array, Record, Table, helper, table
+from placement.kernel.jit import Array, Record, Table, helper, inlined, table
 
 FULL = 1 + 1e-7  # a share above this is an overload; the checker allows a little more
 CLOSED = 1e20  # a walk that costs this much overloads a row that `close_when_full` has priced
@@ -30,7 +30,7 @@ def close_when_full(rows: Table) -> None:
     rows["excess"], rows["step"] = 1e30, 1.0
 
 
-@helper
+@inlined
 def surcharge(row: Record, pending: float, amount: float, request: Record) -> float:
     """The cost of adding `amount` to a row that also holds `pending` beyond its load."""
     low = (row.load + pending) * row.scale
