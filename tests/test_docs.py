@@ -1,10 +1,12 @@
 import re
+import runpy
 from pathlib import Path
 
 from placement import check, read_plan, read_problem
 from placement.workload.catalogue import read_catalogue
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -27,6 +29,18 @@ def test_the_services_example_is_read(tmp_path):
 
 
 def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in PAGES:
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_config_reference_is_up_to_date():
+    page = runpy.run_path(ROOT / "docs" / "make_config.py")["page"]()
+    assert page == (ROOT / "docs" / "config.md").read_text(encoding="utf-8"), "Run python docs/make_config.py"
+
+
+def test_the_forwarding_graph_example_is_read(tmp_path):
+    problem, graph = blocks("formats.md", "yaml")
+    text = problem.partition("services:")[0].replace("functions: [", "functions: [{id: dpi}, ")
+    (tmp_path / "problem.yaml").write_text(text + graph)
+    assert read_problem(tmp_path / "problem.yaml").services[0].chain == ("nat", "dpi", "nat")

@@ -1,6 +1,7 @@
 """A plan beside the one in force: what changes, and why."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
@@ -27,6 +28,8 @@ class Changes:
         # The plan in force, as it would stand under the rates that were planned for.
         sizes = {site: size for site, size in self.previous.pool_sizes.items() if pool_can_run(problem, site)}
         kept = Plan.serving(problem, (route for route in self.previous.routes if route.demand not in self.lost), sizes)
+        if sizes.keys() == kept.pool_sizes.keys():  # Left alone, no pool would grow.
+            kept = replace(kept, pooled=tuple(item for item in self.previous.pooled if item.site in sizes))
         self.unchanged = check(problem, kept) if previous else None
 
     @cached_property
@@ -160,7 +163,11 @@ class Changes:
 
 
 def _overloaded(usage: Usage) -> str:
-    kinds = {"server": usage.server_share.values(), "link": usage.link_share.values()}
+    kinds = {
+        "server": usage.server_share.values(),
+        "pool": usage.pool_share.values(),
+        "link": usage.link_share.values(),
+    }
     over = {kind: sum(share > 1 + SLACK for share in shares) for kind, shares in kinds.items()}
     return " and ".join(count(amount, kind) for kind, amount in over.items() if amount)
 

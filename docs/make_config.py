@@ -1,0 +1,43 @@
+"""Rewrites config.md from the files in conf/ and their comments."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+CONF = Path(__file__).parents[1] / "conf"
+COMMANDS = ("train", "place", "replay", "simulate")
+INTRODUCTION = """# Config reference
+
+Set a key with `key=value`, and choose from a group with `group=option`. A group's keys go under its name, as in
+`solver.threads=2`. `???` must be given, and `_target_` names the class or function that takes the keys. The files of
+`experiment=` are listed under [Claims](claims.md) and [Replay](replay.md#the-two-phase-study).
+"""
+
+
+def keys_of(path: Path) -> str:
+    """The file without Hydra's own parts."""
+    text = re.sub(
+        r"^(defaults|hydra):.*\n(( .*)?\n)*|^# (@package|Runs are).*\n", "", path.read_text("utf-8"), flags=re.M
+    )
+    return text.strip()
+
+
+def sections() -> Iterator[str]:
+    yield f"## Every command\n\n```yaml\n{keys_of(CONF / 'command' / 'base.yaml')}\n```\n"
+    for command in COMMANDS:
+        path = CONF / f"{command}.yaml"
+        defaults = ", ".join(
+            f"`{group}={option}`" for group, option in re.findall(r"^  - (\w+): (\w+)$", path.read_text("utf-8"), re.M)
+        )
+        yield f"## {command}\n\nIts groups, with their defaults: {defaults}.\n\n```yaml\n{keys_of(path)}\n```\n"
+    for group in sorted({path.parent for path in CONF.glob("*/*.yaml")} - {CONF / "command", CONF / "experiment"}):
+        options = (f"# {group.name}={path.stem}\n{keys_of(path)}" for path in sorted(group.glob("*.yaml")))
+        yield f"## {group.name}\n\n```yaml\n" + "\n\n".join(options) + "\n```\n"
+
+
+def page() -> str:
+    return "\n".join([INTRODUCTION, *sections()])
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("config.md").write_text(page(), encoding="utf-8")

@@ -1,0 +1,66 @@
+import re
+import shlex
+from pathlib import Path
+
+import hydra
+import pytest
+
+from forecasting import generate_traffic
+from pipelines.keys import CONF
+from pipelines.overrides import quoted, register_networks
+from tests.test_docs import PAGES, blocks
+
+# What makes each command brief, unless the page says otherwise.
+BRIEF = {
+    "train": ["model=fourier"],
+    "place": ["time_limit=1"],
+    "replay": ["model=fourier", "seeds=1", "jobs=1", "iterations=20"],
+    "simulate": ["seeds=1", "jobs=1", "iterations=20"],
+}
+
+
+def commands(page):
+    text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+    lines = re.findall(r"(?:^ *|&& )python -m pipelines\.(\w+[^&\n]*)", text, re.M)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def planners_files():
+    cities = ("Berlin", "Bonn", "Paris")
+    traffic = generate_traffic([(a, b) for a in cities for b in cities if a != b], days=10, max_flows=1).to_frame()
+    traffic.to_csv("traffic.csv", index=False)
+    Path("links.csv").write_text("source,target\nBerlin,Bonn\nBonn,Paris\nParis,Berlin\n")
+    states = (f"2026-01-01 {hour:02}:00,Berlin,Bonn,{'up' if hour % 5 else 'down'}\n" for hour in range(24))
+    Path("link_history.csv").write_text("time,source,target,state\n" + "".join(states))
+    Path("services.yaml").write_text(blocks("your-data.md", "yaml")[0])
+    Path("loads.csv").write_text(blocks("pools.md", "csv")[1])
+    Path("problem.yaml").write_text(blocks("formats.md", "yaml")[0])
+    Path("plan.json").write_text(blocks("formats.md", "json")[0])
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_the_commands_of_a_page_run_in_order(command, page):
+    """Those that need a cluster are only composed here, and are run by the cluster's own tests."""
+    planners_files()
+    for name, *arguments in commands(page):
+        if any(argument.startswith("cluster=") for argument in arguments):
+            overrides = [quoted(item, True) for item in arguments if "=" in item and "," not in item]
+            register_networks(overrides)
+            with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+                assert hydra.compose(name, overrides).cluster
+            continue
+        given = {argument.partition("=")[0] for argument in arguments}
+        brief = [item for item in BRIEF[name] if item.partition("=")[0] not in given and "from_run" not in given]
+        assert "Results:" in command(name, *arguments, *brief)
+
+
+def test_the_claims_name_every_experiment_and_no_other():
+    named = set(
+        re.findall(
+            r"`((?:n\d+|fit|bandit|pools|links|admission|wireless|priced|balance)_\w+)`",
+            (PAGES[0].parent / "docs" / "claims.md").read_text(encoding="utf-8"),
+        )
+    )
+    assert {name for name in named} | {"n7_milp", "n7_weights", "n45_chain_length"} == {
+        path.stem for path in (CONF / "experiment").iterdir()
+    }
