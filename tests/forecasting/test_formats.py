@@ -83,6 +83,23 @@ def test_several_values_for_each_port(tmp_path):
         read(tmp_path, text, value_column="otu")
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "names"),
+    [
+        ("cell,time,load", "{n},{time},{rate}", ["1", "2"]),
+        ("time,address,load", "{time},10.0.0.{n},{rate}", ["10.0.0.1", "10.0.0.2"]),
+        ("time,src,dst,load,notes", "{time},1,{n},{rate},", ["1>1", "1>2"]),
+        ("from,to,name,value", "{time},{time},x{n},{rate}", ["x1", "x2"]),
+        ("name,site,time,value", "total,{n},{epoch},{rate}", ["1", "2"]),
+        ("time,host,interface,value", "{time},h{n},eth{n},{rate}", ["h1/eth1", "h2/eth2"]),
+    ],
+)
+def test_labels_that_look_like_something_else(tmp_path, header, row, names):
+    cells = ({"time": time, "epoch": EPOCH + 3600 * time.hour, "n": n, "rate": 5 * n} for time in TIMES for n in (1, 2))
+    text = csv(header, [[row.format(**own)] for own in cells])
+    assert rates_of(read(tmp_path, text)) == {names[0]: [5] * 3, names[1]: [10] * 3}
+
+
 def test_columns_that_are_left_out_or_renamed_are_shown(tmp_path):
     traffic = read(tmp_path, csv("time,a,a,remark", [(*row, "checked") for row in WIDE]))
     assert traffic.names == ("a", "a#2")

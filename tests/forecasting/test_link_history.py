@@ -36,6 +36,10 @@ def test_a_word_among_measurements_keeps_its_meaning(tmp_path):
     np.testing.assert_array_equal(states.values, [[1, 0, 0, np.nan, 1]])
 
 
+def test_a_threshold_applies_to_the_measurement_beside_a_state(tmp_path):
+    assert read(tmp_path, "state,snr", ["up,12.5", "up,25"], threshold=20).values.tolist() == [[0, 1]]
+
+
 def test_a_column_for_each_link(tmp_path):
     (tmp_path / "links.csv").write_text("Time;a>b;b>a\n13.03.2026 10:00;up;down\n13.03.2026 11:00;up;up\n")
     assert read_link_states(tmp_path / "links.csv").to_wide().to_dict("list") == {"a>b": [1, 1], "b>a": [0, 1]}

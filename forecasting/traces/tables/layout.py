@@ -37,7 +37,7 @@ def time_columns(table: Table, options: Options) -> list[int]:
     else:
         named = columns_named(table.header, TIME_NAMES)
     timed = [column for column in named or range(len(table.header)) if _mostly(map(is_time, table.some(column)))]
-    dated = [column for column in timed if not _mostly(map(is_number, table.some(column)))]
+    dated = [column for column in timed if _holds_dates(table, column)]
     if not (found := (timed or named) if named else (dated or timed)):
         raise _lacking(table, "times", "time_column")
     if found[0] in dated and not any(":" in cell for cell in table.some(found[0])):
@@ -52,6 +52,8 @@ def find_layout(table: Table, times: list[int], moments: Ints, options: Options)
     header = table.header
     ids = _chosen(table, options.id_column, "id_column", () if options.source_column else ("uniqueid",))
     ends = [] if ids else _ends(table, options)
+    if any(_holds_dates(table, column) for column in ends):  # "from" and "to" may bound a period
+        times, ends = times + ends, []
     values = _given(table, options.value_column, "value_column") if options.value_column else []
     taken = {*times, *ids, *ends, *values, *columns_named(header, (*TIME_NAMES, *_ROW_NUMBERS))}
     free = [column for column, name in enumerate(header) if name and column not in taken]
@@ -60,11 +62,15 @@ def find_layout(table: Table, times: list[int], moments: Ints, options: Options)
         return Layout([], ids, values or _likeliest(table, usual))
 
     numeric = {column for column in free if _is_numeric(table, column, options)}
-    labels = ids or _labels(table, free, numeric, ends, moments)
+    # "demand" names the series if it holds text, and is the value if it holds numbers.
+    candidates = [column for column in free if column not in usual or column not in numeric]
+    labels = ids or _labels(table, candidates, numeric, ends, moments)
     measures = sorted(numeric - {*labels, *columns_named(header, _IDS)})
     usual = [column for column in usual if column not in labels]
     if not values and usual and (ends or labels or fold(header[usual[0]]) == "y" or not measures):
         values = _likeliest(table, usual)
+    if ids or ends:  # These have one value each, and an empty column or one of words is the less likely.
+        measures = [column for column in measures if any(map(is_number, table.some(column)))] or measures
     if not (values := values or measures) or (len(values) > 1 and (ids or ends)):
         raise _lacking(table, "values", "value_column")
     return Layout(ends, labels, values)
@@ -86,21 +92,29 @@ def _ends(table: Table, options: Options) -> list[int]:
 
 def _labels(table: Table, free: list[int], numeric: set[int], ends: list[int], moments: Ints) -> list[int]:
     """The columns that name series: those that are called so, and those without which many rows would collide."""
-    ids, usual = (set(columns_named(table.header, names)) for names in (_IDS, _LABELS))
-    known = ids | usual | set(columns_named(table.header, SOURCES + TARGETS))
-    labels, constant = list[int](), list[int]()
-    candidates = [column for column in free if column in known or column not in numeric]
-    for column in sorted(candidates, key=lambda column: (column not in known, fold(table.header[column]))):
+    ids = set(columns_named(table.header, _IDS))
+    known = ids | set(columns_named(table.header, _LABELS + SOURCES + TARGETS))
+
+    def could_label(column: int) -> bool:
         distinct = table.labels(column)[1]
-        if column in numeric and (len(distinct) > len(table) / 2 or not distinct.str.fullmatch(r"\d+").all()):
-            continue
-        if len(distinct) == 1:
-            constant += [column] * (column in known and distinct[0] != "")
-        elif (column in known and not ends and (column in ids or column not in numeric)) or (
-            _collisions(table, ends + labels, moments) - _collisions(table, [*ends, *labels, column], moments)
-            > len(table) / 10
-        ):
-            labels.append(column)
+        return column not in numeric or (len(distinct) <= len(table) / 2 and distinct.str.fullmatch(r"\d+").all())
+
+    def rank(column: int) -> tuple[bool, int, str]:
+        """Whatever the order of the columns."""
+        plain_number = column in numeric and column not in known
+        return column not in known, plain_number * len(table.labels(column)[1]), fold(table.header[column])
+
+    named = sorted((column for column in free if column in known and could_label(column)), key=rank)
+    varying = [column for column in named if len(table.labels(column)[1]) > 1]
+    labels = [] if ends else [column for column in varying if column in ids or column not in numeric]
+    # One column of numbers must be left for the values.
+    others = [column for column in free if column not in labels and (column not in numeric or len(numeric) > 1)]
+    if others and (collisions := _collisions(table, ends + labels, moments)) > len(table) / 10:
+        for column in sorted(filter(could_label, others), key=rank):
+            fewer = _collisions(table, [*ends, *labels, column], moments)
+            if collisions - fewer > len(table) / 10 and numeric - {*labels, column}:
+                labels, collisions = [*labels, column], fewer
+    constant = [column for column in named if column not in varying and table.labels(column)[1][0]]
     return labels or (constant[:1] if not ends and len(numeric - set(constant)) == 1 else [])
 
 
@@ -113,6 +127,10 @@ def _is_numeric(table: Table, column: int, options: Options) -> bool:
     cells = [cell for cell in table.some(column) if cell.casefold() not in EMPTY]
     cells = cells or [cell for cell in table.labels(column)[1][:40] if cell.casefold() not in EMPTY]
     return not cells or _mostly(is_number(cell) or cell.casefold() in options.words for cell in cells)
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    return _mostly(is_time(cell) and not is_number(cell) for cell in table.some(column))
 
 
 def _mostly(tests: Iterable[bool]) -> bool:

@@ -22,6 +22,7 @@ EMPTY = frozenset((
 ))  # fmt: skip
 _USUAL_EMPTY = pa.array(["", "null", "NULL", "NA", "N/A"])
 _NUMBER = re.compile(r"[-+\u2212]?(?:[.,]?\d(?:[\d.,' \u2019]*\d)?\.?(?:[eE][-+]?\d+)?|inf)\s*([A-Za-z%][A-Za-z/]*)?")
+_POINT_GROUPED = re.compile(r"-?\d{1,3}(\.\d{3})+(?![\d.])")
 _PLAIN = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[Ii]nf(?:inity)?)|nan"
 _SUFFIX = r"[A-Za-z%][A-Za-z/]*$"
 _OTHER_UNITS = ("%", "ms", "dB", "dBm")
@@ -30,7 +31,8 @@ Fault = Callable[[int, str], FaultAt]  # from the index of a spelling, and a mes
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    """In any spelling. An address such as 10.0.0.1, or a date such as 13.03.2026, is none."""
+    return bool(_NUMBER.fullmatch(cell)) and (cell.count(".") < 2 or bool(_POINT_GROUPED.match(cell)))
 
 
 def parse_numbers(table: Table, columns: list[int], options: Options) -> tuple[Floats, list[Unit | None], list[str]]:

@@ -56,10 +56,11 @@ def samples_of(table: Table, options: Options) -> Samples:
 def _without_footer(table: Table) -> Table:
     """Totals and remarks below the data have no time."""
     end, dropped = len(table), 0
+    timed = [column for column, cell in enumerate(table.row(0)) if is_time(cell)] if end else []
     while end > max(0, len(table) - 20):
-        cells = [cell for cell in table.row(end - 1) if cell]
+        cells = list(filter(None, row := table.row(end - 1)))
         remark = len(cells) == 1 and not cells[0][0].isdigit() and ">" not in cells[0]
-        if any(is_time(cell) and not cell.isdigit() for cell in cells):
+        if any(is_time(cell) and (column in timed or not cell.isdigit()) for column, cell in enumerate(row)):
             break
         if cells and not remark and not any(_SUMMARY.fullmatch(fold(cell)) for cell in (cells[0], cells[-1])):
             break
