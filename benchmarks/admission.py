@@ -18,7 +18,7 @@ from placement.workload.connections import Copies
 
 @dataclass
 class Sampled:
-    """The exact route. The MILP is timed on every so many requests, and skipped where the shortest path is its optimum."""
+    """The exact route. The MILP is timed now and then, and else skipped where the shortest path is its optimum."""
 
     every: int
     seconds: list[float] = field(default_factory=list)

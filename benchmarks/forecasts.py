@@ -36,6 +36,7 @@ MODELS: Mapping[str, Model] = {
     "last_value": LastValue(),
     "seasonal_naive": SeasonalNaive(),
     "fourier": Fourier(),
+    "fourier_plain": Fourier(follow=False),
     "fourier_corrected": Fourier(correct=True),
     "ets": Ets(),
     "lstm_paper": PaperLstm(),

@@ -2,6 +2,7 @@ defaults:
   - command/base
   - data: generated
   - network: n7
+  - links: markov
   - model: lstm
   - margin: sigma
   - _self_
@@ -21,3 +22,4 @@ hydra:
         python -m pipelines.train data=file data.path=traffic.csv data.step=1h horizon=6
         python -m pipelines.train data=file data.path=traffic.csv model=auto margin=conformal
         python -m pipelines.train --multirun model=lstm,fourier,boosted
+        python -m pipelines.train data=alibaba data.path=machine_usage.csv

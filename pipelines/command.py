@@ -18,11 +18,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipelines.errors import CommandError
-from pipelines.keys import CONF, explain_key, groups_of
+from pipelines.keys import CONF, INVOCATION, explain_key, groups_of
 from pipelines.overrides import quoted, register_networks
 from pipelines.termination import on_sigterm_interrupt, was_terminated
 
-INVOCATION = "VNFCAST_INVOCATION"  # names a scratch folder, the same for all jobs of one sweep
 _SWEEP_FLAGS = {"-m", "--multirun"}
 
 

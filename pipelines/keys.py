@@ -13,6 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from pipelines.errors import CommandError
 
 CONF = Path(__file__).parents[1] / "conf"
+INVOCATION = "VNFCAST_INVOCATION"  # holds the scratch folder that all jobs of one sweep share
 
 
 def groups_of(command: str) -> dict[str, list[str]]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from inspect import signature
+from itertools import compress
 from pathlib import Path
 from statistics import fmean
 
@@ -11,8 +13,9 @@ from omegaconf import DictConfig
 from pydantic import NonNegativeInt, PositiveInt
 
 from forecasting import read_link_states
-from pipelines import settings, tables
+from pipelines import inputs, settings, tables, terminal
 from pipelines.errors import CommandError
+from pipelines.tracking import Run
 from placement.errors import suggestion
 from placement.model.network import Hop
 from placement.reliability.changes import LinkChanges
@@ -37,7 +40,7 @@ class LinkHistory:
             changes = settings.call(LinkChanges, "links", {item.name: keys[item.name] for item in fields(LinkChanges)})
             states = changes.draw(hops, settings.value(config, "links.steps", NonNegativeInt) + further or 1, seed)
             return cls(hops, states, False, ("The link history is generated, not measured (links.path).",))
-        options = {key: keys[key] for key in keys if key in ("path", "threshold", "below", "step") or "_column" in key}
+        options = {key: keys[key] for key in signature(read_link_states).parameters}
         table = settings.call(read_link_states, "links", options)
         row, names = {name: number for number, name in enumerate(table.names)}, [f"{a}>{b}" for a, b in hops]
         rows = [row.get(f"{a}>{b}", row.get(f"{b}>{a}", -1)) for a, b in hops]
@@ -53,27 +56,59 @@ class LinkHistory:
     def signals(self) -> LinkSignals:
         return LinkSignals.estimate(self.hops, self.states)
 
-    def figures(self, nodes: Sequence[str], window: int) -> dict[str, float]:
-        """A link that was not seen counts as up."""
-        steps = np.unique(np.linspace(0, self.states.shape[1] - 1, _SNAPSHOTS if len(nodes) <= 300 else 2).astype(int))
-        states, counts = np.unique(self.states[:, steps].T != 0, axis=0, return_counts=True)
-        seen = [algebraic_connectivity(nodes, (h for h, up in zip(self.hops, x, strict=True) if up)) for x in states]
-        return {
-            "link_entropy": fmean(self.signals.entropy(window).tolist() or [0.0]),
-            "link_risk": fmean(self.signals.risk(window).tolist() or [0.0]),
-            "algebraic_connectivity": algebraic_connectivity(nodes, self.hops),
-            "algebraic_connectivity_seen": fmean(seen, counts.tolist()),
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    """What `train` records of a network's links."""
+
+    history: LinkHistory
+    nodes: Sequence[str]
+    window: int
+
+    def record(self, run: Run) -> None:
+        history, signals = self.history, self.history.signals
+        table = pd.DataFrame(list(history.hops), columns=["source", "target"]).assign(
+            **{name: getattr(signals, name) for name in _CHANCES},
+            entropy=signals.entropy(self.window),
+            risk=signals.risk(self.window),
+        )
+        tables.write_for_programs(table, run.folder / "links.csv")
+        figures = {
+            "link_entropy": float(table["entropy"].mean()),
+            "link_risk": float(table["risk"].mean()),
+            "algebraic_connectivity": algebraic_connectivity(self.nodes, history.hops),
+            "algebraic_connectivity_seen": self._connectivity_seen(),
         }
+        run.metrics |= figures
+        run.facts["links"] = kind = "measured" if history.measured else "generated"
+        terminal.say(
+            f"By a {kind} history, a link's entropy is {figures['link_entropy']:.2f} bits and its risk "
+            f"{figures['link_risk']:.1%}, on average. Connectivity is {figures['algebraic_connectivity']:.3g}."
+        )
+
+    def _connectivity_seen(self) -> float:
+        """A link that was not seen counts as up."""
+        states, hops = self.history.states, self.history.hops
+        steps = np.unique(np.linspace(0, states.shape[1] - 1, _SNAPSHOTS if len(self.nodes) <= 300 else 2).astype(int))
+        snapshots, counts = np.unique(states[:, steps].T != 0, axis=0, return_counts=True)
+        return fmean([algebraic_connectivity(self.nodes, compress(hops, up)) for up in snapshots], counts.tolist())
+
+
+def survey(config: DictConfig) -> Survey | None:
+    if not inputs.has_network(config):
+        raise CommandError("links.path needs the network that its links belong to. Add network=NAME or network=file.")
+    topology = inputs.load_topology(settings.plain(config.network))
+    clouds = {server.node for server in topology.servers or () if server.cloud}
+    clouds &= {node.id for node in topology.nodes if not node.transit}
+    if not (hops := [(s.source, s.target) for s in topology.spans if clouds.isdisjoint((s.source, s.target))]):
+        return None
+    history = LinkHistory.of(config, hops, settings.value(config, "seed", NonNegativeInt))
+    terminal.notices(history.notices if history.measured else ())
+    return Survey(history, [node.id for node in topology.nodes if node.id not in clouds], window_of(config))
 
 
 def window_of(config: DictConfig) -> int:
     return settings.value(config, "links.window", PositiveInt)
-
-
-def signal_table(signals: LinkSignals, window: int) -> pd.DataFrame:
-    chances = {name: getattr(signals, name) for name in _CHANCES}
-    ends = pd.DataFrame(list(signals.hops), columns=["source", "target"])
-    return ends.assign(**chances, entropy=signals.entropy(window), risk=signals.risk(window))
 
 
 def read_signals(path: Path) -> LinkSignals:

@@ -18,8 +18,8 @@ from uuid import uuid4
 from joblib import parallel_config
 
 from pipelines import cluster, terminal
-from pipelines.command import INVOCATION
 from pipelines.job import attempt_in_sweep
+from pipelines.keys import INVOCATION
 from pipelines.store import Store
 from pipelines.sweep import Job, finish, jobs_in
 from pipelines.termination import on_sigterm_interrupt

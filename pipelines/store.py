@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from pipelines.command import INVOCATION
 from pipelines.errors import CommandError
+from pipelines.keys import INVOCATION
 from pipelines.results import locked, settle
 
 if TYPE_CHECKING:

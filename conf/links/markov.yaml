@@ -2,10 +2,16 @@ path: null  # a link history: time, source, target, and a state or a quality; nu
 threshold: null  # a quality is up at or above this
 below: false  # or at or below it, as for loss
 step: null  # resample, as in 5min
+id_column: null  # these are as for data=file
 time_column: null
 source_column: null
 target_column: null
 value_column: null
+timezone: null
+day_first: null
+decimal: null
+encoding: null
+sheet: null
 window: 10  # steps of that history over which entropy and risk are taken
 use: auto  # in place: price, prune or ignore; auto prices by a measured history, and only draws a generated one
 max_entropy: 0.5  # bits; pruning closes a link above this or the next

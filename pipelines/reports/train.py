@@ -28,6 +28,7 @@ class TrainReport:
     forecast: Forecast
     tested: Forecast | None
     scores: Mapping[str, Mapping[str, float]]  # by model; empty without a backtest
+    unit: str = "Mbit/s"
 
     @cached_property
     def choices(self) -> pd.DataFrame:
@@ -62,7 +63,7 @@ class TrainReport:
         forecast = self.forecast
         peak = forecast.mean.sum(axis=0)[0]
         time = forecast.traffic.times(forecast.steps[0])[peak.argmax()]
-        text = f"In the next {count(len(peak), 'step')}, total traffic peaks at {number(peak.max())} Mbit/s"
+        text = f"In the next {count(len(peak), 'step')}, total traffic peaks at {number(peak.max())} {self.unit}"
         text += f", at {time:%Y-%m-%d %H:%M}."
         if not self.scores:
             return f"{text} There is no backtest, because no steps were held out that the model had not seen."
@@ -109,7 +110,7 @@ class TrainReport:
             Section(
                 "Each series, largest first",
                 table=Table(
-                    ("Series", "Mbit/s", *_HEADER),
+                    ("Series", self.unit, *_HEADER),
                     [(name, number(x["rate"]), *_cells(x)) for name, x in by_series],
                     whole="series.csv",
                 ),
@@ -153,7 +154,7 @@ class TrainReport:
             "y1": 1,
         }
         shade |= {"fillcolor": "#dce8f5", "layer": "below", "line": {"width": 0}}
-        layout = {"yaxis": {"title": {"text": "Mbit/s"}, "rangemode": "tozero"}, "shapes": [shade], "hovermode": "x"}
+        layout = {"yaxis": {"title": {"text": self.unit}, "rangemode": "tozero"}, "shapes": [shade], "hovermode": "x"}
         return Chart(traffic.names[row], traces, layout, height=250)
 
 

@@ -13,7 +13,7 @@ from pydantic import NonNegativeInt, PositiveInt
 from forecasting import Forecast, Forecaster, LastValue, Model, SeasonalNaive, Traffic, backtest, score, score_series
 from forecasting.checkpoints import checkpointing, digest
 from forecasting.evaluation import window_origins
-from pipelines import inputs, settings, tables, terminal
+from pipelines import inputs, links, settings, tables, terminal
 from pipelines.errors import CommandError
 from pipelines.reports.train import TrainReport
 from pipelines.saved_model import forecast_table, save_model
@@ -26,6 +26,7 @@ def run(config: DictConfig) -> None:
     with terminal.stage("Reading the traffic"):
         traffic = inputs.load_traffic(config)
     terminal.notices(traffic.notices)
+    reliability = links.survey(config) if inputs.has_network(config) or config.links.path is not None else None
     with _resumable(config, traffic), tracked("train", config) as record:
         if config.from_run is None:
             name, (forecaster, tested) = settings.choice("model"), _train(config, traffic)
@@ -36,7 +37,9 @@ def run(config: DictConfig) -> None:
             scores = _scores(name, forecaster, tested)
         terminal.notices(forecast.traffic.notices[len(traffic.notices) :])
 
-        report = TrainReport(name, forecaster, forecast, tested, scores)
+        report = TrainReport(
+            name, forecaster, forecast, tested, scores, "units" if inputs.is_cluster_load(config) else "Mbit/s"
+        )
         record.metrics = {
             "series": len(forecast.mean),
             "steps": len(traffic),
@@ -46,8 +49,11 @@ def run(config: DictConfig) -> None:
         record.metrics |= {f"{other}/{key}": x for other in BASELINES for key, x in scores.get(other, {}).items()}
         record.metrics |= {f"weight/{member}": weight for member, weight in report.blend.items()}
         record.facts |= {"model": name, "data_fingerprint": traffic.fingerprint, "network": _network(config)}
+        record.facts |= {"cluster_load": inputs.is_cluster_load(config)}
         _write(record, report)
         report.show()
+        if reliability:
+            reliability.record(record)
 
 
 def _resumable(config: DictConfig, traffic: Traffic) -> AbstractContextManager[None]:

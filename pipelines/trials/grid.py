@@ -47,7 +47,7 @@ def points_of(config: DictConfig) -> Iterator[Point]:
 
 
 def _overridden(config: DictConfig, overrides: list[str]) -> DictConfig:
-    point = OmegaConf.create(OmegaConf.to_container(config))  # type: ignore[arg-type]
+    point = OmegaConf.create(OmegaConf.to_container(config))
     for key, _, text in (override.partition("=") for override in overrides):
         if (path := CONF / key / f"{text}.yaml").exists() and key != "network":
             option = OmegaConf.load(path)

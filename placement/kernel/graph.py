@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.kernel.jit import Array, Table, ranges, table_of
+from placement.model.footprint import Row, capacity_of
 from placement.model.network import Hop, Network
 from placement.model.problem import Problem
 
@@ -79,9 +80,11 @@ def graph_of(problem: Problem, index: Index) -> Graph:
     )
 
 
+def rows_of(problem: Problem, index: Index) -> list[Row]:
+    """What each row stands for."""
+    servers = (("server", name, resource) for name in index.servers for resource in problem.resources)
+    return [*(("link", *hop) for hop in index.links), *servers]
+
+
 def capacities(problem: Problem, index: Index) -> Array:
-    """The capacity of each row."""
-    network = problem.network
-    links = [network.link[hop].capacity for hop in index.links]
-    servers = [network.server[name].holds(resource) for name in index.servers for resource in problem.resources]
-    return np.array(links + servers, float)
+    return np.array([capacity_of(problem.network, row) for row in rows_of(problem, index)], float)

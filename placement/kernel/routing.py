@@ -10,6 +10,7 @@ holds where each function needs a node of its own.
 
 from math import inf
 
+from placement.kernel.crossings import crossing_cost, price_links
 from placement.kernel.ears import ANYWHERE
 from placement.kernel.graph import Graph
 from placement.kernel.jit import Array, Record, Table, helper, inlined, pasted
@@ -48,7 +49,7 @@ def free_walk(graph: Graph, rows: Table, router: Router, source: int, target: in
         labels[0, node].start = 0.0 if source == node or source == ANYWHERE else inf  # noqa: SIM109
     for leg in range(request.length + 1):
         if leg == 0 or rates[leg] != rates[leg - 1] or request.bans:
-            _price_links(graph, rows, router, leg)
+            price_links(graph, rows, router, leg)
         _spread(graph.nodes, graph.links, labels[leg], router.link_cost, router.queue)
         apart = request.distinct and leg > 0
         if apart and leg < request.length:
@@ -72,7 +73,7 @@ def _path_floor(graph: Graph, rows: Table, router: Router, path: int) -> float:
     request = router.request[0]
     floor = request.least_offers
     for link in graph.path_links[graph.path_start[path] : graph.path_start[path + 1]]:
-        floor += _link_cost(graph, rows, request, link, request.least_rate)
+        floor += crossing_cost(graph, rows, request, link, request.least_rate)
     return floor
 
 
@@ -84,7 +85,7 @@ def _search_path(graph: Graph, rows: Table, router: Router, source: int, links: 
     for leg in range(request.length + 1):
         if leg == 0 or rates[leg] != rates[leg - 1] or request.bans:
             for hop in range(len(links)):
-                link_cost[hop] = _link_cost(graph, rows, request, links[hop], rates[leg])
+                link_cost[hop] = crossing_cost(graph, rows, request, links[hop], rates[leg])
             for ban in router.bans[: request.bans]:
                 for hop in range(len(links) if ban.leg == leg else 0):
                     link_cost[hop] = inf if links[hop] == ban.link else link_cost[hop]
@@ -133,38 +134,6 @@ def _spread(nodes: Table, links: Table, layer: Table, link_cost: Array, queue: A
                     reached.queued = True
                     queue[back] = head
                     back = back + 1 if back + 1 < len(queue) else 0
-
-
-@helper
-def _price_links(graph: Graph, rows: Table, router: Router, leg: int) -> None:
-    """`_link_cost` for every link, with all that they share taken out of the loop."""
-    links, request, rate, link_cost = graph.links, router.request[0], router.rates[leg], router.link_cost
-    hop_price, delay_price, duration = request.hop_price, request.delay_price, request.duration
-    for number in range(len(links)):
-        link = links[number]
-        cost = hop_price + delay_price * link.delay + rate * (duration * link.price + link.risk)
-        link_cost[number] = cost + surcharge(rows[number], 0.0, rate, request)
-    for number in range(len(links) if len(graph.relays) else 0):
-        link_cost[number] += _relay_cost(graph, rows, request, links[number], rate)
-    for ban in router.bans[: request.bans]:
-        link_cost[ban.link] = inf if ban.leg == leg else link_cost[ban.link]
-
-
-@inlined
-def _link_cost(graph: Graph, rows: Table, request: Record, number: int, rate: float) -> float:
-    link = graph.links[number]
-    cost = request.hop_price + request.delay_price * link.delay + rate * (request.duration * link.price + link.risk)
-    if link.end_relay > link.first_relay:
-        cost += _relay_cost(graph, rows, request, link, rate)
-    return cost + surcharge(rows[number], 0.0, rate, request)
-
-
-@helper
-def _relay_cost(graph: Graph, rows: Table, request: Record, link: Record, rate: float) -> float:
-    cost = 0.0
-    for relay in graph.relays[link.first_relay : link.end_relay]:
-        cost += surcharge(rows[relay.row], 0.0, rate * relay.amount, request)
-    return cost
 
 
 @inlined

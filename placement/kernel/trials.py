@@ -1,8 +1,9 @@
 """The ledger, for heuristics that choose their routes in Python."""
 
+from placement.kernel.booking import release, serve
 from placement.kernel.deadlines import audit, audit_exposed
 from placement.kernel.jit import Array, kernel
-from placement.kernel.ledger import Ledger, release, serve
+from placement.kernel.ledger import Ledger
 from placement.kernel.reference import reference
 from placement.kernel.tables import Tables
 from placement.kernel.tariff import FULL

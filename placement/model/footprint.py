@@ -1,7 +1,8 @@
 """The load that routes, instances and sync traffic put on each capacity, as linear functions of the rates."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise, permutations
 
 from placement.model.network import Network
@@ -15,6 +16,20 @@ def capacity_of(network: Network, row: Row) -> float:
     """Of a link or a server. A pool's is the plan's to say."""
     kind, first, second = row
     return network.link[first, second].capacity if kind == "link" else network.server[first].holds(second)
+
+
+def with_capacities(network: Network, capacities: Mapping[Row, float]) -> Network:
+    """The rows that are not given keep theirs."""
+
+    def resized(row: Row) -> float:
+        return max(0.0, capacities.get(row, capacity_of(network, row)))
+
+    links = (replace(link, capacity=resized(("link", *hop))) for hop, link in network.link.items())
+    servers = (
+        replace(s, capacity={name: resized(("server", s.id, name)) for name in s.capacity}) if s.capacity else s
+        for s in network.servers
+    )
+    return Network(network.nodes, tuple(links), tuple(servers))
 
 
 def route_footprint(problem: Problem, route: Route) -> Iterator[tuple[Row, float]]:

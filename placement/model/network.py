@@ -1,6 +1,6 @@
 """Nodes, directed links and the servers attached to the nodes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
@@ -121,16 +121,21 @@ class Network:
                 found.setdefault(server.node, []).append((server.id, resource, amount))
         return found
 
+    def fewest_hops(self, start: str, usable: Callable[[Hop], bool] = lambda _: True) -> Mapping[str, Walk]:
+        """A path through transit nodes to each node that `start` reaches."""
+        paths: dict[str, Walk] = {start: (start,)}
+        queue = [start]
+        for here in queue:
+            for link in self.links_from[here] if here == start or self.node[here].transit else ():
+                if link.target not in paths and usable((here, link.target)):
+                    paths[link.target] = (*paths[here], link.target)
+                    queue.append(link.target)
+        return paths
+
     def hops_between(self, start: str, end: str) -> int:
-        """The fewest links through transit nodes, or the number of nodes where no path leads."""
+        """The number of nodes stands in where no path leads."""
         if start not in self._hops:
-            hops, queue = {start: 0}, [start]
-            for here in queue:
-                for link in self.links_from[here] if here == start or self.node[here].transit else ():
-                    if link.target not in hops:
-                        hops[link.target] = hops[here] + 1
-                        queue.append(link.target)
-            self._hops[start] = hops
+            self._hops[start] = {node: len(path) - 1 for node, path in self.fewest_hops(start).items()}
         return self._hops[start].get(end, len(self.nodes))
 
     def delay_of(self, walk: Walk) -> float:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from io import StringIO
 from itertools import islice
-from pathlib import Path
 
 from placement.model.network import Node
 from placement.networks.attributes import span_of, tidy
@@ -34,16 +33,12 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 Line = tuple[int, list[str]]
 
 
-def read_edge_list(path: str | Path) -> Topology:
+def from_edge_list(source: Source) -> Topology:
     """Read the columns `source` and `target`, and optionally `capacity` (Mbit/s) and `delay` (ms).
 
     A line stands for both directions, unless the reverse has a line of its own. Parallel lines are merged: capacities
     add up, and the longest delay holds.
     """
-    return from_edge_list(Source.open(path))
-
-
-def from_edge_list(source: Source) -> Topology:
     separator, start, header, ends = _header(source)
     rows = _rows(source, separator, start, header, ends)
     header, rows = _with_units(header, rows, ends)

@@ -7,7 +7,7 @@ import numpy as np
 
 from placement.kernel.deadlines import GRACE
 from placement.kernel.ears import ANYWHERE
-from placement.kernel.graph import Index, capacities, graph_of
+from placement.kernel.graph import Index, capacities, graph_of, rows_of
 from placement.kernel.jit import Array
 from placement.kernel.larac import quoted_walk
 from placement.kernel.router import new_router
@@ -15,7 +15,7 @@ from placement.kernel.tables import DEMAND
 from placement.kernel.tariff import FULL, close_when_full, new_rows
 from placement.kernel.walks import WalkReader
 from placement.kernel.warm_up import SAMPLE, once
-from placement.model.footprint import instance_footprint, route_footprint
+from placement.model.footprint import instance_footprint, route_footprint, with_capacities
 from placement.model.network import Hop, Network
 from placement.model.plan import Route
 from placement.model.problem import Problem
@@ -43,8 +43,7 @@ class Expanded:
             f.id: np.array([[amounts.get(name, 0.0) for name in resources] for amounts in (f.load, f.overhead)], float)
             for f in setting.functions
         }
-        rows = [("link", *hop) for hop in self.index.links] + [("server", s.id, r) for s in servers for r in resources]
-        self._row = {row: number for number, row in enumerate(rows)}
+        self._row = {row: number for number, row in enumerate(rows_of(setting, self.index))}
 
     @property
     def spare(self) -> Array:
@@ -118,15 +117,7 @@ class Expanded:
 
     def network(self, capacity: Array) -> Network:
         """The network with these capacities, one for each row."""
-        network, left = self.setting.network, dict(zip(self._row, np.maximum(capacity, 0.0).tolist(), strict=True))
-        links = (replace(link, capacity=left["link", *hop]) for hop, link in network.link.items())
-        servers = (
-            replace(s, capacity={r: left.get(("server", s.id, r), x) for r, x in s.capacity.items()})
-            if s.capacity
-            else s
-            for s in network.servers
-        )
-        return Network(network.nodes, tuple(links), tuple(servers))
+        return with_capacities(self.setting.network, dict(zip(self._row, capacity.tolist(), strict=True)))
 
 
 @once("the admission router", seconds=8)

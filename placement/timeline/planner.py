@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from placement.model.footprint import with_capacities
 from placement.model.network import Network
 from placement.model.plan import Plan
 from placement.model.problem import RUNNING_TERMS, Problem
@@ -79,18 +80,5 @@ class Planner:
         return self.solver.solve(problem, previous, stop=stop, seed=self.seed).solved()[0]
 
     def _derated(self, fill: Floats | float) -> Network:
-        network, factors = self.scenario.network, np.broadcast_to(fill, len(self.rows.index)).tolist()
-        factor = dict(zip(self.rows.index, factors, strict=True))
-        links = [
-            replace(link, capacity=link.capacity * factor.get(("link", *hop), 1.0))
-            for hop, link in network.link.items()
-        ]
-        servers = [
-            replace(
-                server, capacity={r: c * factor.get(("server", server.id, r), 1.0) for r, c in server.capacity.items()}
-            )
-            if server.capacity
-            else server
-            for server in network.servers
-        ]
-        return Network(network.nodes, tuple(links), tuple(servers))
+        capacities = zip(self.rows.index, (self.rows.capacity * fill).tolist(), strict=True)
+        return with_capacities(self.scenario.network, dict(capacities))

@@ -61,6 +61,6 @@ def test_the_claims_name_every_experiment_and_no_other():
             (PAGES[0].parent / "docs" / "claims.md").read_text(encoding="utf-8"),
         )
     )
-    assert {name for name in named} | {"n7_milp", "n7_weights", "n45_chain_length"} == {
+    assert named | {"n7_milp", "n7_weights", "n45_chain_length"} == {
         path.stem for path in (CONF / "experiment").iterdir()
     }

@@ -1,8 +1,8 @@
 import pytest
 
 from placement import PlacementError
-from placement.networks.edge_list import read_edge_list
 from placement.networks.equipment import Equipment, Need
+from placement.networks.files import read_topology
 from placement.networks.generated import GENERATORS
 from placement.networks.named import named_topology
 from placement.networks.paths import PathFinder
@@ -10,7 +10,7 @@ from placement.networks.paths import PathFinder
 
 def edge_list(tmp_path, text):
     (tmp_path / "links.csv").write_text(text)
-    return read_edge_list(tmp_path / "links.csv")
+    return read_topology(tmp_path / "links.csv")
 
 
 @pytest.mark.parametrize(

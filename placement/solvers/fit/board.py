@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.kernel.graph import capacities
+from placement.kernel.graph import capacities, rows_of
 from placement.kernel.ledger import new_ledger
 from placement.kernel.tables import tabulate
 from placement.kernel.tariff import FULL
@@ -15,7 +15,8 @@ from placement.kernel.trials import try_walk
 from placement.kernel.walks import encode_route
 from placement.kernel.warm_up import SAMPLE, once
 from placement.model.checker import route_misfit
-from placement.model.network import Hop, Server, Walk
+from placement.model.footprint import with_capacities
+from placement.model.network import Hop, Network, Server, Walk
 from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.model.service import Demand, Service
@@ -101,6 +102,10 @@ class Board:
         free = self._capacity[first:] - self._load[first:]
         return dict(zip(self.problem.resources, free[: len(self.problem.resources)].tolist(), strict=True))
 
+    def remaining(self) -> Network:
+        free = zip(rows_of(self.problem, self._index), (self._capacity - self._load).tolist(), strict=True)
+        return with_capacities(self.problem.network, dict(free))
+
     def offer(self, route: Route) -> bool:
         """Take a whole route, if it breaks no limit."""
         return route_misfit(self.problem, route) is None and self._try(route, timed=True)
@@ -179,6 +184,11 @@ class Board:
     def clear(self, service: Service) -> None:
         for name in self.routes.pop(service.id, {}):
             try_walk(self._tables, self._ledger, self._index.demands[name], np.zeros(0, np.int32), False, False)
+
+
+def spend(room: dict[Hop, float], path: Walk, rate: float) -> None:
+    for hop in pairwise(path):
+        room[hop] -= rate
 
 
 @once("the heuristics' ledger", seconds=5)

@@ -5,7 +5,6 @@ from typing import ClassVar
 
 from placement.errors import PlacementError
 from placement.model.checker import route_misfit
-from placement.model.network import Network
 from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Solver, Stop
@@ -43,7 +42,7 @@ class Keeping:
                 board.clear(problem.service[name])
         # Old services go first, so that a heuristic does not give their room to new ones.
         others = sorted((s for s in problem.services if s.id not in kept), key=lambda service: service.id not in old)
-        rest = replace(problem, network=_remaining(board), services=tuple(others))
+        rest = replace(problem, network=board.remaining(), services=tuple(others))
         result = self.solver.solve(rest, previous, stop=stop, seed=seed)
         for route in result.plan.routes if result.plan else ():
             board.offer(route)
@@ -55,15 +54,3 @@ def waste(problem: Problem, route: Route) -> float:
     """Equation 3.16: the bandwidth on links that do not join two of the demand's own hosts."""
     hosts = {problem.network.server[name].node for name in route.servers}
     return problem.demand[route.demand].rate * sum(not hosts.issuperset(hop) for hop in route.hops)
-
-
-def _remaining(board: Board) -> Network:
-    network, room = board.problem.network, board.link_room()
-    links = (replace(link, capacity=max(0.0, room[hop])) for hop, link in network.link.items())
-    servers = (
-        replace(server, capacity={r: max(0.0, x) for r, x in board.server_room(server.id).items()})
-        if server.capacity
-        else server
-        for server in network.servers
-    )
-    return Network(network.nodes, tuple(links), tuple(servers))

@@ -13,8 +13,7 @@ from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.model.service import Demand
 from placement.solvers.base import Clock, Result, Stop
-from placement.solvers.fit.board import Board, warm_up
-from placement.solvers.fit.reach import fewest_hops, spend
+from placement.solvers.fit.board import Board, spend, warm_up
 from placement.solvers.support import refuse_unsupported
 
 Copies = dict[str, list[str]]  # by function: a server for each time that a demand needs it
@@ -88,7 +87,7 @@ class Ranked:
         left = {name: list(copies[name]) for name in service.chain}
         for name, gain in zip([*service.chain, None], problem.gains(service).legs, strict=True):
             rate = gain * demand.rate * (1 - 1e-9)
-            paths, here = fewest_hops(problem.network, here, lambda hop, rate=rate: room[hop] >= rate), demand.target  # type: ignore[misc]
+            paths, here = problem.network.fewest_hops(here, lambda hop, rate=rate: room[hop] >= rate), demand.target  # type: ignore[misc]
             if name is not None:
                 ways = {s: paths[node] for s in left[name] if (node := problem.network.server[s].node) in paths}
                 if not ways:

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 from placement.model.network import Hop, Server, Walk
 from placement.model.service import Demand
-from placement.solvers.fit.board import Board, Chooser, Draft, Spot
-from placement.solvers.fit.reach import fewest_hops, spend
+from placement.solvers.fit.board import Board, Chooser, Draft, Spot, spend
 
 
 class Spreading:
@@ -43,7 +42,7 @@ class Spreading:
         }
 
         def path(least: float) -> Walk | None:
-            return fewest_hops(network, demand.source, lambda hop: widths.get(hop, -1.0) >= least).get(demand.target)
+            return network.fewest_hops(demand.source, lambda hop: widths.get(hop, -1.0) >= least).get(demand.target)
 
         levels = sorted({0.0, *widths.values()})
         return path(levels[max(0, bisect_left(levels, True, key=lambda least: path(least) is None) - 1)])

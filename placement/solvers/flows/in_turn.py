@@ -2,10 +2,11 @@
 
 from math import inf
 
+from placement.kernel.booking import release, serve
 from placement.kernel.deadlines import GRACE, audit, audit_exposed
 from placement.kernel.jit import Table, helper, kernel
 from placement.kernel.larac import walk_within
-from placement.kernel.ledger import Ledger, find_instance, release, serve, was_host
+from placement.kernel.ledger import Ledger, find_instance, was_host
 from placement.kernel.prices import instances_for, resizing_cost, running_cost
 from placement.kernel.reference import reference
 from placement.kernel.router import Router, amount_of, describe

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.kernel.booking import assign, release
 from placement.kernel.deadlines import audit, audit_exposed
 from placement.kernel.jit import Array, Table, helper, table
-from placement.kernel.ledger import Ledger, assign, new_ledger, release
+from placement.kernel.ledger import Ledger, new_ledger
 from placement.kernel.router import Router, router_for
 from placement.kernel.tables import Tables
 from placement.kernel.walks import copy_walk, new_walks

@@ -2,9 +2,9 @@
 
 from math import inf
 
+from placement.kernel.booking import serve
 from placement.kernel.ears import OWN_END
 from placement.kernel.jit import Record, helper
-from placement.kernel.ledger import serve
 from placement.kernel.prices import along
 from placement.kernel.router import charge, describe
 from placement.kernel.routing import cheapest_walk

@@ -2,9 +2,9 @@
 
 from math import inf
 
+from placement.kernel.booking import assign
 from placement.kernel.deadlines import audit
 from placement.kernel.jit import Array, helper, kernel, pasted
-from placement.kernel.ledger import assign
 from placement.kernel.reference import reference
 from placement.kernel.tariff import FULL
 from placement.kernel.walks import UNSERVED

@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 
+from placement.kernel.booking import assign, serve
 from placement.kernel.jit import Array, Table, helper, kernel, pasted
-from placement.kernel.ledger import assign, serve
 from placement.kernel.reference import reference
 from placement.kernel.walks import UNSERVED, same_walk, steps_of
 from placement.solvers.search.chain import Chain, audit_taken, close, take

@@ -1,0 +1,40 @@
+"""What it costs a request to cross a link."""
+
+from math import inf
+
+from placement.kernel.graph import Graph
+from placement.kernel.jit import Record, Table, helper, inlined
+from placement.kernel.router import Router
+from placement.kernel.tariff import surcharge
+
+
+@helper
+def price_links(graph: Graph, rows: Table, router: Router, leg: int) -> None:
+    """`crossing_cost` for every link, with all that they share taken out of the loop."""
+    links, request, rate, link_cost = graph.links, router.request[0], router.rates[leg], router.link_cost
+    hop_price, delay_price, duration = request.hop_price, request.delay_price, request.duration
+    for number in range(len(links)):
+        link = links[number]
+        cost = hop_price + delay_price * link.delay + rate * (duration * link.price + link.risk)
+        link_cost[number] = cost + surcharge(rows[number], 0.0, rate, request)
+    for number in range(len(links) if len(graph.relays) else 0):
+        link_cost[number] += _relay_cost(graph, rows, request, links[number], rate)
+    for ban in router.bans[: request.bans]:
+        link_cost[ban.link] = inf if ban.leg == leg else link_cost[ban.link]
+
+
+@inlined
+def crossing_cost(graph: Graph, rows: Table, request: Record, number: int, rate: float) -> float:
+    link = graph.links[number]
+    cost = request.hop_price + request.delay_price * link.delay + rate * (request.duration * link.price + link.risk)
+    if link.end_relay > link.first_relay:
+        cost += _relay_cost(graph, rows, request, link, rate)
+    return cost + surcharge(rows[number], 0.0, rate, request)
+
+
+@helper
+def _relay_cost(graph: Graph, rows: Table, request: Record, link: Record, rate: float) -> float:
+    cost = 0.0
+    for relay in graph.relays[link.first_relay : link.end_relay]:
+        cost += surcharge(rows[relay.row], 0.0, rate * relay.amount, request)
+    return cost
