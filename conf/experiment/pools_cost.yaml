@@ -7,6 +7,7 @@ defaults:
 title: Cost of scaling pools
 seeds: 3
 model: {correct: true}
+solver: {keep_routes: false}  # Each slot's flows are new, for the baselines too.
 settings:
   fat_tree: network=fat_tree/8 services.size=200 trial.link_delay=2
   vl2: network=vl2 services.size=200 trial.link_delay=2

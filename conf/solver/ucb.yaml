@@ -9,5 +9,6 @@ solver:
   congestion: 1  # the weight of the fullest link beside the cost
   discount: 0.95  # for discounted
   exploration: 10  # for epsilon_greedy: slot t explores with the chance exploration / t
+  keep_routes: true  # a flow stays on a route that still fits
   state: null  # an earlier run's output folder or learned.json, to go on from
   measured: null  # a CSV of the link loads since then: source, target, load

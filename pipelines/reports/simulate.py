@@ -21,11 +21,13 @@ _CASE = ["setting", "case"]
 @dataclass(frozen=True)
 class SimulationReport:
     results: pd.DataFrame  # a row for each setting, case, x and seed
+    timeline: pd.DataFrame  # a row for each seed and step, if there is only one case
     wanted: Sequence[str]  # the figures to show; the first leads
     axis: str | None
     baseline: str | None  # the case that the others are set against
     title: str | None
-    cumulative: bool = False  # whether the last value on the axis sums up a trial, and not the mean
+    cumulative: bool  # whether the last value on the axis sums up a trial, and not the mean
+    assumptions: Sequence[str]
 
     @cached_property
     def _all(self) -> list[str]:
@@ -84,11 +86,27 @@ class SimulationReport:
             self.axis and not self.cumulative
         )
         sections = [Section("Results", text, table=Table(*self._table(), whole="summary.csv"))]
-        for setting, own in self.summary.groupby("setting", sort=False):
+        for setting, own in self.summary.groupby("setting", sort=False) if len(self.summary) > 1 else ():
             charts = [self._chart(own.reset_index(), key) for key in self._shown[:6]]
             sections.append(Section(_words(setting).capitalize() or "Figures", charts=charts))
+        sections += [Section("The first seed, step by step", charts=self._timelines())]
+        sections += [Section("What was assumed", items=self.assumptions)]
         figures = [(_words(key).capitalize(), number(self.results[key].mean())) for key in self._shown[:4]]
         page.write(path, self.title or "Simulation", self.answer, figures * (len(self._overall) == 1), sections)
+
+    def _timelines(self) -> list[Chart]:
+        if self.timeline.empty:
+            return []
+        rows = self.timeline[self.timeline["seed"] == self.timeline["seed"].iloc[0]]
+        lines = {
+            key: {"name": _words(key), "x": rows["step"], "y": rows[key], "mode": "lines", "line": {"color": colour}}
+            for key, colour in (("present", page.GREY), ("carried", page.BLUE), ("degraded_links", page.ORANGE))
+        }
+        layout = {"yaxis": {"rangemode": "tozero"}}
+        return [
+            Chart("Requests", [lines["present"], lines["carried"]], layout, 280, wide=True),
+            Chart("Degraded links", [lines["degraded_links"]], layout, 170, wide=True),
+        ]
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         names = {key: _words(key).capitalize() for key in self._shown}

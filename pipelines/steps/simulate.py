@@ -20,6 +20,7 @@ def run(config: DictConfig) -> None:
     trials = [(point, seed) for point in points_of(config) for seed in inputs.seeds_of(config)]
     axis, baseline, title = [settings.value(config, key, str | None) for key in ("axis", "baseline", "title")]
     figures, jobs = settings.value(config, "figures", list[str]), settings.value(config, "jobs", int) or 1
+    terminal.notices(notices := _generated(config))
     with tracked("simulate", config) as record:
         with terminal.stage(f"Running {len(trials):,} trials"):
             # The first runs here, so that kernels are compiled once and not in every worker.
@@ -28,12 +29,26 @@ def run(config: DictConfig) -> None:
             for done, found in enumerate(later, 2):
                 rows += found
                 log.debug("%d of %d trials done", done, len(trials))
-        report = SimulationReport(pd.DataFrame(rows), figures, axis, baseline, title, cumulative=not config.at)
+        results, timeline = (pd.DataFrame([row for row in rows if ("step" in row) == kind]) for kind in (False, True))
+        report = SimulationReport(results, timeline, figures, axis, baseline, title, not config.at, notices)
+        if len(timeline):
+            tables.write_for_programs(timeline.drop(columns=["setting", "case", "x"]), record.folder / "timeline.csv")
         record.metrics = report.metrics
         tables.write_for_programs(report.results, record.folder / "trials.csv")
         tables.write_for_programs(report.summary.reset_index(), record.folder / "summary.csv")
         report.write(record.folder / "report.html")
         report.show()
+
+
+def _generated(config: DictConfig) -> list[str]:
+    if (trial := settings.choice("trial")) not in ("requests", "placement"):
+        load = trial != "bandit" and config.data.get("path") is None
+        return ["The cluster's load is generated (data.path)."] * load + ["The flows and prices are generated."] * (
+            trial != "fit"
+        )
+    steady = trial == "placement" or (config.links.stay_up == 1 and not config.links.flaky)
+    notices = ["The requests, servers and capacities are generated (workload)."] * ("path" not in config.workload)
+    return notices + ["The links degrade at random (links.path)."] * (config.links.path is None and not steady)
 
 
 def _refuse_unused(config: DictConfig) -> None:

@@ -17,7 +17,7 @@ Figures = dict[str, float]
 
 class Trial(Protocol):
     def run(self, config: DictConfig, seed: int) -> list[Figures]:
-        """One row, or one for each value of an axis of its own."""
+        """One row, or one for each `x` on an axis of its own. Rows with a `step` are its timeline."""
         ...
 
 

@@ -16,7 +16,8 @@ from pipelines.trials.grid import Figures
 from placement.policies.immediate import Immediate
 from placement.policies.windows import Windows
 from placement.timeline.arrivals import RequestPolicy, Script, poisson_arrivals
-from placement.timeline.simulation import simulate
+from placement.timeline.loop import play
+from placement.timeline.simulation import Simulation
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +42,9 @@ class Requests:
         up = pd.DataFrame(states).ffill(axis=1).fillna(1.0).to_numpy()
         degradation = settings.value(config, "links.degradation", Annotated[float, Field(gt=0, le=1)])
         script = Script(setting, arrivals, self.steps, self.warm_up, None if up.all() else up, degradation)
-        return [simulate(_policy(config), script, seed)]
+        play(_policy(config), world := Simulation(script, seed))
+        alone = not (config.cases or config.settings or config.at)
+        return [world.figures, *(world.timeline if alone else ())]
 
 
 def _policy(config: DictConfig) -> RequestPolicy:

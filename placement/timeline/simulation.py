@@ -35,6 +35,7 @@ class Simulation(World[Situation, Desk, Answer, None]):
         self._leaving: list[tuple[float, str]] = []
         self._counts: dict[str, float] = defaultdict(float)
         self._asked = 0.0
+        self.timeline: list[dict[str, float]] = []  # of the steps that are scored
 
     def moments(self) -> Iterator[Situation]:
         script, arrivals = self._script, list(reversed(self._script.arrivals))
@@ -69,6 +70,10 @@ class Simulation(World[Situation, Desk, Answer, None]):
                 counts[f"{key}_rate"] += sum(request.rate for request in requests)
             counts["max_link"] += self.state.fullest_link
             counts["replans"] += answer.replans
+            degraded = 0 if moment.up is None else int((moment.up[:, -1] == 0).sum())
+            self.timeline.append(
+                {"step": moment.step, "present": len(self._wanted), "carried": len(carried), "degraded_links": degraded}
+            )
 
     @property
     def figures(self) -> dict[str, float]:
@@ -81,13 +86,13 @@ class Simulation(World[Situation, Desk, Answer, None]):
 
         return {
             "acceptance": ratio("admitted", decided),
+            "served": ratio("carried_rate", counts["wanted_rate"]),
+            "availability": ratio("carried", counts["wanted"]),
+            "interruptions": counts["interruptions"],
             "blocking": 1 - ratio("admitted", decided),
             **{f"blocked_{kind}": ratio(kind, decided) for kind in Blocking},
-            "availability": ratio("carried", counts["wanted"]),
-            "served": ratio("carried_rate", counts["wanted_rate"]),
             "hops": ratio("hops", counts["admitted"]),
             "max_link": ratio("max_link", self._script.steps - self._script.warm_up),
-            "interruptions": counts["interruptions"],
             "period": (self._script.steps - self._script.warm_up) / counts["replans"] if counts["replans"] else nan,
             "requests": decided,
             "ms_per_request": 1e3 * ratio("seconds", len(self._script.arrivals)),

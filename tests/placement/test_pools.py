@@ -164,6 +164,15 @@ def test_epsilon_greedy_explores_and_then_settles():
     assert chosen[-100:].count("y") > 85
 
 
+@pytest.mark.parametrize("keep", [True, False])
+def test_a_flow_keeps_a_dearer_route_that_still_fits_only_if_asked(keep):
+    problem = fork()
+    links = tuple(replace(link, price=float("z" in link.id)) for link in problem.network.links)
+    problem = replace(problem, network=replace(problem.network, links=links))
+    previous = Plan.serving(problem, [Route("d", "web", ("z",), (("s", "z"), ("z", "t")))])
+    assert (Ucb(keep_routes=keep).solve(problem, previous, stop=BRIEF).plan == previous) == keep
+
+
 def test_flows_keep_off_links_that_were_measured_full():
     problem = replace(fork(), functions=(Function("fw"),))
     for free in "xyz":

@@ -12,16 +12,20 @@ from placement.kernel.reference import reference
 from placement.kernel.router import Router, amount_of, describe
 from placement.kernel.tables import Tables
 from placement.kernel.tariff import FULL
+from placement.kernel.walks import UNSERVED
 
 _LAST_RESORT = 1e6  # the price of a new instance, for a router that does not count money
 
 
 @kernel
 def route_in_turn(all_tables: Tables, whole: Ledger, own_router: Router, first: int, end: int, thrifty: bool) -> int:
-    """Serve a range of demands. Returns the first that finds no valid walk, with its quotes in the router, or `end`."""
+    """Serve the unserved of a range. Returns the first that finds no valid walk, its quotes in the router, or `end`."""
     tables, ledger, router = reference(all_tables), reference(whole), reference(own_router)
     request, demand = router.request[0], first
     while demand < end:
+        if ledger.walks[demand, 0] != UNSERVED:
+            demand += 1
+            continue
         spec = tables.demands[demand]
         service = tables.services[spec.service]
         describe(tables, router, spec.service, tables.ears[service.first_ear], spec.rate, 1.0)

@@ -11,13 +11,14 @@ import numpy as np
 
 from placement.kernel.deadlines import GRACE
 from placement.kernel.graph import capacities
+from placement.kernel.jit import Array
 from placement.kernel.larac import quoted_walk
 from placement.kernel.ledger import new_ledger
 from placement.kernel.router import MOST_BANS, router_for
 from placement.kernel.tables import tabulate
 from placement.kernel.tariff import FULL, close_when_full
 from placement.kernel.trials import try_walk
-from placement.kernel.walks import UNSERVED, decode
+from placement.kernel.walks import UNSERVED, decode, encode
 from placement.kernel.warm_up import SAMPLE, once
 from placement.model.network import Hop
 from placement.model.plan import Plan, PoolSite, Route
@@ -70,17 +71,30 @@ class Dispatcher:
         request["hop_price"], request["delay_price"] = hop_prices[method.aim] + _TIE, method.aim == "delay"
         request["strictness"], request["sharpness"] = 1.0, 1
 
-    def route(self, clock: Clock, reserved: Mapping[Hop, float] | None = None) -> list[Route]:
-        """A demand uses the Mbit/s that are `reserved` on a link only if it has no other way."""
+    def route(self, clock: Clock, reserved: Mapping[Hop, float] | None = None, keep: Plan | None = None) -> list[Route]:
+        """A demand uses the Mbit/s that are `reserved` on a link only if it has no other way.
+
+        One with a route in `keep` stays on it, if that still fits and needs no new pooled instance.
+        """
         load, held = self._ledger.rows["load"], np.zeros(len(self._ledger.rows))
         for hop, rate in (reserved or {}).items():
             held[self._index.links[hop]] = min(rate, self._problem.network.link[hop].capacity)
         load += held
+        if keep:
+            self._keep(encode(keep, self._problem, self._tables, self._index))
         self._serve(0, len(self._tables.demands), clock)
         load -= held
         for demand in np.flatnonzero(self._ledger.walks[:, 0] == UNSERVED).tolist() if held.any() else ():
             self._serve(demand, demand + 1, clock)
         return decode(self._ledger.walks, self._problem, self._index)
+
+    def _keep(self, walks: Array) -> None:
+        instances = self._ledger.pools["instances"]
+        running = instances.sum()
+        for demand in np.flatnonzero(walks[:, 0] != UNSERVED).tolist():
+            steps = walks[demand, 1 : 1 + walks[demand, 0]]
+            if try_walk(self._tables, self._ledger, demand, steps, True, True) and instances.sum() > running:
+                try_walk(self._tables, self._ledger, demand, steps, False, True)
 
     def _serve(self, demand: int, end: int, clock: Clock) -> None:
         while demand < end and clock.remaining:

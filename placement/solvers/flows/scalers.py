@@ -40,6 +40,7 @@ class Ucb:
     congestion: float = 1.0  # a link that is 10 points fuller weighs as much as a server that is 10% dearer
     discount: float = 0.95  # for `discounted`: what a measurement counts after one more slot
     exploration: float = 10.0  # for `epsilon_greedy`: slot t explores with the chance exploration / t
+    keep_routes: bool = True  # a flow stays on a route that still fits; else each is routed anew, as in the paper
     knowledge: Knowledge = field(default_factory=Knowledge, repr=False)
 
     def __post_init__(self) -> None:
@@ -69,7 +70,10 @@ class Ucb:
         estimate = bandits.Estimate.of(self.knowledge, problem.network)
         shares = zip(problem.network.link.items(), estimate.mean + 2 * estimate.spread, estimate.seen, strict=True)
         reserved = {hop: share * link.capacity for (hop, link), share, n in shares if n and link.capacity < inf}
-        plan = Plan.serving(problem, Dispatcher(problem, previous, sizes, Larac()).route(clock, reserved), sizes)
+        routes = Dispatcher(problem, previous, sizes, Larac()).route(
+            clock, reserved, previous if self.keep_routes else None
+        )
+        plan = Plan.serving(problem, routes, sizes)
         result = Result.checked(problem, previous, plan, clock)
 
         # A pool that had to grow for the flows to fit did need all of its instances.
