@@ -7,8 +7,9 @@ from typing import NamedTuple
 from omegaconf import DictConfig
 from pydantic import PositiveFloat
 
-from pipelines import settings, tables
+from pipelines import settings
 from pipelines.errors import CommandError
+from pipelines.sheets import read_sheet
 from placement.errors import suggestion
 from placement.model.network import Hop
 from placement.networks.topology import Topology
@@ -49,12 +50,10 @@ def map_series(config: DictConfig, usual: Mapping[str, float], topology: Topolog
 
 def _read(path: Path, series: Mapping[str, float], topology: Topology) -> dict[str, Hop]:
     nodes, ends = [node.id for node in topology.nodes], dict[str, Hop]()
-    for line, (name, source, target) in tables.read_rates(path, ["series", "source", "target"], []).iterrows():
+    for line, (name, source, target) in read_sheet(path, ["series", "source", "target"], []).iterrows():
         for kind, given, known in (("series", name, series), ("node", source, nodes), ("node", target, nodes)):
             if given not in known:
-                raise CommandError(f'{path}, line {line + 2}: there is no {kind} "{given}". {suggestion(given, known)}')
+                raise CommandError(f'{path}, line {line}: there is no {kind} "{given}". {suggestion(given, known)}')
         if ends.setdefault(name, (source, target)) != (source, target):
-            raise CommandError(
-                f'{path}, line {line + 2}: the series "{name}" has other nodes further up. Keep one line.'
-            )
+            raise CommandError(f'{path}, line {line}: the series "{name}" has other nodes further up. Keep one line.')
     return ends

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
-from pipelines import settings, tables, terminal
+from pipelines import settings, terminal
 from pipelines.errors import CommandError
+from pipelines.sheets import read_sheet
 from placement import Knowledge, Network, Search, Solver, Stop, Ucb
 from placement.errors import suggestion
 from placement.kernel.warm_up import SAMPLE
@@ -35,11 +36,11 @@ def with_measurements(solver: Solver, config: DictConfig, network: Network) -> S
     """Tell a scaler the link loads that followed its last decision."""
     if not isinstance(solver, Ucb) or (path := settings.value(config, "solver.measured", Path | None)) is None:
         return solver
-    table = tables.read_rates(path, ["source", "target"], ["load"])
+    table = read_sheet(path, ["source", "target"], ["load"])
     for line, source, target, _ in table.itertuples():
         if (source, target) not in network.link:
             hint = suggestion(f"{source}>{target}", (link.id for link in network.links))
-            raise CommandError(f"{path}, line {line + 2}: there is no link {source}>{target}. {hint}")
+            raise CommandError(f"{path}, line {line}: there is no link {source}>{target}. {hint}")
     loads = table.groupby(["source", "target"])["load"].mean().to_dict()
     own = (
         "less the plan's own"

@@ -18,6 +18,7 @@ from pipelines import inputs, settings, tables, terminal
 from pipelines.errors import CommandError
 from pipelines.posing import OVERPROVISIONED_SHARE
 from pipelines.reports.study import StudyReport
+from pipelines.sheets import read_sheet
 from pipelines.tracking import tracked
 from placement import FirstFit, Greedy, Milp, RandomFit, Search, Solver, Stop
 from placement.kernel.warm_up import SAMPLE
@@ -133,7 +134,7 @@ def _read_demands(path: Path, topology: Topology) -> pd.DataFrame:
         "predicted": "predicted",
         "observed_after": "actual",
     }
-    table = tables.read_rates(path, ["source", "target"], list(columns))
+    table = read_sheet(path, ["source", "target"], list(columns))
     ends, names = table[["source", "target"]], [node.id for node in topology.nodes]
     if not ends.isin(names).all(axis=None):
         ends = ends.replace({str(number): name for number, name in enumerate(names)})

@@ -1,16 +1,15 @@
 """A topology from a CSV file with one link a line."""
 
-import csv
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from io import StringIO
 from itertools import islice
 
 from placement.model.network import Node
-from placement.networks.attributes import span_of, tidy
+from placement.networks.attributes import span_of
 from placement.networks.draft import Draft, require_size
-from placement.networks.quantities import column_of, decimal_mark
+from placement.networks.quantities import column_of
+from placement.networks.records import Line, decimal_of, records
 from placement.networks.source import Source
 from placement.networks.topology import Topology
 
@@ -30,8 +29,6 @@ _ENDS = [
 ]
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
-Line = tuple[int, list[str]]
-
 
 def from_edge_list(source: Source) -> Topology:
     """Read the columns `source` and `target`, and optionally `capacity` (Mbit/s) and `delay` (ms).
@@ -47,7 +44,7 @@ def from_edge_list(source: Source) -> Topology:
         raise source.error(f"line {start}", f"has two columns named {repeated[0]}. Keep one.")
     if ignored := [name for position, name in enumerate(header) if name and position not in (*ends, *read.values())]:
         source.note(f"ignored the columns {', '.join(ignored[:20])}.")
-    decimal = _decimal([cells[position] for _, cells in rows for position in read.values()], separator)
+    decimal = decimal_of([cells[position] for _, cells in rows for position in read.values()], separator)
     draft = Draft(source)
     for name in sorted({cells[end] for _, cells in rows for end in ends} - {""}):
         draft.add_node(name, name, Node(name))
@@ -63,7 +60,7 @@ def _header(source: Source) -> tuple[str, int, list[str], tuple[int, int]]:
     lines = (line for line in enumerate(StringIO(source.text), 1) if line[1].strip())
     for number, line in islice(lines, _HEADER_WITHIN):
         for separator in _SEPARATORS:
-            for _, fields in _lines(replace(source, text=line[:10_000].lstrip("# ")), separator):
+            for _, fields in records(replace(source, text=line[:10_000].lstrip("# ")), separator):
                 # A title such as "Links from A to B" must not pass for a header with spaces between its fields.
                 if (ends := _ends(fields)) and (separator != " " or ends == (0, 1)):
                     return separator, number, fields, ends
@@ -85,7 +82,7 @@ def _ends(header: list[str]) -> tuple[int, int] | None:
 
 def _rows(source: Source, separator: str, start: int, header: list[str], ends: tuple[int, int]) -> list[Line]:
     rows, comments, stray_quote = [], 0, source.text.count('"') % 2
-    for number, cells in _lines(source, separator, start):
+    for number, cells in records(source, separator, start):
         if any("\n" in cell and (stray_quote or position in ends) for position, cell in enumerate(cells)):
             raise source.error(f"line {number}", "opens a quote that is not closed on that line. Close it.")
         if cells[0].startswith("#") and (cells[0].startswith("# ") or cells[0] == "#" or not any(cells[1:])):
@@ -110,23 +107,3 @@ def _with_units(header: list[str], rows: list[Line], ends: tuple[int, int]) -> t
     joined = [f"{name} {unit}".strip() for name, unit in zip(header, first, strict=False)]
     known = all(column_of(both) for name, both in zip(header, joined, strict=True) if column_of(name))
     return (joined, rows[1:]) if known and joined != header and not any(first[end] for end in ends) else (header, rows)
-
-
-def _lines(source: Source, separator: str, skip: int = 0) -> Iterator[Line]:
-    """The records that are not empty, each with the line that it starts on."""
-    reader = csv.reader(islice(StringIO(source.text), skip, None), delimiter=separator, skipinitialspace=True)
-    number = skip + 1
-    try:
-        for fields in reader:
-            if any(cells := [tidy(field) for field in fields]):
-                yield number, cells
-            number = skip + reader.line_num + 1
-    except csv.Error as error:
-        raise source.error(f"line {number}", f"{error}. Check the quotes.") from None
-
-
-def _decimal(cells: list[str], separator: str) -> str | None:
-    """The mark that the file's numbers show. A point is the usual one, unless commas or semicolons cast doubt on it."""
-    if marks := {decimal_mark(cell) for cell in cells} - {None}:
-        return marks.pop() if len(marks) == 1 else None
-    return None if separator == ";" or any("," in cell for cell in cells) else "."
