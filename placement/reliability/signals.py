@@ -11,7 +11,7 @@ from scipy.special import entr
 from placement.model.network import Hop, Network
 
 Floats = NDArray[np.floating]
-_PRIOR_STEPS = 2  # what the whole network's rates count for, beside a link's own history
+_PRIOR_STEPS = 2, 1000  # the least and the most that the whole network's rates count for, beside a link's own history
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,8 @@ class LinkSignals:
             stayed = ((before == state) & (after == state)).sum(axis=1)
             seen = stayed + ((before == state) & (after == 1 - state)).sum(axis=1)
             overall = (stayed.sum() + guess) / (seen.sum() + 1)
-            return (stayed + _PRIOR_STEPS * overall) / (seen + _PRIOR_STEPS)
+            prior = _prior_steps(stayed[seen > 0], seen[seen > 0], overall)
+            return (stayed + prior * overall) / (seen + prior)
 
         chains, known = cls(tuple(hops), staying(1, 0.99), staying(0, 0.5), np.ones(len(hops))), ~np.isnan(states)
         age = np.argmax(known[:, ::-1], axis=1)
@@ -75,6 +76,16 @@ class LinkSignals:
         """The network with the risk of each link that these signals know."""
         risk = dict(zip(self.hops, self.risk(window).round(6).tolist(), strict=True))
         return replace(network, links=tuple(replace(x, risk=risk.get(hop, x.risk)) for hop, x in network.link.items()))
+
+
+def _prior_steps(stayed: Floats, seen: Floats, overall: float) -> float:
+    """The more the links differ beyond chance, the less the rest say about one (a beta-binomial's moment estimate)."""
+    (least, most), total, freedom = _PRIOR_STEPS, seen.sum(), len(seen) - 1
+    room = total - (seen**2).sum() / max(total, 1) - freedom
+    if freedom < 1 or room <= 0:
+        return least
+    beyond_chance = ((stayed - overall * seen) ** 2 / seen).sum() / (overall * (1 - overall)) - freedom
+    return float(np.clip(room / max(beyond_chance, 1e-9) - 1, least, most))
 
 
 def algebraic_connectivity(nodes: Sequence[str], hops: Iterable[Hop]) -> float:

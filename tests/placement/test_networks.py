@@ -54,7 +54,7 @@ def test_unknown_capacities_are_sized_from_the_traffic_and_said_to_be(tmp_path):
     network, assumed = Equipment().install(topology, {("a", "cloud"): 30, ("a", "b"): 20}, {"cpu": Need(240)})
     assert (network.link["a", "b"].capacity, network.link["b", "cloud"].capacity) == (100, 70)
     assert [server.capacity for server in network.servers] == [{"cpu": 100}] * 3 + [None]
-    assert not network.node["cloud+"].transit
+    assert not network.node["cloud2"].transit
     assert [line.split()[0] for line in assumed] == ["Assumed"] * 4
 
 

@@ -76,6 +76,13 @@ def test_estimates_converge_also_across_gaps():
     assert late < 0.03 < early
 
 
+def test_a_link_that_was_only_lucky_is_not_taken_for_a_better_one():
+    hops = [(str(number), "z") for number in range(60)]
+    alike, unequal = (LinkSignals.estimate(hops, LinkChanges(0.99, flaky=x).draw(hops, 100, 0)) for x in (0, 0.3))
+    assert alike.stay_up.max() < 0.996
+    assert np.ptp(alike.stay_up) < 0.02 < 0.06 < np.ptp(unequal.stay_up)
+
+
 def test_links_that_never_failed_were_never_seen_or_are_dead():
     states = np.array([[1] * 100, [np.nan] * 100, [0] * 100, [1, 1, 1, 0] * 25])
     signals = LinkSignals.estimate([(name, "z") for name in ("sound", "unseen", "dead", "flaky")], states)
