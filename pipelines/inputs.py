@@ -15,6 +15,7 @@ from forecasting.cleaning import filled, find_spikes, without_spikes
 from forecasting.traffic import Floats
 from pipelines import settings
 from pipelines.errors import CommandError
+from pipelines.reports.page import number
 from placement import Stop
 from placement.model.network import Hop
 from placement.networks.equipment import Equipment
@@ -65,7 +66,7 @@ def _oddities(traffic: Traffic) -> list[str]:
         series, step = np.unravel_index(np.argmax(np.where(spikes, traffic.values, 0)), spikes.shape)
         notices.append(
             f"{spikes.sum():,} spikes far above their recent past are scored, but not learned from. The largest "
-            f"is {traffic.values[series, step]:,.0f} in {traffic.names[series]} at {traffic.times([int(step)])[0]}."
+            f"is {number(traffic.values[series, step])} in {traffic.names[series]} at {traffic.times([int(step)])[0]}."
         )
     if len(ended := np.flatnonzero(np.isnan(traffic.values[:, -max(3, traffic.day) :]).all(axis=1))):
         names = ", ".join(traffic.names[series] for series in ended[:5])
@@ -95,10 +96,11 @@ def cleaned_rates(traffic: Traffic, known: int) -> Floats:
 
 
 def summarise(history: Traffic) -> pd.DataFrame:
-    """Each series' `last`, `usual` and `peak` rate, spikes aside. The usual rates add up to the median total."""
+    """Each series' `last`, `usual` and `peak` rate, spikes aside. The usual rates add up to about the median total."""
     values = cleaned_rates(history, len(history))
     totals = values.sum(axis=0)
     usual = values.mean(axis=1) * (np.median(totals) / totals.mean() if totals.any() else 0.0)
+    usual = np.maximum(usual, np.quantile(values, 0.1, axis=1))  # One series' bursts must not shrink the steady ones.
     columns = {"last": values[:, -1], "usual": usual, "peak": values.max(axis=1)}
     return pd.DataFrame(columns, pd.Index(history.names, name="unique_id"))
 

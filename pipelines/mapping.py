@@ -39,13 +39,17 @@ def map_series(config: DictConfig, usual: Mapping[str, float], topology: Topolog
             notices.append(
                 f"{len(rest)} series name no nodes, so seed {config.seed} drew a pair for each (mapping.path)."
             )
+        elif path:
+            ends |= endpoints(rest, topology, lenient=True)
+            if left := [name for name in rest if name not in ends]:
+                notices.append(f"{len(left)} series are not in {path.name}, so not planned: {', '.join(left[:5])}.")
         else:
             ends |= endpoints(rest, topology)
     if scale is None and cluster_load:
         scale = float(f"{_USUAL_RATE * len(usual) / (sum(usual.values()) or 1.0):.3g}")
     if scale is not None:
         notices.append(f"One unit of a series is taken as {scale:g} Mbit/s (mapping.scale).")
-    return SeriesMap({name: ends[name] for name in usual}, scale or 1.0, notices)
+    return SeriesMap({name: ends[name] for name in usual if name in ends}, scale or 1.0, notices)
 
 
 def _read(path: Path, series: Mapping[str, float], topology: Topology) -> dict[str, Hop]:

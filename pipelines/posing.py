@@ -1,6 +1,9 @@
 """The problem that `place` is to solve: from a file, or from a forecast."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
+from itertools import combinations
 from pathlib import Path
 from typing import Literal
 
@@ -8,14 +11,16 @@ import pandas as pd
 from omegaconf import DictConfig
 from pydantic import NonNegativeFloat
 
-from pipelines import inputs, links, settings, tables
+from pipelines import inputs, links, settings, tables, terminal
 from pipelines.errors import CommandError
 from pipelines.mapping import map_series
+from pipelines.reports.page import number
 from pipelines.tracking import Run, read_facts
 from placement import Problem, read_problem
 from placement.reliability.signals import LinkSignals
 
 OVERPROVISIONED_SHARE = 0.8  # of the past peak
+_FAR_ABOVE = 10
 _TARGETS = {
     "upper": "the peak of each forecast's upper bound",
     "mean": "the peak of each forecast",
@@ -35,6 +40,8 @@ class Posed:
 
 def pose(config: DictConfig, record: Run) -> Posed:
     posed = _from_file(config) if config.problem is not None else _from_forecast(config, record)
+    for doubt in _doubtful_resources(posed.problem):
+        terminal.warn(doubt)
     if config.links.path is None and (posed.signals or config.links.use in ("auto", "ignore")):
         return posed
     network = posed.problem.network
@@ -42,6 +49,17 @@ def pose(config: DictConfig, record: Run) -> Posed:
     history = links.LinkHistory.of(config, [hop for hop in network.link if clouds.isdisjoint(hop)], config.seed)
     assumptions = [*posed.assumptions, *history.notices]
     return replace(posed, assumptions=assumptions, signals=history.signals, measured=history.measured)
+
+
+def _doubtful_resources(problem: Problem) -> Iterator[str]:
+    """Resources may have any name, so a mistyped one can only be told by its likeness to another."""
+    offered = {name for server in problem.network.servers for name in (*(server.capacity or ()), *server.price)}
+    for first, second in combinations(sorted({*offered, *problem.resources}), 2):
+        a, b = first.casefold(), second.casefold()
+        if a.rstrip("s") == b.rstrip("s") or (
+            SequenceMatcher(None, a, b).ratio() > 0.8 and (first in offered) != (second in offered)
+        ):
+            yield f'"{first}" and "{second}" are two resources. If they are meant to be one, spell them alike.'
 
 
 def _from_file(config: DictConfig) -> Posed:
@@ -67,12 +85,28 @@ def _from_forecast(config: DictConfig, record: Run) -> Posed:
                 config.network[key] = item
     site = inputs.Site.of(config, inputs.load_topology(settings.plain(config.network)))
     mapped = map_series(config, rates["usual"].to_dict(), site.topology, cluster_load=bool(facts.get("cluster_load")))
-    rates *= mapped.scale
+    rates = rates.loc[list(mapped.ends)] * mapped.scale
+    if (total := rates[plan_for].sum()) > _FAR_ABOVE * rates["mean"].sum():
+        terminal.warn(
+            f"The rates planned for are over {_FAR_ABOVE} times the forecast, most of all for {rates[plan_for].idxmax()}. "
+            "Check that series, or use plan_for=mean."
+        )
+    if config.forecast is None and facts.get("run_id"):
+        notices.append(
+            f"Took the latest train run, {facts['run_id']}: {facts.get('model')} on {facts.get('data')} (forecast)."
+        )
+    if site.paths is None and "nominal_rate" in site.services and not settings.was_given("services.paths"):
+        notices.append("This solver finds its own paths. For the others, each demand keeps to three (services.paths).")
     scenario = site.scenario(rates["usual"].to_dict(), config.seed, mapped.ends)
     problem, present = (
         _with_objective(config, scenario.problem(rates[key].to_dict())) for key in (plan_for, "observed")
     )
-    notices = [f"Planned for {_TARGETS[plan_for]} (plan_for).", *notices, *mapped.notices, *scenario.assumptions]
+    notices = [
+        f"Planned for {_TARGETS[plan_for]}: {number(total)} Mbit/s in all (plan_for).",
+        *notices,
+        *mapped.notices,
+        *scenario.assumptions,
+    ]
     signals = (
         links.read_signals(beside) if (beside := file.with_name("links.csv")).exists() and facts.get("links") else None
     )

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 import pandas as pd
 
@@ -55,7 +57,9 @@ class Changes:
         served = (
             f"{len(self.plan.routes):,} of {count(demands, 'demand')}"
             if self.reasons
-            else f"all {count(demands, 'demand')}"
+            else f"all {demands:,} demands"
+            if demands != 1
+            else "the one demand"
         )
         verbs = {"move": counts["moves"], "start": counts["started"], "stop": counts["stopped"]}
         steps = [f"{verb} {count(amount, 'instance')}" for verb, amount in verbs.items() if amount]
@@ -64,8 +68,11 @@ class Changes:
             return f"Nothing has to change. The plan serves {served}."
         work = " and ".join(filter(None, [", ".join(steps[:-1]), steps[-1]]))
         overloads = _overloaded(self.unchanged.usage) if self.unchanged else ""
-        return f"To serve {served}, {work}." + (
-            f" Left as it is, the plan in force would overload {overloads}." if overloads else ""
+        outages = f" On the way, {count(counts['interruptions'], 'demand')} would be down for a while."
+        return (
+            f"To serve {served}, {work}."
+            + outages * bool(counts["interruptions"])
+            + (f" Left as it is, the plan in force would overload {overloads}." if overloads else "")
         )
 
     @property
@@ -126,14 +133,18 @@ class Changes:
     def _route(self, action: Action) -> str | None:
         if action.route is None:
             return None
-        hosts = ", ".join(dict.fromkeys(action.route.servers))
-        route = action.route
-        ways = [route.walk] if self.problem.service[route.service].edges is None else route.legs
-        return "; ".join(" > ".join(way) for way in ways) + (f" on {hosts}" if hosts else "")
+        route, service = action.route, self.problem.service[action.route.service]
+        runs = groupby(zip(route.servers, service.chain, strict=True), itemgetter(0))
+        hosts = ", ".join(f"{server} ({', '.join(name for _, name in own)})" for server, own in runs)
+        ways = [" > ".join(route.walk)]
+        if service.edges:
+            legs = zip(service.edges, route.legs, strict=True)
+            ways = [f"{edge.source or 'source'} to {edge.target or 'target'}: {' > '.join(leg)}" for edge, leg in legs]
+        return "; ".join(ways) + (f" on {hosts}" if hosts else "")
 
     def _why(self, action: Action) -> str:
         if action.interrupts:
-            return "taken down until there is room: no order keeps every service up"
+            return "taken down until there is room: no order was found that keeps every service up"
         if action.action is Verb.STOP:
             return f"its pool shrinks: {action.instance}" if action.instance else "carries nothing any more"
         if action.action is Verb.MIGRATE:

@@ -26,7 +26,7 @@ _COLUMNS = {
     "violations": "Steps in violation",
     "delay": "Delay, ms",
 }
-_POOL_COLUMNS = {"deployments": "Deployments", "running_cost": "Running cost", "reward": "Reward"}
+_POOL_COLUMNS = {"deployment_cost": "Deployment cost", "running_cost": "Running cost", "reward": "Fullest link free"}
 
 
 @dataclass(frozen=True)
@@ -85,17 +85,22 @@ class ReplayReport:
     @property
     def answer(self) -> str:
         best = self.means.loc[self._winner]
+        aside = ", the oracle aside" * (self.means.index[0] != self._winner)
         text = (
-            f"Over {count(len(self.times), 'step')}, {self._winner} costs least: {number(best['total_cost'])}, with "
-            f"{count(best['migrations'], 'migration')} and {count(best['violations'], 'step')} in violation."
+            f"Over {count(len(self.times), 'step')}, {self._winner} costs least{aside}: {number(best['total_cost'])}, "
+            f"with {count(best['migrations'], 'migration')} and {count(best['violations'], 'step')} in violation."
         )
         others = self.means.drop([self._winner, "oracle"], errors="ignore")["total_cost"]
-        named = [name for name in dict.fromkeys([*others.index[:1], "observed"]) if others.get(name)]
+        named = [
+            name
+            for name in dict.fromkeys([*others.index[:1], "observed"])
+            if others.get(name, 0) > 1.005 * best["total_cost"]
+        ]
         savings = [f"{percent(1 - best['total_cost'] / others[name])} less than {name}" for name in named]
         return f"{text} That is {' and '.join(savings)}." if savings else text
 
     def show(self) -> None:
-        middle = _POOL_COLUMNS if self._priced else ("planned_moves", "forced_moves", "cloud_hours")
+        middle = ("planned_moves", "forced_moves", "cloud_hours", *(_POOL_COLUMNS if self._priced else ()))
         keys = ("total_cost", *middle, "overload", "violations")
         terminal.table(("Policy", *(self._columns[key] for key in keys)), self._rows(keys, keys[:1]))
         terminal.say(self.answer)

@@ -13,6 +13,7 @@ from pipelines import inputs, links, settings, solvers, tables, terminal
 from pipelines.errors import CommandError
 from pipelines.posing import Posed, pose
 from pipelines.reports.changes import Changes
+from pipelines.reports.page import count
 from pipelines.reports.place import write_page
 from pipelines.reports.reliability import failure_summary, reliability_sections
 from pipelines.tracking import Run, tracked
@@ -38,7 +39,7 @@ def run(config: DictConfig) -> None:
             assumptions.append("The plan in force is a first placement for the last observed traffic (previous).")
         if (share := settings.value(config, "migrate", Annotated[float, Field(ge=0, le=1)] | None)) is not None:
             solver = Keeping(solver, share)
-        with terminal.stage(f"Placing {len(problem.demand):,} demands with {name}"):
+        with terminal.stage(f"Placing {count(len(problem.demand), 'demand')} with {name}"):
             if isinstance(solver, Ucb):
                 result, solver = solver.decide(problem, previous, stop=stop, seed=seed)
                 solver.knowledge.save(record.folder / solvers.LEARNED)

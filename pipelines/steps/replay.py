@@ -47,6 +47,9 @@ def run(config: DictConfig) -> None:
     assumptions += [f"Other traffic is generated on {background.links:.0%} of the links (background)."] * bool(
         background.links
     )
+    if planners[0].rows.problem.pools and not settings.was_given("policies") and "lookahead" in policies:
+        del policies["lookahead"]
+        assumptions.append("The lookahead policy does not support pools, and is left out (policies).")
     terminal.notices(assumptions)
     with tracked("replay", config) as record:
         with terminal.stage(f"Forecasting with {settings.choice('model')}"):
@@ -106,7 +109,9 @@ def _planners(
     topology = inputs.load_topology(settings.plain(config.network) if named else {"name": None, "path": None})
     site, usual = inputs.Site.of(config, topology), inputs.summarise(history)["usual"]
     ends, scale, notices = map_series(config, usual.to_dict(), topology, cluster_load=inputs.is_cluster_load(config))
-    scenarios = {seed: site.scenario((usual * scale).to_dict(), seed, ends) for seed in inputs.seeds_of(config)}
+    scenarios = {
+        seed: site.scenario((usual[list(ends)] * scale).to_dict(), seed, ends) for seed in inputs.seeds_of(config)
+    }
     solver = solvers.with_measurements(solver, config, (first := scenarios[config.seed]).network)
     costs = settings.call(Costs, "costs", settings.plain(config.costs))
     hours, stop = history.step.total_seconds() / 3600, inputs.stop_of(config)

@@ -8,6 +8,7 @@ from omegaconf import DictConfig
 
 from pipelines import inputs, settings, tables, terminal
 from pipelines.errors import CommandError
+from pipelines.reports.page import count
 from pipelines.reports.simulate import SimulationReport
 from pipelines.tracking import tracked
 from pipelines.trials.grid import points_of
@@ -20,9 +21,9 @@ def run(config: DictConfig) -> None:
     trials = [(point, seed) for point in points_of(config) for seed in inputs.seeds_of(config)]
     axis, baseline, title = [settings.value(config, key, str | None) for key in ("axis", "baseline", "title")]
     figures, jobs = settings.value(config, "figures", list[str]), settings.value(config, "jobs", int) or 1
-    terminal.notices(notices := _generated(config))
+    terminal.notices(notices := [*inputs.load_topology(settings.plain(config.network)).notices, *_generated(config)])
     with tracked("simulate", config) as record:
-        with terminal.stage(f"Running {len(trials):,} trials"):
+        with terminal.stage(f"Running {count(len(trials), 'trial')}"):
             # The first runs here, so that kernels are compiled once and not in every worker.
             rows = trials[0][0].run(trials[0][1])
             later = Parallel(jobs, return_as="generator")(delayed(point.run)(seed) for point, seed in trials[1:])

@@ -49,7 +49,10 @@ def run(config: DictConfig) -> None:
         record.metrics |= {f"{other}/{key}": x for other in BASELINES for key, x in scores.get(other, {}).items()}
         record.metrics |= {f"weight/{member}": weight for member, weight in report.blend.items()}
         record.facts |= {"model": name, "data_fingerprint": traffic.fingerprint, "network": _network(config)}
-        record.facts |= {"cluster_load": inputs.is_cluster_load(config)}
+        record.facts |= {
+            "data": str(config.data.get("path") or "generated traffic"),
+            "cluster_load": inputs.is_cluster_load(config),
+        }
         _write(record, report)
         report.show()
         if reliability:

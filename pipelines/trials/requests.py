@@ -38,7 +38,9 @@ class Requests:
         )
         states = LinkHistory.of(config, list(setting.network.link), seed, self.steps).states
         if states.shape[1] < self.steps:
-            raise CommandError(f"{config.links.path}: has {states.shape[1]} steps. Give trial.steps no more than that.")
+            raise CommandError(
+                f"{config.links.path}: has {states.shape[1]} steps. Add trial.steps={states.shape[1] // 2}, say."
+            )
         up = pd.DataFrame(states).ffill(axis=1).fillna(1.0).to_numpy()
         degradation = settings.value(config, "links.degradation", Annotated[float, Field(gt=0, le=1)])
         script = Script(setting, arrivals, self.steps, self.warm_up, None if up.all() else up, degradation)

@@ -72,6 +72,9 @@ def _reason(problem: Problem, demand: Demand, assessment: Assessment) -> str:
     least += sum(function.delay.at(rate, 0.0) for function, rate in zip(chain, rates, strict=False))
     if least > service.max_delay + SLACK:
         return f"its quickest route takes {least:.1f} ms, above {service.max_delay:g}: raise max_delay"
+    absent = [f.pool for f in chain if f.pool and all(name != f.id for name, _ in usage.pool_rate)]
+    if least + (wait := sum(pool.deploy_delay for pool in absent)) > service.max_delay + SLACK:
+        return f"new pooled instances would delay it by {wait:g} ms: raise max_delay, or start them beforehand"
     if quickest(has_room, lambda *_: True) == inf:
         return "the servers on its routes are full: add server capacity or a cloud"
     if quickest(has_room, has_bandwidth) == inf:

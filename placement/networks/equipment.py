@@ -119,7 +119,7 @@ class Equipment:
             capacity[resource] = _rounded_up(self.capacity_factor * max(share, least), 4)
             basis = "together {:g} times the usual load" if share >= least else "{:g} times one chain's overhead"
             assumed.append(
-                f"Assumed {count} server{'s' * (count > 1)} of {capacity[resource]:,.10g} {resource} at each node: "
+                f"Assumed {capacity[resource]:,.10g} {resource} on each server, with {count} at a node: "
                 f"{basis.format(self.capacity_factor)} (network.server_capacity)."
             )
         return capacity

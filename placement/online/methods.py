@@ -16,6 +16,7 @@ from placement.solvers.base import Stop
 from placement.solvers.milp.solver import Milp
 
 _TIE = 1e-9  # a hop's price where links have no limit, and so no cost
+_CLOUD = 1.0  # a function in the cloud costs as much as the last of a server
 
 
 @runtime_checkable
@@ -30,7 +31,7 @@ class Subgradient:
     """The shortest path in the expanded network. If that overloads a row, raise the row's multiplier and try again.
 
     `hops` counts links and functions. `unequal` is equation 5.11: the share of what is left that each takes. `full`
-    adds the share that forwarding takes of each node, and lets a walk see its own earlier functions.
+    adds the share that forwarding takes of each node, lets a walk see its own earlier functions, and spares the cloud.
     """
 
     costs: Literal["full", "unequal", "hops"] = "full"
@@ -48,6 +49,8 @@ class Subgradient:
             prices[network.links :] = 0.0
         shares = scarcity if self.costs == "unequal" else None
         network.pose(request, hop_price=counting + _TIE, function_price=counting, share_prices=shares)
+        if self.costs == "full":
+            network.router.quotes["price"] += _CLOUD * network.graph.servers["cloud"]
         network.router.request["forgetful"] = self.costs != "full"
         for iteration in range(self.iterations):
             if (steps := network.walk(request.source, request.target, request.max_delay)) is None:

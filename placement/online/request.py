@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import inf
 
-from placement.errors import require_amounts, require_limit
+from placement.errors import PlacementError, require_amounts, require_limit
 from placement.model.limit import Limit
 from placement.model.plan import Route
 from placement.model.service import Demand, Service
@@ -23,6 +23,8 @@ class Request:
     sla: float = 1.0
 
     def __post_init__(self) -> None:
+        if not isinstance(self.id, str) or isinstance(self.chain, str):
+            raise PlacementError(f'Request {self.id!r} needs text as its id, and a list as its chain, as in ["fw"].')
         require_amounts(f"Request {self.id}", rate=self.rate, sla=self.sla)
         require_limit(f"Request {self.id}", "max_delay", self.max_delay)
         object.__setattr__(self, "chain", tuple(self.chain))

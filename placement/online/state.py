@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import with_config
 
-from placement.errors import PlacementError, require_known, require_limit
+from placement.errors import PlacementError, require_known
 from placement.kernel.jit import Array
 from placement.model.checker import route_misfit
 from placement.model.documents import STRICT_KEYS, read_document, write_document
@@ -139,10 +139,13 @@ class LiveState:
     def resize(self, capacities: Mapping[Hop, float]) -> list[Request]:
         """Give links new capacities. Returns the requests that had to be released, the latest to be booked first."""
         network, dropped = self._network, []
-        for (source, target), capacity in capacities.items():
-            if (source, target) not in network.index.links:
-                raise PlacementError(f"There is no link {source}>{target}. Name its source and target, in that order.")
-            require_limit(f"Link {source}>{target}", "capacity", capacity)
+        for hop, capacity in capacities.items():
+            if hop not in network.index.links:
+                raise PlacementError(f"There is no link {hop!r}. Give a pair of its source and its target.")
+            if not (isinstance(capacity, int | float | np.number) and capacity >= 0):
+                raise PlacementError(
+                    f"Link {hop!r} cannot have the capacity {capacity!r}. Give 0 or more, or math.inf."
+                )
         for hop, capacity in capacities.items():
             network.resize(hop, capacity)
         self._last = dict(list(self._last.items())[-10_000:])

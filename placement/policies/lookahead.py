@@ -41,7 +41,7 @@ class Lookahead(TrafficPolicy):
 
     def decide(self, moment: Moment, planner: Planner) -> Plan | None:
         if planner.rows.problem.pools:
-            raise PlacementError("The lookahead policy does not support pools. Use solver=ucb, or another policy.")
+            raise PlacementError("The lookahead policy does not support pools. Leave it out of policies.")
         if not moment.scheduled:
             return None
         cases = Cases.ahead(moment, planner.step_hours, self.payback)

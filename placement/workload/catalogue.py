@@ -140,7 +140,9 @@ def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
         for pattern in service.series:
             if not (
                 matches := [
-                    name for name in ends if pattern in (name, ">".join(ends[name])) or fnmatchcase(name, pattern)
+                    name
+                    for name in ends
+                    if any(form == pattern or fnmatchcase(form, pattern) for form in (name, ">".join(ends[name])))
                 ]
             ):
                 raise PlacementError(

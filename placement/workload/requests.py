@@ -59,9 +59,11 @@ class FromProblem(Workload):
 
     def source(self, topology: Topology, random: Random) -> Source:
         problem = read_problem(self.path)
-        if not problem.demand or any(service.edges or service.distinct_nodes for service in problem.services):
+        if not problem.demand:
+            raise PlacementError(f"{self.path}: has no demand to copy requests from. Add one.")
+        for service in (service for service in problem.services if service.edges or service.distinct_nodes):
             raise PlacementError(
-                f"{self.path}: requests are plain chains. Give demands, and no edges or distinct_nodes."
+                f"{self.path}, service {service.id}: a request is a plain chain. Drop its edges or distinct_nodes."
             )
         demands = list(problem.demand.values())
 

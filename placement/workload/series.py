@@ -10,15 +10,18 @@ from placement.model.network import Hop
 from placement.networks.topology import Topology
 
 
-def endpoints(names: Iterable[str], topology: Topology) -> dict[str, Hop]:
-    """The source and target of each series. `A>B`, `A>B#2` and `A > B` all run from A to B."""
+def endpoints(names: Iterable[str], topology: Topology, *, lenient: bool = False) -> dict[str, Hop]:
+    """The source and target of each series. `A>B`, `A>B#2` and `A > B` all run from A to B.
+
+    If `lenient`, one that names no nodes is left out, and is no error.
+    """
     nodes = {normalize("NFC", node.id): node.id for node in topology.nodes}
     readings = {name: _readings(normalize("NFC", name)) for name in names}
     found = {
         n: next(((nodes[a], nodes[b]) for a, b in own if a in nodes and b in nodes), None)
         for n, own in readings.items()
     }
-    if lost := [name for name, ends in found.items() if ends is None]:
+    if lost := [name for name, ends in found.items() if ends is None and not lenient]:
         raise PlacementError(
             f"{len(lost)} of {len(found)} series match no pair of nodes in the network {topology.name}. "
             f"{_diagnosis(lost[0], sorted(nodes))} Rename the series, choose their network, or give mapping.path."

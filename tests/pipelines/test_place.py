@@ -1,11 +1,14 @@
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting import generate_traffic
-from placement import Knowledge, check, read_plan, read_problem
+from forecasting import Traffic, generate_traffic
+from pipelines.inputs import summarise
+from placement import Knowledge, check, read_plan, read_problem, write_problem
+from tests.placement.problems import line
 
 BRIEF = ("solver=search", "iterations=300")
 RING = ("network=file", "network.path=links.csv", "network.cloud=false", "network.capacity_factor=4")
@@ -69,7 +72,7 @@ def test_cluster_load_is_mapped_scaled_and_planned_and_the_next_run_learns(comma
     Path("loads.csv").write_text(f"source,target,load\n{source},{target},{own + 70}\n")
     Path("nodes.csv").write_text("series,source,target\nm_1,3,7\n")
     again = "solver=ucb", "previous=one", "solver.state=one", "solver.measured=loads.csv", "mapping.path=nodes.csv"
-    assert "match no pair of nodes" in command("place", *again, status=2)
+    assert "9 series are not in nodes.csv" in command("place", *again)
     command("place", *again, "mapping.random=true", "mapping.scale=1", "output_dir=two")
     (learned,) = Knowledge.load("two/learned.json").links
     assert (learned.source, learned.target, learned.total) == (source, target, pytest.approx(70))
@@ -106,4 +109,21 @@ prices: {link: 0.01}
     assert metrics("p")["rejected"] == 0 < metrics("p")["bandwidth"]
     assert "does not support edges" in command(
         "place", "services=file", "services.path=services.yaml", "solver=greedy", status=2
+    )
+
+
+def test_a_resource_that_is_spelled_two_ways_is_pointed_out(command):
+    write_problem(line(cloud=True), "problem.json")
+    assert "Warning" not in command("place", "problem=problem.json", *BRIEF)
+    Path("problem.json").write_text(
+        Path("problem.json").read_text().replace('"capacity": {"cpu"', '"capacity": {"CPU"')
+    )
+    assert '"CPU" and "cpu" are two resources' in command("place", "problem=problem.json", *BRIEF)
+
+
+def test_one_bursty_series_does_not_shrink_the_usual_rate_of_a_steady_one():
+    values = np.array([[30.0] * 100, [1e5 * (step // 10 % 3 == 0) + 1 for step in range(100)]])
+    assert (
+        summarise(Traffic(("steady", "bursty"), pd.Timestamp("2026"), pd.Timedelta("1h"), values))["usual"]["steady"]
+        == 30
     )

@@ -18,6 +18,7 @@ def read(tmp_path, raw):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        "source|target|Load [Gbit/s]\nZürich|007|1.2505\n007|b|0.003\n".encode(),
         "Loads, March\r\n\r\nNote;Target;SOURCE;Load\r\n;007;Zürich;1.250,5\r\n;;;\r\nx;b;007;3\r\n".encode("cp1252"),
         "source\ttarget\tload\n Zürich \t007\t1.2505 Gbit/s\n007\tb\t3\n".encode(),
     ],

@@ -114,6 +114,13 @@ def test_a_walk_pays_for_each_time_that_it_crosses_a_link_or_a_node():
     assert (state.remaining.link["1", "2"].capacity, state.remaining.server["2"].capacity) == (1, {"cpu": 8})
 
 
+def test_the_cloud_is_used_only_when_the_servers_are_full():
+    problem = line(cloud=True, link=1000)
+    state = LiveState(problem.network, problem.functions)
+    hosts = [state.admit(Request(f"r{number}", "a", "c", 60, ("fw",))).route.servers[0] for number in range(4)]
+    assert (sorted(hosts[:3]), hosts[3]) == (["a/0", "b/0", "c/0"], "dc/0")
+
+
 def test_greedy_forward_takes_the_nearest_copy_even_off_the_way():
     links = tuple(Link(*hop) for hop in ("ox", "xo", "oa", "ab", "bd"))
     network = Network(tuple(map(Node, "oxabd")), links, (Server("x", "x"), Server("b", "b")))
@@ -128,7 +135,9 @@ def test_greedy_forward_takes_the_nearest_copy_even_off_the_way():
         (lambda state: state.release("other"), "not carried"),
         (lambda state: state.admit(Request("s", "o", "dd", 1)), 'Did you mean "d"'),
         (lambda state: state.admit(Request("s", "o", "d", 1, ("f3",))), "uses the function"),
-        (lambda state: state.resize({("d", "o"): 1}), "no link d>o"),
+        (lambda state: state.resize({("d", "o"): 1}), "no link"),
+        (lambda state: state.resize({("o", "1"): None}), "math.inf"),
+        (lambda state: state.admit(Request("s", "o", "d", 1, "f1")), "a list as its chain"),
         (lambda state: LiveState(loop(1), [Function("f", pool=Pool(1))]), "does not support pools"),
     ],
 )
