@@ -4,8 +4,8 @@ defaults:
   - network: abilene
   - workload: appliances
   - links: markov
-  - policy: windows
   - admission: subgradient
+  - policy: windows
   - data: alibaba
   - model: fourier
   - margin: sigma

@@ -49,7 +49,9 @@ class LinkHistory:
         if len(strangers) == len(row):
             raise CommandError(f"{keys['path']}: none of its links is in the network. {hint}")
         notices = [*table.notices, *[f"Left out {len(strangers)} links of the history: {hint}"] * bool(strangers)]
-        notices += [f"{rows.count(-1)} links have no history, and are taken to be like the rest."] * (-1 in rows)
+        notices += [
+            f"{rows.count(-1)} links have no history: they get typical signals, and never fail in simulate."
+        ] * (-1 in rows)
         return cls(hops, np.vstack([table.values, np.full(len(table), np.nan)])[rows], True, tuple(notices))
 
     @property

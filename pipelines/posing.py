@@ -1,7 +1,7 @@
 """The problem that `place` is to solve: from a file, or from a forecast."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from difflib import SequenceMatcher
 from itertools import combinations
 from pathlib import Path
@@ -17,6 +17,7 @@ from pipelines.mapping import map_series
 from pipelines.reports.page import number
 from pipelines.tracking import Run, read_facts
 from placement import Problem, read_problem
+from placement.reliability.changes import LinkChanges
 from placement.reliability.signals import LinkSignals
 
 OVERPROVISIONED_SHARE = 0.8  # of the past peak
@@ -42,7 +43,8 @@ def pose(config: DictConfig, record: Run) -> Posed:
     posed = _from_file(config) if config.problem is not None else _from_forecast(config, record)
     for doubt in _doubtful_resources(posed.problem):
         terminal.warn(doubt)
-    if config.links.path is None and (posed.signals or config.links.use in ("auto", "ignore")):
+    redrawn = any(settings.was_given(f"links.{item.name}") for item in fields(LinkChanges))
+    if config.links.path is None and not redrawn and (posed.signals or config.links.use in ("auto", "ignore")):
         return posed
     network = posed.problem.network
     clouds = {server.node for server in network.servers if server.cloud and not network.node[server.node].transit}
@@ -88,7 +90,7 @@ def _from_forecast(config: DictConfig, record: Run) -> Posed:
     rates = rates.loc[list(mapped.ends)] * mapped.scale
     if (total := rates[plan_for].sum()) > _FAR_ABOVE * rates["mean"].sum():
         terminal.warn(
-            f"The rates planned for are over {_FAR_ABOVE} times the forecast, most of all for {rates[plan_for].idxmax()}. "
+            f"The plan is for over {_FAR_ABOVE} times the forecast, most of all for {rates[plan_for].idxmax()}. "
             "Check that series, or use plan_for=mean."
         )
     if config.forecast is None and facts.get("run_id"):

@@ -11,6 +11,7 @@ from pipelines.sheets import read_sheet
 from placement import Knowledge, Network, Search, Solver, Stop, Ucb
 from placement.errors import suggestion
 from placement.kernel.warm_up import SAMPLE
+from placement.solvers.base import uninterrupted
 
 LEARNED = "learned.json"
 
@@ -28,7 +29,7 @@ def solver_of(config: DictConfig) -> Solver:
 def for_many(config: DictConfig) -> Solver:
     """For a command that makes many plans: its cores go to those, it reports no bound, and it is compiled already."""
     solver = solver_of(config)
-    solver.solve(SAMPLE, stop=Stop(iterations=1))
+    uninterrupted(solver.solve(SAMPLE, stop=Stop(iterations=1)))
     return Search(solver.threads or 1, bound=False) if isinstance(solver, Search) else solver
 
 

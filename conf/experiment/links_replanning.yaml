@@ -14,7 +14,7 @@ settings:
   q_0.8: links.stay_down=0.8
   q_0.9: links.stay_down=0.9
 cases:
-  once: policy.links=ignore policy.period=1000
+  once: policy.period=1000
   every_5: policy.period=5
   every_10: policy.period=10
   every_100: policy.period=100

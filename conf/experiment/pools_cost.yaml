@@ -16,6 +16,7 @@ settings:
     background.low=0.01 background.mean=0.02 background.high=0.05
 cases:
   ucb: policy=learning
+  no_hold_down: policy=learning solver.hold_down=0
   epsilon_greedy: policy=learning policy.method=epsilon_greedy
   packing: policy=packing
   elastic: policy=elastic

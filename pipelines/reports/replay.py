@@ -71,7 +71,7 @@ class ReplayReport:
 
     @property
     def _priced(self) -> bool:
-        return bool(self.means[["deployments", "running_cost"]].any(axis=None))
+        return bool(self.means[["deployments", "running_cost", "relocation_cost"]].any(axis=None))
 
     @property
     def _columns(self) -> dict[str, str]:
@@ -149,7 +149,7 @@ class ReplayReport:
         if self._priced:
             parts |= {
                 "running": (means["running_cost"], page.PALETTE[2]),
-                "deployment": (means["deployment_cost"], page.PALETTE[4]),
+                "deployment and relocation": (means["deployment_cost"] + means["relocation_cost"], page.PALETTE[4]),
             }
         bar = {"type": "bar", "orientation": "h", "y": [label(name) for name in means.index]}
         traces = [bar | {"name": name, "x": x, "marker": {"color": colour}} for name, (x, colour) in parts.items()]

@@ -20,6 +20,7 @@ from pipelines.tracking import Run, tracked
 from placement import Keeping, Plan, Problem, Solver, Stop, Ucb, read_plan, write_actions, write_plan, write_problem
 from placement.reliability.failures import Failure, single_failures
 from placement.reliability.pruning import Pruned, unreliable
+from placement.solvers.base import uninterrupted
 
 FIRST_PLACEMENT_SHARE = 1 / 3  # of the time limit
 
@@ -70,7 +71,9 @@ def _with_signals(config: DictConfig, posed: Posed, solver: Solver) -> tuple[Pro
             raise CommandError("The ucb solver learns on the whole network, so it cannot prune. Use links.use=price.")
         limits = (settings.value(config, f"links.{key}", NonNegativeFloat) for key in ("max_entropy", "max_risk"))
         risks = unreliable(signals, window, *limits)
-        posed.assumptions.append(f"{len(risks)} unreliable links are used only where a demand needs them (links.use).")
+        posed.assumptions.append(
+            f"{len(risks)} unreliable links are closed, but for those that a demand needs (links.use)."
+        )
         return posed.problem, Pruned(solver, risks)
     if use == "auto" and not posed.measured:
         posed.assumptions.append("The link signals come from a generated history, so are only drawn (links.path).")
@@ -82,9 +85,7 @@ def _with_signals(config: DictConfig, posed: Posed, solver: Solver) -> tuple[Pro
 def _first_placement(solver: Solver, present: Problem, stop: Stop, seed: int) -> tuple[Plan, Stop]:
     """The plan, and what is left of the stopping rule."""
     share = None if stop.seconds is None else stop.seconds * FIRST_PLACEMENT_SHARE
-    first = solver.solve(present, stop=replace(stop, seconds=share), seed=seed)
-    if first.interrupted:
-        raise KeyboardInterrupt
+    first = uninterrupted(solver.solve(present, stop=replace(stop, seconds=share), seed=seed))
     left = stop.seconds - min(share, first.seconds) if stop.seconds and share else None
     return first.solved()[0], replace(stop, seconds=left)
 

@@ -24,6 +24,7 @@ from placement import FirstFit, Greedy, Milp, RandomFit, Search, Solver, Stop
 from placement.kernel.warm_up import SAMPLE
 from placement.model.problem import DEFAULT_WEIGHTS
 from placement.networks.topology import Topology
+from placement.solvers.base import uninterrupted
 from placement.timeline.two_phase import two_phases
 
 log = logging.getLogger(__name__)
@@ -69,7 +70,9 @@ def run(config: DictConfig) -> None:
         rows = []
         with terminal.stage(f"Placing twice for each of {len(grid)} settings"):
             for name in {study.first_solver, *study.solvers}:
-                SOLVERS[name].solve(SAMPLE, stop=Stop(iterations=1))  # Compile once, and not in every worker.
+                uninterrupted(
+                    SOLVERS[name].solve(SAMPLE, stop=Stop(iterations=1))
+                )  # Compile once, and not in every worker.
             parallel = Parallel(settings.value(config, "jobs", int) or 1, return_as="generator")
             for done, found in enumerate(
                 parallel(delayed(_measure)(study, site, rates[point["seed"]], stop, point) for point in grid), 1

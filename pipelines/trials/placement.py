@@ -13,6 +13,7 @@ from pipelines import inputs, settings, solvers
 from pipelines.trials.grid import Figures
 from placement import Keeping, Larac, Plan, Problem, Result, check
 from placement.model.terms import distances_moved
+from placement.solvers.base import uninterrupted
 
 _TIERS = ("core", "agg", "access")
 _CROWD = 3  # old requests were placed among this many times as many, which have left since
@@ -33,10 +34,14 @@ class Placement:
         solver, stop = solvers.for_many(config), inputs.stop_of(config)
         if self.old:
             new, earlier = problem.services[: self.requests], problem.services[self.requests :]
-            previous = Larac().solve(replace(problem, services=earlier), stop=stop, seed=seed).plan
-            problem, solver = replace(problem, services=(*earlier[-self.old :], *new)), Keeping(solver, self.migrate)
+            previous, _ = uninterrupted(Larac().solve(replace(problem, services=earlier), stop=stop)).solved()
+            served = [service for service in earlier if service.id in previous.route]
+            old = random.sample(served, min(self.old, len(served)))
+            problem, solver = replace(problem, services=(*old, *new)), Keeping(solver, self.migrate)
         seen = replace(problem, weights={**problem.weights, **dict.fromkeys(self.blind_to, 0.0)})
-        return [_figures(problem, previous or Plan(), solver.solve(seen, previous, stop=stop, seed=seed))]
+        return [
+            _figures(problem, previous or Plan(), uninterrupted(solver.solve(seen, previous, stop=stop, seed=seed)))
+        ]
 
 
 def _figures(problem: Problem, previous: Plan, result: Result) -> Figures:

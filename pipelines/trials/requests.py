@@ -1,5 +1,6 @@
 """Requests that arrive and leave, on links that degrade."""
 
+import logging
 from dataclasses import dataclass
 from random import Random
 from typing import Annotated
@@ -19,6 +20,8 @@ from placement.timeline.arrivals import RequestPolicy, Script, poisson_arrivals
 from placement.timeline.loop import play
 from placement.timeline.simulation import Simulation
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, slots=True)
 class Requests:
@@ -36,7 +39,10 @@ class Requests:
         arrivals = poisson_arrivals(
             draw, self.steps, rate=self.rate, holding=self.holding, standing=self.standing, random=random
         )
-        states = LinkHistory.of(config, list(setting.network.link), seed, self.steps).states
+        history = LinkHistory.of(config, list(setting.network.link), seed, self.steps)
+        for notice in history.notices if history.measured and seed == config.seed else ():
+            log.info("Note: %s", notice)
+        states = history.states
         if states.shape[1] < self.steps:
             raise CommandError(
                 f"{config.links.path}: has {states.shape[1]} steps. Add trial.steps={states.shape[1] // 2}, say."

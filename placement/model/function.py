@@ -1,7 +1,7 @@
 """Network functions: what they use, how long they take, and whether their instances are pooled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, inf
 
 from placement.errors import PlacementError, require_amounts, require_limit
@@ -29,6 +29,10 @@ class Delay:
     @property
     def per_rate(self) -> float:
         return self.queue / self.queue_rate if self.queue else 0.0
+
+    def when_full(self) -> "Delay":
+        """The same on every server, as on a full one."""
+        return replace(self, base=self.base + self.server, server=0.0)
 
     def at(self, rate: float, utilisation: float) -> float:
         return self.base + self.per_rate * rate + (self.server * utilisation if self.server else 0.0)

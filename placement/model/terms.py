@@ -24,7 +24,7 @@ def score(problem: Problem, plan: Plan, previous: Plan, usage: Usage) -> dict[st
         "nodes": sum(len({network.server[s].node for s in route.servers}.union(*route.legs)) for route in plan.routes),
         **_running_costs(problem, plan, usage),
         "deployment": sum(pools[function].deploy_cost * count for (function, _), count in grown.items()),
-        "relocation": _relocation(problem, plan, previous),
+        "relocation": relocation_cost(problem, plan, previous),
         "transmission": sum(map(problem.transmission.at, hops)) if problem.transmission else 0.0,
     }
 
@@ -45,7 +45,7 @@ def distances_moved(problem: Problem, plan: Plan, previous: Plan) -> dict[Instan
     return found
 
 
-def _relocation(problem: Problem, plan: Plan, previous: Plan) -> float:
+def relocation_cost(problem: Problem, plan: Plan, previous: Plan) -> float:
     if (cost := problem.relocation) is None:
         return 0.0
     totals: dict[object, int] = defaultdict(int)

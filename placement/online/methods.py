@@ -7,12 +7,11 @@ from typing import Literal, Protocol, runtime_checkable
 import numpy as np
 
 from placement.errors import PlacementError
-from placement.model.function import Delay
 from placement.model.network import Network
 from placement.model.problem import Problem
 from placement.online.expanded import Expanded
 from placement.online.request import Blocking, Decision, Request
-from placement.solvers.base import Stop
+from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.milp.solver import Milp
 
 _TIE = 1e-9  # a hop's price where links have no limit, and so no cost
@@ -100,17 +99,10 @@ class ExactRoute:
         left = network.network(network.capacity - network.load)
         links = (replace(link, price=1 / link.capacity if link.capacity else 0.0, risk=0.0) for link in left.links)
         servers = (replace(s, price={r: 1 / x for r, x in (s.capacity or {}).items() if x}) for s in left.servers)
-        functions = (
-            replace(
-                f,
-                price=0.0,
-                delay=Delay(f.delay.base + f.delay.server, f.delay.queue, f.delay.queue_rate, 0, f.delay.max),
-            )
-            for f in network.setting.functions
-        )
+        functions = (replace(f, price=0.0, delay=f.delay.when_full()) for f in network.setting.functions)
         services = (replace(request, sla=1.0).service,)
         problem = Problem(Network(left.nodes, tuple(links), tuple(servers)), tuple(functions), services, weights={})
-        plan = Milp().solve(problem, stop=Stop(self.time_limit)).plan
+        plan = uninterrupted(Milp().solve(problem, stop=Stop(self.time_limit))).plan
         if plan and plan.routes:
             return Decision(plan.routes[0])
-        return Decision(blocking=relaxed.blocking or Blocking.OVERLOAD)
+        return relaxed  # It may have a route even so, because a server without a limit is never slow.

@@ -6,6 +6,7 @@ from typing import ClassVar
 from placement.model.network import Network
 from placement.model.plan import Plan
 from placement.model.problem import Problem
+from placement.solvers.base import uninterrupted
 from placement.solvers.flows.knowledge import Knowledge
 from placement.solvers.flows.scalers import Elastic, Method, Packing, Ucb
 from placement.solvers.milp.offline import plan_offline
@@ -41,10 +42,12 @@ class Learning(TrafficPolicy):
             return None
         problem = _in_advance(planner, _upper_bound(moment, planner))
         result, self._scaler = self._scaler.decide(problem, moment.plan, stop=planner.stop, seed=planner.seed)
-        return result.plan
+        return uninterrupted(result).plan
 
     def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
-        return replace(planner, solver=self._scaler).repair(rates, plan)
+        repaired = replace(planner, solver=self._scaler).repair(rates, plan)
+        self._scaler = self._scaler.having_grown(plan, repaired)
+        return repaired
 
     def observe(self, feedback: Measured) -> None:
         assert self._network is not None

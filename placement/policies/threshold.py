@@ -29,7 +29,11 @@ class Threshold(TrafficPolicy):
         if moment.plan is not None:
             if (moment.step - self._last_plan) * planner.step_hours < self.cool_down:
                 return None
-            fullest = Loads(planner.rows, moment.plan.routes).shares(moment.past[:, -1:]).max(initial=0.0)
+            fullest = (
+                Loads(planner.rows, moment.plan.routes, moment.plan.pool_sizes)
+                .shares(moment.past[:, -1:])
+                .max(initial=0.0)
+            )
             if self.low <= fullest <= self.high and not moment.plan.rejected:
                 return None
         self._last_plan = moment.step

@@ -12,7 +12,7 @@ from placement.policies.immediate import Immediate
 from placement.policies.periods import by_bracket, by_gradient, worth_by_period
 from placement.reliability.pruning import Pruned, unreliable
 from placement.reliability.signals import LinkSignals
-from placement.solvers.base import Solver, Stop
+from placement.solvers.base import Solver, Stop, uninterrupted
 from placement.solvers.fit.keeping import Keeping
 from placement.timeline.arrivals import Answer, Desk, RequestPolicy, Situation
 
@@ -56,7 +56,13 @@ class Windows(RequestPolicy):
                 self._entropy = entropy
         if not (moment.present and (retune or moment.step >= self._due)):
             return None
-        problem = replace(desk.setting, services=tuple(request.service for request in moment.present.values()))
+        # A link that keeps some capacity is planned with what it has now. Delays are those that the live state counts.
+        network = (
+            desk.state.problem.network if desk.degradation < 1 and self.links != "ignore" else desk.setting.network
+        )
+        functions = tuple(replace(f, delay=f.delay.when_full()) for f in desk.setting.functions)
+        services = tuple(request.service for request in moment.present.values())
+        problem = replace(desk.setting, network=network, functions=functions, services=services)
         plan = self._plan(problem, Plan(tuple(moment.routes.values())), signals, desk.seed)
         if retune and signals is not None:
             turnover = 0.0 if self.admission else moment.turnover
@@ -83,4 +89,4 @@ class Windows(RequestPolicy):
             solver = Pruned(solver, unreliable(signals, self._period, self.max_entropy, self.max_risk))
         elif signals is not None and self.links == "current":
             solver = Pruned(solver, {hop: 1.0 for hop, up in zip(signals.hops, signals.up_now, strict=True) if not up})
-        return solver.solve(problem, previous, stop=self.stop, seed=seed).solved()[0]
+        return uninterrupted(solver.solve(problem, previous, stop=self.stop, seed=seed)).solved()[0]

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.service import Demand
-from placement.solvers.base import Stop
+from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.search.solver import Search, warm_up
 
 _MOVES = 50  # for each demand that is hit
@@ -46,7 +46,8 @@ def _fail(problem: Problem, plan: Plan, element: tuple[str, ...], hit: tuple[str
         kind, damaged = "server", replace(problem, network=replace(network, servers=servers))
     else:
         kind, damaged = "link", _cut(problem, set(element))
-    after, assessment = Search(1, bound=False).solve(damaged, plan, stop=Stop(iterations=_MOVES * len(hit))).solved()
+    result = Search(1, bound=False).solve(damaged, plan, stop=Stop(iterations=_MOVES * len(hit)))
+    after, assessment = uninterrupted(result).solved()
     return Failure(kind, " - ".join(element), hit, after.rejected, int(assessment.terms["migrations"]))
 
 

@@ -8,7 +8,7 @@ from placement.model.network import Hop, Network
 from placement.model.plan import Plan
 from placement.model.problem import PRICED_TERMS, Problem
 from placement.reliability.signals import LinkSignals
-from placement.solvers.base import Clock, Result, Solver, Stop
+from placement.solvers.base import Clock, Result, Solver, Stop, uninterrupted
 from placement.solvers.search.solver import Search
 
 _MOVES = 5  # for each demand, to find the links that cannot be spared
@@ -21,7 +21,7 @@ def unreliable(signals: LinkSignals, window: int, max_entropy: float, max_risk: 
     return {hop: float(chance) for hop, chance, pruned in zip(signals.hops, risk, bad, strict=True) if pruned}
 
 
-def prune(problem: Problem, risks: dict[Hop, float]) -> Problem:
+def prune(problem: Problem, risks: dict[Hop, float], previous: Plan | None = None) -> Problem:
     """Close these links, and the servers of a node that has no others, but for those that a demand needs."""
     network = problem.network
     if not (risks := {hop: risk for hop, risk in risks.items() if hop in network.link}):
@@ -32,14 +32,25 @@ def prune(problem: Problem, risks: dict[Hop, float]) -> Problem:
     rates = sum(demand.rate for demand in problem.demand.values())
     weights["rejected"] = 1e3 * (1 + rates)
     probe = replace(problem, network=replace(network, links=tuple(links)), weights=weights, one_replica_per_path=False)
-    routes = list((plan := _lifelines(probe)).routes)
+    routes = list((plan := _lifelines(probe, previous)).routes)
     if plan.rejected:
-        routes += [route for route in _lifelines(_unlimited(probe)).routes if route.demand not in plan.route]
+        routes += [route for route in _lifelines(_unlimited(probe), previous).routes if route.demand not in plan.route]
     closed = set(risks).difference(*(route.hops for route in routes))
     needed = {network.server[name].node for route in routes for name in route.servers}
     sound = {node for hop in network.link if hop not in risks for node in hop}
+    network = _without(network, closed, {node for hop in closed for node in hop} - sound - needed)
+    return _with_tolls(replace(problem, network=network), set(risks) - closed)
+
+
+def _with_tolls(problem: Problem, hops: Collection[Hop]) -> Problem:
+    """Links that stay open for some demands are too dear for the others, yet cheaper than a rejection."""
+    heaviest = max(
+        (d.rate * sum(problem.gains(problem.service_of[d.id]).legs) for d in problem.demand.values()), default=0
+    )
+    toll, weight = problem.weight("rejected") / (4 * (heaviest or 1.0) * (len(hops) or 1)), problem.weight("risk")
+    links = (replace(x, risk=weight * x.risk + toll * (hop in hops)) for hop, x in problem.network.link.items())
     return replace(
-        problem, network=_without(network, closed, {node for hop in closed for node in hop} - sound - needed)
+        problem, network=replace(problem.network, links=tuple(links)), weights={**problem.weights, "risk": 1.0}
     )
 
 
@@ -50,8 +61,9 @@ def _without(network: Network, hops: Collection[Hop], nodes: Collection[str]) ->
     return Network(network.nodes, tuple(links), tuple(servers))
 
 
-def _lifelines(problem: Problem) -> Plan:
-    return Search(1, bound=False).solve(problem, stop=Stop(iterations=_MOVES * len(problem.demand))).solved()[0]
+def _lifelines(problem: Problem, previous: Plan | None) -> Plan:
+    result = Search(1, bound=False).solve(problem, previous, stop=Stop(iterations=_MOVES * len(problem.demand)))
+    return uninterrupted(result).solved()[0]
 
 
 def _unlimited(problem: Problem) -> Problem:
@@ -71,6 +83,6 @@ class Pruned:
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         clock = Clock(stop)
-        result = self.solver.solve(prune(problem, self.risks), previous, stop=stop, seed=seed)
+        result = self.solver.solve(prune(problem, self.risks, previous), previous, stop=stop, seed=seed)
         clock.interrupted = result.interrupted
         return Result.checked(problem, previous, result.plan, clock)

@@ -115,6 +115,13 @@ class Result:
         return self.plan, self.assessment
 
 
+def uninterrupted(result: Result) -> Result:
+    """For a result that further work builds on. Ctrl-C, which the solver caught, ends that work too."""
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
 def meets(objective: float, bound: float | None) -> bool:
     """Whether a plan is proved optimal. No objective is below 0."""
     return objective <= (bound or 0.0) + 1e-6 + 1e-12 * objective

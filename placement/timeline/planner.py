@@ -9,7 +9,7 @@ from placement.model.footprint import with_capacities
 from placement.model.network import Network
 from placement.model.plan import Plan
 from placement.model.problem import RUNNING_TERMS, Problem
-from placement.solvers.base import Solver, Stop
+from placement.solvers.base import Solver, Stop, uninterrupted
 from placement.timeline.costs import Costs
 from placement.timeline.loads import Floats, Rows
 from placement.workload.scenario import Scenario
@@ -42,7 +42,7 @@ class Planner:
             *(x.price for x in servers),
             *(x.price for x in problem.functions),
         ]
-        return any(prices)
+        return any(prices) or problem.transmission is not None
 
     @property
     def period_hours(self) -> float:
@@ -61,7 +61,13 @@ class Planner:
         }
         network = scenario.network if np.all(np.equal(fill, 1.0)) else self._derated(fill)
         rates_by_name = dict(zip(scenario.demands, rates.tolist(), strict=True))
-        return replace(scenario, network=network, weights=weights).problem(rates_by_name)
+        problem = replace(scenario, network=network, weights=weights).problem(rates_by_name)
+        if not problem.pools or not isinstance(fill, int | float):
+            return problem
+        functions = (
+            replace(f, pool=replace(f.pool, size=f.pool.size * fill)) if f.pool else f for f in problem.functions
+        )
+        return replace(problem, functions=tuple(functions))
 
     def plan(
         self, rates: Floats, previous: Plan | None, *, hours: float | None = None, fill: Floats | float = 1.0
@@ -77,7 +83,7 @@ class Planner:
         stop = self.stop
         if previous is None and stop.iterations:
             stop = replace(stop, iterations=stop.iterations * _FIRST_EFFORT)
-        return self.solver.solve(problem, previous, stop=stop, seed=self.seed).solved()[0]
+        return uninterrupted(self.solver.solve(problem, previous, stop=stop, seed=self.seed)).solved()[0]
 
     def _derated(self, fill: Floats | float) -> Network:
         capacities = zip(self.rows.index, (self.rows.capacity * fill).tolist(), strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from statistics import fmean
 
 import numpy as np
@@ -10,6 +11,7 @@ from placement.model.actions import moves
 from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.model.problem import RUNNING_TERMS
+from placement.model.terms import relocation_cost
 from placement.timeline.costs import Costs
 from placement.timeline.loads import Floats, Loads, excess_of, running_counts
 from placement.timeline.loop import Savable, World, play
@@ -35,11 +37,13 @@ class Step:
     running_cost: float  # by the prices of servers, functions and links, which are for an hour
     reward: float  # the free share of the fullest link in use, with the background
     links_used: float  # the share of the limited links
+    relocation_cost: float = 0.0
 
     def cost(self, costs: Costs) -> float:
         moving = costs.planned_move * self.planned_moves + costs.forced_move * self.forced_moves
         running = costs.replica_hour * self.replica_hours + costs.cloud_hour * self.cloud_hours
-        return moving + running + costs.overload * self.overload + self.deployment_cost + self.running_cost
+        priced = self.deployment_cost + self.running_cost + self.relocation_cost
+        return moving + running + costs.overload * self.overload + priced
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,6 +126,9 @@ class _Replay(World[Moment, Planner, Plan, Measured]):
                 self._assess(planned, plan, rates, moment.scheduled) * hours,
                 max(0.0, 1.0 - float((shares[used] + other[used]).max(initial=0.0))),
                 len(used) / max(1, len(self._links)),
+                sum(
+                    relocation_cost(planner.rows.problem, b, a) for a, b in pairwise([before, planned, plan]) if a and b
+                ),
             )
         )
         hops, capacity = [self._links[row] for row in used], planner.rows.capacity[used]

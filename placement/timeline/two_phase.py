@@ -5,7 +5,7 @@ from math import inf, nan
 from statistics import fmean
 
 from placement.model.actions import moves
-from placement.solvers.base import Solver, Stop
+from placement.solvers.base import Solver, Stop, uninterrupted
 from placement.workload.scenario import Scenario
 
 
@@ -19,11 +19,11 @@ def two_phases(
     seed: int,
 ) -> dict[str, dict[str, float]]:
     """The figures of the second placement, by each of `solvers`, after the same first placement."""
-    first, _ = first_solver.solve(scenario.problem(guess), stop=stop, seed=seed).solved()
+    first, _ = uninterrupted(first_solver.solve(scenario.problem(guess), stop=stop, seed=seed)).solved()
     problem, figures = scenario.problem(actual), {}
     network = problem.network
     for name, solver in solvers.items():
-        result = solver.solve(problem, first, stop=stop, seed=seed)
+        result = uninterrupted(solver.solve(problem, first, stop=stop, seed=seed))
         plan, assessment = result.solved()
         usage = assessment.usage
         figures[name] = {

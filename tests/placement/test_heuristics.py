@@ -41,7 +41,7 @@ from placement.solvers.milp.builder import build
 from placement.solvers.milp.covers import add_flow_covers
 from placement.solvers.support import RULES
 from placement.workload.connections import Balanced, Priced
-from tests.placement.problems import any_problem, line, seeds
+from tests.placement.problems import along, any_problem, line, seeds
 
 AMPLE = Stop(120, 2000)
 HEURISTICS = [
@@ -149,3 +149,11 @@ def test_the_search_is_no_worse_than_the_thesiss_heuristics(workload):
     found = Search(1).solve(problem, stop=Stop(iterations=5000)).objective
     rivals = (Ranked("largest"), Ranked(), Ranked("random"), RouteFirst(), Larac(detours=0), WidestPath())
     assert found <= min(solver.solve(problem, stop=AMPLE).objective for solver in rivals)
+
+
+@pytest.mark.parametrize("solver", [Keeping(RouteFirst()), LpRounding(), Larac(), Ucb()], ids=str)
+def test_replicas_that_stay_cause_each_other_no_downtime(solver):
+    problem = line((40, 40), cpu=50)
+    problem = replace(problem, services=(replace(problem.services[0], max_delay=20),), downtime=27.5)
+    previous = Plan((along("d0", "a"), along("d1", "b")))
+    assert not solver.solve(problem, previous, stop=AMPLE).plan.rejected

@@ -8,7 +8,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from placement import Demand, Function, Link, Milp, Network, Node, Plan, Problem, Search, Server, Service, Stop
+from placement import (
+    Delay,
+    Demand,
+    FirstFit,
+    Function,
+    Link,
+    Milp,
+    Network,
+    Node,
+    Plan,
+    Problem,
+    Request,
+    Search,
+    Server,
+    Service,
+    Stop,
+)
 from placement.networks.named import named_topology
 from placement.policies.periods import by_bracket, by_gradient, worth_by_period
 from placement.policies.windows import Windows
@@ -16,7 +32,7 @@ from placement.reliability.changes import LinkChanges
 from placement.reliability.failures import single_failures
 from placement.reliability.pruning import Pruned, prune, unreliable
 from placement.reliability.signals import LinkSignals, algebraic_connectivity
-from placement.timeline.arrivals import Script, poisson_arrivals
+from placement.timeline.arrivals import Arrival, Script, poisson_arrivals
 from placement.timeline.simulation import simulate
 from placement.workload.appliances import Appliances
 from tests.placement.problems import along, line, random_problem, seeds
@@ -164,3 +180,30 @@ def test_signals_serve_more_traffic():
         )
 
     assert min(served("price"), served("prune")) > max(served("current"), served("ignore"))
+
+
+def test_a_link_that_one_demand_needs_stays_closed_to_the_others():
+    services = (
+        Service("s", (), (Demand("far", "a", "c", 60), Demand("other", "a", "c", 60), Demand("small", "a", "c", 5))),
+    )
+    plan = Pruned(Search(1), {("a", "c"): 1.0}).solve(replace(triangle(), services=services), stop=BRIEF).plan
+    assert (plan.rejected, plan.route["small"].walk) == ((), ("a", "b", "c"))
+
+
+def test_pruning_keeps_the_way_to_an_instance_that_cannot_move_in_time():
+    problem = triangle()
+    problem = replace(problem, services=(replace(problem.services[0], max_delay=10),), downtime=30)
+    previous = Plan((along("d0", "b"),))
+    plan = Pruned(Search(1), {("a", "b"): 1.0, ("b", "c"): 1.0}).solve(problem, previous, stop=BRIEF).plan
+    assert plan.route["d0"].servers == ("b/0",)
+
+
+def test_a_heuristics_paths_go_round_closed_links():
+    assert Pruned(FirstFit(1), {("a", "c"): 1.0}).solve(triangle(), stop=BRIEF).plan.routes[0].walk == ("a", "b", "c")
+
+
+def test_a_window_plans_for_the_capacity_that_degraded_links_keep():
+    setting = replace(triangle(), services=(), functions=(Function("fw", delay=Delay(server=5)),))
+    arrivals = tuple(Arrival(0, 99, Request(f"r{number}", "a", "c", 10, ("fw",), 8)) for number in range(10))
+    policy = Windows(solver=Search(1, bound=False), stop=BRIEF, period=50, pause=False)
+    assert simulate(policy, Script(setting, arrivals, 5, 0, np.zeros((5, 5)), 0.5))["served"] == 1

@@ -1,4 +1,4 @@
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from itertools import permutations
 
 import numpy as np
@@ -15,7 +15,7 @@ from placement.timeline.costs import Costs
 from placement.timeline.loads import Loads, Rows
 from placement.timeline.planner import Planner
 from placement.timeline.recording import Outlook, Recording, TrafficPolicy
-from placement.timeline.replay import Step, replay
+from placement.timeline.replay import replay
 from placement.workload.catalogue import Catalogue, Offering, generate_catalogue
 from placement.workload.scenario import Scenario
 from tests.placement.problems import along, line, random_problem, seeds
@@ -92,9 +92,24 @@ def test_a_replay_worked_by_hand():
     planner = Planner(scenario, Search(1), Stop(iterations=100), Costs(), 0.5, 3)
     actual = np.array([[50, 50, 125, np.nan, 50.0]])
     outcome = replay(PastPeak(hours=0), planner, recorded(actual, 1))
-    quiet, in_cloud = Step(0, 0, 0, 0, 0, 0, 0), Step(0, 0, 0, 0, 0.5, 0, 0)
-    assert outcome.steps == (quiet, Step(0, 1, 0, 0, 0, pytest.approx(12.5), 1), in_cloud, in_cloud)
+    quiet, in_cloud = (0, 0, 0, 0, 0, 0, 0), (0, 0, 0, 0, 0.5, 0, 0)
+    steps = [astuple(step)[:7] for step in outcome.steps]
+    assert steps == [quiet, (0, 1, 0, 0, 0, pytest.approx(12.5), 1), in_cloud, in_cloud]
     assert outcome.totals["total_cost"] == pytest.approx(30 + 12.5 + 1)
+
+
+def test_an_interrupt_that_the_solver_caught_ends_the_replay():
+    class Interrupted:
+        def solve(self, *args, **options):
+            return replace(Search(1).solve(*args, **options), interrupted=True)
+
+    problem = line()
+    catalogue = Catalogue(problem.functions, (Offering("web", ("fw",), ("d0",)),))
+    planner = Planner(
+        Scenario(problem.network, catalogue, problem.demand), Interrupted(), Stop(iterations=1), Costs(), 1, 3
+    )
+    with pytest.raises(KeyboardInterrupt):
+        replay(PastPeak(hours=0), planner, recorded(np.full((1, 5), 50.0), 1))
 
 
 def test_lost_traffic_counts_each_demand_once():

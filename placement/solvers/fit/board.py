@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -48,7 +49,8 @@ Strategy = Callable[[Demand], Iterable[tuple[Walk, Chooser]]]  # the attempts to
 
 class Board:
     def __init__(self, problem: Problem, previous: Plan | None, paths: int = 3) -> None:
-        self.problem, self._finder = problem, PathFinder(problem.network, paths)
+        open_links = tuple(link for link in problem.network.links if link.capacity)
+        self.problem, self._finder = problem, PathFinder(replace(problem.network, links=open_links), paths)
         self._tables, self._index = tabulate(problem, previous)
         self._capacity = capacities(problem, self._index)
         self._ledger = new_ledger(self._tables, self._capacity)
@@ -109,6 +111,21 @@ class Board:
     def offer(self, route: Route) -> bool:
         """Take a whole route, if it breaks no limit."""
         return route_misfit(self.problem, route) is None and self._try(route, timed=True)
+
+    def offer_together(self, routes: Iterable[Route]) -> None:
+        """Take those that fit. A service's routes go in at once, since one alone counts the others as migrated."""
+        by_service = defaultdict(list)
+        for route in (route for route in routes if route_misfit(self.problem, route) is None):
+            by_service[route.service].append(route)
+        for service, own in by_service.items():
+            for timed in (False, True):
+                self.clear(self.problem.service[service])
+                for route in own:
+                    self._try(route, timed=timed)
+                if not self._ledger.totals["late"][0]:
+                    break
+            else:
+                self.clear(self.problem.service[service])
 
     def plan(self) -> Plan:
         return Plan.serving(self.problem, (route for own in self.routes.values() for route in own.values()))

@@ -14,7 +14,10 @@ from placement.solvers.support import EVERYTHING, refuse_unsupported
 
 @dataclass(frozen=True, slots=True)
 class Keeping:
-    """Services that are served and still fit stay as they are. `solver` places the others on the capacity left."""
+    """Services that are served and still fit stay as they are. `solver` places the others on the capacity left.
+
+    It sees `max_link` and `max_server` as shares of what is left, as in the thesis's section 4.1.1.
+    """
 
     supports: ClassVar = EVERYTHING - {"pools"}
     solver: Solver
@@ -36,7 +39,8 @@ class Keeping:
         ranked = sorted(old, key=lambda name: -sum(waste(problem, route) for route in old[name]))
         moving, kept = ranked[: round(self.migrate * len(ranked))], set()
         for name in ranked[len(moving) :]:
-            if all(map(board.offer, old[name])):
+            board.offer_together(old[name])
+            if len(board.routes[name]) == len(old[name]):
                 kept.add(name)
             else:
                 board.clear(problem.service[name])
@@ -44,8 +48,7 @@ class Keeping:
         others = sorted((s for s in problem.services if s.id not in kept), key=lambda service: service.id not in old)
         rest = replace(problem, network=board.remaining(), services=tuple(others))
         result = self.solver.solve(rest, previous, stop=stop, seed=seed)
-        for route in result.plan.routes if result.plan else ():
-            board.offer(route)
+        board.offer_together(result.plan.routes if result.plan else ())
         clock.interrupted = result.interrupted
         return Result.checked(problem, previous, board.plan(), clock)
 

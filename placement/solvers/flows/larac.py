@@ -53,6 +53,7 @@ class Dispatcher:
     def __init__(self, problem: Problem, previous: Plan | None, sizes: Mapping[PoolSite, int], method: Larac) -> None:
         """The pools of `sizes` run whether used or not, and must fit their servers."""
         self._problem, self._method = problem, method
+        self._bound_to = previous if problem.downtime else None  # One at a time, no move's downtime can be foreseen.
         self._tables, self._index = tables, index = tabulate(problem, previous)
         self._ledger, self._router = new_ledger(tables, capacities(problem, index)), router_for(tables)
         rows, request, pools = self._ledger.rows, self._router.request, list(problem.pools)
@@ -80,7 +81,7 @@ class Dispatcher:
         for hop, rate in (reserved or {}).items():
             held[self._index.links[hop]] = min(rate, self._problem.network.link[hop].capacity)
         load += held
-        if keep:
+        if keep := keep or self._bound_to:
             self._keep(encode(keep, self._problem, self._tables, self._index))
         self._serve(0, len(self._tables.demands), clock)
         load -= held
@@ -89,12 +90,18 @@ class Dispatcher:
         return decode(self._ledger.walks, self._problem, self._index)
 
     def _keep(self, walks: Array) -> None:
-        instances = self._ledger.pools["instances"]
-        running = instances.sum()
-        for demand in np.flatnonzero(walks[:, 0] != UNSERVED).tolist():
-            steps = walks[demand, 1 : 1 + walks[demand, 0]]
-            if try_walk(self._tables, self._ledger, demand, steps, True, True) and instances.sum() > running:
-                try_walk(self._tables, self._ledger, demand, steps, False, True)
+        """First without delay limits, since a route alone counts its service's other instances as migrated."""
+        tables, ledger, instances = self._tables, self._ledger, self._ledger.pools["instances"]
+        running, served = instances.sum(), np.flatnonzero(walks[:, 0] != UNSERVED).tolist()
+        for timed in (False, True):
+            for demand in served:
+                steps = walks[demand, 1 : 1 + walks[demand, 0]]
+                if try_walk(tables, ledger, demand, steps, True, timed) and instances.sum() > running:
+                    try_walk(tables, ledger, demand, steps, False, timed)
+            if not ledger.totals["late"][0]:
+                return
+            for demand in served:
+                try_walk(tables, ledger, demand, walks[demand, :0], False, False)
 
     def _serve(self, demand: int, end: int, clock: Clock) -> None:
         while demand < end and clock.remaining:

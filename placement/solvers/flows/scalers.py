@@ -82,6 +82,13 @@ class Ucb:
         knowledge = replace(self.knowledge, wanted=(*recent[1:], wanted), placement=placement, planned=loads)
         return result, replace(self, knowledge=knowledge)
 
+    def having_grown(self, before: Plan, after: Plan) -> "Ucb":
+        """After a repair has grown the pools, so that the hold-down keeps what it added."""
+        *earlier, last = self.knowledge.wanted or [dict[str, int]()]
+        totals = by_function(after.pool_sizes)
+        wanted = *earlier, {**last, **{name: totals[name] for name, _ in after.pool_sizes - before.pool_sizes}}
+        return replace(self, knowledge=replace(self.knowledge, wanted=wanted))
+
     def measured(self, network: Network, loads: Mapping[Hop, float], own: Mapping[Hop, float] | None = None) -> "Ucb":
         """After these total link loads, in Mbit/s, were seen. Our `own` part of them is as planned unless given."""
         discount = self.discount if self.method == "discounted" else 1.0

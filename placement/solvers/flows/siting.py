@@ -101,24 +101,25 @@ class Siting:
         return self.geography.link_shares(self.traffic).sum(axis=0)
 
     def placements(self, most: int) -> list[Placement] | None:
-        """Every way to finish, or None if there are more than `most`."""
+        """Every way to finish, or None if there are more than `most`, dead ends included."""
         if most not in self._placements:
-            found = list(islice(self._finishes({}), most + 1))
-            self._placements[most] = found if len(found) <= most else None
+            tried = list(islice(self._finishes({}), most + 1))
+            self._placements[most] = [found for found in tried if found is not None] if len(tried) <= most else None
         return self._placements[most]
 
     @cached_property
     def _placements(self) -> dict[int, list[Placement] | None]:
         return {}
 
-    def _finishes(self, last: Mapping[str, int]) -> Iterator[Placement]:
+    def _finishes(self, last: Mapping[str, int]) -> Iterator[Placement | None]:
         """Instances of one function are alike, so each goes no further forward than the one before."""
         if not self.waiting:
             yield self.placed
             return
-        for server in np.flatnonzero(self.fits).tolist():
-            if server >= last.get(self.waiting[0], 0):
-                yield from self.then(server)._finishes({**last, self.waiting[0]: server})
+        if not (servers := [s for s in np.flatnonzero(self.fits).tolist() if s >= last.get(self.waiting[0], 0)]):
+            yield None
+        for server in servers:
+            yield from self.then(server)._finishes({**last, self.waiting[0]: server})
 
     @cached_property
     def _next(self) -> Catch:

@@ -22,6 +22,8 @@ def plan_offline(slots: Sequence[Problem], previous: Plan | None, *, stop: Stop)
     try:
         models = build(slots, previous, clock)
         outcome = run_highs(models[0].lp, [], clock, nodes=stop.iterations, seed=0, enough=lambda _: False)
+        if clock.interrupted:
+            raise KeyboardInterrupt
         *_, values = outcome.solutions[-1]
     except (OutOfTime, IndexError):
         raise PlacementError("The offline program found no plan in time. Allow it more, or take fewer slots.") from None

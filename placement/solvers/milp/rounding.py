@@ -35,14 +35,15 @@ class LpRounding:
         refuse_unsupported(self, problem)
         refuse_large([problem], Milp().max_variables)
         warm_up()
-        clock, board = Clock(stop), Board(problem, previous)
+        clock, board, routes = Clock(stop), Board(problem, previous), list[Route]()
         with suppress(OutOfTime):
             (model,) = build([problem], previous, clock)
             for flow in model.every_flow() if self.distance_bound is not None else ():
                 most = (self.distance_bound or 0) * len(flow.service.graph.arcs)
                 model.require([(item.used, 1.0) for item in flow.crossings], most=most)
             if problem.demand:
-                _Rounding(model, clock).run(board)
+                _Rounding(model, clock).run(routes)
+        board.offer_together(routes)
         return Result.checked(problem, previous, board.plan(), clock)
 
 
@@ -51,8 +52,8 @@ class _Rounding:
         self._model, self._lp = model, Relaxation(model, clock)
         self._best: tuple[float, dict[LpVariable, float], Route | None] = inf, {}, None
 
-    def run(self, board: Board) -> None:
-        """Algorithm 1."""
+    def run(self, routes: list[Route]) -> None:
+        """Algorithm 1. It adds to `routes` as it goes, in case the time runs out."""
         lp, prices = self._lp, dict(self._model.lp.objective.items())
         lp.solve()
 
@@ -73,7 +74,8 @@ class _Rounding:
             if lp.solve():
                 self._settle(flow, self._distances(flow))
             _, fixed, route = self._best
-            lp.restore(fixed if route and board.offer(route) else {**before, flow.rejected: 1.0})
+            lp.restore(fixed if route else {**before, flow.rejected: 1.0})
+            routes += [route] if route else []
 
     def _distances(self, flow: Flow) -> list[list[LpVariable]]:
         keys = [("relocation", flow.service.id)] * (len(flow.service.demands) == 1) + [("transmission", flow.demand.id)]
