@@ -3,6 +3,7 @@ import shlex
 from pathlib import Path
 
 import hydra
+import networkx as nx
 import pytest
 
 from forecasting import generate_traffic
@@ -28,7 +29,13 @@ def commands(page):
 def planners_files():
     cities = ("Berlin", "Bonn", "Paris")
     traffic = generate_traffic([(a, b) for a in cities for b in cities if a != b], days=10, max_flows=1).to_frame()
-    traffic.to_csv("traffic.csv", index=False)
+    for name in ("traffic.csv", "today.csv", "export.csv"):
+        traffic.to_csv(name, index=False)
+    rates = traffic.pivot(index="ds", columns="unique_id", values="y")
+    (rates * 3600e6 / 8).cumsum().round().to_excel("snmp.xlsx")
+    usage = (f"m_1,{slot * 1200},{30 + slot % 72 // 4},90,,,1.0,5,3\n" for slot in range(4 * 72))
+    Path("machine_usage.csv").write_text("".join(usage))
+    nx.write_gml(nx.cycle_graph(cities), "Geant2012.gml")
     Path("links.csv").write_text("source,target\nBerlin,Bonn\nBonn,Paris\nParis,Berlin\n")
     states = (f"2026-01-01 {hour:02}:00,Berlin,Bonn,{'up' if hour % 5 else 'down'}\n" for hour in range(24))
     Path("link_history.csv").write_text("time,source,target,state\n" + "".join(states))
@@ -42,6 +49,8 @@ def planners_files():
 def test_the_commands_of_a_page_run_in_order(command, page):
     """Those that need a cluster are only composed here, and are run by the cluster's own tests."""
     planners_files()
+    if (first := commands(page)[0])[0] == "place" or "from_run=latest" in first:
+        command("train", "data=file", "data.path=traffic.csv", *BRIEF["train"])
     for name, *arguments in commands(page):
         if any(argument.startswith("cluster=") for argument in arguments):
             overrides = [quoted(item, True) for item in arguments if "=" in item and "," not in item]
@@ -55,12 +64,6 @@ def test_the_commands_of_a_page_run_in_order(command, page):
 
 
 def test_the_claims_name_every_experiment_and_no_other():
-    named = set(
-        re.findall(
-            r"`((?:n\d+|fit|bandit|pools|links|admission|wireless|priced|balance)_\w+)`",
-            (PAGES[0].parent / "docs" / "claims.md").read_text(encoding="utf-8"),
-        )
-    )
-    assert named | {"n7_milp", "n7_weights", "n45_chain_length"} == {
-        path.stem for path in (CONF / "experiment").iterdir()
-    }
+    text = (PAGES[0].parent / "docs" / "claims.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"^\|.*\| `(\w+)[^`|]*` \|$", text, re.M))
+    assert named == {path.stem for path in (CONF / "experiment").iterdir()}
