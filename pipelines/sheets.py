@@ -28,6 +28,8 @@ def read_sheet(path: Path, names: list[str], rates: list[str]) -> pd.DataFrame:
             raise source.error(f"line {line}", "has more fields than the header, or an open quote. Correct it.")
         if cells != titles:
             rows[line] = [(cells + [""] * len(header))[header.index(name)] for name in wanted]
+            if lacking := [name for name, cell in zip(names, rows[line], strict=False) if not cell]:
+                raise source.error(f"line {line}", f"lacks a {lacking[0]}. Give one, or remove the line.")
     if not rows:
         raise source.error(None, "has a header but no rows. Check that it is the right file.")
     decimal = decimal_of([cell for cells in rows.values() for cell in cells[len(names) :]], separator)

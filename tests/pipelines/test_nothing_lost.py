@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 
 from pipelines import results
 from pipelines.errors import CommandError
+from pipelines.termination import on_sigterm_interrupt
 from placement import Plan, write_plan, write_problem
 from tests.pipelines.processes import files_of, python, wait_for
 from tests.placement.problems import line
@@ -149,3 +151,17 @@ def test_files_outside_the_folder_and_folders_in_the_way_are_left_alone(tmp_path
     with pytest.raises(CommandError, match="its name is in use"):
         publish(target, "second", ["a"])
     assert ((tmp_path / "mine").read_text(), (target / "a/b").read_text()) == ("mine", "first")
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost():
+    class Dying:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    def work():
+        Dying()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    with on_sigterm_interrupt(), pytest.raises(KeyboardInterrupt):
+        work()

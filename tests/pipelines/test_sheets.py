@@ -32,6 +32,7 @@ def test_a_spreadsheets_form_reads_as_the_clean_one(tmp_path, raw):
     [
         ("a,b\n1,2", "no header"),
         (CLEAN + "a,b,", "line 4: lacks a rate"),
+        (CLEAN + "Total,,1253.5", "line 4: lacks a target"),
         ("source;target;load\na;b;1,250", "thousands"),
     ],
 )
