@@ -13,6 +13,7 @@ import pulp
 from placement.solvers.base import Clock
 from placement.solvers.milp.flows import Terms
 
+_LARGE = 10_000  # variables
 _PATIENCE = 0.3  # seconds to wait for HiGHS to notice that it should stop
 
 
@@ -22,6 +23,11 @@ class Outcome:
 
     solutions: list[tuple[float, float, Any]] = field(default_factory=list)  # seconds, objective, values
     bound: float | None = None
+
+
+def first_method(highs: highspy.Highs) -> str:
+    """For an LP with no basis yet. On large flow models an interior point method is several times faster."""
+    return "ipm" if highs.getNumCol() > _LARGE else "choose"
 
 
 def run_highs(
@@ -53,6 +59,7 @@ def run_highs(
         highs.setOptionValue("time_limit", min(clock.remaining, highspy.kHighsInf))
         if nodes is not None:
             highs.setOptionValue("mip_max_nodes", min(nodes, 2**31 - 1))
+        highs.setOptionValue("mip_lp_solver", first_method(highs))
         highs.cbMipImprovingSolution += on_solution
         highs.cbMipInterrupt += on_pause
         highs.run()

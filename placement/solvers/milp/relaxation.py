@@ -9,6 +9,7 @@ import pulp
 
 from placement.solvers.base import Clock
 from placement.solvers.milp.flows import Terms
+from placement.solvers.milp.highs import first_method
 from placement.solvers.milp.model import Model, OutOfTime
 
 TOLERANCE = 1e-6
@@ -22,6 +23,7 @@ class Relaxation:
         adapter.createAndConfigureSolver(model.lp)
         adapter.buildSolverModel(model.lp)
         self._highs = model.lp.solverModel
+        self._highs.setOptionValue("solver", first_method(self._highs))
         self.fixed: dict[pulp.LpVariable, float] = {}
         self.values, self.objective = np.zeros(0), inf
 
@@ -33,6 +35,7 @@ class Relaxation:
             "time_limit", min(self._highs.getRunTime() + self._clock.remaining, highspy.kHighsInf)
         )
         self._highs.run()
+        self._highs.setOptionValue("solver", "choose")
         if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
             raise OutOfTime
         if status == highspy.HighsModelStatus.kOptimal:
