@@ -10,10 +10,9 @@ network: {name: sndlib/nobel-eu}
 trial: {steps: 14, warm_up: 6, holding: 3, standing: 0}
 workload: {link_capacity: 100, server_capacity: 150, rejected: 1}
 links: {stay_up: 1, flaky: 0}
-cases:
+cases:  # The MILP would need minutes for each batch.
   search: solver=search
   widest_path: solver=widest_path
-  milp: solver=milp iterations=null time_limit=2
 axis: trial.rate
 at: [10, 25, 40, 55]
 figures: [blocking, max_link, hops, ms_per_request]

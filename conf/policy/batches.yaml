@@ -8,3 +8,5 @@ policy:  # Places the new requests of each step around the old ones.
   pause: false
   migrate: 0
   patient: false
+trial:
+  batched: true

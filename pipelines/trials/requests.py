@@ -30,6 +30,7 @@ class Requests:
     rate: NonNegativeFloat = 2.0
     holding: PositiveFloat | None = 20.0
     standing: NonNegativeInt = 30
+    batched: bool = False
 
     def run(self, config: DictConfig, seed: int) -> list[Figures]:
         if self.warm_up >= self.steps:
@@ -39,6 +40,8 @@ class Requests:
         arrivals = poisson_arrivals(
             draw, self.steps, rate=self.rate, holding=self.holding, standing=self.standing, random=random
         )
+        if self.batched:
+            arrivals = tuple(arrival.at_next_step() for arrival in arrivals)
         history = LinkHistory.of(config, list(setting.network.link), seed, self.steps)
         for notice in history.notices if history.measured and seed == config.seed else ():
             log.info("Note: %s", notice)

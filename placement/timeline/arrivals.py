@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from math import inf
+from math import ceil, inf
 from random import Random
 
 from placement.errors import PlacementError
@@ -19,6 +19,10 @@ class Arrival:
     time: float  # in steps, like `leaves`
     leaves: float
     request: Request
+
+    def at_next_step(self) -> "Arrival":
+        """It stays as long, so it cannot leave before the plan of that step has seen it."""
+        return Arrival(step := ceil(self.time), step + self.leaves - self.time, self.request)
 
 
 def poisson_arrivals(

@@ -13,7 +13,8 @@ EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").iterdir() if "t
 # What keeps each family's run short.
 SMALLER = {
     "admission": ["trial.steps=8", "trial.warm_up=1"],
-    "balance": ["~cases.milp", "iterations=20"],
+    "balance": ["iterations=20"],
+    "balance_capacity": ["~cases.milp", "iterations=20"],
     "balance_covers": ["trial.requests=3"],
     "balance_methods": ["trial.requests=2", "iterations=20"],
     "bandit": ["trial.rounds=20"],
@@ -35,6 +36,12 @@ def test_a_simulation_reports_means_and_intervals_and_repeats(command, metrics, 
     assert runs()[0].data.metrics["acceptance"] == metrics("s")["acceptance"]
     command("simulate", *SHORT, "seed=1", *ONCE)
     assert metrics("s")["served"] == pytest.approx(trials["served"][1])
+
+
+def test_batches_on_a_roomy_network_block_nothing_however_brief_the_requests(command, metrics):
+    steady = ("links.stay_up=1", "links.flaky=0", "trial.standing=0", "trial.holding=0.5")
+    command("simulate", "policy=batches", *steady, *SHORT, *ONCE)
+    assert metrics("s")["blocking"] == 0
 
 
 @pytest.mark.parametrize("solver", ["greedy", "auto", "larac", "ucb", "min_min"])
