@@ -244,3 +244,16 @@ def test_the_hold_down_keeps_what_a_repair_added(hold_down, deployments):
     recording = Recording(actual, actual, 1, Outlook(np.arange(1, 16), forecast, forecast))
     planner = Planner(scenario, Ucb(hold_down=hold_down), BRIEF, Costs(), 1.0, 1)
     assert replay(Learning(), planner, recording).totals["deployments"] == deployments
+
+
+@pytest.mark.parametrize("room", [1, 4])
+@pytest.mark.parametrize("aim", ["cost", "delay", "room"])
+def test_a_chain_that_no_server_holds_is_spread_over_many_that_tie(aim, room):
+    hosts = [f"h{number}" for number in range(40)]
+    links = tuple(Link(*ends, 1000, 1) for host in hosts for ends in (("hub", host), (host, "hub")))
+    network = Network(
+        tuple(map(Node, ("hub", *hosts))), links, tuple(Server(f"{h}/0", h, {"cpu": room}) for h in hosts)
+    )
+    functions = tuple(Function(f"f{number}", overhead={"cpu": 1}) for number in range(8))
+    service = Service("s", tuple(f.id for f in functions), (Demand("d", "hub", "hub", 1),), max_delay=16)
+    assert not Larac(aim).solve(Problem(network, functions, (service,)), stop=BRIEF).plan.rejected

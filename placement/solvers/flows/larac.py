@@ -123,11 +123,31 @@ class Dispatcher:
                     if cost < inf and len(steps) < self._ledger.walks.shape[1]:
                         heappush(queue, (cost, next(order), bans, steps, culprits))
             if not queue:
+                if len(seen) >= self._method.detours > 0:
+                    self._dive(demand)
                 return
             *_, bans, steps, culprits = heappop(queue)
             if try_walk(self._tables, self._ledger, demand, np.array(steps, np.int32), True, True):
                 return
             options = [bans | {use} for use in culprits]
+
+    def _dive(self, demand: int) -> None:
+        """For when many servers tie, and each is overloaded alike: one function stays, and the last is sent away."""
+        bans, pinned = set[Use](), set[Use]()
+        for _ in range(self._method.detours):
+            if sum(step >= 0 for _, step in bans) > MOST_BANS:
+                return
+            cost, steps, culprits = self._walk(demand, frozenset(bans))
+            if cost == inf or len(steps) >= self._ledger.walks.shape[1]:
+                return
+            if try_walk(self._tables, self._ledger, demand, np.array(steps, np.int32), True, True):
+                return
+            if len(culprits) > 1 and culprits[0][1] < 0 and pinned.isdisjoint(culprits):
+                pinned.add(stays := culprits[0])
+                bans |= {(stays[0], ~server) for server in self._index.servers.values()} - {stays}
+            if not (movable := [use for use in culprits if use not in pinned]):
+                return
+            bans.add(movable[-1])
 
     def _walk(self, demand: int, bans: frozenset[Use]) -> tuple[float, list[int], list[Use]]:
         """The best walk without these uses, and those of its own that are to blame if it is not valid."""
