@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from placement.kernel.deadlines import GRACE
+from placement.kernel.detours import Detours
 from placement.kernel.ears import ANYWHERE
 from placement.kernel.graph import Index, capacities, graph_of, rows_of
 from placement.kernel.jit import Array
@@ -22,6 +23,7 @@ from placement.model.problem import Problem
 from placement.online.request import Request
 
 _FIRST_LENGTH = 8
+_DETOURS = 64
 
 
 class Expanded:
@@ -89,6 +91,15 @@ class Expanded:
         self._demand["target"] = ANYWHERE if target is None else self.index.nodes[target]
         cost = quoted_walk(self.graph, self.rows, self.router, self._demand, limit + GRACE, self.added)
         return None if cost == inf else self.router.walk[: self.router.request[0]["steps"]].tolist()
+
+    def detour(self, request: Request) -> list[int] | None:
+        """A walk that fits, for the request that was last walked, where its functions must keep apart to do so."""
+        detours = Detours(self.graph, self.rows, self.router, self._demand, request.max_delay)
+        for steps in detours.greedy(_DETOURS):
+            self.added[:] = self.footprint(self.alone(request), self.route(request, steps))
+            if not self.overload(self.added).any():
+                return steps
+        return None
 
     def route(self, request: Request, steps: list[int]) -> Route:
         service = request.service

@@ -52,7 +52,11 @@ class Subgradient:
             network.router.quotes["price"] += _CLOUD * network.graph.servers["cloud"]
         network.router.request["forgetful"] = self.costs != "full"
         for iteration in range(self.iterations):
-            if (steps := network.walk(request.source, request.target, request.max_delay)) is None:
+            steps = network.walk(request.source, request.target, request.max_delay)
+            if steps is None and self.costs == "full":
+                # A node keeps only its cheapest walk, and that may be the one that has filled its servers.
+                steps = network.detour(request)
+            if steps is None:
                 return Decision(blocking=Blocking.RETRIED if iteration else Blocking.NO_PATH)
             if not (excess := network.overload(network.added)).any():
                 return Decision(network.route(request, steps))

@@ -246,3 +246,15 @@ def in_unit(problem, factor):
         replace(s, demands=tuple(replace(d, rate=d.rate * factor) for d in s.demands)) for s in problem.services
     )
     return replace(problem, network=Network(network.nodes, links, servers), functions=functions, services=services)
+
+
+def star(room):
+    """A chain of eight, and forty like servers round a hub that each hold `room` of its functions."""
+    hosts = [f"h{number}" for number in range(40)]
+    links = tuple(Link(*ends, 1000, 1) for host in hosts for ends in (("hub", host), (host, "hub")))
+    network = Network(
+        tuple(map(Node, ("hub", *hosts))), links, tuple(Server(f"{h}/0", h, {"cpu": room}) for h in hosts)
+    )
+    functions = tuple(Function(f"f{number}", overhead={"cpu": 1}) for number in range(8))
+    service = Service("s", tuple(f.id for f in functions), (Demand("d", "hub", "hub", 1),), max_delay=16)
+    return Problem(network, functions, (service,))

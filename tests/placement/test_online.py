@@ -28,7 +28,7 @@ from placement.timeline.arrivals import Arrival, Script, poisson_arrivals
 from placement.timeline.loop import play
 from placement.timeline.simulation import Simulation, simulate
 from placement.workload.connections import Copies
-from tests.placement.problems import line, rich_problem, routes_of, seeds
+from tests.placement.problems import line, rich_problem, routes_of, seeds, star
 
 METHODS = [Subgradient(), Subgradient("unequal", 1), Subgradient("hops", 2), GreedyForward()]
 BOTH = (Function("f1"), Function("f2"))
@@ -177,3 +177,11 @@ def test_unequal_costs_block_less_than_hops_or_greedy_forward():
     script = Script(setting, poisson_arrivals(draw, 100, rate=4, holding=10, standing=0, random=random), 100)
     full, unequal, hops, greedy = (simulate(Immediate(method), script)["blocking"] for method in METHODS)
     assert max(full, unequal) < min(hops, greedy)
+
+
+@pytest.mark.parametrize("room", [1, 4])
+def test_a_chain_that_no_server_holds_is_admitted_on_several(room):
+    problem = star(room)
+    state = LiveState(problem.network, problem.functions)
+    assert state.admit(Request("r", "hub", "hub", 1, problem.services[0].chain, 16))
+    assert check(state.problem, state.plan).valid

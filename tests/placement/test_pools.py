@@ -41,7 +41,7 @@ from placement.timeline.recording import Outlook, Recording
 from placement.timeline.replay import replay
 from placement.workload.catalogue import Catalogue, Offering
 from placement.workload.scenario import Scenario
-from tests.placement.problems import line, random_problem, rich_problem, routes_of, seeds
+from tests.placement.problems import line, random_problem, rich_problem, routes_of, seeds, star
 
 BRIEF = Stop(iterations=100)
 
@@ -249,11 +249,4 @@ def test_the_hold_down_keeps_what_a_repair_added(hold_down, deployments):
 @pytest.mark.parametrize("room", [1, 4])
 @pytest.mark.parametrize("aim", ["cost", "delay", "room"])
 def test_a_chain_that_no_server_holds_is_spread_over_many_that_tie(aim, room):
-    hosts = [f"h{number}" for number in range(40)]
-    links = tuple(Link(*ends, 1000, 1) for host in hosts for ends in (("hub", host), (host, "hub")))
-    network = Network(
-        tuple(map(Node, ("hub", *hosts))), links, tuple(Server(f"{h}/0", h, {"cpu": room}) for h in hosts)
-    )
-    functions = tuple(Function(f"f{number}", overhead={"cpu": 1}) for number in range(8))
-    service = Service("s", tuple(f.id for f in functions), (Demand("d", "hub", "hub", 1),), max_delay=16)
-    assert not Larac(aim).solve(Problem(network, functions, (service,)), stop=BRIEF).plan.rejected
+    assert not Larac(aim).solve(star(room), stop=BRIEF).plan.rejected

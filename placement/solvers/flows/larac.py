@@ -1,22 +1,18 @@
 """Routing flow by flow with LARAC, on whatever instances there are or can be."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from heapq import heappop, heappush
-from itertools import count
-from math import inf
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from placement.kernel.deadlines import GRACE
+from placement.kernel.detours import Detours
 from placement.kernel.graph import capacities
 from placement.kernel.jit import Array
-from placement.kernel.larac import quoted_walk
 from placement.kernel.ledger import new_ledger
-from placement.kernel.router import MOST_BANS, router_for
+from placement.kernel.router import router_for
 from placement.kernel.tables import tabulate
-from placement.kernel.tariff import FULL, close_when_full
+from placement.kernel.tariff import close_when_full
 from placement.kernel.trials import try_walk
 from placement.kernel.walks import UNSERVED, decode, encode
 from placement.kernel.warm_up import SAMPLE, once
@@ -28,7 +24,6 @@ from placement.solvers.flows.in_turn import route_in_turn
 from placement.solvers.support import EVERYTHING, refuse_unsupported
 
 Aim = Literal["cost", "delay", "room"]  # what a route minimises; room is the fewest and emptiest links
-Use = tuple[int, int]  # a leg, and the step that it takes
 _BATCH = 2000  # demands between two looks at the clock
 _TIE = 1e-7
 
@@ -108,79 +103,23 @@ class Dispatcher:
             last = min(end, demand + _BATCH)
             demand = route_in_turn(self._tables, self._ledger, self._router, demand, last, self._method.aim == "cost")
             if demand < last:
-                self._branch(demand)
+                self._detour(demand)
                 demand += 1
 
-    def _branch(self, demand: int) -> None:
-        """Best first. A valid route drops one of the uses that overload a row together, so ban each in turn."""
-        queue: list[tuple[float, int, frozenset[Use], list[int], list[Use]]] = []
-        options, seen, order = [frozenset[Use]()], set[frozenset[Use]](), count()
-        while True:
-            for bans in options:
-                if bans not in seen and len(seen) < self._method.detours and len(bans) <= MOST_BANS:
-                    seen.add(bans)
-                    cost, steps, culprits = self._walk(demand, bans)
-                    if cost < inf and len(steps) < self._ledger.walks.shape[1]:
-                        heappush(queue, (cost, next(order), bans, steps, culprits))
-            if not queue:
-                if len(seen) >= self._method.detours > 0:
-                    self._dive(demand)
-                return
-            *_, bans, steps, culprits = heappop(queue)
-            if try_walk(self._tables, self._ledger, demand, np.array(steps, np.int32), True, True):
-                return
-            options = [bans | {use} for use in culprits]
-
-    def _dive(self, demand: int) -> None:
-        """For when many servers tie, and each is overloaded alike: one function stays, and the last is sent away."""
-        bans, pinned = set[Use](), set[Use]()
-        for _ in range(self._method.detours):
-            if sum(step >= 0 for _, step in bans) > MOST_BANS:
-                return
-            cost, steps, culprits = self._walk(demand, frozenset(bans))
-            if cost == inf or len(steps) >= self._ledger.walks.shape[1]:
-                return
-            if try_walk(self._tables, self._ledger, demand, np.array(steps, np.int32), True, True):
-                return
-            if len(culprits) > 1 and culprits[0][1] < 0 and pinned.isdisjoint(culprits):
-                pinned.add(stays := culprits[0])
-                bans |= {(stays[0], ~server) for server in self._index.servers.values()} - {stays}
-            if not (movable := [use for use in culprits if use not in pinned]):
-                return
-            bans.add(movable[-1])
-
-    def _walk(self, demand: int, bans: frozenset[Use]) -> tuple[float, list[int], list[Use]]:
-        """The best walk without these uses, and those of its own that are to blame if it is not valid."""
-        router, rows, graph, spec = self._router, self._ledger.rows, self._tables.graph, self._tables.demands[[demand]]
-        quoted, links, load = router.quotes["price"].copy(), [use for use in bans if use[1] >= 0], np.zeros(len(rows))
-        for leg, step in bans.difference(links):
-            router.quotes["price"][leg, ~step] = inf
-        router.bans[: len(links)], router.request["bans"], router.request["forgetful"] = links, len(links), True
-        cost = quoted_walk(
-            graph, rows, router, spec, self._tables.services["max_delay"][spec["service"][0]] + GRACE, load
+    def _detour(self, demand: int) -> None:
+        tables, ledger, spec = self._tables, self._ledger, self._tables.demands[[demand]]
+        detours = Detours(
+            tables.graph, ledger.rows, self._router, spec, tables.services["max_delay"][spec["service"][0]]
         )
-        router.quotes["price"], router.request["bans"], router.request["forgetful"] = quoted, 0, False
-
-        steps = router.walk[: router.request["steps"][0]].tolist()
-        uses, over = list(_uses(steps)), np.flatnonzero((rows["load"] + load) * rows["scale"] > FULL)
-        if not len(over):
-            return cost, steps, [use for use in uses if use[1] < 0] or uses
-        if over[0] < len(graph.links):
-            return cost, steps, [use for use in uses if use[1] == over[0]]
-        server = (over[0] - len(graph.links)) // len(self._problem.resources)
-        arrivals = np.flatnonzero(graph.links["head"] == graph.servers["node"][server]) if len(graph.relays) else ()
-        return cost, steps, [use for use in uses if use[1] == ~server or use[1] in arrivals]
-
-
-def _uses(steps: list[int]) -> Iterator[Use]:
-    leg = 0
-    for step in steps:
-        yield leg, step
-        leg += step < 0
+        for steps in detours.best_first(self._method.detours):
+            if len(steps) < ledger.walks.shape[1] and try_walk(
+                tables, ledger, demand, np.array(steps, np.int32), True, True
+            ):
+                return
 
 
 @once("the flow router", seconds=15)
 def warm_up() -> None:
     dispatcher = Dispatcher(SAMPLE, None, {}, Larac())
     dispatcher.route(Clock(Stop(iterations=1)))
-    dispatcher._branch(0)
+    dispatcher._detour(0)
