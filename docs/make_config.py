@@ -10,7 +10,7 @@ INTRODUCTION = """# Config reference
 
 Set a key with `key=value`, and choose from a group with `group=option`. A group's keys go under its name, as in
 `solver.threads=2`. `???` must be given, and `_target_` names the class or function that takes the keys. The files of
-`experiment=` are listed under [Claims](claims.md) and [Replay](replay.md#the-two-phase-study).
+`experiment=` are listed under [Claims](claims.md).
 """
 
 

@@ -56,9 +56,10 @@ class StudyReport:
         if pd.isna(self._savings["saving"]):
             return "No migration follows placing for the observed traffic here, so a forecast has none to save."
         overall, most, least = map(percent, self._savings.values())
+        spread = f": from {least} to {most}, by {self._axis.replace('_', ' ')}" if least != most else ""
         return (
             f"With {self.results['solver'].iloc[0]}, placing for the forecast saves {overall} of the migrations "
-            f"that follow placing for the observed traffic: from {least} to {most}, by {self._axis.replace('_', ' ')}."
+            f"that follow placing for the observed traffic{spread}."
         )
 
     def show(self) -> None:
