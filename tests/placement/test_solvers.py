@@ -1,5 +1,7 @@
 import _thread
+import gc
 import logging
+import signal
 from dataclasses import replace
 from itertools import permutations
 from math import inf
@@ -164,9 +166,12 @@ def test_ctrl_c_keeps_the_best_plan(crowded, caplog):
     Search().solve(line(), stop=BRIEF)
     caplog.set_level(logging.DEBUG, "placement")
     logging.getLogger("placement").addHandler(handler := Interrupter())
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
+    gc.collect()  # An interrupt that lands in another test's finaliser is lost.
     try:
-        result = Search(2).solve(*crowded, stop=AMPLE)
+        result = Search(2).solve(*crowded, stop=Stop(seconds=60))
     finally:
+        signal.signal(signal.SIGINT, inherited)
         logging.getLogger("placement").removeHandler(handler)
     assert result.interrupted
     assert result.objective < result.progress[0][1]
