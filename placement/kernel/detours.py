@@ -13,7 +13,7 @@ from placement.kernel.graph import Graph
 from placement.kernel.jit import Table
 from placement.kernel.larac import quoted_walk
 from placement.kernel.router import MOST_BANS, Router
-from placement.kernel.tariff import FULL
+from placement.kernel.tariff import overloaded_by
 
 Use = tuple[int, int]  # a leg, and the step that it takes
 
@@ -73,9 +73,11 @@ class Detours:
         router.bans[: len(links)], router.request["bans"], router.request["forgetful"] = links, len(links), True
         cost = quoted_walk(graph, rows, router, self.demand, self.max_delay + GRACE, load)
         router.quotes["price"], router.request["bans"], router.request["forgetful"] = quoted, 0, False
+        if cost == inf:
+            return inf, [], []
 
         steps = router.walk[: router.request["steps"][0]].tolist()
-        uses, over = list(_uses(steps)), np.flatnonzero(((rows["load"] + load) * rows["scale"] > FULL) & (load > 0))
+        uses, over = list(_uses(steps)), np.flatnonzero(overloaded_by(rows, load))
         if not len(over):
             return cost, steps, [use for use in uses if use[1] < 0] or uses
         if over[0] < len(graph.links):

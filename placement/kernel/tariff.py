@@ -30,6 +30,11 @@ def close_when_full(rows: Table) -> None:
     rows["excess"], rows["step"] = 1e30, 1.0
 
 
+def overloaded_by(rows: Table, added: Array) -> Array:
+    """Whether this load touches each row and leaves it above its capacity."""
+    return ((rows["load"] + added) * rows["scale"] > FULL) & (added > 0)
+
+
 @inlined
 def surcharge(row: Record, pending: float, amount: float, request: Record) -> float:
     """The cost of adding `amount` to a row that also holds `pending` beyond its load."""

@@ -13,7 +13,7 @@ from placement.kernel.jit import Array
 from placement.kernel.larac import quoted_walk
 from placement.kernel.router import new_router
 from placement.kernel.tables import DEMAND
-from placement.kernel.tariff import FULL, close_when_full, new_rows
+from placement.kernel.tariff import FULL, close_when_full, new_rows, overloaded_by
 from placement.kernel.walks import WalkReader
 from placement.kernel.warm_up import SAMPLE, once
 from placement.model.footprint import instance_footprint, route_footprint, with_capacities
@@ -62,8 +62,7 @@ class Expanded:
 
     def overload(self, added: Array) -> Array:
         """By how much each row that this load touches would pass its capacity, or 0."""
-        total = self.load + added
-        return np.where((total * self._scale > FULL) & (added > 0), total - self.capacity, 0.0)
+        return np.where(overloaded_by(self.rows, added), self.load + added - self.capacity, 0.0)
 
     def pose(self, request: Request, *, hop_price: float, function_price: float, share_prices: Array | None) -> None:
         """Set the router up for a request. A function costs `share_prices` for each share of a server's row."""
@@ -95,9 +94,10 @@ class Expanded:
     def detour(self, request: Request) -> list[int] | None:
         """A walk that fits, for the request that was last walked, where its functions must keep apart to do so."""
         detours = Detours(self.graph, self.rows, self.router, self._demand, request.max_delay)
+        alone = self.alone(request)
         for steps in detours.greedy(_DETOURS):
-            self.added[:] = self.footprint(self.alone(request), self.route(request, steps))
-            if not self.overload(self.added).any():
+            self.added[:] = self.footprint(alone, self.route(request, steps))
+            if not overloaded_by(self.rows, self.added).any():
                 return steps
         return None
 
