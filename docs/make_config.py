@@ -1,4 +1,4 @@
-"""Rewrites config.md from the files in conf/ and their comments."""
+"""Rewrites reference/config.md from the files in conf/ and their comments."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ INTRODUCTION = """# Config reference
 
 Set a key with `key=value`, and choose from a group with `group=option`. A group's keys go under its name, as in
 `solver.threads=2`. `???` must be given, and `_target_` names the class or function that takes the keys. The files of
-`experiment=` are listed under [Claims](claims.md).
+`experiment=` are listed under [Claims](../claims.md).
 """
 
 
@@ -44,4 +44,4 @@ def page() -> str:
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("config.md").write_text(page(), encoding="utf-8")
+    (Path(__file__).parent / "reference" / "config.md").write_text(page(), encoding="utf-8")

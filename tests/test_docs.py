@@ -8,8 +8,14 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+def text_of(name):
+    """The manual's page of that file name, in whichever folder it is."""
+    (page,) = (page for page in PAGES if page.name == name and page.parent.name in ("docs", "how-to", "reference"))
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", text_of(name), re.DOTALL)
 
 
 def test_the_examples_run_and_give_the_plan_that_the_docs_show(tmp_path, monkeypatch):
@@ -29,7 +35,7 @@ def test_links_between_pages_lead_somewhere():
 
 def test_the_config_reference_is_up_to_date():
     page = runpy.run_path(ROOT / "docs" / "make_config.py")["page"]()
-    assert page == (ROOT / "docs" / "config.md").read_text(encoding="utf-8"), "Run python docs/make_config.py"
+    assert page == text_of("config.md"), "Run python docs/make_config.py"
 
 
 def test_the_forwarding_graph_example_is_read(tmp_path):

@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks._servers import backfill, prometheus
 from tests.forecasting.servers import require
-from tests.test_docs import ROOT, blocks
+from tests.test_docs import blocks, text_of
 
-PAGE = (ROOT / "docs" / "daily.md").read_text(encoding="utf-8")
+PAGE = text_of("daily.md")
 GIT = {f"GIT_{role}_{part}": "test" for role in ("AUTHOR", "COMMITTER") for part in ("NAME", "EMAIL")}
 
 

@@ -45,7 +45,7 @@ def planners_files():
     usage = (f"m_1,{slot * 1200},{30 + slot % 72 // 4},90,,,1.0,5,3\n" for slot in range(4 * 72))
     Path("machine_usage.csv").write_text("".join(usage))
     nx.write_gml(nx.cycle_graph(cities), "Geant2012.gml")
-    write_files_of(PAGES[0].parent / "docs" / "your-data.md")
+    write_files_of(PAGES[0].parent / "docs" / "how-to" / "your-data.md")
     states = (f"2026-01-01 {hour:02}:00,Berlin,Bonn,{'up' if hour % 5 else 'down'}\n" for hour in range(24))
     Path("link_history.csv").write_text("time,source,target,state\n" + "".join(states))
     flows = (

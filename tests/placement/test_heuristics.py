@@ -40,7 +40,7 @@ from placement.solvers.milp.covers import add_flow_covers
 from placement.solvers.support import RULES
 from placement.workload.connections import Balanced, Priced
 from tests.placement.problems import along, any_problem, line, seeds
-from tests.test_docs import ROOT
+from tests.test_docs import ROOT, text_of
 
 AMPLE = Stop(120, 2000)
 HEURISTICS = [
@@ -77,7 +77,7 @@ def test_empty_things_are_planned(solver, problem):
 
 def supported_in(page):
     """By solver: the columns that are filled in the page's table of what each supports."""
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    text = text_of(page)
     rows = re.search(r"^\| `solver=` \| `.*?\n\n", text, re.MULTILINE | re.DOTALL)[0].strip().splitlines()
     table = [[cell.strip(" `").split("`, `") for cell in row.split("|")[1:-1]] for row in rows]
     return {
