@@ -32,10 +32,14 @@ def load_settings(command: str, *overrides: str, site: str | Path | None = None)
     """
     from pipelines.commands import settings_of
 
+    return settings_of(load_keys(command, *overrides, site=site))
+
+
+def load_keys(command: str, *overrides: str, site: str | Path | None = None) -> Keys:
     if command not in COMMANDS:
         raise CommandError(f"There is no command {command}. Choose from: {', '.join(COMMANDS)}.")
     typed = [quoted(spelled_out(override, command), sweep=False) for override in overrides]
-    return settings_of(_compose(command, *site_and_overrides(command, None if site is None else Path(site), typed)))
+    return _compose(command, *site_and_overrides(command, None if site is None else Path(site), typed))
 
 
 def site_and_overrides(command: str, path: Path | None, typed: list[str]) -> tuple[Site, list[str]]:

@@ -4,15 +4,19 @@ import sys
 from difflib import get_close_matches
 from importlib.metadata import version
 
+from pipelines.cli import inspect, paper
 from pipelines.cli.catalogue import COMMANDS, summary_of
-from pipelines.cli.inspect import SUMMARY, inspect
 from pipelines.cli.launch import launch, leave
-from pipelines.errors import CommandError
+from pipelines.errors import CommandError, explain_os_error
+
+# Those that read their few keys without Hydra, each with its summary.
+_PLAIN_COMMANDS = {"inspect": (inspect.SUMMARY, inspect.inspect), "paper": (paper.SUMMARY, paper.paper)}
 
 _HELP = """Forecast network traffic, and plan where virtual network functions run.
 
   vnfcast COMMAND [site=site.yaml] [key=value ...]
   vnfcast inspect FILE
+  vnfcast paper NAME
 
 {commands}
 
@@ -25,19 +29,24 @@ def main() -> None:
     command, *arguments = sys.argv[1:] or ["--help"]
     if command in COMMANDS:
         launch(command, arguments, program=f"vnfcast {command}")
-    elif command == "inspect":
+    elif command in _PLAIN_COMMANDS:
+        _, run = _PLAIN_COMMANDS[command]
         try:
-            inspect(arguments)
+            run(arguments)
         except CommandError as error:
             leave(str(error))
+        except OSError as error:
+            leave(explain_os_error(error))
         except KeyboardInterrupt:
             leave("Interrupted.", 130)
     elif command in ("-V", "--version"):
         print(f"vnfcast {version('vnfcast')}")
     elif command in ("-h", "--help", "help"):
-        summaries = {"inspect": SUMMARY} | {name: summary_of(name) for name in COMMANDS}
+        summaries = {name: summary_of(name) for name in COMMANDS}
+        summaries |= {name: summary for name, (summary, _) in _PLAIN_COMMANDS.items()}
         print(_HELP.format(commands="\n".join(f"  {name:<10}{summary}" for name, summary in summaries.items())))
     else:
-        near = get_close_matches(command, ("inspect", *COMMANDS), n=1)
-        hint = f"Did you mean {near[0]}?" if near else f"Start with one of: {', '.join(COMMANDS)}, inspect."
+        known = (*COMMANDS, *_PLAIN_COMMANDS)
+        near = get_close_matches(command, known, n=1)
+        hint = f"Did you mean {near[0]}?" if near else f"Start with one of: {', '.join(known)}."
         leave(f"There is no command {command}. {hint}")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from pipelines.errors import CommandError
 from pipelines.inputs.estate import Estate
 from pipelines.inputs.sheets import read_sheet
 from pipelines.inputs.solver import for_many_plans
-from pipelines.inputs.traffic import OVERPROVISIONED_SHARE, load_history
+from pipelines.inputs.traffic import OVERPROVISIONED_SHARE, History, load_history
 from pipelines.reports.study import StudyReport
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, tracked
@@ -36,29 +36,23 @@ SOLVERS: Mapping[str, Solver] = {
 }  # fmt: skip
 
 
+class Inputs(NamedTuple):
+    estate: Estate
+    rates: dict[int, pd.DataFrame]  # by seed: for each demand, a column for each guess and one for the actual rate
+    history: History | None  # None where a file gives the rates
+
+
 def run_study(settings: ReplaySettings, study: Study) -> Results:
-    estate, seeds = Estate.load(settings.network, settings.services, settings.rules), settings.seeds
-    axes = ("server_capacity", "chain_length", "minimise", "guess", "seed")
-    grid: list[dict[str, Any]] = [
-        dict(zip(axes, point, strict=True))
-        for point in product(study.server_capacities, study.chain_lengths, study.minimise, GUESSES, seeds)
-    ]
+    points = grid(study, settings.seeds)
     with tracked(settings.run) as record:
-        history = None
-        if study.demands:
-            rates = dict.fromkeys(seeds, _read_demands(study.demands, estate.topology))
-        else:
-            history = load_history(settings.data, settings.network)
-            with terminal.stage(f"Forecasting with {settings.model_name}"):
-                rates = _forecast_demands(settings, study, history.traffic)
-        with terminal.stage(f"Placing twice for each of {len(grid)} settings"):
-            for name in {study.first_solver, *study.solvers}:
-                for_many_plans(SOLVERS[name])
-            calls = (delayed(_measure)(study, estate, rates[x["seed"]], settings.solver.stop, x) for x in grid)
+        with terminal.stage("Reading the demands" if study.demands else f"Forecasting with {settings.model_name}"):
+            estate, rates, history = load_inputs(settings, study)
+        with terminal.stage(f"Placing twice for each of {len(points)} settings"):
+            calls = (delayed(measure)(study, estate, rates[x["seed"]], settings.solver.stop, x) for x in points)
             rows = []
             for done, found in enumerate(Parallel(settings.jobs or 1, return_as="generator")(calls), 1):
                 rows += found
-                log.debug("%d of %d done", done, len(grid))
+                log.debug("%d of %d done", done, len(points))
         report = StudyReport(pd.DataFrame(rows))
         record.metrics = report.metrics
         if history:
@@ -70,7 +64,23 @@ def run_study(settings: ReplaySettings, study: Study) -> Results:
     return record.results
 
 
-def _measure(
+def grid(study: Study, seeds: range) -> list[dict[str, Any]]:
+    axes = ("server_capacity", "chain_length", "minimise", "guess", "seed")
+    points = product(study.server_capacities, study.chain_lengths, study.minimise, GUESSES, seeds)
+    return [dict(zip(axes, point, strict=True)) for point in points]
+
+
+def load_inputs(settings: ReplaySettings, study: Study) -> Inputs:
+    estate = Estate.load(settings.network, settings.services, settings.rules)
+    for name in {study.first_solver, *study.solvers}:
+        for_many_plans(SOLVERS[name])  # compiles its kernels here, and not in every worker
+    if study.demands:
+        return Inputs(estate, dict.fromkeys(settings.seeds, _read_demands(study.demands, estate.topology)), None)
+    history = load_history(settings.data, settings.network)
+    return Inputs(estate, _forecast_demands(settings, study, history.traffic), history)
+
+
+def measure(
     study: Study, estate: Estate, rates: pd.DataFrame, stop: Stop, point: dict[str, Any]
 ) -> list[dict[str, Any]]:
     estate = replace(estate, equipment=replace(estate.equipment, server_capacity=point["server_capacity"]))

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from scipy import stats
 
 from pipelines import terminal
 from pipelines.errors import CommandError
 from pipelines.reports import page
-from pipelines.reports.page import Chart, Section, Table, count, label, number, percent
+from pipelines.reports.page import Chart, Section, Table, count, number, percent
+from pipelines.reports.trial_charts import chart_of, with_intervals
 from placement.errors import suggestion
 
 _CASE = ["setting", "case"]
@@ -42,7 +41,7 @@ class SimulationReport:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Each figure's mean over the seeds, and half the width of its 95% interval."""
-        return _with_intervals(self.results, [*_CASE, "x"], self._all)
+        return with_intervals(self.results, [*_CASE, "x"], self._all)
 
     @cached_property
     def _by_seed(self) -> pd.DataFrame:
@@ -55,7 +54,7 @@ class SimulationReport:
         rows, lead = self._by_seed, self._shown[0]
         base = rows[rows["case"] == self.baseline].set_index(["setting", "seed"])[lead]
         change = rows[lead] - base.reindex(pd.MultiIndex.from_frame(rows[["setting", "seed"]])).to_numpy()
-        return _with_intervals(rows.assign(change=change), _CASE, [*self._all, *["change"] * bool(len(base))])
+        return with_intervals(rows.assign(change=change), _CASE, [*self._all, *["change"] * bool(len(base))])
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -87,7 +86,7 @@ class SimulationReport:
         )
         sections = [Section("Results", text, table=Table(*self._table(), whole="summary.csv"))]
         for setting, own in self.summary.groupby("setting", sort=False) if len(self.summary) > 1 else ():
-            charts = [self._chart(own.reset_index(), key) for key in self._shown[:6]]
+            charts = [chart_of(own.reset_index(), key, self.axis) for key in self._shown[:6]]
             sections.append(Section(_words(setting).capitalize() or "Figures", charts=charts))
         sections += [Section("The first seed, step by step", charts=self._timelines())]
         sections += [Section("What was assumed", items=self.assumptions)]
@@ -123,29 +122,6 @@ class SimulationReport:
             *(f"{x:g}" if isinstance(x, float) else str(x) for x in grid),
         ]
         return header, [[_name(case), *map(number, row)] for case, row in grid.iterrows()]
-
-    def _chart(self, rows: pd.DataFrame, key: str) -> Chart:
-        """A case that has no value on the axis is a bar, or a level line beside those that have."""
-        xs, traces = rows["x"].dropna().unique(), list[dict[str, Any]]()
-        for number_, (case, own) in enumerate(rows.groupby("case", sort=False)):
-            colour, name = page.PALETTE[number_ % len(page.PALETTE)], label(case or _words(key))
-            trace = {"name": name, "y": own[key], "error_y": {"array": own[f"{key}_ci95"], "thickness": 1, "width": 2}}
-            if not len(xs):
-                traces.append(trace | {"type": "bar", "x": [name], "marker": {"color": colour}, "showlegend": False})
-            elif own["x"].isna().all():
-                level = {"name": name, "x": xs, "y": own[key].repeat(len(xs)), "mode": "lines"}
-                traces.append(level | {"line": {"color": colour, "dash": "dot"}})
-            else:
-                traces.append(
-                    trace | {"x": own["x"].infer_objects(), "mode": "lines+markers", "line": {"color": colour}}
-                )
-        layout = {"xaxis": {"title": {"text": label(self.axis or "") if len(xs) else ""}}}
-        return Chart(_words(key).capitalize(), traces, layout, height=280)
-
-
-def _with_intervals(rows: pd.DataFrame, by: list[str], keys: list[str]) -> pd.DataFrame:
-    groups = rows.groupby(by, sort=False, dropna=False)[keys]
-    return groups.mean().assign(**(groups.sem() * stats.t.ppf(0.975, groups.count() - 1)).add_suffix("_ci95"))
 
 
 def _cell(row: pd.Series, key: str) -> str:

@@ -1,0 +1,56 @@
+"""Run the jobs that have not finished, many in each process, and keep each as it ends."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from time import process_time
+
+from joblib import Parallel, delayed
+
+from forecasting import ForecastError
+from pipelines import terminal
+from pipelines.claims.jobs import Job, Rows
+from pipelines.errors import CommandError
+from pipelines.reports.page import count, number
+from placement import PlacementError
+
+log = logging.getLogger(__name__)
+
+
+def run_missing(experiment: str, jobs: Sequence[Job], folder: Path, processes: int) -> None:
+    """Jobs with the same settings run once."""
+    missing = list({job.file_in(folder): job for job in jobs if job.kept(folder) is None}.values())
+    if not missing:
+        terminal.say(f"{experiment}: {count(len(jobs), 'job')} finished earlier.")
+        return
+    total = 0.0
+    with terminal.stage(f"{experiment}: running {len(missing):,} of {count(len(jobs), 'job')}"):
+        try:
+            for done, (job, (rows, seconds)) in enumerate(zip(missing, _outcomes(missing, processes), strict=True), 1):
+                job.keep(folder, rows, seconds)
+                total += seconds
+                log.debug("%d of %d jobs done", done, len(missing))
+        except (ForecastError, PlacementError) as error:
+            raise CommandError(f"{experiment}: {error}") from None
+        except KeyboardInterrupt:
+            terminal.say("The jobs that have finished are kept. Run the command again, without force, to go on.")
+            raise
+    terminal.say(f"{experiment}: those took {number(total)} CPU s.")
+
+
+def _outcomes(jobs: Sequence[Job], processes: int) -> Iterator[tuple[Rows, float]]:
+    yield _timed(jobs[0].work())  # here, so that kernels are compiled once and not in every worker
+    yield from Parallel(processes, return_as="generator")(delayed(_timed)(job.work()) for job in jobs[1:])
+
+
+def _timed(work: Callable[[], Rows]) -> tuple[Rows, float]:
+    began = _cpu_seconds()
+    rows = [row for row in work() if "step" not in row]
+    return rows, _cpu_seconds() - began
+
+
+def _cpu_seconds() -> float:
+    """A large MILP is solved in a process of its own."""
+    times = os.times()
+    return process_time() + times.children_user + times.children_system

@@ -1,0 +1,108 @@
+"""`vnfcast paper NAME`. Its few keys are read here, and any others go to the experiments."""
+
+import gc
+from collections.abc import Collection
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
+
+from pipelines import papers
+from pipelines.cli.arguments import key_of
+from pipelines.cli.compose import load_keys
+from pipelines.errors import CommandError
+from pipelines.runs.interrupts import on_sigterm_interrupt
+
+SUMMARY = "Rerun a paper's experiments, and write its claims and figures."
+_KEYS = {
+    "experiments": "the experiments to run, as in a,b; by default all",
+    "cases": "the cases to run; by default all",
+    "skip": "cases not to run",
+    "force": "true runs the chosen jobs again, as after a change to the code",
+    "run": "false runs nothing, and reports on what has finished",
+    "jobs": "processes; by default one for each core",
+    "output_dir": "by default outputs/papers/NAME",
+    "page": "a Markdown page whose results to replace",
+}
+_HELP = f"""{SUMMARY}
+
+  vnfcast paper nguyen
+  vnfcast paper nguyen experiments=priced_exact seeds=50
+  vnfcast paper nguyen cases=search force=true
+
+Each job is kept when it ends. Run the command again, and only what is missing or has other settings runs.
+The papers are {{names}}.
+
+{{keys}}
+
+Any other key, such as seeds, goes to each experiment that runs."""
+
+
+def paper(arguments: list[str]) -> None:
+    known = sorted(module.name for module in iter_modules(papers.__path__))
+    if not arguments or not {"-h", "--help"}.isdisjoint(arguments):
+        keys = "\n".join(f"  {key:<13}{meaning}" for key, meaning in _KEYS.items())
+        print(_HELP.format(names=", ".join(known), keys=keys))
+        return
+    name, *rest = arguments
+    if name not in known:
+        raise CommandError(f"There is no paper {name}. Start with one of: {', '.join(known)}.")
+    own = {key: text for key, _, text in (item.partition("=") for item in rest) if key in _KEYS}
+    overrides = [item for item in rest if item.partition("=")[0] not in _KEYS]
+    for key in map(key_of, overrides):
+        if key.partition(".")[0] in ("experiment", "site", "cluster", "mlflow", "hydra") or key.startswith("-"):
+            raise CommandError(f"{key} is no key of paper. See vnfcast paper --help.")
+
+    from pipelines import terminal
+    from pipelines.claims.jobs import jobs_of
+    from pipelines.claims.rerun import Rerun, rerun
+
+    gc.set_threshold(100_000)  # as for the other commands
+    topics = import_module(f"pipelines.papers.{name}").TOPICS
+    commands = {experiment.name: experiment.command for topic in topics for experiment in topic.experiments}
+    wanted = Rerun(
+        name,
+        output_dir=Path(own.get("output_dir", f"outputs/papers/{name}")).expanduser(),
+        experiments=_experiments(own, commands),
+        cases=_names(own, "cases"),
+        skip=_names(own, "skip"),
+        force=_flag(own, "force", default=False),
+        run=_flag(own, "run", default=True),
+        processes=_processes(own.get("jobs", "-1")),
+        page=Path(own["page"]).expanduser() if "page" in own else None,
+        overrides=overrides,
+    )
+    if not wanted.run and (wanted.force or wanted.cases or wanted.skip):
+        raise CommandError("force, cases and skip have no effect with run=false. Drop them.")
+    with on_sigterm_interrupt(), terminal.calm():
+        jobs = {}
+        for experiment, command in commands.items():
+            given = overrides if experiment in wanted.experiments else []
+            try:
+                jobs[experiment] = jobs_of(load_keys(command, f"experiment={experiment}", *given))
+            except CommandError as error:
+                raise CommandError(f"{experiment}: {error}") from None
+        rerun(wanted, topics, jobs)
+
+
+def _experiments(own: dict[str, str], known: Collection[str]) -> list[str]:
+    for name in (names := _names(own, "experiments")):
+        if name not in known:
+            raise CommandError(f"This paper has no experiment {name}. Choose from: {', '.join(known)}.")
+    return names or list(known)
+
+
+def _names(own: dict[str, str], key: str) -> list[str]:
+    return [name.strip() for name in own[key].strip("[]").split(",")] if key in own else []
+
+
+def _flag(own: dict[str, str], key: str, *, default: bool) -> bool:
+    text = own.get(key, str(default)).lower()
+    if text not in ("true", "false"):
+        raise CommandError(f"{key}={own[key]} is not allowed. Give true or false.")
+    return text == "true"
+
+
+def _processes(text: str) -> int:
+    if text != "-1" and not (text.isdecimal() and int(text)):
+        raise CommandError(f"jobs={text} is not allowed. Give a whole number above 0, or -1 for every core.")
+    return int(text)

@@ -1,0 +1,32 @@
+"""Trials' means over their seeds, with 95% intervals, as a table and as a chart."""
+
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+from pipelines.reports.page import PALETTE, Chart, label
+
+
+def with_intervals(rows: pd.DataFrame, by: list[str], keys: list[str]) -> pd.DataFrame:
+    """Each key's mean, and half the width of its interval as `<key>_ci95`."""
+    groups = rows.groupby(by, sort=False, dropna=False)[keys]
+    return groups.mean().assign(**(groups.sem() * stats.t.ppf(0.975, groups.count() - 1)).add_suffix("_ci95"))
+
+
+def chart_of(rows: pd.DataFrame, key: str, axis: str | None) -> Chart:
+    """From a row for each `case` and `x`. A case without an `x` is a bar, or a level line beside the others."""
+    xs, words = rows["x"].dropna().unique(), key.replace("_", " ")
+    traces: list[dict[str, Any]] = []
+    for number, (case, own) in enumerate(rows.groupby("case", sort=False)):
+        colour, name = PALETTE[number % len(PALETTE)], label(case or words)
+        trace = {"name": name, "y": own[key], "error_y": {"array": own[f"{key}_ci95"], "thickness": 1, "width": 2}}
+        if not len(xs):
+            traces.append(trace | {"type": "bar", "x": [name], "marker": {"color": colour}, "showlegend": False})
+        elif own["x"].isna().all():
+            level = {"name": name, "x": xs, "y": own[key].repeat(len(xs)), "mode": "lines"}
+            traces.append(level | {"line": {"color": colour, "dash": "dot"}})
+        else:
+            traces.append(trace | {"x": own["x"].infer_objects(), "mode": "lines+markers", "line": {"color": colour}})
+    layout = {"xaxis": {"title": {"text": label(axis or "") if len(xs) else ""}}}
+    return Chart(words.capitalize(), traces, layout, height=280)
