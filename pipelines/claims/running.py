@@ -1,10 +1,8 @@
 """Run the jobs that have not finished, many in each process, and keep each as it ends."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from time import process_time
 
 from joblib import Parallel, delayed
 
@@ -12,6 +10,7 @@ from forecasting import ForecastError
 from pipelines import terminal
 from pipelines.claims.jobs import Job, Rows
 from pipelines.errors import CommandError
+from pipelines.experiments.timing import cpu_seconds
 from pipelines.reports.page import count, number
 from placement import PlacementError
 
@@ -45,12 +44,6 @@ def _outcomes(jobs: Sequence[Job], processes: int) -> Iterator[tuple[Rows, float
 
 
 def _timed(work: Callable[[], Rows]) -> tuple[Rows, float]:
-    began = _cpu_seconds()
+    began = cpu_seconds()
     rows = [row for row in work() if "step" not in row]
-    return rows, _cpu_seconds() - began
-
-
-def _cpu_seconds() -> float:
-    """A large MILP is solved in a process of its own."""
-    times = os.times()
-    return process_time() + times.children_user + times.children_system
+    return rows, cpu_seconds() - began

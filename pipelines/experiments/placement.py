@@ -9,6 +9,7 @@ from typing import Annotated
 from pydantic import Field, NonNegativeInt, PositiveInt
 
 from pipelines.experiments.requests import workload_assumptions
+from pipelines.experiments.timing import cpu_seconds
 from pipelines.inputs.estate import load_topology
 from pipelines.inputs.solver import for_many_plans, load_solver
 from pipelines.settings.simulate import Figures, TrialSettings
@@ -44,9 +45,10 @@ class Placement:
             old = random.sample(served, min(self.old, len(served)))
             problem, solver = replace(problem, services=(*old, *new)), Keeping(solver, self.migrate)
         seen = replace(problem, weights={**problem.weights, **dict.fromkeys(self.blind_to, 0.0)})
-        return [
-            _figures(problem, previous or Plan(), uninterrupted(solver.solve(seen, previous, stop=stop, seed=seed)))
-        ]
+        began = cpu_seconds()
+        result = uninterrupted(solver.solve(seen, previous, stop=stop, seed=seed))
+        spent = cpu_seconds() - began
+        return [_figures(problem, previous or Plan(), result) | {"cpu_seconds": spent}]
 
 
 def _figures(problem: Problem, previous: Plan, result: Result) -> Figures:
