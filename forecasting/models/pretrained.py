@@ -68,7 +68,9 @@ def files_digest(folder: Path) -> str:
 def load(source: str, digest: str) -> Any:
     """The makers' pipeline for what `identify` gave."""
     if find_spec("chronos") is None:
-        raise ForecastError('Chronos needs an optional package. Install it with: pip install "vnfcast[chronos]"')
+        raise ForecastError(
+            'Chronos needs an optional package. Install it with: pip install "chronos-forecasting>=3,<4"'
+        )
     folder = _from_hub(source, digest) if source in PINS else Path(source)
     if source not in PINS and files_digest(folder) != digest:
         raise ForecastError(f"{folder}: holds other weights than the model was saved with. Train again.")

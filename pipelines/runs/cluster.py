@@ -28,7 +28,7 @@ def connected(address: str) -> Iterator["Client"]:
         from distributed import Client, KilledWorker
         from distributed.comm import CommClosedError
     except ImportError:
-        raise CommandError(f"cluster={address} needs Dask. Install it: pip install 'vnfcast[dask]'.") from None
+        raise CommandError(f"cluster={address} needs Dask. Install it: pip install distributed.") from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # What it logs as errors, it raises as well.
     try:
         client = Client(address, timeout=PATIENCE, set_as_default=False)

@@ -17,7 +17,7 @@ TRAFFIC = panel(daily(), with_values(daily(seed=1), slice(190, 203), np.nan), np
 
 @pytest.fixture(scope="module")
 def folder():
-    pytest.importorskip("chronos", reason='needs pip install "vnfcast[chronos]"')
+    pytest.importorskip("chronos", reason="needs the chronos extra")
     try:
         return pretrained._from_hub(*pretrained.identify(TINY))
     except ForecastError as error:

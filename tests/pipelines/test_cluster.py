@@ -161,4 +161,4 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
 @pytest.mark.parametrize("flags", [(), ("-m",)])
 def test_without_the_extra_the_error_names_it(command, monkeypatch, flags):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "vnfcast[dask]" in command("train", *flags, f"cluster=tcp://127.0.0.1:{free_port()}", status=2)
+    assert "pip install distributed" in command("train", *flags, f"cluster=tcp://127.0.0.1:{free_port()}", status=2)
