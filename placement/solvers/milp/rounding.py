@@ -1,5 +1,6 @@
 """LP rounding, service by service (Quang et al., algorithms 1 to 3)."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
@@ -12,12 +13,16 @@ from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.fit.board import Board, warm_up
-from placement.solvers.milp.builder import build
 from placement.solvers.milp.flows import Flow
+from placement.solvers.milp.hop_counts import HopCount, build_with_hop_counts
 from placement.solvers.milp.model import Model, OutOfTime
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation
 from placement.solvers.milp.solver import Milp, refuse_large
 from placement.solvers.support import ABSORBED, EVERYTHING, refuse_unsupported
+
+# MEDA widens a distance one hop at a time this often, and then all the way.
+# Else a service that fits nowhere would be tried at thousands of pairs of distances.
+_WIDENINGS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,87 +42,115 @@ class LpRounding:
         warm_up()
         clock, board, routes = Clock(stop), Board(problem, previous), list[Route]()
         with suppress(OutOfTime):
-            (model,) = build([problem], previous, clock)
-            for flow in model.every_flow() if self.distance_bound is not None else ():
-                most = (self.distance_bound or 0) * len(flow.service.graph.arcs)
-                model.require([(item.used, 1.0) for item in flow.crossings], most=most)
             if problem.demand:
-                _Rounding(model, clock).run(routes)
+                model, counts = build_with_hop_counts(problem, previous, self.distance_bound, clock)
+                for route in _round_in_turn(model, counts, clock):
+                    routes.append(route)  # one by one, to keep them if the time runs out
         board.offer_together(routes)
         return Result.checked(problem, previous, board.plan(), clock)
 
 
+def _round_in_turn(model: Model, counts: Mapping[Flow, Sequence[HopCount]], clock: Clock) -> Iterator[Route]:
+    """Algorithm 1."""
+    lp, prices = Relaxation(model, clock), dict(model.lp.objective.items())
+    lp.solve()
+
+    def relaxed_cost(flow: Flow) -> float:
+        own = [flow.rejected, *(item.used for item in (*flow.own_crossings, *flow.visits))]
+        own += [step for count in counts[flow] for step in count.steps]
+        for position in range(len(flow.service.chain)):
+            own += model.opened[flow.service.id, position].values()
+        return sum(prices.get(variable, 0.0) * lp.value(variable) for variable in own)
+
+    for flow in sorted(counts, key=relaxed_cost):
+        if route := _Rounding(lp, flow, counts[flow]).run():
+            yield route
+
+
 class _Rounding:
-    def __init__(self, model: Model, clock: Clock) -> None:
-        self._model, self._lp = model, Relaxation(model, clock)
-        self._best: tuple[float, dict[LpVariable, float], Route | None] = inf, {}, None
+    """Of one demand. Those before it are fixed in the relaxation, and those after it are still fractions."""
 
-    def run(self, routes: list[Route]) -> None:
-        """Algorithm 1. It adds to `routes` as it goes, in case the time runs out."""
-        lp, prices = self._lp, dict(self._model.lp.objective.items())
-        lp.solve()
+    def __init__(self, lp: Relaxation, flow: Flow, counts: Sequence[HopCount]) -> None:
+        self._lp, self._flow, self._counts = lp, flow, counts
+        self._before = dict(lp.fixed)
+        self._cost = inf  # the paper's z: of the best route so far
+        self._route: Route | None = None
+        self._after = {**self._before, flow.rejected: 1.0}
 
-        def cost(flow: Flow) -> float:
-            own = [item.used for part in (flow.own_crossings, flow.visits) for item in part]
-            own += [
-                v
-                for (name, _), opened in self._model.opened.items()
-                if name == flow.service.id
-                for v in opened.values()
-            ]
-            own += [flow.rejected, *(step for steps in self._distances(flow) for step in steps)]
-            return sum(prices.get(variable, 0.0) * lp.value(variable) for variable in own)
+    def run(self) -> Route | None:
+        """Leaves the best route, or else the rejection, fixed in the relaxation."""
+        self._lp.fix(self._flow.rejected, 0.0)
+        self._meda(self._counts)
+        self._lp.restore(self._after)
+        return self._route
 
-        for flow in sorted(self._model.every_flow(), key=cost):
-            before, self._best = dict(lp.fixed), (inf, {}, None)
-            lp.fix(flow.rejected, 0.0)
-            if lp.solve():
-                self._settle(flow, self._distances(flow))
-            _, fixed, route = self._best
-            lp.restore(fixed if route else {**before, flow.rejected: 1.0})
-            routes += [route] if route else []
+    def _promising(self) -> bool:
+        """Solve. Rounding only adds to the relaxation's cost, so one that is no cheaper than the best route fails."""
+        return self._lp.solve() and self._lp.objective < self._cost - TOLERANCE
 
-    def _distances(self, flow: Flow) -> list[list[LpVariable]]:
-        keys = [("relocation", flow.service.id)] * (len(flow.service.demands) == 1) + [("transmission", flow.demand.id)]
-        return [self._model.distances[key] for key in keys if key in self._model.distances]
-
-    def _settle(self, flow: Flow, distances: list[list[LpVariable]]) -> bool:
-        """MEDA: forbid the least used step of a distance. Keep that if a better route follows, and else require it.
-
-        The relaxation must just have been solved. Unlike the paper, it also goes on when no step is fractional.
-        """
-        if not distances:
-            return self._assign(flow)
-        lp, outer, found, tried = self._lp, dict(self._lp.fixed), False, False
-        while fractional := lp.fractional(distances[0]):
-            step = min(fractional, key=lambda variable: round(lp.value(variable), 6))
-            lp.fix(step, 0.0)
-            if tried := lp.solve() and lp.objective < self._best[0] and self._settle(flow, distances[1:]):
+    def _meda(self, counts: Sequence[HopCount]) -> bool:
+        """Algorithm 2: forbid the least fractional step of a distance. If no better route follows, require it."""
+        if not counts:
+            return self._nola()
+        lp, count, outer = self._lp, counts[0], dict(self._lp.fixed)
+        found, required, widenings = False, 0, 0
+        while self._promising():
+            step = count.last_step(lp)
+            if step <= required:  # No step is fractional, and the printed loop ends. Its text widens the range.
+                if found:
+                    break
+                step = required + 1 if widenings < _WIDENINGS else count.limit + 1
+                widenings += 1
+            step = min(step, count.limit + 1)
+            if step <= len(count.steps):
+                lp.fix(count.steps[step - 1], 0.0)
+            if self._meda(counts[1:]):
                 found = True
-            else:
-                lp.fix(step, 1.0)
-            if not lp.solve() or lp.objective >= self._best[0]:
+            elif step > count.limit:
                 break
-        else:
-            found |= not tried and self._settle(flow, distances[1:])
+            else:
+                lp.fix(count.steps[step - 1], 1.0)
+                required = step
         lp.restore(outer)
         return found
 
-    def _assign(self, flow: Flow) -> bool:
-        """NOLA: round the largest fraction up, or down if that is infeasible. First the nodes, and then the links."""
-        lp, outer, feasible = self._lp, dict(self._lp.fixed), True
+    def _nola(self) -> bool:
+        """Algorithm 3: round each function's node, and then each edge's links."""
+        lp, flow, outer = self._lp, self._flow, dict(self._lp.fixed)
         groups = [[visit.used for visit in flow.visits if visit.position == k] for k in range(len(flow.service.chain))]
         groups += [[chosen for *_, chosen in flow.options]]
         groups += [[item.used for item in flow.own_crossings if item.leg == leg] for leg in range(len(flow.rates))]
-        for group in groups:
-            while feasible and (fractional := lp.fractional(group)):
-                lp.fix(largest := max(fractional, key=lp.value), 1.0)
-                if not lp.solve():
-                    lp.fix(largest, 0.0)
-                    feasible = lp.solve()
-            for variable in group if feasible else ():
-                lp.fix(variable, float(lp.value(variable) > 0.5))
-        if better := feasible and lp.objective < self._best[0] - TOLERANCE:
-            self._best = lp.objective, dict(lp.fixed), flow.route(lambda variable: lp.value(variable) > 0.5)
+        route = None
+        if self._promising() and all(map(self._round, groups)):
+            route = flow.route(lambda variable: lp.value(variable) > 0.5)
+        better = route is not None and self._keep_if_better(route)
         lp.restore(outer)
+        return better
+
+    def _round(self, group: Sequence[LpVariable]) -> bool:
+        """The largest fraction goes up, or down if that is infeasible. Of equal ones, the first."""
+        lp = self._lp
+        while fractional := lp.fractional(group):
+            largest = max(fractional, key=lambda variable: round(lp.value(variable), 6))
+            lp.fix(largest, 1.0)
+            if not lp.solve():
+                lp.fix(largest, 0.0)
+                if not lp.solve():
+                    return False
+        for variable in group:
+            lp.fix(variable, float(lp.value(variable) > 0.5))
+        return True
+
+    def _keep_if_better(self, route: Route) -> bool:
+        """Lines 27 to 39: the route without idle loops, at the whole cost of its distances."""
+        lp = self._lp
+        lp.restore(self._before)
+        for variable, value in self._flow.start_values(route):
+            lp.fix(variable, float(value))
+        if not lp.solve():
+            return False
+        for count in self._counts:
+            count.fix(lp, count.last_step(lp))
+        if better := self._promising():
+            self._cost, self._route, self._after = lp.objective, route, dict(lp.fixed)
         return better
