@@ -4,23 +4,28 @@ import sys
 from difflib import get_close_matches
 from importlib.metadata import version
 
-from pipelines.cli import inspect, paper
+from pipelines.cli import example, inspect, paper
 from pipelines.cli.catalogue import COMMANDS, summary_of
 from pipelines.cli.launch import launch, leave
 from pipelines.errors import CommandError, explain_os_error
 
 # Those that read their few keys without Hydra, each with its summary.
-_PLAIN_COMMANDS = {"inspect": (inspect.SUMMARY, inspect.inspect), "paper": (paper.SUMMARY, paper.paper)}
+_PLAIN_COMMANDS = {
+    "example": (example.SUMMARY, example.example),
+    "inspect": (inspect.SUMMARY, inspect.inspect),
+    "paper": (paper.SUMMARY, paper.paper),
+}
 
 _HELP = """Forecast network traffic, and plan where virtual network functions run.
 
   vnfcast COMMAND [site=site.yaml] [key=value ...]
+  vnfcast example FOLDER
   vnfcast inspect FILE
   vnfcast paper NAME
 
 {commands}
 
-Try it on generated traffic with `vnfcast train`, and then `vnfcast place`.
+To try it on a made-up estate, start with `vnfcast example demo`.
 Keep your own files, costs and rules in one site.yaml, and give it to every command.
 `vnfcast COMMAND --help` lists a command's keys, and `vnfcast --version` gives the version."""
 

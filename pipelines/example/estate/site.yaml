@@ -1,0 +1,10 @@
+# A made-up estate. Every command takes this file, as in: vnfcast train site=site.yaml
+data: {path: traffic.csv}
+network: {path: links.csv, servers: servers.csv}
+services: {path: services.yaml}
+previous: running.csv  # what runs today
+model: fourier  # quick; auto is more accurate
+margin: conformal  # an upper bound that holds 99% of the time
+train: {horizon: 24}  # forecast a day ahead
+outlook: {growth: 0.4}  # expect 40% more traffic a year; leave it out to measure the growth
+rules: {max_moves: 3}  # in one plan
