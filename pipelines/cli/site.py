@@ -1,21 +1,26 @@
 """A planner's site.yaml: their files, costs and rules, for every command."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-import yaml
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from pipelines.cli.arguments import PATH_KEY, key_of
 from pipelines.cli.catalogue import COMMANDS, default_options, keys_of, names_a_policy, options_of
 from pipelines.credentials import hidden
 from pipelines.errors import CommandError
 from pipelines.settings.keys import Keys, flattened, is_within, no_such_key
+from placement.errors import PlacementError
+from placement.model.syntax import parse_yaml
+from placement.model.text import MEGABYTE, decode, read_bytes
 
+_MAX_BYTES = MEGABYTE
 _RUN = re.compile(r"latest|last|[0-9a-f]{32}")  # names an MLflow run, and no file
 
 
@@ -36,7 +41,11 @@ class Site:
             return choices
         node = OmegaConf.create()
         for key, item in self.values.items():
-            OmegaConf.update(node, key, item)
+            try:
+                OmegaConf.update(node, key, item)
+            except (OmegaConfBaseException, ValueError) as error:
+                cause = str(error).partition("\n")[0][:200]
+                raise CommandError(f"{self.path}: {key} cannot be read ({cause}). Correct it.") from None
         ConfigStore.instance().store("file", node, "site", package="_global_")
         return [*choices, "+site=file"]
 
@@ -69,7 +78,10 @@ def _keys_for(command: str, path: Path) -> dict[str, Any]:
         if not isinstance(section, dict):
             raise CommandError(f"{path}: {name} must hold that command's keys, as in `{name}: {{seed: 1}}`.")
         readers = [name] if name else COMMANDS
+        uses = Counter(key for key, _ in flattened(section))
         for key, item in flattened(section):
+            if uses[key] > 1:
+                raise CommandError(f"{path}: {key} is given twice, with dots and without. Keep one.")
             if not any(_takes(reader, key, item) for reader in readers):
                 raise CommandError(f"{path}: {_explain(key, item, readers)}")
     values = dict(flattened(content)) | dict(flattened(sections.get(command, {})))
@@ -93,7 +105,8 @@ def _takes(command: str, key: str, item: Any) -> bool:
 
 def _explain(key: str, item: Any, commands: list[str] | tuple[str, ...]) -> str:
     if any(key in default_options(command) for command in commands):
-        return f"there is no {key} {item}. Choose from: {', '.join(options_of(key))}."
+        cause = f"{key} has no value" if item is None else f"there is no {key} {str(item)[:60]}"
+        return f"{cause}. Choose from: {', '.join(options_of(key))}."
     known = {name for command in commands for name in keys_of(command)}
     return f"{key} must hold keys, as in `{key}: {{name: value}}`." if key in known else no_such_key(key, known)
 
@@ -121,14 +134,9 @@ def _resolved(key: str, item: Any, folder: Path) -> Any:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        content = OmegaConf.to_container(OmegaConf.create(path.read_text(encoding="utf-8-sig")))
-    except OSError as error:
-        raise CommandError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise CommandError(f"{path}, line {line}: {error.problem}. Correct the YAML.") from None
-    except (yaml.YAMLError, ValueError, AssertionError, RecursionError):
-        content = None
-    if not isinstance(content, dict):
-        raise CommandError(f"{path}: is not YAML keys and values in UTF-8. Write one a line, as in `horizon: 24`.")
-    return {str(key): item for key, item in content.items()}
+        content = parse_yaml(path, decode(path, read_bytes(path, _MAX_BYTES)), typed=True)
+    except PlacementError as error:
+        raise CommandError(str(error)) from None
+    if not isinstance(content, dict | None):
+        raise CommandError(f"{path}: is not YAML keys and values. Write one a line, as in `horizon: 24`.")
+    return {str(key): item for key, item in (content or {}).items()}

@@ -87,6 +87,8 @@ def _describe(error: ValidationError, shape: type) -> str:
         place, cause = place[:-1], f'the key "{place[-1]}" is missing. Add it.'
     elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
+    elif fault["input"] is None:
+        cause = "has no value. Give one, or remove the key."
     else:
         cause = f"{fault['msg'].replace('valid tuple', 'list')}, not {_shown(fault['input'])}."
     return f"{_at(place)}: {cause}"

@@ -27,12 +27,24 @@ class _TextLoader(_SafeLoader):
     }
 
 
+class _TypedLoader(_TextLoader):
+    """Takes for a number only what is plainly one. To YAML 1.1, `010` is 8, `12:30` is 750, and Norway's NO false."""
+
+
+for _kind, _pattern in {
+    "bool": r"[Tt]rue|TRUE|[Ff]alse|FALSE|[Yy]es|[Nn]o|[Oo]n|[Oo]ff",
+    "int": r"[-+]?(0|[1-9][0-9_]{0,99})",
+    "float": r"[-+]?(([0-9][0-9_]*\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+|\.(inf|Inf|INF))",
+}.items():
+    _TypedLoader.add_implicit_resolver(f"tag:yaml.org,2002:{_kind}", re.compile(rf"({_pattern})\Z"), None)
+
+
 def parse(path: Path, text: str) -> object:
     """JSON if the name says so, or if the text opens like JSON and the name does not say YAML."""
     suffixes = {suffix.lower() for suffix in path.suffixes}
     if ".json" in suffixes or (text.lstrip().startswith("{") and suffixes.isdisjoint({".yaml", ".yml"})):
         return _from_json(path, text)
-    return _from_yaml(path, text)
+    return parse_yaml(path, text)
 
 
 def _from_json(path: Path, text: str) -> object:
@@ -60,21 +72,32 @@ def _from_json(path: Path, text: str) -> object:
         raise PlacementError(f"{path}: has a number with thousands of digits. Correct it.") from None
 
 
-def _from_yaml(path: Path, text: str) -> object:
+def parse_yaml(path: Path, text: str, *, typed: bool = False) -> object:
+    """Numbers, true and false stay text, unless `typed`."""
     if len(text) > MAX_YAML_BYTES:
         raise PlacementError(f"{path}: is over the limit of {MAX_YAML_BYTES // MEGABYTE} MB for YAML. Give JSON.")
     # Text copied from a web page has no-break spaces where YAML needs plain ones.
     text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text) if "\xa0" in text else text
     try:
         _screen(path, text)
-        return yaml.load(text, _TextLoader)
+        return yaml.load(text, _TypedLoader if typed else _TextLoader)
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise PlacementError(f"{path}, line {line}: not valid YAML ({error.problem}). Correct it.") from None
+        raise PlacementError(explain_yaml_error(path, text, error)) from None
     except (yaml.YAMLError, RecursionError, UnicodeError):
         raise PlacementError(
             f"{path}: is not JSON or YAML that can be read. Check that it is the right file."
         ) from None
+
+
+def explain_yaml_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
+    number = error.problem_mark.line if error.problem_mark else 0
+    line = "".join(text.split("\n")[number : number + 1])
+    remedy = "Correct it."
+    if line.lstrip(" ").startswith("\t"):
+        remedy = "Indent with spaces, not tabs."
+    elif line.startswith("```"):
+        remedy = "Remove the lines with ```."
+    return f"{path}, line {number + 1}: not valid YAML ({str(error.problem)[:200]}). {remedy}"
 
 
 class _Collection:

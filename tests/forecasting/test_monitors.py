@@ -82,3 +82,16 @@ def test_a_partial_answer_is_refused_unless_allowed(tmp_path):
 def test_a_bad_export_is_explained(tmp_path, content, message):
     with pytest.raises(ForecastError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("name", ["azure", "cloudwatch statistics"])
+def test_a_cloud_s_unit_may_have_spaces_round_it_but_must_be_one_of_data(tmp_path, name):
+    text, _, names = EXPORTS[name]
+    assert rates_of(read(tmp_path, text.replace('"Bytes"', '" Bytes "'))) == dict(zip(names, (IN, OUT), strict=True))
+    with pytest.raises(ForecastError, match='in the unit "Count"'):
+        read(tmp_path, text.replace('"Bytes"', '"Count"'))
+
+
+def test_ids_that_became_floats_name_the_same_series(tmp_path):
+    rows = [f"{EPOCH + 300 * n},{port}.0,{n + port}.5\n" for n in range(4) for port in (31, 32)]
+    assert read(tmp_path, "time,InterfaceID,Mbit/s\n" + "".join(rows)).names == ("31", "32")

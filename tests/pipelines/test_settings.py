@@ -204,7 +204,12 @@ def test_one_site_file_serves_every_command(keys):
         ("place: 3", "must hold that command's keys"),
         ("costs: 3", "costs must hold keys"),
         ("a: [1\nb: 2", "site.yaml, line 2"),
-        ("seed: 1\nseed: 2", "duplicate key"),
+        ("seed: 1\nseed: 2", 'line 2: the key "seed" appears twice'),
+        ("data: {days: 9}\ndata.days: 8", "data.days is given twice"),
+        ("data:\n\tdays: 9", "Indent with spaces"),
+        ("network: {server_capacity: {cpu: 1,500}}", "no comma in a number"),
+        ("model:", "model has no value"),
+        ("output_dir: ${oops", "site.yaml: output_dir cannot be read"),
         ("- 1", "is not YAML keys and values"),
     ],
 )

@@ -6,7 +6,7 @@ from typing import Any
 from forecasting.errors import ForecastError, listed
 from forecasting.traces.documents import as_cell
 from forecasting.traces.monitors.records import table_of
-from forecasting.traces.names import fold
+from forecasting.traces.names import fold, tidy
 from forecasting.traces.options import Options
 from forecasting.traces.tables import Table
 from forecasting.traces.units import parse_unit
@@ -30,7 +30,13 @@ def statistic_rows(
         if point.get("sum", point.get("total")) is None and isinstance(average, float) and isinstance(count, float):
             point["total" if "count" in point else "sum"] = average * count
     present = [name for name in _STATISTICS if any(point.get(name) is not None for point in points)]
+    unit = tidy(unit)
     parsed = options.unit or parse_unit(unit)
+    if parsed is None and present and "average" not in present and not options.value_columns:
+        raise ForecastError(
+            f'has the {present[0]} of {metric[:60]} in the unit "{unit[:30]}", which is no amount of data. '
+            f"Set data.unit, or data.value_column={present[0]}."
+        )
     is_amount = parsed is not None and parsed.kind == "amount"
     name = _chosen(metric, present, is_amount, options) if present else "sum"
     if is_amount and name not in ("sum", "total"):

@@ -101,7 +101,8 @@ def _groups(table: Table, layout: Layout) -> tuple[Ints, list[str]]:
             row = np.argmax(codes == texts.get_loc(""))
             raise table.fault(row, f"the series has no name in {table.header[column]}. Fill it in, or remove the row.")
         limits.require_series(len(texts))
-        names = texts.tolist()
+        # A spreadsheet, or pandas, may have turned every id such as 12 into 12.0.
+        names = (texts.str.removesuffix(".0") if texts.str.fullmatch(r"\d+\.0").all() else texts).tolist()
         if len(parts) == 1:
             groups, parts = codes, [[*parts[0], name] for name in names]
         else:

@@ -12,6 +12,7 @@ from pipelines.exports.kubernetes.objects import Manifest
 from pipelines.exports.kubernetes.workloads import Role, Workload
 from placement import Problem
 from placement.errors import require_known
+from placement.model.syntax import explain_yaml_error
 from placement.model.text import decode, read_bytes
 
 _KUSTOMIZATIONS = ("kustomization.yaml", "kustomization.yml", "Kustomization")
@@ -118,10 +119,10 @@ def _manifests(folder: Path, parents: tuple[Path, ...]) -> Iterator[tuple[Path, 
 
 
 def _documents(path: Path) -> list[Any]:
+    text = decode(path, read_bytes(path))
     try:
-        return [document for document in yaml.safe_load_all(decode(path, read_bytes(path))) if document is not None]
+        return [document for document in yaml.safe_load_all(text) if document is not None]
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise CommandError(f"{path}, line {line}: {error.problem}. Correct the YAML.") from None
-    except (yaml.YAMLError, RecursionError):
-        raise CommandError(f"{path}: is not YAML. Correct it.") from None
+        raise CommandError(explain_yaml_error(path, text, error)) from None
+    except (yaml.YAMLError, RecursionError, ValueError, LookupError, AttributeError):  # as from the date 2026-13-01
+        raise CommandError(f"{path}: is not YAML that can be read. Correct it.") from None
