@@ -6,14 +6,14 @@ defaults:
 title: Wireless services by LP rounding, search and the ILP
 seeds: 30
 network: {name: fat_tree/4}
-iterations: null
-time_limit: 60
+iterations: 200  # nodes of the ILP's tree
+time_limit: null
 cases:
-  ilp: solver=milp
-  ilp_no_distance: solver=milp trial.blind_to=[relocation,transmission]
+  ilp: solver=milp solver.least_delay=false
+  ilp_no_distance: solver=milp solver.least_delay=false trial.blind_to=[relocation,transmission]
   lp_rounding: solver=lp_rounding
-  search: solver=search iterations=20000
+  search: solver=search iterations=5000
 axis: trial.requests
-at: [1, 2, 3, 4]
+at: [1, 4]
 baseline: ilp
-figures: [cost, acceptance, hops_moved, hops, relocation, transmission, seconds]
+figures: [cost, acceptance, hops_moved, hops, relocation, transmission, cpu_seconds]

@@ -7,13 +7,13 @@ defaults:
 title: LP rounding by its distance bound
 seeds: 30
 network: {name: fat_tree/4}
-iterations: null
-time_limit: 60
+iterations: 200
+time_limit: null
 cases:
   bound_1: solver.distance_bound=1
   bound_2: solver.distance_bound=2
   bound_3: solver.distance_bound=3
   no_bound: ""
 axis: trial.requests
-at: [1, 2, 3, 4]
-figures: [acceptance, cost, hops_moved, hops, seconds]
+at: [1, 4]
+figures: [acceptance, cost, hops_moved, hops, cpu_seconds]
