@@ -30,6 +30,7 @@ from .online.request import Blocking, Decision, Request
 from .online.state import LiveState
 from .solvers.auto import Auto
 from .solvers.base import Result, Solver, Status, Stop
+from .solvers.blackbox.solvers import Genetic, Modrl, Nsga2
 from .solvers.conflicts import RuleConflictError, refuse_conflicts
 from .solvers.fit.keeping import Keeping
 from .solvers.fit.ranking import Ranked
@@ -46,12 +47,12 @@ from .solvers.search.solver import Search
 
 __all__ = [
     "Action", "Assessment", "Auto", "Blocking", "Decision", "Delay", "Demand", "DistanceCost", "Edge", "Elastic",
-    "ExactRoute", "Fallback", "FirstFit", "Function", "Greedy", "GreedyForward", "Hedge", "Instance", "Keeping",
-    "Knowledge", "Larac", "Link", "LiveState", "LpRounding", "Milp", "Move", "Network", "Node", "Packing",
-    "PlacementError", "Plan", "Pool", "PooledInstance", "Problem", "ProgressiveRounding", "Radio", "RandomFit",
-    "Ranked", "Request", "Result", "Route", "RouteFirst", "RuleConflictError", "Rules", "Search", "Server", "Service",
-    "Shortage", "Shortfall", "Solver", "Status", "Stop", "Subgradient", "Sync", "Ucb", "Uncertainty", "WidestPath",
-    "apply_actions", "broken_rules", "check", "explain_moves", "explain_rejections", "left_alone", "list_actions",
-    "plan_offline", "read_actions", "read_plan", "read_problem", "refuse_conflicts", "shortfall", "write_actions",
-    "write_fallbacks", "write_plan", "write_problem",
+    "ExactRoute", "Fallback", "FirstFit", "Function", "Genetic", "Greedy", "GreedyForward", "Hedge", "Instance",
+    "Keeping", "Knowledge", "Larac", "Link", "LiveState", "LpRounding", "Milp", "Modrl", "Move", "Network", "Node",
+    "Nsga2", "Packing", "PlacementError", "Plan", "Pool", "PooledInstance", "Problem", "ProgressiveRounding", "Radio",
+    "RandomFit", "Ranked", "Request", "Result", "Route", "RouteFirst", "RuleConflictError", "Rules", "Search", "Server",
+    "Service", "Shortage", "Shortfall", "Solver", "Status", "Stop", "Subgradient", "Sync", "Ucb", "Uncertainty",
+    "WidestPath", "apply_actions", "broken_rules", "check", "explain_moves", "explain_rejections", "left_alone",
+    "list_actions", "plan_offline", "read_actions", "read_plan", "read_problem", "refuse_conflicts", "shortfall",
+    "write_actions", "write_fallbacks", "write_plan", "write_problem",
 ]  # fmt: skip

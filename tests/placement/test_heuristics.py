@@ -11,13 +11,16 @@ from placement import (
     Demand,
     Elastic,
     Function,
+    Genetic,
     Keeping,
     Larac,
     Link,
     LpRounding,
     Milp,
+    Modrl,
     Network,
     Node,
+    Nsga2,
     Packing,
     PlacementError,
     Plan,
@@ -45,7 +48,7 @@ from tests.test_docs import ROOT, text_of
 AMPLE = Stop(120, 2000)
 HEURISTICS = [
     Larac(), Ucb(), Packing(), Elastic(), Ranked("largest"), Ranked(), Ranked("random"), RouteFirst(), WidestPath(),
-    Keeping(RouteFirst(), 0.4), ProgressiveRounding(batch=5), LpRounding(),
+    Keeping(RouteFirst(), 0.4), ProgressiveRounding(batch=5), LpRounding(), Genetic(4, 2), Nsga2(4, 2), Modrl(3, 1),
 ]  # fmt: skip
 
 

@@ -13,12 +13,14 @@ from placement import (
     Elastic,
     FirstFit,
     Function,
+    Genetic,
     Greedy,
     Instance,
     Keeping,
     Larac,
     LpRounding,
     Milp,
+    Modrl,
     Packing,
     PlacementError,
     Plan,
@@ -47,7 +49,7 @@ BRIEF, AMPLE = Stop(iterations=300), Stop(seconds=600)
 TINY = {"nodes": 3, "services": 2, "demands": 2, "length": 2}
 SOLVERS = [
     Auto(1), Search(1), Greedy(), FirstFit(), RandomFit(), RouteFirst(), WidestPath(), Ranked(), Keeping(Milp()),
-    Larac(), Ucb(), Packing(), Elastic(), LpRounding(), ProgressiveRounding(),
+    Larac(), Ucb(), Packing(), Elastic(), LpRounding(), ProgressiveRounding(), Genetic(4, 2), Modrl(3, 1),
 ]  # fmt: skip
 ON_A = Plan((along("d0", "a"),))
 
