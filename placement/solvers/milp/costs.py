@@ -92,7 +92,7 @@ def relocation(model: Model) -> None:
     if not (cost := model.problem.relocation) or not (weight := model.problem.weight("relocation")):
         return
     for service in model.problem.services:
-        slots = [terms for position in range(len(service.chain)) if (terms := _hops_moved(model, service, position))]
+        slots = [terms for position in range(len(service.chain)) if (terms := hops_moved(model, service, position))]
         if cost.per_function:
             model.cost += [(opened, weight * cost.at(int(hops))) for terms in slots for opened, hops in terms]
             continue
@@ -100,7 +100,7 @@ def relocation(model: Model) -> None:
         single = len(service.demands) == 1 and all(spare.service != service.id for spare in model.spares)
         most = sum(max(hops for _, hops in terms) if single else sum(hops for _, hops in terms) for terms in slots)
         total = [term for terms in slots for term in terms]
-        steps = _steps(model, ("relocation", service.id), cost, total, int(most))
+        steps = _steps(model, "relocation", cost, total, int(most))
         for terms in slots if single else ():
             for hops, step in enumerate(steps, 1):
                 if far := [(opened, 1.0) for opened, distance in terms if distance >= hops]:
@@ -113,13 +113,14 @@ def transmission(model: Model) -> None:
     for flow in model.every_flow():
         arcs = flow.service.graph.arcs
         most = max(map(len, flow.paths), default=len(arcs) * (len(model.problem.network.nodes) - 1))
-        steps = _steps(model, ("transmission", flow.demand.id), cost, [(c.used, 1.0) for c in flow.crossings], most)
+        steps = _steps(model, "transmission", cost, [(c.used, 1.0) for c in flow.crossings], most)
         inner = sum(arc.tail is not None and arc.head is not None for arc in arcs)
         for step in steps[: inner * flow.service.distinct_nodes]:
             model.require([(step, 1.0), (flow.rejected, 1.0)], least=1.0)
 
 
-def _hops_moved(model: Model, service: Service, position: int) -> Terms:
+def hops_moved(model: Model, service: Service, position: int) -> Terms:
+    """Each instance that a position may open, with its hops from the nearest previous one."""
     network = model.problem.network
     before = [
         network.server[s].node for s in model.previous.hosts.get((service.id, position), ()) if s in network.server
@@ -130,15 +131,14 @@ def _hops_moved(model: Model, service: Service, position: int) -> Terms:
     ]
 
 
-def _steps(model: Model, key: tuple[str, str], cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
+def _steps(model: Model, term: str, cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
     """Charge a distance by a binary for each hop (Quang et al., equations 16 to 19, and lemma 3)."""
     problem, steps = model.problem, list[LpVariable]()
-    weight, ceiling = problem.weight(key[0]), model.cost_of_nothing
+    weight, ceiling = problem.weight(term), model.cost_of_nothing
     while len(steps) < most and weight * cost.at(len(steps) + 1) <= ceiling:  # Past that, serving nothing is cheaper.
         steps.append(model.variable())
         model.cost.append((steps[-1], weight * (cost.at(len(steps)) - cost.at(len(steps) - 1))))
     for shorter, longer in pairwise(steps):
         model.require([(longer, 1.0), (shorter, -1.0)], most=0.0)
     model.require([*hops, *((step, -1.0) for step in steps)], most=0.0)
-    model.distances[key] = steps
     return steps

@@ -10,7 +10,7 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.solvers.base import Clock
 from placement.solvers.milp.builder import build
-from placement.solvers.milp.costs import _hops_moved
+from placement.solvers.milp.costs import hops_moved
 from placement.solvers.milp.flows import Flow, Terms
 from placement.solvers.milp.model import Model
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation
@@ -50,7 +50,7 @@ def build_with_hop_counts(
     counts: dict[Flow, list[HopCount]] = {flow: [] for flow in model.every_flow()}
     if by_service and problem.relocation and (weight := problem.weight("relocation")):
         for service in problem.services:
-            slots = [_hops_moved(model, service, position) for position in range(len(service.chain))]
+            slots = [hops_moved(model, service, position) for position in range(len(service.chain))]
             farthest = [max((hops for _, hops in terms), default=0) for terms in slots]
             every = [term for terms in slots for term in terms]
             flows = model.flows[service.id]

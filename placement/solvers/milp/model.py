@@ -68,7 +68,6 @@ class Model:
         self.pool_grows: dict[PoolSite, LpVariable] = {}  # only where that delays traffic
         self.link_load: dict[Hop, Terms] = defaultdict(list)
         self.utilisation: dict[str, LpVariable] = {}  # at least each limited server's
-        self.distances: dict[tuple[str, str], list[LpVariable]] = {}  # by term and owner: whether it is k + 1 or more
         reach = Reach(problem)
         for service in problem.services:
             flows = [self._flow(Flow(problem, demand, reach, self.variable)) for demand in service.demands]
