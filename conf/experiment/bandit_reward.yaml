@@ -4,18 +4,22 @@ defaults:
   - override /solver: ucb
   - _self_
 title: Reward and regret of the scaler's bandits
-seeds: 30
-network: {name: inter_dc/12/18/5}
-services: {chains: 1, min_length: 1, max_length: 1, size: 1200, link_price: 0, instance_price: 0}
+seeds: 10
+# One new instance, and so an arm for each of the 20 datacentres.
+network: {name: inter_dc}
+trial: {flows: 24, duty: 1, rounds: 200}
+services: {chains: 1, min_length: 1, max_length: 1, size: 4000, link_price: 0, instance_price: 0}
 settings:
   uniform: background.low=0.03 background.mean=0.05 background.high=0.1
   permutation: background.low=0.08 background.mean=0.12 background.high=0.3 background.links=0.33
-  drifting: background.low=0.2 background.mean=0.3 background.high=0.5 background.links=0.33 background.drift=250
+  heavy: background.low=0.3 background.mean=0.4 background.high=0.6 background.links=0.1
+  drifting: background.low=0.2 background.mean=0.3 background.high=0.5 background.links=0.33 background.drift=50
 cases:
-  per_link: solver.method=per_link
-  discounted: solver.method=discounted
+  algorithm_1: solver.method=ucb1 trial.rehearse=true
   ucb1: solver.method=ucb1
   epsilon_10: solver.method=epsilon_greedy solver.exploration=10
   epsilon_50: solver.method=epsilon_greedy solver.exploration=50
+  per_link: solver.method=per_link
+  discounted: solver.method=discounted
 axis: round
-figures: [regret, reward, bound]
+figures: [regret, reward, recent_reward, bound]

@@ -3,8 +3,10 @@ defaults:
   - override /trial: fit
   - _self_
 title: Forecast fit by the length of the history
-seeds: 10
+seeds: 30
+data: {step: 30s, days: 1}
+trial: {slots: 40}
 model: {order: 5}
 axis: trial.history
-at: [144, 216, 288, 432]
+at: [80, 120, 160, 200, 240]  # two to six slots of 20 minutes
 figures: [r2_held_out, r2_fit, wape, coverage]

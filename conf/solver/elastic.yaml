@@ -3,3 +3,4 @@ defaults:
   - override /services: pooled
 solver:
   _target_: placement.Elastic
+  keep_idle: false  # never stop an instance

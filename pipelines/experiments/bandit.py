@@ -2,9 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import log, pi
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import PositiveInt
 
 from pipelines.errors import CommandError
@@ -28,10 +30,13 @@ class Bandit(Flows):
     """Every placement is really routed. Regret is against the one with the best mean reward, between two drifts."""
 
     rounds: PositiveInt = 1000
+    rehearse: bool = False  # UCB1 tries placements for nothing before each round, as in algorithm 1
 
     def check(self, settings: TrialSettings) -> None:
         if not isinstance(settings.solver.solver, Ucb):
             raise CommandError("The bandit trial needs solver=ucb. Add it.")
+        if self.rehearse and settings.solver.solver.method != "ucb1":
+            raise CommandError("Only UCB1 rehearses. Add solver.method=ucb1, or drop trial.rehearse.")
 
     def assumptions(self, settings: TrialSettings) -> list[str]:
         return ["The flows and prices are generated."]
@@ -44,28 +49,71 @@ class Bandit(Flows):
         siting = Siting.around(problem, {}, new)
         if len(siting.waiting) > 50 or not (arms := siting.placements(MOST_ARMS)):
             raise CommandError(f"The instances have no placement, or more than {MOST_ARMS}. Change services.size.")
-        hops, capacity = list(problem.network.link), siting.geography.capacity
-        own = np.array([_loads(problem, arm) for arm in arms])
-        other = settings.background.draw(len(hops), self.rounds, seed).T * capacity
-        rewards = np.array(
-            [np.maximum(0, 1 - ((load + other) / capacity)[:, load > 0].max(axis=1, initial=0)) for load in own]
-        )
-
-        chosen = []
-        for seen in other:
-            chosen.append(arm := arms.index(scaler.choose(siting, seed)))
-            used = np.flatnonzero(own[arm]).tolist()
-            scaler = replace(scaler, knowledge=replace(scaler.knowledge, placement=arms[arm]))
-            ours = {hops[link]: own[arm, link] for link in used}
-            scaler = scaler.measured(problem.network, {hops[link]: own[arm, link] + seen[link] for link in used}, ours)
-
+        links = len(problem.network.links)
+        table = _Arms(siting, arms, np.array([_loads(problem, arm) for arm in arms]) / siting.geography.capacity)
+        others = settings.background.draw(links, self.rounds, seed).T
         eras = np.arange(self.rounds) // (settings.background.drift or self.rounds)
-        means = np.array([rewards[:, eras == era].mean(axis=1) for era in range(eras[-1] + 1)])
-        regret, got = np.cumsum(means.max(axis=1)[eras] - means[eras, chosen]), rewards[chosen, np.arange(self.rounds)]
-        return [
-            {"x": end, "reward": got[:end].mean(), "regret": regret[end - 1], "bound": regret_bound(means[0], end)}
-            for end in np.unique(np.linspace(0, self.rounds, _CHECKPOINTS + 1).astype(int))[1:].tolist()
-        ]
+
+        chosen, random = [], np.random.default_rng(seed)
+        for other, era in zip(others, eras, strict=True):
+            if self.rehearse:
+                scaler, arm = table.rehearsed(scaler, others[eras == era], random)
+            else:
+                arm = arms.index(scaler.choose(siting, seed))
+            scaler = table.pulled(scaler, arm, other)
+            chosen.append(arm)
+        return _figures(table.rewards(others), eras, chosen)
+
+
+@dataclass(frozen=True, slots=True)
+class _Arms:
+    siting: Siting
+    placements: list[Placement]
+    own: Floats  # (arms, links): the share that the flows take
+
+    def rewards(self, others: Floats) -> Floats:
+        """(arms, rounds), from the shares of other traffic as (rounds, links)."""
+        return np.array([np.maximum(0, 1 - (own + others)[:, own > 0].max(axis=1, initial=0)) for own in self.own])
+
+    def pulled(self, scaler: Ucb, arm: int, other: Floats) -> Ucb:
+        """After the scaler has measured the links that this arm uses."""
+        network, capacity, own = self.siting.geography.problem.network, self.siting.geography.capacity, self.own[arm]
+        used, total = np.flatnonzero(own), own + other
+        if scaler.method in ("ucb1", "epsilon_greedy") and len(used):  # These learn only from the fullest link.
+            used = used[[total[used].argmax()]]
+        hops = [(network.links[link].source, network.links[link].target) for link in used]
+        loads = [dict(zip(hops, (shares * capacity)[used].tolist(), strict=True)) for shares in (total, own)]
+        waiting = replace(scaler.knowledge, placement=self.placements[arm])
+        return replace(scaler, knowledge=waiting).measured(network, *loads)
+
+    def rehearsed(self, scaler: Ucb, others: Floats, random: np.random.Generator) -> tuple[Ucb, int]:
+        """Algorithm 1 within one slot: try every arm, and then the leader until it stays in the lead."""
+        for arm in range(len(self.placements)):
+            scaler = self.pulled(scaler, arm, random.choice(others))
+        tried = None
+        while (leader := self.placements.index(scaler.choose(self.siting))) != tried:
+            scaler, tried = self.pulled(scaler, leader, random.choice(others)), leader
+        return scaler, leader
+
+
+def _figures(rewards: Floats, eras: NDArray[np.integer], chosen: list[int]) -> list[Figures]:
+    """At each checkpoint. `reward` and `regret` count from the start, and the other rewards from the last one."""
+    means = np.array([rewards[:, eras == era].mean(axis=1) for era in range(eras[-1] + 1)])
+    best = means.max(axis=1)[eras]
+    regret, got = np.cumsum(best - means[eras, chosen]), rewards[chosen, np.arange(len(chosen))]
+    checkpoints = np.unique(np.linspace(0, len(chosen), _CHECKPOINTS + 1).astype(int)).tolist()
+    return [
+        {
+            "x": end,
+            "reward": got[:end].mean(),
+            "recent_reward": got[start:end].mean(),
+            "best_reward": best[start:end].mean(),
+            "random_reward": rewards[:, start:end].mean(),
+            "regret": regret[end - 1],
+            "bound": regret_bound(means[0], end),
+        }
+        for start, end in pairwise(checkpoints)
+    ]
 
 
 def regret_bound(means: Floats, rounds: int) -> float:

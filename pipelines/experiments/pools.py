@@ -59,17 +59,24 @@ class Pools(Flows, FollowsLoad):
     slots: PositiveInt = 36
     noise: NonNegativeFloat = 0.1  # of each flow, about the cluster's load
     free_start: bool = True  # whether the first slot's instances are there already
+    bursts: NonNegativeFloat = 0.0  # the spread of a random factor on each slot's whole load
+    deploy_costs: tuple[NonNegativeFloat, ...] = ()  # price the same plans at each of these, with a row for each
 
     def check(self, settings: TrialSettings) -> None:
         FollowsLoad.check(self, settings)
         if not (isinstance(kind := settings.policy.target, type) and issubclass(kind, TrafficPolicy)):
             raise CommandError("Pools need policy=learning, packing, elastic or offline. Choose one.")
+        if self.deploy_costs and settings.labels["x"] is not None:
+            raise CommandError("trial.deploy_costs is an axis of its own. Drop it, or the experiment's axis.")
 
     def assumptions(self, settings: TrialSettings) -> list[str]:
         return [*FollowsLoad.assumptions(self, settings), "The flows and prices are generated."]
 
     def run(self, settings: TrialSettings, seed: int) -> list[Figures]:
-        scenario, forecast = self.scenario(settings, seed), forecast_load(settings, seed, self.slots)
+        scenario, forecast = (
+            self.scenario(settings, seed),
+            forecast_load(settings, seed, self.slots, bursts=self.bursts),
+        )
         forecast = forecast.at(forecast.origins[-self.slots :])
         load = cleaned_rates(forecast.traffic, int(forecast.origins[0]))[0]
         hours = forecast.traffic.step.total_seconds() / 3600
@@ -82,19 +89,27 @@ class Pools(Flows, FollowsLoad):
             scenario, for_many_plans(load_solver(settings.solver)), settings.solver.stop, Costs(), hours, 1, seed
         )
         recording, began = Recording(actual, actual, 1, outlook, others), process_time()
-        totals = replay(settings.policy(), planner, recording, free_start=self.free_start).totals
+        outcome = replay(settings.policy(), planner, recording, free_start=self.free_start)
+        totals, seconds = outcome.totals, process_time() - began
         kept = ("deployments", "deployment_cost", "running_cost", "reward", "links_used", "delay")
-        return [
-            {
-                "cost": totals["deployment_cost"] + totals["running_cost"],
-                "acceptance": 1 - totals["overload"] / (actual[:, 1:].sum() * hours),
-                **{key: totals[key] for key in kept},
-                "seconds": (process_time() - began) / self.slots,
-            }
-        ]
+        figures = {
+            "cost": totals["deployment_cost"] + totals["running_cost"],
+            "acceptance": 1 - totals["overload"] / (actual[:, 1:].sum() * hours),
+            **{key: totals[key] for key in kept},
+            "first_deployments": outcome.steps[0].deployments,
+            "seconds": seconds / self.slots,
+        }
+        return [_repriced(figures, price) for price in self.deploy_costs] or [figures]
 
 
-def forecast_load(settings: TrialSettings, seed: int, slots: int, history: int | None = None) -> Forecast:
+def _repriced(figures: Figures, deploy_cost: float) -> Figures:
+    deploying = deploy_cost * figures["deployments"]
+    return figures | {"x": deploy_cost, "deployment_cost": deploying, "cost": deploying + figures["running_cost"]}
+
+
+def forecast_load(
+    settings: TrialSettings, seed: int, slots: int, history: int | None = None, bursts: float = 0.0
+) -> Forecast:
     """Each of the last slots from the one before, by a model that has learned from the `history` before them all."""
     traffic = settings.data.load(seed=seed, summed=True)
     assert isinstance(traffic, Traffic), "A cluster's load is never fetched."
@@ -102,6 +117,9 @@ def forecast_load(settings: TrialSettings, seed: int, slots: int, history: int |
         raise CommandError(
             f"The load has {len(traffic)} steps, and this needs {slots + (history or 8)}. Give more data."
         )
+    if bursts:
+        factors = np.random.default_rng([seed, 0, 1]).lognormal(-(bursts**2) / 2, bursts, len(traffic))
+        traffic = replace(traffic, values=traffic.values * factors)
     if history:
         first = len(traffic) - slots - history
         traffic = replace(traffic, start=traffic.times([first])[0], values=traffic.values[:, first:])

@@ -78,7 +78,10 @@ class Learning(TrafficPolicy):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Resizing(TrafficPolicy):
-    """CRPS with a forecast: pack the pools for its upper bound. ESFC without: stretch them to the last traffic."""
+    """CRPS with a forecast: pack the pools for its upper bound. ESFC without: stretch them to the last traffic.
+
+    It uses the planner's solver, if that is the one for its method.
+    """
 
     forecast: bool = True
 
@@ -86,13 +89,18 @@ class Resizing(TrafficPolicy):
         if not moment.scheduled:
             return None
         rates = _upper_bound(moment, planner) if self.forecast else moment.past[:, -1]
-        return self._own(planner).answer(_in_advance(planner, rates), moment.plan)
+        own = replace(planner, solver=self._solver(planner), headroom=0.0)
+        return own.answer(_in_advance(planner, rates), moment.plan)
 
     def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
-        return repair(self._own(planner), rates, plan)
+        solver = self._solver(planner)
+        if self.forecast:  # To shrink to the real rates would only make it deploy the forecast's margin again.
+            solver = replace(solver, keep_idle=True)
+        return repair(replace(planner, solver=solver, headroom=0.0), rates, plan)
 
-    def _own(self, planner: Planner) -> Planner:
-        return replace(planner, solver=Packing() if self.forecast else Elastic(), headroom=0.0)
+    def _solver(self, planner: Planner) -> Packing | Elastic:
+        default = Packing() if self.forecast else Elastic()
+        return planner.solver if isinstance(planner.solver, type(default)) else default
 
 
 @dataclass(slots=True, kw_only=True)

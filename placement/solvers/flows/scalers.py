@@ -15,7 +15,7 @@ from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.flows import bandits
 from placement.solvers.flows.knowledge import Knowledge, OwnLoad
-from placement.solvers.flows.larac import Dispatcher, Larac, warm_up
+from placement.solvers.flows.larac import Aim, Dispatcher, Larac, warm_up
 from placement.solvers.flows.siting import Placement, Siting
 from placement.solvers.flows.sizing import by_function, staying, wanted_sizes
 from placement.solvers.support import absorb_fill_and_drain, refuse_unsupported
@@ -119,15 +119,18 @@ class Packing:
 
     supports: ClassVar = Larac.supports
     fill: float = 0.95
+    keep_idle: bool = False  # never stop an instance
+    aim: Aim = "room"  # what a route minimises
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         refuse_unsupported(self, problem)
         warm_up()
         clock, wanted, room = Clock(stop), wanted_sizes(problem, self.fill), absorb_fill_and_drain(problem)
-        sizes = staying(room, previous or Plan(), wanted)
+        running = previous or Plan()
+        sizes = staying(room, running, by_function(running.pool_sizes) if self.keep_idle else wanted)
         if new := Counter(wanted) - by_function(sizes):
             sizes += Counter(bandits.packed(Siting.around(room, sizes, new)))
-        routes = Dispatcher(problem, previous, sizes, Larac("room")).route(clock)
+        routes = Dispatcher(problem, previous, sizes, Larac(self.aim)).route(clock)
         return Result.checked(problem, previous, Plan.serving(problem, routes, sizes), clock)
 
 
@@ -136,6 +139,7 @@ class Elastic:
     """ESFC, as Yao et al. describe it: the quickest route through spare capacity, or else a new instance."""
 
     supports: ClassVar = Larac.supports
+    keep_idle: bool = False  # never stop an instance
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         refuse_unsupported(self, problem)
@@ -143,4 +147,5 @@ class Elastic:
         clock, running = Clock(stop), previous or Plan()
         sizes = staying(absorb_fill_and_drain(problem), running, by_function(running.pool_sizes))
         routes = Dispatcher(problem, previous, sizes, Larac("delay")).route(clock)
-        return Result.checked(problem, previous, Plan.serving(problem, routes), clock)
+        plan = Plan.serving(problem, routes, sizes) if self.keep_idle else Plan.serving(problem, routes)
+        return Result.checked(problem, previous, plan, clock)
