@@ -20,7 +20,7 @@ SMALLER = {
     "bandit": ["trial.rounds=20"],
     "links": ["trial.steps=12"],
     "links_static": [],
-    "pools": ["trial.flows=60", "trial.slots=2"],
+    "pools": ["network=fat_tree/4", "trial.flows=20", "trial.slots=2"],
     "pools_offline": ["trial.slots=2"],
     "priced": ["iterations=50"],
     "wireless": ["network.name=fat_tree/2", "iterations=50", "time_limit=20"],
