@@ -45,6 +45,8 @@ class Expanded:
             f.id: np.array([[amounts.get(name, 0.0) for name in resources] for amounts in (f.load, f.overhead)], float)
             for f in setting.functions
         }
+        self._forwarding = np.array([[s.forwarding.get(name, 0.0) for name in resources] for s in servers], float)
+        self._nodes = np.array([self.index.nodes[server.node] for server in servers], int)
         self._row = {row: number for number, row in enumerate(rows_of(setting, self.index))}
 
     @property
@@ -84,8 +86,23 @@ class Expanded:
             rate *= function.rate_ratio
         router.rates[len(request.chain)] = rate
 
-    def walk(self, source: str, target: str | None, limit: float) -> list[int] | None:
-        """The cheapest for the posed request. Without a target, it ends at the last function."""
+    def close_crowded_servers(self, request: Request) -> None:
+        """Keep each posed function off servers that cannot both run it and forward it (algorithm 5, line 3)."""
+        if not self._forwarding.any():
+            return
+        router, shape = self.router, self._forwarding.shape
+        load, scale = self.load[self.links :].reshape(shape), self._scale[self.links :].reshape(shape)
+        is_entered = self._nodes != self.index.nodes[request.source]
+        for position in range(len(request.chain)):
+            added = router.needs["load"][position] + router.rates[position] * self._forwarding
+            router.quotes["price"][position, is_entered & ((load + added) * scale > FULL).any(axis=1)] = inf
+
+    def walk(self, source: str, target: str | None, limit: float, *, forgetful: bool = False) -> list[int] | None:
+        """The cheapest for the posed request. Without a target, it ends at the last function.
+
+        A `forgetful` walk ignores what its earlier functions put on a server, so none that fits is cheaper.
+        """
+        self.router.request["forgetful"] = forgetful
         self._demand["source"] = self.index.nodes[source]
         self._demand["target"] = ANYWHERE if target is None else self.index.nodes[target]
         cost = quoted_walk(self.graph, self.rows, self.router, self._demand, limit + GRACE, self.added)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal, Protocol, runtime_checkable
+from zlib import crc32
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from placement.solvers.milp.solver import Milp
 
 _TIE = 1e-9  # a hop's price where links have no limit, and so no cost
 _CLOUD = 1.0  # a function in the cloud costs as much as the last of a server
+# Prices for a whole row that only choose among the walks of fewest hops, and how many of those are tried.
+_BY_CHANCE, _AVOIDED, _MOST_TIES = 1e-5, 1e-3, 8
 
 
 @runtime_checkable
@@ -30,7 +33,7 @@ class Subgradient:
     """The shortest path in the expanded network. If that overloads a row, raise the row's multiplier and try again.
 
     `hops` counts links and functions. `unequal` is equation 5.11: the share of what is left that each takes. `full`
-    adds the share that forwarding takes of each node, lets a walk see its own earlier functions, and spares the cloud.
+    adds the share that forwarding takes of each node, and spares the cloud.
     """
 
     costs: Literal["full", "unequal", "hops"] = "full"
@@ -42,27 +45,67 @@ class Subgradient:
             raise PlacementError(f"{self} cannot route. Give 1 or more iterations, and a lengthening above 0.")
 
     def decide(self, network: Expanded, request: Request) -> Decision:
-        prices, scarcity, counting = network.rows["price"], 1 / network.spare, self.costs == "hops"
-        prices[:] = 0.0 if counting else scarcity
-        if self.costs == "unequal":
-            prices[network.links :] = 0.0
-        shares = scarcity if self.costs == "unequal" else None
-        network.pose(request, hop_price=counting + _TIE, function_price=counting, share_prices=shares)
-        if self.costs == "full":
-            network.router.quotes["price"] += _CLOUD * network.graph.servers["cloud"]
-        network.router.request["forgetful"] = self.costs != "full"
+        _pose(network, request, self.costs)
         for iteration in range(self.iterations):
-            steps = network.walk(request.source, request.target, request.max_delay)
-            if steps is None and self.costs == "full":
-                # A node keeps only its cheapest walk, and that may be the one that has filled its servers.
-                steps = network.detour(request)
+            steps = self._shortest(network, request)
             if steps is None:
                 return Decision(blocking=Blocking.RETRIED if iteration else Blocking.NO_PATH)
             if not (excess := network.overload(network.added)).any():
                 return Decision(network.route(request, steps))
+            step_size = self.lengthening / (network.added @ excess)  # equation 5.14
             over = np.flatnonzero(excess)
-            prices[over] += self.lengthening / (network.added @ excess) * excess[over] * network.capacity[over]
+            network.rows["price"][over] += step_size * excess[over] * network.capacity[over]
         return Decision(blocking=Blocking.OVERLOAD if self.iterations == 1 else Blocking.RETRIED)
+
+    def _shortest(self, network: Expanded, request: Request) -> list[int] | None:
+        ends = request.source, request.target, request.max_delay
+        steps = network.walk(*ends)
+        if self.costs == "hops":
+            steps = _fitting_tie(network, request, steps)
+        if steps is not None:
+            return steps
+        # A node keeps only its cheapest walk, and that may be the one that has filled its servers.
+        return network.detour(request) if self.costs == "full" else network.walk(*ends, forgetful=True)
+
+
+def _pose(network: Expanded, request: Request, costs: str) -> None:
+    prices, scarcity = network.rows["price"], 1 / network.spare
+    if costs == "full":
+        prices[:] = scarcity
+        network.pose(request, hop_price=_TIE, function_price=0.0, share_prices=None)
+        network.router.quotes["price"] += _CLOUD * network.graph.servers["cloud"]
+        return
+    if costs == "unequal":
+        prices[: network.links], prices[network.links :] = scarcity[: network.links], 0.0
+        network.pose(request, hop_price=_TIE, function_price=0.0, share_prices=scarcity)
+    else:
+        chance = np.random.default_rng(crc32(request.id.encode(errors="replace")))  # so that a run repeats
+        prices[:] = _BY_CHANCE * chance.random(len(prices))
+        network.pose(request, hop_price=1.0, function_price=1.0, share_prices=None)
+    network.close_crowded_servers(request)
+
+
+def _fitting_tie(network: Expanded, request: Request, steps: list[int] | None) -> list[int] | None:
+    """Algorithm 5 takes any shortest walk that fits. Listing them all is exponential, so this steers among them."""
+    for _ in range(_MOST_TIES):
+        if steps is None or not (excess := network.overload(network.added)).any():
+            break
+        network.rows["price"][excess > 0] += _AVOIDED
+        tried, steps = steps, network.walk(request.source, request.target, request.max_delay)
+        if steps == tried:
+            break
+    return steps
+
+
+def _relaxed(network: Expanded, request: Request) -> Decision:
+    """The program 5.5 without its capacities. No route that fits is cheaper, and none exists where this finds none."""
+    _pose(network, request, "unequal")
+    steps = network.walk(request.source, request.target, request.max_delay, forgetful=True)
+    if steps is None:
+        return Decision(blocking=Blocking.NO_PATH)
+    if network.overload(network.added).any():
+        return Decision(blocking=Blocking.OVERLOAD)
+    return Decision(network.route(request, steps))
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +129,7 @@ class GreedyForward:
                 network.load[:] = before
                 return Decision(route)
         network.load[:] = before
-        return Decision(blocking=Subgradient("hops", 1).decide(network, request).blocking or Blocking.OVERLOAD)
+        return Decision(blocking=_relaxed(network, request).blocking or Blocking.OVERLOAD)
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +140,7 @@ class ExactRoute:
     shortcut: bool = False  # skip the MILP where the shortest path fits, and so is already its optimum
 
     def decide(self, network: Expanded, request: Request) -> Decision:
-        relaxed = Subgradient("unequal", 1).decide(network, request)
+        relaxed = _relaxed(network, request)
         if self.shortcut and (relaxed.blocking is Blocking.NO_PATH or (relaxed and request.max_delay == inf)):
             return relaxed
         left = network.network(network.capacity - network.load)

@@ -106,6 +106,16 @@ def test_blocking_has_its_type(network, method, blocking):
     assert LiveState(network, BOTH, method).admit(Request("r", "o", "d", 1, ("f1", "f2"))).blocking == blocking
 
 
+def test_of_the_walks_with_fewest_hops_one_that_fits_is_taken_by_chance():
+    def ways(capacity):
+        state = LiveState(loop(capacity, "3a", "ab", "b4"), BOTH, Subgradient("hops", 1))
+        requests = (Request(f"r{number}", "o", "d", 1, ("f1", "f2")) for number in range(20))
+        return {"".join(state.propose(request).route.legs[1]) for request in requests}
+
+    assert ways(2) == {"3124", "3ab4"}
+    assert ways(1.5) == {"3ab4"}
+
+
 def test_a_walk_pays_for_each_time_that_it_crosses_a_link_or_a_node():
     network = loop(5)
     relay = Server("2", "2", {"cpu": 10}, (), forwarding={"cpu": 0.5})
