@@ -18,6 +18,7 @@ from placement.workload.requests import Source, Workload, equipped, two_nodes
 _LIMITS = {"bandwidth": (4.0, 1.14), "node": (1.71, 2.66), "both": (1.71, 1.14)}  # table 5.2: node and link
 _MACHINE = {"cpu": 4.0, "memory": 7.0, "storage": 285.0}
 _MACHINE_PRICE = 0.36  # an hour
+_SMALLEST, _LARGEST = 0.1, 0.5  # the shares of a machine that a function needs
 
 
 def _chain(functions: tuple[Function, ...], length: int, random: Random) -> tuple[str, ...]:
@@ -30,7 +31,10 @@ def _chain(functions: tuple[Function, ...], length: int, random: Random) -> tupl
 
 @dataclass(frozen=True, slots=True)
 class Priced(Workload):
-    """Section 3.4.1. It gives one machine's size and price; the other figures are assumed."""
+    """Section 3.4.1. It gives one machine's size and price; the other figures are assumed.
+
+    By equation 3.1, a function pays its node's price whatever its size. So the price is on the resource `instance`.
+    """
 
     functions: PositiveInt = 10
     max_length: PositiveInt = 4
@@ -42,14 +46,15 @@ class Priced(Workload):
 
     def source(self, topology: Topology, random: Random) -> Source:
         def server(node: str) -> Server:
-            price = _MACHINE_PRICE * random.uniform(0.5, 1.5) / len(_MACHINE)
             capacity = {name: self.machines * size for name, size in _MACHINE.items()}
-            return Server(f"{node}/0", node, capacity, price={name: price / size for name, size in _MACHINE.items()})
+            capacity["instance"] = self.machines / _SMALLEST  # never the first to run out
+            return Server(f"{node}/0", node, capacity, price={"instance": _MACHINE_PRICE * random.uniform(0.5, 1.5)})
 
-        functions = tuple(
-            Function(f"f{number}", overhead={name: size * random.uniform(0.1, 0.5) for name, size in _MACHINE.items()})
-            for number in range(self.functions)
-        )
+        def function(name: str) -> Function:
+            needs = {resource: size * random.uniform(_SMALLEST, _LARGEST) for resource, size in _MACHINE.items()}
+            return Function(name, overhead=needs | {"instance": 1.0})
+
+        functions = tuple(function(f"f{number}") for number in range(self.functions))
         network = equipped(topology, (server(node.id) for node in topology.nodes), self.link_capacity, self.link_price)
         linear = self.penalty_price * (self.penalty == "linear")
         moving = DistanceCost(linear=linear, root=self.penalty_price - linear, per_function=True)

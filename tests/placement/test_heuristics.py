@@ -161,3 +161,21 @@ def test_replicas_that_stay_cause_each_other_no_downtime(solver):
     problem = replace(problem, services=(replace(problem.services[0], max_delay=20),), downtime=27.5)
     previous = Plan((along("d0", "a"), along("d1", "b")))
     assert not solver.solve(problem, previous, stop=AMPLE).plan.rejected
+
+
+def test_demands_share_the_nearest_of_a_functions_sites_while_it_has_room():
+    """The rank sends one copy to each end of a - b - c, and both demands stay at a."""
+    links = tuple(Link(*hop, 100) for hop in ("ab", "ba", "bc", "cb"))
+    services = tuple(Service(name, ("fw",), (Demand(name, "a", "a", 60),)) for name in "xy")
+    for cpu, hosts in ((2, "aa"), (1, "ac")):
+        network = Network(tuple(map(Node, "abc")), links, tuple(Server(name, name, {"cpu": cpu}) for name in "ac"))
+        plan = Ranked().solve(Problem(network, (Function("fw", overhead={"cpu": 1}),), services), stop=AMPLE).plan
+        assert "".join(route.servers[0] for route in plan.routes) == hosts
+
+
+def test_a_priced_function_pays_its_nodes_price_whatever_its_size():
+    problem, _ = Priced(link_price=0).problem(waxman(5), 4, Random(0))
+    result = Ranked().solve(problem, stop=AMPLE)
+    prices = {server.id: server.price["instance"] for server in problem.network.servers}
+    paid = sum(problem.service[item.service].sla * prices[item.server] for item in result.plan.instances)
+    assert result.objective == pytest.approx(paid)

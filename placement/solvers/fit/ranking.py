@@ -1,6 +1,7 @@
 """Placement before routing: Max-Min, Min-Min and Random (Nguyen, sections 3.3.1 and 3.4.2)."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from random import Random
 from typing import ClassVar, Literal
@@ -8,15 +9,17 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from placement.errors import PlacementError
-from placement.model.network import Walk
+from placement.kernel.jit import Array
+from placement.model.network import Hop, Network, Walk
 from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.model.service import Demand
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.fit.board import Board, spend, warm_up
+from placement.solvers.fit.reservations import Reservations
 from placement.solvers.support import ABSORBED, refuse_unsupported
 
-Copies = dict[str, list[str]]  # by function: a server for each time that a demand needs it
+_UNLIMITED = 1e12  # stands for a capacity without limit, in sums
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,65 +41,90 @@ class Ranked:
         refuse_unsupported(self, problem)
         warm_up()
         clock, board = Clock(stop), Board(problem, previous)
-        copies = self._place(board.problem, Random(seed), clock)
+        reserved = self._place(board.problem, Random(seed), clock)
         for demand in problem.demand.values():
-            route = self._route(board, demand, copies) if clock.remaining else None
+            left = reserved.copy()
+            route = self._route(board, demand, left) if clock.remaining else None
             if route and board.offer(route):
-                for function, server in zip(problem.service_of[demand.id].chain, route.servers, strict=True):
-                    copies[function].remove(server)
+                reserved = left
         return Result.checked(problem, previous, board.plan(), clock)
 
-    def _place(self, problem: Problem, random: Random, clock: Clock) -> Copies:
-        """Algorithm 1, with the rank of equation 3.15."""
-        network, servers, needs = problem.network, problem.network.servers, defaultdict(list)
-        for name, service in problem.service_of.items():
-            for function, gain in zip(problem.chain(service), problem.gains(service).intakes, strict=True):
-                uses = function.uses(rate := gain * problem.demand[name].rate)
-                needs[function.id].append((np.array([uses.get(r, 0.0) for r in problem.resources]), rate))
-        ends = Counter(end for demand in problem.demand.values() for end in (demand.source, demand.target))
-        distance = np.array(
-            [sum(n * network.hops_between(end, s.node) for end, n in ends.items()) for s in servers], float
-        )
-        price = np.array([sum(server.price.values()) for server in servers], float)
-        width = np.array([sum(min(x.capacity, 1e12) for x in network.links_from[s.node]) for s in servers], float)
-        total, hosted = sum(min(link.capacity, 1e12) for link in network.links), np.zeros(len(servers))
-        free = np.array([s.holds(r) for s in servers for r in problem.resources], float).reshape(
-            len(servers), len(problem.resources)
-        )
-        fixed = self.alpha * price / (price.sum() or 1.0) + (1 - self.alpha) * distance / (distance.sum() or 1.0)
+    def _place(self, problem: Problem, random: Random, clock: Clock) -> Reservations:
+        """Algorithm 1."""
+        needs: dict[str, list[Array]] = defaultdict(list)
+        widest: dict[str, float] = defaultdict(float)
+        for demand in problem.demand.values():
+            for function, rate, need in _stages(problem, demand):
+                needs[function].append(need)
+                widest[function] = max(widest[function], rate)
+        reserved, ranks = Reservations.none(problem), _Ranks(problem, self.alpha)
+        # Resources have different units, so each counts as a share of what the servers hold.
+        held = np.where(np.isfinite(reserved.free), reserved.free, 0.0).sum(axis=0)
+        size = {name: max((need / np.where(held, held, 1.0)).sum() for need in own) for name, own in needs.items()}
 
-        copies: Copies = defaultdict(list)
-        for name in sorted(
-            needs, key=lambda name: max(x.sum() for x, _ in needs[name]), reverse=self.first == "largest"
-        ):
-            allowed, widest = np.array([server.runs(name) for server in servers], bool), max(x for _, x in needs[name])
-            for need, _ in needs[name] if clock.remaining else ():
-                if not len(fitting := np.flatnonzero(allowed & (free >= need).all(axis=1))):
-                    continue
-                rank = fixed + self.alpha / (hosted + 1) + (1 - self.alpha) * max(total, 0.0) / np.maximum(width, 1e-9)
-                best = random.choice(fitting) if self.first == "random" else fitting[np.argmin(rank[fitting])]
-                copies[name].append(servers[best].id)
-                free[best], hosted[best], width[best] = free[best] - need, hosted[best] + 1, width[best] - widest
-                total -= widest
-        return copies
+        for function in sorted(needs, key=size.__getitem__, reverse=self.first == "largest"):
+            allowed = np.array([server.runs(function) for server in problem.network.servers], bool)
+            for need in needs[function] if clock.remaining else ():
+                if len(fitting := np.flatnonzero(allowed & reserved.has_room(need))):
+                    best = int(random.choice(fitting)) if self.first == "random" else ranks.best_of(fitting)
+                    reserved.add(function, best, need)
+                    ranks.charge(best, widest[function])
+        return reserved
 
-    def _route(self, board: Board, demand: Demand, copies: Copies) -> Route | None:
-        """Algorithm 2."""
+    def _route(self, board: Board, demand: Demand, reserved: Reservations) -> Route | None:
+        """Algorithm 2. It takes the copies that it uses out of `reserved`."""
         problem, service, room = board.problem, board.problem.service_of[demand.id], board.link_room()
+        network, rates = problem.network, [gain * demand.rate for gain in problem.gains(service).legs]
         here, servers, legs = demand.source, list[str](), list[Walk]()
-        left = {name: list(copies[name]) for name in service.chain}
-        for name, gain in zip([*service.chain, None], problem.gains(service).legs, strict=True):
-            rate = gain * demand.rate * (1 - 1e-9)
-            paths, here = problem.network.fewest_hops(here, lambda hop, rate=rate: room[hop] >= rate), demand.target  # type: ignore[misc]
-            if name is not None:
-                ways = {s: paths[node] for s in left[name] if (node := problem.network.server[s].node) in paths}
-                if not ways:
-                    return None
-                servers.append(next(iter(ways)) if self.first == "random" else min(ways, key=lambda s: len(ways[s])))
-                left[name].remove(servers[-1])
-                here = ways[servers[-1]][-1]
-            if here not in paths:
+        for (function, _, need), rate in zip(_stages(problem, demand), rates, strict=False):
+            paths = _paths_with_room(network, here, room, rate)
+            nodes = {host: network.servers[host].node for host in reserved.hosts(function, need)}
+            ways = {host: paths[node] for host, node in nodes.items() if node in paths}
+            if not ways:
                 return None
-            legs.append(paths[here])
-            spend(room, paths[here], rate)
-        return Route(demand.id, service.id, tuple(servers), tuple(legs))
+            host = next(iter(ways)) if self.first == "random" else min(ways, key=lambda host: len(ways[host]))
+            reserved.take(function, host, need)
+            spend(room, ways[host], rate)
+            servers.append(network.servers[host].id)
+            legs.append(ways[host])
+            here = nodes[host]
+        last = _paths_with_room(network, here, room, rates[-1]).get(demand.target)
+        return Route(demand.id, service.id, tuple(servers), (*legs, last)) if last else None
+
+
+class _Ranks:
+    """Equation 3.15, for each server. The lowest is the best."""
+
+    def __init__(self, problem: Problem, alpha: float) -> None:
+        network, servers = problem.network, problem.network.servers
+        ends = Counter(end for demand in problem.demand.values() for end in (demand.source, demand.target))
+        distance = np.array([sum(n * network.hops_between(end, s.node) for end, n in ends.items()) for s in servers])
+        price = np.array([sum(server.price.values()) for server in servers], float)
+        self._fixed = alpha * price / (price.sum() or 1.0) + (1 - alpha) * distance / (distance.sum() or 1.0)
+        self._alpha, self._hosted = alpha, np.zeros(len(servers))
+        widths = [sum(min(link.capacity, _UNLIMITED) for link in network.links_from[s.node]) for s in servers]
+        self._width = np.array(widths, float)
+        self._total_width = sum(min(link.capacity, _UNLIMITED) for link in network.links)
+
+    def best_of(self, servers: Array) -> int:
+        narrowness = max(self._total_width, 0.0) / np.maximum(self._width, 1e-9)
+        rank = self._fixed + self._alpha / (self._hosted + 1) + (1 - self._alpha) * narrowness
+        return int(servers[np.argmin(rank[servers])])
+
+    def charge(self, server: int, rate: float) -> None:
+        self._hosted[server] += 1
+        self._width[server] -= rate
+        self._total_width -= rate
+
+
+def _stages(problem: Problem, demand: Demand) -> list[tuple[str, float, Array]]:
+    """Each function of the demand's chain, the Mbit/s that reach it, and what it needs of each resource."""
+    service, stages = problem.service_of[demand.id], []
+    for function, gain in zip(problem.chain(service), problem.gains(service).intakes, strict=True):
+        uses = function.uses(rate := gain * demand.rate)
+        stages.append((function.id, rate, np.array([uses.get(name, 0.0) for name in problem.resources])))
+    return stages
+
+
+def _paths_with_room(network: Network, start: str, room: Mapping[Hop, float], rate: float) -> Mapping[str, Walk]:
+    return network.fewest_hops(start, lambda hop: room[hop] >= rate * (1 - 1e-9))
