@@ -1,7 +1,9 @@
 """The points of an experiment: each setting, with each case, at each value of its axis."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
+from functools import cache
 from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
@@ -21,19 +23,19 @@ def points_of(config: DictConfig, keys: Keys) -> Iterator[Point]:
     if not isinstance(keys["at"], list):
         raise CommandError(f"at={keys['at']!r} is not allowed. Give a list, as in at=[1,2].")
     values = keys["at"][:most]
+    plain = cast(dict[str, Any], OmegaConf.to_container(config))
     for setting, shared in _named(keys, "settings")[:most]:
         for case, own in _named(keys, "cases"):
             for x in values if values and axis not in map(key_of, own) else [None]:
-                point = cast(DictConfig, OmegaConf.create(OmegaConf.to_container(config)))
+                point = deepcopy(plain)
                 for override in (*shared, *own):
                     _apply(point, override)
                 if x is not None:
                     _update(point, str(axis), x)
-                resolved = cast(dict[str, Any], OmegaConf.to_container(point, resolve=True, throw_on_missing=True))
                 sources = {f"settings.{setting}": map(key_of, shared), f"cases.{case}": map(key_of, own), "at": [axis]}
                 written = keys.written.union(*(names for source, names in sources.items() if keys.given(source)))
                 labels = {"setting": setting, "case": case, "x": x}
-                yield Point(labels, replace(keys, values=resolved, written=written - {None}))
+                yield Point(labels, replace(keys, values=_resolved(point), written=written - {None}))
 
 
 def _named(keys: Keys, key: str) -> list[tuple[str, list[str]]]:
@@ -43,20 +45,43 @@ def _named(keys: Keys, key: str) -> list[tuple[str, list[str]]]:
     return [(str(name), text.split()) for name, text in keys[key].items()] or [("", [])]
 
 
-def _apply(point: DictConfig, override: str) -> None:
+def _apply(point: dict[str, Any], override: str) -> None:
     key, _, text = override.partition("=")
-    if key != "network" and (path := CONF / key / f"{text}.yaml").exists():
-        option = cast(DictConfig, OmegaConf.load(path))
-        point[key] = option[key] if "@package" in path.read_text(encoding="utf-8") else option
+    if key != "network" and (option := _option(key, text)) is not None:
+        point[key] = deepcopy(option)
         return
     try:
-        _update(point, "network.name" if key == "network" else key, OmegaConf.from_dotlist([f"x={text}"]).x)
+        _update(point, "network.name" if key == "network" else key, deepcopy(_value(text)))
     except OmegaConfBaseException:
         raise CommandError(f"The experiment's {override} cannot be read. Write key=value.") from None
 
 
-def _update(point: DictConfig, key: str, value: Any) -> None:
-    known = [name for name, _ in flattened(cast(dict[str, Any], OmegaConf.to_container(point)))]
+@cache
+def _option(group: str, name: str) -> dict[str, Any] | None:
+    if not (path := CONF / group / f"{name}.yaml").exists():
+        return None
+    content = cast(dict[str, Any], OmegaConf.to_container(OmegaConf.load(path)))
+    return content[group] if "@package" in path.read_text(encoding="utf-8") else content
+
+
+@cache
+def _value(text: str) -> Any:
+    return cast(dict[str, Any], OmegaConf.to_container(OmegaConf.from_dotlist([f"x={text}"])))["x"]
+
+
+def _update(point: dict[str, Any], key: str, value: Any) -> None:
+    known = [name for name, _ in flattened(point)]
     if key not in known:
         raise CommandError(no_such_key(key, known))
-    OmegaConf.update(point, key, value)
+    *groups, name = key.split(".")
+    for group in groups:
+        point = point[group]
+    point[name] = value
+
+
+def _resolved(point: dict[str, Any]) -> dict[str, Any]:
+    """OmegaConf is slow, so it gets only the groups that have something to resolve, and those that they name."""
+    open_groups = {name: item for name, item in point.items() if "${" in str(item) or "???" in str(item)}
+    text = str(open_groups)
+    needed = OmegaConf.create({name: item for name, item in point.items() if name in text})
+    return point | cast(dict[str, Any], OmegaConf.to_container(needed, resolve=True, throw_on_missing=True))
