@@ -5,9 +5,9 @@ defaults:
   - _self_
 title: Blocking by chain length
 seeds: 3
-links: {stay_up: 1, flaky: 0}
 network: {name: random/200/0.027}
-trial: {steps: 100, warm_up: 40, holding: 10, standing: 0, rate: 10}
+links: {stay_up: 1, flaky: 0}
+trial: {steps: 50, warm_up: 25, holding: 10, standing: 0, rate: 10}
 settings:
   both_5: workload.limit=both workload.copies=5
   bandwidth_5: workload.limit=bandwidth workload.copies=5
@@ -16,8 +16,7 @@ settings:
   bandwidth_20: workload.limit=bandwidth workload.copies=20
   node_20: workload.limit=node workload.copies=20
 cases:
-  full: ""
   unequal_1: admission.costs=unequal admission.iterations=1
 axis: workload.length
-at: [1, 3, 5, 7, 9]
+at: [1, 5, 9]
 figures: [blocking, hops, ms_per_request]

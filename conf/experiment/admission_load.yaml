@@ -7,7 +7,7 @@ title: Blocking by load
 seeds: 3
 network: {name: random/200/0.032}
 links: {stay_up: 1, flaky: 0}
-trial: {steps: 100, warm_up: 40, holding: 10, standing: 0, rate: 10}
+trial: {steps: 50, warm_up: 25, holding: 10, standing: 0, rate: 10}
 settings:
   both_20: workload.limit=both
   bandwidth_20: workload.limit=bandwidth
@@ -22,7 +22,6 @@ cases:
   hops_1: admission.costs=hops admission.iterations=1
   hops_2: admission.costs=hops admission.iterations=2
   greedy_forward: admission=greedy_forward
-  no_functions: workload.length=0
 axis: trial.rate
-at: [10, 15, 20, 25]
+at: [5, 10, 20]
 figures: [blocking, blocked_no_path, blocked_overload, blocked_retried, hops, ms_per_request]

@@ -14,5 +14,5 @@ cases:  # The MILP would need minutes for each batch.
   search: solver=search
   widest_path: solver=widest_path
 axis: trial.rate
-at: [10, 25, 40, 55]
+at: [10, 25, 40]
 figures: [blocking, max_link, hops, ms_per_request]

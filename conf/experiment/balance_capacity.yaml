@@ -5,9 +5,9 @@ defaults:
   - override /admission: none
   - _self_
 title: Blocking of batches by capacity
-seeds: 3
+seeds: 5
 network: {name: sndlib/abilene}
-trial: {steps: 24, warm_up: 6, holding: 3, standing: 0, rate: 4}
+trial: {steps: 20, warm_up: 6, holding: 3, standing: 0, rate: 4}
 workload: {rejected: 2.5}
 settings:
   links_10: workload.link_capacity=10
@@ -17,7 +17,6 @@ links: {stay_up: 1, flaky: 0}
 cases:
   search: solver=search
   widest_path: solver=widest_path
-  milp: solver=milp iterations=null time_limit=2
 axis: workload.server_capacity
 at: [30, 50, 100]
 figures: [blocking, max_link, hops, ms_per_request]

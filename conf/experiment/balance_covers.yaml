@@ -5,15 +5,15 @@ defaults:
   - override /solver: milp
   - _self_
 title: The MILP with flow covers
-seeds: 5
+seeds: 8
 iterations: null
-time_limit: 30
+time_limit: 600  # never reached: each run ends in a proof
 network: {name: sndlib/abilene}
-trial: {requests: 10}
-workload: {length: 2, link_capacity: 12, server_capacity: 30, rejected: 1}
+trial: {requests: 5}
+workload: {length: 2, link_capacity: 10, server_capacity: 20, rejected: 1}
 cases:
   no_cuts: solver.flow_covers=null
   covers: ""
 axis: solver.flow_covers
-at: [1, 2, 3, 4]
-figures: [seconds, objective, gap]
+at: [1, 4]
+figures: [cpu_seconds, objective, gap]

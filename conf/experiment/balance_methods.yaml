@@ -4,11 +4,10 @@ defaults:
   - override /workload: balanced
   - _self_
 title: Acceptance and load balance
-seeds: 1
-iterations: null
-time_limit: 60
+seeds: 3
+iterations: 10000
 trial: {requests: 100}
-settings:
+settings:  # table 4.1
   abilene: network=sndlib/abilene workload.link_capacity=200 workload.server_capacity=300
   abilene_limited: network=sndlib/abilene workload.link_capacity=100 workload.server_capacity=150
   germany: network=sndlib/nobel-germany workload.link_capacity=200 workload.server_capacity=350
@@ -22,9 +21,7 @@ settings:
   waxman_200: network=waxman/200 workload.link_capacity=150 workload.server_capacity=90
   waxman_200_limited: network=waxman/200 workload.link_capacity=75 workload.server_capacity=40
 cases:
-  search: solver=search time_limit=5
-  milp: solver=milp
-  progressive_rounding: solver=progressive_rounding
+  search: solver=search
   widest_path: solver=widest_path
 baseline: search
-figures: [objective, acceptance, max_link, max_server, gap, seconds]
+figures: [objective, acceptance, max_link, max_server, seconds]

@@ -3,9 +3,8 @@
 defaults:
   - n7_capacity
   - override /network: n45
-seeds: 1
-time_limit: 120
+seeds: 3
 study:
-  server_capacities: [500, 1000, 1500, 2000, 2500, 3000]
+  server_capacities: [250, 1000, 2000, 3000]
   first_solver: greedy
   solvers: [greedy, first_fit, random_fit]

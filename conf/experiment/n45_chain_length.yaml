@@ -4,4 +4,5 @@ defaults:
   - n45_capacity
 study:
   server_capacities: [2000]
-  chain_lengths: [1, 2, 4, 6, 8, 10]
+  chain_lengths: [2, 6, 10]
+  solvers: [greedy]

@@ -4,4 +4,4 @@ defaults:
   - n7_capacity
 study:
   server_capacities: [1000]
-  chain_lengths: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+  chain_lengths: [2, 4, 6, 8, 10]

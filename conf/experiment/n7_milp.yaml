@@ -2,8 +2,9 @@
 # The two-phase study on 7 nodes, with the MILP beside the heuristics.
 defaults:
   - n7_capacity
-seeds: 1
+seeds: 3
+time_limit: 300
 study:
   server_capacities: [1000]
-  chain_lengths: [1, 2, 3, 4]
-  solvers: [milp, search, greedy, first_fit, random_fit]
+  chain_lengths: [1, 2, 3]
+  solvers: [search, milp, greedy, first_fit, random_fit]

@@ -4,6 +4,6 @@ defaults:
   - n7_capacity
 study:
   server_capacities: [1000]
-  chain_lengths: [2, 4, 6, 8, 10]
+  chain_lengths: [4, 7, 10]
   minimise: [migrations, replications, cloud]
   solvers: [search]

@@ -4,15 +4,16 @@ defaults:
   - override /workload: priced
   - _self_
 title: Migrating the most wasteful demands
-seeds: 30
+seeds: 10
 network: {name: waxman/50}
-trial: {old: 40, requests: 10}
-workload: {machines: 2}
-settings:
+trial: {old: 20, requests: 10, old_solver: min_min}
+workload: {functions: 15, machines: 8}
+settings:  # The thesis gives no price for the penalty.
   linear: workload.penalty=linear
   root: workload.penalty=root
+  dear_linear: workload.penalty=linear workload.penalty_price=0.05
+  dear_root: workload.penalty=root workload.penalty_price=0.05
 cases:
-  search: solver=search
   route_first: solver=route_first
   viterbi: solver=viterbi
 axis: trial.migrate

@@ -5,7 +5,8 @@ defaults:
   - _self_
 title: Max-Min and Min-Min by the weights of their rank
 seeds: 10
-trial: {requests: 40}
+trial: {requests: 30}
+workload: {machines: 8}
 settings:
   bcube: network=bcube/2/2
   fat_tree: network=fat_tree/4

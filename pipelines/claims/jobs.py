@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -85,16 +85,18 @@ def _study_jobs(keys: Keys) -> Iterable[Job]:
 
     replay = settings_of(keys)
     study, shared = replay.study, _deciding(keys) | {"traffic_seed": replay.run.seed}
-    inputs = cache(partial(two_phase.load_inputs, replay, study))
+    load = cache(partial(two_phase.load_inputs, replay, study))
 
-    def work(point: dict[str, Any]) -> Callable[[], Rows]:
-        estate, rates, _ = inputs()
-        return partial(two_phase.measure, study, estate, rates[point["seed"]], replay.solver.stop, point)
+    def work(solvers: list[str], point: dict[str, Any]) -> Callable[[], Rows]:
+        inputs, _ = load()
+        return partial(two_phase.measure, replace(study, solvers=solvers), inputs, replay.solver.stop, point)
 
     axis = "chain_length" if len(study.chain_lengths) > 1 else "server_capacity"
     for point in two_phase.grid(study, replay.seeds):
         labels = {"setting": point["minimise"], "case": point["guess"], "x": point[axis]}
-        yield Job(labels, point["seed"], shared | point, partial(work, point))
+        # The paper compares its solvers only after a prediction.
+        solvers = study.solvers if point["guess"] == "predicted" else study.solvers[:1]
+        yield Job(labels, point["seed"], shared | point | {"study.solvers": solvers}, partial(work, solvers, point))
 
 
 def _deciding(keys: Keys) -> dict[str, Any]:

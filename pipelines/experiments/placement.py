@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from math import nan
 from random import Random
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
@@ -13,7 +13,7 @@ from pipelines.experiments.timing import cpu_seconds
 from pipelines.inputs.estate import load_topology
 from pipelines.inputs.solver import for_many_plans, load_solver
 from pipelines.settings.simulate import Figures, TrialSettings
-from placement import Keeping, Larac, Plan, Problem, Result, check
+from placement import Keeping, Larac, Plan, Problem, Ranked, Result, check
 from placement.model.terms import distances_moved
 from placement.solvers.base import uninterrupted
 
@@ -27,6 +27,7 @@ class Placement:
     old: NonNegativeInt = 0  # further requests, that were placed earlier, each on its cheapest route
     migrate: Annotated[float, Field(ge=0, le=1)] = 0.0  # the share of those that may be placed again
     blind_to: tuple[str, ...] = ()  # terms that the solver does not see, and that the plan is scored by all the same
+    old_solver: Literal["min_min"] | None = None  # what placed the old requests, if not their cheapest routes
 
     def check(self, settings: TrialSettings) -> None:
         """Any workload and solver will do."""
@@ -40,7 +41,8 @@ class Placement:
         solver, stop = for_many_plans(load_solver(settings.solver)), settings.solver.stop
         if self.old:
             new, earlier = problem.services[: self.requests], problem.services[self.requests :]
-            previous, _ = uninterrupted(Larac().solve(replace(problem, services=earlier), stop=stop)).solved()
+            old_solver = Ranked("smallest") if self.old_solver else Larac()
+            previous, _ = uninterrupted(old_solver.solve(replace(problem, services=earlier), stop=stop)).solved()
             served = [service for service in earlier if service.id in previous.route]
             old = random.sample(served, min(self.old, len(served)))
             problem, solver = replace(problem, services=(*old, *new)), Keeping(solver, self.migrate)

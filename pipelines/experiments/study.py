@@ -23,7 +23,7 @@ from pipelines.reports.study import StudyReport
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, tracked
 from pipelines.settings.replay import ReplaySettings, Study
-from placement import FirstFit, Greedy, Milp, RandomFit, Search, Solver, Stop
+from placement import Demand, FirstFit, Greedy, Milp, RandomFit, Search, Solver, Stop
 from placement.model.problem import DEFAULT_WEIGHTS
 from placement.networks.topology import Topology
 from placement.timeline.two_phase import two_phases
@@ -39,16 +39,20 @@ SOLVERS: Mapping[str, Solver] = {
 class Inputs(NamedTuple):
     estate: Estate
     rates: dict[int, pd.DataFrame]  # by seed: for each demand, a column for each guess and one for the actual rate
-    history: History | None  # None where a file gives the rates
+    demands: Mapping[str, Demand]  # with their paths, which take as long to find as two placements
+
+
+# Several studies of one network share a model, which takes a minute to train on 45 nodes.
+_last_trained: dict[str, Forecaster] = {}
 
 
 def run_study(settings: ReplaySettings, study: Study) -> Results:
     points = grid(study, settings.seeds)
     with tracked(settings.run) as record:
         with terminal.stage("Reading the demands" if study.demands else f"Forecasting with {settings.model_name}"):
-            estate, rates, history = load_inputs(settings, study)
+            inputs, history = load_inputs(settings, study)
         with terminal.stage(f"Placing twice for each of {len(points)} settings"):
-            calls = (delayed(measure)(study, estate, rates[x["seed"]], settings.solver.stop, x) for x in points)
+            calls = (delayed(measure)(study, inputs, settings.solver.stop, x) for x in points)
             rows = []
             for done, found in enumerate(Parallel(settings.jobs or 1, return_as="generator")(calls), 1):
                 rows += found
@@ -57,7 +61,7 @@ def run_study(settings: ReplaySettings, study: Study) -> Results:
         record.metrics = report.metrics
         if history:
             history.record(record)
-        record.facts["data_fingerprint"] = f"{pd.util.hash_pandas_object(pd.concat(rates)).sum():016x}"
+        record.facts["data_fingerprint"] = f"{pd.util.hash_pandas_object(pd.concat(inputs.rates)).sum():016x}"
         tables.write_for_programs(report.results, record.folder / "study.csv")
         report.write(record.folder / "report.html")
         report.show()
@@ -70,24 +74,28 @@ def grid(study: Study, seeds: range) -> list[dict[str, Any]]:
     return [dict(zip(axes, point, strict=True)) for point in points]
 
 
-def load_inputs(settings: ReplaySettings, study: Study) -> Inputs:
-    estate = Estate.load(settings.network, settings.services, settings.rules)
+def load_inputs(settings: ReplaySettings, study: Study) -> tuple[Inputs, History | None]:
+    """There is no history where a file gives the rates."""
+    estate, history = Estate.load(settings.network, settings.services, settings.rules), None
     for name in {study.first_solver, *study.solvers}:
         for_many_plans(SOLVERS[name])  # compiles its kernels here, and not in every worker
     if study.demands:
-        return Inputs(estate, dict.fromkeys(settings.seeds, _read_demands(study.demands, estate.topology)), None)
-    history = load_history(settings.data, settings.network)
-    return Inputs(estate, _forecast_demands(settings, study, history.traffic), history)
+        rates = dict.fromkeys(settings.seeds, _read_demands(study.demands, estate.topology))
+    else:
+        history = load_history(settings.data, settings.network)
+        rates = _forecast_demands(settings, study, history.traffic)
+    demands = estate.scenario(rates[settings.seeds[0]]["actual"].to_dict(), settings.run.seed).demands
+    return Inputs(replace(estate, services=replace(estate.services, paths=None)), rates, demands), history
 
 
-def measure(
-    study: Study, estate: Estate, rates: pd.DataFrame, stop: Stop, point: dict[str, Any]
-) -> list[dict[str, Any]]:
+def measure(study: Study, inputs: Inputs, stop: Stop, point: dict[str, Any]) -> list[dict[str, Any]]:
+    """A row for each solver of the second placement."""
+    estate, rates = inputs.estate, inputs.rates[point["seed"]]
     estate = replace(estate, equipment=replace(estate.equipment, server_capacity=point["server_capacity"]))
     if (length := point["chain_length"]) and (generate := estate.services.generate):
         fixed = replace(generate, arguments={**generate.arguments, "min_length": length, "max_length": length})
         estate = replace(estate, services=replace(estate.services, generate=fixed))
-    scenario = estate.scenario(rates["actual"].to_dict(), point["seed"])
+    scenario = replace(estate.scenario(rates["actual"].to_dict(), point["seed"]), demands=inputs.demands)
     if point["minimise"] != "all":
         # The other two terms together stay under 1, so they only break ties.
         most = 2 * sum(len(offering.chain) * len(offering.series) for offering in scenario.catalogue.offerings)
@@ -103,7 +111,7 @@ def _forecast_demands(settings: ReplaySettings, study: Study, traffic: Traffic) 
     start = len(traffic) - max(traffic.day, study.shift + 1)
     if start < 1:
         raise CommandError(f"The study needs more than a day of traffic, and has {len(traffic)} steps. Give more.")
-    forecaster = Forecaster.fit(traffic.until(start), settings.model, horizon=study.shift, seed=settings.run.seed)
+    forecaster = _trained(traffic.until(start), settings, study.shift)
     rates = {}
     for seed in settings.seeds:
         now = int(np.random.default_rng(seed).integers(start, len(traffic) - study.shift))
@@ -117,6 +125,14 @@ def _forecast_demands(settings: ReplaySettings, study: Study, traffic: Traffic) 
             }
         )
     return rates
+
+
+def _trained(history: Traffic, settings: ReplaySettings, horizon: int) -> Forecaster:
+    key = repr((history.fingerprint, settings.model, horizon, settings.run.seed))
+    if key not in _last_trained:
+        _last_trained.clear()
+        _last_trained[key] = Forecaster.fit(history, settings.model, horizon=horizon, seed=settings.run.seed)
+    return _last_trained[key]
 
 
 def _read_demands(path: Path, topology: Topology) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 import sys
+from importlib import import_module
 from math import nan
 from pathlib import Path
+from pkgutil import iter_modules
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,15 +10,18 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from pipelines import papers
+from pipelines.claims.jobs import jobs_of
 from pipelines.claims.quantities import Estimate, Experiment, largest
 from pipelines.claims.topics import Figure, Topic
 from pipelines.claims.verdicts import Claim, about, above, at_least, at_most
+from pipelines.cli.compose import load_keys
 from pipelines.cli.main import main
 from pipelines.experiments.placement import Placement
 
 TRIAL = Experiment("trial")
 EXACT = Experiment("priced_exact")
-SMALL = ("seeds=3", "at=[1]", "skip=milp,search", "jobs=1", "output_dir=out")
+SMALL = ("seeds=3", "points=1", "skip=milp,search", "jobs=1", "output_dir=out")
 
 
 def trials(**by_case):
@@ -110,7 +115,7 @@ def test_a_paper_goes_on_after_a_stop_and_runs_only_what_is_new(paper):
     assert (row.value, row.high - row.value) == pytest.approx((costs.mean(), 4.3027 * costs.sem()), rel=1e-4)
     page = Path("page.md").read_text()
     assert page.startswith("Mine.") and page.endswith("Also mine.\n") and "Old." not in page
-    assert "| 3 | Yes |" in page and "seeds=3 at=[1]" in page
+    assert "| 3 | Yes |" in page and "seeds=3 points=1" in page
     assert Path("nguyen-1.png").read_bytes().startswith(b"\x89PNG")
 
     next(Path("out/jobs").glob("*-1.json")).write_text('{"format": 1, "ro')
@@ -141,3 +146,17 @@ def test_bad_input_is_refused_before_any_work(paper, arguments, message):
     Path("notes.md").write_text("Mine.")
     assert message in paper(*arguments, status=2)
     assert not paper.ran and [path.name for path in Path().iterdir()] == ["notes.md"]
+
+
+@pytest.mark.parametrize("name", [module.name for module in iter_modules(papers.__path__)])
+def test_every_label_that_a_paper_names_is_one_of_its_experiments(name):
+    """A mistyped label would show as "Not run" for ever."""
+    topics = import_module(f"pipelines.papers.{name}").TOPICS
+    experiments = {experiment for topic in topics for experiment in topic.experiments}
+    planned = {e: jobs_of(load_keys(e.command, f"experiment={e.name}", "seeds=1")) for e in experiments}
+    for topic in topics:
+        selections = [(mean.experiment, mean.labels) for claim in topic.claims for mean in claim.quantity.means]
+        for experiment, labels in [*selections, *((figure.experiment, figure.where) for figure in topic.figures)]:
+            for label, wanted in labels.items():
+                known = {job.labels.get(label) for job in planned[experiment]}
+                assert known == {None} or known >= set(wanted if isinstance(wanted, list | tuple) else [wanted])

@@ -14,7 +14,7 @@ EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").iterdir() if "t
 SMALLER = {
     "admission": ["trial.steps=8", "trial.warm_up=1"],
     "balance": ["iterations=20"],
-    "balance_capacity": ["~cases.milp", "iterations=20"],
+    "balance_rounding": ["trial.requests=2", "iterations=20"],
     "balance_covers": ["trial.requests=3"],
     "balance_methods": ["trial.requests=2", "iterations=20"],
     "bandit": ["trial.rounds=20"],
