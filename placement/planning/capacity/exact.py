@@ -17,6 +17,7 @@ from placement.solvers.milp.model import Model, OutOfTime, scaled
 
 _SMALL = 6_000  # variables
 _NODES = 20_000
+_FEW_NODES = 100  # where even the estate without a choice of purchases was too hard
 
 
 class Exact(NamedTuple):
@@ -39,7 +40,7 @@ def buy_exactly(study: Study, problem: Problem, options: Sequence[Item], budget:
         bought = _add_purchases(model, problem, items)
     except OutOfTime:
         return Exact((), None, 0.0)
-    nodes = round(study.effort * _NODES)
+    nodes = round(study.effort * (_FEW_NODES if study.unsettled else _NODES))
     outcome = run_highs(model.lp, [], clock, nodes=nodes, seed=study.seed, enough=lambda _: False)
     bound = min(budget, max(0.0, outcome.bound or 0.0))
     if not outcome.solutions:

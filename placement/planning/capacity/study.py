@@ -33,9 +33,10 @@ NO_COSTS = dict.fromkeys(TERMS, 0.0)
 _SMALL = 2_000  # variables, up to which the MILP settles what the search leaves open
 _MOVES = 40  # for each demand, in one attempt of the search
 _SHARES = (0.1, 1.0)  # of those moves: most attempts that succeed do so early
+_LAST_TRY = 5.0  # a further share in place of the MILP, once that has given up
 _FEWEST_MOVES = 4_000
 _QUICK_LOOK = 5_000  # demands times rounds of the bound, which spares the search what is plainly too much
-_NODES = 2_000  # of branch and bound
+_NODES = 500  # of branch and bound
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Study:
     effort: float = 1.0  # multiplies the moves of each search
     seconds: float | None = None  # for each answer, after which it makes do with the plans that it has
     seed: int = 0
+    # What the MILP could not settle. Copies share it: an estate with one more server is no easier.
+    unsettled: list[Problem] = field(default_factory=list, compare=False, repr=False)
     # What has been learned about this estate. A copy with another one starts afresh.
     failed: list[Rates] = field(default_factory=list, init=False, compare=False)  # no plan was found for these
     impossible: list[Rates] = field(default_factory=list, init=False, compare=False)  # and none exists for these
@@ -115,16 +118,22 @@ class Study:
             return _nothing(problem)
 
     def settle(self, problem: Problem, clock: Clock) -> tuple[Plan, bool]:
-        """A plan that serves everything if one is found, and whether the MILP proved that there is none."""
-        if not is_small(problem) or not clock.remaining:
+        """A plan that serves everything if one is found, and whether the MILP proved that there is none.
+
+        Where servers must be packed tightly, it takes seconds to settle nothing. Once it has, it is not asked again.
+        """
+        if self.unsettled or not is_small(problem) or not clock.remaining:
             return _nothing(problem), False
         stop = Stop(_seconds(clock), round(self.effort * _NODES))
         try:
             result = Milp(least_delay=False).solve(serving_all(problem), self.previous, stop=stop, seed=self.seed)
         except RuleConflictError:
             return _nothing(problem), True
-        # The objective counts the demands that are left out.
-        return uninterrupted(result).plan or _nothing(problem), (result.bound or 0.0) > 0.5
+        plan = uninterrupted(result).plan or _nothing(problem)
+        impossible = (result.bound or 0.0) > 0.5  # The objective counts the demands that are left out.
+        if plan.rejected and not impossible:
+            self.unsettled.append(problem)
+        return plan, impossible
 
     def _attempt(self, rates: Rates, clock: Clock, start: Plan | None) -> Plan | None:
         problem = self.at(rates)
@@ -142,7 +151,7 @@ class Study:
         # By count alone, the search would leave out the largest demand and then waste room on further instances.
         mean = fmean(demand.rate for demand in problem.demand.values()) or 1.0
         thrifty = serving_all(problem, unserved=1 / mean, replications=0.5)
-        for share in _SHARES:
+        for share in (*_SHARES, _LAST_TRY) if self.unsettled else _SHARES:
             start = self.search(thrifty, clock, start, share)
             if not start.rejected:
                 return start, False
@@ -166,7 +175,7 @@ class KeptStudy(Study):
         return plan
 
     def _attempt(self, rates: Rates, clock: Clock, start: Plan | None) -> Plan | None:
-        routing = Study(self.confined(rates), effort=self.effort, seed=self.seed)
+        routing = Study(self.confined(rates), effort=self.effort, seed=self.seed, unsettled=self.unsettled)
         routes = start and Plan(tuple(replace(route, pooled=()) for route in start.routes))
         found, _ = routing._find(routing.problem, clock, routes)
         return self.carried(with_routes(self.at(rates), self.previous or Plan(), found.routes), rates)
