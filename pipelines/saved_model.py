@@ -9,9 +9,11 @@ import pandas as pd
 
 from forecasting import Forecast, Forecaster, to_grid
 from forecasting.models.base import Pretrained
+from pipelines.runs.store import quiet_mlflow
 
 
 def save_model(forecaster: Forecaster, folder: Path, scratch: Path) -> None:
+    quiet_mlflow()
     import mlflow.pyfunc
 
     forecaster.save(file := scratch / "forecaster.npz")

@@ -70,7 +70,7 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
 
     run.facts["train_run"] = train_run = facts.get("run_id")
     if train_run:
-        run.store.client.set_tag(run.id, "mlflow.note.content", f"[Its train run]({run.store.link(train_run)})")
+        run.store.log(run.id, tags={"mlflow.note.content": f"[Its train run]({run.store.link(train_run)})"})
     if train_run and reference is None:
         what = f"{facts.get('model')} on {facts.get('data')}"
         notices.append(f"Took the latest train run, {train_run}: {what} (forecast).")

@@ -6,7 +6,6 @@ or reads the folder completes them.
 """
 
 import filecmp
-import hashlib
 import os
 import shutil
 import tempfile
@@ -17,17 +16,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from pipelines.errors import CommandError
+from pipelines.runs.locks import locked
 from pipelines.runs.records import condition_of, listed_by, read_facts
 
 _UNFINISHED, _FINISHED = ".unfinished", ".finished"
-
-
-@contextmanager
-def locked(name: str | Path) -> Iterator[None]:
-    """One process of this machine at a time."""
-    digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
-    with FileLock(Path(tempfile.gettempdir(), f"vnfcast-{digest}.lock"), mode=0o666):
-        yield
 
 
 @contextmanager

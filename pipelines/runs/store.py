@@ -4,20 +4,28 @@ import logging
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from pipelines.errors import CommandError
-from pipelines.runs.folder import locked, settle
+from pipelines.runs.folder import settle
+from pipelines.runs.locks import locked
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
+Values = Mapping[str, Any]
+
+_NONE: Values = {}
+DATABASE, FILES = "mlflow.db", "mlruns"
 COMMAND_TAG, JOB_TAG, FOLDER_TAG = "vnfcast.command", "vnfcast.job", "vnfcast.output_dir"
 _ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -27,32 +35,70 @@ _ENVIRONMENT = {
 }
 
 
+def quiet_mlflow() -> None:
+    """Import MLflow without its telemetry and its chatter."""
+    for variable, setting in _ENVIRONMENT.items():
+        os.environ.setdefault(variable, setting)
+    import_module("mlflow")
+    for chatty in ("mlflow", "alembic"):
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)  # What they log as errors, they raise as well.
+
+
 @dataclass(frozen=True)
 class Store:
-    client: "MlflowClient"
-    experiment: str  # its id
+    """One experiment's runs, through MLflow's client."""
+
     uri: str
+    experiment: str  # its id
 
-    @classmethod
-    def open(cls, name: str) -> "Store":
+    @staticmethod
+    def open(name: str) -> "Store":
         """The store that MLFLOW_TRACKING_URI names, or else `mlflow.db` and `mlruns/` in the current folder."""
-        for variable, setting in _ENVIRONMENT.items():
-            os.environ.setdefault(variable, setting)
-        from mlflow import MlflowClient
-
-        for chatty in ("mlflow", "alembic"):
-            logging.getLogger(chatty).setLevel(logging.CRITICAL)  # What they log as errors, they raise as well.
         root, chosen = Path.cwd(), os.environ.get("MLFLOW_TRACKING_URI")
-        uri = chosen or _sqlite(root / "mlflow.db")
-        artifacts = None if chosen else (root / "mlruns").as_uri()
+        uri = chosen or sqlite_uri(root / DATABASE)
+        artifacts = None if chosen else (root / FILES).as_uri()
+        quiet_mlflow()  # before the lock, for which others may be waiting
         with _explaining(uri, "opened", "Check MLFLOW_TRACKING_URI and the free space."), locked(uri):
-            if not chosen and not (root / "mlflow.db").exists():
+            if not chosen and not (root / DATABASE).exists():
                 # A first migration that is interrupted, or run twice at once, ruins the database for good.
                 with tempfile.TemporaryDirectory(dir=root, prefix=".mlflow", ignore_cleanup_errors=True) as folder:
-                    MlflowClient(_sqlite(Path(folder, "new.db"))).search_experiments()
-                    Path(folder, "new.db").replace(root / "mlflow.db")
-            client = MlflowClient(uri)
-            return cls(client, _experiment(client, name, artifacts), uri)
+                    _client(sqlite_uri(Path(folder, "new.db"))).search_experiments()
+                    Path(folder, "new.db").replace(root / DATABASE)
+            return Store(uri, _experiment(_client(uri), name, artifacts))
+
+    @cached_property
+    def client(self) -> "MlflowClient":
+        return _client(self.uri)
+
+    def start(self, name: str, tags: Mapping[str, str]) -> str:
+        """The id of a new run."""
+        return self.client.create_run(self.experiment, tags=dict(tags), run_name=name).info.run_id
+
+    def log(self, run: str, *, params: Values = _NONE, metrics: Values = _NONE, tags: Values = _NONE) -> None:
+        """Each name is logged once in a run. Metrics are finite."""
+        self._log(
+            run,
+            {_allowed(key): _text(item, 6000) for key, item in params.items()},
+            {_allowed(key): float(item) for key, item in metrics.items()},
+            {_allowed(key): _text(item, 5000) for key, item in tags.items()},
+        )
+
+    def _log(self, run: str, params: Mapping[str, str], metrics: Mapping[str, float], tags: Mapping[str, str]) -> None:
+        from mlflow.entities import Metric, Param, RunTag
+
+        now = int(time.time() * 1000)
+        self.client.log_batch(
+            run,
+            [Metric(key, figure, now, 0) for key, figure in metrics.items()],
+            [Param(key, text) for key, text in params.items()],
+            [RunTag(key, text) for key, text in tags.items()],
+        )
+
+    def log_files(self, run: str, folder: Path) -> None:
+        self.client.log_artifacts(run, str(folder))
+
+    def end(self, run: str, status: str = "FINISHED") -> None:
+        self.client.set_terminated(run, status)
 
     def explaining(self) -> AbstractContextManager[None]:
         """Turns a failure of the store into a CommandError."""
@@ -81,22 +127,26 @@ class Store:
 
     def results_of(self, command: str, reference: str | None, scratch: Path) -> Path:
         """Of a run that is given as a path, as its id, or as None or "latest" for the last that finished."""
-        from mlflow.exceptions import MlflowException
-
-        if reference in (None, "latest"):
+        if reference is None or reference == "latest":
             if (reference := self.latest(command)) is None:
                 raise CommandError(f"No {command} run has finished here. Run python -m pipelines.{command} first.")
         elif Path(reference).exists():
             settle(Path(reference))
             return Path(reference)
+        (scratch / command).mkdir(exist_ok=True)
+        return self._fetch(command, reference, scratch / command)
+
+    def _fetch(self, command: str, run: str, target: Path) -> Path:
+        client = self.client
+        from mlflow.exceptions import MlflowException
+
         try:
-            if (status := self.client.get_run(reference).info.status) != "FINISHED":
-                raise CommandError(f"The run {reference} is {status.lower()}, not finished. Give one that is.")
-            (scratch / command).mkdir(exist_ok=True)
-            return Path(self.client.download_artifacts(reference, "", str(scratch / command)))
+            if (status := client.get_run(run).info.status) != "FINISHED":
+                raise CommandError(f"The run {run} is {status.lower()}, not finished. Give one that is.")
+            return Path(client.download_artifacts(run, "", str(target)))
         except (MlflowException, OSError):
             raise CommandError(
-                f"{reference} is neither a folder nor a {command} run with results. Check the path or id."
+                f"{run} is neither a folder nor a {command} run with results. Check the path or id."
             ) from None
 
     def link(self, run: str | None = None) -> str:
@@ -106,12 +156,11 @@ class Store:
 
 @contextmanager
 def _explaining(uri: str, verb: str, remedy: str) -> Iterator[None]:
-    from mlflow.exceptions import MlflowException
-    from sqlalchemy.exc import SQLAlchemyError
-
     try:
         yield
-    except (MlflowException, SQLAlchemyError) as error:
+    except Exception as error:
+        if not _is_the_stores(error):
+            raise
         cause: BaseException = error
         while cause.__cause__:
             cause = cause.__cause__
@@ -120,7 +169,33 @@ def _explaining(uri: str, verb: str, remedy: str) -> Iterator[None]:
         raise CommandError(re.sub(r"//[^/@\s]*@", "//", message)) from None  # without any password
 
 
-def _sqlite(path: Path) -> str:
+def _is_the_stores(error: Exception) -> bool:
+    """Told by name, since MLflow may not have been imported."""
+    packages = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
+    return not packages.isdisjoint({"mlflow", "sqlalchemy", "sqlite3"})
+
+
+def _client(uri: str) -> "MlflowClient":
+    quiet_mlflow()
+    from mlflow import MlflowClient
+
+    return MlflowClient(uri)
+
+
+def _allowed(key: str) -> str:
+    """A key may hold a user's own name or pattern, and MLflow takes few signs.
+
+    >>> _allowed("growth.Bern>*"), _allowed("lookahead/total_cost"), _allowed("rules.pin.web/")
+    ('growth.Bern__', 'lookahead/total_cost', 'rules.pin.web_')
+    """
+    return re.sub(r"[^\w./ -]|/(?![\w-])", "_", key[:250])
+
+
+def _text(item: object, longest: int) -> str:
+    return str(item).encode(errors="backslashreplace").decode()[:longest]  # A file's name may not be Unicode.
+
+
+def sqlite_uri(path: Path) -> str:
     return "sqlite:///" + quote(path.as_posix(), safe="/:")
 
 

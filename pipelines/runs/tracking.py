@@ -15,8 +15,10 @@ from typing import Any
 import yaml
 
 from pipelines import terminal
-from pipelines.runs.folder import files_in, locked, refuse_overwriting, staged
+from pipelines.runs.folder import files_in, refuse_overwriting, staged
 from pipelines.runs.interrupts import stop_if_terminated
+from pipelines.runs.local_store import open_store
+from pipelines.runs.locks import locked
 from pipelines.runs.records import digest_of
 from pipelines.runs.store import COMMAND_TAG, FOLDER_TAG, JOB_TAG, Store
 from pipelines.settings.keys import flattened
@@ -69,14 +71,14 @@ class Run:
 def tracked(settings: RunSettings) -> Iterator[Run]:
     if settings.passed_over:
         terminal.notices([f"These keys of the site file are not for this run: {', '.join(settings.passed_over)}."])
-    store = Store.open(settings.experiment)
+    store = open_store(settings.experiment)
     with store.explaining():
         run_id = _start(store, settings)
         try:
             fresh = Path("outputs", settings.command, f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{run_id[:6]}")
             target = settings.output_dir or fresh
             keys = {key: item for key, item in flattened(settings.config) if not key.endswith("_target_")}
-            _log(store, run_id, params={**keys, **settings.options}, tags={FOLDER_TAG: str(target)})
+            store.log(run_id, params={**keys, **settings.options}, tags={FOLDER_TAG: str(target)})
             with tempfile.TemporaryDirectory(prefix="vnfcast") as scratch, staged(target, _inputs(keys)) as folder:
                 with locked(target.resolve()):
                     refuse_overwriting(target, (*_ALWAYS_WRITTEN, *_WRITTEN_BY.get(settings.command, ())))
@@ -86,9 +88,9 @@ def tracked(settings: RunSettings) -> Iterator[Run]:
                 _record(run, settings)
         except BaseException as error:
             with suppress(Exception):  # The store may be what failed. The run then stays RUNNING.
-                store.client.set_terminated(run_id, "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+                store.end(run_id, "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
             raise
-        store.client.set_terminated(run_id)
+        store.end(run_id)
     terminal.say(f"Results: {target}{os.sep}  (open report.html)")
     first = "" if store.uri.startswith("http") else "start `mlflow ui`, then "
     terminal.say(f"MLflow:  run {run_id}; {first}open {store.link()}")
@@ -103,7 +105,7 @@ def _start(store: Store, settings: RunSettings) -> str:
     tags = {COMMAND_TAG: settings.command, "vnfcast.version": version("vnfcast")}
     if position := settings.position:
         tags |= {"mlflow.parentRunId": store.sweep_run(settings.command, position.sweep), JOB_TAG: str(position.number)}
-    return store.client.create_run(store.experiment, tags=tags, run_name=settings.name).info.run_id
+    return store.start(settings.name, tags)
 
 
 def _record(run: Run, settings: RunSettings) -> None:
@@ -115,21 +117,9 @@ def _record(run: Run, settings: RunSettings) -> None:
     _write_json(run.folder / "run.json", facts | {"files": sorted([*digests, "run.json"]), "digests": digests})
     metrics = {key: x for key, x in run.results.metrics.items() if key in run.metrics}
     texts = {f"vnfcast.{key}": item for key, item in (run.facts | metrics).items() if isinstance(item, str)}
-    _log(run.store, run.id, metrics={key: x for key, x in metrics.items() if isinstance(x, int | float)}, tags=texts)
-    run.store.client.log_artifacts(run.id, str(run.folder))
+    run.store.log(run.id, metrics={key: x for key, x in metrics.items() if isinstance(x, int | float)}, tags=texts)
+    run.store.log_files(run.id, run.folder)
 
 
 def _write_json(path: Path, content: Mapping[str, Any]) -> None:
     path.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-
-
-def _log(store: Store, run_id: str, **kinds: Mapping[str, Any]) -> None:
-    from mlflow.entities import Metric, Param, RunTag
-
-    now = int(time.time() * 1000)
-    store.client.log_batch(
-        run_id,
-        [Metric(key, float(item), now, 0) for key, item in kinds.get("metrics", {}).items()],
-        [Param(key, str(item)[:6000]) for key, item in kinds.get("params", {}).items()],
-        [RunTag(key, item[:5000]) for key, item in kinds.get("tags", {}).items()],
-    )
