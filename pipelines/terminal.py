@@ -92,6 +92,19 @@ def stage(title: str) -> Iterator[None]:
 
 
 @contextmanager
+def many_searches(title: str) -> Iterator[None]:
+    """A stage in which the progress of any one search would mean nothing to the user."""
+    solvers = logging.getLogger("placement.solvers")
+    level = solvers.level
+    solvers.setLevel(logging.INFO)
+    try:
+        with stage(title):
+            yield
+    finally:
+        solvers.setLevel(level)
+
+
+@contextmanager
 def calm() -> Iterator[None]:
     """Keeps other libraries' warnings and chatter from the user, and shows vnfcast's own warnings plainly."""
 

@@ -118,9 +118,10 @@ def _written(command: str, config_name: str, overrides: list[str]) -> Iterator[s
     """Each key that is set, and each group that is chosen from, anywhere but in the files that vnfcast ships."""
     loader: Any = GlobalHydra.instance().config_loader()
     composition = loader.compute_defaults_list(config_name, overrides, RunMode.RUN)
+    conf_leads = any(x.provider == "main" and Path(x.path) == CONF for x in loader.get_sources())  # in Hydra's search
     own_files = set()
     for entry in composition.defaults:
-        if entry.config_path.startswith("hydra/"):
+        if entry.config_path.startswith("hydra/") or (conf_leads and (CONF / f"{entry.config_path}.yaml").is_file()):
             continue
         source = loader.repository.load_config(entry.config_path)
         if source.provider != SHIPPED and Path(source.path.removeprefix("file://")) != CONF:

@@ -1,5 +1,6 @@
 """What every command does around its work: read the command line through Hydra, and end cleanly on bad input."""
 
+import atexit
 import gc
 import os
 import sys
@@ -78,6 +79,7 @@ def _in_hydras_order(first: list[str], typed: list[str]) -> list[str]:
 def _run(command: str, site: Site, scratch: Path) -> None:
     os.environ.update({"HYDRA_FULL_ERROR": "1", "VNFCAST_INVOCATION": str(scratch)})
     gc.set_threshold(100_000)  # Large problems are millions of long-lived objects, which each collection would visit.
+    atexit.register(gc.freeze)  # Python's last collections would take half a second to free what is freed anyway.
     task: Any = partial(_take_job, command, site, scratch)
     task.__module__ = f"pipelines.{command}"  # Hydra names the job after the module.
     try:

@@ -6,24 +6,18 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from forecasting.growth.outlook import Outlook as LongRange
+from forecasting.growth.outlook import Outlook
 from forecasting.patterns import matching
 from pipelines.errors import CommandError
-from pipelines.inputs.situation import Situation
+from pipelines.inputs.situation import PLANNED_FOR, Situation
 from pipelines.reports.page import number, percent
 from pipelines.settings.capacity import CapacitySettings
 from placement import Problem
 from placement.errors import suggestion
 from placement.planning.capacity.needs import Floats
-from placement.planning.capacity.runway import YEAR, Growth
+from placement.planning.capacity.runway import Growth
 
-_RATES = {
-    None: "the network's busy hour of the week, shared among the demands as their own peaks are",
-    "upper": "the peak of each forecast's upper bound",
-    "mean": "the peak of each forecast",
-    "observed": "the last observed traffic",
-    "overprovisioned": "80% of each series' past peak",
-}
+_BUSY_HOUR = "the network's busy hour of the week, shared among the demands as their own peaks are"
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,34 +32,31 @@ class Prospect:
 
 
 def load_prospect(settings: CapacitySettings, situation: Situation) -> Prospect:
-    problem, today, long_range, notices = situation.present, date.today(), None, []
-    if outlook := situation.outlook:
-        stored, plan_for = outlook.forecast.file.with_name("outlook.npz"), settings.plan_for
-        long_range = LongRange.load(stored) if stored.exists() else None
-        if long_range and not set(problem.demand) <= set(long_range.names):
-            long_range = None
+    problem, today, outlook, notices = situation.present, date.today(), None, []
+    if expected := situation.expected:
+        stored, plan_for = expected.forecast.file.with_name("outlook.npz"), settings.plan_for
+        outlook = Outlook.load(stored) if stored.exists() else None
+        if outlook and not set(problem.demand) <= set(outlook.names):
+            outlook = None
             notices.append(f"{stored.name} does not cover every series of the forecast, so it is not used.")
-        if long_range and plan_for is None:
-            peaks = long_range.now[:-1]
-            busy_hour = peaks * long_range.now[-1] / (peaks.sum() or 1.0) * outlook.scale
-            problem = outlook.scenario.problem(dict(zip(long_range.names, busy_hour.tolist(), strict=True)))
+        if outlook and plan_for is None:
+            peaks = outlook.now[:-1]
+            busy_hour = peaks * outlook.now[-1] / (peaks.sum() or 1.0) * expected.scale
+            problem = expected.scenario.problem(dict(zip(outlook.names, busy_hour.tolist(), strict=True)))
         else:
             plan_for = plan_for or "mean"
-            if plan_for in ("observed", "overprovisioned"):
-                outlook.forecast.require_history(f"plan_for={plan_for}")
-            problem = outlook.problem(plan_for)
+            problem = expected.planned_for(plan_for)
         total = sum(demand.rate for demand in problem.demand.values())
-        notices.append(f"Today's rates are {_RATES[plan_for]}: {number(total)} Mbit/s in all (plan_for).")
-        first = pd.to_datetime(outlook.forecast.table["ds"].min(), errors="coerce")
+        what = PLANNED_FOR[plan_for] if plan_for else _BUSY_HOUR
+        notices.append(f"Today's rates are {what}: {number(total)} Mbit/s in all (plan_for).")
+        first = pd.to_datetime(expected.forecast.table["ds"].min(), errors="coerce")
         today = today if pd.isna(first) else first.date()
     if not any(demand.rate for demand in problem.demand.values()):
         raise CommandError("No demand has any traffic, so no factor on it fills anything. Check the rates.")
-    return Prospect(problem, today, _growth(settings, problem, long_range, notices), tuple(notices))
+    return Prospect(problem, today, _growth(settings, problem, outlook, notices), tuple(notices))
 
 
-def _growth(
-    settings: CapacitySettings, problem: Problem, long_range: LongRange | None, notices: list[str]
-) -> Growth | None:
+def _growth(settings: CapacitySettings, problem: Problem, outlook: Outlook | None, notices: list[str]) -> Growth | None:
     rates = np.array([demand.rate for demand in problem.demand.values()])
     yearly = _stated(settings.growth, tuple(problem.demand))
     if not np.isnan(yearly).any():
@@ -75,20 +66,20 @@ def _growth(
             "stated (growth_doubt)."
         )
         return Growth.steady(rates, np.maximum(yearly - doubt, -0.999), yearly, yearly + doubt)
-    if long_range is None and settings.growth is not None:
+    if outlook is None and settings.growth is not None:
         left = list(problem.demand)[int(np.isnan(yearly).argmax())]
         raise CommandError(f'growth gives no rate for "{left}", and there is no long-range forecast. Add "*": RATE.')
-    if long_range is None:
+    if outlook is None:
         return None
     if settings.growth is not None:
-        long_range = long_range.again(long_range.peak.shape[1], settings.growth)
-    notices += long_range.notices
-    row_of = {name: row for row, name in enumerate(long_range.names)}
-    rows, total = [row_of[name] for name in problem.demand], np.maximum(long_range.peak[-1], 1e-12)
-    low, high = long_range.low[-1] / total, long_range.high[-1] / total
-    growth = Growth.weekly(rates, long_range.now[rows], long_range.peak[rows], low, high)
-    factor = (growth.middle[:, -1].sum() / rates.sum()) ** (YEAR / growth.last_day)
-    notices.append(f"Each demand grows as the long-range forecast says: {factor - 1:+.0%} a year in all (growth).")
+        outlook = outlook.again(outlook.peak.shape[1], settings.growth)
+    notices += outlook.notices
+    row_of = {name: row for row, name in enumerate(outlook.names)}
+    rows, total = [row_of[name] for name in problem.demand], np.maximum(outlook.peak[-1], 1e-12)
+    low, high = outlook.low[-1] / total, outlook.high[-1] / total
+    growth = Growth.weekly(rates, outlook.now[rows], outlook.peak[rows], low, high)
+    rise, weeks = growth.middle[:, -1].sum() / rates.sum() - 1, outlook.peak.shape[1]
+    notices.append(f"Each demand grows as its own outlook says. In {weeks} weeks, their sum is {rise:+.0%} (growth).")
     return growth
 
 

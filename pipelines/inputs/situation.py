@@ -20,9 +20,16 @@ from placement import Network, Plan, Problem, read_problem
 from placement.planning.scenario import Scenario
 from placement.timeline.state import PolicyState
 
+PLANNED_FOR = {
+    "upper": "the peak of each forecast's upper bound",
+    "mean": "the peak of each forecast",
+    "observed": "the last observed traffic",
+    "overprovisioned": "80% of each series' past peak",
+}
+
 
 @dataclass(frozen=True, slots=True)
-class Outlook:
+class ExpectedDemands:
     """A forecast, as the demands of an estate."""
 
     forecast: StoredForecast
@@ -37,6 +44,12 @@ class Outlook:
     def problem(self, plan_for: str) -> Problem:
         return self.scenario.problem(self.rates[plan_for].to_dict())
 
+    def planned_for(self, plan_for: str) -> Problem:
+        """The problem at the rates that the user chose, for which nothing may stand in."""
+        if plan_for in ("observed", "overprovisioned"):
+            self.forecast.require_history(f"plan_for={plan_for}")
+        return self.problem(plan_for)
+
     def cases(self) -> JointCases:
         return self.forecast.cases().select(list(self.scenario.demands)).scaled(self.scale)
 
@@ -44,7 +57,7 @@ class Outlook:
 @dataclass(frozen=True, slots=True)
 class Situation:
     present: Problem  # a problem file, or the estate at the last observed traffic
-    outlook: Outlook | None  # None for a problem file
+    expected: ExpectedDemands | None  # None for a problem file
     in_force: Plan | None
     state: PolicyState | None  # of the policy that made the plan in force
     assumptions: tuple[str, ...]
@@ -52,26 +65,26 @@ class Situation:
 
     def on(self, network: Network) -> "Situation":
         """The same, on a network with other prices."""
-        outlook = self.outlook and replace(self.outlook, scenario=replace(self.outlook.scenario, network=network))
-        return replace(self, present=replace(self.present, network=network), outlook=outlook)
+        expected = self.expected and replace(self.expected, scenario=replace(self.expected.scenario, network=network))
+        return replace(self, present=replace(self.present, network=network), expected=expected)
 
 
 def load_situation(sources: Sources, seed: int, run: Run) -> Situation:
     if sources.problem is not None:
-        outlook, assumptions = None, list[str]()
+        expected, assumptions = None, list[str]()
         present = sources.rules.on_problem(read_problem(sources.problem))
     else:
-        outlook, assumptions = _load_outlook(sources, seed, run)
-        present = outlook.problem("observed")
+        expected, assumptions = _load_expected(sources, seed, run)
+        present = expected.problem("observed")
     for doubt in _doubtful_resources(present):
         terminal.warn(doubt)
     in_force = load_in_force(sources.previous, present, seed, run)
     return Situation(
-        present, outlook, in_force.plan, in_force.state, (*assumptions, *in_force.notices), in_force.origin
+        present, expected, in_force.plan, in_force.state, (*assumptions, *in_force.notices), in_force.origin
     )
 
 
-def _load_outlook(sources: Sources, seed: int, run: Run) -> tuple[Outlook, list[str]]:
+def _load_expected(sources: Sources, seed: int, run: Run) -> tuple[ExpectedDemands, list[str]]:
     forecast = load_forecast(sources.forecast, run)
     estate = Estate.load(sources.network.following(forecast.network), sources.services, sources.rules)
     usual = forecast.rates["usual"]
@@ -80,7 +93,7 @@ def _load_outlook(sources: Sources, seed: int, run: Run) -> tuple[Outlook, list[
     assumptions = [*forecast.notices, *mapped.notices, *scenario.assumptions]
     if sources.services.are_random_chains and sources.services.paths is None:
         assumptions.append("Demands may take any walk. By default, each keeps to three paths (services.paths).")
-    return Outlook(forecast, scenario, mapped.scale), assumptions
+    return ExpectedDemands(forecast, scenario, mapped.scale), assumptions
 
 
 def _doubtful_resources(problem: Problem) -> Iterator[str]:

@@ -112,7 +112,7 @@ def _runway_section(findings: Findings) -> Section:
     rows = [
         (f"{x.kind} {x.name}", x.resource, number(x.capacity), percent(x.loads[1, 0] / x.capacity))
         + (tuple(_day(findings, day) for day in x.runway) if dated else ())
-        for x in findings.outlooks
+        for x in findings.load_trends
     ]
     header = ("Where", "Of", "Capacity", "In use", *(("Early", "Full on", "Late") if dated else ()))
     text = "On today's routes, with nothing moved. A site is all its servers together."

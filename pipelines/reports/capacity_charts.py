@@ -14,7 +14,7 @@ _FULLEST = 6  # sites and links in a chart
 
 
 def load_charts(findings: Findings) -> list[Chart]:
-    fill, growth, fullest = findings.study.problem.rules.fill, findings.growth, findings.outlooks[:_FULLEST]
+    fill, growth, fullest = findings.study.problem.rules.fill, findings.growth, findings.load_trends[:_FULLEST]
     names = [label(f"{x.kind} {x.name}") for x in fullest]
     limit = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": fill, "y1": fill, "line": _dashed(page.RED)}
     layout: dict[str, Any] = {"yaxis": {"tickformat": ".0%", "rangemode": "tozero"}, "shapes": [limit]}

@@ -14,7 +14,7 @@ from pipelines.reports.page import count
 from placement.planning.capacity.answers import Order, Rooms, Shopping
 from placement.planning.capacity.obstacles import Shortage
 from placement.planning.capacity.room import Room
-from placement.planning.capacity.runway import Growth, Outlook, Runway, outlooks
+from placement.planning.capacity.runway import Growth, LoadTrend, Runway, load_trends
 from placement.planning.capacity.study import Rates, Study
 
 
@@ -41,9 +41,9 @@ class Findings:
         return self.rooms.moved.scale == inf
 
     @cached_property
-    def outlooks(self) -> list[Outlook]:
+    def load_trends(self) -> list[LoadTrend]:
         today = self.study.rates[:, None]
-        return outlooks(self.study, self.rooms.placed, self.growth or Growth(np.zeros(1), today, today, today))
+        return load_trends(self.study, self.rooms.placed, self.growth or Growth(np.zeros(1), today, today, today))
 
     @property
     def notices(self) -> list[str]:
@@ -108,7 +108,7 @@ class Findings:
         rooms = [(name, room.scale, room.bound, shortage_words(room.shortages)) for name, room in self.named_rooms]
         sites = [
             (x.kind, x.name, x.resource, round(x.loads[1, 0], 6), x.capacity, *map(self.when, x.runway))
-            for x in self.outlooks
+            for x in self.load_trends
         ]
         orders = [
             (

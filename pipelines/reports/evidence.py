@@ -56,7 +56,7 @@ def sections(evidence: Evidence) -> list[Section]:
         (name, *(number(round(getattr(x.cost, part), 2)) for part in (*_PARTS, "total")), at_risk(x))
         for name, x in prospects.items()
     ]
-    risks = _with_chance_before(evidence)
+    risks = sorted(_with_chance_before(evidence), key=lambda pair: -max(pair[0].chance, pair[1] or 0.0))
     rows = [
         (
             f"{risk.kind} {risk.name}",
@@ -77,7 +77,8 @@ def sections(evidence: Evidence) -> list[Section]:
         ),
         Section(
             "Chance of overload",
-            "For each server and link, in the step where it is highest. One time in twenty, the load passes High.",
+            "For each server and link, in the step where it is highest. The step and the loads are those of this plan. "
+            "One time in twenty, the load passes High.",
             _chart(evidence),
             Table(("Where", "When", "This plan", "Changing nothing", "Median load", "High"), rows, 2, "risks.csv"),
         ),

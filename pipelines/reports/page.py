@@ -41,6 +41,11 @@ class Section:
     charts: Sequence[Chart] = ()
     table: Table | None = None
     items: Sequence[str] = ()
+    commands: Sequence[str] = ()  # to be copied into a shell
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.charts or self.items or self.commands or (self.table and self.table.rows))
 
 
 def write(path: Path, title: str, answer: str, figures: Sequence[tuple[str, str]], sections: Sequence[Section]) -> None:
@@ -49,9 +54,7 @@ def write(path: Path, title: str, answer: str, figures: Sequence[tuple[str, str]
 
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
     environment.policies["json.dumps_kwargs"] = {"default": _listed, "separators": (",", ":")}
-    sections = [
-        section for section in sections if section.charts or section.items or (section.table and section.table.rows)
-    ]
+    sections = [section for section in sections if not section.is_empty]
     page = environment.get_template("page.html").render(
         title=title, answer=answer, figures=figures, sections=sections, max_rows=MAX_ROWS, plotly=get_plotlyjs()
     )

@@ -25,8 +25,8 @@ def show(changes: Changes) -> None:
         "Rerouted": count(counts["rerouted"], "demand"),
         "Running": f"{count(counts['instances'], 'instance')}: {count(terms['replications'], 'replica')}, "
         f"{terms['cloud']:,} in the cloud",
-        "Fullest link": _fullest({">".join(hop): share for hop, share in usage.link_share.items()}),
-        "Fullest server": _fullest(usage.server_share),
+        "Fullest link": _fullest(changes, {">".join(hop): share for hop, share in usage.link_share.items()}),
+        "Fullest server": _fullest(changes, usage.server_share),
         "Not served": count(len(changes.reasons), "demand"),
     }
     if changes.reasons:
@@ -92,7 +92,7 @@ def _figures(changes: Changes) -> list[tuple[str, str]]:
     if changes.evidence:
         figures.append(("Expected saving", number(changes.evidence.saving)))
         figures.append(("Mbit/s at risk", number(round(changes.evidence.plan.total_at_risk, 3))))
-    if changes.result.gap is not None:
+    if changes.result.gap is not None and not changes.policy:
         figures.append(("Gap to the bound", percent(changes.result.gap, 1)))
     return figures
 
@@ -119,13 +119,15 @@ def _moves(changes: Changes) -> Section:
 
 
 def _quality(changes: Changes) -> Section:
+    text = f"It passed the checker, and is {changes.quality}."
+    if changes.policy:  # It was chosen by its expected cost, and not by these terms.
+        return Section("How good the plan is", items=[text])
     weight = changes.problem.weight
     rows = [
         (term, number(amount), number(weight(term)))
         for term, amount in changes.assessment.terms.items()
         if weight(term) and (amount or term not in PRICED_TERMS)
     ]
-    text = f"It passed the checker, and is {changes.quality}."
     return Section("How good the plan is", text, table=Table(("Term", "Value", "Weight"), rows))
 
 
@@ -143,7 +145,7 @@ def _maps(changes: Changes) -> Section:
     network, places = changes.problem.network, lay_out(changes.problem.network)
     states = {"Before: the plan in force": changes.unchanged, "After: the new plan": changes.assessment}
     charts = [load_map(title, network, places, state.usage) for title, state in states.items() if state]
-    text = "At the rates planned for. A link shows its fuller direction, and a node its fullest server."
+    text = f"{_at_rates(changes)} A link shows its fuller direction, and a node its fullest server."
     if len(places) < len(network.nodes):
         text += " The cloud is not drawn."
     return Section("Load", text, charts)
@@ -170,7 +172,7 @@ def _bottlenecks(changes: Changes) -> Section:
         (name, percent(None if before is None else before.get(name, 0.0), 1), percent(after[name], 1))
         for name in fullest
     ]
-    return Section("Bottlenecks", table=Table(("Fullest in the new plan", "Before", "After"), rows))
+    return Section("Bottlenecks", _at_rates(changes), table=Table(("Fullest in the new plan", "Before", "After"), rows))
 
 
 def _pools(changes: Changes) -> Section:
@@ -189,9 +191,24 @@ def _shares(usage: Usage) -> dict[str, float]:
     return links | {f"server {name}": share for name, share in usage.server_share.items()}
 
 
-def _fullest(shares: Mapping[str, float]) -> str:
+def _at_rates(changes: Changes) -> str:
+    total = sum(demand.rate for demand in changes.problem.demand.values())
+    text = f"At the rates planned for: {number(total)} Mbit/s in all."
+    if changes.policy and changes.evidence:
+        text += " Traffic can rise above them: see Chance of overload for each one's worst step."
+    return text
+
+
+def _fullest(changes: Changes, shares: Mapping[str, float]) -> str:
     name = max(shares, key=shares.__getitem__, default=None)
-    return f"{name} at {percent(shares[name], 1)}" if name and shares[name] else "no limited one is in use"
+    if not name or not shares[name]:
+        return "no limited one is in use"
+    text = f"{name} at {percent(shares[name], 1)}"
+    if changes.policy and changes.evidence:  # Its rates are typical ones, and no peak.
+        for risk in changes.evidence.plan.risks:
+            if risk.name == name and risk.share > shares[name]:
+                return f"{text} at the rates planned for, and {percent(risk.share)} in its worst step"
+    return text
 
 
 def _listing(total: str, items: list[str]) -> str:

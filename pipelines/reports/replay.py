@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from pipelines import terminal
 from pipelines.reports import page
@@ -23,11 +23,23 @@ _COLUMNS = {
     "replica_hours": "Replica hours",
     "cloud_hours": "Cloud hours",
     "overload": "Overload",
-    "violations": "Steps in violation",
+    "violations": "Steps overloaded",
     "delay": "Delay, ms",
 }
 _PRICE_COLUMNS = {"running_cost": "Running cost", "relocation_cost": "Relocation cost"}
 _POOL_COLUMNS = {"deployment_cost": "Deployment cost", "running_cost": "Running cost", "reward": "Fullest link free"}
+_POLICIES = {
+    "observed": "plans for the last step's traffic.",
+    "overprovisioned": "plans for a share of each demand's past peak.",
+    "full_peak": "plans for each demand's past peak.",
+    "recent_peak": "plans for each demand's peak of the last hours.",
+    "threshold": "plans for the last step whenever something is nearly full, or everything has room.",
+    "forecast_mean": "plans for the peak of each forecast.",
+    "forecast_upper": "plans for the peak of each forecast's upper bound.",
+    "lookahead": "plans for the least expected cost, weighing moves against the chance of overload.",
+    "oracle": "knows each period's real peak in advance, but plans one period at a time. Nobody can run it.",
+}
+_SYMBOLS = ("circle-open", "x-open", "square-open", "triangle-up-open", "diamond-open")  # Equal points stay visible.
 
 
 @dataclass(frozen=True)
@@ -52,7 +64,7 @@ class ReplayReport:
     def intervals(self) -> pd.DataFrame:
         """Half the width of the 95% interval of each mean over seeds. NaN for one seed."""
         groups = self.by_seed.groupby("policy")
-        return groups.sem().mul(stats.t.ppf(0.975, groups.size() - 1), axis=0)
+        return groups.sem().mul(stdtrit(groups.size() - 1, 0.975), axis=0)
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -92,8 +104,9 @@ class ReplayReport:
         best = self.means.loc[self._winner]
         aside = "" if self.means.index[0] == self._winner else f", the {self.means.index[0]} aside"
         text = (
-            f"Over {count(len(self.times), 'step')}, {self._winner} costs least{aside}: {number(best['total_cost'])}, "
-            f"with {count(best['migrations'], 'migration')} and {count(best['violations'], 'step')} in violation."
+            f"Over {count(len(self.times), 'step')} from {self.times[0]:%Y-%m-%d %H:%M}, "
+            f"{self._winner} costs least{aside}: {number(best['total_cost'])}, "
+            f"with {count(best['migrations'], 'move')} and {count(best['violations'], 'step')} overloaded."
         )
         others = self.means["total_cost"][self.means.index.isin(self.follow_ups.keys() - {self._winner})]
         named = [
@@ -105,7 +118,8 @@ class ReplayReport:
         return f"{text} That is {' and '.join(savings)}." if savings else text
 
     def show(self) -> None:
-        middle = ("planned_moves", "forced_moves", "cloud_hours", *self._priced)
+        hours = [key for key in ("replica_hours", "cloud_hours") if self.means[key].any()]
+        middle = ("planned_moves", "forced_moves", *hours, *self._priced)
         keys = ("total_cost", *middle, "overload", "violations")
         terminal.table(("Policy", *(self._columns[key] for key in keys)), self._rows(keys, keys[:1]))
         terminal.say(self.answer)
@@ -122,21 +136,20 @@ class ReplayReport:
             ("Cheapest policy", self._winner),
             *((_COLUMNS[key], number(best[key])) for key in ("total_cost", "overload")),
         ]
-        intervals = ", with 95% intervals" if seeds > 1 else ""
+        over_seeds = f"Means over {seeds} seeds, with 95% intervals. " if seeds > 1 else ""
         sections = [
             Section(
                 "Policies side by side",
-                f"Means over {count(seeds, 'seed')}{intervals}. "
-                "Overload is Mbit/s over capacity or not served, times hours. "
-                "The oracle knows each period's traffic in advance, but plans one period at a time.",
+                f"{over_seeds}Overload is Mbit/s over capacity or not served, times hours.",
                 table=Table(("Policy", *self._columns.values()), self._rows(list(self._columns), list(self._columns))),
+                items=[f"{name}: {_POLICIES[name]}" for name in self.means.index if name in _POLICIES],
             ),
-            Section(f"To plan the coming hours with {self._winner}", items=self.follow_ups.get(self._winner, ())),
+            Section(f"To plan the coming hours with {self._winner}", commands=self.follow_ups.get(self._winner, ())),
             Section("Where the cost comes from", charts=[self._breakdown(), self._trade_off()]),
             Section("Timeline", charts=self._timelines()),
             Section("What was assumed", items=self.assumptions),
         ]
-        page.write(path, "Policy replay", self.answer, [*figures, ("Migrations", number(best["migrations"]))], sections)
+        page.write(path, "Policy replay", self.answer, [*figures, ("Moves", number(best["migrations"]))], sections)
 
     def _rows(self, keys: Sequence[str], with_interval: Sequence[str]) -> list[list[str]]:
         def cell(name: str, key: str) -> str:
@@ -171,12 +184,13 @@ class ReplayReport:
     def _trade_off(self) -> Chart:
         traces = [
             {"name": label(name), "x": [row["overload"]], "y": [row["total_cost"]], "mode": "markers",
-             "cliponaxis": False, "marker": {"size": 12, "color": self._colour(name)}}
-            for name, row in self.means.iterrows()
+             "marker": {"size": 14, "color": self._colour(name), "symbol": _SYMBOLS[rank % len(_SYMBOLS)],
+                        "line": {"width": 2}}}
+            for rank, (name, row) in enumerate(self.means.iterrows())
         ]  # fmt: skip
         axes = {
-            axis: {"title": {"text": text}, "rangemode": "tozero"}
-            for axis, text in (("xaxis", "Overload"), ("yaxis", "Total cost"))
+            axis: {"title": {"text": _COLUMNS[key]}, "range": np.array([-0.05, 1.05]) * (self.means[key].max() or 1.0)}
+            for axis, key in (("xaxis", "overload"), ("yaxis", "total_cost"))
         }
         return Chart("Cost against overload", traces, axes, height=340)
 

@@ -72,14 +72,15 @@ class TrainReport:
         level, reached = self.forecaster.margin.level, self.scores.get(self.name, {}).get("coverage", 1.0)
         if not reached < level - _COVERAGE_SLACK:
             return []
-        remedies = ["give more history"]
+        remedies, aim = ["give more history"], "asked"
         if isinstance(self.forecaster.margin, Sigma):
+            aim = "that it would if errors were normal"
             remedies += ["use margin=conformal", "raise margin.sigmas"]
         if not isinstance(self.forecaster.model, FittedBlend):
             remedies.append("try model=auto")
         remedies.append("add what was missed to the events" if self.calendar else "name holidays and events (calendar)")
         return [
-            f"The upper bound held {reached:.1%} of the time, well under the {level:.2%} asked. "
+            f"The upper bound held {reached:.1%} of the time, well under the {level:.2%} {aim}. "
             f"You can {', '.join(remedies[:-1])}, or {remedies[-1]}."
         ]
 

@@ -13,25 +13,17 @@ from pipelines.errors import CommandError
 from pipelines.settings.calendar import read_calendar
 from pipelines.settings.checks import build, checked, fill, section, value
 from pipelines.settings.effects import policy_names
-from pipelines.settings.estate import (
-    MappingSettings,
-    NetworkSettings,
-    ServiceSettings,
-    read_costs,
-    read_mapping,
-    read_network,
-    read_rules,
-    read_services,
-)
+from pipelines.settings.estate import read_costs
 from pipelines.settings.follow_up import commands_for
 from pipelines.settings.keys import Keys
 from pipelines.settings.run import RunSettings, read_run, read_seeds
 from pipelines.settings.solver import SolverSettings, read_solver
+from pipelines.settings.sources import EstateSettings, read_estate
 from pipelines.settings.traffic import DataSettings, read_data
 from placement import Ucb
 from placement.errors import suggestion
 from placement.planning.costs import Costs
-from placement.planning.rule_changes import RuleChanges
+from placement.planning.planner import Moves
 from placement.timeline.background import Background
 from placement.timeline.recording import TrafficPolicy
 
@@ -54,13 +46,9 @@ class Study:
 
 
 @dataclass(frozen=True, slots=True)
-class ReplaySettings:
+class ReplaySettings(EstateSettings):
     run: RunSettings
     data: DataSettings
-    network: NetworkSettings
-    services: ServiceSettings
-    mapping: MappingSettings
-    rules: RuleChanges
     solver: SolverSettings
     model: Model
     model_name: str
@@ -69,12 +57,11 @@ class ReplaySettings:
     holdout: NonNegativeInt | None
     period: PositiveInt
     horizon: PositiveInt
-    previous: str | None
     headroom: Annotated[float, Field(ge=0, lt=1)]
     seeds: range
     jobs: int
     costs: Costs
-    moves: Literal["worthwhile", "needed"]
+    moves: Moves
     background: Background
     policies: Mapping[str, TrafficPolicy]
     follow_ups: Mapping[str, tuple[str, str]]  # the train and place commands, for each policy that place can ask
@@ -101,10 +88,7 @@ def read(keys: Keys) -> ReplaySettings:
         keys,
         run=read_run(keys),
         data=read_data(keys),
-        network=read_network(keys),
-        services=read_services(keys),
-        mapping=read_mapping(keys),
-        rules=read_rules(keys),
+        **read_estate(keys),
         solver=solver,
         model=model,
         model_name=keys.options.get("model", type(model).__name__),

@@ -14,7 +14,7 @@ from pipelines.reports.page import count
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.capacity import CapacitySettings
-from pipelines.steps.failures import many_searches, sweep_failures, try_cases
+from pipelines.steps.failures import sweep_failures, try_cases
 from placement import Plan, Problem, refuse_conflicts, write_fallbacks, write_plan, write_problem
 from placement.networks.equipment import without_assumed_cloud
 from placement.networks.own_form import write_network
@@ -34,7 +34,7 @@ def run(settings: CapacitySettings) -> Results:
         situation = load_situation(settings.sources, seed, record)
         prospect = load_prospect(settings, situation)
         problem, growth = prospect.problem, prospect.growth
-        elastic = bool(situation.outlook and situation.outlook.scenario.catalogue.elastic)
+        elastic = bool(situation.expected and situation.expected.scenario.catalogue.elastic)
         study = Study(problem, situation.in_force, elastic, settings.effort, settings.time_limit, seed)
         offers, about_offers = read_offers(settings.offers, problem) if settings.offers else ((), ())
         cases = read_cases(settings.what_if, problem) if settings.what_if else []
@@ -42,17 +42,17 @@ def run(settings: CapacitySettings) -> Results:
         refuse_conflicts(problem, situation.in_force)
         terminal.notices(assumptions := [*prospect.notices, *situation.assumptions, *about_offers])
 
-        with many_searches(f"Finding the room for {count(len(problem.demand), 'demand')}"):
+        with terminal.many_searches(f"Finding the room for {count(len(problem.demand), 'demand')}"):
             rooms = find_rooms(study)
         lasts = None
         if growth:
-            with many_searches("Finding the runway"):
+            with terminal.many_searches("Finding the runway"):
                 # Where a cloud takes any growth, what is worth knowing is when it is first needed.
                 if rooms.own and rooms.moved.scale == inf:
                     lasts = runway(without_cloud(study), growth, [rooms.own.plan])
                 else:
                     lasts = runway(study, growth, [rooms.moved.plan])
-        with many_searches("Finding what to buy" if offers else "Finding what can be switched off"):
+        with terminal.many_searches("Finding what to buy" if offers else "Finding what can be switched off"):
             shopping = go_shopping(study, rooms, offers, target.rates, growth)
         findings = Findings(
             prospect.today, growth, study, rooms, lasts, target, shopping, bool(offers), settings.lead_time

@@ -7,7 +7,7 @@ from forecasting import ForecastError
 from forecasting.cases.joint import JointCases
 from pipelines import terminal
 from pipelines.inputs.in_force import STATE
-from pipelines.inputs.situation import Outlook, Situation
+from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation
 from pipelines.inputs.solver import LEARNED
 from pipelines.reports.page import count, number
 from pipelines.settings.place import PlaceSettings
@@ -15,8 +15,7 @@ from placement import Keeping, Plan, Problem, Result, Solver, Stop, Ucb, refuse_
 from placement.model.problem import without_survive
 from placement.planning.cases import Cases
 from placement.planning.evidence import Evidence, gather_evidence
-from placement.planning.planner import Planner, with_fewest_moves
-from placement.planning.proposal import Proposal
+from placement.planning.planner import Planner, restrain_moves
 from placement.solvers.base import uninterrupted
 from placement.timeline.asking import ask
 from placement.timeline.loop import Savable
@@ -25,12 +24,6 @@ from placement.timeline.recording import TrafficPolicy
 FIRST_PLACEMENT_SHARE = 1 / 3  # of the time limit
 _EVIDENCE_HOURS = 24.0
 _FAR_ABOVE = 10
-_PLANNED_FOR = {
-    "upper": "the peak of each forecast's upper bound",
-    "mean": "the peak of each forecast",
-    "observed": "the last observed traffic",
-    "overprovisioned": "80% of each series' past peak",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,29 +38,34 @@ class Decision:
 
 
 def decide(settings: PlaceSettings, situation: Situation, solver: Solver) -> Decision:
-    previous, stop, outlook, notices = situation.in_force, settings.solver.stop, situation.outlook, []
+    previous, stop, expected, notices = situation.in_force, settings.solver.stop, situation.expected, []
     refuse_conflicts(situation.present, previous)
-    if previous is None and outlook:
+    if previous is None and expected:
         with terminal.stage("No plan is in force (previous=), so placing for the last observed traffic first"):
             previous, stop = _first_placement(solver, _weighted(settings, situation.present), stop, settings.run.seed)
         notices.append("The plan in force is a first placement for the last observed traffic (previous).")
 
     method = settings.policy_name or settings.solver.name
     with terminal.stage(f"Placing {count(len(situation.present.demand), 'demand')} with {method}"):
-        if outlook is None:
+        if expected is None:
             decision = _solve(settings, situation.present, previous, solver, stop)
         elif settings.policy:
-            decision = _ask(settings, settings.policy, replace(situation, in_force=previous), outlook, solver, stop)
+            decision = _ask(settings, settings.policy, replace(situation, in_force=previous), expected, solver, stop)
         else:
-            decision = _solve_for_rates(settings, outlook, previous, solver, stop)
+            decision = _solve_for_rates(settings, expected, previous, solver, stop)
     return replace(decision, notices=(*decision.notices, *notices))
 
 
 def _ask(
-    settings: PlaceSettings, policy: TrafficPolicy, situation: Situation, outlook: Outlook, solver: Solver, stop: Stop
+    settings: PlaceSettings,
+    policy: TrafficPolicy,
+    situation: Situation,
+    expected: ExpectedDemands,
+    solver: Solver,
+    stop: Stop,
 ) -> Decision:
-    cases = outlook.cases()
-    advice = ask(policy, _planner(settings, outlook, cases, solver, stop), cases, situation.in_force, situation.state)
+    cases = expected.cases()
+    advice = ask(policy, _planner(settings, expected, cases, solver, stop), cases, situation.in_force, situation.state)
     notices = (
         f"Planned by the {settings.policy_name} policy, as replay runs it (policy).",
         *cases.notices,
@@ -79,34 +77,32 @@ def _ask(
 
 
 def _solve_for_rates(
-    settings: PlaceSettings, outlook: Outlook, previous: Plan | None, solver: Solver, stop: Stop
+    settings: PlaceSettings, expected: ExpectedDemands, previous: Plan | None, solver: Solver, stop: Stop
 ) -> Decision:
-    plan_for, rates = settings.plan_for or "upper", outlook.rates
-    if plan_for in ("observed", "overprovisioned"):
-        outlook.forecast.require_history(f"plan_for={plan_for}")
+    plan_for, rates = settings.plan_for or "upper", expected.rates
+    problem = expected.planned_for(plan_for)
     if rates[plan_for].sum() > _FAR_ABOVE * rates["mean"].sum():
         terminal.warn(
             f"The plan is for over {_FAR_ABOVE} times the forecast, most of all for {rates[plan_for].idxmax()}. "
             "Check that series, or use plan_for=mean."
         )
-    decision = _solve(settings, outlook.problem(plan_for), previous, solver, stop)
-    notice = f"Planned for {_PLANNED_FOR[plan_for]}: {number(rates[plan_for].sum())} Mbit/s in all (plan_for)."
+    decision = _solve(settings, problem, previous, solver, stop)
+    notice = f"Planned for {PLANNED_FOR[plan_for]}: {number(rates[plan_for].sum())} Mbit/s in all (plan_for)."
     try:
-        cases = outlook.cases()
+        cases = expected.cases()
     except ForecastError as error:
         return replace(decision, notices=(notice, f"Expected costs and chances are left out. {error}"))
-    planner = _planner(settings, outlook, cases, solver, stop)
+    planner = _planner(settings, expected, cases, solver, stop)
     weighted = Cases.over(cases.rates, cases.weights, cases.leads, planner.step_hours, _EVIDENCE_HOURS)
     evidence = gather_evidence(planner, weighted, previous, decision.result.solved()[0], cases.start)
     return replace(decision, notices=(notice, *cases.notices), cases=cases, evidence=evidence)
 
 
 def _solve(settings: PlaceSettings, problem: Problem, previous: Plan | None, solver: Solver, stop: Stop) -> Decision:
-    problem, seed = _weighted(settings, problem), settings.run.seed
-    if settings.moves == "needed" and previous is not None:
-        if kept := Proposal.keeping(problem, previous):
-            return Decision(problem, previous, kept.result)
-        problem = with_fewest_moves(problem)
+    problem, kept = restrain_moves(_weighted(settings, problem), previous, settings.moves)
+    if kept:
+        return Decision(problem, previous, kept.result)
+    seed = settings.run.seed
     if settings.migrate is not None:
         solver = Keeping(solver, settings.migrate)
     if isinstance(solver, Ucb):
@@ -115,10 +111,12 @@ def _solve(settings: PlaceSettings, problem: Problem, previous: Plan | None, sol
     return Decision(problem, previous, solver.solve(problem, previous, stop=stop, seed=seed))
 
 
-def _planner(settings: PlaceSettings, outlook: Outlook, cases: JointCases, solver: Solver, stop: Stop) -> Planner:
+def _planner(
+    settings: PlaceSettings, expected: ExpectedDemands, cases: JointCases, solver: Solver, stop: Stop
+) -> Planner:
     period, hours = settings.period or cases.mean.shape[1], cases.step / timedelta(hours=1)
     return Planner(
-        outlook.scenario, solver, stop, settings.costs, hours, period, settings.run.seed, moves=settings.moves
+        expected.scenario, solver, stop, settings.costs, hours, period, settings.run.seed, moves=settings.moves
     )
 
 

@@ -1,8 +1,6 @@
 """Single failures and a planner's own cases, for `place` and `capacity`."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from pipelines import terminal
 from pipelines.reports.page import Section, count
@@ -19,22 +17,9 @@ from placement import Plan, Problem
 from placement.reliability.failures import Change, single_failures, what_if, worst_cases
 
 
-@contextmanager
-def many_searches(title: str) -> Iterator[None]:
-    """A stage in which the progress of any one search would mean nothing to the user."""
-    solvers = logging.getLogger("placement.solvers")
-    level = solvers.level
-    solvers.setLevel(logging.INFO)
-    try:
-        with terminal.stage(title):
-            yield
-    finally:
-        solvers.setLevel(level)
-
-
 def sweep_failures(record: Run, problem: Problem, plan: Plan, jobs: int = 1, seed: int = 0) -> list[Section]:
     """Writes the tables and adds the metrics. The first section's text sums it up."""
-    with many_searches("Failing each link, server, site and zone in turn"):
+    with terminal.many_searches("Failing each link, server, site and zone in turn"):
         failures = single_failures(problem, plan, jobs=jobs, seed=seed)
     worst = worst_cases(failures)
     tables.write_for_spreadsheets(failure_table(failures), record.folder / "failures.csv")
@@ -48,7 +33,7 @@ def sweep_failures(record: Run, problem: Problem, plan: Plan, jobs: int = 1, see
 
 
 def try_cases(record: Run, cases: Sequence[Change], plan: Plan, jobs: int, seed: int) -> list[Section]:
-    with many_searches(f"Trying {count(len(cases), 'case')}"):
+    with terminal.many_searches(f"Trying {count(len(cases), 'case')}"):
         effects = what_if(cases, plan, jobs=jobs, seed=seed)
     tables.write_for_spreadsheets(failure_table(effects), record.folder / "what_if.csv")
     record.metrics |= {"cases": len(effects), "cases_with_loss": sum(bool(effect.lost) for effect in effects)}

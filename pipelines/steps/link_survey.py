@@ -26,6 +26,7 @@ class LinkSurvey:
     history: LinkHistory
     nodes: Sequence[str]
     window: int
+    shown: bool  # Made-up risks on the user's own links would only mislead.
 
     def record(self, run: Run) -> None:
         history, signals = self.history, self.history.signals
@@ -42,6 +43,8 @@ class LinkSurvey:
             "algebraic_connectivity_seen": self._connectivity_seen(),
         }
         run.metrics |= figures
+        if not self.shown:
+            return
         run.facts["links"] = kind = "measured" if history.measured else "generated"
         terminal.say(
             f"By a {kind} history, a link's entropy is {figures['link_entropy']:.2f} bits and its risk "
@@ -68,4 +71,6 @@ def survey_links(settings: TrainSettings) -> LinkSurvey | None:
         return None
     history = LinkHistory.load(settings.links, hops, settings.run.seed)
     terminal.notices(history.notices if history.measured else ())
-    return LinkSurvey(history, [node.id for node in topology.nodes if node.id not in clouds], settings.links.window)
+    shown = history.measured or settings.links.changes_given or settings.network.path is None
+    nodes = [node.id for node in topology.nodes if node.id not in clouds]
+    return LinkSurvey(history, nodes, settings.links.window, shown)

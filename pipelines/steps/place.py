@@ -27,7 +27,7 @@ def run(settings: PlaceSettings) -> Results:
         situation = load_situation(settings.sources, seed, record)
         cluster = settings.export and Cluster.read(settings.export, situation.present)
         solver, network = load_solver(settings.solver, situation.state), situation.present.network
-        forecast = situation.outlook.forecast if situation.outlook else None
+        forecast = situation.expected.forecast if situation.expected else None
         signals = load_signals(settings.links, network, forecast, seed)
         network, solver = signals.apply(network, with_measurements(solver, settings.solver, network))
         terminal.notices(assumptions := [*situation.assumptions, *signals.notices])

@@ -55,7 +55,7 @@ def run(settings: ReplaySettings) -> Results:
         if background.links:
             others = background.draw(len(scenario.network.links), len(traffic) - start, settings.run.seed)
             recording = replace(recording, background=others)
-        with terminal.stage(f"Replaying {len(traffic) - start} steps under {len(policies)} policies"):
+        with terminal.many_searches(f"Replaying {len(traffic) - start} steps under {len(policies)} policies"):
             outcomes = _replay_all(policies, planners, recording, in_force.plan, settings.jobs or 1)
 
         times, load = traffic.times(np.arange(start, len(traffic))), np.nansum(recording.actual[:, start:], axis=0)

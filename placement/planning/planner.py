@@ -20,6 +20,8 @@ from placement.solvers.auto import Auto
 from placement.solvers.base import Result, Solver, Stop, uninterrupted
 from placement.solvers.search.solver import Search
 
+Moves = Literal["worthwhile", "needed"]
+
 _FIRST_EFFORT = 10  # times the usual, for a plan from nothing
 _MOVES_TO_SERVE = 100  # the most moves that one demand is worth
 
@@ -36,7 +38,7 @@ class Planner:
     period: int  # steps between two planning times
     seed: int = 0
     headroom: float = 0.1  # the share of a capacity that a repair tries to leave free
-    moves: Literal["worthwhile", "needed"] = "worthwhile"  # needed: only those that rules and overloads demand
+    moves: Moves = "worthwhile"  # needed: only those that rules and overloads demand
 
     def __post_init__(self) -> None:
         if not 0 <= self.headroom < 1:
@@ -104,11 +106,8 @@ class Planner:
 
     def answer(self, problem: Problem, previous: Plan | None) -> Proposal:
         """Solve for a planned change."""
-        if self.moves == "needed" and previous is not None:
-            if kept := Proposal.keeping(problem, previous):
-                return kept
-            problem = with_fewest_moves(problem)
-        return Proposal(problem, self.solve(problem, previous))
+        problem, kept = restrain_moves(problem, previous, self.moves)
+        return kept or Proposal(problem, self.solve(problem, previous))
 
     def stop_from(self, previous: Plan | None) -> Stop:
         """A plan from nothing takes longer."""
@@ -124,7 +123,15 @@ class Planner:
         return with_capacities(self.scenario.network, dict(capacities))
 
 
-def with_fewest_moves(problem: Problem) -> Problem:
-    """The same problem, in which a move is worth making only to serve a demand."""
+def restrain_moves(problem: Problem, previous: Plan | None, moves: Moves) -> tuple[Problem, Proposal | None]:
+    """The problem to solve, and the answer if there is nothing to solve.
+
+    With only the `needed` moves, a plan in force that holds is kept. If it does not, a move is worth making only to
+    serve a demand.
+    """
+    if moves != "needed" or previous is None:
+        return problem, None
+    if kept := Proposal.keeping(problem, previous):
+        return problem, kept
     price = max(problem.weight("migrations"), problem.weight("rejected") / _MOVES_TO_SERVE)
-    return replace(problem, weights={**problem.weights, "migrations": price})
+    return replace(problem, weights={**problem.weights, "migrations": price}), None

@@ -8,7 +8,7 @@ from placement.model.plan import Plan
 from placement.planning.appraisal import expected_cost, server_hour_price, weighed
 from placement.planning.cases import Cases
 from placement.planning.loads import BLUR, Floats
-from placement.planning.planner import Planner, with_fewest_moves
+from placement.planning.planner import Planner, restrain_moves
 from placement.planning.proposal import Proposal
 from placement.policies.levels import Levels
 from placement.reading.names import counted, listed
@@ -49,11 +49,10 @@ class Lookahead(TrafficPolicy):
         rates = _firm_rates(moment, planner, cases)
         if (search := planner.search) is None:
             return Levels(planner, cases, moment.plan, self.caution).cheapest(rates)
-        problem, in_force = planner.problem(rates, hours=cases.span), moment.plan
-        if planner.moves == "needed" and in_force is not None:
-            if kept := Proposal.keeping(problem, in_force):
-                return kept
-            problem = with_fewest_moves(problem)
+        in_force = moment.plan
+        problem, kept = restrain_moves(planner.problem(rates, hours=cases.span), in_force, planner.moves)
+        if kept:
+            return kept
         stop = planner.stop_from(in_force)
         hedge = search.hedge(problem, in_force, self._uncertainty(planner, cases), stop=stop, seed=planner.seed)
         proposal = Proposal(hedge.problem, uninterrupted(hedge.result), _notices(hedge.lowered))

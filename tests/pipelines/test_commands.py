@@ -133,7 +133,7 @@ def test_a_saved_model_forecasts_new_data_by_command_api_and_mlflow(command, met
 
 
 def test_a_margin_that_falls_short_is_warned_of(command):
-    assert "well under the 99.87% asked" in command(
+    assert "well under the 99.87% that it would" in command(
         "train", "model=fourier", "model.order=0", "data.days=8", "data.noise=1.5"
     )
     assert "Warning" not in command("train", *QUICK, "margin=conformal")

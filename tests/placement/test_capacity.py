@@ -16,7 +16,7 @@ from placement.planning.capacity.items import enlarged, items_on_offer, named
 from placement.planning.capacity.offers import Offer, read_offers
 from placement.planning.capacity.purchases import cheapest_purchase
 from placement.planning.capacity.room import room_as_placed, room_with_moves, without_cloud
-from placement.planning.capacity.runway import YEAR, Growth, outlooks, runway
+from placement.planning.capacity.runway import YEAR, Growth, load_trends, runway
 from placement.planning.capacity.schedule import in_order_of_need, needless_servers
 from placement.planning.capacity.study import Study, serving_all
 from placement.reliability.failures import single_failures, what_if, worst_cases
@@ -143,7 +143,7 @@ def test_each_demand_grows_at_its_own_rate_and_each_site_and_link_has_its_date()
     rates = np.array([[20.0, 220.0], [60.0, 10.0]])  # The second shrinks, but its peak has to be carried.
     growth = Growth(np.array([0.0, 200.0]), rates, rates, rates)
     assert runway(study, growth).middle == 81
-    found = outlooks(study, Plan((along("d0", "a"), along("d1", "c"))), growth)
+    found = load_trends(study, Plan((along("d0", "a"), along("d1", "c"))), growth)
     assert [(item.name, item.runway.middle) for item in found[:4]] == [
         ("a", 81), ("a>b", 91), ("b>c", 91), ("c", None),
     ]  # fmt: skip

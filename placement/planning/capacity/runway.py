@@ -76,7 +76,7 @@ class Runway(NamedTuple):
     late: int | None
 
 
-class Outlook(NamedTuple):
+class LoadTrend(NamedTuple):
     """One site's or link's load, on fixed routes."""
 
     kind: str  # site or link
@@ -98,7 +98,7 @@ def runway(study: Study, growth: Growth, plans: Iterable[Plan | None] = ()) -> R
     return Runway(*days)
 
 
-def outlooks(study: Study, plan: Plan, growth: Growth) -> list[Outlook]:
+def load_trends(study: Study, plan: Plan, growth: Growth) -> list[LoadTrend]:
     """For each site and link that has a limit, the soonest to run out first."""
     curves = growth.high, growth.middle, growth.low
     # Loads are linear in the rates, so a few times are enough to draw a long forecast.
@@ -109,12 +109,12 @@ def outlooks(study: Study, plan: Plan, growth: Growth) -> list[Outlook]:
         for column, time in enumerate(times):
             for row, load in _loads(study, plan, peaks[:, time]):
                 loads.setdefault(row, np.zeros((len(curves), len(times))))[number, column] = load
-    found: dict[tuple[str, str], Outlook] = {}
+    found: dict[tuple[str, str], LoadTrend] = {}
     for (kind, name, resource, capacity), coarse in loads.items():
         fine = np.array([np.interp(growth.days, growth.days[times], curve) for curve in coarse])
         dates = Runway(*(_first_day_above(growth.days, curve, study.problem.rules.fill * capacity) for curve in fine))
-        outlook = Outlook(kind, name, resource, capacity, fine, dates)
-        found[kind, name] = min(outlook, found.get((kind, name), outlook), key=_urgency)
+        trend = LoadTrend(kind, name, resource, capacity, fine, dates)
+        found[kind, name] = min(trend, found.get((kind, name), trend), key=_urgency)
     return sorted(found.values(), key=_urgency)
 
 
@@ -135,6 +135,6 @@ def _first_day_above(days: Floats, loads: Floats, limit: float) -> int | None:
     return int(np.interp(limit, loads[after - 1 : after + 1], days[after - 1 : after + 1])) + 1 if after else 0
 
 
-def _urgency(outlook: Outlook) -> tuple[float, float]:
-    day = outlook.runway.middle
-    return np.inf if day is None else day, -outlook.loads[1, -1] / outlook.capacity
+def _urgency(trend: LoadTrend) -> tuple[float, float]:
+    day = trend.runway.middle
+    return np.inf if day is None else day, -trend.loads[1, -1] / trend.capacity
