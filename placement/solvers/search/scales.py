@@ -30,11 +30,12 @@ class Scales:
         """`slack` is the least gain that matters, where costs change smoothly with the loads."""
         costs, links, servers = tables.costs[0], len(tables.graph.links), tables.graph.servers
         rate = float(tables.demands["rate"].mean())
-        need = (tables.needs["load"] * rate + tables.needs["overhead"]).sum(axis=0) / max(1, len(tables.needs))
+        sizes = tables.services["end_demand"] - tables.services["first_demand"]
+        sharers = np.where(sizes > LARGEST_BUNDLE, sizes, 1)[tables.slots["service"], None]  # of one overhead
+        need = (tables.needs["load"] * rate + tables.needs["overhead"] / sharers).sum(axis=0) / max(1, len(sharers))
         item = np.minimum(1.0, np.concatenate([np.full(links, rate), np.tile(need, len(servers))]) * scale)
         # What many demands share, a move changes by about one demand's part of it.
         part = np.maximum(item[links:].reshape(len(servers), len(need)).max(axis=1, initial=0.0), _LEAST_PART)
-        sizes = tables.services["end_demand"] - tables.services["first_demand"]
         shared = np.median(sizes[tables.demands["service"]]) > LARGEST_BUNDLE
         rent = typical(part * (servers["fixed_cost"] + shared * _instance_costs(tables)))
         steps = [
