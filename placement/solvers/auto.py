@@ -20,14 +20,14 @@ from placement.solvers.support import refuse_unsupported
 from placement.solvers.survival import with_fallbacks
 
 _MOVES_BEFORE_PROOF = 1000  # for each demand
-_OPENING_SHARE = 0.1  # of a time limit, at most, before the MILP starts
+_OPENING_SHARE = 0.05  # of a time limit, at most, before the MILP starts
 _TOLERANCE = 1e-4  # by which HiGHS's bound may be too high
 _MOVES_PER_NODE = 1000  # how an iteration limit carries over to branch and bound
 
 
 @dataclass(frozen=True, slots=True)
 class Auto:
-    """Search. On a small problem, hand the plan to the MILP as a warm start, while the other cores search on."""
+    """Search. On a small problem, one core then runs the MILP, and the two share their plans and bounds."""
 
     supports: ClassVar = Search.supports | {"one_replica_per_path"}
     threads: int | None = None
@@ -51,20 +51,12 @@ class Auto:
             session.run(opening)
         if session.finished:
             return session.result()
-        start, nodes, unit = session.plan(), _nodes(stop), objective_unit(session.encoding.tables)
+        start, nodes, partner = session.plan(), _nodes(stop), _SearchAsPartner(session)
         if stop.iterations is not None:
             session.run(moves - opening)  # One after the other, so that the result does not depend on which is faster.
-
-        def sharpened(bound: float) -> float:
-            return max(bound, rounded_up(bound - _TOLERANCE, unit))
-
-        def needless(bound: float) -> bool:
-            """Either side's bound may prove the search's latest plan."""
-            return session.solved or meets(session.objective, sharpened(bound))
-
         with session.running_aside(0 if nodes else inf):
-            plan, bound, _ = solve_exactly(problem, previous, start, clock, nodes=nodes, seed=seed, needless=needless)
-        return session.result(plan, bound and sharpened(bound))
+            plan, bound, _ = solve_exactly(problem, previous, start, clock, nodes=nodes, seed=seed, partner=partner)
+        return session.result(plan, bound and partner.sharpened(bound))
 
     def _surviving(self, problem: Problem, previous: Plan | None, stop: Stop, seed: int) -> Result:
         """The best plan without the rule is the best with it, if it has fallbacks. Else the MILP takes the rule."""
@@ -80,6 +72,28 @@ class Auto:
         result = Result.checked(problem, previous, plan, clock, bound=max(bound or 0.0, first.bound or 0.0))
         seconds = first.seconds + result.seconds
         return replace(result, seconds=seconds, progress=(*first.progress, (seconds, result.objective)))
+
+
+class _SearchAsPartner:
+    def __init__(self, session: Session) -> None:
+        self._session, self._unit = session, objective_unit(session.encoding.tables)
+
+    @property
+    def objective(self) -> float:
+        return self._session.latest[0]
+
+    def best(self) -> tuple[float, Plan]:
+        objective, walks = self._session.latest
+        return objective, self._session.encoding.plan(walks)
+
+    def offer(self, plan: Plan, objective: float) -> None:
+        self._session.offer(plan, objective)
+
+    def is_done(self, bound: float) -> bool:
+        return self._session.solved or meets(self._session.objective, self.sharpened(bound))
+
+    def sharpened(self, bound: float) -> float:
+        return max(bound, rounded_up(bound - _TOLERANCE, self._unit))
 
 
 def _nodes(stop: Stop) -> int | None:

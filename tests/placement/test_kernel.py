@@ -17,7 +17,7 @@ from placement.kernel.try_walk import try_walk
 from placement.kernel.walks import decode, encode_route
 from placement.model.checker import route_misfit
 from placement.model.problem import COUNTED_TERMS, PRICED_TERMS
-from placement.solvers.search.relaxed_walks import route_all, slot_notes
+from placement.solvers.search.relaxed_walks import new_visits, route_all
 from tests.placement.problems import any_problem, random_problem, random_route, seeds
 
 
@@ -54,8 +54,9 @@ def test_routing_matches_networkx(seed):
     rows = new_rows(np.full(len(capacities(problem, index)), 1e3))
     prices = np.random.default_rng(seed).uniform(0, 1, len(rows))
     rows["price"] = prices * 1e3
-    shares, notes = np.ones(len(index.demands)), slot_notes(tables, capacities(problem, index))
-    found = route_all(tables, rows, router_for(tables), shares, notes, np.zeros(len(rows)))
+    visits = new_visits(tables)
+    visits["weight"] = 1.0
+    found = route_all(tables, rows, router_for(tables), visits, np.zeros(len(rows)))
 
     link_price = dict(zip(index.links, prices, strict=False))
     server_rows = [(server, resource) for server in index.servers for resource in problem.resources]

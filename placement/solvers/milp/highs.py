@@ -6,6 +6,7 @@ PuLP's own solve() calls any stop with an incumbent "optimal", ignores a warm st
 import pickle
 import subprocess
 import sys
+from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -22,6 +23,7 @@ from placement.errors import PlacementError
 from placement.solvers.base import Clock
 from placement.solvers.milp import highs_worker
 from placement.solvers.milp.flows import Terms
+from placement.solvers.milp.highs_worker import Report, Start
 
 _LARGE = 10_000  # variables
 _OWN_PROCESS = 5_000  # variables; on fewer, HiGHS stops promptly when it is asked to
@@ -43,9 +45,21 @@ def first_method(variables: int) -> str:
 
 
 def run_highs(
-    lp: pulp.LpProblem, start: Terms, clock: Clock, *, nodes: int | None, seed: int, enough: Callable[[float], bool]
+    lp: pulp.LpProblem,
+    start: Terms,
+    clock: Clock,
+    *,
+    nodes: int | None,
+    seed: int,
+    enough: Callable[[float], bool] = lambda _: False,
+    exchange: Callable[[Outcome], Terms] = lambda _: [],
+    routed: bool = True,
 ) -> Outcome:
-    """Minimise until proved, out of time or nodes, or `enough(bound)`. Variables get an `index` into the values."""
+    """Minimise until proved, out of time or nodes, or `enough(bound)`. Variables get an `index` into the values.
+
+    `exchange` sees what HiGHS has, many times a second, and may answer with a better start.
+    `routed` is whether the program chooses links, and not just servers.
+    """
     outcome = Outcome()
 
     def report(kind: str, figure: float, values: Any) -> None:
@@ -57,27 +71,32 @@ def run_highs(
     try:
         program = _as_arrays(lp)
         size = program[0]
-        options = {**_OPTIONS, "random_seed": seed % 2**31, "mip_lp_solver": first_method(size)}
+        options = {**_OPTIONS, "random_seed": seed % 2**31, "mip_lp_solver": first_method(size * routed)}
         options["time_limit"] = min(clock.remaining, highspy.kHighsInf)
         if nodes is not None:
             options["mip_max_nodes"] = min(nodes, 2**31 - 1)
-        first = np.array([variable.index for variable, _ in start], np.int32), np.array([x for _, x in start], float)
         if clock.remaining:
             run = _in_process if size > _OWN_PROCESS else _in_thread
-            job = {"program": program, "options": options, "start": first}
-            run(job, report, lambda: not clock.remaining or enough(outcome.bound or 0.0))
+            job = {"program": program, "options": options, "start": _indexed(start)}
+            run(job, report, lambda: not clock.remaining or enough(outcome.bound or 0.0), lambda: exchange(outcome))
     except KeyboardInterrupt:
         clock.interrupted = True
     return Outcome(list(outcome.solutions), outcome.bound)
 
 
-def _in_thread(job: Mapping[str, Any], report: highs_worker.Report, done: Callable[[], bool]) -> None:
+def _indexed(start: Terms) -> Start:
+    return np.array([variable.index for variable, _ in start], np.int32), np.array([x for _, x in start], float)
+
+
+def _in_thread(job: Mapping[str, Any], report: Report, done: Callable[[], bool], hint: Callable[[], Terms]) -> None:
     """The caller's thread stays free to receive Ctrl-C."""
-    pool, abandoned = ThreadPoolExecutor(1), Event()
-    task = pool.submit(highs_worker.solve, job, report, lambda: abandoned.is_set() or done())
+    pool, abandoned, hints = ThreadPoolExecutor(1), Event(), deque[Start](maxlen=1)
+    task = pool.submit(highs_worker.solve, job, report, lambda: abandoned.is_set() or done(), hints)
     try:
         while not task.done() and not done():
             wait([task], 0.05)
+            if better := hint():
+                hints.append(_indexed(better))
     finally:
         abandoned.set()
         wait([task], _PATIENCE)
@@ -86,25 +105,30 @@ def _in_thread(job: Mapping[str, Any], report: highs_worker.Report, done: Callab
         task.result()
 
 
-def _in_process(job: Mapping[str, Any], report: highs_worker.Report, done: Callable[[], bool]) -> None:
+def _in_process(job: Mapping[str, Any], report: Report, done: Callable[[], bool], hint: Callable[[], Terms]) -> None:
     # In a session of its own, Ctrl-C reaches only us.
     command, pipe = [sys.executable, "-P", highs_worker.__file__], subprocess.PIPE
     worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
     requests, reports = worker.stdin, worker.stdout
     assert requests is not None and reports is not None
 
-    def listen() -> None:
-        with suppress(EOFError, OSError, pickle.UnpicklingError):  # The worker has ended.
-            pickle.dump(job, requests)
+    def send(message: object) -> None:
+        with suppress(OSError):  # The worker has ended.
+            pickle.dump(message, requests)
             requests.flush()
+
+    def listen() -> None:
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
                 report(*pickle.load(reports))
 
-    with suppress(BrokenPipeError), worker, ThreadPoolExecutor(1) as pool:
-        task = pool.submit(listen)
+    with suppress(BrokenPipeError), worker, ThreadPoolExecutor(1) as pool, ThreadPoolExecutor(1) as sender:
+        task, sending = pool.submit(listen), sender.submit(send, job)
         try:
             while not task.done() and not done():
                 wait([task], 0.05)
+                if sending.done() and (better := hint()):
+                    sending = sender.submit(send, _indexed(better))
             if task.done() and worker.wait():
                 raise PlacementError(
                     f"HiGHS ended with status {worker.returncode}, perhaps for lack of memory. Use the search solver."

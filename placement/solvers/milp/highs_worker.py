@@ -7,7 +7,9 @@ in a process that can be ended. It imports nothing of the project, so that it st
 import os
 import pickle
 import sys
+from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from math import isfinite
 from threading import Thread
 from typing import Any
@@ -16,10 +18,11 @@ import highspy
 import numpy as np
 
 Report = Callable[[str, float, Any], None]  # "solution", objective and values; or "bound", the bound and None
+Start = tuple[Any, Any]  # the indices and values of some variables, enough to settle the rest
 
 
-def solve(job: Mapping[str, Any], report: Report, should_stop: Callable[[], bool]) -> None:
-    """`job` has the arguments of `passModel` as `program`, the `options`, and the indices and values of a `start`."""
+def solve(job: Mapping[str, Any], report: Report, should_stop: Callable[[], bool], hints: deque[Start]) -> None:
+    """`job` has the arguments of `passModel` as `program`, the `options` and a `start`. Better ones come as `hints`."""
     highs, bound = highspy.Highs(), -np.inf
     for option, value in job["options"].items():
         highs.setOptionValue(option, value)
@@ -39,6 +42,12 @@ def solve(job: Mapping[str, Any], report: Report, should_stop: Callable[[], bool
         if should_stop():
             event.interrupt()
 
+    def on_question(event: Any) -> None:
+        if hints:
+            event.data_in.setSolution(*hints.pop())
+            event.data_in.repairSolution()
+
+    highs.cbMipUserSolution.subscribe(on_question)
     highs.cbMipImprovingSolution.subscribe(on_solution)
     highs.cbMipInterrupt.subscribe(on_pause)
     highs.run()
@@ -50,19 +59,21 @@ def solve(job: Mapping[str, Any], report: Report, should_stop: Callable[[], bool
 
 
 def _serve() -> None:
-    """Read a job from standard input, and write its reports to standard output."""
-    job = pickle.load(sys.stdin.buffer)
+    """Read a job and then hints from standard input, and write reports to standard output."""
+    job, hints = pickle.load(sys.stdin.buffer), deque[Start](maxlen=1)
 
     def report(*message: object) -> None:
         pickle.dump(message, sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
-    def end_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
+    def listen_until_parent_ends() -> None:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                hints.append(pickle.load(sys.stdin.buffer))
         os._exit(0)
 
-    Thread(target=end_with_parent, daemon=True).start()
-    solve(job, report, lambda: False)
+    Thread(target=listen_until_parent_ends, daemon=True).start()
+    solve(job, report, lambda: False, hints)
     os._exit(0)
 
 

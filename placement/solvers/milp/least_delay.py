@@ -30,7 +30,7 @@ def with_least_delay(model: Model, found: Solution, clock: Clock, *, seconds: fl
 
     start = [(variable, found.value(variable)) for variable in variables]
     own_clock = Clock(Stop(seconds, _NODES))
-    outcome = run_highs(model.lp, start, own_clock, nodes=_NODES, seed=seed, enough=lambda _: False)
+    outcome = run_highs(model.lp, start, own_clock, nodes=_NODES, seed=seed)
     clock.interrupted |= own_clock.interrupted
     if (quicker := best_valid(model, outcome)) is None:
         return plan

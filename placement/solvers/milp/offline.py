@@ -21,7 +21,7 @@ def plan_offline(slots: Sequence[Problem], previous: Plan | None, *, stop: Stop)
     clock, results = Clock(stop), []
     try:
         models = build(slots, previous, clock)
-        outcome = run_highs(models[0].lp, [], clock, nodes=stop.iterations, seed=0, enough=lambda _: False)
+        outcome = run_highs(models[0].lp, [], clock, nodes=stop.iterations, seed=0)
         if clock.interrupted:
             raise KeyboardInterrupt
         *_, values = outcome.solutions[-1]

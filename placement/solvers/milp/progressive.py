@@ -47,7 +47,7 @@ class ProgressiveRounding:
         for ones in (True, False):
             for variable, value in relaxation.fixed.items():
                 variable.lowBound, variable.upBound = value * ones, value
-            outcome = run_highs(model.lp, [], clock, nodes=stop.iterations, seed=seed, enough=lambda _: False)
+            outcome = run_highs(model.lp, [], clock, nodes=stop.iterations, seed=seed)
             if (best := best_valid(model, outcome)) or not clock.remaining:
                 break
         return Result.checked(problem, previous, best.plan if best else None, clock, bound=bound)

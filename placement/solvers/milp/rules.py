@@ -101,12 +101,18 @@ def instance_capacity(model: Model) -> None:
 
 def _capacity(model: Model, load: Terms, capacity: float, level: LpVariable | None) -> None:
     """Keep a load within capacity, and its share under `level`."""
+    if level is None and _always_fits(load, capacity):
+        return
     if capacity == 0:
         model.require([(variable, 1.0) for variable, amount in load if amount], most=0.0)
     elif capacity < inf and level is None:
         model.require(scaled(load, 1 / capacity), most=1.0)
     elif capacity < inf:
         model.require([*scaled(load, 1 / capacity), (level, -1.0)], most=0.0)
+
+
+def _always_fits(load: Terms, capacity: float) -> bool:
+    return sum(amount for _, amount in load) <= capacity and all(variable.upBound == 1 for variable, _ in load)
 
 
 def _peak(model: Model, term: str) -> LpVariable | None:

@@ -1,6 +1,6 @@
 """The exact solver."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -13,6 +13,7 @@ from placement.solvers.base import Clock, Result, Stop, meets
 from placement.solvers.conflicts import required_standby
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.covers import add_flow_covers
+from placement.solvers.milp.exchange import Exchange, Partner
 from placement.solvers.milp.highs import run_highs
 from placement.solvers.milp.least_delay import with_least_delay
 from placement.solvers.milp.model import OutOfTime
@@ -74,10 +75,10 @@ def solve_exactly(
     nodes: int | None,
     seed: int,
     covers: int | None = None,
-    needless: Callable[[float], bool] = lambda _: False,
+    partner: Partner | None = None,
     least_delay: bool = False,
 ) -> Found:
-    """Build the program, and run HiGHS from `start` until it has a proof, meets a limit, or `needless(bound)`."""
+    """Build the program, and run HiGHS from `start` until it has a proof, meets a limit, or the partner is done."""
     required = required_standby(problem, previous)
     if not problem.demand and not required:
         return Found(Plan(), 0.0, [])
@@ -99,7 +100,9 @@ def solve_exactly(
         clock,
         nodes=nodes,
         seed=seed,
-        enough=lambda bound: needless(bound) or (known is not None and meets(known, bound)),
+        enough=lambda bound: (known is not None and meets(known, bound)) or bool(partner and partner.is_done(bound)),
+        exchange=Exchange(model, partner, known) if partner and nodes is None else lambda _: [],
+        routed=any(flow.own_crossings for flow in model.every_flow()),
     )
     bound = None if outcome.bound is None else max(0.0, outcome.bound)
     progress = [(seconds, objective) for seconds, objective, _ in outcome.solutions]

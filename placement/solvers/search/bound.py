@@ -1,13 +1,9 @@
-"""A lower bound on the objective, by Lagrangian relaxation of every capacity.
+"""A lower bound on the objective, by Lagrangian relaxation of every capacity and count.
 
-With capacities priced instead of enforced, and each instance's fixed cost shared among its service's demands by
-their rates, every demand is one shortest path. Any prices give a valid bound; the volume algorithm looks for the best.
+With limits priced instead of enforced, and each instance's fixed cost shared among its service's demands by their
+rates, every demand is one shortest path. Any prices give a valid bound, and a subgradient ascent looks for the best.
 Left out, which can only lower the bound: delay limits, sync traffic, distinct nodes, the term `nodes`, distance costs,
-pooled instances, services that need more than one path, `pin`, `max_moves` and `max_instances`. A server's fixed cost
-is paid by the share of it that is used.
-
-Priced capacities alone would let a server that is 5% over shed a twentieth of an instance. So each server has one more
-row, which counts how many of its previous instances can stay whole.
+pooled instances, and services that need more than one path. A server's fixed cost is paid by the share that is used.
 """
 
 from fractions import Fraction
@@ -20,106 +16,107 @@ from placement.kernel.load_prices import close_when_full, new_rows
 from placement.kernel.router import router_for
 from placement.kernel.tables import Tables
 from placement.model.problem import COUNTED_TERMS
-from placement.solvers.search.relaxed_walks import route_all, slot_notes
-from placement.solvers.search.scales import typical, typical_price
-from placement.solvers.search.stayers import Stayers
+from placement.solvers.search.counts import Counts
+from placement.solvers.search.relaxed_walks import route_all
+from placement.solvers.search.scales import Scales, typical_price
+
+_FIRST_STEP = 0.08  # of what a typical demand would pay for a limit
+_OWN_STEP = 0.04, 0.2  # of a price itself; the second in a maximum
+_MEMORY = 0.8, 0.95  # of the mean slope, and of its mean square
+_PACE = 1.06, 0.945  # factors on all steps, after a gain and after a loss
+_LEAP_EVERY = 12  # steps
+_SETTLED = 1e-3  # the pace at which the ascent ends
 
 
 class Relaxation:
-    """The search for good prices. `improve` may be called again and again."""
+    """The search for good prices. `improve` may be called again and again.
+
+    Each price steps by the mean of its own slope over that slope's spread, as in Adam. A limit that is broken a little
+    then gains its price as quickly as one that is broken much.
+    """
 
     def __init__(self, tables: Tables, capacity: Array) -> None:
         self._tables, self._rows, self._router = tables, new_rows(capacity), router_for(tables)
-        links, costs = len(tables.graph.links), tables.costs[0]
+        links, costs, scale = len(tables.graph.links), tables.costs[0], self._rows["scale"]
         # A link that a demand would overload alone is closed to it. Servers are closed by their offers.
         close_when_full(self._rows[:links])
         self._router.request["strictness"] = 1.0
-        self._groups = [(slice(0, links), costs["max_link"]), (slice(links, len(capacity)), costs["max_server"])]
-        self._groups.append((slice(len(capacity), None), 0.0))
-        self._notes = slot_notes(tables, capacity)
-        self._stayers = Stayers(tables, self._rows["scale"], self._notes)
-        rates, owners = tables.demands["rate"], tables.demands["service"]
-        weights = rates + 1e-9 * (rates.max(initial=0.0) or 1.0)
-        self._shares = weights / np.bincount(owners, weights)[owners]
-        self._unit = objective_unit(tables)
-        each_slot = costs["migrations"] + costs["replications"] + costs["cloud"] + costs["hops"]
-        usual = 0.1 * each_slot * len(tables.slots) + costs["max_link"] + costs["max_server"]
-        usual += 10 * typical_price(tables) * len(tables.demands)
-        self._rent = _rent(tables, self._rows["scale"])
-        usual += 0.1 * tables.graph.servers["fixed_cost"].sum()
-        # The size of an objective, where nothing is rejected.
-        self._reach = usual or typical(tables.demands["rejection_cost"])
-        self._prices = np.zeros(len(capacity) + len(tables.graph.servers))
-        self._patience = 20 if costs["max_link"] or costs["max_server"] else 8  # A maximum makes the ascent zigzag.
-        self._value, self._direction = -inf, np.zeros(len(self._prices))
-        self._boldness, self._failures, self._blend = 0.1, 0, 0.1
+        self._counts, self._rent, self._unit = Counts(tables, scale), _rent(tables, scale), objective_unit(tables)
+
+        # The prices: of the whole of each capacity, of each row's part in a maximum, and of one of each count.
+        rows, scales, counted = len(capacity), Scales.of(tables, scale), np.isfinite(self._counts.limits)
+        self._limits = np.r_[scale > 0, np.zeros(rows), np.where(counted, self._counts.limits, 0.0)]
+        self._prices, self._best_prices, self._mean, self._square = np.zeros((4, len(self._limits)))
+        worth = scales.step / np.maximum(scales.item, scales.usual_item or 1.0)
+        self._kinds, self._peaks = (np.arange(links), np.arange(links, rows)), []
+        for own, weight in zip(self._kinds, (costs["max_link"], costs["max_server"]), strict=True):
+            if weight and len(own := rows + own[scale[own] > 0]):
+                self._peaks.append((own, weight))
+                self._prices[own] = weight / len(own)
+        self._steps = _FIRST_STEP * (np.r_[worth * (scale > 0), np.zeros(rows), scales.step * counted] + self._prices)
+        self._growth = np.where(self._prices > 0, _OWN_STEP[1], _OWN_STEP[0])
+        self._value, self._pace, self.iterations, self._leap_due = -inf, 1.0, 0, False
 
     @property
     def bound(self) -> float:
-        return rounded_up(max(0.0, self._value - 1e-12 * (abs(self._value) + self._prices.sum())), self._unit)
+        rounding = 1e-12 * (abs(self._value) + self._best_prices @ self._limits)
+        return rounded_up(max(0.0, self._value - rounding), self._unit)
 
     @property
     def row_prices(self) -> Array:
         """(rows,): the best prices so far, each for the whole of a capacity."""
-        return self._prices[: len(self._rows)]
-
-    @property
-    def started(self) -> bool:
-        return self._value > -inf
+        return self._best_prices[: len(self._rows)]
 
     @property
     def converged(self) -> bool:
-        return self._boldness < 1e-4
+        return self._pace < _SETTLED
 
-    def improve(self, objective: float) -> None:
-        """Try one more set of prices. `objective` is that of the best plan known."""
-        if not self.started:
-            self._value, self._direction = self._evaluate(self._prices)
+    def improve(self) -> None:
+        """Try one more set of prices."""
+        if self._leap_due:
+            self._leap()
             return
-        slope = self._slope()
-        # Aim a little above the best value, so that a poor plan (one with rejections) does not inflate the step.
-        aim = min(objective - self._value, max(abs(self._value), 0.5 * min(objective, self._reach)))
-        prices = self._project(self._boldness * aim / max(float(slope @ slope), 1e-12))
-        value, use = self._evaluate(prices)
-        # Without prices, ties decide the walks. Until a step has gained, forget that first direction quickly.
-        self._direction += (self._blend if self._prices.any() else 0.4) * (use - self._direction)
+        gained, use = self._try(self._prices)
+        self._pace = min(1.0, self._pace * _PACE[0 if gained else 1])
+        self.iterations += 1
+        self._step(use)
+        self._leap_due = self.iterations % _LEAP_EVERY == 0
+
+    def _leap(self) -> None:
+        """Where not all demands fit, all servers' or all links' prices must rise far. Double them while that gains."""
+        rows, prices = self._kinds[self.iterations // _LEAP_EVERY % 2], self._best_prices.copy()
+        prices[rows] += prices[rows] + prices[len(self._rows) + rows] + self._steps[rows]
+        self._leap_due, _ = self._try(prices)
+        if self._leap_due:
+            self._prices, self._pace = prices, max(self._pace, 0.1)
+
+    def _try(self, prices: Array) -> tuple[bool, Array]:
+        """Whether these prices raise the bound, and how much their walks use of what each price is for."""
+        rows = len(self._rows)
+        capacity_prices, peak_prices, count_prices = np.split(prices, [rows, 2 * rows])
+        self._rows["price"], load = capacity_prices + peak_prices + self._rent, np.zeros(rows)
+        self._counts.set_prices(count_prices)
+        value = route_all(self._tables, self._rows, self._router, self._counts.visits, load)
+        value -= prices @ self._limits
+        gained, shares = value > self._value + 1e-7 * abs(value), load * self._rows["scale"]
         if value > self._value:
-            if (use - self._direction) @ (prices - self._prices) >= 0 or self._failures == 0:
-                self._boldness = min(2.0, self._boldness * 1.2)
-            self._value, self._prices, self._failures = value, prices, 0
-            return
-        self._failures += 1
-        if self._failures % self._patience == 0:
-            self._boldness *= 0.6
-            self._blend = max(0.003, self._blend * 0.986**self._patience)
+            self._value, self._best_prices = value, prices.copy()
+        return gained, np.r_[shares, shares, self._counts.use()]
 
-    def _evaluate(self, prices: Array) -> tuple[float, Array]:
-        """The bound at these prices, and the share of each row that its walks use."""
-        capacity_prices, stay_prices = np.split(prices, [len(self._rows)])
-        self._rows["price"], load = capacity_prices + self._rent, np.zeros(len(self._rows))
-        self._stayers.set_prices(stay_prices)
-        value = route_all(self._tables, self._rows, self._router, self._shares, self._notes, load)
-        value -= sum(max(0.0, prices[rows].sum() - weight) for rows, weight in self._groups)
-        return value, np.concatenate([load * self._rows["scale"], self._stayers.use()])
-
-    def _slope(self) -> Array:
-        slope = self._direction.copy()
-        for rows, weight in self._groups:
-            priced = self._prices[rows] > 0
-            level = 1.0
-            if weight and self._prices[rows].sum() <= weight * (1 + 1e-9):
-                level = min(1.0, slope[rows][priced].mean()) if priced.any() else 0.0
-            slope[rows] -= level
-        return np.where(self._prices > 0, slope, np.maximum(slope, 0.0))
-
-    def _project(self, step: float) -> Array:
-        """Step along the averaged use, less the level in [0, 1] that a maximum term would settle at."""
-        prices = self._prices + step * self._direction
-        for rows, weight in self._groups:
-            top = np.sort(prices[rows])[::-1]
-            cut = ((np.cumsum(top) - weight) / np.arange(1, len(top) + 1)).max(initial=0.0) if weight else step
-            prices[rows] = np.maximum(0.0, prices[rows] - min(cut, step))
-        return prices
+    def _step(self, use: Array) -> None:
+        """A maximum is at least any weighted mean of its rows. So they share its weight, and the fuller ones gain."""
+        slope = (use - self._limits) * (self._steps > 0)
+        for own, weight in self._peaks:
+            slope[own] -= self._prices[own] @ use[own] / weight
+        self._mean += (1 - _MEMORY[0]) * (slope - self._mean)
+        self._square += (1 - _MEMORY[1]) * (slope**2 - self._square)
+        mean = self._mean / (1 - _MEMORY[0] ** self.iterations)
+        spread = np.sqrt(self._square / (1 - _MEMORY[1] ** self.iterations)) + 1e-9
+        steps = self._pace * (self._steps + self._growth * self._prices)
+        self._prices = np.maximum(0.0, self._prices + steps * mean / spread)
+        for own, weight in self._peaks:
+            parts = self._prices[own] + 1e-12 * weight
+            self._prices[own] = weight * parts / parts.sum()
 
 
 def _rent(tables: Tables, scale: Array) -> Array:

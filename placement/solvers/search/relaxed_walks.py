@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from placement.kernel.jit import Array, Table, helper, kernel, table
+from placement.kernel.jit import Array, Record, Table, helper, inlined, kernel, table_of
 from placement.kernel.ledger import was_host
 from placement.kernel.load_prices import FULL
 from placement.kernel.priced_terms import running_cost
@@ -13,120 +13,125 @@ from placement.kernel.router import Router, charge, describe
 from placement.kernel.routing import cheapest_walk
 from placement.kernel.segments import OWN_END
 from placement.kernel.tables import Tables
+from placement.kernel.walks import contains
+
+NO_SERVER = -1
 
 
-def slot_notes(tables: Tables, capacity: Array) -> Table:
-    """(slots,): what the bound needs to know of each, beyond the tables.
+def new_visits(tables: Tables) -> Table:
+    """One for each demand and function of its chain, demand by demand. A service that branches has none.
 
-    may_outgrow  it is new, and too large for some server, so it may need replicas that nothing else accounts for
-    home         the server of its one previous instance, or -1; `Stayers` sets this and the next two
-    stay_price   of keeping all its traffic there
-    staying      the part of its traffic that does
+    weight    the demand's part of its service's traffic
+    kept      the price of using a server that ran the slot before
+    away      the price of using any other
+    instance  the price of an instance, for the part of one that the demand fills beyond its weight
+    refund    what the visit's price may overcharge the others of its service, if this demand is rejected
+    server    the server that the last walk used
+    was_host  whether that one ran the slot before
+    part      the demand's part of an instance there
     """
-    slots, resources = tables.slots, tables.needs.shape[1]
-    notes = table(len(slots), may_outgrow=bool, home=int, stay_price=float, staying=float)
-    rooms = capacity[len(tables.graph.links) :].reshape(len(tables.graph.servers), resources)
-    smallest = np.where(rooms > 0, rooms, inf).min(axis=0, initial=inf)
-    new = (slots["previous_count"] == 0) & (slots["min_instances"] == 1) & (slots["pool"] < 0)
-    notes["may_outgrow"], notes["home"] = new & (whole_sizes(tables) > smallest).any(axis=1), -1
-    return notes
+    demands = tables.demands
+    services = tables.services[demands["service"]]
+    plain = services["end_segment"] - services["first_segment"] == 1
+    lengths = plain * (services["end_slot"] - services["first_slot"])
+    demand = np.repeat(np.arange(len(demands)), lengths)
+    position = np.arange(len(demand)) - (np.cumsum(lengths) - lengths)[demand]
+    zeros = np.zeros(len(demand))
+    return table_of(
+        slot=(int, services["first_slot"][demand] + position),
+        weight=(float, _weights(tables)[demand]),
+        server=(int, zeros + NO_SERVER),
+        was_host=(bool, zeros),
+        **dict.fromkeys(("kept", "away", "instance", "refund", "part"), (float, zeros)),
+    )
 
 
-def whole_sizes(tables: Tables) -> Array:
-    """(slots, resources): of one instance that carries its whole service."""
-    rates = np.bincount(tables.demands["service"], tables.demands["rate"], len(tables.services))
-    sizes: Array = rates[tables.slots["service"], None] * tables.needs["per_rate"] + tables.needs["overhead"]
-    return sizes
+def _weights(tables: Tables) -> Array:
+    """(demands,): each one's part of its service's traffic."""
+    rates, owners = tables.demands["rate"], tables.demands["service"]
+    weights = rates + 1e-9 * (rates.max(initial=0.0) or 1.0)
+    parts: Array = weights / np.bincount(owners, weights)[owners]
+    return parts
 
 
 @kernel
-def route_all(all_tables: Tables, rows: Table, own_router: Router, shares: Array, slots: Table, load: Array) -> float:
-    """The sum of every demand's least cost at the rows' prices. Adds the walks' loads to `load`.
+def route_all(all_tables: Tables, rows: Table, own_router: Router, visits: Table, load: Array) -> float:
+    """The sum of every demand's least costs at the prices of the rows and of their visits.
 
-    `shares` has each demand's part of its service. `slots` is from `slot_notes`, and gets the part of each that
-    stays at home.
+    Adds the walks' loads to `load`, and notes each visit's server.
     """
     tables, router = reference(all_tables), reference(own_router)
-    total, costs, request = 0.0, tables.costs[0], router.request[0]
-    request.hop_price = costs.hops
-    for index in range(len(tables.demands)):
-        demand = tables.demands[index]
+    total, request, visit = 0.0, router.request[0], 0
+    request.hop_price, request.forgetful = tables.costs[0].hops, True
+    for demand in tables.demands:
         service = tables.services[demand.service]
         if service.end_segment - service.first_segment > 1:
             continue
-        segment = tables.segments[service.first_segment]
-        describe(tables, router, demand.service, segment, demand.rate, shares[index])
-        request.distinct = False
-        rejection = demand.rejection_cost - _make_offers(tables, rows, router, index, shares[index], slots)
+        segment, own = tables.segments[service.first_segment], visits[visit:]
+        length = service.end_slot - service.first_slot
+        visit += length
+        describe(tables, router, demand.service, segment, demand.rate, own[0].weight if length else 1.0)
+        request.distinct, rejection = False, demand.rejection_cost
+        for position in range(length):
+            _make_offers(tables, rows, router, demand, own[position], position)
+            rejection -= own[position].refund
+            own[position].server = NO_SERVER
         source = demand.source if segment.start == OWN_END else segment.start
         target = demand.target if segment.end == OWN_END else segment.end
         cost = cheapest_walk(tables.graph, rows, router, demand, source, target)
         total += min(cost, rejection)
         if cost < rejection:
             charge(tables.graph, router, load)
-            slot = service.first_slot
-            for step in router.walk[: request.steps]:
-                if step < 0:
-                    slots[slot].staying += shares[index] if ~step == slots[slot].home else 0.0
-                    slot += 1
+            _note_servers(tables, rows, router, own)
     return total
 
 
 @helper
-def _make_offers(tables: Tables, rows: Table, router: Router, index: int, share: float, slots: Table) -> float:
-    """A demand's share of the least that its service pays for a slot, if the demand uses this server for it.
-
-    Some of these hold only if the whole service is served. Returns what its other demands may then be overcharged.
-    """
-    demand, costs, overcharge = tables.demands[index], tables.costs[0], 0.0
-    service = tables.services[demand.service]
-    siblings = service.end_demand - service.first_demand - 1
-    for position in range(service.end_slot - service.first_slot):
-        slot = service.first_slot + position
-        spec, rate = tables.slots[slot], demand.rate * tables.slots[slot].gain
-        # Each other demand, or standby, may keep one more previous instance open, a replica in place of a migration.
-        others = siblings if spec.standby_line < 0 else spec.previous_count
-        others = others if spec.replicable and costs.migrations > costs.replications else 0
-        for server in tables.reach[demand.first_reach : demand.end_reach]:
-            host, offer = tables.graph.servers[server], router.offers[position, server]
-            filled = _part_of_instance(tables, rows, router, slot, position, host.first_row)
-            if filled == inf or not tables.allowed[slot, host.kind]:
-                offer.price = inf
-                continue
-            if spec.pool >= 0:
-                offer.price, offer.fresh = running_cost(tables, slot, server, rate, 0, 1.0), False
-                continue
-            # No instance carries more than its whole service, or more than its server holds.
-            part = max(share, filled)
-            gone = spec.previous_count - was_host(tables.previous, spec, server)
-            replicas = max(spec.min_instances - 1, min(gone, others))
-            offer.price = share * (costs.replications * replicas + costs.migrations * max(0, gone - replicas))
-            offer.fresh = True
-            if slots[slot].may_outgrow:
-                offer.price += costs.replications * (part - share)
-            if host.cloud:
-                offer.price += part * costs.cloud
-            if costs.priced:
-                factor = service.sla * service.duration
-                offer.price += running_cost(tables, slot, server, rate, 0, factor)
-                offer.price += part * running_cost(tables, slot, server, 0.0, 1, factor)
-            if server == slots[slot].home:
-                offer.price += share * slots[slot].stay_price
-        if siblings:
-            overcharge += slots[slot].stay_price + (share * costs.replications if slots[slot].may_outgrow else 0.0)
-    return overcharge
+def _note_servers(tables: Tables, rows: Table, router: Router, visits: Table) -> None:
+    position = 0
+    for step in router.walk[: router.request[0].steps]:
+        if step < 0:
+            visit = visits[position]
+            filled = _part_of_instance(tables, rows, router, visit.slot, position, ~step)
+            visit.server, visit.part = ~step, max(visit.weight, filled)
+            visit.was_host = was_host(tables.previous, tables.slots[visit.slot], ~step)
+            position += 1
 
 
 @helper
-def _part_of_instance(tables: Tables, rows: Table, router: Router, slot: int, position: int, first_row: int) -> float:
+def _make_offers(tables: Tables, rows: Table, router: Router, demand: Record, visit: Record, position: int) -> None:
+    """The demand's share of the least that its service pays for the slot, if the demand uses each server for it."""
+    costs, slot, spec, service = tables.costs[0], visit.slot, tables.slots[visit.slot], tables.services[demand.service]
+    rate, factor = demand.rate * spec.gain, service.sla * service.duration
+    servers, offers, allowed = tables.graph.servers, router.offers[position], tables.allowed[slot]
+    previous = tables.previous[spec.first_previous : spec.end_previous]
+    for server in tables.reach[demand.first_reach : demand.end_reach]:
+        offer, filled = offers[server], _part_of_instance(tables, rows, router, slot, position, server)
+        if filled == inf or not allowed[servers[server].kind]:
+            offer.price = inf
+        elif spec.pool >= 0:
+            offer.price, offer.fresh = running_cost(tables, slot, server, rate, 0, 1.0), False
+        else:
+            # No instance carries more than its whole service, or more than its server holds.
+            part = max(visit.weight, filled)
+            price = visit.kept if contains(previous, server) else visit.away
+            price += (part - visit.weight) * visit.instance + part * costs.cloud * servers[server].cloud
+            if costs.priced:
+                price += running_cost(tables, slot, server, rate, 0, factor)
+                price += part * running_cost(tables, slot, server, 0.0, 1, factor)
+            offer.price, offer.fresh = price, True
+
+
+@inlined
+def _part_of_instance(tables: Tables, rows: Table, router: Router, slot: int, position: int, server: int) -> float:
     """The demand's part of the most traffic that an instance on this server can carry, or inf if it does not fit."""
-    part = 0.0
+    part, first_row = 0.0, tables.graph.servers[server].first_row
     for resource in range(tables.needs.shape[1]):
         scale = rows[first_row + resource].scale
         load = router.needs[position, resource].load * scale
         room = FULL + 1e-6 - tables.needs[slot, resource].overhead * scale
         if load > room:
             return inf
-        if load > 0.0:
-            part = max(part, load / room)
+        if load > part * room:
+            part = load / room
     return part

@@ -19,7 +19,8 @@ _SWITCHING_GAINS = 0.005  # the share of those moves that must gain for them to 
 _SWITCHING_HEAT = 25.0  # times the temperature: such a move is judged before the plan has settled round it
 _RENT_FLOOR = 1.3  # times the rent: to overload a server is never cheaper than to switch on another
 _LEAST_OVERLOAD = 0.3, 0.05  # that a penalty charges for, in typical demands; the second where there is rent
-_GUIDANCE = 0.75, 0.55  # the share of the bound's prices that the rows charge, from the start of a cycle to its closing
+_DISCOUNT = 0.03, 0.15  # on the bound's prices, which the rows charge, from the start of a cycle to its closing
+_CLOCK_GRACE = 0.05  # the share of its time that a cycle may lose at first, without being hurried
 _SHARPNESS = 3, 5  # of the smooth maxima: from the 8-norm to the 32-norm
 
 
@@ -69,14 +70,16 @@ def run_cycle(
     batch = int(np.clip(moves / 50, 20, 500))
     while True:
         by_clock = 0.0 if seconds == inf else 1 - clock.remaining / seconds if seconds else 1.0
+        if moves < inf and by_clock < _CLOCK_GRACE:
+            by_clock = 0.0  # So a time limit that is ample changes nothing.
         if (progress := max(done / moves, by_clock)) >= 1:
             break
-        expected, closing = done / progress if progress else moves, progress > _CLOSING
+        expected, closing = done / progress if done else moves, progress > _CLOSING
         state["temperature"] = hot * (cold / hot) ** progress
         state["leniency"] = 0.0 if closing else np.interp(progress, (0, 1), _LENIENCY)
         state["period"] = max(1, min(max(10, demands / 6), expected / (600 if closing else 100)))
         annealer.router.request["sharpness"] = int(np.interp(progress, (0, 1), (_SHARPNESS[0], _SHARPNESS[1] + 1)))
-        annealer.ledger.rows["price"] = prices * np.interp(progress, (0, _CLOSING), _GUIDANCE)
+        annealer.ledger.rows["price"] = prices * (1 - np.interp(progress, (0, _CLOSING), _DISCOUNT))
         anneal(annealer, int(min(batch, moves - done)))
         _adapt_switching(state)
         done += batch

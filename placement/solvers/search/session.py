@@ -29,7 +29,8 @@ log = logging.getLogger(__name__)
 _FIRST_CYCLE, _LONGEST_CYCLE = 4, 3000  # moves for each demand
 _GROWTH = 2.5
 _MILESTONES = 4  # the best plans of so many rounds are kept, in case the last fails the checker
-_BOUND_SHARE = 0.25  # of one core, until the bound settles
+_BOUND_SHARE = 0.3, 1.0  # of one core until the bound settles: if that is the only one, and if there are more
+_ROUTES_A_MOVE = 3  # about
 
 
 class Session:
@@ -59,6 +60,7 @@ class Session:
         self._relaxation = Relaxation(tables, encoding.capacity)
         self._round, self._halted, self._proved = 0, False, 0.0
         self.progress: list[tuple[float, float]] = []
+        self._offer: tuple[float, Array] | None = None
         self._milestones: deque[Array] = deque(maxlen=_MILESTONES)
         for annealer in self.annealers:
             annealer.state["slack"] = slack
@@ -79,7 +81,7 @@ class Session:
                 make_valid(first)
         if self.objective == inf:
             raise FailedCheckError("The search found no valid plan, not even one that serves nothing.")
-        self._note(self.objective)
+        self._note(self.leader)
 
     @property
     def objective(self) -> float:
@@ -111,19 +113,20 @@ class Session:
                 )
                 # Where no longer round would fit after this one, this one takes all that is left.
                 last = min(moves, self._clock.remaining / pace if pace else inf) < (1 + _GROWTH) * length
+                self._take_offer()
                 length, began, start = moves if last else length, self._clock.elapsed, self.leader.best.copy()
                 goal = self.objective, self.bound, self._guiding_prices()
                 self._milestones.append(start)
-                tasks = [
-                    pool.submit(self._work, number, start, length, with_bound and annealer is annealers[-1], goal)
-                    for number, annealer in enumerate(annealers)
-                ]
+                shares = [0.0] * (len(annealers) - 1) + [with_bound * _BOUND_SHARE[len(annealers) > 1]]
+                tasks = [pool.submit(self._work, n, start, length, share, goal) for n, share in enumerate(shares)]
                 try:
                     wait(tasks)
                 except KeyboardInterrupt:
                     self._clock.interrupted = True
                 for task in tasks:
                     task.result()
+                if self._is_beaten():
+                    continue
                 moves, pace = 0 if last else moves - length, (self._clock.elapsed - began) / length
                 self._round = min(self._round + 1, 100)
 
@@ -137,6 +140,19 @@ class Session:
             finally:
                 self._halted = True
             task.result()
+
+    def offer(self, plan: Plan, objective: float) -> None:
+        """Another solver's plan, from any thread. If it is better, the round ends and the next starts from it."""
+        self._offer = objective, self.encoding.walks(plan)
+
+    def _is_beaten(self) -> bool:
+        return self._offer is not None and self._offer[0] < self.objective - 1e-6 * (1 + self.objective)
+
+    def _take_offer(self) -> None:
+        offer, self._offer = self._offer, None
+        if offer is not None:
+            load(self.annealers[0], offer[1])
+            self._note(self.annealers[0])
 
     def tidied(self, walks: Array) -> Array:
         """With every change from the previous plan undone that gains nothing."""
@@ -157,7 +173,7 @@ class Session:
                 warn_of_failed_check(str(error))
                 bound = None
         self._proved = bound or 0.0
-        known = self.bound if self._relaxation.started or bound is not None else None
+        known = self.bound if self._relaxation.iterations or bound is not None else None
         if rival and objective <= self.objective + 1e-9:
             load(self.leader, walks := self.encoding.walks(rival))
             state = self.leader.state[0]
@@ -174,39 +190,45 @@ class Session:
         yield self.previous_walks
         yield self._bare_walks
 
-    def _work(
-        self, number: int, start: Array, moves: float, with_bound: bool, goal: tuple[float, float, Array]
-    ) -> None:
-        objective, bound, prices = goal
-        if with_bound and not self._relaxation.converged:
-            self._tighten(
-                objective, 3 * _BOUND_SHARE * moves / len(self.encoding.tables.demands)
-            )  # A move routes about three demands.
-            moves, bound = np.ceil(moves * (1 - _BOUND_SHARE)), self.bound
-            if meets(objective, bound):
+    def _work(self, number: int, start: Array, moves: float, share: float, goal: tuple[float, float, Array]) -> None:
+        """One annealer's round, of which the bound may take this share."""
+        (objective, bound, prices), annealer = goal, self.annealers[number]
+        if share and not self._relaxation.converged:
+            moves_a_step = len(self.encoding.tables.demands) / _ROUTES_A_MOVE
+            steps = self._tighten(objective, share * moves / moves_a_step, share)
+            moves, bound = np.ceil(moves - steps * moves_a_step), self.bound
+            if moves <= 0 or meets(objective, bound):
                 return
 
         def report(best: float) -> bool:
-            self._note(best)
-            return not (meets(best, bound) or self._halted)
+            self._note(annealer)
+            return not (meets(best, bound) or self._halted or self._is_beaten())
 
         # While demands are rejected, every other cycle is hot enough to trade them against each other.
         trading = self.encoding.rejections(start) > 0 and (number + self._round) % 2
         step = max(self._scales.step, 0.3 * self._scales.rejection * trading)
-        run_cycle(self.annealers[number], start, self._scales, step, prices, moves, self._clock, report)
+        run_cycle(annealer, start, self._scales, step, prices, moves, self._clock, report)
 
     def _guiding_prices(self) -> Array:
         """What the bound has found each capacity to be worth. Maxima and rent have prices of their own."""
         costs, prices = self.encoding.tables.costs[0], self._relaxation.row_prices
         return prices * (not (costs["max_link"] or costs["max_server"] or self._scales.rent))
 
-    def _tighten(self, objective: float, iterations: float) -> None:
-        relaxation, enough = self._relaxation, self._clock.remaining * (1 - _BOUND_SHARE)
-        while iterations > 0 and not (relaxation.converged or self._halted or meets(objective, relaxation.bound)):
-            relaxation.improve(objective)
-            iterations = iterations - 1 if self._clock.remaining >= enough > 0 else 0
+    def _tighten(self, objective: float, steps: float, share: float) -> int:
+        """Up to this many steps of the bound, in this share of the time that is left. Returns how many it made."""
+        relaxation, made = self._relaxation, 0
+        deadline = self._clock.elapsed + share * self._clock.remaining
+        while made < steps and not (relaxation.converged or self._halted or meets(objective, relaxation.bound)):
+            relaxation.improve()
+            made += 1
+            if self._clock.elapsed > deadline or not self._clock.remaining:
+                break
+        return made
 
-    def _note(self, objective: float) -> None:
+    def _note(self, annealer: Annealer) -> None:
+        """To be called on the annealer's own thread, so that its best plan is whole."""
+        objective = float(annealer.state["best"][0])
         if not self.progress or objective < self.progress[-1][1]:
+            self.latest = objective, annealer.best.copy()
             self.progress.append((self._clock.elapsed, objective))
             log.debug("best %.6g, bound %.6g", objective, self.bound)

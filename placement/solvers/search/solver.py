@@ -77,4 +77,4 @@ def warm_up_annealer() -> None:
 @once("the search's bound", seconds=4)
 def _warm_up_bound() -> None:
     encoding = Encoding.of(SAMPLE, None)
-    Relaxation(encoding.tables, encoding.capacity).improve(0.0)
+    Relaxation(encoding.tables, encoding.capacity).improve()

@@ -1,0 +1,51 @@
+"""Plans passed both ways between HiGHS and a solver that runs beside it."""
+
+from math import inf
+from time import perf_counter
+from typing import Protocol
+
+from placement.model.plan import Plan
+from placement.solvers.milp.flows import Terms
+from placement.solvers.milp.highs import Outcome
+from placement.solvers.milp.model import Model
+from placement.solvers.milp.solutions import best_valid
+
+_PAUSE = 20  # times as long as the last exchange took, before the next
+
+
+class Partner(Protocol):
+    @property
+    def objective(self) -> float: ...
+
+    def best(self) -> tuple[float, Plan]: ...
+
+    def offer(self, plan: Plan, objective: float) -> None: ...
+
+    def is_done(self, bound: float) -> bool:
+        """Whether this bound, or its own, proves its plan."""
+
+
+class Exchange:
+    """Gives whichever of the two is behind the other's plan."""
+
+    def __init__(self, model: Model, partner: Partner, shared: float | None) -> None:
+        """`shared` is the objective of a plan that both have."""
+        self._model, self._partner, self._due = model, partner, 0.0
+        self._shared = inf if shared is None else shared
+
+    def __call__(self, outcome: Outcome) -> Terms:
+        """A better start for HiGHS, if there is one."""
+        began, latest = perf_counter(), Outcome(outcome.solutions[-1:])
+        theirs, ours = self._partner.objective, latest.solutions[0][1] if latest.solutions else inf
+        if began < self._due or min(theirs, ours) >= self._shared * (1 - 1e-6):
+            return []
+        start: Terms = []
+        if theirs < ours:
+            self._shared, plan = self._partner.best()
+            start = self._model.start_values(plan)
+        else:
+            self._shared = ours
+            if found := best_valid(self._model, latest):
+                self._partner.offer(found.plan, ours)
+        self._due = began + _PAUSE * (perf_counter() - began)
+        return start
