@@ -74,6 +74,7 @@ def servers(model: Model) -> None:
     on = {server.id: model.variable() for server in network.servers if weight * server.fixed_cost}
     if not on:
         return
+    model.switches += on.values()
     for opened in model.opened.values():
         for name in filter(on.__contains__, opened):
             model.require([(opened[name], 1.0), (on[name], -1.0)], most=0.0)

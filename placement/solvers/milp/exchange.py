@@ -1,15 +1,19 @@
 """Plans passed both ways between HiGHS and a solver that runs beside it."""
 
+from contextlib import suppress
 from math import inf
 from time import perf_counter
 from typing import Protocol
 
 from placement.model.plan import Plan
+from placement.solvers.base import Clock, Stop
 from placement.solvers.milp.flows import Terms
 from placement.solvers.milp.highs import Outcome
-from placement.solvers.milp.model import Model
+from placement.solvers.milp.model import Model, OutOfTime
+from placement.solvers.milp.openings import Openings
 from placement.solvers.milp.solutions import best_valid
 
+_OPENINGS_SHARE = 0.6  # of the time that is left, at most
 _PAUSE = 20  # times as long as the last exchange took, before the next
 
 
@@ -19,10 +23,24 @@ class Partner(Protocol):
 
     def best(self) -> tuple[float, Plan]: ...
 
-    def offer(self, plan: Plan, objective: float) -> None: ...
+    def offer(self, plan: Plan, objective: float) -> None:
+        """A plan, or a draft that lacks some routes and has an estimate for its objective."""
 
     def is_done(self, bound: float) -> bool:
         """Whether this bound, or its own, proves its plan."""
+
+
+def suggest_openings(model: Model, partner: Partner, clock: Clock) -> float | None:
+    """Send the partner drafts, for a share of the time. Returns a lower bound, if it gets that far."""
+    bound = None
+    with suppress(OutOfTime):
+        openings = Openings(model, Clock(Stop(max(1e-9, _OPENINGS_SHARE * clock.remaining))))
+        bound = openings.bound()
+        if bound == inf:  # Serving nothing always fits, so the LP has failed.
+            return None
+        for estimate, draft in openings.drafts(lambda: 0.0 if partner.is_done(bound) else partner.objective):
+            partner.offer(draft, estimate)
+    return bound
 
 
 class Exchange:

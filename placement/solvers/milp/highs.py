@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -37,6 +37,26 @@ class Outcome:
 
     solutions: list[tuple[float, float, Any]] = field(default_factory=list)  # seconds, objective, values
     bound: float | None = None
+
+
+class Program(NamedTuple):
+    """The arguments of HiGHS's `passModel`."""
+
+    variables: int
+    rows: int
+    entries: int
+    layout: int
+    sense: int
+    offset: float
+    costs: Any
+    least: Any
+    most: Any
+    row_least: Any
+    row_most: Any
+    starts: Any  # each row's first entry
+    columns: Any
+    weights: Any
+    whole: Any
 
 
 def first_method(variables: int) -> str:
@@ -69,15 +89,15 @@ def run_highs(
             outcome.bound = figure
 
     try:
-        program = _as_arrays(lp)
-        size = program[0]
+        program = as_arrays(lp)
+        size = program.variables
         options = {**_OPTIONS, "random_seed": seed % 2**31, "mip_lp_solver": first_method(size * routed)}
         options["time_limit"] = min(clock.remaining, highspy.kHighsInf)
         if nodes is not None:
             options["mip_max_nodes"] = min(nodes, 2**31 - 1)
         if clock.remaining:
             run = _in_process if size > _OWN_PROCESS else _in_thread
-            job = {"program": program, "options": options, "start": _indexed(start)}
+            job = {"program": tuple(program), "options": options, "start": _indexed(start)}
             run(job, report, lambda: not clock.remaining or enough(outcome.bound or 0.0), lambda: exchange(outcome))
     except KeyboardInterrupt:
         clock.interrupted = True
@@ -137,8 +157,8 @@ def _in_process(job: Mapping[str, Any], report: Report, done: Callable[[], bool]
             worker.kill()
 
 
-def _as_arrays(lp: pulp.LpProblem) -> tuple[Any, ...]:
-    """The arguments of HiGHS's `passModel`. The first is the number of variables."""
+def as_arrays(lp: pulp.LpProblem) -> Program:
+    """Variables get an `index` into the arrays."""
     variables, rows = lp.variables(), lp.constraints()
     for index, variable in enumerate(variables):
         variable.index = index
@@ -151,9 +171,9 @@ def _as_arrays(lp: pulp.LpProblem) -> tuple[Any, ...]:
     def limits(values: list[float | None], absent: float) -> Any:
         return np.array([absent if value is None else value for value in values], float)
 
-    return (
+    return Program(
         len(variables), len(rows), len(columns),
-        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,  # the last is the objective's offset
+        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
         np.array([lp.objective.get(variable, 0.0) for variable in variables], float),
         limits([variable.lowBound for variable in variables], -inf),
         limits([variable.upBound for variable in variables], inf),

@@ -21,6 +21,8 @@ from placement.solvers.milp.reach import Reach
 from placement.solvers.standby import standby_options
 from placement.solvers.support import absorb_fill_and_drain
 
+_MANY = 9  # demands
+
 
 class OutOfTime(Exception):
     """The clock ran out while the model was being built."""
@@ -66,6 +68,7 @@ class Model:
         self.pool_load: dict[PoolSite, Terms] = defaultdict(list)
         self.pool_size: dict[PoolSite, LpVariable] = {}
         self.pool_grows: dict[PoolSite, LpVariable] = {}  # only where that delays traffic
+        self.switches: list[LpVariable] = []  # whether a server runs, or an instance that many demands could share
         self.link_load: dict[Hop, Terms] = defaultdict(list)
         self.utilisation: dict[str, LpVariable] = {}  # at least each limited server's
         reach = Reach(problem)
@@ -75,7 +78,9 @@ class Model:
             slots = [(service.id, position) for position in range(len(service.chain))]
             self.running |= dict.fromkeys(filter(problem.has_slot, slots), active)
         for instance in dict.fromkeys([*self.users, *spares]):
-            self.opened[instance.slot][instance.server] = self._instance(instance)
+            self.opened[instance.slot][instance.server] = runs = self._instance(instance)
+            if len(self.users[instance]) >= _MANY:
+                self.switches.append(runs)
         for slot in dict.fromkeys(instance.slot for instance in spares):
             active = self.running[slot]
             self.running[slot] = self.any_of([[(variable, 1.0)] for variable in self.opened[slot].values()])
@@ -87,6 +92,9 @@ class Model:
 
     def any_of(self, conditions: list[Terms]) -> LpVariable:
         """A variable that is 1 exactly when one of these sums is. Each sum is 0 or 1."""
+        match conditions:
+            case [[(only, 1.0)]] if only.cat == "Integer":
+                return only
         result = self.variable()
         for terms in conditions if len(conditions) > 1 else ():
             self.require([*terms, (result, -1.0)], most=0.0)

@@ -13,7 +13,7 @@ from placement.solvers.base import Clock, Result, Stop, meets
 from placement.solvers.conflicts import required_standby
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.covers import add_flow_covers
-from placement.solvers.milp.exchange import Exchange, Partner
+from placement.solvers.milp.exchange import Exchange, Partner, suggest_openings
 from placement.solvers.milp.highs import run_highs
 from placement.solvers.milp.least_delay import with_least_delay
 from placement.solvers.milp.model import OutOfTime
@@ -82,17 +82,22 @@ def solve_exactly(
     required = required_standby(problem, previous)
     if not problem.demand and not required:
         return Found(Plan(), 0.0, [])
-    began = clock.elapsed
+    began, sharing, floor = clock.elapsed, partner if nodes is None else None, None
     try:
         (model,) = build([problem], previous, clock)
         if covers is not None:
             add_flow_covers(model, covers, clock)
+        clock.reserve(0.1 * (clock.elapsed - began) + 0.03)  # to read the plan back and check it
+        if sharing and model.switches:
+            floor = suggest_openings(model, sharing, clock)
+            start = sharing.best()[1]
     except OutOfTime:
         return Found(None, None, [])
     except KeyboardInterrupt:
         clock.interrupted = True
         return Found(None, None, [])
-    clock.reserve(0.1 * (clock.elapsed - began) + 0.03)  # to read the plan back and check it
+    if sharing and floor and sharing.is_done(floor):
+        return Found(None, floor, [])
     known = check(problem, start, previous).objective if start else None
     outcome = run_highs(
         model.lp,
@@ -101,10 +106,10 @@ def solve_exactly(
         nodes=nodes,
         seed=seed,
         enough=lambda bound: (known is not None and meets(known, bound)) or bool(partner and partner.is_done(bound)),
-        exchange=Exchange(model, partner, known) if partner and nodes is None else lambda _: [],
+        exchange=Exchange(model, sharing, known) if sharing else lambda _: [],
         routed=any(flow.own_crossings for flow in model.every_flow()),
     )
-    bound = None if outcome.bound is None else max(0.0, outcome.bound)
+    bound = floor if outcome.bound is None else max(floor or 0.0, outcome.bound)
     progress = [(seconds, objective) for seconds, objective, _ in outcome.solutions]
     if (best := best_valid(model, outcome)) is None:
         return Found(None, bound, progress)

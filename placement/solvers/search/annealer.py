@@ -59,6 +59,8 @@ def new_annealer(tables: Tables, capacity: Array, cases: Cases, seed: np.random.
         leniency=float,  # the share of time for which a limit may be broken
         period=int,  # moves between two adaptations of the penalties
         moves=int,  # since the last
+        rented=bool,  # whether a server, or an instance that many share, costs something to keep running
+        settled=bool,  # whether this cycle leaves alone which of those run
         switching_share=float,  # demands routed by moves of whole servers, for each that other moves route
         switching_heat=float,  # multiplies the temperature for them
         switches_tried=int,

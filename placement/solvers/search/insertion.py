@@ -28,7 +28,7 @@ def insert(annealer: Annealer, entry: int, worth: float, delay_price: float) -> 
     hop_price = costs.hops + _some(annealer, costs.nodes) + _slope(annealer, tables.curves[TRANSMISSION])
     request.hop_price, request.delay_price = hop_price * party + tie * HOP_DELAY, delay_price + tie
     moving = _slope(annealer, tables.curves[RELOCATION])
-    for server in range(len(annealer.switches) if costs.fixed_costs or annealer.state[0].switching_share else 0):
+    for server in range(len(annealer.switches) if annealer.state[0].rented else 0):
         router.switching_on[server] = switching_price(annealer, server)
     if len(ledger.cases.hours):
         _ask_in_cases(annealer, entry)

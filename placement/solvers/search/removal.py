@@ -48,7 +48,7 @@ def take_group(annealer: Annealer, demand: int) -> None:
         return
     take(annealer, demand)
     siblings = spec.end_sibling - spec.first_sibling
-    if draw > 0.7 and service.end_demand - service.first_demand > min(siblings, LARGEST_BUNDLE):
+    if draw > 0.7 and not state.settled and service.end_demand - service.first_demand > min(siblings, LARGEST_BUNDLE):
         _take_fellow_users(annealer, demand)
     elif draw > 0.15 and uniform(annealer.random) * siblings**2 < LARGEST_BUNDLE**2:
         for sibling in range(spec.first_sibling, spec.end_sibling):

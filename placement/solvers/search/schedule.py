@@ -7,7 +7,7 @@ import numpy as np
 
 from placement.kernel.jit import Array, Table
 from placement.solvers.base import Clock
-from placement.solvers.search.annealer import Annealer
+from placement.solvers.search.annealer import OFF, Annealer
 from placement.solvers.search.engine import anneal, load, make_valid
 from placement.solvers.search.scales import Scales
 
@@ -21,6 +21,7 @@ _RENT_FLOOR = 1.3  # times the rent: to overload a server is never cheaper than 
 _LEAST_OVERLOAD = 0.3, 0.05  # that a penalty charges for, in typical demands; the second where there is rent
 _DISCOUNT = 0.03, 0.15  # on the bound's prices, which the rows charge, from the start of a cycle to its closing
 _CLOCK_GRACE = 0.05  # the share of its time that a cycle may lose at first, without being hurried
+_SETTLED_STEP = 3.0  # times the least step
 _SHARPNESS = 3, 5  # of the smooth maxima: from the 8-norm to the 32-norm
 
 
@@ -29,7 +30,8 @@ def reset_penalties(annealer: Annealer, scales: Scales, step: float) -> None:
     state, rows, tables = annealer.state, annealer.ledger.rows, annealer.tables
     excess, hard = step / (scales.usual_item or 1.0), ~rows["soft"]
     rent = np.r_[np.zeros(len(tables.graph.links)), np.repeat(scales.rent / scales.part, tables.needs.shape[1])]
-    annealer.least_excess[:] = np.maximum(0.005 * excess, _RENT_FLOOR * rent)
+    settled = state["settled"][0]
+    annealer.least_excess[:] = np.maximum(0.005 * excess, 0.0 if settled else _RENT_FLOOR * rent)
     rows["excess"][hard] = np.maximum(excess, annealer.least_excess)[hard]
     rows["step"][hard] = (np.where(rent > 0, _LEAST_OVERLOAD[1], _LEAST_OVERLOAD[0]) * scales.item)[hard]
     annealer.ledger.services["urgency"], state["least_urgency"] = 0.1 * step, 0.05 * step
@@ -37,8 +39,9 @@ def reset_penalties(annealer: Annealer, scales: Scales, step: float) -> None:
     rows["price"] = 0.0
     state["tie"], state["moves"] = 1e-5 * min(scales.least_step, scales.rejection), 0
     annealer.room[:], annealer.router.request["sharpness"] = 1 / scales.part, _SHARPNESS[0]
-    state["switching_share"], state["switching_heat"] = _SWITCHING[1] if scales.rent else 0.0, _SWITCHING_HEAT
-    state["switches_tried"] = state["switches_gained"] = 0
+    state["switching_share"] = _SWITCHING[1] if scales.rent and not settled else 0.0
+    state["switching_heat"], state["rented"] = _SWITCHING_HEAT, bool(scales.rent or tables.costs[0]["fixed_costs"])
+    state["switches_tried"] = state["switches_gained"] = state["credit"] = 0
 
 
 def _adapt_switching(state: Table) -> None:
@@ -50,6 +53,17 @@ def _adapt_switching(state: Table) -> None:
         state["switches_tried"] = state["switches_gained"] = 0
 
 
+def run_settled(
+    annealer: Annealer, start: Array, scales: Scales, moves: float, clock: Clock, report: Callable[[float], bool]
+) -> None:
+    """A cycle on the servers that `start` uses. No rent can be saved then, so small overloads may be cheap."""
+    load(annealer, start)
+    annealer.switches[annealer.ledger.hosted == 0], annealer.state["settled"] = OFF, True
+    no_prices, step = np.zeros(len(annealer.ledger.rows)), min(scales.step, _SETTLED_STEP * scales.least_step)
+    run_cycle(annealer, start, scales, step, no_prices, moves, clock, report)
+    annealer.switches[:], annealer.state["settled"] = 0, False
+
+
 def run_cycle(
     annealer: Annealer,
     start: Array,
@@ -59,8 +73,12 @@ def run_cycle(
     moves: float,
     clock: Clock,
     report: Callable[[float], bool],
+    share: float = 1.0,
 ) -> None:
-    """Anneal from `start` for this many moves, or faster if the clock demands. `report` returns whether to go on."""
+    """Anneal from `start` for this many moves, or faster to end within a `share` of the time that is left.
+
+    `report` returns whether to go on.
+    """
     state, demands = annealer.state, len(annealer.tables.demands)
     reset_penalties(annealer, scales, step)
     load(annealer, start)
@@ -69,18 +87,18 @@ def run_cycle(
     cold, seconds, done = _COLD * scales.least_step, clock.remaining, 0
     batch = int(np.clip(moves / 50, 20, 500))
     while True:
-        by_clock = 0.0 if seconds == inf else 1 - clock.remaining / seconds if seconds else 1.0
+        by_clock = 0.0 if seconds == inf else (1 - clock.remaining / seconds) / share if seconds else 1.0
         if moves < inf and by_clock < _CLOCK_GRACE:
             by_clock = 0.0  # So a time limit that is ample changes nothing.
         if (progress := max(done / moves, by_clock)) >= 1:
             break
-        expected, closing = done / progress if done else moves, progress > _CLOSING
+        expected, closing = done / progress if progress else moves, progress > _CLOSING
         state["temperature"] = hot * (cold / hot) ** progress
         state["leniency"] = 0.0 if closing else np.interp(progress, (0, 1), _LENIENCY)
         state["period"] = max(1, min(max(10, demands / 6), expected / (600 if closing else 100)))
         annealer.router.request["sharpness"] = int(np.interp(progress, (0, 1), (_SHARPNESS[0], _SHARPNESS[1] + 1)))
         annealer.ledger.rows["price"] = prices * (1 - np.interp(progress, (0, _CLOSING), _DISCOUNT))
-        anneal(annealer, int(min(batch, moves - done)))
+        anneal(annealer, int(min(batch, np.ceil(moves - done))))
         _adapt_switching(state)
         done += batch
         if not report(float(state["best"][0])):

@@ -22,12 +22,14 @@ from placement.solvers.search.encoding import Encoding
 from placement.solvers.search.engine import load, make_valid
 from placement.solvers.search.finishing import tidied
 from placement.solvers.search.scales import Scales
-from placement.solvers.search.schedule import reset_penalties, run_cycle
+from placement.solvers.search.schedule import reset_penalties, run_cycle, run_settled
 
 log = logging.getLogger(__name__)
 
 _FIRST_CYCLE, _LONGEST_CYCLE = 4, 3000  # moves for each demand
 _GROWTH = 2.5
+_FINISHING = 100  # moves for each demand, on a draft
+_EXPLORING = 0.7  # the share of a round in which servers may be switched, where they have a rent
 _MILESTONES = 4  # the best plans of so many rounds are kept, in case the last fails the checker
 _BOUND_SHARE = 0.3, 1.0  # of one core until the bound settles: if that is the only one, and if there are more
 _ROUTES_A_MOVE = 3  # about
@@ -108,12 +110,14 @@ class Session:
         annealers, pace = self.annealers[: max(1, len(self.annealers) - spare_cores)], 0.0
         with ThreadPoolExecutor(len(annealers)) as pool:
             while moves > 0 and not self.finished:
+                if self._offer:
+                    self._take_offer(*self._offer)
+                    continue
                 length: float = len(self.encoding.tables.demands) * min(
                     _LONGEST_CYCLE, int(_FIRST_CYCLE * _GROWTH**self._round)
                 )
                 # Where no longer round would fit after this one, this one takes all that is left.
                 last = min(moves, self._clock.remaining / pace if pace else inf) < (1 + _GROWTH) * length
-                self._take_offer()
                 length, began, start = moves if last else length, self._clock.elapsed, self.leader.best.copy()
                 goal = self.objective, self.bound, self._guiding_prices()
                 self._milestones.append(start)
@@ -142,17 +146,19 @@ class Session:
             task.result()
 
     def offer(self, plan: Plan, objective: float) -> None:
-        """Another solver's plan, from any thread. If it is better, the round ends and the next starts from it."""
+        """Another solver's plan or draft, from any thread. If it is better, the round ends, and the search takes it."""
         self._offer = objective, self.encoding.walks(plan)
 
     def _is_beaten(self) -> bool:
         return self._offer is not None and self._offer[0] < self.objective - 1e-6 * (1 + self.objective)
 
-    def _take_offer(self) -> None:
-        offer, self._offer = self._offer, None
-        if offer is not None:
-            load(self.annealers[0], offer[1])
-            self._note(self.annealers[0])
+    def _take_offer(self, objective: float, walks: Array) -> None:
+        first, self._offer = self.annealers[0], None
+        load(first, walks)
+        if objective < self.objective * (1 - 1e-6):  # It is a draft.
+            moves = _FINISHING * len(self.encoding.tables.demands)
+            run_settled(first, walks, self._scales, moves, self._clock, lambda _: not (self._halted or self._offer))
+        self._note(first)
 
     def tidied(self, walks: Array) -> Array:
         """With every change from the previous plan undone that gains nothing."""
@@ -207,7 +213,10 @@ class Session:
         # While demands are rejected, every other cycle is hot enough to trade them against each other.
         trading = self.encoding.rejections(start) > 0 and (number + self._round) % 2
         step = max(self._scales.step, 0.3 * self._scales.rejection * trading)
-        run_cycle(annealer, start, self._scales, step, prices, moves, self._clock, report)
+        share = _EXPLORING if self._scales.rent else 1.0
+        run_cycle(annealer, start, self._scales, step, prices, share * moves, self._clock, report, share)
+        if share < 1 and report(annealer.state["best"][0]):
+            run_settled(annealer, annealer.best.copy(), self._scales, (1 - share) * moves, self._clock, report)
 
     def _guiding_prices(self) -> Array:
         """What the bound has found each capacity to be worth. Maxima and rent have prices of their own."""
