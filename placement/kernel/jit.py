@@ -70,6 +70,7 @@ def helper(function: F, **options: object) -> F:
         return function
     options.setdefault("fastmath", False)  # Numba would let a helper inherit the setting of its first caller.
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
+    options["no_rewrites"] = True  # They speed up arithmetic on whole arrays, which kernels never do.
     compiled = numba.njit(function, _nrt=False, error_model="numpy", **options)
     template = compiled.get_call_template
     # Compile once for all whole numbers, and not again for each literal and width that callers pass.

@@ -1,5 +1,6 @@
 """Compiling or loading kernels before a solver's clock starts."""
 
+import gc
 import logging
 import pickle
 import shutil
@@ -33,6 +34,8 @@ def once(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[
             marker = cache_folder() / f"{exercise.__module__}.{exercise.__name__}.ready"
             if not (marker.exists() or numba.config.DISABLE_JIT):
                 log.info("Compiling %s. This takes about %d s, on the first run only.", name, seconds)
+            collecting = gc.isenabled()
+            gc.disable()  # The compiler makes millions of objects, and looking for dead ones takes a tenth of its time.
             try:
                 exercise()
             except (EOFError, pickle.UnpicklingError):
@@ -44,6 +47,9 @@ def once(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[
                 if str(error).startswith("no compiled object yet"):
                     raise KeyboardInterrupt from error
                 raise
+            finally:
+                if collecting:
+                    gc.enable()
             if not numba.config.DISABLE_JIT:
                 with suppress(OSError):
                     marker.touch()
