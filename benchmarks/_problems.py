@@ -118,6 +118,15 @@ def estate(seed: int, size: int = 24) -> Posed:
     return replace(before, services=tuple(services), rules=rules), previous
 
 
+def redrawn(problem: Problem, seed: int) -> Problem:
+    """Another draw of a problem's family: each rate is up to a quarter higher or lower."""
+    random, services = Random(f"redraw {seed}"), []
+    for service in problem.services:
+        demands = (replace(demand, rate=demand.rate * random.uniform(0.75, 1.25)) for demand in service.demands)
+        services.append(replace(service, demands=tuple(demands)))
+    return replace(problem, services=tuple(services))
+
+
 FAMILIES: Mapping[str, Callable[..., Posed]] = {
     "assignment": assignment,
     "sites": sites,

@@ -1,7 +1,8 @@
 """Objective, gap and time of every solver on a folder of problems or on generated ones, with HiGHS beside them.
 
 Each subfolder holds `problem.json[.gz]`, and may hold `previous.json[.gz]` and `known.json` (with `best`). One with
-`earlier-problem.json[.gz]` gets its previous plan by solving that first.
+`earlier-problem.json[.gz]` gets its previous plan by solving that first. The "known" objective is that
+file's, or else the one that `milp` ends with.
 """
 
 import argparse
@@ -12,11 +13,12 @@ from fnmatch import fnmatch
 from itertools import product
 from math import inf
 from pathlib import Path
-from statistics import median
-from time import process_time
 from typing import NamedTuple
 
-from benchmarks._problems import FAMILIES
+from joblib import cpu_count
+
+from benchmarks._problems import FAMILIES, redrawn
+from benchmarks._textbook import solve_textbook
 from placement import (
     Auto,
     FirstFit,
@@ -26,10 +28,8 @@ from placement import (
     Plan,
     Problem,
     RandomFit,
-    Result,
     Search,
     Solver,
-    Status,
     Stop,
     read_plan,
     read_problem,
@@ -37,9 +37,16 @@ from placement import (
 from placement.solvers.search.solver import warm_up
 
 COLUMNS = (
-    "problem", "solver", "median", "worst", "to known best", "bound", "gap",
-    "s to a plan", "s to HiGHS's", "s to known best", "s", "CPU s",
+    "problem", "solver", "best", "median", "worst", "median to known", "worst to known",
+    "lowest bound", "widest gap", "longest s",
 )  # fmt: skip
+NAMES = ("milp", "textbook", "search", "auto", "greedy", "first_fit", "random_fit")
+
+
+class Run(NamedTuple):
+    objective: float
+    bound: float | None
+    seconds: float
 
 
 class Case(NamedTuple):
@@ -67,7 +74,10 @@ def stored(options: argparse.Namespace) -> Iterator[Case]:
             if earlier := find(folder, "earlier-problem"):
                 previous = Search(options.threads).solve(read_problem(earlier), stop=limit(options)).plan
             best = json.loads(known.read_text())["best"] if (known := find(folder, "known")) else None
-            yield Case(folder.name, read_problem(problem), previous, best)
+            if not options.redraws:
+                yield Case(folder.name, read_problem(problem), previous, best)
+            for draw in range(options.redraws):
+                yield Case(f"{folder.name}/{draw}", redrawn(read_problem(problem), draw), previous)
 
 
 def generated(options: argparse.Namespace) -> Iterator[Case]:
@@ -76,60 +86,50 @@ def generated(options: argparse.Namespace) -> Iterator[Case]:
             yield Case(f"{family}-{draw}", *FAMILIES[family](draw, *[options.size] if options.size else []))
 
 
-def limit(options: argparse.Namespace, highs: Result | None = None) -> Stop:
+def limit(options: argparse.Namespace, highs: Run | None = None) -> Stop:
     if options.share and highs:
         return Stop(options.share * highs.seconds)
     return Stop(iterations=options.iterations) if options.iterations else Stop(options.time_limit)
 
 
-def time_to_reach(result: Result, objective: float) -> float:
-    return next((seconds for seconds, value in result.progress if value <= objective + 1e-6), inf)
+def run(name: str, case: Case, stop: Stop, seed: int, threads: int | None) -> Run:
+    if name == "textbook":
+        return Run(*solve_textbook(case.problem, stop.seconds or inf, seed, threads or cpu_count()))
+    result = solvers(threads)[name].solve(case.problem, case.previous, stop=stop, seed=seed)
+    return Run(result.objective, result.bound, result.seconds)
 
 
-def compare(case: Case, options: argparse.Namespace) -> float | None:
-    """Print a row for each solver. Returns the search's time to HiGHS's final objective, over HiGHS's time."""
-    highs, ratio, best = None, None, case.best
-    for name, solver in solvers(options.threads).items():
-        if name not in options.solvers:
-            continue
+def compare(case: Case, options: argparse.Namespace) -> None:
+    """Print a row for each solver."""
+    highs, best = None, case.best
+    for name in filter(options.solvers.__contains__, NAMES):
         print(f"{case.name}: {name}", file=sys.stderr, flush=True)
         stop = Stop(options.highs_limit) if name == "milp" else limit(options, highs)
-        seeds, began = range(options.seeds if name in ("search", "auto", "random_fit") else 1), process_time()
+        seeds = range(1 if name in ("milp", "greedy", "first_fit") else options.seeds)
         try:
-            results = [solver.solve(case.problem, case.previous, stop=stop, seed=seed) for seed in seeds]
+            runs = sorted((run(name, case, stop, seed, options.threads) for seed in seeds), key=lambda r: r.objective)
         except PlacementError as error:
             print(f"| {case.name} | {name} | {error} |", flush=True)
             continue
-        middle = sorted(results, key=lambda result: result.objective)[len(results) // 2]
-        if name == "milp" and middle.plan:
-            highs, best = middle, middle.objective if middle.status is Status.OPTIMAL else best
-        reached = median(time_to_reach(result, highs.objective) for result in results) if highs else None
-        if name == "search" and highs and reached is not None:
-            ratio = reached / highs.seconds
-        cells = [
-            f"{middle.objective:.6g}",
-            f"{max(result.objective for result in results):.6g}",
-            f"{middle.objective / best - 1:+.2%}" if best else "",
-            "" if middle.bound is None else f"{middle.bound:.6g}",
-            "" if middle.gap is None else f"{middle.gap:.1%}",
-            f"{middle.progress[0][0]:.2f}" if middle.progress else "",
-            "" if reached is None else f"{reached:.2f}",
-            f"{median(time_to_reach(result, best) for result in results):.2f}" if best else "",
-            f"{middle.seconds:.1f}",
-            f"{(process_time() - began) / len(results):.1f}",
-        ]
-        print(f"| {case.name} | {name} | {' | '.join(cells)} |", flush=True)
-    return ratio
+        middle, worst = runs[len(runs) // 2], runs[-1]
+        if name == "milp":
+            highs, best = middle, best or middle.objective
+        bounds = [(one.bound, 1 - one.bound / (one.objective or inf)) for one in runs if one.bound is not None]
+        cells = [f"{one.objective:.6g}" for one in (runs[0], middle, worst)]
+        cells += [f"{one.objective / best - 1:+.2%}" if best else "" for one in (middle, worst)]
+        cells += [f"{min(bounds)[0]:.6g}", f"{max(gap for _, gap in bounds):.1%}"] if bounds else ["", ""]
+        print(f"| {case.name} | {name} | {' | '.join(cells)} | {max(one.seconds for one in runs):.1f} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--generated", type=int, metavar="DRAWS", help=f"of each of {', '.join(FAMILIES)}")
+    parser.add_argument("--redraws", type=int, default=0, help="of each stored problem's rates, in its place")
     parser.add_argument("--size", type=int, help="demands in a generated problem")
     parser.add_argument("--tiny", action="store_true", help="one small generated problem of each family")
     parser.add_argument("--only", default="*", help="a pattern for the subfolders or families")
-    parser.add_argument("--solvers", nargs="+", choices=list(solvers(None)), default=list(solvers(None)))
+    parser.add_argument("--solvers", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--threads", type=int)
     parser.add_argument("--time-limit", type=float, default=9)
@@ -143,9 +143,8 @@ def main() -> None:
         parser.error("give a folder of problems, --generated or --tiny")
     warm_up()
     print(f"| {' | '.join(COLUMNS)} |\n" + "|---" * len(COLUMNS) + "|")
-    ratios = [compare(case, options) for case in (generated if options.generated else stored)(options)]
-    if measured := [ratio for ratio in ratios if ratio is not None]:
-        print(f"\nThe search reaches HiGHS's final objective in {median(measured):.2%} of HiGHS's time (median).")
+    for case in (generated if options.generated else stored)(options):
+        compare(case, options)
 
 
 if __name__ == "__main__":

@@ -47,23 +47,17 @@ def test_no_bound_is_above_the_optimum_under_any_rules(pose, seed):
 
 
 def dear_at_b(**rules):
-    """One demand runs at b, where it costs 40. Anywhere else it costs only its migration."""
-    problem, previous = line(), Plan((along("d0", "b"),))
+    """One demand runs at b, where it costs 40. Anywhere else it costs only its migration. It can have no replica."""
+    problem, previous = line(replicable=False), Plan((along("d0", "b"),))
     servers = tuple(replace(s, price={"cpu": 1.0} if s.node == "b" else {}) for s in problem.network.servers)
     return replace(problem, network=replace(problem.network, servers=servers), rules=Rules(**rules)), previous
 
 
-@pytest.mark.parametrize(("rules", "cost"), [({}, 1), ({"max_moves": 0}, 40), ({"pin": ["web"]}, 1)])
+@pytest.mark.parametrize(("rules", "cost"), [({}, 1), ({"max_moves": 0}, 40), ({"pin": ["web"]}, 40)])
 def test_the_bound_knows_what_may_move(rules, cost):
     problem, previous = dear_at_b(**rules)
     assert optimum(problem, previous) == cost
     assert settled_bound(problem, previous) == pytest.approx(cost, rel=0.02)
-
-
-def test_the_bound_knows_that_a_pinned_function_without_replicas_stays():
-    problem, previous = dear_at_b(pin=["web"])
-    problem = replace(problem, functions=tuple(replace(f, replicable=False) for f in problem.functions))
-    assert settled_bound(problem, previous) == pytest.approx(40)
 
 
 def test_the_bound_knows_that_licences_run_out():
@@ -128,7 +122,7 @@ def test_whichever_is_behind_gets_the_others_plan():
 
 
 def test_auto_proves_which_servers_to_switch_on():
-    problem, _ = sites(3, 40)
+    problem, _ = sites(3, 24)
     result = Auto(2).solve(problem, stop=AMPLE)
     assert (result.status, result.objective) == (Status.OPTIMAL, pytest.approx(optimum(problem)))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import isclose
 from typing import ClassVar, NamedTuple
 
 from placement.errors import PlacementError
@@ -113,6 +114,10 @@ def solve_exactly(
     progress = [(seconds, objective) for seconds, objective, _ in outcome.solutions]
     if (best := best_valid(model, outcome)) is None:
         return Found(None, bound, progress)
+    if bound is not None and meets(progress[-1][1], bound):
+        # HiGHS has proved its solution, whose rounded values may cost a little more.
+        rounded = check(problem, best.plan, previous).objective
+        bound = rounded if isclose(rounded, bound, rel_tol=1e-8) else bound
     if least_delay and (left := clock.remaining):
         # Under a limit on nodes no clock of its own may end it, or the result could not be repeated.
         seconds = min(left, max(1.0, clock.elapsed - began)) if nodes is None else left

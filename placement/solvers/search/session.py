@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import chain
 from math import inf
@@ -107,30 +107,30 @@ class Session:
 
     def run(self, moves: float, *, with_bound: bool = True, spare_cores: int = 0) -> None:
         """Search until each annealer has made this many moves, the clock runs out, or plan and bound meet."""
-        annealers, pace = self.annealers[: max(1, len(self.annealers) - spare_cores)], 0.0
-        with ThreadPoolExecutor(len(annealers)) as pool:
-            while moves > 0 and not self.finished:
-                if self._offer:
-                    self._take_offer(*self._offer)
-                    continue
-                length: float = len(self.encoding.tables.demands) * min(
-                    _LONGEST_CYCLE, int(_FIRST_CYCLE * _GROWTH**self._round)
-                )
-                # Where no longer round would fit after this one, this one takes all that is left.
-                last = min(moves, self._clock.remaining / pace if pace else inf) < (1 + _GROWTH) * length
-                length, began, start = moves if last else length, self._clock.elapsed, self.leader.best.copy()
-                goal = self.objective, self.bound, self._guiding_prices()
-                self._milestones.append(start)
-                shares = [0.0] * (len(annealers) - 1) + [with_bound * _BOUND_SHARE[len(annealers) > 1]]
-                tasks = [pool.submit(self._work, n, start, length, share, goal) for n, share in enumerate(shares)]
-                try:
-                    wait(tasks)
-                except KeyboardInterrupt:
-                    self._clock.interrupted = True
-                for task in tasks:
-                    task.result()
-                if self._is_beaten():
-                    continue
+        threads = max(1, len(self.annealers) - spare_cores)
+        shares = [0.0] * (threads - 1) + [with_bound * _BOUND_SHARE[threads > 1]]
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                self._run_rounds(pool, moves, shares)
+            except KeyboardInterrupt:
+                self._clock.interrupted = True
+
+    def _run_rounds(self, pool: ThreadPoolExecutor, moves: float, shares: list[float]) -> None:
+        """`shares` has, for each annealer, the part of its time that the bound may take."""
+        demands, pace = len(self.encoding.tables.demands), 0.0
+        while moves > 0 and not self.finished:
+            if self._offer:
+                self._take_offer(*self._offer)
+                continue
+            length: float = demands * min(_LONGEST_CYCLE, int(_FIRST_CYCLE * _GROWTH**self._round))
+            # Where no longer round would fit after this one, this one takes all that is left.
+            last = min(moves, self._clock.remaining / pace if pace else inf) < (1 + _GROWTH) * length
+            length, began, start = moves if last else length, self._clock.elapsed, self.leader.best.copy()
+            goal = self.objective, self.bound, self._guiding_prices()
+            self._milestones.append(start)
+            for task in [pool.submit(self._work, n, start, length, share, goal) for n, share in enumerate(shares)]:
+                task.result()
+            if not self._is_beaten():
                 moves, pace = 0 if last else moves - length, (self._clock.elapsed - began) / length
                 self._round = min(self._round + 1, 100)
 
