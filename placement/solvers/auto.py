@@ -21,6 +21,7 @@ from placement.solvers.survival import with_fallbacks
 
 _MOVES_BEFORE_PROOF = 1000  # for each demand
 _OPENING_SHARE = 0.05  # of a time limit, at most, before the MILP starts
+_VARIABLES_A_SECOND = 4000  # of a time limit; a larger MILP would only take a core from the search
 _TOLERANCE = 1e-4  # by which HiGHS's bound may be too high
 _MOVES_PER_NODE = 1000  # how an iteration limit carries over to branch and bound
 
@@ -37,7 +38,10 @@ class Auto:
         if problem.one_replica_per_path:
             return Milp().solve(problem, previous, stop=stop, seed=seed)
         refuse_unsupported(self, problem)
-        most = self.max_variables / (1 + len(failure_domains(problem)))
+        most: float = self.max_variables
+        if stop.iterations is None and stop.seconds:
+            most = min(most, _VARIABLES_A_SECOND * stop.seconds)
+        most /= 1 + len(failure_domains(problem))
         if not 0 < count_variables(problem, most) <= most:
             return Search(self.threads).solve(problem, previous, stop=stop, seed=seed)
         if problem.rules.survive:

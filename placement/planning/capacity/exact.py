@@ -41,7 +41,7 @@ def buy_exactly(study: Study, problem: Problem, options: Sequence[Item], budget:
     except OutOfTime:
         return Exact((), None, 0.0)
     nodes = round(study.effort * (_FEW_NODES if study.unsettled else _NODES))
-    outcome = run_highs(model.lp, [], clock, nodes=nodes, seed=study.seed, enough=lambda _: False)
+    outcome = run_highs(model.lp, [], clock, nodes=nodes, seed=study.seed)
     bound = min(budget, max(0.0, outcome.bound or 0.0))
     if not outcome.solutions:
         return Exact((), None, bound)
