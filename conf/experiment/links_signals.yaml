@@ -3,9 +3,9 @@ defaults:
   - override /admission: none
   - _self_
 title: Planning with link signals, and without
-seeds: 30
-trial: {rate: 0, holding: null, standing: 30, steps: 200, warm_up: 0}
-iterations: 300
+seeds: 15
+trial: {rate: 0, holding: null, standing: 20, steps: 100, warm_up: 0}
+iterations: 200
 policy: {period: 20}
 settings:  # For Interoute, add: '+settings.interoute="network.path=Interoute.gml"'
   abilene: network=topozoo/Abilene

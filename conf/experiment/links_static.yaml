@@ -3,17 +3,17 @@ defaults:
   - override /trial: placement
   - _self_
 title: Acceptance against the nodes that requests traverse
-seeds: 10
-time_limit: 30
+seeds: 8
+time_limit: 600
 settings:  # For Interoute, add: '+settings.interoute="network.path=Interoute.gml"'
   abilene: network=topozoo/Abilene
   nsfnet: network=topozoo/Nsfnet
   att: network=topozoo/AttMpls
 cases:
-  milp: solver=milp iterations=null
-  milp_acceptance_alone: solver=milp iterations=null workload.nodes=0
+  milp: solver=milp solver.least_delay=false iterations=null
+  milp_acceptance_alone: solver=milp solver.least_delay=false iterations=null workload.nodes=0
   search: solver=search
   search_acceptance_alone: solver=search workload.nodes=0
 axis: trial.requests
-at: [5, 10, 20, 40]
-figures: [nodes, active_nodes, acceptance, max_link, busiest_host, seconds]
+at: [5, 10, 20]
+figures: [nodes, active_nodes, acceptance, max_link, busiest_host, cpu_seconds]

@@ -16,6 +16,7 @@ window: 10  # steps of that history over which entropy and risk are taken
 use: auto  # in place: price, prune or ignore; auto prices by a measured history, and only draws a generated one
 max_entropy: 0.5  # bits; pruning closes a link above this or the next
 max_risk: 0.15
+min_connectivity: 0  # the share of the algebraic connectivity that pruning must leave, by pruning weak nodes or sparing links
 degradation: 1  # in simulate: the share of its capacity that a degraded link loses
 steps: 200  # of a generated history, as are the rest
 stay_up: 0.998

@@ -14,11 +14,14 @@ from pipelines.inputs.solver import for_many_plans, load_solver
 from pipelines.settings.simulate import Figures, TrialSettings
 from placement.policies.immediate import Immediate
 from placement.policies.windows import Windows
+from placement.reliability.signals import connectivity_seen
 from placement.timeline.arrivals import RequestPolicy, Script, poisson_arrivals
 from placement.timeline.loop import play
 from placement.timeline.simulation import Simulation
 
 log = logging.getLogger(__name__)
+
+_SNAPSHOTS = 10  # of the links' history, at which connectivity is measured
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,9 +68,16 @@ class Requests:
         script = Script(
             setting, arrivals, self.steps, self.warm_up, None if up.all() else up, settings.links.degradation
         )
-        play(_policy(settings), world := Simulation(script, seed))
+        policy, world = _policy(settings), Simulation(script, seed)
+        play(policy, world)
+        figures = world.figures
+        if isinstance(policy, Windows):
+            figures["last_period"] = policy.last_period
+        if script.up is not None:
+            figures["link_entropy"] = float(history.signals.entropy(settings.links.window).mean())
+            figures["connectivity"] = connectivity_seen(list(setting.network.node), history.hops, up, _SNAPSHOTS)
         is_alone = not any(settings.labels.values()) and settings.labels["x"] is None
-        return [world.figures, *world.timeline] if is_alone else [world.figures]
+        return [figures, *world.timeline] if is_alone else [figures]
 
 
 def workload_assumptions(settings: TrialSettings) -> list[str]:

@@ -12,7 +12,7 @@ from pipelines.settings.links import LinkSettings
 from placement import Network, Solver
 from placement.errors import suggestion
 from placement.model.network import Hop
-from placement.reliability.pruning import Pruned, unreliable
+from placement.reliability.pruning import Pruned
 from placement.reliability.signals import Floats, LinkSignals
 
 CHANCES = ["stay_up", "stay_down", "up_now"]
@@ -74,14 +74,26 @@ class PlanningSignals:
             "price": f"Each link is priced by its risk over the next {window} steps (links.use, weights.risk).",
             "prune": "Unreliable links are closed, but for those that a demand needs (links.use).",
         }
-        return [*self.origin, how[self.use]]
+        notices = [*self.origin, how[self.use]]
+        if self.use == "prune" and (share := self.settings.min_connectivity):
+            notices.append(
+                f"Weak nodes are closed, or links spared, to keep {share:.0%} of the algebraic connectivity "
+                "(links.min_connectivity)."
+            )
+        return notices
 
     def apply(self, network: Network, solver: Solver) -> tuple[Network, Solver]:
         """Prices go into the network, and pruning into the solver."""
         settings = self.settings
         if self.signals and self.use == "prune":
-            closed = unreliable(self.signals, settings.window, settings.max_entropy, settings.max_risk)
-            return network, Pruned(solver, closed)
+            return network, Pruned.by_signals(
+                solver,
+                self.signals,
+                settings.window,
+                max_entropy=settings.max_entropy,
+                max_risk=settings.max_risk,
+                min_connectivity=settings.min_connectivity,
+            )
         if self.signals and self.use == "price":
             return self.signals.priced(network, settings.window), solver
         return network, solver

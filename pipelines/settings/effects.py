@@ -61,7 +61,7 @@ def _train(keys: Keys) -> Idle:
     if keys["outlook.months"] == 0:
         yield ["outlook.growth"], "outlook.months=0 skips the outlook"
     yield from _calendar(keys)
-    yield _under("links", "use max_entropy max_risk degradation"), "train only measures the links"
+    yield _under("links", "use max_entropy max_risk min_connectivity degradation"), "train only measures the links"
     names_nodes = _kind(keys, "data") in ("read_traffic", "fetch_prometheus")
     if names_nodes and not keys.given("network") and keys["links.path"] is None:
         yield ["links"], "no network is chosen"
@@ -79,7 +79,7 @@ def _place(keys: Keys) -> Idle:
     else:
         yield ["policy", "period"], "the solver gets rates, as plan_for, weights or that solver ask for (policy=NAME)"
     if keys["links.use"] != "prune":
-        yield _under("links", "max_entropy max_risk"), "only links.use=prune closes links"
+        yield _under("links", "max_entropy max_risk min_connectivity"), "only links.use=prune closes links"
     yield ["links.degradation"], "links degrade only in simulate"
     yield from _link_history(keys)
     yield from _export(keys)
@@ -133,7 +133,10 @@ def _simulate(keys: Keys) -> Idle:
     yield _under("network", "server_capacity capacity_factor cloud cloud_delay"), "trial.machines sizes the servers"
     yield _under("data", "seed summed"), "each trial follows the whole cluster, with its own seed"
     if _kind(keys, "policy") == "Immediate":
-        yield ["solver", "links.max_entropy", "links.max_risk"], "policy=immediate admits, and uses no solver"
+        pruning = _under("links", "max_entropy max_risk min_connectivity")
+        yield ["solver", *pruning], "policy=immediate admits, and uses no solver"
+    if keys.get("policy.tuner") != "gradient":
+        yield ["policy.gain"], "only policy.tuner=gradient has one"
     yield _under("links", "use window"), "policy.links says what the signals are used for"
     yield from _link_history(keys)
 

@@ -24,6 +24,7 @@ class LinkSettings:
     use: Literal["auto", "price", "prune", "ignore"]
     max_entropy: NonNegativeFloat
     max_risk: NonNegativeFloat
+    min_connectivity: Annotated[float, Field(ge=0, le=1)]
     degradation: Annotated[float, Field(gt=0, le=1)]
 
 

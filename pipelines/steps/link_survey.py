@@ -2,10 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
-from statistics import fmean
 
-import numpy as np
 import pandas as pd
 
 from pipelines import terminal
@@ -16,7 +13,7 @@ from pipelines.inputs.traffic import has_network
 from pipelines.runs import tables
 from pipelines.runs.tracking import Run
 from pipelines.settings.train import TrainSettings
-from placement.reliability.signals import algebraic_connectivity
+from placement.reliability.signals import algebraic_connectivity, connectivity_seen
 
 _SNAPSHOTS = 100  # of the history, at which connectivity is measured
 
@@ -40,7 +37,7 @@ class LinkSurvey:
             "link_entropy": float(table["entropy"].mean()),
             "link_risk": float(table["risk"].mean()),
             "algebraic_connectivity": algebraic_connectivity(self.nodes, history.hops),
-            "algebraic_connectivity_seen": self._connectivity_seen(),
+            "algebraic_connectivity_seen": connectivity_seen(self.nodes, history.hops, history.states, _SNAPSHOTS),
         }
         run.metrics |= figures
         if not self.shown:
@@ -50,13 +47,6 @@ class LinkSurvey:
             f"By a {kind} history, a link's entropy is {figures['link_entropy']:.2f} bits and its risk "
             f"{figures['link_risk']:.1%}, on average. Connectivity is {figures['algebraic_connectivity']:.3g}."
         )
-
-    def _connectivity_seen(self) -> float:
-        """A link that was not seen counts as up."""
-        states, hops = self.history.states, self.history.hops
-        steps = np.unique(np.linspace(0, states.shape[1] - 1, _SNAPSHOTS if len(self.nodes) <= 300 else 2).astype(int))
-        snapshots, counts = np.unique(states[:, steps].T != 0, axis=0, return_counts=True)
-        return fmean([algebraic_connectivity(self.nodes, compress(hops, up)) for up in snapshots], counts.tolist())
 
 
 def survey_links(settings: TrainSettings) -> LinkSurvey | None:

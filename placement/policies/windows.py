@@ -10,7 +10,7 @@ from placement.model.problem import Problem
 from placement.online.methods import Admission
 from placement.policies.immediate import Immediate
 from placement.policies.periods import by_bracket, by_gradient, worth_by_period
-from placement.reliability.pruning import Pruned, unreliable
+from placement.reliability.pruning import Pruned
 from placement.reliability.signals import LinkSignals
 from placement.solvers.base import Solver, Stop, uninterrupted
 from placement.solvers.fit.keeping import Keeping
@@ -29,11 +29,13 @@ class Windows(RequestPolicy):
     admission: Admission | None = None  # for requests that come or are cut off between two plans; None makes them wait
     period: int | None = None  # steps between two plans; None finds the best, and again when entropy drifts
     tuner: Literal["bracket", "gradient"] = "bracket"
+    gain: float = 100.0  # of the gradient rule: steps of period for each unit of change in the share carried
     longest: int = 100  # M: the longest period, and the steps of history that signals are estimated from
     drift: float = 0.05  # bits
     links: Literal["ignore", "current", "prune", "price"] = "price"
     max_entropy: float = 0.5
     max_risk: float = 0.15
+    min_connectivity: float = 0.0  # the share of the algebraic connectivity that pruning must leave
     pause: bool = True  # a new plan costs the step in which it is set up
     migrate: float | None = None  # the share of served requests that a plan may change; None is all, as it sees fit
     patient: bool = True  # a request that a plan rejects waits for the next
@@ -44,7 +46,16 @@ class Windows(RequestPolicy):
     def __post_init__(self) -> None:
         if self.longest < 2 or (self.period is not None and self.period < 1):
             raise PlacementError("The windows are too short. Give a period of 1 or more, and a longest of 2 or more.")
+        if not self.gain > 0:
+            raise PlacementError(f"The gradient rule's gain is {self.gain}. Give one above 0.")
+        if not 0 <= self.min_connectivity <= 1:
+            raise PlacementError(f"min_connectivity is {self.min_connectivity}. Give a share from 0 to 1.")
         self._period = self.period or min(_FIRST_PERIOD, self.longest)
+
+    @property
+    def last_period(self) -> int:
+        """The one that was given, or else the latest that was found."""
+        return self._period
 
     def decide(self, moment: Situation, desk: Desk) -> Answer | None:
         if moment.request is not None:
@@ -67,7 +78,10 @@ class Windows(RequestPolicy):
         if retune and signals is not None:
             turnover = 0.0 if self.admission else moment.turnover
             worth = worth_by_period(problem, plan, signals, self.longest, desk.degradation, turnover)
-            self._period = (by_bracket if self.tuner == "bracket" else by_gradient)(worth.item, self.longest)
+            if self.tuner == "bracket":
+                self._period = by_bracket(worth.item, self.longest)
+            else:
+                self._period = by_gradient(worth.item, self.longest, gain=self.gain)
         self._due = moment.step + self._period
         if self.patient:
             return Answer({**plan.route, **dict.fromkeys(plan.rejected)}, replans=True, pauses=self.pause)
@@ -86,7 +100,14 @@ class Windows(RequestPolicy):
             weights = {**problem.weights, "risk": problem.weight("rejected") / _RISKS_TO_REJECT / rate}
             problem = replace(problem, network=signals.priced(problem.network, self._period), weights=weights)
         elif signals is not None and self.links == "prune":
-            solver = Pruned(solver, unreliable(signals, self._period, self.max_entropy, self.max_risk))
+            solver = Pruned.by_signals(
+                solver,
+                signals,
+                self._period,
+                max_entropy=self.max_entropy,
+                max_risk=self.max_risk,
+                min_connectivity=self.min_connectivity,
+            )
         elif signals is not None and self.links == "current":
             solver = Pruned(solver, {hop: 1.0 for hop, up in zip(signals.hops, signals.up_now, strict=True) if not up})
         return uninterrupted(solver.solve(problem, previous, stop=self.stop, seed=seed)).solved()[0]

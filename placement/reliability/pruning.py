@@ -7,6 +7,7 @@ from math import inf
 from placement.model.network import Hop, Network
 from placement.model.plan import Plan
 from placement.model.problem import PRICED_TERMS, Problem
+from placement.reliability.connectivity import restore_connectivity
 from placement.reliability.signals import LinkSignals
 from placement.solvers.base import Clock, Result, Solver, Stop, uninterrupted
 from placement.solvers.search.solver import Search
@@ -21,8 +22,13 @@ def unreliable(signals: LinkSignals, window: int, max_entropy: float, max_risk: 
     return {hop: float(chance) for hop, chance, pruned in zip(signals.hops, risk, bad, strict=True) if pruned}
 
 
-def prune(problem: Problem, risks: dict[Hop, float], previous: Plan | None = None) -> Problem:
-    """Close these links, and the servers of a node that has no others, but for those that a demand needs."""
+def prune(
+    problem: Problem, risks: dict[Hop, float], previous: Plan | None = None, spared: Collection[Hop] = ()
+) -> Problem:
+    """Close these links, and the servers of a node that has no others, but for those that a demand needs.
+
+    The `spared` ones stay open like those, with a toll.
+    """
     network = problem.network
     if not (risks := {hop: risk for hop, risk in risks.items() if hop in network.link}):
         return problem
@@ -37,9 +43,9 @@ def prune(problem: Problem, risks: dict[Hop, float], previous: Plan | None = Non
     for easier in (replace(probe, weights={**weights, "risk": 0.0}), _unlimited(probe)):
         if waiting := problem.demand.keys() - {route.demand for route in routes}:
             routes += [route for route in _lifelines(easier, previous).routes if route.demand in waiting]
-    closed = set(risks).difference(*(route.hops for route in routes))
+    closed = set(risks).difference(spared, *(route.hops for route in routes))
     needed = {network.server[name].node for route in routes for name in route.servers}
-    sound = {node for hop in network.link if hop not in risks for node in hop}
+    sound = {node for hop in network.link if hop not in risks or hop in spared for node in hop}
     network = _without(network, closed, {node for hop in closed for node in hop} - sound - needed)
     return _with_tolls(replace(problem, network=network), set(risks) - closed)
 
@@ -82,9 +88,29 @@ class Pruned:
 
     solver: Solver
     risks: dict[Hop, float]
+    spared: frozenset[Hop] = frozenset()  # of those links, the ones that are only tolled
+
+    @classmethod
+    def by_signals(
+        cls,
+        solver: Solver,
+        signals: LinkSignals,
+        window: int,
+        *,
+        max_entropy: float,
+        max_risk: float,
+        min_connectivity: float,
+    ) -> "Pruned":
+        """Entropy and risk mark links. Connectivity then spares some of them, and marks all links of weak nodes."""
+        risks = unreliable(signals, window, max_entropy, max_risk)
+        weak_nodes, spared = restore_connectivity(signals.hops, risks, min_connectivity)
+        for hop, risk in zip(signals.hops, signals.risk(window).tolist(), strict=True):
+            if not weak_nodes.isdisjoint(hop):
+                risks[hop] = risk
+        return cls(solver, risks, spared)
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         clock = Clock(stop)
-        result = self.solver.solve(prune(problem, self.risks, previous), previous, stop=stop, seed=seed)
+        result = self.solver.solve(prune(problem, self.risks, previous, self.spared), previous, stop=stop, seed=seed)
         clock.interrupted = result.interrupted
         return Result.checked(problem, previous, result.plan, clock)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
+from statistics import fmean
 
 import networkx as nx
 import numpy as np
@@ -101,3 +103,10 @@ def algebraic_connectivity(nodes: Sequence[str], hops: Iterable[Hop]) -> float:
     if len(graph) > 2000:
         return float(nx.algebraic_connectivity(graph, normalized=True, seed=0))
     return float(np.linalg.eigvalsh(nx.normalized_laplacian_matrix(graph).toarray())[1])
+
+
+def connectivity_seen(nodes: Sequence[str], hops: Sequence[Hop], states: Floats, snapshots: int) -> float:
+    """Its mean without the degraded links, at so many steps of (links, steps). An unseen link counts as up."""
+    steps = np.unique(np.linspace(0, states.shape[1] - 1, snapshots if len(nodes) <= 300 else 2).astype(int))
+    seen, counts = np.unique(states[:, steps].T != 0, axis=0, return_counts=True)
+    return fmean([algebraic_connectivity(nodes, compress(hops, up)) for up in seen], counts.tolist())

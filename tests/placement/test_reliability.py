@@ -29,6 +29,7 @@ from placement.networks.named import named_topology
 from placement.policies.periods import by_bracket, by_gradient, worth_by_period
 from placement.policies.windows import Windows
 from placement.reliability.changes import LinkChanges
+from placement.reliability.connectivity import restore_connectivity
 from placement.reliability.failures import single_failures
 from placement.reliability.pruning import Pruned, prune, unreliable
 from placement.reliability.signals import LinkSignals, algebraic_connectivity
@@ -207,3 +208,42 @@ def test_a_window_plans_for_the_capacity_that_degraded_links_keep():
     arrivals = tuple(Arrival(0, 99, Request(f"r{number}", "a", "c", 10, ("fw",), 8)) for number in range(10))
     policy = Windows(solver=Search(1, bound=False), stop=BRIEF, period=50, pause=False)
     assert simulate(policy, Script(setting, arrivals, 5, 0, np.zeros((5, 5)), 0.5))["served"] == 1
+
+
+def both_ways(edges):
+    return [hop for a, b in edges for hop in ((str(a), str(b)), (str(b), str(a)))]
+
+
+@given(seeds, st.sampled_from([0.2, 0.5, 0.9]))
+def test_what_pruning_leaves_is_connected_and_keeps_its_share_unless_it_loses_nodes(seed, share):
+    graph, random = nx.connected_watts_strogatz_graph(12, 4, 0.3, seed=seed), Random(seed)
+    risks = {hop: random.random() for hop in both_ways(random.sample(list(graph.edges), random.randint(1, 24)))}
+    weak_nodes, spared = restore_connectivity(both_ways(graph.edges), risks, share)
+    rest = nx.Graph(hop for hop in both_ways(graph.edges) if hop not in risks or hop in spared)
+    rest.remove_nodes_from(weak_nodes)
+    assert nx.is_connected(rest)
+    assert len(rest) + len(weak_nodes) == 12
+    assert (
+        weak_nodes
+        or nx.normalized_laplacian_spectrum(rest)[1] >= share * nx.normalized_laplacian_spectrum(graph)[1] - 1e-6
+    )
+
+
+def test_the_safer_bridge_between_two_halves_is_spared_and_a_chord_is_not():
+    hops = both_ways([*nx.barbell_graph(4, 0).edges, (0, 7)])
+    risks = dict.fromkeys(both_ways([(0, 7)]), 0.6) | dict.fromkeys(both_ways([(3, 4), (1, 2)]), 0.3)
+    assert restore_connectivity(hops, risks, 0.3) == (set(), {("3", "4"), ("4", "3")})
+    assert restore_connectivity(hops, risks, 0) == (set(), set())
+
+
+@pytest.mark.parametrize(("share", "server"), [(0, "x"), (0.9, "3")])
+def test_a_server_on_a_weakly_connected_part_is_pruned_though_its_own_links_are_sound(share, server):
+    """Without the flaky links, the pair x, y hangs on the rest by one link."""
+    flaky = both_ways(("y", node) for node in range(1, 6))
+    hops = [*both_ways([*nx.complete_graph(6).edges, (0, "x"), ("x", "y")]), *flaky]
+    signals = LinkSignals(tuple(hops), np.where([hop in flaky for hop in hops], 0.5, 1), *np.ones((2, len(hops))))
+    servers = (Server("x", "x"), Server("3", "3", price={"cpu": 1}))
+    network = Network(tuple(map(Node, "012345xy")), tuple(Link(*hop) for hop in hops), servers)
+    problem = Problem(network, (Function("fw", {"cpu": 1}),), (Service("s", ("fw",), (Demand("d", "0", "1", 1),)),))
+    solver = Pruned.by_signals(Milp(), signals, 10, max_entropy=0.2, max_risk=0.5, min_connectivity=share)
+    assert solver.solve(problem, stop=Stop(60)).plan.route["d"].servers == (server,)
