@@ -19,7 +19,7 @@ _SWITCHING_GAINS = 0.005  # the share of those moves that must gain for them to 
 _SWITCHING_HEAT = 25.0  # times the temperature: such a move is judged before the plan has settled round it
 _RENT_FLOOR = 1.3  # times the rent: to overload a server is never cheaper than to switch on another
 _LEAST_OVERLOAD = 0.3, 0.05  # that a penalty charges for, in typical demands; the second where there is rent
-_DISCOUNT = 0.03, 0.15  # on the bound's prices, which the rows charge, from the start of a cycle to its closing
+_GUIDANCE = 1.0, 0.85  # the share of the guiding prices that the rows charge, from the start of a cycle to its closing
 _CLOCK_GRACE = 0.05  # the share of its time that a cycle may lose at first, without being hurried
 _SETTLED_STEP = 3.0  # times the least step
 _SHARPNESS = 3, 5  # of the smooth maxima: from the 8-norm to the 32-norm
@@ -97,7 +97,7 @@ def run_cycle(
         state["leniency"] = 0.0 if closing else np.interp(progress, (0, 1), _LENIENCY)
         state["period"] = max(1, min(max(10, demands / 6), expected / (600 if closing else 100)))
         annealer.router.request["sharpness"] = int(np.interp(progress, (0, 1), (_SHARPNESS[0], _SHARPNESS[1] + 1)))
-        annealer.ledger.rows["price"] = prices * (1 - np.interp(progress, (0, _CLOSING), _DISCOUNT))
+        annealer.ledger.rows["price"] = prices * np.interp(progress, (0, _CLOSING), _GUIDANCE)
         anneal(annealer, int(min(batch, np.ceil(moves - done))))
         _adapt_switching(state)
         done += batch

@@ -32,6 +32,7 @@ _FINISHING = 100  # moves for each demand, on a draft
 _EXPLORING = 0.7  # the share of a round in which servers may be switched, where they have a rent
 _MILESTONES = 4  # the best plans of so many rounds are kept, in case the last fails the checker
 _BOUND_SHARE = 0.3, 1.0  # of one core until the bound settles: if that is the only one, and if there are more
+_DOUBT, _DISCOUNT = 5.0, (0.03, 0.3)  # on the bound's prices: so many times the gap, within these limits
 _ROUTES_A_MOVE = 3  # about
 
 
@@ -219,9 +220,12 @@ class Session:
             run_settled(annealer, annealer.best.copy(), self._scales, (1 - share) * moves, self._clock, report)
 
     def _guiding_prices(self) -> Array:
-        """What the bound has found each capacity to be worth. Maxima and rent have prices of their own."""
+        """What the bound has found each capacity to be worth, less the further it is from the plan."""
         costs, prices = self.encoding.tables.costs[0], self._relaxation.row_prices
-        return prices * (not (costs["max_link"] or costs["max_server"] or self._scales.rent))
+        if costs["max_link"] or costs["max_server"] or self._scales.rent:  # Those have prices of their own.
+            return 0 * prices
+        gap = 1 - self.bound / (self.objective or 1.0)
+        return prices * (1 - np.clip(_DOUBT * gap, *_DISCOUNT))
 
     def _tighten(self, objective: float, steps: float, share: float) -> int:
         """Up to this many steps of the bound, in this share of the time that is left. Returns how many it made."""
