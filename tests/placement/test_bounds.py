@@ -46,6 +46,19 @@ def test_no_bound_is_above_the_optimum_under_any_rules(pose, seed):
     assert settled_bound(problem, previous) <= best + 1e-5 + 1e-9 * best
 
 
+@settings(max_examples=30)
+@given(any_problem, seeds)
+def test_auto_proves_the_optimum_under_any_rules_while_it_shares_plans(pose, seed):
+    problem, previous = ruled_problem(seed, pose)
+    problem = without_survive(problem)
+    try:
+        best = optimum(problem, previous)
+    except PlacementError:
+        assume(False)
+    result = Auto(2).solve(problem, previous, stop=AMPLE)
+    assert (result.status, result.objective) == (Status.OPTIMAL, pytest.approx(best, abs=1e-5))
+
+
 def dear_at_b(**rules):
     """One demand runs at b, where it costs 40. Anywhere else it costs only its migration. It can have no replica."""
     problem, previous = line(replicable=False), Plan((along("d0", "b"),))

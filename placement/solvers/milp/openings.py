@@ -48,11 +48,11 @@ class Openings:
         """Call it first. It then drops the choices of server that the relaxation finds dearest."""
         bound, values = self._solve(inf)
         flows = list(self._model.every_flow())
-        visits = np.setdiff1d([visit.used.index for flow in flows for visit in flow.visits], self._switches)
+        visits = np.unique(np.array([visit.used.index for flow in flows for visit in flow.visits], int))
         visits = visits[values[visits] < _WHOLE]
         by_cost = visits[np.argsort(np.array(self._highs.getSolution().col_dual)[visits])]
         dropped = np.sort(by_cost[_CHOICES * sum(len(flow.intakes) for flow in flows) :])
-        self._highs.deleteCols(len(dropped), dropped)
+        self._highs.deleteCols(len(dropped), dropped.astype(np.int32))
         self._kept = np.setdiff1d(self._kept, dropped)
         return bound
 

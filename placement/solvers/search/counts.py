@@ -65,9 +65,8 @@ class Counts:
         least = slots["min_instances"][slot]
         licensed = served & (slots["quota"] >= 0)[slot] & (slots["pool"] < 0)[slot]
         instances = np.where(least == 1, visits["part"], least * weight)
-        quotas = np.bincount(slots["quota"][slot][licensed], instances[licensed], len(self._tables.quotas)).astype(
-            float
-        )
+        quotas = np.zeros(len(self._tables.quotas))
+        np.add.at(quotas, slots["quota"][slot][licensed], instances[licensed])
         quotas[MOVES] = weight[served & ~kept & self._moving[slot]].sum()
         return np.concatenate([stayers, quotas])
 

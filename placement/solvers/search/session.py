@@ -184,9 +184,8 @@ class Session:
         if rival and objective <= self.objective + 1e-9:
             load(self.leader, walks := self.encoding.walks(rival))
             state = self.leader.state[0]
-            if not (
-                state["valid"] and state["objective"] <= objective * (1 + 1e-9) + 1e-6
-            ):  # The search cannot hold it.
+            held = state["valid"] and state["objective"] <= objective * (1 + 1e-9) + 1e-6
+            if not held:  # The search has no form for this plan, so it cannot tidy it.
                 return Result.checked(problem, previous, rival, self._clock, bound=known, progress=self.progress)
         plans = map(self.encoding.plan, chain([self.tidied(walks)], self.earlier_walks()))
         return Result.first_that_passes(problem, previous, plans, self._clock, bound=known, progress=self.progress)
@@ -214,10 +213,10 @@ class Session:
         # While demands are rejected, every other cycle is hot enough to trade them against each other.
         trading = self.encoding.rejections(start) > 0 and (number + self._round) % 2
         step = max(self._scales.step, 0.3 * self._scales.rejection * trading)
-        share = _EXPLORING if self._scales.rent else 1.0
-        run_cycle(annealer, start, self._scales, step, prices, share * moves, self._clock, report, share)
-        if share < 1 and report(annealer.state["best"][0]):
-            run_settled(annealer, annealer.best.copy(), self._scales, (1 - share) * moves, self._clock, report)
+        free = _EXPLORING if self._scales.rent else 1.0
+        run_cycle(annealer, start, self._scales, step, prices, free * moves, self._clock, report, free)
+        if free < 1 and report(annealer.state["best"][0]):
+            run_settled(annealer, annealer.best.copy(), self._scales, (1 - free) * moves, self._clock, report)
 
     def _guiding_prices(self) -> Array:
         """What the bound has found each capacity to be worth, less the further it is from the plan."""

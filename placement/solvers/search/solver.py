@@ -69,7 +69,7 @@ def warm_up() -> None:
     _warm_up_bound()
 
 
-@once("the search", seconds=20)
+@once("the search", seconds=25)
 def warm_up_annealer() -> None:
     Session(Encoding.of(SAMPLE, None), Clock(Stop(iterations=1)), seed=0, threads=1)
 
