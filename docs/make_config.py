@@ -26,7 +26,7 @@ def sections() -> Iterator[str]:
     yield f"## Every command\n\n```yaml\n{keys_of(CONF / 'command' / 'base.yaml')}\n```\n"
     for path in sorted(set((CONF / "command").iterdir()) - {CONF / "command" / "base.yaml"}):
         users = [name for name in COMMANDS if f"command/{path.stem}" in (CONF / f"{name}.yaml").read_text("utf-8")]
-        yield f"## Shared by {', '.join(users)}\n\n```yaml\n{keys_of(path)}\n```\n"
+        yield f"## {path.stem}\n\nShared by {', '.join(users)}.\n\n```yaml\n{keys_of(path)}\n```\n"
     for command in COMMANDS:
         path = CONF / f"{command}.yaml"
         defaults = ", ".join(

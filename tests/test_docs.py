@@ -18,6 +18,17 @@ def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", text_of(name), re.DOTALL)
 
 
+def write_files_of(text):
+    """A block that follows a file's name and a colon is that file."""
+    for name, content in re.findall(r"`([\w.]+\.\w+)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
+        Path(name).write_text(content, encoding="utf-8")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_the_examples_run_and_give_the_plan_that_the_docs_show(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("problem.yaml").write_text(blocks("formats.md", "yaml")[0])
@@ -29,8 +40,20 @@ def test_the_examples_run_and_give_the_plan_that_the_docs_show(tmp_path, monkeyp
 
 def test_links_between_pages_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name}: {name}"
+            assert not anchor or anchor in anchors(target) or page.stem in ("claims", "benchmarks"), (
+                f"{page.name}: {name}#{anchor}"
+            )
+
+
+def test_the_index_lists_every_page_of_the_manual():
+    pages = {f"{page.parent.name}/{page.name}" for page in PAGES if page.parent.name in ("how-to", "reference")}
+    assert (
+        set(re.findall(r"\(((?:how-to|reference)/.*?)\)", (ROOT / "docs" / "README.md").read_text(encoding="utf-8")))
+        == pages
+    )
 
 
 def test_the_config_reference_is_up_to_date():

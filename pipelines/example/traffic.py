@@ -23,7 +23,7 @@ def made_up_traffic() -> pd.DataFrame:
     days = (_TIMES.normalize() - _TIMES[0].normalize()).days.to_numpy()
     level = _RATE * (1 + _GROWTH) ** years * random.lognormal(0, _SWING, days[-1] + 1)[days]
     at_home = 0.15 + 0.85 * _peak_at(21)
-    at_work = 0.15 + 0.85 * _peak_at(12) * np.where(_TIMES.dayofweek < 5, 1, 0.4)
+    at_work = 0.15 + 0.85 * _peak_at(12) * np.where(_TIMES.day_of_week < 5, 1, 0.4)
 
     pairs = []
     for source, target in permutations(_SIZES, 2):

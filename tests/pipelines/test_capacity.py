@@ -80,7 +80,7 @@ def test_the_manuals_estate_is_served_by_place_once_the_list_is_bought(command, 
     files = (*blocks("estate.md", "csv"), *blocks("estate.md", "yaml"), *blocks("capacity.md", "csv"))
     for name, text in zip(("servers.csv", "running.csv", "services.yaml", "offers.csv"), files, strict=True):
         Path(name).write_text(text.replace("max_instances: 4", "max_instances: 40"))
-    Path("cases.yaml").write_text(blocks("capacity.md", "yaml")[0])
+    Path("cases.yaml").write_text(blocks("capacity.md", "yaml")[0].replace("Basel", "Chur").replace("Geneva", "Genf"))
     site = {"network": {"path": "links.csv", "servers": "servers.csv"}, "services": {"path": "services.yaml"}}
     Path("site.yaml").write_text(json.dumps(site | {"previous": "running.csv", "rules": {"fill": 0.8}}))
     command("train", "data=file", "data.path=traffic.csv", "model=last_value", "holdout=6", "outlook.growth=5")

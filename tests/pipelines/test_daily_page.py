@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._servers import backfill, prometheus
+from pipelines.example import write_example
 from tests.forecasting.servers import require
-from tests.test_docs import blocks, text_of
+from tests.test_docs import blocks, text_of, write_files_of
 
-PAGE = text_of("daily.md")
 GIT = {f"GIT_{role}_{part}": "test" for role in ("AUTHOR", "COMMITTER") for part in ("NAME", "EMAIL")}
 
 
@@ -22,14 +22,14 @@ def counters():
     times = np.arange(-15 * 288, 1) * 300 + int(time.time())
     rates = 500 + 200 * np.sin(2 * np.pi * times / 86_400) + np.random.default_rng(0).normal(0, 30, len(times))
     totals = np.cumsum(rates * 125_000 * 300).round()
-    pairs = ("Bern", "Chur"), ("Chur", "Bern")
+    pairs = ("Bern", "Zurich"), ("Zurich", "Bern")
     return {f'flow_bytes_total{{source="{a}",target="{b}"}}': (times.tolist(), totals.tolist()) for a, b in pairs}
 
 
 def test_the_page_leads_from_prometheus_to_a_diff(command, metrics, monkeypatch, tmp_path_factory):
     require("prometheus", "promtool", "kustomize")
-    for name, text in re.findall(r"^`([\w.]+)`:\n\n```\w+\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE):
-        Path(name).write_text(text)
+    write_example(Path())
+    write_files_of(text_of("daily.md"))
 
     def run(line):
         if line.startswith("vnfcast "):

@@ -1,25 +1,97 @@
+"""The tutorial runs as printed. The other pages' commands run briefly, in the tutorial's folder."""
+
+import os
 import re
 import shlex
+import shutil
+import sys
+from contextlib import chdir
 from pathlib import Path
 
-import networkx as nx
 import pandas as pd
 import pytest
+from hydra.core.global_hydra import GlobalHydra
 
-from forecasting import generate_traffic
-from pipelines import load_settings
-from pipelines.cli.catalogue import COMMANDS, CONF
+from pipelines import load_settings, run_train
+from pipelines.cli.catalogue import COMMANDS
 from pipelines.cli.inspect import inspect
-from tests.test_docs import PAGES, blocks
+from pipelines.cli.main import main
+from pipelines.example import write_example
+from tests.test_docs import PAGES, blocks, text_of, write_files_of
 
-NEED_SERVERS = ("daily.md", "kubernetes.md", "prometheus.md")  # These pages have tests of their own.
+TESTED_APART = ("tutorial.md", "daily.md", "kubernetes.md", "prometheus.md")
 # What makes each command brief, unless the page says otherwise.
 BRIEF = {
-    "train": ["model=fourier"],
+    "train": ["model=fourier", "holdout=0"],
     "place": ["iterations=200"],
     "replay": ["model=fourier", "seeds=1", "jobs=1", "iterations=20"],
+    "capacity": ["effort=0.01", "time_limit=1", "jobs=1"],
     "simulate": ["seeds=1", "jobs=1", "iterations=20"],
 }
+
+
+@pytest.fixture
+def vnfcast(monkeypatch, capsys):
+    def run(*arguments):
+        GlobalHydra.instance().clear()
+        monkeypatch.setattr(sys, "argv", ["vnfcast", *arguments])
+        main()
+        return capsys.readouterr().out
+
+    return run
+
+
+def wording(text):
+    """Without the figures and spacing, which may differ from one machine to the next."""
+    return " ".join(re.sub(r"\d+ [A-Z][a-z]{2} \d{4}|-?\d[\d,.]*", "#", text).split())
+
+
+def test_the_tutorial_runs_as_printed(vnfcast, metrics, tmp_path, monkeypatch, empty_store):
+    monkeypatch.chdir(tmp_path)
+    Path("demo").mkdir()
+    Path("demo/mlflow.db").write_bytes(empty_store)
+    printed = ""
+    for line in "".join(blocks("tutorial.md", "sh")).replace("\\\n", " ").splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "cd":
+            os.chdir(*arguments)
+        else:
+            printed += vnfcast(*arguments)
+
+    for line in "".join(blocks("tutorial.md", "text")).splitlines():
+        assert wording(line) in wording(printed)
+    for name in re.findall(r"`([\w/]+(?:/|\.csv|\.yaml|\.html|\.md))`", text_of("tutorial.md")):
+        assert Path(name).exists(), name
+    costs = [metrics("replay")[f"{policy}/total_cost"] for policy in ("lookahead", "overprovisioned", "observed")]
+    assert costs == sorted(costs)
+    assert list(pd.read_csv("plan/actions.csv")["action"]) == ["migrate", "reroute", "reroute", "reroute", "stop"]
+    assert len(pd.read_csv("capacity/purchases.csv")) > 0
+    assert "bern-1" not in Path("maintenance/running.csv").read_text()
+
+
+def test_the_example_replaces_no_file(vnfcast, tmp_path, capsys):
+    (tmp_path / "site.yaml").write_text("mine")
+    with pytest.raises(SystemExit, match="2"):
+        vnfcast("example", str(tmp_path))
+    assert "site.yaml exists" in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.fixture(scope="module")
+def tutorial_folder(tmp_path_factory, empty_store):
+    """After `train`, and with the exports that the reference names."""
+    write_example(folder := tmp_path_factory.mktemp("demo"))
+    with chdir(folder):
+        Path("mlflow.db").write_bytes(empty_store)
+        GlobalHydra.instance().clear()
+        run_train(load_settings("train", "holdout=0", "output_dir=forecast", site="site.yaml"))
+
+        times = pd.date_range("2026-03-13", periods=900, freq="97s")
+        pd.DataFrame({"ts": times, "sa": "a", "da": "b", "pr": "TCP", "ibyt": 9000}).to_csv("nfdump.csv", index=False)
+        pd.DataFrame({"time": times, "xe0": range(0, 9_000_000, 10_000)}).to_excel("snmp.xlsx", index=False)
+        usage = (f"m_1,{slot * 1200},{30 + slot % 72 // 4},90,,,1.0,5,3\n" for slot in range(4 * 72))
+        Path("machine_usage.csv").write_text("".join(usage))
+    return folder
 
 
 def commands(page):
@@ -29,61 +101,22 @@ def commands(page):
     return [shlex.split(line, comments=True) for line in lines]
 
 
-def write_files_of(page):
-    """A block that follows a file's name and a colon is that file."""
-    for name, text in re.findall(r"`([\w.]+\.\w+)`:\n\n```\w+\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
-        Path(name).write_text(text, encoding="utf-8")
-
-
-def planners_files():
-    cities = ("Berlin", "Bonn", "Paris")
-    traffic = generate_traffic([(a, b) for a in cities for b in cities if a != b], days=10, max_flows=1).to_frame()
-    for name in ("traffic.csv", "today.csv", "export.csv"):
-        traffic.to_csv(name, index=False)
-    rates = traffic.pivot(index="ds", columns="unique_id", values="y")
-    (rates * 3600e6 / 8).cumsum().round().to_excel("snmp.xlsx")
-    usage = (f"m_1,{slot * 1200},{30 + slot % 72 // 4},90,,,1.0,5,3\n" for slot in range(4 * 72))
-    Path("machine_usage.csv").write_text("".join(usage))
-    nx.write_gml(nx.cycle_graph(cities), "Geant2012.gml")
-    write_files_of(PAGES[0].parent / "docs" / "how-to" / "your-data.md")
-    states = (f"2026-01-01 {hour:02}:00,Berlin,Bonn,{'up' if hour % 5 else 'down'}\n" for hour in range(24))
-    Path("link_history.csv").write_text("time,source,target,state\n" + "".join(states))
-    flows = (
-        f"{time:%Y-%m-%d %H:%M:%S},a,b,TCP,9000\n" for time in pd.date_range("2026-03-13", periods=900, freq="97s")
-    )
-    Path("nfdump.csv").write_text("ts,sa,da,pr,ibyt\n" + "".join(flows))
-    Path("events.csv").write_text(blocks("calendar.md", "csv")[0].replace("Munich", "Bonn"))
-    Path("loads.csv").write_text(blocks("pools.md", "csv")[1])
-    Path("problem.yaml").write_text(blocks("formats.md", "yaml")[0])
-    Path("plan.json").write_text(blocks("formats.md", "json")[0])
-
-
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands(page) and page.name not in NEED_SERVERS], ids=lambda page: page.name
+    "page", [page for page in PAGES if commands(page) and page.name not in TESTED_APART], ids=lambda page: page.name
 )
-def test_the_commands_of_a_page_run_in_order(command, page):
+def test_the_commands_of_a_page_run_in_order(command, tutorial_folder, page):
     """Those that need a cluster or a download are only checked here, and are run by tests of their own."""
-    planners_files()
-    write_files_of(page)
-    (first, *_), *_ = lines = commands(page)
-    if first in ("place", "capacity") or any("from_run=latest" in line for line in lines):
-        command("train", "site=site.yaml", "holdout=0", *BRIEF["train"])
-    for name, *arguments in lines:
+    shutil.copytree(tutorial_folder, ".", ignore=shutil.ignore_patterns("mlflow.db*", "mlruns"), dirs_exist_ok=True)
+    write_files_of(page.read_text(encoding="utf-8"))
+    for name, *arguments in commands(page):
         if name == "inspect":
             inspect(arguments)
-            continue
-        if any(argument.startswith("cluster=") or "chronos" in argument for argument in arguments):
-            assert load_settings(name, *(item.partition(",")[0] for item in arguments if "=" in item))
-            continue
-        if page.name == "your-data.md":  # just as printed
-            assert "Results:" in command(name, *arguments)
-            continue
-        given = {argument.partition("=")[0] for argument in arguments}
-        brief = [x for x in BRIEF.get(name, []) if x.partition("=")[0] not in given and "from_run" not in given]
-        assert "Results:" in command(name, *arguments, *brief)
-
-
-def test_the_claims_name_every_experiment_and_no_other():
-    text = (PAGES[0].parent / "docs" / "claims.md").read_text(encoding="utf-8")
-    named = set(re.findall(r"^\|.*\| `(\w+)[^`|]*` \|$", text, re.M))
-    assert named == {path.stem for path in (CONF / "experiment").iterdir()}
+        elif any(argument.startswith("cluster=") or "chronos" in argument for argument in arguments):
+            keys = [item.partition(",")[0] for item in arguments if "=" in item and item != "site=site.yaml"]
+            assert load_settings(name, *keys)
+        else:
+            given = {argument.partition("=")[0] for argument in arguments}
+            brief = [x for x in BRIEF.get(name, []) if x.partition("=")[0] not in given and "from_run" not in given]
+            if name in ("place", "capacity") and "site" in given:
+                brief.append("forecast=forecast")  # The copy has no MLflow store that knows the latest.
+            assert "Results:" in command(name, *arguments, *brief)

@@ -5,6 +5,6 @@ services: {path: services.yaml}
 previous: running.csv  # what runs today
 model: fourier  # quick; auto is more accurate
 margin: conformal  # an upper bound that holds 99% of the time
-train: {horizon: 24}  # forecast a day ahead
-outlook: {growth: 0.4}  # expect 40% more traffic a year; leave it out to measure the growth
+horizon: 24  # forecast a day ahead
+outlook: {months: 24, growth: 0.4}  # 40% more traffic a year; without growth, it is measured
 rules: {max_moves: 3}  # in one plan
