@@ -13,14 +13,14 @@ _LONG_RUN = 12  # equal distances in a row, which missing rows hardly ever give
 _NEARBY = 3  # rows whose amounts show what is usual at that time
 
 
-def report_intervals(samples: Samples) -> Ints:
-    """(samples,), in ns. It is one second for a sample that is no amount."""
+def report_intervals(samples: Samples) -> Ints | int:
+    """(samples,) in ns, or one for all. It is one second for a sample that is no amount."""
     step = samples.cadence()[0]
-    amounts = samples.of_kind("amount")
-    intervals = np.where(amounts, step, SECOND)
+    amounts = True if all(unit.kind == "amount" for unit in samples.units) else samples.of_kind("amount")
     known = amounts & ~np.isnan(samples.values)
     if _fill_their_steps(samples if known.all() else samples.at(known), step):
-        return intervals
+        return step if amounts is True else np.where(amounts, step, SECOND)
+    intervals = np.where(amounts, step, np.full(len(known), SECOND))
     order = samples.order()
     order = order[known[order]]
     series, distances = samples.series[order], np.diff(samples.times[order])

@@ -12,7 +12,7 @@ from forecasting.traces.counters import counter_hint, differenced, settle_counte
 from forecasting.traces.flows import are_flows, sum_flows
 from forecasting.traces.samples import SECOND, Samples, spell_step
 from forecasting.traces.vocabulary import DIRECTIONS, words_of
-from forecasting.traffic import Floats, Ints
+from forecasting.traffic import Ints
 
 
 def as_rates(samples: Samples, counter: bool | None, step: int | None = None, aggregate: str = "mean") -> Samples:
@@ -31,10 +31,9 @@ def as_rates(samples: Samples, counter: bool | None, step: int | None = None, ag
     hint = counter_hint(samples) if doubtful and "counter" not in kinds else []
     if "counter" in kinds:
         samples = differenced(samples)
-    intervals = None
+    intervals: Ints | int | None = None
     if kinds == {"amount"} and (aggregate == "sum" or are_flows(samples)):
-        samples, step = sum_flows(samples, step, aggregate == "peak")
-        intervals = np.full(len(samples.values), step)
+        samples, intervals = sum_flows(samples, step, aggregate == "peak")
     elif "amount" in kinds:
         intervals = report_intervals(samples)
     return _in_megabits(samples, intervals).noting([*_readings(samples, intervals), *hint])
@@ -60,23 +59,26 @@ def _upright(samples: Samples) -> Samples:
     return replace(samples, values=values).noting(notices)
 
 
-def _in_megabits(samples: Samples, intervals: Ints | None) -> Samples:
-    """`intervals` is (samples,): the ns in which each amount passed."""
+def _in_megabits(samples: Samples, intervals: Ints | int | None) -> Samples:
+    """`intervals` is (samples,), or one for all: the ns in which each amount passed."""
     megabits = np.array([unit.megabits or 1.0 for unit in samples.units])
     if intervals is None and (megabits == 1).all():
         return samples
-    factors: Floats = megabits[samples.series]
+    factors = megabits[0] if (megabits == megabits[0]).all() else megabits[samples.series]
     if intervals is not None:
-        factors *= SECOND / intervals
+        factors = factors * (SECOND / intervals)
     with np.errstate(over="ignore"):
         rates = samples.values * factors
     samples.refuse(np.isinf(rates), "{} is too large for a rate. Check it, and data.unit.")
     return replace(samples, values=rates)
 
 
-def _readings(samples: Samples, intervals: Ints | None) -> list[str]:
+def _readings(samples: Samples, intervals: Ints | int | None) -> list[str]:
     """How the values are taken, unless they are in Mbit/s already."""
-    lengths: list[int] = [] if intervals is None else sorted(pd.unique(intervals[samples.of_kind("amount")]))
+    if isinstance(intervals, np.ndarray):
+        lengths = sorted(pd.unique(intervals[samples.of_kind("amount")]))
+    else:
+        lengths = [] if intervals is None else [intervals]
     each = listed(map(spell_step, lengths)).replace(", ", " or ")
     notices = []
     for unit, count in sorted(Counter(samples.units).items(), key=str):

@@ -244,9 +244,19 @@ def test_a_parallel_sweep_on_a_new_store_is_grouped_and_survives_a_bad_job(tmp_p
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["1", "2"]
 
 
-def test_place_never_loads_torch():
-    code = "import sys, pipelines.steps.place, forecasting; sys.exit('torch' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+@pytest.mark.parametrize(
+    ("imports", "slow"),
+    [
+        ("import pipelines.steps.place; from forecasting import *", {"torch", "mlflow"}),
+        ("import pipelines.steps.inspect, placement.networks.inspection", {"numba", "scipy", "pulp"}),
+    ],
+    ids=["place", "inspect"],
+)
+def test_a_command_does_not_load_slow_libraries_that_it_has_no_use_for(imports, slow):
+    done = subprocess.run([sys.executable, "-c", f"import sys; {imports}; print(*sys.modules)"], capture_output=True)
+    loaded = set(done.stdout.decode().split())
+    assert "numpy" in loaded
+    assert not loaded & slow
 
 
 @pytest.mark.parametrize(
