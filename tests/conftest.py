@@ -1,13 +1,16 @@
+import gc
 import importlib.util
 import os
 from pathlib import Path
 
+import joblib
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+gc.set_threshold(100_000)  # as the commands do; each full collection visits all that the libraries have loaded
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -19,6 +22,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Hypothesis also draws constants from those of our modules that are imported, so the cases would depend on test order.
 providers._get_local_constants = providers.Constants
+
+
+def pytest_xdist_auto_num_workers(config):
+    """The whole suite takes every core, up to four. Named files, or a choice by -k, stay in this process."""
+    if config.option.file_or_dir or config.option.keyword:
+        return 0
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    return min(4, joblib.cpu_count())
 
 
 @pytest.fixture(scope="session")

@@ -54,7 +54,7 @@ class Findings:
                 if self.rooms.kept is None
                 else "What runs today breaks a limit or rule"
             )
-            notices.append(f"{why}, so cases and failures start from a new plan.")
+            notices.append(f"{why}, so a new plan stands in for today's.")
         if self.rooms.today.rejected:
             notices.append(f"That plan leaves out {count(len(self.rooms.today.rejected), 'demand')} at today's rates.")
         if self.rooms.kept and self.study.problem.rules.survive:

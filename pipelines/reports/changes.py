@@ -146,7 +146,9 @@ class Changes:
         if self.actions and self.unchanged and (overloads := _overloaded(self.unchanged.usage)):
             sentences.append(f"Left as it is, the plan in force would overload {overloads}.")
         if self.evidence:
-            sentences.append(evidence_report.summary(self.evidence, changed=bool(self.actions)))
+            sentences.append(
+                evidence_report.summary(self.evidence, changed=bool(self.actions), broken=bool(self.broken))
+            )
         return " ".join(sentences)
 
     @property

@@ -90,7 +90,7 @@ def _figures(changes: Changes) -> list[tuple[str, str]]:
         ("In the cloud", f"{terms['cloud']:,}"),
     ]
     if changes.evidence:
-        figures.append(("Expected saving", number(changes.evidence.saving)))
+        figures.append(("Expected saving", number(changes.evidence.saving and round(changes.evidence.saving, 3))))
         figures.append(("Mbit/s at risk", number(round(changes.evidence.plan.total_at_risk, 3))))
     if changes.result.gap is not None and not changes.policy:
         figures.append(("Gap to the bound", percent(changes.result.gap, 1)))

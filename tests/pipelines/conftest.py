@@ -3,9 +3,22 @@ import sys
 from pathlib import Path
 
 import pytest
+from hydra._internal.hydra import Hydra
 from hydra.core.global_hydra import GlobalHydra
 
 from pipelines.cli.launch import launch
+
+
+@pytest.fixture(autouse=True)
+def composed_once(monkeypatch):
+    """Hydra composes each config twice: first only to read `hydra.mode`, which no file in conf/ sets."""
+    get_mode = Hydra.get_mode
+
+    def mode(self, config_name, overrides):
+        may_be_set = any(override.lstrip("+").startswith("hydra") for override in overrides)
+        return get_mode(self, config_name, overrides) if may_be_set else None
+
+    monkeypatch.setattr(Hydra, "get_mode", mode)
 
 
 @pytest.fixture(scope="session")
