@@ -9,7 +9,7 @@ import pandas as pd
 
 from forecasting import Forecast, Forecaster, to_grid
 from forecasting.models.base import Pretrained
-from pipelines.runs.store import quiet_mlflow
+from pipelines.runs.mlflow_client import quiet_mlflow
 
 
 def save_model(forecaster: Forecaster, folder: Path, scratch: Path) -> None:

@@ -14,7 +14,8 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipelines.runs.store import COMMAND_TAG, DATABASE, FILES, JOB_TAG, Store, sqlite_uri
+from pipelines.runs.mlflow_client import sqlite_uri
+from pipelines.runs.store import COMMAND_TAG, DATABASE, FILES, JOB_TAG, Store
 
 SCHEMA = "f4a9b2c7d1e6"  # the revision that MLflow 3.18 makes
 _OTHER_STORES = ("MLFLOW_TRACKING_URI", "MLFLOW_WORKSPACE", "MLFLOW_ENABLE_WORKSPACES")

@@ -1,22 +1,20 @@
-"""Opening MLflow's store safely, also from several processes at once."""
+"""The runs in MLflow's store, which several processes may open at once."""
 
-import logging
 import os
 import re
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
 
 from pipelines.errors import CommandError
 from pipelines.runs.folder import settle
 from pipelines.runs.locks import locked
+from pipelines.runs.mlflow_client import client_for, experiment_id, explaining_store, quiet_mlflow, sqlite_uri
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -27,21 +25,6 @@ Values = Mapping[str, Any]
 _NONE: Values = {}
 DATABASE, FILES = "mlflow.db", "mlruns"
 COMMAND_TAG, JOB_TAG, FOLDER_TAG = "vnfcast.command", "vnfcast.job", "vnfcast.output_dir"
-_ENVIRONMENT = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "4",  # MLflow's 7 wait four minutes on a mistyped address.
-}
-
-
-def quiet_mlflow() -> None:
-    """Import MLflow without its telemetry and its chatter."""
-    for variable, setting in _ENVIRONMENT.items():
-        os.environ.setdefault(variable, setting)
-    import_module("mlflow")
-    for chatty in ("mlflow", "alembic"):
-        logging.getLogger(chatty).setLevel(logging.CRITICAL)  # What they log as errors, they raise as well.
 
 
 @dataclass(frozen=True)
@@ -58,17 +41,17 @@ class Store:
         uri = chosen or sqlite_uri(root / DATABASE)
         artifacts = None if chosen else (root / FILES).as_uri()
         quiet_mlflow()  # before the lock, for which others may be waiting
-        with _explaining(uri, "opened", "Check MLFLOW_TRACKING_URI and the free space."), locked(uri):
+        with explaining_store(uri, "opened", "Check MLFLOW_TRACKING_URI and the free space."), locked(uri):
             if not chosen and not (root / DATABASE).exists():
                 # A first migration that is interrupted, or run twice at once, ruins the database for good.
                 with tempfile.TemporaryDirectory(dir=root, prefix=".mlflow", ignore_cleanup_errors=True) as folder:
-                    _client(sqlite_uri(Path(folder, "new.db"))).search_experiments()
+                    client_for(sqlite_uri(Path(folder, "new.db"))).search_experiments()
                     Path(folder, "new.db").replace(root / DATABASE)
-            return Store(uri, _experiment(_client(uri), name, artifacts))
+            return Store(uri, experiment_id(client_for(uri), name, artifacts))
 
     @cached_property
     def client(self) -> "MlflowClient":
-        return _client(self.uri)
+        return client_for(self.uri)
 
     def start(self, name: str, tags: Mapping[str, str]) -> str:
         """The id of a new run."""
@@ -102,7 +85,7 @@ class Store:
 
     def explaining(self) -> AbstractContextManager[None]:
         """Turns a failure of the store into a CommandError."""
-        return _explaining(self.uri, "written", "Check the free space, or the server.")
+        return explaining_store(self.uri, "written", "Check the free space, or the server.")
 
     def sweep_run(self, command: str, sweep: str) -> str:
         """The run under which this sweep's runs are grouped. Whichever job comes first makes it."""
@@ -154,34 +137,6 @@ class Store:
         return f"{base}/#/experiments/{self.experiment}/runs{f'/{run}' if run else ''}?workflowType=machine_learning"
 
 
-@contextmanager
-def _explaining(uri: str, verb: str, remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if not _is_the_stores(error):
-            raise
-        cause: BaseException = error
-        while cause.__cause__:
-            cause = cause.__cause__
-        summary = str(cause).partition("\n")[0][:400].rstrip(".")
-        message = f"The MLflow store {uri} cannot be {verb}: {summary}. {remedy}"
-        raise CommandError(re.sub(r"//[^/@\s]*@", "//", message)) from None  # without any password
-
-
-def _is_the_stores(error: Exception) -> bool:
-    """Told by name, since MLflow may not have been imported."""
-    packages = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
-    return not packages.isdisjoint({"mlflow", "sqlalchemy", "sqlite3"})
-
-
-def _client(uri: str) -> "MlflowClient":
-    quiet_mlflow()
-    from mlflow import MlflowClient
-
-    return MlflowClient(uri)
-
-
 def _allowed(key: str) -> str:
     """A key may hold a user's own name or pattern, and MLflow takes few signs.
 
@@ -193,30 +148,3 @@ def _allowed(key: str) -> str:
 
 def _text(item: object, longest: int) -> str:
     return str(item).encode(errors="backslashreplace").decode()[:longest]  # A file's name may not be Unicode.
-
-
-def sqlite_uri(path: Path) -> str:
-    return "sqlite:///" + quote(path.as_posix(), safe="/:")
-
-
-def _experiment(client: "MlflowClient", name: str, artifacts: str | None) -> str:
-    from mlflow.exceptions import MlflowException
-
-    if (experiment := client.get_experiment_by_name(name)) is None:
-        try:
-            return client.create_experiment(name, artifact_location=artifacts)
-        except MlflowException:  # Another machine may have come first.
-            if (experiment := client.get_experiment_by_name(name)) is None:
-                raise
-    if experiment.lifecycle_stage != "active":
-        client.restore_experiment(experiment.experiment_id)
-    if (
-        artifacts
-        and experiment.artifact_location.startswith("file:")
-        and not experiment.artifact_location.startswith(artifacts)
-    ):
-        raise CommandError(
-            f"mlflow.db has moved: the experiment {name} keeps its files in {experiment.artifact_location}. "
-            "Move this folder back, or start another experiment with mlflow.experiment=NAME."
-        )
-    return experiment.experiment_id

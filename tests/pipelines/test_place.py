@@ -53,6 +53,15 @@ def test_a_generated_link_history_is_drawn_but_not_planned_with(command, metrics
     assert "Link reliability" in Path("p/report.html").read_text(encoding="utf-8")
 
 
+def test_no_made_up_risk_is_shown_for_the_user_s_own_links(command, metrics):
+    Path("links.csv").write_text("source,target\na,b\nb,c\n")
+    own = "network=file", "network.path=links.csv"
+    assert "history, a link" not in command("train", "model=last_value", "data.days=3", *own, "output_dir=f")
+    assert 0 < metrics("f")["link_entropy"] < 1
+    command("place", "solver=greedy", "output_dir=p")
+    assert "Link reliability" not in Path("p/report.html").read_text(encoding="utf-8")
+
+
 def test_a_demand_between_islands_is_rejected_also_with_a_cloud(command):
     generate_traffic([("a", "b"), ("a", "y")], days=3, max_flows=1).to_frame().to_csv("traffic.csv", index=False)
     Path("links.csv").write_text("source,target\na,b\nx,y\n")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
-from placement import Delay, Link, Milp, PlacementError, Plan, Server, Stop, check
+from placement import Delay, Link, Milp, PlacementError, Plan, Result, Server, Stop, check
 from placement.model.rules import Rules
 from placement.planning.capacity.cases import read_cases
 from placement.planning.capacity.fluid import Fluid
@@ -20,6 +20,7 @@ from placement.planning.capacity.runway import YEAR, Growth, load_trends, runway
 from placement.planning.capacity.schedule import in_order_of_need, needless_servers
 from placement.planning.capacity.study import Study, serving_all
 from placement.reliability.failures import single_failures, what_if, worst_cases
+from placement.solvers.base import Clock
 from tests.placement.estate_samples import CASES, OFFERS
 from tests.placement.problems import (
     along,
@@ -309,3 +310,17 @@ def test_the_sweep_takes_sites_too_and_gives_each_ones_worst_case():
     }
     worst = next(case for case in worst_cases(failures) if case.name == "c")
     assert (worst.share, worst.cause.element) == (pytest.approx(40 / 60), "a")
+
+
+def test_a_milp_that_has_settled_nothing_is_not_asked_again(monkeypatch):
+    calls = []
+
+    def undecided(self, problem, previous, *, stop, seed):
+        calls.append(problem)
+        return Result.checked(problem, previous, Plan(rejected=tuple(problem.demand)), Clock(stop), bound=0.0)
+
+    monkeypatch.setattr(Milp, "solve", undecided)
+    study = Study(line([20, 20, 20, 20], cpu=50, link=1000))  # One of the three servers has to take two demands.
+    assert room_with_moves(study).scale == pytest.approx(1.25, rel=0.01)
+    assert cheapest_purchase(study, [SMALL, LARGE], study.rates * 1.5).plan
+    assert len(calls) == 1
