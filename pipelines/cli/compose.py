@@ -16,7 +16,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from pipelines.cli.arguments import SHIPPED, key_of, quoted, register_networks, spelled_out
 from pipelines.cli.cases import points_of
-from pipelines.cli.catalogue import COMMANDS, CONF, default_options, explain_key, keys_of
+from pipelines.cli.catalogue import COMMANDS, CONF, default_options, explain_key, keys_of, options_of
 from pipelines.cli.daily import with_steps
 from pipelines.cli.site import Site, read_site
 from pipelines.credentials import hidden_in_values
@@ -145,13 +145,25 @@ def _add_newer_keys(command: str, config: DictConfig) -> None:
     """A config that lists every key itself, as a stored config.yaml does, gets the defaults of newer ones."""
     OmegaConf.set_struct(config, False)
     present = {key for key, _ in flattened(cast(dict[str, Any], OmegaConf.to_container(config)))}
-    choices = {"", *(f"{group}={option}" for group, option in default_options(command).items() if group not in config)}
+    choices = {"", *(_choice_in(config, command, group) for group in default_options(command))}
     for key, defaults in keys_of(command).items():
         if key not in default_options(command) and not any(
             is_within(name, key) or is_within(key, name) for name in present
         ):
             for choice in choices & defaults.keys():
                 OmegaConf.update(config, key, defaults[choice])
+
+
+def _choice_in(config: DictConfig, command: str, group: str) -> str:
+    """The option whose defaults complete this group. Empty if its keys fit several, or a `_target_` has its own."""
+    if group not in config:
+        return f"{group}={default_options(command)[group]}"
+    if not isinstance(config[group], DictConfig) or "_target_" in config[group]:
+        return ""
+    fitting = {f"{group}={option}" for option in options_of(group)}
+    for name in config[group]:
+        fitting.intersection_update(keys_of(command).get(f"{group}.{name}", ()))
+    return fitting.pop() if len(fitting) == 1 else ""
 
 
 def _refuse_misplaced(command: str, config: DictConfig, options: dict[str, str]) -> None:
