@@ -56,11 +56,12 @@ def _round_in_turn(model: Model, counts: Mapping[Flow, Sequence[HopCount]], cloc
     lp.solve()
 
     def relaxed_cost(flow: Flow) -> float:
-        own = [flow.rejected, *(item.used for item in (*flow.own_crossings, *flow.visits))]
+        own = [flow.rejected, *(item.used for item in flow.own_crossings), *(visit.used for visit in flow.visits)]
         own += [step for count in counts[flow] for step in count.steps]
         for position in range(len(flow.service.chain)):
             own += model.opened[flow.service.id, position].values()
-        return sum(prices.get(variable, 0.0) * lp.value(variable) for variable in own)
+        distinct = dict.fromkeys(own)  # An instance with one user shares its variable.
+        return sum(prices.get(variable, 0.0) * lp.value(variable) for variable in distinct)
 
     for flow in sorted(counts, key=relaxed_cost):
         if route := _Rounding(lp, flow, counts[flow]).run():
