@@ -40,6 +40,8 @@ def main() -> None:
             run(arguments)
         except CommandError as error:
             leave(str(error))
+        except BrokenPipeError:  # Its reader, such as `head`, has seen enough.
+            sys.stdout = None
         except OSError as error:
             leave(explain_os_error(error))
         except KeyboardInterrupt:
