@@ -68,7 +68,7 @@ def find(folder: Path, name: str) -> Path | None:
 
 
 def stored(options: argparse.Namespace) -> Iterator[Case]:
-    for folder in sorted(options.folder.glob(options.only)):
+    for folder in sorted({path for pattern in options.only for path in options.folder.glob(pattern)}):
         if problem := find(folder, "problem"):
             previous = read_plan(path) if (path := find(folder, "previous")) else None
             if earlier := find(folder, "earlier-problem"):
@@ -82,7 +82,7 @@ def stored(options: argparse.Namespace) -> Iterator[Case]:
 
 def generated(options: argparse.Namespace) -> Iterator[Case]:
     for family, draw in product(FAMILIES, range(options.generated)):
-        if fnmatch(family, options.only):
+        if any(fnmatch(family, pattern) for pattern in options.only):
             yield Case(f"{family}-{draw}", *FAMILIES[family](draw, *[options.size] if options.size else []))
 
 
@@ -128,7 +128,7 @@ def main() -> None:
     parser.add_argument("--redraws", type=int, default=0, help="of each stored problem's rates, in its place")
     parser.add_argument("--size", type=int, help="demands in a generated problem")
     parser.add_argument("--tiny", action="store_true", help="one small generated problem of each family")
-    parser.add_argument("--only", default="*", help="a pattern for the subfolders or families")
+    parser.add_argument("--only", nargs="+", default=["*"], help="patterns for the subfolders or families")
     parser.add_argument("--solvers", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--threads", type=int)
