@@ -80,6 +80,7 @@ def read_keys(command: str, config: DictConfig, hydra_config: Any, site: Site) -
     values = hidden_in_values(values, _hydras_files(hydra_config))
     title = " ".join([command, *shown])[:120]
     keys = Keys(command, values, options, written, title, site=site.path, from_site=frozenset(from_site))
+    keys = replace(keys, site_traffic=site.traffic)
     if command == "simulate":
         keys = replace(keys, points=tuple(points_of(config, keys)))
     for key in sorted(written.union(*(point.keys.written for point in keys.points))):

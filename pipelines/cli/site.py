@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from hashlib import sha256
 from pathlib import Path
 from typing import Any, cast
 
@@ -32,6 +33,7 @@ class Site:
     options: Mapping[str, str] = field(default_factory=dict)  # by group
     values: Mapping[str, Any] = field(default_factory=dict)  # by dotted key
     shared: frozenset[str] = frozenset()  # typed keys that are meant for several commands, as the file's own are
+    traffic: str | None = None  # a digest of the file's `data` keys, which `train` reads
     steps: Mapping[str, Keys] = field(default_factory=dict)  # of the commands that this one runs
 
     def overrides(self) -> list[str]:
@@ -67,7 +69,13 @@ def read_site(path: Path | None, command: str, overrides: list[str]) -> Site:
             options[group] = str(option)
         elif option and str(option) not in typed[group].split(","):
             values = {key: item for key, item in values.items() if not is_within(key, group)}
-    return Site(path, options, {key: _resolved(key, item, path.parent) for key, item in values.items()})
+    resolved = {key: _resolved(key, item, path.parent) for key, item in values.items()}
+    return Site(path, options, resolved, traffic=_traffic_digest(path))
+
+
+def _traffic_digest(path: Path) -> str:
+    data = sorted((key, str(item)) for key, item in _keys_for("train", path).items() if is_within(key, "data"))
+    return sha256(repr(data).encode()).hexdigest()[:8]
 
 
 def _keys_for(command: str, path: Path) -> dict[str, Any]:

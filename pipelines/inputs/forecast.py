@@ -59,6 +59,12 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
     history, facts = _read_history(file.with_name("history.csv")), read_facts(file.parent, "train")
     notices = _changes(file, table, history) if file.name in listed_by(facts) else []
 
+    if len({facts.get("site_traffic"), run.facts.get("site_traffic")} - {None}) > 1:
+        stale = "was trained with other data keys than the site file now has"
+        if reference is None:
+            raise CommandError(f"The latest forecast {stale}. Run train again, or give forecast={facts['run_id']}.")
+        notices.append(f"The forecast {stale}.")
+
     by_series = table.sort_values("ds", kind="stable").groupby("unique_id")
     rates = by_series[["mean", "upper"]].max()
     if history is not None and rates.index.isin(history["unique_id"]).all():

@@ -38,7 +38,8 @@ def tables(evidence: Evidence) -> dict[str, pd.DataFrame]:
 def summary(evidence: Evidence, *, changed: bool, broken: bool) -> str:
     """`broken` says that the plan in force breaks a limit or a rule."""
     plan, unchanged = evidence.plan, evidence.unchanged
-    text = f"Over {evidence.hours:g} hours, its expected cost is {number(round(plan.cost.total, 3))}"
+    whose = "the new plan's" if changed else "its"
+    text = f"Over {evidence.hours:g} hours, {whose} expected cost is {number(round(plan.cost.total, 3))}"
     if changed and unchanged:
         text += f", against {number(round(unchanged.cost.total, 3))} for changing nothing"
         if broken and unchanged.cost.total < plan.cost.total:

@@ -83,6 +83,8 @@ def tracked(settings: RunSettings) -> Iterator[Run]:
                 with locked(target.resolve()):
                     refuse_overwriting(target, (*_ALWAYS_WRITTEN, *_WRITTEN_BY.get(settings.command, ())))
                 run = Run(store, run_id, folder, Path(scratch), target)
+                if settings.site_traffic:
+                    run.facts["site_traffic"] = settings.site_traffic
                 yield run
                 stop_if_terminated()
                 _record(run, settings)

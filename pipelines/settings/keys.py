@@ -32,6 +32,7 @@ class Keys:
     points: tuple[Point, ...] = ()
     site: Path | None = None
     from_site: frozenset[str] = frozenset()  # those of `written` that it holds
+    site_traffic: str | None = None  # a digest of its `data` keys
     passed_over: tuple[str, ...] = ()  # keys of the site file that have no effect on this run
     steps: Mapping[str, "Keys"] = field(default_factory=dict)  # of the commands that this one runs
 

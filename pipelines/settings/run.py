@@ -23,6 +23,7 @@ class RunSettings:
     passed_over: tuple[str, ...]  # keys of the site file
     config: Mapping[str, Any]  # these two are only recorded
     options: Mapping[str, str]
+    site_traffic: str | None = None  # a digest of the site file's `data` keys
 
 
 def read_run(keys: Keys) -> RunSettings:
@@ -36,6 +37,7 @@ def read_run(keys: Keys) -> RunSettings:
         name=value(keys, "mlflow.run_name", str | None) or keys.title,
         position=keys.position,
         passed_over=keys.passed_over,
+        site_traffic=keys.site_traffic,
         config=keys.values,
         options=keys.options,
     )

@@ -67,7 +67,7 @@ def _ask(
     cases = expected.cases()
     advice = ask(policy, _planner(settings, expected, cases, solver, stop), cases, situation.in_force, situation.state)
     notices = (
-        f"Planned by the {settings.policy_name} policy, as replay runs it (policy).",
+        f"Planned by the {settings.policy_name} policy, just as replay runs it. For another, give policy=NAME.",
         *cases.notices,
         *advice.notices,
     )

@@ -87,6 +87,9 @@ def _describe(error: ValidationError, shape: type) -> str:
         place, cause = place[:-1], f'the key "{place[-1]}" is missing. Add it.'
     elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
+    elif fault["type"] in ("float_parsing", "int_parsing"):
+        kind = "number" if fault["type"] == "float_parsing" else "whole number"
+        cause = f"{_shown(fault['input'])} is not a {kind}. Give one without a unit; rates are Mbit/s, and delays ms."
     elif fault["input"] is None:
         cause = "has no value. Give one, or remove the key."
     else:

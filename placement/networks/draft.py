@@ -136,8 +136,13 @@ def _merged(group: list[Span]) -> Span:
 
 
 def _lookalikes(names: Iterable[str]) -> list[str]:
-    """Such as `Zürich and Zurich`. Digits keep their breaks, since 1.11 and 11.1 are not alike."""
+    """Digits keep their breaks, since 1.11 and 11.1 are not alike.
+
+    >>> _lookalikes(["Zürich", "Zurich", "Köln", "Koeln", "Bonn"])
+    ['Zürich and Zurich', 'Köln and Koeln']
+    """
     groups = defaultdict(list)
     for name in names:
-        groups[fold(name), tuple(re.findall(r"\d+", name))].append(name)
+        spelled_out = re.sub("(?<=[aou])e", "", fold(name))  # An umlaut may be written with an e.
+        groups[spelled_out, tuple(re.findall(r"\d+", name))].append(name)
     return [" and ".join(group[:3]) for (letters, _), group in groups.items() if letters and len(group) > 1]

@@ -58,7 +58,7 @@ def read_running(path: str | Path, problem: Problem, *, seed: int = 0) -> InForc
     faults = _faults(problem, plan)
     if faults:
         more = f"; and {len(faults) - 5:,} more" if len(faults) > 5 else ""
-        source.note(f"is planned from as it is, though {'; '.join(faults[:5])}{more}.")
+        source.note(f"breaks a limit or a rule today: {'; '.join(faults[:5])}{more}. Planning starts from it.")
     return InForce(plan, faults, source.notices)
 
 

@@ -192,3 +192,13 @@ def test_an_edited_result_and_an_input_are_never_lost(command):
     assert Path("out/previous.json").read_text() == "edited"
     Path("out/actions.csv").write_text("ticked off")
     assert "has been edited" in command(*place, "problem=problem.json", status=2)
+
+
+def test_a_forecast_from_before_the_site_files_data_keys_changed_is_not_taken_silently(command, tmp_path):
+    site, quick = tmp_path / "site.yaml", ("site=site.yaml", "solver=first_fit")
+    site.write_text("data: {days: 3}\nmodel: last_value\n")
+    command("train", "site=site.yaml", "output_dir=old")
+    assert "other data keys" not in command("place", *quick)
+    site.write_text("data: {days: 4}\nmodel: last_value\n")
+    assert "other data keys than the site file now has. Run train again" in command("place", *quick, status=2)
+    assert "other data keys" in command("place", *quick, "forecast=old")

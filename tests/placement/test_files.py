@@ -43,7 +43,7 @@ def test_yaml_keeps_names_as_text_and_applies_the_defaults(tmp_path, encoding):
     ("right", "wrong", "message"),
     [
         ("capacity: 1e3", "capcity: 1e3", r'links\[0\]: unknown key "capcity". Did you mean "capacity"'),
-        ("rate: 8", "rate: fast", r"services\[0\].demands\[0\].rate: .*valid number.*'fast'"),
+        ("rate: 8", "rate: fast", r"services\[0\].demands\[0\].rate: 'fast' is not a number"),
         ("rate: 8", "rate: -8", r"demands\[0\]: Demand d has rate -8"),
         ("rate: 8", "rate: nan", r"Demand d has rate nan"),
         (", rate: 8", "", 'the key "rate" is missing'),
