@@ -3,7 +3,7 @@ defaults:
   - override /admission: none
   - _self_
 title: Pruning by entropy alone, and with algebraic connectivity
-seeds: 20
+seeds: 12
 trial: {rate: 0, holding: null, standing: 20, steps: 100, warm_up: 0}
 iterations: 200
 links: {max_risk: 1}  # so that entropy alone marks the links

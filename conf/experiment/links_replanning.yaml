@@ -23,4 +23,4 @@ cases:
 axis: links.stay_up
 at: [0.99, 0.9, 0.7, 0.5, 0.2]
 baseline: once
-figures: [availability, link_entropy, connectivity]
+figures: [availability]

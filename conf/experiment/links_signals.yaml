@@ -3,7 +3,7 @@ defaults:
   - override /admission: none
   - _self_
 title: Planning with link signals, and without
-seeds: 15
+seeds: 12
 trial: {rate: 0, holding: null, standing: 20, steps: 100, warm_up: 0}
 iterations: 200
 policy: {period: 20}

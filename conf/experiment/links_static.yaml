@@ -3,7 +3,7 @@ defaults:
   - override /trial: placement
   - _self_
 title: Acceptance against the nodes that requests traverse
-seeds: 8
+seeds: 7
 time_limit: 600
 settings:  # For Interoute, add: '+settings.interoute="network.path=Interoute.gml"'
   abilene: network=topozoo/Abilene

@@ -21,7 +21,7 @@ from placement.timeline.simulation import Simulation
 
 log = logging.getLogger(__name__)
 
-_SNAPSHOTS = 10  # of the links' history, at which connectivity is measured
+_SNAPSHOTS = 10  # of the simulated steps, at which connectivity is measured
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +75,8 @@ class Requests:
             figures["last_period"] = policy.last_period
         if script.up is not None:
             figures["link_entropy"] = float(history.signals.entropy(settings.links.window).mean())
-            figures["connectivity"] = connectivity_seen(list(setting.network.node), history.hops, up, _SNAPSHOTS)
+            nodes, simulated = list(setting.network.node), up[:, -self.steps :]
+            figures["connectivity"] = connectivity_seen(nodes, history.hops, simulated, _SNAPSHOTS)
         is_alone = not any(settings.labels.values()) and settings.labels["x"] is None
         return [figures, *world.timeline] if is_alone else [figures]
 

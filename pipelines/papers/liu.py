@@ -7,7 +7,9 @@ from pipelines.claims.topics import Figure, Topic
 from pipelines.claims.verdicts import Claim, about, above, at_least, at_most, below
 
 static = Experiment("links_static")
+markov = Experiment("links_markov")
 replanning = Experiment("links_replanning")
+recovering = Experiment("links_recovering")
 period = Experiment("links_period")
 drift = Experiment("links_drift")
 connectivity = Experiment("links_connectivity")
@@ -33,16 +35,10 @@ def ratio(experiment: Experiment, figure: str, case: str, over: str, **labels: o
     return experiment.mean(figure, case=case, **labels) / experiment.mean(figure, case=over, **labels)
 
 
-def replanning_gain(case: str, **labels: object) -> Quantity:
-    return gain(replanning, "availability", case, "once", **labels)
-
-
 def best_replanning_gain(case: str) -> Quantity:
-    return largest(replanning_gain(case, setting=q, x=p) for q, p in product(STAY_DOWN, STAY_UP))
-
-
-def signal(figure: str, **labels: object) -> Quantity:
-    return replanning.mean(figure, case="once", **labels)
+    return largest(
+        gain(replanning, "availability", case, "once", setting=q, x=p) for q, p in product(STAY_DOWN, STAY_UP)
+    )
 
 
 def accepted(links: str, steps: int) -> Quantity:
@@ -126,14 +122,17 @@ REPLANNING = Topic(
         Claim(
             "Connectivity rises with p (figure 4)",
             "Its least rise from one p to the next",
-            smallest(signal("connectivity", x=high) - signal("connectivity", x=low) for low, high in pairwise(STAY_UP)),
+            smallest(
+                markov.mean("connectivity", x=high) - markov.mean("connectivity", x=low)
+                for low, high in pairwise(STAY_UP)
+            ),
             at_least(0),
         ),
         Claim(
             "Connectivity falls with q (figure 4)",
             "Its least fall from one q to the next",
             smallest(
-                signal("connectivity", setting=low) - signal("connectivity", setting=high)
+                markov.mean("connectivity", setting=low) - markov.mean("connectivity", setting=high)
                 for low, high in pairwise(STAY_DOWN)
             ),
             at_least(0),
@@ -141,13 +140,13 @@ REPLANNING = Topic(
         Claim(
             "Entropy is highest where p = q (figure 4)",
             "At q = 0.5: bits at p = 0.5 above those at any other p",
-            signal("link_entropy", setting="q_0.5", x=0.5)
-            - largest(signal("link_entropy", setting="q_0.5", x=p) for p in STAY_UP if p != 0.5),
+            markov.mean("link_entropy", setting="q_0.5", x=0.5)
+            - largest(markov.mean("link_entropy", setting="q_0.5", x=p) for p in STAY_UP if p != 0.5),
             above(0),
         ),
         Claim(
             "A plan every 100 steps accepts up to 20% more than one for all time (figure 10)",
-            "The largest gain over all p and q",
+            "The largest gain of five p and four q",
             best_replanning_gain("every_100"),
             at_least(0.15),
             "points",
@@ -163,14 +162,14 @@ REPLANNING = Topic(
         Claim(
             "At q = 0.1, a plan every 10 steps pays below p = 0.7 (figure 11)",
             "Its gain at p = 0.2 and 0.5",
-            replanning_gain("every_10", setting="q_0.1", x=[0.2, 0.5]),
+            gain(recovering, "availability", "every_10", "once", x=[0.2, 0.5]),
             above(0),
             "points",
         ),
         Claim(
             "It loses above p = 0.7 (figure 11)",
             "Its gain at p = 0.9 and 0.99",
-            replanning_gain("every_10", setting="q_0.1", x=[0.9, 0.99]),
+            gain(recovering, "availability", "every_10", "once", x=[0.9, 0.99]),
             below(0),
             "points",
         ),
@@ -187,6 +186,12 @@ REPLANNING = Topic(
             accepted(COIN_TOSS, 10) - accepted(COIN_TOSS, 100),
             at_least(0),
             "points",
+        ),
+        Claim(
+            "",
+            "The same at p = 0.97, q = 0.93, where links have memory",
+            accepted(LINKS[3], 10) - accepted(LINKS[3], 100),
+            unit="points",
         ),
         Claim(
             "The gradient rule finds T* (algorithm 2)",
@@ -206,8 +211,8 @@ REPLANNING = Topic(
         Claim("", "Accepted above T = 10", gain(drift, "availability", "found_again", "every_10"), unit="points"),
     ],
     figures=[
-        Figure("Entropy (figure 4)", replanning, "link_entropy", "p", {"case": "once"}, "setting"),
-        Figure("Connectivity (figure 4)", replanning, "connectivity", "p", {"case": "once"}, "setting"),
+        Figure("Entropy (figure 4)", markov, "link_entropy", "p", lines="setting"),
+        Figure("Connectivity (figure 4)", markov, "connectivity", "p", lines="setting"),
         Figure("Acceptance at q = 0.9 (figure 10)", replanning, "availability", "p", {"setting": "q_0.9"}),
         Figure("Acceptance at q = 0.1 (figure 11)", replanning, "availability", "p", {"setting": "q_0.1"}),
         Figure("Acceptance by period (figure 12)", period, "availability", "T", {"case": "fixed"}, "setting"),
