@@ -23,6 +23,7 @@ from placement.solvers.flows.siting import Placement, Siting
 from placement.solvers.flows.sizing import wanted_sizes
 
 _CHECKPOINTS = 10
+_MOST_TRIES = 200_000  # in one slot
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -91,9 +92,15 @@ class _Arms:
         for arm in range(len(self.placements)):
             scaler = self.pulled(scaler, arm, random.choice(others))
         tried = None
-        while (leader := self.placements.index(scaler.choose(self.siting))) != tried:
+        for _ in range(_MOST_TRIES):
+            leader = self.placements.index(scaler.choose(self.siting))
+            if leader == tried:
+                return scaler, leader
             scaler, tried = self.pulled(scaler, leader, random.choice(others)), leader
-        return scaler, leader
+        raise CommandError(
+            "Algorithm 1 does not settle, because placements of equal reward take turns in the lead. "
+            "Let the background vary, or drop trial.rehearse."
+        )
 
 
 def _figures(rewards: Floats, eras: NDArray[np.integer], chosen: list[int]) -> list[Figures]:

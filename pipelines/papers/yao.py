@@ -88,18 +88,28 @@ COST = Topic(
     claims=[
         *(
             _saving(
-                "It costs over 20% less than the baselines (figure 5)",
-                f"{name}: saved against the cheapest",
+                "The scaler costs over 20% less than every baseline (figure 5)",
+                f"{name}: cost saved against the cheapest baseline",
                 _saved(costs, *BASELINES, setting=network, x=PRICE),
             )
             for network, name in NETWORKS.items()
         ),
         *(
-            _saving("So against CRPS", f"{name}: saved", _saved(costs, "packing", setting=network, x=PRICE))
+            _saving(
+                "It costs over 20% less than CRPS",
+                f"{name}: cost saved",
+                _saved(costs, "packing", setting=network, x=PRICE),
+            )
             for network, name in NETWORKS.items()
         ),
-        _saving("So against ESFC", "All three networks: saved", _saved(costs, "elastic", x=PRICE)),
-        _saving("So against ε-greedy", "All three networks: saved", _saved(costs, "epsilon_greedy", x=PRICE)),
+        _saving(
+            "It costs over 20% less than ESFC", "All three networks: cost saved", _saved(costs, "elastic", x=PRICE)
+        ),
+        _saving(
+            "It costs over 20% less than ε-greedy",
+            "All three networks: cost saved",
+            _saved(costs, "epsilon_greedy", x=PRICE),
+        ),
         Claim(
             "It uses the most links (figure 9)",
             "Its share of the links, less the highest baseline's",
@@ -126,10 +136,10 @@ COST = Topic(
 )
 
 _ASSUMPTIONS = {
-    "no_background": "No other traffic",
-    "uneven_background": "Other traffic of 40% on a third of the links",
-    "bursts": "Load that jumps by a third between slots",
-    "running_price": "An instance costs 10 an hour",
+    "no_background": "no other traffic",
+    "uneven_background": "other traffic of 40% on a third of the links",
+    "bursts": "load that jumps by a third between slots",
+    "running_price": "a price of 10 an hour for each instance",
 }
 
 ASSUMPTIONS = Topic(
@@ -137,24 +147,46 @@ ASSUMPTIONS = Topic(
     claims=[
         *(
             _saving(
-                f"A deployment costs {price:,}", f"Against {name}", _saved(costs, case, setting="fat_tree", x=price)
+                f"20% is saved if a deployment costs {price:,}",
+                f"Cost saved against {name}",
+                _saved(costs, case, setting="fat_tree", x=price),
             )
             for price in (1, 10, 1000)
             for case, name in (("packing", "CRPS"), ("elastic", "ESFC"))
         ),
-        _saving("The first slot's instances are free", "Against CRPS", _saved_after_start("packing")),
-        _saving("The first slot's instances are free", "Against ESFC", _saved_after_start("elastic")),
+        _saving(
+            "20% is saved if the first instances are free", "Cost saved against CRPS", _saved_after_start("packing")
+        ),
+        _saving(
+            "20% is saved if the first instances are free", "Cost saved against ESFC", _saved_after_start("elastic")
+        ),
         *(
-            _saving(words, f"Against {name}", _saved(assumed, case, setting=setting, x=PRICE))
+            _saving(
+                f"20% is saved with {words}",
+                f"Cost saved against {name}",
+                _saved(assumed, case, setting=setting, x=PRICE),
+            )
             for setting, words in _ASSUMPTIONS.items()
             for case, name in (("packing", "CRPS"), ("elastic", "ESFC"))
         ),
-        _saving("CRPS never stops an instance", "Against CRPS", _saved(details, "packing_keeping", x=PRICE)),
-        _saving("CRPS routes by cost", "Against CRPS", _saved(details, "packing_by_cost", x=PRICE)),
-        _saving("ESFC never stops an instance", "Against ESFC", _saved(details, "elastic_keeping", x=PRICE)),
+        _saving(
+            "20% is saved if CRPS never stops an instance",
+            "Cost saved against CRPS",
+            _saved(details, "packing_keeping", x=PRICE),
+        ),
+        _saving(
+            "20% is saved if CRPS routes by cost",
+            "Cost saved against CRPS",
+            _saved(details, "packing_by_cost", x=PRICE),
+        ),
+        _saving(
+            "20% is saved if ESFC never stops an instance",
+            "Cost saved against ESFC",
+            _saved(details, "elastic_keeping", x=PRICE),
+        ),
     ],
     figures=[
-        Saving(words, assumed, "percent_saved", "price of a deployment", where={"setting": setting})
+        Saving(f"With {words}", assumed, "percent_saved", "price of a deployment", where={"setting": setting})
         for setting, words in _ASSUMPTIONS.items()
     ],
 )
@@ -164,8 +196,8 @@ CHAINS = Topic(
     claims=[
         Claim(
             "Longer chains cost more (figure 6)",
-            "The cost at 8 functions over that at 2",
-            lengths.mean("cost", case=SCALER, x=8) / lengths.mean("cost", case=SCALER, x=2),
+            "The cost at 6 functions over that at 2",
+            lengths.mean("cost", case=SCALER, x=6) / lengths.mean("cost", case=SCALER, x=2),
             above(1),
             "×",
         ),
@@ -199,7 +231,12 @@ CHAINS = Topic(
     ],
 )
 
-_BACKGROUNDS = {"uniform": "Uniform", "permutation": "Permutation", "heavy": "Heavy", "drifting": "Drifting"}
+_STEADY = {
+    "uniform": "Other traffic of 5% on all links",
+    "permutation": "Other traffic of 12% on a third of the links",
+    "heavy": "Other traffic of 40% on a tenth of the links",
+}
+_BACKGROUNDS = _STEADY | {"drifting": "Other traffic that moves every 50 slots"}
 
 REWARD = Topic(
     "UCB1 against ε-greedy",
@@ -207,47 +244,47 @@ REWARD = Topic(
         *(
             Claim(
                 says,
-                "Algorithm 1's reward less ε-greedy's",
+                f"{_STEADY[setting]}: its reward less ε-greedy's",
                 _lead(setting, "algorithm_1", "epsilon_10"),
                 at_least(0.75 * lead),
             )
             for says, setting, lead in (
-                ("Uniform traffic: 0.73 against 0.56 (figure 10a)", "uniform", 0.17),
-                ("Permutation traffic: 0.69 against 0.54 (figure 10b)", "permutation", 0.15),
+                ("The paper's UCB1 earns 0.73, and ε-greedy 0.56 (figure 10a)", "uniform", 0.17),
+                ("The paper's UCB1 earns 0.69, and ε-greedy 0.54 (figure 10b)", "permutation", 0.15),
             )
         ),
         *(
             Claim("Not claimed", f"{name}: the best placement's reward less a random one's", _room(setting))
-            for setting, name in list(_BACKGROUNDS.items())[:3]
+            for setting, name in _STEADY.items()
         ),
         *(
-            Claim(f"{method} earns more at all", f"{name}, against {words}", _lead(setting, case, other), above(0))
-            for method, case, other, words in (
-                ("Algorithm 1", "algorithm_1", "epsilon_10", "ε = 10 / t"),
-                ("Algorithm 1", "algorithm_1", "epsilon_50", "ε = 50 / t"),
-                ("UCB1 without free tries", "ucb1", "epsilon_10", "ε = 10 / t"),
+            Claim(says, f"{name}: the difference in reward", _lead(setting, case, other), above(0))
+            for says, case, other in (
+                ("The paper's UCB1 earns more than ε-greedy", "algorithm_1", "epsilon_10"),
+                ("It earns more than an ε-greedy that explores five times as often", "algorithm_1", "epsilon_50"),
+                ("UCB1 earns more than ε-greedy if it too tries only one placement a slot", "ucb1", "epsilon_10"),
             )
-            for setting, name in list(_BACKGROUNDS.items())[:3]
+            for setting, name in _STEADY.items()
         ),
         Claim(
             "UCB1's regret stays under theorem 3's bound",
             "Its regret over the bound, in the worst steady setting",
             largest(
                 bandit.mean(lambda rows: (rows["regret"] / rows["bound"]).max(), case="ucb1", setting=setting)
-                for setting in ("uniform", "permutation", "heavy")
+                for setting in _STEADY
             ),
             at_most(1),
             "%",
         ),
         Claim(
             "Not claimed",
-            "The regret of the default, `per_link`, over ε-greedy's",
+            "The regret of our default, which learns by link, over ε-greedy's",
             bandit.mean("regret", case="per_link", x=ROUNDS) / bandit.mean("regret", case="epsilon_10", x=ROUNDS),
             unit="×",
         ),
     ],
     figures=[
-        Figure(f"{name} traffic", bandit, "recent_reward", "slot", where={"setting": setting})
+        Figure(name, bandit, "recent_reward", "slot", where={"setting": setting})
         for setting, name in _BACKGROUNDS.items()
     ],
 )
