@@ -4,7 +4,7 @@ defaults:
   - override /policy: immediate
   - _self_
 title: Blocking by connectivity
-seeds: 4
+seeds: 3
 workload: {link_capacity: 2, node_capacity: 3}
 links: {stay_up: 1, flaky: 0}
 trial: {steps: 50, warm_up: 25, holding: 10, standing: 0, rate: 25}
@@ -12,5 +12,5 @@ cases:
   unequal_1: admission.costs=unequal admission.iterations=1
   no_functions: admission.costs=hops admission.iterations=1 workload.length=0
 axis: network.name
-at: [random/200/0.016, random/200/0.024, random/200/0.032, random/200/0.064]
+at: [random/200/0.016, random/200/0.032, random/200/0.064]
 figures: [blocking, hops, ms_per_request]

@@ -23,5 +23,5 @@ cases:
   hops_2: admission.costs=hops admission.iterations=2
   greedy_forward: admission=greedy_forward
 axis: trial.rate
-at: [5, 10, 20]
+at: [5, 10, 15]
 figures: [blocking, blocked_no_path, blocked_overload, blocked_retried, hops, ms_per_request]

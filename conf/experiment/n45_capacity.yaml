@@ -5,6 +5,6 @@ defaults:
   - override /network: n45
 seeds: 3
 study:
-  server_capacities: [250, 1000, 2000, 3000]
+  server_capacities: [1000, 2000, 3000]
   first_solver: greedy
-  solvers: [greedy, first_fit, random_fit]
+  solvers: [greedy]

@@ -4,5 +4,4 @@ defaults:
   - n45_capacity
 study:
   server_capacities: [2000]
-  chain_lengths: [2, 6, 10]
-  solvers: [greedy]
+  chain_lengths: [2, 8]

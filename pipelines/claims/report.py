@@ -11,14 +11,17 @@ import pandas as pd
 from pipelines import terminal
 from pipelines.claims.quantities import Estimate, Trials
 from pipelines.claims.topics import Topic
-from pipelines.claims.verdicts import COLUMNS, Claim
+from pipelines.claims.verdicts import COLUMNS, FEWEST_SEEDS, NOT_RUN, Claim
 from pipelines.errors import CommandError
 from pipelines.reports import page
-from pipelines.reports.page import Chart, Section, Table
+from pipelines.reports.page import Chart, Section, Table, count
 from pipelines.runs import tables
 
 BEGIN, END = "<!-- results -->", "<!-- end of results -->"
-_RULE = "Yes: the whole 95% interval is in the range that the claim needs. No: none of it is. Else Undecided."
+_RULE = (
+    "Yes: the whole 95% interval is in the range that the claim needs. No: none of it is. Else Undecided. "
+    f"A verdict takes at least {FEWEST_SEEDS} seeds."
+)
 
 
 @dataclass(frozen=True)
@@ -54,15 +57,17 @@ class PaperReport:
     @property
     def answer(self) -> str:
         verdicts = Counter(filter(None, self.claims["holds"]))
-        return "Verdicts: " + ", ".join(f"{times} {verdict}" for verdict, times in verdicts.most_common()) + "."
+        return "Verdicts: " + ", ".join(f"{verdict} ({times})" for verdict, times in verdicts.most_common()) + "."
 
     def show(self) -> None:
+        """Claims that were not run are only counted."""
         for title in self._measured:
-            terminal.say(f"\n{title}", "bold")
-            for says, measure, needs, measured, seeds, verdict in self._rows(title):
-                terminal.say(f"{verdict:<10}{says}")
-                if measured:
-                    terminal.say(f"{'':<10}{measure}: {measured}. Seeds: {seeds}. Needs: {needs or 'nothing'}.", "dim")
+            if rows := [row for row in self._rows(title) if row[-1] != NOT_RUN]:
+                terminal.say(f"\n{title}", "bold")
+            for says, measure, needs, measured, seeds, verdict in rows:
+                terminal.say(f"{verdict:<15}{says}")
+                needed = f" The claim needs {needs}." if needs else ""
+                terminal.say(f"{'':<15}{measure}: {measured}, on {count(int(seeds), 'seed')}.{needed}", "dim")
         terminal.say(f"\n{self.answer}")
 
     def write(self, folder: Path) -> None:

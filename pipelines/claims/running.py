@@ -15,6 +15,7 @@ from pipelines.reports.page import count, number
 from placement import PlacementError
 
 log = logging.getLogger(__name__)
+_SOLVERS_LOG = logging.getLogger("placement.solvers")
 
 
 def run_missing(experiment: str, jobs: Sequence[Job], folder: Path, processes: int) -> None:
@@ -25,6 +26,7 @@ def run_missing(experiment: str, jobs: Sequence[Job], folder: Path, processes: i
         return
     total = 0.0
     with terminal.stage(f"{experiment}: running {len(missing):,} of {count(len(jobs), 'job')}"):
+        _SOLVERS_LOG.setLevel(logging.INFO)  # Their progress would hide that of the jobs.
         try:
             for done, (job, (rows, seconds)) in enumerate(zip(missing, _outcomes(missing, processes), strict=True), 1):
                 job.keep(folder, rows, seconds)
@@ -35,6 +37,8 @@ def run_missing(experiment: str, jobs: Sequence[Job], folder: Path, processes: i
         except KeyboardInterrupt:
             terminal.say("The jobs that have finished are kept. Run the command again, without force, to go on.")
             raise
+        finally:
+            _SOLVERS_LOG.setLevel(logging.NOTSET)
     terminal.say(f"{experiment}: those took {number(total)} CPU s.")
 
 

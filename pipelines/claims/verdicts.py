@@ -9,6 +9,7 @@ from pipelines.claims.quantities import Estimate, Quantity
 from pipelines.reports.page import number
 
 FEWEST_SEEDS = 3
+NOT_RUN = "Not run"
 _ROUNDING = 1e-9  # Values that differ by less are equal.
 
 
@@ -20,7 +21,9 @@ class Range:
 
     def verdict(self, estimate: Estimate) -> str:
         """Yes if the whole interval is inside, No if it is all outside, and else Undecided."""
-        if estimate.seeds < FEWEST_SEEDS or not isfinite(estimate.high - estimate.low):
+        if estimate.seeds < FEWEST_SEEDS:
+            return f"Under {FEWEST_SEEDS} seeds"
+        if not isfinite(estimate.high - estimate.low):
             return "Undecided"
         slack = -_ROUNDING if self.is_open else _ROUNDING
         low, high = self.low - slack, self.high + slack
@@ -71,7 +74,7 @@ class Claim:
 
     def verdict(self, estimate: Estimate) -> str:
         if not estimate.seeds:
-            return "Not run"
+            return NOT_RUN
         return self.needs.verdict(estimate) if self.needs else ""
 
     def cells(self, estimate: Estimate) -> list[str]:
@@ -88,7 +91,8 @@ class Claim:
 
     def _shown(self, value: float) -> str:
         space = "" if self.unit in ("", "%", "×") else " "
-        return f"{self._number(value)}{space}{self.unit}"
+        shown = self._number(value)
+        return f"{shown}{space}{'point' if (shown, self.unit) == ('1', 'points') else self.unit}"
 
 
 COLUMNS = ("Claim", "Measure", "Needs", "Measured (95% interval)", "Seeds", "Holds")

@@ -1,16 +1,18 @@
 """The points of an experiment: each setting, with each case, at each value of its axis."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import cache
 from typing import Any, cast
 
+from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipelines.cli.arguments import key_of
-from pipelines.cli.catalogue import CONF
+from pipelines.cli.catalogue import default_options
 from pipelines.errors import CommandError
 from pipelines.settings.keys import Keys, Point, flattened, no_such_key
 
@@ -24,12 +26,13 @@ def points_of(config: DictConfig, keys: Keys) -> Iterator[Point]:
         raise CommandError(f"at={keys['at']!r} is not allowed. Give a list, as in at=[1,2].")
     values = keys["at"][:most]
     plain = cast(dict[str, Any], OmegaConf.to_container(config))
+    option = cache(_option)
     for setting, shared in _named(keys, "settings")[:most]:
         for case, own in _named(keys, "cases"):
             for x in values if values and axis not in map(key_of, own) else [None]:
                 point = deepcopy(plain)
                 for override in (*shared, *own):
-                    _apply(point, override)
+                    _apply(point, override, option)
                 if x is not None:
                     _update(point, str(axis), x)
                 sources = {f"settings.{setting}": map(key_of, shared), f"cases.{case}": map(key_of, own), "at": [axis]}
@@ -45,10 +48,10 @@ def _named(keys: Keys, key: str) -> list[tuple[str, list[str]]]:
     return [(str(name), text.split()) for name, text in keys[key].items()] or [("", [])]
 
 
-def _apply(point: dict[str, Any], override: str) -> None:
+def _apply(point: dict[str, Any], override: str, option: Callable[[str, str], dict[str, Any]]) -> None:
     key, _, text = override.partition("=")
-    if key != "network" and (option := _option(key, text)) is not None:
-        point[key] = deepcopy(option)
+    if key in default_options("simulate") and key not in ("network", "experiment"):
+        point[key] = deepcopy(option(key, text))
         return
     try:
         _update(point, "network.name" if key == "network" else key, deepcopy(_value(text)))
@@ -56,12 +59,16 @@ def _apply(point: dict[str, Any], override: str) -> None:
         raise CommandError(f"The experiment's {override} cannot be read. Write key=value.") from None
 
 
-@cache
-def _option(group: str, name: str) -> dict[str, Any] | None:
-    if not (path := CONF / group / f"{name}.yaml").exists():
-        return None
-    content = cast(dict[str, Any], OmegaConf.to_container(OmegaConf.load(path)))
-    return content[group] if "@package" in path.read_text(encoding="utf-8") else content
+def _option(group: str, name: str) -> dict[str, Any]:
+    """From wherever Hydra finds options, a folder given as --config-dir included."""
+    loader: Any = GlobalHydra.instance().config_loader()
+    if name not in (known := loader.get_group_options(group)):
+        near = get_close_matches(name, known, n=1)
+        hint = f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(known)}."
+        raise CommandError(f"There is no {group} {name}. {hint}")
+    source = loader.repository.load_config(f"{group}/{name}")
+    content = cast(dict[str, Any], OmegaConf.to_container(source.config))
+    return content[group] if source.header["package"] == "_global_" else content
 
 
 @cache

@@ -5,12 +5,16 @@ from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
+from typing import TYPE_CHECKING
 
 from pipelines import papers
 from pipelines.cli.arguments import key_of
 from pipelines.cli.compose import load_keys
 from pipelines.errors import CommandError
 from pipelines.runs.interrupts import on_sigterm_interrupt
+
+if TYPE_CHECKING:
+    from pipelines.claims.topics import Topic
 
 SUMMARY = "Rerun a paper's experiments, and write its claims and figures."
 _KEYS = {
@@ -26,11 +30,11 @@ _KEYS = {
 _HELP = f"""{SUMMARY}
 
   vnfcast paper nguyen
-  vnfcast paper nguyen experiments=priced_exact seeds=50
+  vnfcast paper nguyen experiments=priced_tiers
   vnfcast paper nguyen cases=search force=true
 
 Each job is kept when it ends. Run the command again, and only what is missing or has other settings runs.
-The papers are {{names}}.
+The papers are {{names}}. `vnfcast paper NAME --help` lists its experiments.
 
 {{keys}}
 
@@ -42,8 +46,10 @@ def paper(arguments: list[str]) -> None:
     if not arguments or not {"-h", "--help"}.isdisjoint(arguments):
         keys = "\n".join(f"  {key:<13}{meaning}" for key, meaning in _KEYS.items())
         print(_HELP.format(names=", ".join(known), keys=keys))
+        for name in (item.lower() for item in arguments if item.lower() in known):
+            print(f"\nThe experiments of {name}:", *_commands(_topics(name)), sep="\n  ")
         return
-    name, *rest = arguments
+    name, rest = arguments[0].lower(), arguments[1:]
     if name not in known:
         raise CommandError(f"There is no paper {name}. Start with one of: {', '.join(known)}.")
     own = {key: text for key, _, text in (item.partition("=") for item in rest) if key in _KEYS}
@@ -57,8 +63,8 @@ def paper(arguments: list[str]) -> None:
     from pipelines.claims.rerun import Rerun, rerun
 
     gc.set_threshold(100_000)  # as for the other commands
-    topics = import_module(f"pipelines.papers.{name}").TOPICS
-    commands = {experiment.name: experiment.command for topic in topics for experiment in topic.experiments}
+    topics = _topics(name)
+    commands = _commands(topics)
     wanted = Rerun(
         name,
         output_dir=Path(own.get("output_dir", f"outputs/papers/{name}")).expanduser(),
@@ -82,6 +88,15 @@ def paper(arguments: list[str]) -> None:
             except CommandError as error:
                 raise CommandError(f"{experiment}: {error}") from None
         rerun(wanted, topics, jobs)
+
+
+def _topics(name: str) -> list["Topic"]:
+    return import_module(f"pipelines.papers.{name}").TOPICS
+
+
+def _commands(topics: list["Topic"]) -> dict[str, str]:
+    """By experiment: the command that it belongs to."""
+    return {experiment.name: experiment.command for topic in topics for experiment in topic.experiments}
 
 
 def _experiments(own: dict[str, str], known: Collection[str]) -> list[str]:

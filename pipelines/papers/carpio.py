@@ -14,9 +14,10 @@ n7_length = Experiment("n7_chain_length", "replay")
 n7_weights = Experiment("n7_weights", "replay")
 n7_milp = Experiment("n7_milp", "replay")
 n45_capacity = Experiment("n45_capacity", "replay")
+n45_solvers = Experiment("n45_solvers", "replay")
 n45_length = Experiment("n45_chain_length", "replay")
 
-SEARCH, GREEDY, PREDICTED = {"solver": "search"}, {"solver": "greedy"}, {"case": "predicted"}
+SEARCH, PREDICTED = {"solver": "search"}, {"case": "predicted"}
 
 
 def saved(study: Experiment, figure: str, against: str = "observed", **labels: Any) -> Quantity:
@@ -71,14 +72,9 @@ SEVEN_NODES = Topic(
             saved(n7_weights, "migrations", setting="replications"), above(0), "%",
         ),
         Claim(
-            "With the cloud minimised, it migrates less than the observed traffic (6.3)",
-            "Migrations saved",
-            saved(n7_weights, "migrations", setting="cloud"), above(0), "%",
-        ),
-        Claim(
-            "And less than overprovisioning (6.3)",
-            "Migrations saved",
-            saved(n7_weights, "migrations", "overprovisioned", setting="cloud"), above(0), "%",
+            "Not the paper's solver: with the cloud minimised, it migrates least (6.3)",
+            "Migrations saved, against the observed traffic",
+            saved(n7_weights, "migrations", setting="cloud"), unit="%",
         ),
         Claim(
             "Overprovisioning has the lowest delay (6.4)",
@@ -127,13 +123,12 @@ FORTY_FIVE_NODES = Topic(
         Claim(
             "Prediction saves up to 45% of the migrations (abstract)",
             "Migrations saved, at the best capacity",
-            largest(saved(n45_capacity, "migrations", x=x, **GREEDY) for x in (250, 1000, 2000, 3000)),
-            about(0.45), "%",
+            largest(saved(n45_capacity, "migrations", x=x) for x in (1000, 2000, 3000)), about(0.45), "%",
         ),
         Claim(
             "It saves migrations over the capacities (6.3)",
             "Migrations saved",
-            saved(n45_capacity, "migrations", **GREEDY), above(0), "%",
+            saved(n45_capacity, "migrations"), above(0), "%",
         ),
         Claim(
             "And over the chain lengths (6.2)",
@@ -143,53 +138,53 @@ FORTY_FIVE_NODES = Topic(
         Claim(
             "Prediction gives a lower objective than the observed traffic (6.2)",
             "Objective saved, over the capacities",
-            saved(n45_capacity, "objective", **GREEDY), above(0), "%",
+            saved(n45_capacity, "objective"), above(0), "%",
         ),
         Claim(
             "And than overprovisioning (6.2)",
             "Objective saved, over the capacities",
-            saved(n45_capacity, "objective", "overprovisioned", **GREEDY), above(0), "%",
+            saved(n45_capacity, "objective", "overprovisioned"), above(0), "%",
         ),
         Claim(
             "Overprovisioning migrates as much as prediction, or more (6.5)",
             "Its migrations, as a share of prediction's",
-            n45_capacity.mean("migrations", case="overprovisioned", **GREEDY)
-            / n45_capacity.mean("migrations", case="predicted", **GREEDY),
+            n45_capacity.mean("migrations", case="overprovisioned")
+            / n45_capacity.mean("migrations", case="predicted"),
             at_least(0.75), "%",
         ),
         Claim(
             "It needs fewer replicas (6.3)",
             "Prediction's replicas above it",
-            more(n45_capacity, "replications", "predicted", "overprovisioned", **GREEDY), above(0),
+            more(n45_capacity, "replications", "predicted", "overprovisioned"), above(0),
         ),
         Claim(
             "It needs more cloud (6.3)",
             "Its cloud instances above prediction's",
-            more(n45_capacity, "cloud", "overprovisioned", "predicted", **GREEDY), above(0),
+            more(n45_capacity, "cloud", "overprovisioned", "predicted"), above(0),
         ),
         Claim(
             "Prediction uses about as much cloud as the observed traffic (6.3)",
             "Cloud instances saved",
-            saved(n45_capacity, "cloud", **GREEDY), between(-0.1, 0.1), "%",
+            saved(n45_capacity, "cloud"), between(-0.1, 0.1), "%",
         ),
         Claim(
             "Greedy beats first fit (6.2)",
             "Objective saved",
-            1 - objective(n45_capacity, "greedy") / objective(n45_capacity, "first_fit"), above(0), "%",
+            1 - objective(n45_solvers, "greedy") / objective(n45_solvers, "first_fit"), above(0), "%",
         ),
         Claim(
             "First fit beats random fit (6.2)",
             "Objective saved",
-            1 - objective(n45_capacity, "first_fit") / objective(n45_capacity, "random_fit"), above(0), "%",
+            1 - objective(n45_solvers, "first_fit") / objective(n45_solvers, "random_fit"), above(0), "%",
         ),
     ],
     figures=[
         Figure("Objective by chain length (figure 8a)", n45_length, "objective", "chain length"),
-        Figure("Objective by capacity (figure 8b)", n45_capacity, "objective", "server capacity", GREEDY),
-        Figure("Solvers (figure 9b)", n45_capacity, "objective", "server capacity", PREDICTED, lines="solver"),
-        Figure("Migrations (figure 11a)", n45_capacity, "migrations", "server capacity", GREEDY),
-        Figure("Replicas (figure 11b)", n45_capacity, "replications", "server capacity", GREEDY),
-        Figure("Cloud instances (figure 11c)", n45_capacity, "cloud", "server capacity", GREEDY),
+        Figure("Objective by capacity (figure 8b)", n45_capacity, "objective", "server capacity"),
+        Figure("Solvers (figure 9)", n45_solvers, "objective", where=PREDICTED, lines="solver", along="chain_length"),
+        Figure("Migrations (figure 11a)", n45_capacity, "migrations", "server capacity"),
+        Figure("Replicas (figure 11b)", n45_capacity, "replications", "server capacity"),
+        Figure("Cloud instances (figure 11c)", n45_capacity, "cloud", "server capacity"),
     ],
 )  # fmt: skip
 

@@ -11,14 +11,15 @@ import pytest
 from scipy import stats
 
 from pipelines import papers
-from pipelines.claims.jobs import jobs_of
 from pipelines.claims.quantities import Estimate, Experiment, largest
 from pipelines.claims.topics import Figure, Topic
 from pipelines.claims.verdicts import Claim, about, above, at_least, at_most
-from pipelines.cli.compose import load_keys
+from pipelines.cli.catalogue import CONF, options_of
 from pipelines.cli.main import main
 from pipelines.experiments.placement import Placement
+from tests.test_docs import ROOT
 
+PAPERS = [module.name for module in iter_modules(papers.__path__)]
 TRIAL = Experiment("trial")
 EXACT = Experiment("priced_exact")
 SMALL = ("seeds=3", "points=1", "skip=milp,search", "jobs=1", "output_dir=out")
@@ -67,7 +68,7 @@ def test_only_seeds_that_have_finished_in_every_case_count():
         (about(80), 20, 59, 5, "No"),
         (above(0), 0, 0, 5, "No"),
         (at_least(0), 0, 0, 5, "Yes"),
-        (at_least(0), 1, 1, 2, "Undecided"),
+        (at_least(0), 1, 1, 2, "Under 3 seeds"),
         (at_least(0), nan, nan, 5, "Undecided"),
     ],
 )
@@ -148,15 +149,21 @@ def test_bad_input_is_refused_before_any_work(paper, arguments, message):
     assert not paper.ran and [path.name for path in Path().iterdir()] == ["notes.md"]
 
 
-@pytest.mark.parametrize("name", [module.name for module in iter_modules(papers.__path__)])
-def test_every_label_that_a_paper_names_is_one_of_its_experiments(name):
-    """A mistyped label would show as "Not run" for ever."""
-    topics = import_module(f"pipelines.papers.{name}").TOPICS
-    experiments = {experiment for topic in topics for experiment in topic.experiments}
-    planned = {e: jobs_of(load_keys(e.command, f"experiment={e.name}", "seeds=1")) for e in experiments}
-    for topic in topics:
-        selections = [(mean.experiment, mean.labels) for claim in topic.claims for mean in claim.quantity.means]
-        for experiment, labels in [*selections, *((figure.experiment, figure.where) for figure in topic.figures)]:
-            for label, wanted in labels.items():
-                known = {job.labels.get(label) for job in planned[experiment]}
-                assert known == {None} or known >= set(wanted if isinstance(wanted, list | tuple) else [wanted])
+def topics_of(name):
+    return import_module(f"pipelines.papers.{name}").TOPICS
+
+
+@pytest.mark.parametrize("name", [page.stem for page in (ROOT / "docs" / "papers").glob("*.md")])
+def test_a_papers_page_has_measured_each_of_its_claims(name):
+    """A mistyped label shows there as "Not run"."""
+    page = (ROOT / "docs" / "papers" / f"{name}.md").read_text(encoding="utf-8")
+    for claim in (claim for topic in topics_of(name) for claim in topic.claims):
+        wording = " | ".join(claim.cells(Estimate(nan, nan, nan, 0))[:3])
+        assert f"| {wording} |" in page, f"Run vnfcast paper {name} page=docs/papers/{name}.md"
+    assert "| Not run |" not in page
+
+
+def test_every_experiment_belongs_to_a_paper_or_is_the_base_of_one_that_does():
+    named = {experiment.name for name in PAPERS for topic in topics_of(name) for experiment in topic.experiments}
+    texts = "".join((CONF / "experiment" / f"{name}.yaml").read_text(encoding="utf-8") for name in named)
+    assert [name for name in options_of("experiment") if name not in named and f"- {name}\n" not in texts] == []

@@ -62,6 +62,14 @@ def test_a_planners_own_problem_and_link_history(command, metrics):
     assert (metrics("s")["acceptance"], metrics("s")["served"]) == (1, 0.5)
 
 
+def test_a_case_can_choose_a_solver_from_the_users_own_folder(command, metrics):
+    Path("mine/solver").mkdir(parents=True)
+    Path("mine/solver/direct.yaml").write_text("_target_: placement.RouteFirst\npaths: 1\n")
+    cases = "+cases.mine='solver=direct'", "+cases.same='solver=route_first solver.paths=1'"
+    command("simulate", "--config-dir", "mine", "trial=placement", "workload=priced", *cases, *ONCE)
+    assert metrics("s")["mine/cost"] == metrics("s")["same/cost"]
+
+
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_each_experiment_runs(command, experiment):
     smaller = SMALLER.get(experiment, SMALLER.get(experiment.partition("_")[0], []))
@@ -81,6 +89,7 @@ def test_each_experiment_runs(command, experiment):
         (["simulate", "workload=wireless"], "trial=placement"),
         (["simulate", "policy=packing"], "policy=windows"),
         (["simulate", "+cases.a='trial.rat=1'"], "trial.rate"),
+        (["simulate", "+cases.a='solver=serach'"], "no solver serach. Did you mean search?"),
         (["simulate", "links.stay_up=2"], "outside 0 to 1"),
         (["simulate", "figures=[acceptence]"], 'Did you mean "acceptance"'),
     ],
