@@ -76,7 +76,7 @@ def test_pickled_weights_and_unknown_names_are_refused(tmp_path):
 
 def test_a_missing_extra_names_the_remedy():
     pretrained.load.cache_clear()
-    with patch.object(pretrained, "find_spec", return_value=None), pytest.raises(ForecastError, match=r"\[chronos\]"):
+    with patch.object(pretrained, "find_spec", return_value=None), pytest.raises(ForecastError, match="pip install"):
         MODEL.fit(TRAFFIC, 6)
 
 

@@ -79,8 +79,8 @@ def test_zabbix_history_and_trends(tmp_path):
         (float(item), EPOCH + 3600 * step, 60, 1, rate / item, 9) for step, rate in enumerate(IN) for item in (1, 2)
     ]
     assert rates_of(read(tmp_path, csv("itemid,clock,num,value_min,value_avg,value_max", rows))) == {
-        "1.0": IN,
-        "2.0": OUT,
+        "1": IN,
+        "2": OUT,
     }
 
 
