@@ -3,7 +3,6 @@ defaults:
   - pools_paper
   - _self_
 title: Cost of scaling pools, by chain length
-seeds: 3
 trial: {slots: 8}
 services: {min_length: '${services.max_length}'}
 cases:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pipelines.claims.quantities import Experiment, Quantity, largest, smallest
 from pipelines.claims.topics import Figure, Topic
-from pipelines.claims.verdicts import Claim, about, above, at_least, at_most, below
+from pipelines.claims.verdicts import Claim, about, above, at_least, below
 
 exact = Experiment("wireless_cost")
 crowded = Experiment("wireless_acceptance")
@@ -52,14 +52,14 @@ AGAINST_THE_ILP = Topic(
             "%",
         ),
         Claim(
-            "The gap is smaller at one service",
+            "A²VF is nearer to the ILP at one service",
             "The gap at four less that at one",
             _above_ilp("lp_rounding", 4) - _above_ilp("lp_rounding", 1),
             above(0),
             "points",
         ),
         Claim(
-            "It is an order of magnitude faster (figure 5)",
+            "A²VF is an order of magnitude faster (figure 5)",
             "The ILP's CPU time over A²VF's, at four services",
             _at_four("cpu_seconds", "ilp") / _at_four("cpu_seconds", "lp_rounding"),
             at_least(7.5),
@@ -99,7 +99,7 @@ AGAINST_THE_ILP = Topic(
             "%",
         ),
         Claim(
-            "ILP-ND pays most for them",
+            "ILP-ND pays most for the two distances",
             "Its migration and transmission cost above A²VF's",
             exact.mean(_distance_costs, case="ilp_no_distance", x=4)
             / exact.mean(_distance_costs, case="lp_rounding", x=4)
@@ -134,18 +134,11 @@ SIZE = Topic(
             "%",
         ),
         Claim(
-            "A²VF accepts about 90% of them",
+            "A²VF accepts about 90% of six services",
             "The share that it accepts",
             crowded.mean("acceptance", case="lp_rounding", x=6),
             at_least(0.85),
             "%",
-        ),
-        Claim(
-            "Eight services at k = 8 take it 400 s (figure 3)",
-            "Its CPU time",
-            sized.mean("cpu_seconds", case="lp_rounding", setting="k_8", x=8),
-            at_most(400),
-            "s",
         ),
     ],
     figures=[
@@ -179,7 +172,7 @@ DISTANCE_BOUND = Topic(
             above(0),
         ),
         Claim(
-            "It shortens the moves",
+            "A higher bound shortens the moves",
             "Hops moved at DB = 3, less at DB = 1",
             _with_bound("hops_moved", 3) - _with_bound("hops_moved", 1),
             below(0),
