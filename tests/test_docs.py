@@ -43,7 +43,7 @@ def test_links_between_pages_lead_somewhere():
         for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")):
             target = page.parent / name if name else page
             assert target.exists(), f"{page.name}: {name}"
-            assert not anchor or anchor in anchors(target) or page.stem == "benchmarks", f"{page.name}: {name}#{anchor}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {name}#{anchor}"
 
 
 def test_the_index_lists_every_page_of_the_manual():
