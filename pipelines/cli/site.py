@@ -60,7 +60,8 @@ def read_site(path: Path | None, command: str, overrides: list[str]) -> Site:
     """Keys of other commands are passed over. So is a group from which the `overrides` choose another option."""
     if path is None:
         return Site()
-    values = _keys_for(command, path)
+    content = _parse(path)
+    values = _keys_for(command, content, path)
     typed = {key_of(item): item.partition("=")[2] for item in overrides}
     options = {}
     for group in default_options(command):
@@ -70,17 +71,17 @@ def read_site(path: Path | None, command: str, overrides: list[str]) -> Site:
         elif option and str(option) not in typed[group].split(","):
             values = {key: item for key, item in values.items() if not is_within(key, group)}
     resolved = {key: _resolved(key, item, path.parent) for key, item in values.items()}
-    return Site(path, options, resolved, traffic=_traffic_digest(path))
+    return Site(path, options, resolved, traffic=_traffic_digest(_keys_for("train", content, path)))
 
 
-def _traffic_digest(path: Path) -> str:
-    data = sorted((key, str(item)) for key, item in _keys_for("train", path).items() if is_within(key, "data"))
+def _traffic_digest(values: Mapping[str, Any]) -> str:
+    data = sorted((key, str(item)) for key, item in values.items() if is_within(key, "data"))
     return sha256(repr(data).encode()).hexdigest()[:8]
 
 
-def _keys_for(command: str, path: Path) -> dict[str, Any]:
+def _keys_for(command: str, whole: Mapping[str, Any], path: Path) -> dict[str, Any]:
     """A section with a command's name is for that command alone, and wins."""
-    content = _parse(path)
+    content = dict(whole)
     sections = {name: content.pop(name) or {} for name in COMMANDS if name in content}
     for name, section in (("", content), *sections.items()):
         if not isinstance(section, dict):
