@@ -91,7 +91,8 @@ def run_highs(
     try:
         program = as_arrays(lp)
         size = program.variables
-        options = {**_OPTIONS, "random_seed": seed % 2**31, "mip_lp_solver": first_method(size * routed)}
+        method = first_method(size) if routed else "choose"
+        options = {**_OPTIONS, "random_seed": seed % 2**31, "mip_lp_solver": method}
         options["time_limit"] = min(clock.remaining, highspy.kHighsInf)
         if nodes is not None:
             options["mip_max_nodes"] = min(nodes, 2**31 - 1)
