@@ -32,7 +32,24 @@ def empty_store(tmp_path_factory):
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys, empty_store):
+def printed_by(capsys):
+    """Calls a program, which must end with this exit status. Returns what it printed."""
+
+    def run(program, status):
+        code = 0
+        try:
+            program()
+        except SystemExit as leaving:
+            code = leaving.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, printed_by, empty_store):
     """Runs a command in this process, in an empty folder. Returns its exit status and what it printed."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mlflow.db").write_bytes(empty_store)
@@ -40,14 +57,7 @@ def command(tmp_path, monkeypatch, capsys, empty_store):
     def run(name, *arguments, status=0):
         GlobalHydra.instance().clear()
         monkeypatch.setattr(sys, "argv", [name])
-        code = 0
-        try:
-            launch(name, list(map(str, arguments)))
-        except SystemExit as leaving:
-            code = leaving.code
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed.out + printed.err
+        return printed_by(lambda: launch(name, list(map(str, arguments))), status)
 
     return run
 

@@ -77,7 +77,7 @@ def test_the_verdict_follows_from_the_interval(needs, low, high, seeds, verdict)
 
 
 @pytest.fixture
-def paper(tmp_path, monkeypatch, capsys):
+def paper(tmp_path, monkeypatch, printed_by):
     """Runs a paper of one small experiment. `paper.ran` lists the seeds of the last run's jobs."""
     claim = Claim("Min-Min is cheap", "Its cost", EXACT.mean("cost", case="min_min"), at_most(1000))
     topics = [Topic("Cost", [claim], [Figure("Cost", EXACT, "cost", where={"case": ["min_min", "random"]})])]
@@ -92,16 +92,10 @@ def paper(tmp_path, monkeypatch, capsys):
             run.ran.append(seed)
             return run_trial(self, settings, seed)
 
-        run.ran, code = [], 0
+        run.ran = []
         monkeypatch.setattr(Placement, "run", counted)
         monkeypatch.setattr(sys, "argv", ["vnfcast", "paper", *arguments])
-        try:
-            main()
-        except SystemExit as leaving:
-            code = leaving.code
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed.out + printed.err
+        return printed_by(main, status)
 
     return run
 

@@ -35,26 +35,26 @@ def optimum(problem, previous=None):
     return result.objective
 
 
-@given(any_problem, seeds)
-def test_no_bound_is_above_the_optimum_under_any_rules(pose, seed):
+def solved_under_rules(pose, seed):
+    """A problem, its previous plan and its optimum. One whose rules conflict is no example."""
     problem, previous = ruled_problem(seed, pose)
     problem = without_survive(problem)
     try:
-        best = optimum(problem, previous)
+        return problem, previous, optimum(problem, previous)
     except PlacementError:
         assume(False)
+
+
+@given(any_problem, seeds)
+def test_no_bound_is_above_the_optimum_under_any_rules(pose, seed):
+    problem, previous, best = solved_under_rules(pose, seed)
     assert settled_bound(problem, previous) <= best + 1e-5 + 1e-9 * best
 
 
 @settings(max_examples=30)
 @given(any_problem, seeds)
 def test_auto_proves_the_optimum_under_any_rules_while_it_shares_plans(pose, seed):
-    problem, previous = ruled_problem(seed, pose)
-    problem = without_survive(problem)
-    try:
-        best = optimum(problem, previous)
-    except PlacementError:
-        assume(False)
+    problem, previous, best = solved_under_rules(pose, seed)
     result = Auto(2).solve(problem, previous, stop=AMPLE)
     assert (result.status, result.objective) == (Status.OPTIMAL, pytest.approx(best, abs=1e-5))
 
