@@ -14,7 +14,7 @@ from hydra.utils import get_object
 from forecasting import Forecaster, read_traffic
 from pipelines.cli.catalogue import COMMANDS, CONF, keys_of
 from placement import Knowledge, LiveState, apply_actions, check, read_actions, read_plan, read_problem
-from tests.pipelines.conftest import command, empty_store  # noqa: F401 - fixtures
+from tests.pipelines.conftest import command, empty_store, printed_by  # noqa: F401 - fixtures
 from tests.released.make import MODELS, parameters
 
 pytestmark = pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("format_*")), ids=lambda x: x.name)
