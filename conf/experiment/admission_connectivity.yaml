@@ -4,7 +4,7 @@ defaults:
   - override /policy: immediate
   - _self_
 title: Blocking by connectivity
-seeds: 3
+seeds: 10
 workload: {link_capacity: 2, node_capacity: 3}
 links: {stay_up: 1, flaky: 0}
 trial: {steps: 50, warm_up: 25, holding: 10, standing: 0, rate: 25}

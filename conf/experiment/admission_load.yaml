@@ -4,7 +4,7 @@ defaults:
   - override /policy: immediate
   - _self_
 title: Blocking by load
-seeds: 3
+seeds: 10
 network: {name: random/200/0.032}
 links: {stay_up: 1, flaky: 0}
 trial: {steps: 50, warm_up: 25, holding: 10, standing: 0, rate: 10}

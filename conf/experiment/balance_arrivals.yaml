@@ -5,7 +5,7 @@ defaults:
   - override /admission: none
   - _self_
 title: Blocking of batches by their arrival rate
-seeds: 3
+seeds: 10
 network: {name: sndlib/nobel-eu}
 trial: {steps: 14, warm_up: 6, holding: 3, standing: 0}
 workload: {link_capacity: 100, server_capacity: 150, rejected: 1}

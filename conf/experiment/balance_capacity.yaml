@@ -5,7 +5,7 @@ defaults:
   - override /admission: none
   - _self_
 title: Blocking of batches by capacity
-seeds: 5
+seeds: 10
 network: {name: sndlib/abilene}
 trial: {steps: 20, warm_up: 6, holding: 3, standing: 0, rate: 4}
 workload: {rejected: 2.5}

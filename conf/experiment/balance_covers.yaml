@@ -5,7 +5,7 @@ defaults:
   - override /solver: milp
   - _self_
 title: The MILP with flow covers
-seeds: 8
+seeds: 30
 iterations: null
 time_limit: 600  # never reached: each run ends in a proof
 network: {name: sndlib/abilene}

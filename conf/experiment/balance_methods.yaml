@@ -4,7 +4,7 @@ defaults:
   - override /workload: balanced
   - _self_
 title: Acceptance and load balance
-seeds: 3
+seeds: 10
 iterations: 10000
 trial: {requests: 100}
 settings:  # table 4.1

@@ -4,7 +4,7 @@ defaults:
   - override /workload: balanced
   - _self_
 title: Progressive rounding beside its lower bound
-seeds: 3
+seeds: 10
 iterations: 10000
 trial: {requests: 100}
 settings:  # table 4.1

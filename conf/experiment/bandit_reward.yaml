@@ -4,7 +4,7 @@ defaults:
   - override /solver: ucb
   - _self_
 title: Reward and regret of the scaler's bandits
-seeds: 3
+seeds: 15
 # One new instance, and so an arm for each of the 20 datacentres.
 network: {name: inter_dc}
 trial: {flows: 24, duty: 1, rounds: 200}

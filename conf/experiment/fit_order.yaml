@@ -3,7 +3,7 @@ defaults:
   - override /trial: fit
   - _self_
 title: Forecast fit by Fourier order
-seeds: 30
+seeds: 100
 # The paper learns from three slots of 20 minutes, and does not say how often it samples them.
 settings:
   three_slots: data.step=30s data.days=1 trial.history=120 trial.slots=40

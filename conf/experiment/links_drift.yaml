@@ -3,7 +3,7 @@ defaults:
   - override /admission: none
   - _self_
 title: Finding the period again as the links get worse
-seeds: 6
+seeds: 10
 iterations: 200
 network: {name: topozoo/AttMpls}
 trial: {rate: 0, holding: null, standing: 20, steps: 400, warm_up: 0}

@@ -3,7 +3,7 @@ defaults:
   - override /trial: placement
   - _self_
 title: The genetic algorithm, NSGA-II and the learner, where servers run short
-seeds: 3
+seeds: 5
 network: {name: topozoo/AttMpls}
 trial: {requests: 70}
 iterations: 3000  # The three end sooner, with their generations and rounds.

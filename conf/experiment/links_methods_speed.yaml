@@ -3,7 +3,7 @@ defaults:
   - override /trial: placement
   - _self_
 title: The time that the MILP, the genetic algorithm, NSGA-II and the learner take
-seeds: 3
+seeds: 5
 time_limit: 600
 trial: {requests: 20}
 settings:

@@ -3,7 +3,7 @@ defaults:
   - override /admission: none
   - _self_
 title: The best time between two plans
-seeds: 8
+seeds: 24
 trial: {rate: 0, holding: null, standing: 20, steps: 100, warm_up: 0}
 iterations: 200
 network: {name: topozoo/AttMpls}

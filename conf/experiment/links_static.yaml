@@ -3,9 +3,9 @@ defaults:
   - override /trial: placement
   - _self_
 title: Acceptance against the nodes that requests traverse
-seeds: 7
+seeds: 10
 time_limit: 600
-settings:  # For Interoute, add: '+settings.interoute="network.path=Interoute.gml"'
+settings:
   abilene: network=topozoo/Abilene
   nsfnet: network=topozoo/Nsfnet
   att: network=topozoo/AttMpls

@@ -3,7 +3,7 @@
 defaults:
   - n7_capacity
   - override /network: n45
-seeds: 3
+seeds: 12
 study:
   server_capacities: [1000, 2000, 3000]
   first_solver: greedy

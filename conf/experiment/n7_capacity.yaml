@@ -2,7 +2,7 @@
 # The two-phase study on 7 nodes, by server capacity. The other experiments start from this one.
 defaults:
   - override /model: lstm_paper
-seeds: 5
+seeds: 10
 iterations: 10000
 study:
   demands: null  # a CSV of rates, in place of generated traffic and its forecast

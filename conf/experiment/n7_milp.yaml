@@ -2,7 +2,7 @@
 # The two-phase study on 7 nodes, with the MILP beside the heuristics.
 defaults:
   - n7_capacity
-seeds: 3
+seeds: 10
 time_limit: 300
 study:
   server_capacities: [1000]

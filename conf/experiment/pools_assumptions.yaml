@@ -3,6 +3,7 @@ defaults:
   - pools_paper
   - _self_
 title: Cost of scaling pools, by what the paper leaves open
+seeds: 8
 trial: {deploy_costs: [1, 10, 100, 1000]}
 settings:
   no_background: background.low=0 background.mean=0 background.high=0

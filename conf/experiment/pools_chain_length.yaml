@@ -11,4 +11,4 @@ cases:
   elastic: solver=elastic policy=elastic
 baseline: ucb_with_cost
 axis: services.max_length
-at: [2, 4, 6]
+at: [2, 4, 6, 8]

@@ -3,7 +3,7 @@ defaults:
   - pools_paper
   - _self_
 title: Cost of scaling pools, by the price of a deployment
-seeds: 4
+seeds: 12
 trial: {deploy_costs: [1, 10, 100, 1000]}
 settings:
   fat_tree: network=fat_tree/8

@@ -5,7 +5,7 @@ defaults:
   - override /policy: learning
   - _self_
 title: One scaler in the setting of Yao et al.
-seeds: 3
+seeds: 5
 network: {name: fat_tree/8}
 model: {correct: true}
 # A tenth of a slot's 2,000 flows run at once.

@@ -4,7 +4,7 @@ defaults:
   - override /workload: priced
   - _self_
 title: Migrating the most wasteful demands
-seeds: 10
+seeds: 40
 network: {name: waxman/50}
 trial: {old: 20, requests: 10, old_solver: min_min}
 workload: {functions: 15, machines: 8}

@@ -4,7 +4,7 @@ defaults:
   - override /workload: priced
   - _self_
 title: Priced placement of all demands at once
-seeds: 5
+seeds: 10
 iterations: 2000
 workload: {machines: 8}
 settings:  # table 3.2

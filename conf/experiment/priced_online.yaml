@@ -4,7 +4,7 @@ defaults:
   - override /workload: priced
   - _self_
 title: Priced placement around old demands
-seeds: 5
+seeds: 20
 iterations: 2000
 trial: {old: 10}
 settings:  # table 3.2

@@ -4,7 +4,7 @@ defaults:
   - override /workload: wireless
   - _self_
 title: Wireless services accepted, by their number
-seeds: 15
+seeds: 30
 network: {name: fat_tree/4}
 iterations: 200
 time_limit: null

@@ -5,7 +5,7 @@ defaults:
   - override /solver: lp_rounding
   - _self_
 title: LP rounding by its distance bound
-seeds: 15
+seeds: 30
 network: {name: fat_tree/4}
 iterations: 200
 time_limit: null

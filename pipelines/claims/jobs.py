@@ -68,7 +68,7 @@ def trials_of(jobs: Sequence[Job], folder: Path) -> pd.DataFrame:
     for job in jobs:
         kept = job.kept(folder)
         rows += [{**job.labels, "seed": job.seed, "finished": kept is not None, **row} for row in kept or [{}]]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows) if rows else pd.DataFrame({"seed": [], "finished": []}).astype({"finished": bool})
 
 
 def _trial_jobs(keys: Keys) -> Iterable[Job]:

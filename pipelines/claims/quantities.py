@@ -13,8 +13,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from pipelines.reports.trial_charts import margin_of
 from placement.planning.loads import Floats
 
 # By experiment: each job's labels, `seed`, `finished` and figures. A job that has not finished has no figures.
@@ -33,6 +33,7 @@ class Estimate(NamedTuple):
 class Experiment:
     name: str  # of its file in conf/experiment/
     command: Literal["simulate", "replay"] = "simulate"
+    needs: tuple[str, str] | None = None  # public data that does not ship: the key that takes it, and its file's name
 
     def mean(self, figure: OfOneSeed, **labels: Any) -> "Quantity":
         """A figure's mean over the rows with these labels, such as `setting`, `case` and `x`. A list means any of them.
@@ -85,7 +86,7 @@ class Quantity:
         with np.errstate(all="ignore"):
             value = float(self._at(table.mean(axis=0, keepdims=True))[0])
             without_each = self._at((table.sum(axis=0) - table) / (seeds - 1))
-            margin = float(stats.t.ppf(0.975, seeds - 1) * sqrt(seeds - 1) * without_each.std())
+            margin = float(margin_of(sqrt(seeds - 1) * without_each.std(), seeds))
         return Estimate(value, value - margin, value + margin, seeds)
 
     def _at(self, means: Floats) -> Floats:

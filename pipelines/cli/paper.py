@@ -14,6 +14,7 @@ from pipelines.errors import CommandError
 from pipelines.runs.interrupts import on_sigterm_interrupt
 
 if TYPE_CHECKING:
+    from pipelines.claims.quantities import Experiment
     from pipelines.claims.topics import Topic
 
 SUMMARY = "Rerun a paper's experiments, and write its claims and figures."
@@ -23,6 +24,7 @@ _KEYS = {
     "skip": "cases not to run",
     "force": "true runs the chosen jobs again, as after a change to the code",
     "run": "false runs nothing, and reports on what has finished",
+    "data": "a folder with the public data that some experiments need; without it they do not run",
     "jobs": "processes; by default one for each core",
     "output_dir": "by default outputs/papers/NAME",
     "page": "a Markdown page whose results to replace",
@@ -47,7 +49,9 @@ def paper(arguments: list[str]) -> None:
         keys = "\n".join(f"  {key:<13}{meaning}" for key, meaning in _KEYS.items())
         print(_HELP.format(names=", ".join(known), keys=keys))
         for name in (item.lower() for item in arguments if item.lower() in known):
-            print(f"\nThe experiments of {name}:", *_commands(_topics(name)), sep="\n  ")
+            print(f"\nThe experiments of {name}:")
+            for experiment in _by_name(_topics(name)).values():
+                print(f"  {experiment.name}" + (f", which needs {experiment.needs[1]}" if experiment.needs else ""))
         return
     name, rest = arguments[0].lower(), arguments[1:]
     if name not in known:
@@ -59,16 +63,16 @@ def paper(arguments: list[str]) -> None:
             raise CommandError(f"{key} is no key of paper. See vnfcast paper --help.")
 
     from pipelines import terminal
-    from pipelines.claims.jobs import jobs_of
+    from pipelines.claims.jobs import Job, jobs_of
     from pipelines.claims.rerun import Rerun, rerun
 
     gc.set_threshold(100_000)  # as for the other commands
     topics = _topics(name)
-    commands = _commands(topics)
+    experiments = _by_name(topics)
     wanted = Rerun(
         name,
         output_dir=Path(own.get("output_dir", f"outputs/papers/{name}")).expanduser(),
-        experiments=_experiments(own, commands),
+        experiments=_chosen(own, experiments),
         cases=_names(own, "cases"),
         skip=_names(own, "skip"),
         force=_flag(own, "force", default=False),
@@ -77,16 +81,26 @@ def paper(arguments: list[str]) -> None:
         page=Path(own["page"]).expanduser() if "page" in own else None,
         overrides=overrides,
     )
+    if "data" in own and not any(experiment.needs for experiment in experiments.values()):
+        raise CommandError(f"No experiment of {name} needs data. Drop that key.")
     if not wanted.run and (wanted.force or wanted.cases or wanted.skip):
         raise CommandError("force, cases and skip have no effect with run=false. Drop them.")
     with on_sigterm_interrupt(), terminal.calm():
-        jobs = {}
-        for experiment, command in commands.items():
-            given = overrides if experiment in wanted.experiments else []
+        jobs: dict[str, list[Job]] = {name: [] for name in experiments}
+        for name, experiment in experiments.items():
+            given = overrides if name in wanted.experiments else []
             try:
-                jobs[experiment] = jobs_of(load_keys(command, f"experiment={experiment}", *given))
+                if experiment.needs and "data" not in own:
+                    missing = f"It needs {experiment.needs[1]}. Give data=FOLDER."
+                    if "experiments" in own and name in wanted.experiments:
+                        raise CommandError(missing)
+                    terminal.say(f"{name}: not run. {missing}")
+                    continue
+                if experiment.needs:
+                    given = [_data_key(*experiment.needs, Path(own["data"]).expanduser()), *given]
+                jobs[name] = jobs_of(load_keys(experiment.command, f"experiment={name}", *given))
             except CommandError as error:
-                raise CommandError(f"{experiment}: {error}") from None
+                raise CommandError(f"{name}: {error}") from None
         rerun(wanted, topics, jobs)
 
 
@@ -94,12 +108,20 @@ def _topics(name: str) -> list["Topic"]:
     return import_module(f"pipelines.papers.{name}").TOPICS
 
 
-def _commands(topics: list["Topic"]) -> dict[str, str]:
-    """By experiment: the command that it belongs to."""
-    return {experiment.name: experiment.command for topic in topics for experiment in topic.experiments}
+def _by_name(topics: list["Topic"]) -> dict[str, "Experiment"]:
+    return {experiment.name: experiment for topic in topics for experiment in topic.experiments}
 
 
-def _experiments(own: dict[str, str], known: Collection[str]) -> list[str]:
+def _data_key(key: str, file: str, folder: Path) -> str:
+    """The file may be at any depth."""
+    found = sorted(folder.rglob(file))
+    if len(found) != 1:
+        raise CommandError(f"{folder} has {len(found) or 'no'} files named {file}. Give a data folder with one.")
+    quoted = str(found[0]).replace("'", r"\'")
+    return f"{key}='{quoted}'"
+
+
+def _chosen(own: dict[str, str], known: Collection[str]) -> list[str]:
     for name in (names := _names(own, "experiments")):
         if name not in known:
             raise CommandError(f"This paper has no experiment {name}. Choose from: {', '.join(known)}.")

@@ -16,6 +16,8 @@ n7_milp = Experiment("n7_milp", "replay")
 n45_capacity = Experiment("n45_capacity", "replay")
 n45_solvers = Experiment("n45_solvers", "replay")
 n45_length = Experiment("n45_chain_length", "replay")
+n7_authors = Experiment("n7_authors", "replay", needs=("study.demands", "n7_demands.csv"))
+n45_authors = Experiment("n45_authors", "replay", needs=("study.demands", "n45_demands.csv"))
 
 SEARCH, PREDICTED = {"solver": "search"}, {"case": "predicted"}
 
@@ -188,4 +190,47 @@ FORTY_FIVE_NODES = Topic(
     ],
 )  # fmt: skip
 
-TOPICS = [SEVEN_NODES, FORTY_FIVE_NODES]
+AUTHORS_DEMANDS = Topic(
+    "The authors' own demands and forecasts",
+    claims=[
+        Claim(
+            "Prediction saves up to 45% of the migrations (abstract)",
+            "45 nodes: migrations saved, at the best capacity",
+            largest(saved(n45_authors, "migrations", x=x) for x in (1000, 2000, 3000)), about(0.45), "%",
+        ),
+        *(
+            claim
+            for size, study in ((7, n7_authors), (45, n45_authors))
+            for claim in (
+                Claim(
+                    "Prediction saves migrations (6.5)",
+                    f"{size} nodes: migrations saved, over the capacities",
+                    saved(study, "migrations"), above(0), "%",
+                ),
+                Claim(
+                    "It gives a lower objective than the observed traffic (6.2)",
+                    f"{size} nodes: objective saved",
+                    saved(study, "objective"), above(0), "%",
+                ),
+                Claim(
+                    "And than overprovisioning (6.2)",
+                    f"{size} nodes: objective saved",
+                    saved(study, "objective", "overprovisioned"), above(0), "%",
+                ),
+            )
+        ),
+        Claim(
+            "Overprovisioning migrates as much as prediction, or more (6.5)",
+            "45 nodes: its migrations, as a share of prediction's",
+            n45_authors.mean("migrations", case="overprovisioned") / n45_authors.mean("migrations", case="predicted"),
+            at_least(0.75), "%",
+        ),
+    ],
+    figures=[
+        Figure("7 nodes: objective (figure 6b)", n7_authors, "objective", "server capacity"),
+        Figure("45 nodes: objective (figure 8b)", n45_authors, "objective", "server capacity"),
+        Figure("45 nodes: migrations (figure 11a)", n45_authors, "migrations", "server capacity"),
+    ],
+)  # fmt: skip
+
+TOPICS = [SEVEN_NODES, FORTY_FIVE_NODES, AUTHORS_DEMANDS]

@@ -7,6 +7,7 @@ from pipelines.claims.topics import Figure, Topic
 from pipelines.claims.verdicts import Claim, about, above, at_least, at_most, below
 
 static = Experiment("links_static")
+interoute = Experiment("links_interoute", needs=("network.path", "Interoute.gml"))
 markov = Experiment("links_markov")
 replanning = Experiment("links_replanning")
 recovering = Experiment("links_recovering")
@@ -85,7 +86,22 @@ STATIC = Topic(
             unit="%",
         ),
         Claim(
+            "It does so on Interoute too",
+            "The same, with `search` in place of the MILP that has the node term",
+            1 - ratio(interoute, "nodes", "search", "milp_acceptance_alone"),
+            at_least(0.3),
+            "%",
+        ),
+        Claim(
             "A small network has a larger share of active nodes (figure 8)",
+            "Abilene's share less Interoute's, at 20 requests",
+            static.mean("active_nodes", case="milp", setting="abilene", x=20)
+            - interoute.mean("active_nodes", case="search"),
+            above(0),
+            "points",
+        ),
+        Claim(
+            "",
             "Abilene's share less AttMpls's",
             static.mean("active_nodes", case="milp", setting="abilene")
             - static.mean("active_nodes", case="milp", setting="att"),
@@ -102,7 +118,7 @@ STATIC = Topic(
         ),
         Claim(
             "The ILP takes at most 50 s (figure 9)",
-            "CPU time for 20 requests, on the slowest network",
+            "CPU time for 20 requests, on the slowest of the three smaller networks",
             largest(static.mean("cpu_seconds", case="milp", setting=name, x=20) for name in NETWORKS),
             at_most(50),
             "s",

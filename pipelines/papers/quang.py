@@ -6,7 +6,7 @@ import pandas as pd
 
 from pipelines.claims.quantities import Experiment, Quantity, largest, smallest
 from pipelines.claims.topics import Figure, Topic
-from pipelines.claims.verdicts import Claim, about, above, at_least, below
+from pipelines.claims.verdicts import Claim, about, above, at_least, at_most, below
 
 exact = Experiment("wireless_cost")
 crowded = Experiment("wireless_acceptance")
@@ -37,6 +37,10 @@ def _at_four(figure: str, case: str) -> Quantity:
 
 def _with_bound(figure: str, bound: int) -> Quantity:
     return bounded.mean(figure, case=f"bound_{bound}", x=4)
+
+
+def _rounding_time(**labels: object) -> Quantity:
+    return sized.mean("cpu_seconds", case="lp_rounding", **labels)
 
 
 _ILPS = ("ilp", "ilp_no_distance")
@@ -139,6 +143,27 @@ SIZE = Topic(
             crowded.mean("acceptance", case="lp_rounding", x=6),
             at_least(0.85),
             "%",
+        ),
+        Claim(
+            "Its time grows with the network (figure 3)",
+            "CPU time at k = 8 over that at k = 4",
+            _rounding_time(setting="k_8") / _rounding_time(setting="k_4"),
+            above(1),
+            "×",
+        ),
+        Claim(
+            "And with the services",
+            "CPU time for eight services over that for two",
+            _rounding_time(x=8) / _rounding_time(x=2),
+            above(1),
+            "×",
+        ),
+        Claim(
+            "Eight services at k = 8 take up to 400 s",
+            "Its CPU time",
+            _rounding_time(setting="k_8", x=8),
+            at_most(400),
+            "s",
         ),
     ],
     figures=[

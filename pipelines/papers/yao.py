@@ -12,6 +12,8 @@ from pipelines.reports.page import Chart
 costs = Experiment("pools_cost")
 details = Experiment("pools_baselines")
 assumed = Experiment("pools_assumptions")
+traced = Experiment("pools_trace", needs=("data.path", "2018_machine_usage.csv"))
+crowds = Experiment("pools_flows")
 lengths = Experiment("pools_chain_length")
 limits = Experiment("pools_delay_limit")
 offline = Experiment("pools_offline")
@@ -110,6 +112,14 @@ COST = Topic(
             "All three networks: cost saved",
             _saved(costs, "epsilon_greedy", x=PRICE),
         ),
+        *(
+            _saving(
+                f"It costs over 20% less than {name} on Alibaba's own load",
+                "Fat-tree: cost saved",
+                _saved(traced, case),
+            )
+            for case, name in zip(BASELINES, ("CRPS", "ESFC", "ε-greedy"), strict=True)
+        ),
         Claim(
             "It uses the most links (figure 9)",
             "Its share of the links, less the highest baseline's",
@@ -192,12 +202,28 @@ ASSUMPTIONS = Topic(
 )
 
 CHAINS = Topic(
-    "Chains and delay limits",
+    "Flows, chains and delay limits",
     claims=[
+        *(
+            _saving(
+                f"20% is saved at {10 * flows:,} flows a slot (figure 5)",
+                f"Cost saved against {name}",
+                _saved(crowds, case, x=flows),
+            )
+            for flows in (100, 500)
+            for case, name in (("packing", "CRPS"), ("elastic", "ESFC"))
+        ),
+        Claim(
+            "The scaler's running time compares well (figure 7)",
+            "Its CPU time over the quicker of CRPS and ESFC",
+            crowds.mean("seconds", case=SCALER) / smallest(crowds.mean("seconds", case=c) for c in BASELINES[:2]),
+            at_most(1.25),
+            "×",
+        ),
         Claim(
             "Longer chains cost more (figure 6)",
-            "The cost at 6 functions over that at 2",
-            lengths.mean("cost", case=SCALER, x=6) / lengths.mean("cost", case=SCALER, x=2),
+            "The cost at 8 functions over that at 2",
+            lengths.mean("cost", case=SCALER, x=8) / lengths.mean("cost", case=SCALER, x=2),
             above(1),
             "×",
         ),
@@ -226,7 +252,9 @@ CHAINS = Topic(
         ),
     ],
     figures=[
+        Figure("Cost by flows (figure 5)", crowds, "cost", "flows at once"),
         Figure("Cost by chain length (figure 6)", lengths, "cost", "functions"),
+        Figure("CPU time for a slot (figure 7)", crowds, "seconds", "flows at once"),
         Figure("Cost by delay limit (figure 8)", limits, "cost", "ms"),
     ],
 )

@@ -24,7 +24,7 @@ def as_png(charts: Sequence[Chart]) -> bytes:
     columns = 2 if len(charts) == 4 else min(len(charts), _COLUMNS)
     rows = ceil(len(charts) / columns)
     with rc_context(_STYLE):
-        sheet = Figure((3.6 * columns, 2.7 * rows), dpi=100, layout="constrained")
+        sheet = Figure((3.6 * columns, 3.1 * rows), dpi=100, layout="constrained")
         for number, chart in enumerate(charts, 1):
             _draw(chart, sheet.add_subplot(rows, columns, number))
         sheet.savefig(drawn := BytesIO(), format="png")
@@ -47,7 +47,10 @@ def _draw(chart: Chart, axes: Axes) -> None:
     x_axis, y_axis = chart.layout["xaxis"], chart.layout["yaxis"]
     axes.set(title=fill(chart.title, 48), xlabel=html.unescape(x_axis["title"]["text"]))
     axes.set(ylabel=y_axis["title"]["text"], yscale=y_axis["type"])
+    if x_axis.get("type") == "log":
+        axes.set_xscale("log")
     if sum(len(x) for x in {x for trace in chart.traces for x in trace["x"] if isinstance(x, str)}) > 30:
         axes.tick_params(axis="x", labelrotation=25, labelsize=7)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False, fontsize=7)
+    if lines := axes.get_legend_handles_labels()[0]:  # Below the chart, the legend covers no line.
+        columns = 2 if len(lines) in (2, 4) else 3
+        axes.legend(frameon=False, fontsize=7, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.22))

@@ -8,10 +8,15 @@ from scipy import stats
 from pipelines.reports.page import PALETTE, Chart, label
 
 
+def margin_of(standard_error: Any, seeds: Any) -> Any:
+    """Half the width of a 95% interval, by Student's t."""
+    return standard_error * stats.t.ppf(0.975, seeds - 1)
+
+
 def with_intervals(rows: pd.DataFrame, by: list[str], keys: list[str]) -> pd.DataFrame:
     """Each key's mean, and half the width of its interval as `<key>_ci95`."""
     groups = rows.groupby(by, sort=False, dropna=False)[keys]
-    return groups.mean().assign(**(groups.sem() * stats.t.ppf(0.975, groups.count() - 1)).add_suffix("_ci95"))
+    return groups.mean().assign(**margin_of(groups.sem(), groups.count()).add_suffix("_ci95"))
 
 
 def chart_of(rows: pd.DataFrame, key: str, axis: str | None) -> Chart:
