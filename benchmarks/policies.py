@@ -34,7 +34,7 @@ POLICIES: Mapping[str, TrafficPolicy] = {
     "oracle": Oracle(),
     "lookahead": Lookahead(),
 }
-SHOWN = ["total_cost", "migrations", "forced_moves", "overload", "cloud_hours", "cpu_seconds"]
+SHOWN = ["total_cost", "migrations", "forced_moves", "overload", "cloud_hours", "replica_hours", "cpu_seconds"]
 
 
 def timed(name: str, setting: Setting, planner: Planner) -> dict[str, float]:

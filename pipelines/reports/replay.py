@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.page import Chart, Section, Table, count, label, number, percent
+from pipelines.reports.trial_charts import margin_of
 from placement.timeline.replay import Outcome
 
 _COLUMNS = {
@@ -64,7 +64,7 @@ class ReplayReport:
     def intervals(self) -> pd.DataFrame:
         """Half the width of the 95% interval of each mean over seeds. NaN for one seed."""
         groups = self.by_seed.groupby("policy")
-        return groups.sem().mul(stdtrit(groups.size() - 1, 0.975), axis=0)
+        return margin_of(groups.sem(), groups.count())
 
     @property
     def metrics(self) -> dict[str, Any]:

@@ -3,14 +3,14 @@
 from typing import Any
 
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from pipelines.reports.page import PALETTE, Chart, label
 
 
 def margin_of(standard_error: Any, seeds: Any) -> Any:
     """Half the width of a 95% interval, by Student's t."""
-    return standard_error * stats.t.ppf(0.975, seeds - 1)
+    return standard_error * stdtrit(seeds - 1, 0.975)
 
 
 def with_intervals(rows: pd.DataFrame, by: list[str], keys: list[str]) -> pd.DataFrame:
