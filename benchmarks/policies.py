@@ -26,6 +26,9 @@ WITHOUT_FORECAST: Mapping[str, TrafficPolicy] = {
     # What a planner would soon try: spare room, and moves that have two days to pay for themselves.
     "observed_roomy": PastPeak(hours=0, fill=0.8, payback=48),
     "recent_peak_patient": PastPeak(hours=24, payback=48),
+    # At the default costs, leaving the cloud or stopping a replica pays only after more than one period.
+    "observed_half_day": PastPeak(hours=0, payback=12),
+    "recent_peak_half_day": PastPeak(hours=24, payback=12),
 }
 POLICIES: Mapping[str, TrafficPolicy] = {
     **WITHOUT_FORECAST,
