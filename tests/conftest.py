@@ -1,6 +1,7 @@
 import gc
 import importlib.util
 import os
+import sys
 from pathlib import Path
 
 import joblib
@@ -48,3 +49,48 @@ def second_opinion(shared):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """A migrated database, which takes seconds to make."""
+    from mlflow import MlflowClient
+
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    MlflowClient(f"sqlite:///{path}").search_experiments()
+    return path.read_bytes()
+
+
+@pytest.fixture
+def printed_by(capsys):
+    """Calls a program, which must end with this exit status. Returns what it printed."""
+
+    def run(program, status):
+        code = 0
+        try:
+            program()
+        except SystemExit as leaving:
+            code = leaving.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, printed_by, empty_store):
+    """Runs a command in this process, in an empty folder. Returns what it printed."""
+    from hydra.core.global_hydra import GlobalHydra
+
+    from pipelines.cli.launch import launch
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mlflow.db").write_bytes(empty_store)
+
+    def run(name, *arguments, status=0):
+        GlobalHydra.instance().clear()
+        monkeypatch.setattr(sys, "argv", [name])
+        return printed_by(lambda: launch(name, list(map(str, arguments))), status)
+
+    return run

@@ -122,6 +122,23 @@ def test_a_paper_goes_on_after_a_stop_and_runs_only_what_is_new(paper):
     assert paper.ran == [0, 1, 2]
 
 
+def test_an_experiment_on_public_data_runs_only_with_its_file(paper, monkeypatch):
+    zoo = Experiment("links_interoute", needs=("network.path", "zoo.csv"))
+    claim = Claim("Routes are short", "Nodes", zoo.mean("nodes", case="search"), at_most(3))
+    topics = [Topic("Nodes", [claim], [Figure("Nodes", zoo, "nodes", where={"case": "search"})])]
+    monkeypatch.setitem(sys.modules, "pipelines.papers.liu", SimpleNamespace(TOPICS=topics))
+    small = ("liu", "seeds=3", "trial.requests=2", "workload.hosts=2", "jobs=1", "output_dir=out")
+    assert "not run. It needs zoo.csv" in paper(*small)
+    assert not paper.ran and list(pd.read_csv("out/claims.csv")["holds"]) == ["Not run"]
+    assert "Give data=FOLDER" in paper(*small, "experiments=links_interoute", status=2)
+
+    (folder := Path("data", "Ann's, new")).mkdir(parents=True)
+    assert "has no files named zoo.csv" in paper(*small, "data=data", status=2)
+    (folder / "zoo.csv").write_text("source,target,capacity,delay\na,b,100000,1\nb,c,100000,1\nc,a,100000,1\n")
+    paper(*small, "data=data", "cases=search")
+    assert paper.ran == [0, 1, 2] and list(pd.read_csv("out/claims.csv")["holds"]) == ["Yes"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -131,6 +148,7 @@ def test_a_paper_goes_on_after_a_stop_and_runs_only_what_is_new(paper):
         (["nguyen", "sedes=3"], "seeds"),
         (["nguyen", "force=yes"], "true or false"),
         (["nguyen", "jobs=0"], "above 0"),
+        (["nguyen", "data=."], "No experiment of nguyen needs data"),
         (["nguyen", "cluster=tcp://127.0.0.1:1"], "no key of paper"),
         (["nguyen", "page=notes.md"], "no place for the results"),
         (["nguyen", "output_dir=."], "holds other files"),

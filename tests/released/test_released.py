@@ -14,7 +14,6 @@ from hydra.utils import get_object
 from forecasting import Forecaster, read_traffic
 from pipelines.cli.catalogue import COMMANDS, CONF, keys_of
 from placement import Knowledge, LiveState, apply_actions, check, read_actions, read_plan, read_problem
-from tests.pipelines.conftest import command, empty_store, printed_by  # noqa: F401 - fixtures
 from tests.released.make import MODELS, parameters
 
 pytestmark = pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("format_*")), ids=lambda x: x.name)
@@ -64,7 +63,7 @@ def test_a_saved_model_forecasts_as_it_did(release, model):
 
 
 @pytest.fixture
-def stored(release, command, tmp_path):  # noqa: F811
+def stored(release, command, tmp_path):
     """The release's runs, in the folder in which `command` works."""
     with tarfile.open(release / "runs.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
