@@ -4,7 +4,7 @@ defaults:
   - override /workload: wireless
   - _self_
 title: Wireless services by their number and the network's size
-seeds: 3
+seeds: 8
 network: {name: fat_tree/4}
 iterations: 200
 time_limit: null

@@ -19,6 +19,7 @@ SMALLER = {
     "balance_methods": ["trial.requests=2", "iterations=20"],
     "bandit": ["trial.rounds=20"],
     "links": ["trial.steps=12"],
+    "links_interoute": ["iterations=1", "trial.requests=2"],
     "links_methods": ["iterations=1"],
     "links_methods_servers": ["iterations=1", "trial.requests=2"],
     "links_methods_speed": ["iterations=1", "trial.requests=2"],
