@@ -87,7 +87,7 @@ STATIC = Topic(
         ),
         Claim(
             "It does so on Interoute too",
-            "The same, with `search` in place of the MILP that has the node term",
+            "Fewer nodes on a request's route, with `search` standing in for the MILP",
             1 - ratio(interoute, "nodes", "search", "milp_acceptance_alone"),
             at_least(0.3),
             "%",
