@@ -244,9 +244,9 @@ BALANCE = Topic(
 )  # fmt: skip
 
 
-def detour(count: int) -> Quantity:
+def detour(count: int, case: str = "unequal_1") -> Quantity:
     """Section 5.6.3: the hops above those of a connection without functions."""
-    return copies.mean("hops", case="unequal_1", x=count) / copies.mean("hops", case="no_functions") - 1
+    return copies.mean("hops", case=case, x=count) / copies.mean("hops", case="no_functions") - 1
 
 
 def nine_against_one(figure: str, settings: list[str]) -> Quantity:
@@ -292,6 +292,7 @@ ADMISSION = Topic(
         ),
         Claim("With 5 copies, paths are over 300% longer (5.6.5)", "Hops added", detour(5), above(3), "%"),
         Claim("With 40, about 50% longer", "The same", detour(40), about(0.5), "%"),
+        Claim("", "The same, on the walks with the fewest hops", detour(40, "hops_1"), unit="%"),
         Claim(
             "Longer chains block more (5.6.6)",
             "Blocking at 9 functions above that at 1, with 5 copies",
