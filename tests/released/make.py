@@ -1,6 +1,7 @@
 """Stores what a release wrote and offered, for test_released.py.
 
 From a checkout of the released commit: PYTHONPATH=. python PATH/TO/make.py PATH/TO/tests/released/format_N
+A later release with the same format gets a letter, as in format_1b.
 """
 
 import inspect
@@ -30,6 +31,7 @@ MODELS = {
     "boosted": Boosted(trees=5),
     "lstm": Lstm(max_epochs=1),
     "lstm_paper": PaperLstm(max_epochs=1),
+    "gated": forecasting.Gated(),
     "auto": Blend(members=("last_value", "fourier", "ets")),
 }
 COMMANDS = [

@@ -14,7 +14,7 @@ from hydra.utils import get_object
 from forecasting import Forecaster, read_traffic
 from pipelines.cli.catalogue import COMMANDS, CONF, keys_of
 from placement import Knowledge, LiveState, apply_actions, check, read_actions, read_plan, read_problem
-from tests.released.make import MODELS, parameters
+from tests.released.make import parameters
 
 pytestmark = pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("format_*")), ids=lambda x: x.name)
 
@@ -54,12 +54,12 @@ def test_each_target_imports(release):
         assert importlib.import_module(target.rpartition(".")[0])
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_a_saved_model_forecasts_as_it_did(release, model):
-    mean, upper = json.loads((release / "models" / "forecasts.json").read_text())[model]
-    forecast = Forecaster.load(release / "models" / f"{model}.npz").forecast(read_traffic(release / "traffic.csv"))
-    assert forecast.mean.ravel() == pytest.approx(mean, rel=1e-4)
-    assert forecast.upper.ravel() == pytest.approx(upper, rel=1e-4)
+def test_each_saved_model_forecasts_as_it_did(release):
+    traffic = read_traffic(release / "traffic.csv")
+    for model, (mean, upper) in json.loads((release / "models" / "forecasts.json").read_text()).items():
+        forecast = Forecaster.load(release / "models" / f"{model}.npz").forecast(traffic)
+        assert forecast.mean.ravel() == pytest.approx(mean, rel=1e-4), model
+        assert forecast.upper.ravel() == pytest.approx(upper, rel=1e-4), model
 
 
 @pytest.fixture
