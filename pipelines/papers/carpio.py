@@ -31,6 +31,16 @@ def more(study: Experiment, figure: str, case: str, other: str, **labels: Any) -
     return study.mean(figure, case=case, **labels) - study.mean(figure, case=other, **labels)
 
 
+def best_saving(study: Experiment, measure: str) -> Claim:
+    best = largest(saved(study, "migrations", x=capacity) for capacity in (1000, 2000, 3000))
+    return Claim("Prediction saves up to 45% of the migrations (abstract)", measure, best, about(0.45), "%")
+
+
+def overprovisioning_migrates(study: Experiment, measure: str) -> Claim:
+    share = study.mean("migrations", case="overprovisioned") / study.mean("migrations", case="predicted")
+    return Claim("Overprovisioning migrates as much as prediction, or more (6.5)", measure, share, at_least(0.75), "%")
+
+
 def objective(study: Experiment, solver: str) -> Quantity:
     return study.mean("objective", case="predicted", solver=solver)
 
@@ -122,11 +132,7 @@ SEVEN_NODES = Topic(
 FORTY_FIVE_NODES = Topic(
     "45 nodes",
     claims=[
-        Claim(
-            "Prediction saves up to 45% of the migrations (abstract)",
-            "Migrations saved, at the best capacity",
-            largest(saved(n45_capacity, "migrations", x=x) for x in (1000, 2000, 3000)), about(0.45), "%",
-        ),
+        best_saving(n45_capacity, "Migrations saved, at the best capacity"),
         Claim(
             "It saves migrations over the capacities (6.3)",
             "Migrations saved",
@@ -147,13 +153,7 @@ FORTY_FIVE_NODES = Topic(
             "Objective saved, over the capacities",
             saved(n45_capacity, "objective", "overprovisioned"), above(0), "%",
         ),
-        Claim(
-            "Overprovisioning migrates as much as prediction, or more (6.5)",
-            "Its migrations, as a share of prediction's",
-            n45_capacity.mean("migrations", case="overprovisioned")
-            / n45_capacity.mean("migrations", case="predicted"),
-            at_least(0.75), "%",
-        ),
+        overprovisioning_migrates(n45_capacity, "Its migrations, as a share of prediction's"),
         Claim(
             "It needs fewer replicas (6.3)",
             "Prediction's replicas above it",
@@ -193,11 +193,7 @@ FORTY_FIVE_NODES = Topic(
 AUTHORS_DEMANDS = Topic(
     "The authors' own demands and forecasts",
     claims=[
-        Claim(
-            "Prediction saves up to 45% of the migrations (abstract)",
-            "45 nodes: migrations saved, at the best capacity",
-            largest(saved(n45_authors, "migrations", x=x) for x in (1000, 2000, 3000)), about(0.45), "%",
-        ),
+        best_saving(n45_authors, "45 nodes: migrations saved, at the best capacity"),
         *(
             claim
             for size, study in ((7, n7_authors), (45, n45_authors))
@@ -219,12 +215,7 @@ AUTHORS_DEMANDS = Topic(
                 ),
             )
         ),
-        Claim(
-            "Overprovisioning migrates as much as prediction, or more (6.5)",
-            "45 nodes: its migrations, as a share of prediction's",
-            n45_authors.mean("migrations", case="overprovisioned") / n45_authors.mean("migrations", case="predicted"),
-            at_least(0.75), "%",
-        ),
+        overprovisioning_migrates(n45_authors, "45 nodes: its migrations, as a share of prediction's"),
     ],
     figures=[
         Figure("7 nodes: objective (figure 6b)", n7_authors, "objective", "server capacity"),
