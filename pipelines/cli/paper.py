@@ -14,6 +14,7 @@ from pipelines.errors import CommandError
 from pipelines.runs.interrupts import on_sigterm_interrupt
 
 if TYPE_CHECKING:
+    from pipelines.claims.jobs import Job
     from pipelines.claims.quantities import Experiment
     from pipelines.claims.topics import Topic
 
@@ -63,7 +64,6 @@ def paper(arguments: list[str]) -> None:
             raise CommandError(f"{key} is no key of paper. See vnfcast paper --help.")
 
     from pipelines import terminal
-    from pipelines.claims.jobs import Job, jobs_of
     from pipelines.claims.rerun import Rerun, rerun
 
     gc.set_threshold(100_000)  # as for the other commands
@@ -86,22 +86,31 @@ def paper(arguments: list[str]) -> None:
     if not wanted.run and (wanted.force or wanted.cases or wanted.skip):
         raise CommandError("force, cases and skip have no effect with run=false. Drop them.")
     with on_sigterm_interrupt(), terminal.calm():
-        jobs: dict[str, list[Job]] = {name: [] for name in experiments}
-        for name, experiment in experiments.items():
-            given = overrides if name in wanted.experiments else []
+        jobs = {}
+        for experiment in experiments.values():
+            given = overrides if experiment.name in wanted.experiments else []
             try:
-                if experiment.needs and "data" not in own:
-                    missing = f"It needs {experiment.needs[1]}. Give data=FOLDER."
-                    if "experiments" in own and name in wanted.experiments:
-                        raise CommandError(missing)
-                    terminal.say(f"{name}: not run. {missing}")
-                    continue
-                if experiment.needs:
-                    given = [_data_key(*experiment.needs, Path(own["data"]).expanduser()), *given]
-                jobs[name] = jobs_of(load_keys(experiment.command, f"experiment={name}", *given))
+                jobs[experiment.name] = _jobs(experiment, own, given)
             except CommandError as error:
-                raise CommandError(f"{name}: {error}") from None
+                raise CommandError(f"{experiment.name}: {error}") from None
         rerun(wanted, topics, jobs)
+
+
+def _jobs(experiment: "Experiment", own: dict[str, str], overrides: list[str]) -> list["Job"]:
+    """There are none without the data that it needs. That is an error if the user named it."""
+    from pipelines import terminal
+    from pipelines.claims.jobs import jobs_of
+
+    if experiment.needs:
+        key, file = experiment.needs
+        if "data" not in own:
+            missing = f"It needs {file}. Give data=FOLDER."
+            if experiment.name in _names(own, "experiments"):
+                raise CommandError(missing)
+            terminal.say(f"{experiment.name}: not run. {missing}")
+            return []
+        overrides = [_data_key(key, file, Path(own["data"]).expanduser()), *overrides]
+    return jobs_of(load_keys(experiment.command, f"experiment={experiment.name}", *overrides))
 
 
 def _topics(name: str) -> list["Topic"]:
