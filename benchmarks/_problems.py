@@ -1,4 +1,4 @@
-"""Generated problems of the kinds that a planner's estate asks: which servers to switch on, and how to fill them."""
+"""Generated problems of the kinds that a planner's infrastructure asks: which servers to switch on, and how to fill them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -26,7 +26,8 @@ Posed = tuple[Problem, Plan | None]
 
 def _star(prices: list[list[float]]) -> tuple[tuple[Node, ...], tuple[Link, ...]]:
     """Customers that reach each site by a link of their own, at `prices[customer][site]`, and then go to a sink."""
-    customers, sites = [f"c{n}" for n in range(len(prices))], [f"n{n}" for n in range(len(prices[0]))]
+    customers = [f"c{n}" for n in range(len(prices))]
+    sites = [f"n{n}" for n in range(len(prices[0]))]
     links = [
         Link(customer, site, price=price)
         for customer, own in zip(customers, prices, strict=True)
@@ -38,7 +39,8 @@ def _star(prices: list[list[float]]) -> tuple[tuple[Node, ...], tuple[Link, ...]
 
 def assignment(seed: int, size: int = 150) -> Posed:
     """Each function needs another amount on each server, and is cheap where it needs much."""
-    random, servers = Random(seed), range(max(2, size // 12))
+    random = Random(seed)
+    servers = range(max(2, size // 12))
     needs = [[random.randint(1, 100) for _ in servers] for _ in range(size)]
     nodes, links = _star([[115 - need + random.randint(-12, 12) for need in own] for own in needs])
     room = [0.8 * sum(own[server] for own in needs) / len(servers) for server in servers]
@@ -57,7 +59,8 @@ def sites(seed: int, size: int = 250) -> Posed:
     places = [(random.random(), random.random()) for _ in range(size + max(3, size // 6))]
     rates = [random.randint(5, 35) for _ in range(size)]
     nodes, links = _star([[round(10 * dist(place, site), 3) for site in places[size:]] for place in places[:size]])
-    shares, plenty = [random.uniform(10, 160) for _ in places[size:]], random.choice([2, 3, 5])
+    shares = [random.uniform(10, 160) for _ in places[size:]]
+    plenty = random.choice([2, 3, 5])
     hosts = []
     for number, share in enumerate(shares):
         capacity = round(share * plenty * sum(rates) / sum(shares))
@@ -83,7 +86,8 @@ def packing(seed: int, size: int = 180) -> Posed:
 
 def estate(seed: int, size: int = 24) -> Posed:
     """Chains on unequal servers in a real network, under a mix of rules, after the traffic has changed."""
-    random, topology = Random(seed), named_topology("n7")
+    random = Random(seed)
+    topology = named_topology("n7")
     names = [node.id for node in topology.nodes]
     links = tuple(Link(span.source, span.target, 12 * size, 1.0, price=0.01) for span in topology.spans)
     hosts = []
@@ -120,7 +124,8 @@ def estate(seed: int, size: int = 24) -> Posed:
 
 def redrawn(problem: Problem, seed: int) -> Problem:
     """Another draw of a problem's family: each rate is up to a quarter higher or lower."""
-    random, services = Random(f"redraw {seed}"), []
+    random = Random(f"redraw {seed}")
+    services = []
     for service in problem.services:
         demands = (replace(demand, rate=demand.rate * random.uniform(0.75, 1.25)) for demand in service.demands)
         services.append(replace(service, demands=tuple(demands)))

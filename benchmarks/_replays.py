@@ -12,17 +12,17 @@ import numpy as np
 from joblib import Memory
 
 from forecasting import Forecast, Forecaster, Fourier, Lstm, Traffic, generate_traffic, read_traffic
-from forecasting.cases.building import joint_cases
-from forecasting.cases.history import cleaned_rates, summarise
+from forecasting.scenarios.building import draw_scenarios
+from forecasting.scenarios.history import cleaned_rates, summarise
 from placement import Search, Stop
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.named import named_topology
 from placement.networks.topology import Topology
 from placement.planning.costs import Costs
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.planner import Planner
-from placement.planning.scenario import Scenario
-from placement.timeline.recording import Outlook, Recording
+from placement.simulation.recording import RecordedForecasts, Recording
 from placement.workload.catalogue import generate_catalogue
 from placement.workload.series import endpoints
 
@@ -62,7 +62,8 @@ class Setting:
             return cls(topology, rolled(traffic, 24, horizon, quick=True), len(traffic) - 24, 100)
         if options.network is None:
             parser.error("give traffic and a network, or --tiny")
-        traffic, network = read_traffic(options.traffic), options.network
+        traffic = read_traffic(options.traffic)
+        network = options.network
         traffic = traffic.until(len(traffic) - options.earlier)
         topology = read_topology(network) if Path(network).is_file() else named_topology(network)
         progress("Forecasting")
@@ -72,15 +73,18 @@ class Setting:
     def planner(self, factor: float, seed: int = 0) -> Planner:
         """`factor` is the capacity of all servers over the usual load."""
         history = self.forecast.traffic.until(self.start)
-        scenario = scenario_for(self.topology, history, Equipment(capacity_factor=factor), seed)
-        search, hours = Search(1, bound=False), history.step.total_seconds() / 3600
-        return Planner(scenario, search, Stop(iterations=self.iterations), Costs(), hours, PERIOD, seed)
+        infrastructure = scenario_for(self.topology, history, Equipment(capacity_factor=factor), seed)
+        search = Search(1, bound=False)
+        hours = history.step.total_seconds() / 3600
+        return Planner(infrastructure, search, Stop(iterations=self.iterations), Costs(), hours, PERIOD, seed)
 
     def recording(self, planner: Planner) -> Recording:
-        forecast, names = self.forecast, list(planner.scenario.demands)
-        traffic, rows = forecast.traffic.select(names), [forecast.traffic.names.index(name) for name in names]
-        outlook = Outlook(forecast.origins, forecast.mean[rows], forecast.upper[rows])
-        cases = partial(joint_cases, forecast, names=names)
+        forecast = self.forecast
+        names = list(planner.infrastructure.demands)
+        traffic = forecast.traffic.select(names)
+        rows = [forecast.traffic.names.index(name) for name in names]
+        outlook = RecordedForecasts(forecast.origins, forecast.mean[rows], forecast.upper[rows])
+        cases = partial(draw_scenarios, forecast, names=names)
         return Recording(traffic.values, cleaned_rates(traffic, self.start), self.start, outlook, cases=cases)
 
 
@@ -90,9 +94,9 @@ def rolled(traffic: Traffic, holdout: int, horizon: int, *, quick: bool = False)
     return forecaster.roll(traffic, np.arange(start, len(traffic)))
 
 
-def scenario_for(topology: Topology, history: Traffic, equipment: Equipment, seed: int = 0) -> Scenario:
+def scenario_for(topology: Topology, history: Traffic, equipment: Equipment, seed: int = 0) -> Infrastructure:
     usual = summarise(history)["usual"].to_dict()
     ends = endpoints(usual, topology)
-    return Scenario.assemble(
+    return Infrastructure.assemble(
         topology, equipment, generate_catalogue(ends, seed=seed), ends, usual, paths=3, downtime=27.5
     )

@@ -24,7 +24,8 @@ def solve_textbook(problem: Problem, seconds: float, seed: int, threads: int) ->
     highspy.Highs.resetGlobalScheduler(True)  # It keeps the number of threads of its first use.
     began = perf_counter()
     highs.run()
-    taken, info = perf_counter() - began, highs.getInfo()
+    taken = perf_counter() - began
+    info = highs.getInfo()
     highspy.Highs.resetGlobalScheduler(True)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     spared = problem.weight("replications") if len(problem.services) == 1 else 0.0  # The first instance is no replica.
@@ -33,7 +34,8 @@ def solve_textbook(problem: Problem, seconds: float, seed: int, threads: int) ->
 
 def _write_model(problem: Problem, highs: highspy.Highs) -> None:
     _require_plain(problem)
-    demands, servers = list(problem.demand.values()), problem.network.servers
+    demands = list(problem.demand.values())
+    servers = problem.network.servers
     functions = [problem.chain(problem.service_of[demand.id])[0] for demand in demands]
     overhead = functions[0].overhead  # of the one service, if any has it
     opening = [server.fixed_cost + server.charges(overhead) for server in servers]
@@ -62,7 +64,8 @@ def _write_model(problem: Problem, highs: highspy.Highs) -> None:
             rows.append(([*serves[:, number], opened[number]], [1.0] * len(demands) + [-len(demands)], -inf, 0.0))
     numbers = np.repeat(np.arange(len(rows)), [len(row[0]) for row in rows])
     columns, weights = (np.concatenate([row[part] for row in rows]) for part in (0, 1))
-    matrix, size = coo_array((weights, (numbers, columns))).tocsr(), len(costs) + len(servers)
+    matrix = coo_array((weights, (numbers, columns))).tocsr()
+    size = len(costs) + len(servers)
     highs.addVars(size, np.zeros(size), np.ones(size))
     highs.changeColsCost(size, np.arange(size), np.array([*costs, *opening]))
     highs.changeColsIntegrality(size, np.arange(size), np.full(size, highspy.HighsVarType.kInteger))

@@ -12,8 +12,8 @@ from placement import Decision, ExactRoute, Request, Subgradient
 from placement.networks.generated import random_directed
 from placement.online.expanded import Expanded
 from placement.policies.immediate import Immediate
-from placement.timeline.arrivals import Script, poisson_arrivals
-from placement.timeline.simulation import simulate
+from placement.simulation.arrivals import Script, poisson_arrivals
+from placement.simulation.requests import simulate
 from placement.workload.connections import Copies
 
 _LINKS_PER_NODE = 6.4
@@ -50,7 +50,10 @@ def main() -> None:
     parser.add_argument("--tiny", action="store_true", help="a few requests on a small network")
     options = parser.parse_args()
     if options.tiny:
-        options.nodes, options.rate, options.steps, options.every = 20, 1, 7, 3
+        options.nodes = 20
+        options.rate = 1
+        options.steps = 7
+        options.every = 3
     print("| limit | seed | ms a request | exact, ms | ratio | blocking | exact's |\n" + "|---" * 7 + "|", flush=True)
     for workload, seed in product((Copies("both"), Copies("bandwidth"), Copies("node")), range(options.seeds)):
         topology = random_directed(options.nodes, _LINKS_PER_NODE / options.nodes, seed=seed)
@@ -62,7 +65,8 @@ def main() -> None:
         began = process_time()
         ours = simulate(Immediate(Subgradient()), script)["blocking"]
         each = (process_time() - began) / len(arrivals)  # with booking, releasing and the loop around them
-        theirs, slow = simulate(Immediate(exact), script)["blocking"], fmean(exact.seconds)
+        theirs = simulate(Immediate(exact), script)["blocking"]
+        slow = fmean(exact.seconds)
         cells = f"{1e3 * each:.2f} | {1e3 * slow:.0f} | {slow / each:.0f} | {ours:.1%} | {theirs:.1%}"
         print(f"| {workload.limit} | {seed} | {cells} |", flush=True)
 

@@ -13,17 +13,17 @@ from benchmarks._replays import progress, scenario_for
 from forecasting import Traffic, generate_traffic, read_traffic
 from forecasting.growth.outlook import forecast_growth
 from placement import Demand, Link, Network, Node, Problem, Service
+from placement.capacity.answers import find_rooms, plan_purchases
+from placement.capacity.offers import Offer
+from placement.capacity.room import room_with_moves
+from placement.capacity.runway import Growth, runway
+from placement.capacity.study import CapacityStudy
 from placement.model.rules import Rules
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.named import named_topology
-from placement.planning.capacity.answers import find_rooms, go_shopping
-from placement.planning.capacity.offers import Offer
-from placement.planning.capacity.room import room_with_moves
-from placement.planning.capacity.runway import Growth, runway
-from placement.planning.capacity.study import Study
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.running import read_running
-from placement.planning.scenario import Scenario
 from placement.reliability.failures import single_failures
 from placement.solvers.search.solver import warm_up
 from placement.workload.catalogue import read_catalogue
@@ -52,13 +52,15 @@ def row(*cells: object) -> None:
 
 def estate(traffic: Traffic, links: Path, folder: Path, scales: list[float]) -> None:
     """The three answers and every single failure, at the busy hour and with fill 0.8."""
-    outlook, topology = forecast_growth(traffic), read_topology(links)
+    outlook = forecast_growth(traffic)
+    topology = read_topology(links)
     busy = dict(zip(traffic.names, outlook.now[:-1] * outlook.now[-1] / outlook.now[:-1].sum(), strict=True))
     usual = dict(zip(traffic.names, np.nan_to_num(np.nanmedian(traffic.values, axis=1)), strict=True))
     ends = endpoints(traffic.names, topology)
-    equipment, catalogue = Equipment(servers=folder / "servers.csv"), read_catalogue(folder / "services.yaml", ends)
-    problem = Scenario.assemble(topology, equipment, catalogue, ends, usual, rules=Rules(fill=0.8)).problem(busy)
-    study = Study(problem, read_running(folder / "running.csv", problem).plan, seconds=SECONDS)
+    equipment = Equipment(servers=folder / "servers.csv")
+    catalogue = read_catalogue(folder / "services.yaml", ends)
+    problem = Infrastructure.assemble(topology, equipment, catalogue, ends, usual, rules=Rules(fill=0.8)).problem(busy)
+    study = CapacityStudy(problem, read_running(folder / "running.csv", problem).plan, seconds=SECONDS)
     growth = Growth.steady(study.rates, 0.45, 0.6, 0.75)
 
     rooms, seconds = timed(lambda: find_rooms(study))
@@ -68,8 +70,9 @@ def estate(traffic: Traffic, links: Path, folder: Path, scales: list[float]) -> 
     days, seconds = timed(lambda: runway(study, growth, [rooms.moved.plan]))
     row("Runway at 60% a year", f"{days.middle} days", "", "", f"{seconds:.1f}")
     for scale in scales:
-        shopping, seconds = timed(lambda scale=scale: go_shopping(study, rooms, OFFERS, study.rates * scale, growth))  # type: ignore[misc]
-        cost, bound = shopping.purchase.cost, shopping.purchase.bound
+        shopping, seconds = timed(lambda scale=scale: plan_purchases(study, rooms, OFFERS, study.rates * scale, growth))  # type: ignore[misc]
+        cost = shopping.purchase.cost
+        bound = shopping.purchase.bound
         row(
             f"Purchase for scale {scale:g}",
             f"{cost:,.0f}",
@@ -87,9 +90,9 @@ def generated(network: str, demands: int) -> None:
     pairs = list(islice(permutations((node.id for node in topology.nodes), 2), demands))
     traffic = generate_traffic(pairs, days=2, max_flows=2 * (demands // len(pairs)) + 1)
     traffic = traffic.select(traffic.names[:demands])
-    scenario = scenario_for(topology, traffic, Equipment(cloud=False, capacity_factor=2.5))
-    problem = scenario.problem({name: demand.rate for name, demand in scenario.demands.items()})
-    room, seconds = timed(lambda: room_with_moves(Study(problem, elastic=True, seconds=SECONDS)))
+    infrastructure = scenario_for(topology, traffic, Equipment(cloud=False, capacity_factor=2.5))
+    problem = infrastructure.problem({name: demand.rate for name, demand in infrastructure.demands.items()})
+    room, seconds = timed(lambda: room_with_moves(CapacityStudy(problem, elastic=True, seconds=SECONDS)))
     name = f"Room, {len(topology.nodes)} nodes and {len(problem.demand):,} demands"
     row(name, room.scale, f"{room.bound:.4g}", f"{1 - room.scale / room.bound:.1%}", f"{seconds:.1f}")
 
@@ -99,7 +102,8 @@ def crossings(traffic: Traffic, every: int, weeks_left: int) -> None:
     per_day = traffic.day
     total = np.nansum(traffic.values, axis=0)
     verdicts: dict[float, list[str]] = {headroom: [] for headroom in HEADROOMS}
-    widths, errors = [], []
+    widths = []
+    errors = []
     for cut in range(8 * traffic.week, len(traffic) - weeks_left * traffic.week + 1, every * traffic.week):
         outlook = forecast_growth(traffic.until(cut), weeks=260)
         peaks = outlook.peak[-1:]
@@ -110,7 +114,7 @@ def crossings(traffic: Traffic, every: int, weeks_left: int) -> None:
             capacity = headroom * outlook.now[-1]
             network = Network((Node("a"), Node("b")), (Link("a", "b", capacity),))
             problem = Problem(network, (), (Service("all", (), (Demand("a>b", "a", "b", outlook.now[-1]),)),))
-            early, middle, late = (np.inf if day is None else day for day in runway(Study(problem), growth))
+            early, middle, late = (np.inf if day is None else day for day in runway(CapacityStudy(problem), growth))
             over = np.flatnonzero(total[cut:] > capacity)
             if len(over):
                 day = over[0] // per_day
@@ -140,7 +144,7 @@ def main() -> None:
     warm_up()
     print("| Question | Answer | Bound | Gap | CPU s |\n" + "|---" * 5 + "|")
     if options.estate:
-        progress("the estate")
+        progress("the infrastructure")
         traffic, links, folder = options.estate
         estate(read_traffic(traffic), links, folder, options.scales)
     for demands in [12] if options.tiny else options.demands:

@@ -7,12 +7,12 @@ import pandas as pd
 
 from benchmarks._replays import Setting, parser_for, progress
 from placement import Plan, Problem, check
+from placement.advice.asking import Advice, ask
 from placement.model.actions import moves
-from placement.planning.cases import Known
 from placement.planning.loads import Floats, Loads, running_counts
 from placement.planning.planner import Planner
+from placement.planning.scenarios import Known
 from placement.policies.lookahead import Lookahead
-from placement.timeline.asking import Advice, ask
 
 STEPS = 12  # for which a plan is left alone, and the forecast's horizon
 BINS = [0, 0.01, 0.05, 0.2, 0.5, 1]
@@ -20,19 +20,20 @@ BINS = [0, 0.01, 0.05, 0.2, 0.5, 1]
 
 def posed(planner: Planner, rates: Floats) -> Problem:
     """As `place plan_for=...` does."""
-    return planner.scenario.problem(dict(zip(planner.scenario.demands, rates.tolist(), strict=True)))
+    return planner.infrastructure.problem(dict(zip(planner.infrastructure.demands, rates.tolist(), strict=True)))
 
 
-def plan_for(planner: Planner, rates: Floats, in_force: Plan | None) -> Plan:
-    return planner.solver.solve(posed(planner, rates), in_force, stop=planner.stop_from(None)).solved()[0]
+def plan_for(planner: Planner, rates: Floats, current_plan: Plan | None) -> Plan:
+    return planner.solver.solve(posed(planner, rates), current_plan, stop=planner.stop_from(None)).solved()[0]
 
 
-def real_cost(planner: Planner, in_force: Plan, plan: Plan, actual: Floats) -> dict[str, float]:
+def real_cost(planner: Planner, current_plan: Plan, plan: Plan, actual: Floats) -> dict[str, float]:
     """Nothing is repaired, so no move is forced."""
-    costs, loads = planner.costs, Loads.of(planner.rows, plan)
+    costs = planner.costs
+    loads = Loads.of(planner.rows, plan)
     replicas, cloud = running_counts(planner.rows.problem, plan)
     return {
-        "moves": costs.planned_move * len(moves(in_force, plan)),
+        "moves": costs.planned_move * len(moves(current_plan, plan)),
         "running": (costs.replica_hour * replicas + costs.cloud_hour * cloud) * STEPS * planner.step_hours,
         "overload": costs.overload * planner.step_hours * sum(map(loads.lost, np.nan_to_num(actual).T)),
     }
@@ -66,7 +67,8 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--factor", type=float, default=1.25, help="capacity over usual load")
     parser.add_argument("--every", type=int, default=17, help="steps between two cuts")
-    options, setting = parser.parse_args(), Setting.of(parser, STEPS)
+    options = parser.parse_args()
+    setting = Setting.of(parser, STEPS)
     planner = setting.planner(options.factor)
     costs: dict[tuple[int, str], dict[str, float]] = {}
     chances: list[tuple[float, bool]] = []
@@ -75,15 +77,16 @@ def main() -> None:
     cuts = range(setting.start, recording.actual.shape[1] - STEPS + 1, options.every)
     for number, cut in enumerate(cuts, 1):
         progress(f"Cut {number} of {len(cuts)}")
-        known, actual = recording.cases(cut), recording.actual[:, cut : cut + STEPS]
-        in_force = plan_for(planner, known.past[:, -1], None)
-        advice = ask(Lookahead(), planner, known, in_force)
+        known = recording.cases(cut)
+        actual = recording.actual[:, cut : cut + STEPS]
+        current_plan = plan_for(planner, known.past[:, -1], None)
+        advice = ask(Lookahead(), planner, known, current_plan)
         plans = {
             "lookahead": advice.plan,
-            "upper": plan_for(planner, known.upper.max(axis=1), in_force),
-            "mean": plan_for(planner, known.mean.max(axis=1), in_force),
+            "upper": plan_for(planner, known.upper.max(axis=1), current_plan),
+            "mean": plan_for(planner, known.mean.max(axis=1), current_plan),
         }
-        costs |= {(cut, name): real_cost(planner, in_force, plan, actual) for name, plan in plans.items()}
+        costs |= {(cut, name): real_cost(planner, current_plan, plan, actual) for name, plan in plans.items()}
         chances += outcomes(planner, known, advice, actual)
     table = pd.DataFrame(costs).T.rename_axis(["cut", "plan"])
     report(table, pd.DataFrame(chances, columns=["given", "came"]))

@@ -16,11 +16,11 @@ from placement import Demand, Larac, Milp, Network, Plan, Problem, Service, Stop
 from placement.model.plan import PoolSite
 from placement.networks.equipment import Equipment
 from placement.networks.generated import inter_dc
-from placement.planning.scenario import Scenario
+from placement.planning.infrastructure import Infrastructure
 from placement.solvers.base import Clock
-from placement.solvers.flows.larac import Aim, Dispatcher, warm_up
-from placement.solvers.flows.siting import Siting
-from placement.solvers.flows.sizing import by_function, staying
+from placement.solvers.baselines.scaling.larac import Aim, Dispatcher, warm_up
+from placement.solvers.baselines.scaling.siting import Siting
+from placement.solvers.baselines.scaling.sizing import by_function, staying
 from placement.workload.pooled import MACHINE, pooled_catalogue
 
 ENOUGH = Stop(seconds=600)
@@ -29,19 +29,22 @@ AIMS: tuple[Aim, ...] = ("delay", "cost")
 
 def slot(flows: int, max_delay: float, seed: int) -> Problem:
     """Between 20 datacentres. Links differ in price, so that the cheapest route is often not the quickest."""
-    topology, random = inter_dc(seed=seed), Random(seed)
+    topology = inter_dc(seed=seed)
+    random = Random(seed)
     pairs = {f"f{number}": random.sample(topology.nodes, 2) for number in range(flows)}
-    ends, rates = {name: (a.id, b.id) for name, (a, b) in pairs.items()}, {n: random.uniform(10, 15) for n in pairs}
+    ends = {name: (a.id, b.id) for name, (a, b) in pairs.items()}
+    rates = {n: random.uniform(10, 15) for n in pairs}
     catalogue = pooled_catalogue(ends, size=3000, max_delay=max_delay, deploy_delay=0, seed=seed)
     equipment = Equipment(server_capacity={name: 12 * amount for name, amount in MACHINE.items()}, cloud=False)
-    problem = Scenario.assemble(topology, equipment, catalogue, ends, rates).problem(rates)
+    problem = Infrastructure.assemble(topology, equipment, catalogue, ends, rates).problem(rates)
     links = tuple(replace(link, price=link.price * random.uniform(0.2, 2)) for link in problem.network.links)
     return replace(problem, network=replace(problem.network, links=links))
 
 
 def plain_larac(problem: Problem, sizes: Counter[PoolSite], demand: Demand) -> float:
     """The cost of one flow's links on an empty network. It neither tracks capacity nor writes a route."""
-    service, layers = problem.service_of[demand.id], nx.DiGraph()
+    service = problem.service_of[demand.id]
+    layers = nx.DiGraph()
     for leg, gain in enumerate(problem.gains(service).legs):
         for (tail, head), link in problem.network.link.items():
             layers.add_edge((leg, tail), (leg, head), cost=link.price * gain * demand.rate, delay=link.delay)
@@ -74,7 +77,8 @@ def speed(problem: Problem, plan: Plan, sample: int) -> None:
         Dispatcher(problem, plan, plan.pool_sizes, Larac()).route(Clock(ENOUGH))
         return process_time() - began
 
-    ours, began = median(route() for _ in range(3)), process_time()
+    ours = median(route() for _ in range(3))
+    began = process_time()
     for demand in Random(0).sample(list(problem.demand.values()), sample):
         plain_larac(problem, plan.pool_sizes, demand)
     plain = (process_time() - began) / sample * len(problem.demand)
@@ -100,7 +104,10 @@ def quality(problem: Problem, plan: Plan, sample: int) -> None:
     hosted = {s.id: tuple(f for f, server in plan.pool_sizes if server == s.id) for s in problem.network.servers}
     servers = tuple(replace(server, functions=hosted[server.id], price={}) for server in problem.network.servers)
     functions = tuple(replace(function, pool=None, price=0.0) for function in problem.functions)
-    network, random, gaps, missed = Network(problem.network.nodes, problem.network.links, servers), Random(1), [], 0
+    network = Network(problem.network.nodes, problem.network.links, servers)
+    random = Random(1)
+    gaps = []
+    missed = 0
 
     def alone(demand: Demand, limit: float) -> Problem:
         service = Service("s", problem.service_of[demand.id].chain, (demand,), limit)
@@ -130,7 +137,8 @@ def main() -> None:
     parser.add_argument("--tiny", action="store_true", help="a few flows")
     options = parser.parse_args()
     if options.tiny:
-        options.flows, options.sample = 400, 2
+        options.flows = 400
+        options.sample = 2
     print(f"Planning {options.flows:,} flows.", file=sys.stderr, flush=True)
     warm_up()
     problem = slot(options.flows, options.max_delay, options.seed)

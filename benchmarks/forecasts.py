@@ -46,8 +46,12 @@ def cells(forecast: Forecast, bounded: bool = True) -> list[str]:
 
 
 def row(name: str, traffic: Traffic, origins: Ints, options: argparse.Namespace) -> list[str]:
-    began, horizon, scored, sigma = process_time(), options.horizon, origins[:: options.every], ""
-    history, clean = traffic.until(origins[0]), without_spikes(traffic, origins[0])
+    began = process_time()
+    horizon = options.horizon
+    scored = origins[:: options.every]
+    sigma = ""
+    history = traffic.until(origins[0])
+    clean = without_spikes(traffic, origins[0])
     if name in PEERS:
         mean = peer_forecasts(name, traffic, horizon, options.holdout)
         figures = cells(Forecast(traffic, origins, mean, mean).at(scored), bounded=False)
@@ -86,7 +90,9 @@ def read_options() -> argparse.Namespace:
     parser.add_argument("--models", nargs="+", choices=[*MODELS, CHRONOS_ALONE, *PEERS], default=usual)
     options = parser.parse_args()
     if options.tiny:
-        options.holdout, options.models, options.sigma = 48, ["seasonal_naive", "fourier_corrected"], True
+        options.holdout = 48
+        options.models = ["seasonal_naive", "fourier_corrected"]
+        options.sigma = True
     elif options.traffic is None:
         parser.error("give a traffic file, or --tiny")
     return options

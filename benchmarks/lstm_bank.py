@@ -27,7 +27,9 @@ def main() -> None:
     parser.add_argument("--tiny", action="store_true", help="a few seconds")
     options = parser.parse_args()
     if options.tiny:
-        options.series, options.days, options.sample = 4, 2, 1
+        options.series = 4
+        options.days = 2
+        options.sample = 1
     nodes = map(str, range(int(options.series**0.5) + 2))
     traffic = some(generate_traffic(permutations(nodes, 2), days=options.days), slice(options.series))
     seconds_to_fit(Lstm(max_epochs=1), some(traffic, slice(1)))  # pays for the imports
@@ -36,7 +38,8 @@ def main() -> None:
     for name, model in zip(("lstm", "lstm_paper"), models, strict=True):
         bank = seconds_to_fit(model, traffic)
         alone = [seconds_to_fit(model, some(traffic, slice(row, row + 1))) for row in range(options.sample)]
-        loop, memory = sum(alone) / len(alone) * options.series, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        loop = sum(alone) / len(alone) * options.series
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         print(
             f"| {name} | {options.series} | {bank:.1f} | {loop:.0f} | {loop / bank:.0f} | {memory / 1e6:.1f} |",
             flush=True,

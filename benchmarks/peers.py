@@ -27,7 +27,8 @@ def _lightgbm(table: pd.DataFrame, traffic: Traffic, horizon: int, windows: int)
     from mlforecast import MLForecast
     from mlforecast.target_transforms import LocalRobustScaler
 
-    day, week = traffic.day, traffic.week
+    day = traffic.day
+    week = traffic.week
     peer = MLForecast(
         {"mean": LGBMRegressor(objective="l1", n_estimators=300, n_jobs=1, verbose=-1)},
         pd.tseries.frequencies.to_offset(traffic.step),

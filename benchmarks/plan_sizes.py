@@ -9,8 +9,9 @@ import numpy as np
 
 from benchmarks._replays import ITERATIONS, PERIOD, progress, scenario_for
 from forecasting import Forecaster, SeasonalNaive, generate_traffic
-from forecasting.cases.building import joint_cases
+from forecasting.scenarios.building import draw_scenarios
 from placement import Search, Stop
+from placement.advice.asking import ask
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
 from placement.planning.costs import Costs
@@ -18,7 +19,6 @@ from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, PastPeak
 from placement.solvers.search.solver import warm_up
-from placement.timeline.asking import ask
 
 
 def measure(demands: int) -> None:
@@ -27,17 +27,18 @@ def measure(demands: int) -> None:
     pairs = list(islice(permutations((node.id for node in topology.nodes), 2), demands))
     traffic = generate_traffic(pairs, days=15, max_flows=2 * (demands // len(pairs)) + 1)
     traffic = traffic.select(traffic.names[:demands])
-    scenario = scenario_for(topology, traffic, Equipment())
+    infrastructure = scenario_for(topology, traffic, Equipment())
     forecaster = Forecaster.fit(traffic, SeasonalNaive(), horizon=PERIOD)
-    known = joint_cases(forecaster.roll(traffic, np.array([len(traffic)])), names=list(scenario.demands))
-    planner = Planner(scenario, Search(1, bound=False), Stop(iterations=ITERATIONS), Costs(), 1.0, PERIOD)
-    in_force = ask(PastPeak(hours=0), planner, known).plan
+    known = draw_scenarios(forecaster.roll(traffic, np.array([len(traffic)])), names=list(infrastructure.demands))
+    planner = Planner(infrastructure, Search(1, bound=False), Stop(iterations=ITERATIONS), Costs(), 1.0, PERIOD)
+    current_plan = ask(PastPeak(hours=0), planner, known).plan
     for name, policy in ("forecast_mean", ForecastPeak()), ("lookahead", Lookahead()):
         began = process_time()
-        evidence = ask(policy, planner, known, in_force).evidence
-        seconds, memory = process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        evidence = ask(policy, planner, known, current_plan).evidence
+        seconds = process_time() - began
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         figures = f"{len(evidence.moves)} | {evidence.plan.cost.total:,.0f} | {seconds:.1f} | {memory:.2f}"
-        print(f"| {len(scenario.demands):,} | {name} | {figures} |", flush=True)
+        print(f"| {len(infrastructure.demands):,} | {name} | {figures} |", flush=True)
 
 
 def main() -> None:

@@ -13,9 +13,9 @@ from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
+from placement.simulation.recording import TrafficPolicy
+from placement.simulation.replay import replay
 from placement.solvers.search.solver import warm_up
-from placement.timeline.recording import TrafficPolicy
-from placement.timeline.replay import replay
 
 WITHOUT_FORECAST: Mapping[str, TrafficPolicy] = {
     "observed": PastPeak(hours=0),
@@ -65,7 +65,8 @@ def main() -> None:
     parser.add_argument("--headroom", type=float, default=Planner.headroom, help="that a repair leaves")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1)
-    options, setting = parser.parse_args(), Setting.of(parser)
+    options = parser.parse_args()
+    setting = Setting.of(parser)
     print(f"| capacity | policy | {' | '.join(SHOWN)} |\n" + "|---" * (len(SHOWN) + 2) + "|")
     for factor in options.factors or ([1.25] if options.tiny else [1.0, 1.25, 1.5, 2.0]):
         planners = [replace(setting.planner(factor, seed), headroom=options.headroom) for seed in range(options.seeds)]

@@ -37,7 +37,8 @@ def measure(address: str, query: str, series: int, days: int) -> tuple[float, fl
     """CPU seconds, the process's peak memory in GB, and the MB that a run would store."""
     began = time.process_time()
     fetched = fetch_prometheus(f"http://{address}", query, history=f"{days}d", end=END, step=f"{STEP}s", timeout=600)
-    seconds, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    seconds = time.process_time() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     if not np.allclose(fetched.traffic.values, rises(series, days) * 8e-6 / STEP, rtol=1e-12):
         raise SystemExit("The fetched rates are not the known ones.")
     return seconds, peak, len(fetched.answers) / 1e6

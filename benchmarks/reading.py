@@ -25,7 +25,8 @@ HERE = Path(__file__).parents[1]
 
 
 def write(path: Path, series: int, steps: int, order: str, kind: str) -> None:
-    random, rows = np.random.default_rng(0), np.arange(series * steps)
+    random = np.random.default_rng(0)
+    rows = np.arange(series * steps)
     rows = random.permutation(rows) if order == "shuffled" else rows
     name, step = np.divmod(rows, series)[::-1] if order == "time" else np.divmod(rows, steps)
     values = random.lognormal(3, 1, (series, steps))
@@ -49,7 +50,8 @@ def measure(checkout: Path | None, path: Path, kind: str) -> tuple[float, float,
         values = pd.read_csv(path, engine="pyarrow").pivot(index="unique_id", columns="ds", values="y").to_numpy()
         values = np.diff(values) if kind == "counters" else values
         values = values if kind == "rates" else values * 8e-6 / 300
-    seconds, peak = process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    seconds = process_time() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     return seconds, peak, float(np.arange(len(values)) @ values @ np.arange(values.shape[1]))
 
 
@@ -64,7 +66,10 @@ def main() -> None:
     parser.add_argument("--tiny", action="store_true")
     options = parser.parse_args()
     if options.tiny:
-        options.series, options.steps, options.repeats, options.orders = 10, [100], 1, ORDERS[:1]
+        options.series = 10
+        options.steps = [100]
+        options.repeats = 1
+        options.orders = ORDERS[:1]
     peer = "other" if options.against else "pandas"
     print(f"| rows | of | in order of | {peer} CPU s | vnfcast CPU s | ratio | {peer} GB | vnfcast GB |")
     print("|---" * 8 + "|")
@@ -77,7 +82,8 @@ def main() -> None:
             runs = np.array([pool.submit(measure, reader, path, kind).result() for reader in readers])
             if not np.allclose(runs[:, 2], runs[0, 2], rtol=1e-9, atol=0):
                 raise SystemExit("The readers disagree.")
-            theirs, ours = runs[::2].min(axis=0), runs[1::2].min(axis=0)
+            theirs = runs[::2].min(axis=0)
+            ours = runs[1::2].min(axis=0)
             figures = " | ".join(f"{x:.2f}" for x in (theirs[0], ours[0], ours[0] / theirs[0], theirs[1], ours[1]))
             print(f"| {options.series * steps:,} | {kind} | {order} | {figures} |", flush=True)
 

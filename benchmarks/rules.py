@@ -67,7 +67,8 @@ def disagreements(checker: dict[str, Any], folder: Path, problem: Problem, previ
 
 def check_many(count: int, path: str | None) -> int:
     """Returns the number of plans that the checker disputes."""
-    checker, seen = runpy.run_path(path) if path else None, Counter[str]()
+    checker = runpy.run_path(path) if path else None
+    seen = Counter[str]()
     with TemporaryDirectory() as folder:
         for seed in range(count):
             if seed % 500 == 0:
@@ -90,7 +91,8 @@ def check_many(count: int, path: str | None) -> int:
 
 def estate(seed: int, services: int) -> tuple[Problem, Plan]:
     """Unequal servers on seven nodes, a plan for less traffic and no rules, and then a random mix of rules."""
-    random, nodes = Random(seed), [f"n{number}" for number in range(7)]
+    random = Random(seed)
+    nodes = [f"n{number}" for number in range(7)]
     pairs = [*pairwise([*nodes, nodes[0]]), (nodes[0], nodes[3]), (nodes[2], nodes[5])]  # a ring with two chords
     links = tuple(Link(*ends, capacity=150, delay=1) for pair in pairs for ends in (pair, pair[::-1]))
     servers = tuple(
@@ -140,7 +142,9 @@ def estate(seed: int, services: int) -> tuple[Problem, Plan]:
 def compare(count: int, services: int, limit: float) -> None:
     """The search gets a tenth of the time that HiGHS took for its proof."""
     print("\n| Seed | Rules | Optimum | HiGHS, s | Search | Above | Search, s |\n" + "|---" * 7 + "|")
-    gaps, ratios, skipped = [], [], Counter[str]()
+    gaps = []
+    ratios = []
+    skipped = Counter[str]()
     for seed in range(count):
         problem, previous = estate(seed, services)
         try:

@@ -18,7 +18,8 @@ from placement.solvers.search.solver import warm_up
 
 def multiplied(problem: Problem, times: int) -> Problem:
     """Copies of every service and every server, on links that are as many times wider."""
-    network, copies = problem.network, [f"~{number}" for number in range(times)]
+    network = problem.network
+    copies = [f"~{number}" for number in range(times)]
     links = tuple(replace(link, capacity=link.capacity * times) for link in network.links)
     servers = [
         replace(server, id=server.id + copy)
@@ -35,7 +36,8 @@ def multiplied(problem: Problem, times: int) -> Problem:
 
 def uncertain(problem: Problem, cases: int) -> Uncertainty:
     """A day of cases: all rates rise and fall together, and each has bursts of its own."""
-    random, rates = np.random.default_rng(0), np.array([demand.rate for demand in problem.demand.values()])
+    random = np.random.default_rng(0)
+    rates = np.array([demand.rate for demand in problem.demand.values()])
     factors = random.uniform(0.6, 1.1, cases) * random.lognormal(0, 0.25, (len(rates), cases))
     return Uncertainty(rates[:, None] * factors, np.full(cases, 24 / cases))
 
@@ -46,8 +48,11 @@ def measure(options: argparse.Namespace, times: int, method: str) -> str:
     warm_up()
     began = process_time()
     if method == "expected cost":
-        hedge = Search(options.threads).hedge(problem, None, uncertain(problem, options.cases), stop=stop)
-        result, objective = hedge.result, hedge.cost
+        found = Search(options.threads).minimise_expected_cost(
+            problem, None, uncertain(problem, options.cases), stop=stop
+        )
+        result = found.result
+        objective = found.cost
     else:
         result = (Search(options.threads, bound=False) if method == "search" else Greedy()).solve(problem, stop=stop)
         objective = result.objective
@@ -67,7 +72,9 @@ def main() -> None:
     parser.add_argument("--iterations", type=int, help="in place of the time limit, for a result that repeats")
     options = parser.parse_args()
     if options.tiny:
-        options.times, options.cases, options.iterations = 2, 10, 100
+        options.times = 2
+        options.cases = 10
+        options.iterations = 100
     elif not options.problem:
         parser.error("give a problem file, or --tiny")
     print("| demands | method | objective | s to a plan | s in all | CPU s | peak memory, MB |\n" + "|---" * 7 + "|")

@@ -101,7 +101,8 @@ def run(name: str, case: Case, stop: Stop, seed: int, threads: int | None) -> Ru
 
 def compare(case: Case, options: argparse.Namespace) -> None:
     """Print a row for each solver."""
-    highs, best = None, case.best
+    highs = None
+    best = case.best
     for name in filter(options.solvers.__contains__, NAMES):
         print(f"{case.name}: {name}", file=sys.stderr, flush=True)
         stop = Stop(options.highs_limit) if name == "milp" else limit(options, highs)
@@ -111,9 +112,11 @@ def compare(case: Case, options: argparse.Namespace) -> None:
         except PlacementError as error:
             print(f"| {case.name} | {name} | {error} |", flush=True)
             continue
-        middle, worst = runs[len(runs) // 2], runs[-1]
+        middle = runs[len(runs) // 2]
+        worst = runs[-1]
         if name == "milp":
-            highs, best = middle, best or middle.objective
+            highs = middle
+            best = best or middle.objective
         bounds = [(one.bound, 1 - one.bound / (one.objective or inf)) for one in runs if one.bound is not None]
         cells = [f"{one.objective:.6g}" for one in (runs[0], middle, worst)]
         cells += [f"{one.objective / best - 1:+.2%}" if best else "" for one in (middle, worst)]
@@ -138,7 +141,11 @@ def main() -> None:
     parser.add_argument("--highs-limit", type=float, default=90)
     options = parser.parse_args()
     if options.tiny:
-        options.generated, options.size, options.seeds, options.time_limit, options.highs_limit = 1, 6, 1, 0.2, 2
+        options.generated = 1
+        options.size = 6
+        options.seeds = 1
+        options.time_limit = 0.2
+        options.highs_limit = 2
     if not (options.folder or options.generated):
         parser.error("give a folder of problems, --generated or --tiny")
     warm_up()

@@ -27,7 +27,8 @@ def main() -> None:
     tiny = parser.parse_args().tiny
     with tempfile.TemporaryDirectory() as folder:
         write_problem(sites(0, 6)[0], Path(folder, "small.json"))
-        small, usual = ["-m", "pipelines.place", "problem=small.json"], ["-m", "pipelines.place"]
+        small = ["-m", "pipelines.place", "problem=small.json"]
+        usual = ["-m", "pipelines.place"]
         runs = [("a small problem", small, 1)]
         environment = dict(os.environ)
         if not tiny:

@@ -12,7 +12,7 @@ from time import process_time
 from placement import Problem, Search, Stop, read_problem, shortfall
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
-from placement.planning.scenario import Scenario
+from placement.planning.infrastructure import Infrastructure
 from placement.solvers.search.solver import warm_up as warm_up_search
 from placement.solvers.survival.layer import warm_up
 from placement.workload.catalogue import generate_catalogue
@@ -20,10 +20,11 @@ from placement.workload.catalogue import generate_catalogue
 
 def generated(network: str) -> Problem:
     """Two demands between each two nodes, on free routes."""
-    topology, random = named_topology(network), Random(0)
+    topology = named_topology(network)
+    random = Random(0)
     ends = {f"{a.id}>{b.id}#{n}": (a.id, b.id) for a, b in permutations(topology.nodes, 2) for n in (1, 2)}
     rates = {name: random.uniform(0.2, 4) for name in ends}
-    return Scenario.assemble(topology, Equipment(), generate_catalogue(ends), ends, rates).problem(rates)
+    return Infrastructure.assemble(topology, Equipment(), generate_catalogue(ends), ends, rates).problem(rates)
 
 
 def scaled(problem: Problem, factor: float) -> Problem:
@@ -43,7 +44,8 @@ def main() -> None:
     parser.add_argument("--tiny", action="store_true")
     args = parser.parse_args()
     problem = read_problem(args.problem) if args.problem else generated("n7" if args.tiny else "n45")
-    problem, stop = scaled(problem, args.scale), Stop(0.5 if args.tiny else args.seconds)
+    problem = scaled(problem, args.scale)
+    stop = Stop(0.5 if args.tiny else args.seconds)
     warm_up_search()
     warm_up()
     print(f"{len(problem.network.nodes)} nodes, {len(problem.demand):,} demands, one thread")
@@ -51,9 +53,11 @@ def main() -> None:
         "| survive | Seconds | CPU seconds | Objective | Fallbacks | Their routes | Not served |\n" + "|---" * 7 + "|"
     )
     for survive in (None, args.survive):
-        posed, began = replace(problem, rules=replace(problem.rules, survive=survive)), process_time()
+        posed = replace(problem, rules=replace(problem.rules, survive=survive))
+        began = process_time()
         result = Search(threads=1).solve(posed, stop=stop)
-        cpu, (plan, _) = process_time() - began, result.solved()
+        cpu = process_time() - began
+        (plan, _) = result.solved()
         routes = sum(len(fallback.routes) for fallback in plan.fallbacks)
         cells = [survive or "none", f"{result.seconds:.1f}", f"{cpu:.1f}", f"{result.objective:,.6g}"]
         print(

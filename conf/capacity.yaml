@@ -31,7 +31,7 @@ time_limit: 120  # seconds for each stage of an answer, which then makes do with
 hydra:
   help:
     header: |
-      Say how much growth the estate can take, until when, and what to buy.
+      Say how much growth the infrastructure can take, until when, and what to buy.
 
         python -m pipelines.capacity network.servers=servers.csv previous=running.csv rules.fill=0.8
         python -m pipelines.capacity growth=0.3 offers=offers.csv until=2027-06-30 lead_time=90

@@ -1,42 +1,45 @@
-# The public names. Each is imported from here on its first use.
+# The public names, from which `__all__` is made. Each is imported from here on its first use.
 
-from .cases.building import joint_cases
-from .cases.joint import JointCases
-from .cases.tables import cases_for_table
-from .checkpoints import checkpointing
-from .errors import ForecastError
-from .evaluation import backtest, score, score_series
-from .events.calendar import Calendar, Event
-from .events.reader import read_events
-from .forecast import Forecast
-from .forecaster import Forecaster
-from .growth.backtest import score_growth
-from .growth.outlook import Outlook, forecast_growth
-from .margins import Conformal, Sigma
-from .models.base import FittedModel, Model
-from .models.baselines import LastValue, SeasonalNaive
-from .models.blend import Blend
-from .models.boosted import Boosted
-from .models.chronos import Chronos
-from .models.ets import Ets
-from .models.fourier import Fourier
-from .models.gated import Gated
-from .models.lstm import Lstm
-from .models.lstm_paper import PaperLstm
-from .traces.alibaba import generate_cluster_load, read_alibaba
-from .traces.generated import generate_traffic
-from .traces.grid import to_grid
-from .traces.inspection import inspect_traffic
-from .traces.link_history import read_link_states
-from .traces.prometheus.fetching import Fetched, fetch_prometheus
-from .traces.reader import read_traffic
-from .traffic import Traffic
-
-__all__ = [
-    "Blend", "Boosted", "Calendar", "Chronos", "Conformal", "Ets", "Event", "Fetched", "FittedModel", "Forecast",
-    "ForecastError", "Forecaster", "Fourier", "Gated", "JointCases", "LastValue", "Lstm", "Model", "Outlook",
-    "PaperLstm", "SeasonalNaive", "Sigma", "Traffic", "backtest", "cases_for_table", "checkpointing",
-    "fetch_prometheus", "forecast_growth", "generate_cluster_load", "generate_traffic", "inspect_traffic",
-    "joint_cases", "read_alibaba", "read_events", "read_link_states", "read_traffic", "score", "score_growth",
-    "score_series", "to_grid",
-]  # fmt: skip
+from .aliases import JointCases as JointCases
+from .aliases import cases_for_table as cases_for_table
+from .aliases import joint_cases as joint_cases
+from .checkpoints import checkpointing as checkpointing
+from .errors import ForecastError as ForecastError
+from .evaluation import backtest as backtest
+from .evaluation import score as score
+from .evaluation import score_series as score_series
+from .events.calendar import Calendar as Calendar
+from .events.calendar import Event as Event
+from .events.reader import read_events as read_events
+from .forecast import Forecast as Forecast
+from .forecaster import Forecaster as Forecaster
+from .growth.backtest import score_growth as score_growth
+from .growth.outlook import Outlook as Outlook
+from .growth.outlook import forecast_growth as forecast_growth
+from .margins import Conformal as Conformal
+from .margins import Sigma as Sigma
+from .models.base import FittedModel as FittedModel
+from .models.base import Model as Model
+from .models.baselines import LastValue as LastValue
+from .models.baselines import SeasonalNaive as SeasonalNaive
+from .models.blend import Blend as Blend
+from .models.boosted import Boosted as Boosted
+from .models.chronos import Chronos as Chronos
+from .models.ets import Ets as Ets
+from .models.fourier import Fourier as Fourier
+from .models.gated import Gated as Gated
+from .models.lstm import Lstm as Lstm
+from .models.lstm_paper import PaperLstm as PaperLstm
+from .scenarios.building import draw_scenarios as draw_scenarios
+from .scenarios.scenarios import Scenarios as Scenarios
+from .scenarios.tables import scenarios_for_table as scenarios_for_table
+from .traces.alibaba import generate_cluster_load as generate_cluster_load
+from .traces.alibaba import read_alibaba as read_alibaba
+from .traces.generated import generate_traffic as generate_traffic
+from .traces.grid import to_grid as to_grid
+from .traces.inspection import inspect_traffic as inspect_traffic
+from .traces.link_history import read_link_states as read_link_states
+from .traces.prometheus.fetching import Fetched as Fetched
+from .traces.prometheus.fetching import fetch_prometheus as fetch_prometheus
+from .traces.reader import read_traffic as read_traffic
+from .traffic import Traffic as Traffic

@@ -16,7 +16,8 @@ T = TypeVar("T")
 
 def write_archive(path: Path, description: Mapping[str, Any], arrays: Mapping[str, Any], *, compress: bool) -> None:
     """Whole or not at all. The description holds the `format`."""
-    draft, save = path.with_name(f".{path.name}.{os.getpid()}"), np.savez_compressed if compress else np.savez
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    save = np.savez_compressed if compress else np.savez
     try:
         with draft.open("wb") as file:
             save(file, allow_pickle=False, description=json.dumps(description), **arrays)

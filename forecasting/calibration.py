@@ -7,7 +7,8 @@ from forecasting.traffic import Floats, Ints, targets
 
 _FACTORS = np.r_[0.0, np.geomspace(0.05, 100, 770)]  # a quantile is rounded up to one of these, 1% apart
 _UNTESTED = 4.0  # the least factor while too few errors are known
-_POOL_SIZE, _MOST_POOLS = 30, 4
+_POOL_SIZE = 30
+_MOST_POOLS = 4
 _FEW_SERIES = 10
 _TAIL = 1.7  # with few series, the most that a fifth of the risk may multiply the factor by
 _ADAPTATION = 0.003
@@ -16,7 +17,8 @@ _ADAPTATION = 0.003
 def calibrated_factors(record: Record, ratios: Floats, level: float, days: float) -> Floats:
     """(series, origins), from each error over the error that was expected, as far as they are known at the origin."""
     count, origins, horizon = ratios.shape
-    since, pools = record.since(days), int(np.clip(count // _POOL_SIZE, 1, _MOST_POOLS))
+    since = record.since(days)
+    pools = int(np.clip(count // _POOL_SIZE, 1, _MOST_POOLS))
     size = np.nan_to_num(trailing_mean(record.actual[..., 0], since, record.known(0)))
     pool = np.argsort(np.argsort(size, axis=0, kind="stable"), axis=0) * pools // count
     # (origins, horizon): the first origin that knows how each forecast did
@@ -37,8 +39,11 @@ def _for_pool(ranks: Ints, arrival: Ints, since: Ints, target: float, worth: flo
     cells = (arrival * len(_FACTORS) + ranks)[ranks >= 0]
     arrived = np.bincount(cells, minlength=(origins + 1) * len(_FACTORS)).reshape(origins + 1, -1)
     at_most = arrived.cumsum(axis=1).cumsum(axis=0)  # ratios up to each factor, that have arrived by each origin
-    counts, misses = arrived.sum(axis=1), np.zeros(origins + 1)
-    factors, risk, few_series = np.empty(origins), target, len(ranks) < _FEW_SERIES
+    counts = arrived.sum(axis=1)
+    misses = np.zeros(origins + 1)
+    factors = np.empty(origins)
+    risk = target
+    few_series = len(ranks) < _FEW_SERIES
     for origin in range(origins):
         if counts[origin]:
             risk += _ADAPTATION * (target - misses[origin] / counts[origin])

@@ -18,10 +18,12 @@ def find_spikes(traffic: Traffic, known: int) -> NDArray[np.bool_]:
     A jump that lasts is thus believed from its fourth step. The first few steps have no past, and are judged among
     themselves, as far as the first `known` steps allow.
     """
-    values, window = traffic.values, max(traffic.week, 28)
+    values = traffic.values
+    window = max(traffic.week, 28)
     count, steps = values.shape
     # A step's past is its own block so far and the block before: one to two windows.
-    reference, carried = np.empty_like(values), np.zeros_like(values, shape=(count, 3))
+    reference = np.empty_like(values)
+    carried = np.zeros_like(values, shape=(count, 3))
     for first in range(0, steps, window):
         block = np.nan_to_num(values[:, first : first + window])
         reference[:, first : first + window] = _third_highest(np.hstack([carried, block]))[:, 2:-1]

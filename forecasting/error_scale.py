@@ -8,15 +8,22 @@ from forecasting.record import Record, trailing_mean
 from forecasting.traffic import Floats, targets
 
 # Each sign's weight. Together they gave the least 99% pinball loss on five networks' traffic.
-_USUAL, _UPWARD, _LAST_DAY, _LAST_STEPS, _AT_THIS_HOUR, _IN_PROPORTION = 0.12, 0.08, 0.10, 0.10, 0.25, 0.35
+_USUAL = 0.12
+_UPWARD = 0.08
+_LAST_DAY = 0.10
+_LAST_STEPS = 0.10
+_AT_THIS_HOUR = 0.25
+_IN_PROPORTION = 0.35
 _SPREAD = 0.3  # turns a pretrained model's distance to its high quantile into about one mean error
 
 
 def expected_error(record: Record, days: float) -> Floats:
     """Like `record.mean`, and NaN before any error is known. It is 0 only for a series that has never erred."""
-    horizon, memory = record.mean.shape[2], max(days * record.day / 2, 30)
+    horizon = record.mean.shape[2]
+    memory = max(days * record.day / 2, 30)
     errors = record.actual - record.mean
-    size, squared_excess = _by_step(record, np.abs(errors)), _by_step(record, np.maximum(errors, 0) ** 2)
+    size = _by_step(record, np.abs(errors))
+    squared_excess = _by_step(record, np.maximum(errors, 0) ** 2)
     now = record.origins - record.origins[0]
 
     def lately(panel: Floats, weight: float) -> Floats:
@@ -43,7 +50,8 @@ def expected_error(record: Record, days: float) -> Floats:
 
 def _by_step(record: Record, values: Floats) -> Floats:
     """(series, steps from the first origin): the mean over all the forecasts that were made for each step."""
-    first, horizon = record.origins - record.origins[0], values.shape[2]
+    first = record.origins - record.origins[0]
+    horizon = values.shape[2]
     total, count = np.zeros((2, len(values), first[-1] + horizon))
     for ahead in range(horizon):
         total[:, first + ahead] += np.nan_to_num(values[..., ahead])
@@ -55,11 +63,13 @@ def _on_earlier_days(panel: Floats, day: int, horizon: int) -> Floats:
     """The recent mean at the same time of day, and within an hour of it, on days that lie at least a horizon back."""
     count, steps = panel.shape
     folded = np.pad(panel, ((0, 0), (0, -steps % day)), constant_values=np.nan).reshape(count, -1, day)
-    daily, hour = smoothed(folded, 0.1).reshape(count, -1)[:, :steps], day // 24
+    daily = smoothed(folded, 0.1).reshape(count, -1)[:, :steps]
+    hour = day // 24
     total, weights = np.zeros((2, count, steps))
     for offset in range(-hour, hour + 1):
         days_back = -(-(horizon + offset) // day)
-        beside, weight = lagged(daily, max(1, days_back) * day - offset), hour + 1 - abs(offset)
+        beside = lagged(daily, max(1, days_back) * day - offset)
+        weight = hour + 1 - abs(offset)
         total += weight * np.nan_to_num(beside)
         weights += weight * ~np.isnan(beside)
     return np.divide(total, weights, out=np.full_like(total, np.nan), where=weights > 0)
@@ -68,7 +78,8 @@ def _on_earlier_days(panel: Floats, day: int, horizon: int) -> Floats:
 def _by_distance(record: Record, sizes: Floats, days: float) -> Floats:
     """Each step ahead's mean error over that of all steps, from the forecasts that have been met in full."""
     horizon = sizes.shape[2]
-    since, known = record.since(days), record.known(horizon - 1)
+    since = record.since(days)
+    known = record.known(horizon - 1)
     means = np.stack([trailing_mean(sizes[..., ahead], since, known) for ahead in range(horizon)], axis=2)
     overall = means.mean(axis=2, keepdims=True)
     return np.clip(np.divide(means, overall, out=np.ones_like(means), where=overall > 0), 0.2, 3.0)

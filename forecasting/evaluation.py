@@ -56,7 +56,8 @@ def score(forecast: Forecast) -> dict[str, float]:
 
 def score_series(forecast: Forecast) -> pd.DataFrame:
     """The same scores for each series, with its mean `rate`. MASE is against yesterday's value before the holdout."""
-    traffic, actual = forecast.traffic, pd.DataFrame(forecast.actual.reshape(len(forecast.mean), -1).T)
+    traffic = forecast.traffic
+    actual = pd.DataFrame(forecast.actual.reshape(len(forecast.mean), -1).T)
     scores = pd.DataFrame(_scores(forecast, len(traffic.names)))
     before = without_spikes(traffic.until(forecast.origins[0]), forecast.origins[0]).to_wide()
     naive = before.diff(traffic.day if len(before) > traffic.day else 1).abs().mean().to_numpy()
@@ -69,8 +70,10 @@ def score_series(forecast: Forecast) -> pd.DataFrame:
 
 def _scores(forecast: Forecast, groups: int) -> dict[str, Floats]:
     actual, mean, upper = (values.reshape(groups, -1) for values in (forecast.actual, forecast.mean, forecast.upper))
-    seen, error = ~np.isnan(actual), np.nan_to_num(np.abs(actual - mean))
-    count, volume = seen.sum(axis=1), np.nansum(actual, axis=1)
+    seen = ~np.isnan(actual)
+    error = np.nan_to_num(np.abs(actual - mean))
+    count = seen.sum(axis=1)
+    volume = np.nansum(actual, axis=1)
     return {
         "wape": _ratio(error.sum(axis=1), volume),
         "mae": _ratio(error.sum(axis=1), count),

@@ -71,20 +71,23 @@ class Forecaster:
 
         Each depends only on the steps before its origin.
         """
-        traffic, factors = self._aligned(traffic), None
+        traffic = self._aligned(traffic)
+        factors = None
         if self.effects is not None:
             traffic = without_left_out(traffic, self.effects.calendar)
         clean = without_spikes(traffic.select(self.names), int(origins[0]))
         if self.effects is not None:
             factors = self.effects.factors(clean, max(len(clean), origins[-1] + self.horizon))
             clean = on_ordinary_days(clean, factors)
-        origins, rows = self._with_past(origins, traffic.day), pd.Index(self.names).get_indexer(traffic.names)
+        origins = self._with_past(origins, traffic.day)
+        rows = pd.Index(self.names).get_indexer(traffic.names)
         with thread_limit(1):  # The arrays are too small to gain from more. Models ask for what they can use.
             mean, upper = self._bounded(clean, rows, origins)
         if factors is not None:
             factors = factors[rows][:, targets(origins, self.horizon)]
             # A lull that is expected may not come, so the bound is never lowered for one.
-            mean, upper = mean * factors, upper * np.maximum(factors, 1.0)
+            mean = mean * factors
+            upper = upper * np.maximum(factors, 1.0)
         return Forecast(traffic, origins, mean, upper)
 
     def knowing(self, calendar: Calendar, history: Traffic) -> "Forecaster":
@@ -108,7 +111,8 @@ class Forecaster:
             stride = self.horizon * (span // count // self.horizon | 1)
         else:
             # An odd stride passes through every hour of the day.
-            count, stride = _PAST_ORIGINS, max(1, span // _PAST_ORIGINS) | 1
+            count = _PAST_ORIGINS
+            stride = max(1, span // _PAST_ORIGINS) | 1
         first = origins[0] - stride * min(count, (origins[0] - 1) // stride)
         return np.union1d(origins, np.arange(first, origins[-1], stride))
 
@@ -117,8 +121,10 @@ class Forecaster:
         if isinstance(self.model, Pretrained):
             mean, spread = self.model.predict_with_spread(clean, origins, self.horizon)
         else:
-            mean, spread = self.model.predict(clean, origins, self.horizon), None
-        mean, values = made_whole(mean, clean, origins)[rows], clean.values[rows]
+            mean = self.model.predict(clean, origins, self.horizon)
+            spread = None
+        mean = made_whole(mean, clean, origins)[rows]
+        values = clean.values[rows]
         highest = np.fmax.accumulate(values, axis=1)[:, origins - 1, None]
         # Before a series' first value there is nothing to forecast from, and so no error to learn from.
         actual = np.where(np.isnan(highest), np.nan, gather(values, targets(origins, self.horizon)))

@@ -59,7 +59,9 @@ class _Progress(logging.Handler):
 
     def __init__(self, title: str, status: Status) -> None:
         super().__init__()
-        self._title, self._status, self._shown = title, status, monotonic()
+        self._title = title
+        self._status = status
+        self._shown = monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
         console = self._status.console
@@ -74,7 +76,8 @@ class _Progress(logging.Handler):
 
 @contextmanager
 def stage(title: str) -> Iterator[None]:
-    console, began = _console(), monotonic()
+    console = _console()
+    began = monotonic()
     if not console.is_terminal:
         console.print(f"{title} ...")
     with console.status(Text(title)) as status:

@@ -1,8 +1,5 @@
-"""Keeps `_target_` paths such as `pipelines.trials.pools.Pools` importing. The trials are in `experiments`."""
+"""Keeps the first release's `_target_` paths importing, such as `pipelines.trials.pools.Pools`."""
 
-import sys
+from pipelines.aliases import offer_trials_in
 
-from pipelines.experiments import bandit, fit, placement, pools, requests
-
-for module in (bandit, fit, placement, pools, requests):
-    sys.modules[module.__name__.replace("experiments", "trials")] = module
+offer_trials_in(__name__)

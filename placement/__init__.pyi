@@ -1,58 +1,80 @@
-# The public names. Each is imported from here on its first use.
+# The public names, from which `__all__` is made. Each is imported from here on its first use.
 
-from .errors import PlacementError
-from .model.actions import Action, apply_actions
-from .model.changeover import list_actions
-from .model.checker import Assessment, check
-from .model.distance import DistanceCost
-from .model.files import (
-    read_actions,
-    read_plan,
-    read_problem,
-    write_actions,
-    write_fallbacks,
-    write_plan,
-    write_problem,
-)
-from .model.forwarding import Edge
-from .model.function import Delay, Function, Pool, Radio
-from .model.in_force import broken_rules, left_alone
-from .model.move_reasons import Move, explain_moves
-from .model.network import Link, Network, Node, Server
-from .model.plan import Fallback, Instance, Plan, PooledInstance, Route, Sync
-from .model.problem import Problem
-from .model.reasons import explain_rejections
-from .model.rules import Rules
-from .model.service import Demand, Service
-from .model.shortfall import Shortage, Shortfall, shortfall
-from .online.methods import ExactRoute, GreedyForward, Subgradient
-from .online.request import Blocking, Decision, Request
-from .online.state import LiveState
-from .solvers.auto import Auto
-from .solvers.base import Result, Solver, Status, Stop
-from .solvers.blackbox.solvers import Genetic, Modrl, Nsga2
-from .solvers.conflicts import RuleConflictError, refuse_conflicts
-from .solvers.fit.keeping import Keeping
-from .solvers.fit.ranking import Ranked
-from .solvers.fit.solvers import FirstFit, Greedy, RandomFit, RouteFirst, WidestPath
-from .solvers.flows.knowledge import Knowledge
-from .solvers.flows.larac import Larac
-from .solvers.flows.scalers import Elastic, Packing, Ucb
-from .solvers.milp.offline import plan_offline
-from .solvers.milp.progressive import ProgressiveRounding
-from .solvers.milp.rounding import LpRounding
-from .solvers.milp.solver import Milp
-from .solvers.search.expected import Hedge, Uncertainty
-from .solvers.search.solver import Search
-
-__all__ = [
-    "Action", "Assessment", "Auto", "Blocking", "Decision", "Delay", "Demand", "DistanceCost", "Edge", "Elastic",
-    "ExactRoute", "Fallback", "FirstFit", "Function", "Genetic", "Greedy", "GreedyForward", "Hedge", "Instance",
-    "Keeping", "Knowledge", "Larac", "Link", "LiveState", "LpRounding", "Milp", "Modrl", "Move", "Network", "Node",
-    "Nsga2", "Packing", "PlacementError", "Plan", "Pool", "PooledInstance", "Problem", "ProgressiveRounding", "Radio",
-    "RandomFit", "Ranked", "Request", "Result", "Route", "RouteFirst", "RuleConflictError", "Rules", "Search", "Server",
-    "Service", "Shortage", "Shortfall", "Solver", "Status", "Stop", "Subgradient", "Sync", "Ucb", "Uncertainty",
-    "WidestPath", "apply_actions", "broken_rules", "check", "explain_moves", "explain_rejections", "left_alone",
-    "list_actions", "plan_offline", "read_actions", "read_plan", "read_problem", "refuse_conflicts", "shortfall",
-    "write_actions", "write_fallbacks", "write_plan", "write_problem",
-]  # fmt: skip
+from .aliases import Hedge as Hedge
+from .errors import PlacementError as PlacementError
+from .explain.change_list import list_actions as list_actions
+from .explain.move_reasons import Move as Move
+from .explain.move_reasons import explain_moves as explain_moves
+from .explain.rejections import explain_rejections as explain_rejections
+from .explain.shortages import Shortage as Shortage
+from .explain.shortages import Shortfall as Shortfall
+from .explain.shortages import shortfall as shortfall
+from .model.actions import Action as Action
+from .model.actions import apply_actions as apply_actions
+from .model.checker import Assessment as Assessment
+from .model.checker import check as check
+from .model.current_plan import broken_rules as broken_rules
+from .model.current_plan import left_alone as left_alone
+from .model.distance import DistanceCost as DistanceCost
+from .model.files import read_actions as read_actions
+from .model.files import read_plan as read_plan
+from .model.files import read_problem as read_problem
+from .model.files import write_actions as write_actions
+from .model.files import write_fallbacks as write_fallbacks
+from .model.files import write_plan as write_plan
+from .model.files import write_problem as write_problem
+from .model.forwarding import Edge as Edge
+from .model.function import Delay as Delay
+from .model.function import Function as Function
+from .model.function import Pool as Pool
+from .model.function import Radio as Radio
+from .model.network import Link as Link
+from .model.network import Network as Network
+from .model.network import Node as Node
+from .model.network import Server as Server
+from .model.plan import Fallback as Fallback
+from .model.plan import Instance as Instance
+from .model.plan import Plan as Plan
+from .model.plan import PooledInstance as PooledInstance
+from .model.plan import Route as Route
+from .model.plan import Sync as Sync
+from .model.problem import Problem as Problem
+from .model.rules import Rules as Rules
+from .model.service import Demand as Demand
+from .model.service import Service as Service
+from .online.methods import ExactRoute as ExactRoute
+from .online.methods import GreedyForward as GreedyForward
+from .online.methods import Subgradient as Subgradient
+from .online.request import Blocking as Blocking
+from .online.request import Decision as Decision
+from .online.request import Request as Request
+from .online.state import LiveState as LiveState
+from .solvers.auto import Auto as Auto
+from .solvers.base import Result as Result
+from .solvers.base import Solver as Solver
+from .solvers.base import Status as Status
+from .solvers.base import Stop as Stop
+from .solvers.baselines.blackbox.solvers import Genetic as Genetic
+from .solvers.baselines.blackbox.solvers import Modrl as Modrl
+from .solvers.baselines.blackbox.solvers import Nsga2 as Nsga2
+from .solvers.baselines.constructive.keeping import Keeping as Keeping
+from .solvers.baselines.constructive.ranking import Ranked as Ranked
+from .solvers.baselines.constructive.solvers import FirstFit as FirstFit
+from .solvers.baselines.constructive.solvers import Greedy as Greedy
+from .solvers.baselines.constructive.solvers import RandomFit as RandomFit
+from .solvers.baselines.constructive.solvers import RouteFirst as RouteFirst
+from .solvers.baselines.constructive.solvers import WidestPath as WidestPath
+from .solvers.baselines.scaling.knowledge import Knowledge as Knowledge
+from .solvers.baselines.scaling.larac import Larac as Larac
+from .solvers.baselines.scaling.scalers import Elastic as Elastic
+from .solvers.baselines.scaling.scalers import Packing as Packing
+from .solvers.baselines.scaling.scalers import Ucb as Ucb
+from .solvers.conflicts import RuleConflictError as RuleConflictError
+from .solvers.conflicts import refuse_conflicts as refuse_conflicts
+from .solvers.milp.offline import plan_offline as plan_offline
+from .solvers.milp.progressive import ProgressiveRounding as ProgressiveRounding
+from .solvers.milp.rounding import LpRounding as LpRounding
+from .solvers.milp.solver import Milp as Milp
+from .solvers.search.expected import ExpectedCostResult as ExpectedCostResult
+from .solvers.search.expected import Uncertainty as Uncertainty
+from .solvers.search.solver import Search as Search

@@ -9,8 +9,8 @@ import pytest
 from forecasting import Forecaster, generate_traffic, read_traffic
 from forecasting.traces import monitors
 from placement import Demand, Function, Milp, Network, Node, Problem, Rules, Server, Service, Stop
+from placement.simulation.replay import replay
 from placement.solvers.milp import builder
-from placement.timeline.replay import replay
 from tests.placement.test_asking import make_world
 from tests.test_docs import blocks
 

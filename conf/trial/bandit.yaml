@@ -1,4 +1,4 @@
-_target_: pipelines.experiments.bandit.Bandit
+_target_: pipelines.research.experiments.bandit.Bandit
 flows: 240
 min_rate: 100  # Mbit/s
 max_rate: 150

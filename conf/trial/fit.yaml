@@ -1,3 +1,3 @@
-_target_: pipelines.experiments.fit.Fit
+_target_: pipelines.research.experiments.fit.Fit
 history: 216  # steps to learn from
 slots: 72  # to forecast

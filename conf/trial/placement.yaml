@@ -1,4 +1,4 @@
-_target_: pipelines.experiments.placement.Placement
+_target_: pipelines.research.experiments.placement.Placement
 requests: 20
 old: 0  # further requests, that were placed earlier, each on its cheapest route
 old_solver: null  # min_min places them by that heuristic instead

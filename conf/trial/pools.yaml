@@ -1,4 +1,4 @@
-_target_: pipelines.experiments.pools.Pools
+_target_: pipelines.research.experiments.pools.Pools
 flows: 2000
 min_rate: 10  # Mbit/s
 max_rate: 60

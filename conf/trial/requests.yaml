@@ -1,4 +1,4 @@
-_target_: pipelines.experiments.requests.Requests
+_target_: pipelines.research.experiments.requests.Requests
 steps: 300
 warm_up: 20  # steps that are not scored
 rate: 2  # new requests a step

@@ -27,9 +27,11 @@ _USUAL_EFFECT = 0.3  # the size of a log effect before anything is known; it is 
 def learn_effects(calendar: Calendar, history: Traffic) -> Effects:
     """A holiday is taken for the weekend's last day, as far as past holidays were like one. Each then gets a factor."""
     require_known_series(calendar, history)
-    holidays, floor = calendar.holidays(history, len(history)), _FLOOR * typical_level(history.values)[:, None]
+    holidays = calendar.holidays(history, len(history))
+    floor = _FLOOR * typical_level(history.values)[:, None]
     on_holiday = np.any([np.zeros(len(history), bool), *holidays.values()], axis=0)
-    values, in_event = history.values, np.zeros(history.values.shape, bool)
+    values = history.values
+    in_event = np.zeros(history.values.shape, bool)
     unknown: dict[str, Mask] = {}
     for event in calendar.events:
         where = covered(calendar, event, history)
@@ -45,7 +47,8 @@ def learn_effects(calendar: Calendar, history: Traffic) -> Effects:
     expected = nan_median(np.stack([gather(ordinary, steps + weeks * history.week) for weeks in _WEEKS_AROUND]))
     # Traffic often drifts for days before a holiday. A model follows that by itself, so only the rest is the effect.
     drift = np.nan_to_num(smoothed(ordinary - expected, 1 / (1 + history.day)))
-    departure, weight = logs - expected - drift, np.nan_to_num(np.exp(expected))
+    departure = logs - expected - drift
+    weight = np.nan_to_num(np.exp(expected))
     noise = _daily_noise(ordinary - expected, weight, history.day)
 
     as_rest_day: Floats = np.zeros((len(values), 7 * 24))
@@ -68,7 +71,8 @@ def learn_effects(calendar: Calendar, history: Traffic) -> Effects:
 
 def _rest_day(logs: Floats, hours: np.ndarray, rest_day: int, week: int) -> Floats:
     """(series, 7 × 24): the rest day's log rate less each day's, hour by hour."""
-    logs, hours = logs[:, -_REST_WEEKS * week :], hours[-_REST_WEEKS * week :]
+    logs = logs[:, -_REST_WEEKS * week :]
+    hours = hours[-_REST_WEEKS * week :]
     usual = np.full((len(logs), 7 * 24), np.nan)
     for hour in np.unique(hours):
         usual[:, hour] = nan_median(logs[:, hours == hour].T)
@@ -95,7 +99,8 @@ def _daily_noise(departure: Floats, weight: Floats, day: int) -> Floats:
 
 def _effect(departure: Floats, weight: Floats, noise: Floats, steps_each: int) -> Floats:
     """(series,): the weighted mean departure, drawn toward that of all series as far as it may be noise."""
-    own, times = _mean(departure, weight), np.count_nonzero((weight > 0) & ~np.isnan(departure), axis=1) / steps_each
+    own = _mean(departure, weight)
+    times = np.count_nonzero((weight > 0) & ~np.isnan(departure), axis=1) / steps_each
     if np.isnan(own).all():
         return np.zeros(len(own))
     trust = times / (times + (noise / _USUAL_EFFECT) ** 2 + 1e-9)

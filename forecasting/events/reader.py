@@ -8,11 +8,11 @@ import pandas as pd
 
 from forecasting.errors import ForecastError, in_file, listed
 from forecasting.events.calendar import Event
-from forecasting.traces.content import as_utf8, read_bytes
+from forecasting.files.content import as_utf8, read_bytes
+from forecasting.files.times import parse_times
 from forecasting.traces.options import Options
 from forecasting.traces.tables import Table, read_delimited, read_workbook
 from forecasting.traces.tables.header import columns_named
-from forecasting.traces.tables.times import parse_times
 
 _COLUMNS = {
     "name": ("name", "event"),

@@ -14,8 +14,11 @@ def list_effects(effects: Effects, traffic: Traffic, ahead: int) -> pd.DataFrame
 
     `factor` is on the total of the series that it bears on, and NaN for an event that is left out.
     """
-    calendar, steps, rows = effects.calendar, len(traffic) + ahead, []
-    clock, usual = calendar.clock(traffic, steps), traffic.to_wide()
+    calendar = effects.calendar
+    steps = len(traffic) + ahead
+    rows = []
+    clock = calendar.clock(traffic, steps)
+    usual = traffic.to_wide()
     sizes = usual.mean().fillna(0.0).to_numpy() + 1e-12
     by_hour = usual.groupby(clock.hour[: len(traffic)]).mean().reindex(range(24)).fillna(0.0).to_numpy().T + 1e-12
     for name, on_it in calendar.holidays(traffic, steps).items():
@@ -29,7 +32,8 @@ def list_effects(effects: Effects, traffic: Traffic, ahead: int) -> pd.DataFrame
         chosen = matching(traffic.names, event.series)
         factor = float(np.average(effects.of_event(event, traffic), weights=sizes * chosen)) if chosen.any() else 1.0
         if event.leave_out:
-            factor, basis = np.nan, "left out"
+            factor = np.nan
+            basis = "left out"
         elif event.factor is not None:
             basis = "given"
         else:
@@ -42,7 +46,8 @@ def list_effects(effects: Effects, traffic: Traffic, ahead: int) -> pd.DataFrame
 
 
 def calendar_notices(effects: Effects, traffic: Traffic) -> list[str]:
-    calendar, notices = effects.calendar, []
+    calendar = effects.calendar
+    notices = []
     unknown = [
         event.name
         for event in calendar.events

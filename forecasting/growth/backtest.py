@@ -36,7 +36,8 @@ def score_growth(outlook: Outlook, weeks: int = 13, most_cuts: int = 26) -> dict
 
 def straight_line(past: Floats, weeks: int) -> Floats:
     """(series, weeks): the least-squares line through each series' peaks, never below 0."""
-    seen, clock = ~np.isnan(past), np.arange(past.shape[1])
+    seen = ~np.isnan(past)
+    clock = np.arange(past.shape[1])
     count = np.maximum(1, seen.sum(axis=1, keepdims=True))
     middle = (seen * clock).sum(axis=1, keepdims=True) / count
     offset = seen * (clock - middle)
@@ -46,7 +47,8 @@ def straight_line(past: Floats, weeks: int) -> Floats:
 
 
 def _errors(forecast: Floats, actual: Floats, prefix: str) -> dict[str, float]:
-    errors, last = forecast - actual, np.nansum(actual[..., -1])
+    errors = forecast - actual
+    last = np.nansum(actual[..., -1])
     return {
         f"{prefix}wape": float(np.nansum(np.abs(errors)) / np.nansum(actual)),
         f"{prefix}end_wape": float(np.nansum(np.abs(errors[..., -1])) / last),

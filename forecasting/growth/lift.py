@@ -12,7 +12,8 @@ MOST_WEEKS = 1044  # twenty years
 
 def without_events(traffic: Traffic, effects: Effects) -> Traffic:
     """Passing events become gaps. The time before a lasting one is brought to its level."""
-    calendar, values = effects.calendar, traffic.values
+    calendar = effects.calendar
+    values = traffic.values
     for event in calendar.events:
         during = calendar.during(event, traffic, len(traffic))
         if event.leave_out or (event.end is not None and not during[-1]):
@@ -29,7 +30,8 @@ def coming_lift(traffic: Traffic, effects: Effects) -> Floats:
 
     A rise counts as if it met the busy hour. A fall counts only in a week that it fills.
     """
-    calendar, spans = effects.calendar, []
+    calendar = effects.calendar
+    spans = []
     for event in calendar.events:
         first = (calendar.position(event.start, traffic) - len(traffic)) / traffic.week
         end = np.inf if event.end is None else (calendar.position(event.end, traffic) - len(traffic)) / traffic.week
@@ -39,8 +41,10 @@ def coming_lift(traffic: Traffic, effects: Effects) -> Floats:
     weeks = np.arange(min(int(last) + 2, MOST_WEEKS))
     whole, highest = np.ones((2, len(traffic.names), len(weeks)))
     for first, end, factor in spans:
-        fills, touches = (weeks >= first) & (weeks + 1 <= end), (weeks + 1 > first) & (weeks < end)
+        fills = (weeks >= first) & (weeks + 1 <= end)
+        touches = (weeks + 1 > first) & (weeks < end)
         whole *= np.where(fills, factor, 1.0)
         highest = np.maximum(highest, np.where(touches & ~fills, factor, 1.0))
-    lift, sizes = whole * highest, np.nansum(traffic.values[:, -4 * traffic.week :], axis=1) + 1e-12
+    lift = whole * highest
+    sizes = np.nansum(traffic.values[:, -4 * traffic.week :], axis=1) + 1e-12
     return np.vstack([lift, np.average(lift, axis=0, weights=sizes)])

@@ -95,8 +95,10 @@ def _from_peaks(names: tuple[str, ...], start: str, past: Floats, lift: Floats, 
     require_whole("The long-range forecast", weeks=weeks)
     if weeks > MOST_WEEKS:
         raise ForecastError(f"The long-range forecast is asked for {weeks:,} weeks. Give twenty years at most.")
-    given, known = _rates(names, growth), int(np.count_nonzero(~np.isnan(past[-1])))
-    measured, notices = np.isnan(given), []
+    given = _rates(names, growth)
+    known = int(np.count_nonzero(~np.isnan(past[-1])))
+    measured = np.isnan(given)
+    notices = []
     if measured.any() and known < FEWEST_WEEKS:
         raise ShortHistory(
             f"Measuring growth needs {FEWEST_WEEKS} weeks of history, and there are {known}. "
@@ -111,11 +113,15 @@ def _from_peaks(names: tuple[str, ...], start: str, past: Floats, lift: Floats, 
     if measured.all():
         total = extend(past[-1:], weeks)
     else:  # The total follows the series, since its own past knows nothing of the given rates.
-        total, summed = extend(past[-1:], weeks, np.zeros(1)), own.peak.sum(axis=0)
+        total = extend(past[-1:], weeks, np.zeros(1))
+        summed = own.peak.sum(axis=0)
         total = Trend(*(curve * summed / (summed[0] or 1.0) for curve in total))
     peak, low, high = (np.vstack(parts) for parts in zip(own, total, strict=True))
     lifted = lift[:, np.minimum(np.arange(weeks), lift.shape[1] - 1)]
-    now, peak, low, high = peak[:, 0], peak[:, 1:] * lifted, low[:, 1:] * lifted, high[:, 1:] * lifted
+    now = peak[:, 0]
+    peak = peak[:, 1:] * lifted
+    low = low[:, 1:] * lifted
+    high = high[:, 1:] * lifted
     return Outlook(names, start, past, now, peak, low, high, lift, tuple(notices))
 
 

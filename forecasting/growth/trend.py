@@ -12,7 +12,9 @@ from forecasting.traffic import Floats
 WEEKS_A_YEAR = 365.25 / 7
 RANGE = 0.8  # the share of weeks whose peak is meant to lie between low and high
 
-_TREND_WEEKS, _LEVEL_WEEKS, _QUARTER = 52, 10, 13
+_TREND_WEEKS = 52
+_LEVEL_WEEKS = 10
+_QUARTER = 13
 _COMPOUND_SHARE = 0.35  # of the forecast; the rest is a straight line
 _STEADY = 0.6  # Kendall's tau, above which a decline is believed
 _FASTEST = log1p(9.0) / WEEKS_A_YEAR  # Compound growth is held to tenfold a year.
@@ -32,11 +34,14 @@ class Trend(NamedTuple):
 
 def extend(past: Floats, weeks: int, yearly_growth: Floats | None = None) -> Trend:
     """From peaks of shape (series, past weeks). A series with a `yearly_growth` that is not NaN grows at that rate."""
-    past, ahead = past[:, -_TREND_WEEKS:], np.arange(weeks + 1)
+    past = past[:, -_TREND_WEEKS:]
+    ahead = np.arange(weeks + 1)
     usual = np.nan_to_num(nan_median(np.where(past > 0, past, np.nan).T), nan=1.0)[:, None]
-    shares, logs = past / usual, np.log(past / usual + _FLOOR)
+    shares = past / usual
+    logs = np.log(past / usual + _FLOOR)
 
-    slope, rate = _slopes(shares), np.clip(_slopes(logs), -_FASTEST, _FASTEST)
+    slope = _slopes(shares)
+    rate = np.clip(_slopes(logs), -_FASTEST, _FASTEST)
     given = np.full(len(past), np.nan) if yearly_growth is None else np.log1p(yearly_growth) / WEEKS_A_YEAR
     measured = np.isnan(given)[:, None]
     log_level = _level(logs, rate)
@@ -45,7 +50,8 @@ def extend(past: Floats, weeks: int, yearly_growth: Floats | None = None) -> Tre
     peak = (1 - _COMPOUND_SHARE) * np.maximum(0.0, straight) + _COMPOUND_SHARE * compound
     peak = np.nan_to_num(np.where(measured, peak, peak[:, :1] * np.exp(given[:, None] * ahead))) * usual
 
-    noise, known = _noise(logs, rate, log_level), np.maximum(1, np.count_nonzero(~np.isnan(past), axis=1))[:, None]
+    noise = _noise(logs, rate, log_level)
+    known = np.maximum(1, np.count_nonzero(~np.isnan(past), axis=1))[:, None]
     # The second part is the standard error of a slope through that many points.
     slope_variance = (_GROWTH_DOUBT * rate) ** 2 + 12 * noise**2 / known**3
     variance = noise**2 * (1 + 2 / np.minimum(known, _LEVEL_WEEKS))

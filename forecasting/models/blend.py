@@ -70,7 +70,8 @@ class Blend:
 
     def _fit_own(self, names: list[str], history: Traffic, horizon: int, seed: int) -> "FittedBlend":
         held = min(len(history) // 5, max(4 * history.week, 20 * horizon))
-        earlier, fitted = history.until(len(history) - held), {}
+        earlier = history.until(len(history) - held)
+        fitted = {}
         for name in names if held else ():
             log.debug("Validating %s", name)
             try:
@@ -104,7 +105,8 @@ class FittedBlend:
 class FittedChronosBlend(FittedBlend):
     def predict_with_spread(self, traffic: Traffic, origins: Ints, horizon: int) -> tuple[Floats, Floats]:
         """The blend, and the spread of its Chronos member."""
-        weights, chronos = dict(zip(self.members, self.weights, strict=True)), self.members["chronos"]
+        weights = dict(zip(self.members, self.weights, strict=True))
+        chronos = self.members["chronos"]
         assert isinstance(chronos, FittedChronos)
         median, spread = chronos.predict_with_spread(traffic, origins, horizon)
         total = weights.pop("chronos")[:, None, :] * made_whole(median, traffic, origins)
@@ -115,7 +117,8 @@ class FittedChronosBlend(FittedBlend):
 
 def _weights(forecasts: Floats, actual: Floats, days: float) -> Floats:
     """From forecasts of shape (members, series, origins, horizon)."""
-    members, horizon = len(forecasts), actual.shape[2]
+    members = len(forecasts)
+    horizon = actual.shape[2]
     shared = np.stack([_select(forecasts[..., step], actual[..., step]) for step in range(horizon)], axis=1)
     doubt = 2 / (2 + days)
     shared = (1 - doubt) * shared + doubt / members
@@ -126,7 +129,9 @@ def _weights(forecasts: Floats, actual: Floats, days: float) -> Floats:
 
 def _select(forecasts: Floats, actual: Floats) -> Floats:
     known = ~np.isnan(actual)
-    errors, total, picks = forecasts[:, known] - actual[known], np.zeros(known.sum()), np.zeros(len(forecasts))
+    errors = forecasts[:, known] - actual[known]
+    total = np.zeros(known.sum())
+    picks = np.zeros(len(forecasts))
     for _ in range(_ROUNDS):
         best = np.abs(total + errors).sum(axis=1).argmin()
         total += errors[best]

@@ -46,7 +46,8 @@ class Boosted:
     def _learn(self, horizon: int, seed: int, history: Traffic, checkpoint: Checkpoint) -> Arrays:
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        level, random = typical_level(history.values), np.random.default_rng(seed)
+        level = typical_level(history.values)
+        random = np.random.default_rng(seed)
         inputs = _Inputs(history, level, horizon)
         now = inputs.features.logs[:, : len(history) - 1]
         size = np.sqrt(level[:, None] * np.exp((now + inputs.features.day_median[:, : now.shape[1]]) / 2))
@@ -85,7 +86,8 @@ class FittedBoosted:
         logs = np.full((len(self.level), len(origins), horizon), np.nan)
         if self.forest is None:
             return logs
-        inputs, flat = _Inputs(traffic, self.level, horizon), logs.reshape(-1)
+        inputs = _Inputs(traffic, self.level, horizon)
+        flat = logs.reshape(-1)
         for first in range(0, flat.size, _ROWS_AT_ONCE):
             block = np.arange(first, min(flat.size, first + _ROWS_AT_ONCE))
             series, origin, ahead = np.unravel_index(block, logs.shape)
@@ -99,12 +101,12 @@ class _Inputs:
     def __init__(self, traffic: Traffic, level: Floats, horizon: int) -> None:
         self._traffic = traffic
         features = self.features = Features(traffic, level, horizon)
-        logs, day, week = features.logs, features.day, features.week
-        low, high, week_median = (
-            features.rolling("min", day),
-            features.rolling("max", day),
-            features.rolling("median", week),
-        )
+        logs = features.logs
+        day = features.day
+        week = features.week
+        low = features.rolling("min", day)
+        high = features.rolling("max", day)
+        week_median = features.rolling("median", week)
         movement = np.abs(logs - lagged(logs, 1))
         # Other series' habits say nothing about one that has not moved for a week.
         self.varies = features.rolling("max", week) > features.rolling("min", week)
@@ -116,13 +118,12 @@ class _Inputs:
         # The whole network's swing around its daily median, which is steadier than any one series'.
         weight = np.sqrt(np.nan_to_num(np.expm1(week_median)) * level[:, None]) + 1e-12
         swing = np.average(np.nan_to_num(np.clip(logs - features.day_median, -1, 1)), 0, weight)[None]
-        self._swing, self._swings = (
-            swing[0],
-            [features.seasonal(day, 7, swing)[0], features.seasonal(week, 3, swing)[0]],
-        )
+        self._swing = swing[0]
+        self._swings = [features.seasonal(day, 7, swing)[0], features.seasonal(week, 3, swing)[0]]
 
     def rows(self, series: Ints, now: Ints, then: Ints) -> Floats:
-        last, days = self.features.logs[series, now], self._traffic.days(then)
+        last = self.features.logs[series, now]
+        days = self._traffic.days(then)
         columns = [
             then - now,
             np.round(days % 1, 6),

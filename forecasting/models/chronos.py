@@ -52,7 +52,8 @@ class FittedChronos:
 
     def predict_with_spread(self, traffic: Traffic, origins: Ints, horizon: int) -> tuple[Floats, Floats]:
         """The median, and how far above it the model's highest quantile lies: 0.99, or 0.9 for Chronos-Bolt."""
-        forecasts, told = [], monotonic()
+        forecasts = []
+        told = monotonic()
         for origin in origins:
             forecasts.append(self._forecast(traffic.values[:, max(0, origin - self.context) : origin], horizon))
             if monotonic() > told + _PROGRESS_SECONDS:
@@ -66,7 +67,8 @@ class FittedChronos:
         checkpoint = Checkpoint.of(self.digest, horizon, past.shape, hashlib.sha256(past.tobytes()).hexdigest())
         if kept := checkpoint.load():
             return kept["quantiles"]
-        low, high = np.fmin.reduce(past, axis=1), np.fmax.reduce(past, axis=1)
+        low = np.fmin.reduce(past, axis=1)
+        high = np.fmax.reduce(past, axis=1)
         # A constant series stays as it is, and one without values gets NaN.
         quantiles = np.tile(high[:, None], (2, 1, horizon))
         moving = np.flatnonzero(high > low)

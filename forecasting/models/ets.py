@@ -54,13 +54,18 @@ class FittedEts:
 
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
         """Run the smoothing over all series at once, passing over gaps."""
-        logs, day = to_log(traffic.values, self.level), traffic.day
-        state, season = np.full(len(logs), np.nan), np.zeros((len(logs), day))
+        logs = to_log(traffic.values, self.level)
+        day = traffic.day
+        state = np.full(len(logs), np.nan)
+        season = np.zeros((len(logs), day))
         forecasts = np.full((len(logs), len(origins), horizon), np.nan)
-        phases, wanted = targets(origins, horizon) % day, {origin: index for index, origin in enumerate(origins)}
-        recent, seen = state.copy(), np.zeros((len(logs), day))
+        phases = targets(origins, horizon) % day
+        wanted = {origin: index for index, origin in enumerate(origins)}
+        recent = state.copy()
+        seen = np.zeros((len(logs), day))
         for step in range(origins.max()):
-            value, phase = logs[:, step], step % day
+            value = logs[:, step]
+            phase = step % day
             known = ~np.isnan(value)
             state, recent = (np.where(np.isnan(state), value, past) for past in (state, recent))
             error = np.nan_to_num(value - state - season[:, phase])

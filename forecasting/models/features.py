@@ -11,7 +11,8 @@ from forecasting.traffic import Floats, Ints, Traffic
 
 def nan_median(stack: Floats) -> Floats:
     """The median along the first axis. Several times faster than numpy's where that axis is short."""
-    ordered, count = np.sort(stack, axis=0), np.count_nonzero(~np.isnan(stack), axis=0, keepdims=True)
+    ordered = np.sort(stack, axis=0)
+    count = np.count_nonzero(~np.isnan(stack), axis=0, keepdims=True)
     middle = [np.take_along_axis(ordered, np.maximum(index, 0), axis=0)[0] for index in ((count - 1) // 2, count // 2)]
     return (middle[0] + middle[1]) / 2
 
@@ -20,7 +21,9 @@ class Features:
     """Panels of shape (series, steps + horizon). A seasonal one at step `t` is known a horizon ahead; others at `t`."""
 
     def __init__(self, traffic: Traffic, level: Floats, horizon: int) -> None:
-        self.day, self.week, self._horizon = traffic.day, traffic.week, horizon
+        self.day = traffic.day
+        self.week = traffic.week
+        self._horizon = horizon
         self.logs = to_log(filled(np.pad(traffic.values, ((0, 0), (0, horizon)), constant_values=np.nan)), level)
         self.logs = self.logs.astype(np.float32)
         self._frame = pd.DataFrame(self.logs.T)
@@ -34,7 +37,8 @@ class Features:
 
     def seasonal(self, period: int, count: int, of: Floats | None = None) -> Floats:
         """The median at the same point of the last `count` periods that lie at least a horizon back."""
-        panel, first = self.logs if of is None else of, -(-self._horizon // period)
+        panel = self.logs if of is None else of
+        first = -(-self._horizon // period)
         blocks = np.array_split(panel, -(-len(panel) // 256))
         lags = [period * back for back in range(first, first + count)]
         return np.concatenate([nan_median(np.stack([lagged(block, lag) for lag in lags])) for block in blocks])

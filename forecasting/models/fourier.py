@@ -34,7 +34,8 @@ class Fourier:
 
     def fit(self, history: Traffic, horizon: int, *, seed: int = 0) -> "FittedFourier":
         require_history("fourier", history, 8)
-        level, steps = typical_level(history.values), np.arange(len(history))
+        level = typical_level(history.values)
+        steps = np.arange(len(history))
         logs = to_log(history.values, level)
         # A history of under two days has no daily period, so the paper's choice stands: the span is the period.
         days = history.days(steps)
@@ -47,11 +48,13 @@ class Fourier:
         options = [basis.columns(*order) for order in orders]
 
         split = len(history) - max(2, len(history) // 5)
-        recency, errors = 0.5 ** ((days[-1] - days) / max(self.half_life, 7 * basis.step)), []
+        recency = 0.5 ** ((days[-1] - days) / max(self.half_life, 7 * basis.step))
+        errors = []
         for use in options:
             trial = _regress(design[:split, use], logs[:, :split], recency[:split])
             errors.append(np.nansum(np.abs(trial @ design[split:, use].T - logs[:, split:]), axis=1))
-        choice, weights = np.argmin(np.round(errors, 9), axis=0), np.zeros((len(level), design.shape[1]))
+        choice = np.argmin(np.round(errors, 9), axis=0)
+        weights = np.zeros((len(level), design.shape[1]))
         for number, use in enumerate(options):
             chosen = np.flatnonzero(choice == number)
             weights[np.ix_(chosen, use)] = _regress(design[:, use], logs[chosen], recency)
@@ -109,9 +112,11 @@ class FittedFourier:
 
 def _regress(design: Floats, logs: Floats, recency: Floats) -> Floats:
     """(series, columns): least absolute deviations for all series at once, by reweighted least squares."""
-    seen, values = ~np.isnan(logs) * recency, np.nan_to_num(logs)
+    seen = ~np.isnan(logs) * recency
+    values = np.nan_to_num(logs)
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-    weight, columns = seen, design.shape[1]
+    weight = seen
+    columns = design.shape[1]
     for _ in range(_REWEIGHTINGS):
         # The ridge keeps harmonics small where gaps leave them undetermined.
         ridge = (1e-3 * weight.sum(axis=1) + 1e-9)[:, None, None] * np.diag([1e-9, *[1.0] * (columns - 1)])

@@ -19,7 +19,9 @@ from forecasting.threads import thread_limit
 from forecasting.traffic import Floats, Ints, Traffic
 
 _BATCH = 512
-_LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP = 0.01, 1.0, 20
+_LEARNING_RATE = 0.01
+_WEIGHT_DECAY = 1.0
+_WARM_UP = 20
 _GAIN = 0.25  # slows the learning of the terms' weights
 _HALF_LIFE = 365  # days after which a value is half as likely to be trained on
 _ROWS_AT_ONCE = 20_000
@@ -105,7 +107,8 @@ def _examples(history: Traffic, horizon: int, most: int, random: np.random.Gener
 
     They are drawn in proportion to the usual rate, which makes an error in the log count like one in Mbit/s.
     """
-    floor, steps = log_floor(history), len(history)
+    floor = log_floor(history)
+    steps = len(history)
     usual = np.exp(smoothed(np.log(history.values + floor[:, None]), 1 / (1 + history.day)))
     recency = 0.5 ** (np.arange(steps)[::-1] / history.day / _HALF_LIFE)
     chance = np.nan_to_num(usual * recency * (np.nan_to_num(history.values) > 0).any(axis=1, keepdims=True)) + 1e-300

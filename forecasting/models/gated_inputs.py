@@ -23,11 +23,11 @@ class Rows(NamedTuple):
     signs: Floats  # (rows, signs)
 
 
-def inputs_by_shard(traffic: Traffic, floor: Floats, horizon: int) -> Iterator[tuple[slice, "Inputs"]]:
+def inputs_by_shard(traffic: Traffic, floor: Floats, horizon: int) -> Iterator[tuple[slice, "GatedInputs"]]:
     logs = to_log(traffic.values, floor)
     network = Profiles(_network_swing(logs, floor, traffic.week), traffic, horizon)
     for part, _ in shards(traffic, max(1, _SHARD_VALUES // len(traffic))):
-        yield part, Inputs(Profiles(logs[part], traffic, horizon), network, traffic)
+        yield part, GatedInputs(Profiles(logs[part], traffic, horizon), network, traffic)
 
 
 def _network_swing(logs: Floats, floor: Floats, week: int) -> Floats:
@@ -38,13 +38,17 @@ def _network_swing(logs: Floats, floor: Floats, week: int) -> Floats:
     return np.nansum(swing * weight, axis=0, keepdims=True) / np.where(total > 0, total, np.nan)
 
 
-class Inputs:
+class GatedInputs:
     def __init__(self, own: Profiles, network: Profiles, traffic: Traffic) -> None:
         self.profiles = own
-        logs, day, week = own.logs, own.day, own.week
+        logs = own.logs
+        day = own.day
+        week = own.week
         fast, yesterday, slow = (own.with_weekday(profile) for profile in (own.fast, own.yesterday, own.slow))
-        last_week, weeks = own.median_week(1), own.median_week(4)
-        from_slow, from_weekday = own.departures(own.slow), own.departures(slow)
+        last_week = own.median_week(1)
+        weeks = own.median_week(4)
+        from_slow = own.departures(own.slow)
+        from_weekday = own.departures(slow)
         shared_weekday = np.nan_to_num(network.with_weekday(network.slow) - network.slow)
         # Other series' habits say nothing about one that does not move.
         self.moves = smoothed(np.abs(logs - lagged(logs, 1)), 1 / (1 + day)) > 1e-5
@@ -84,7 +88,8 @@ class Inputs:
         """For forecasts of step `then`, when `now` is the last step seen."""
         base = otherwise(self.profiles.fast[series, then], self.profiles.logs[series, now])
         guesses = np.hstack([self._profiles[series, then], self._levels[series, now]])
-        changes, error = np.nan_to_num(guesses - base[:, None]), self._error[series, now, None]
+        changes = np.nan_to_num(guesses - base[:, None])
+        error = self._error[series, now, None]
         terms = np.hstack([changes, self._departures[series, now], error]) * self.moves[series, now, None]
         ahead = (then - now).astype(np.float32)
         signs = [

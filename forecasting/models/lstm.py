@@ -10,7 +10,7 @@ from forecasting.checkpoints import Arrays, Checkpoint
 from forecasting.cleaning import from_log
 from forecasting.errors import require_whole
 from forecasting.models.base import require_history
-from forecasting.models.lstm_inputs import Inputs
+from forecasting.models.lstm_inputs import LstmInputs
 from forecasting.models.profiles import log_floor
 from forecasting.models.shifts import across_shifts
 from forecasting.shards import fit_in_shards, shards
@@ -55,8 +55,9 @@ class Lstm:
         origins = np.arange(1, len(history))
         stretch = max(1, min(2 * horizon + 1, len(origins) // 10))
         held = (origins[-1] - origins) // stretch % 5 == 2
-        inputs = Inputs(history, log_floor(history), horizon, self.lookback)
-        first, width = inputs.first_weights(origins[~held]), inputs.batch(origins[:1]).sequence.shape[2]
+        inputs = LstmInputs(history, log_floor(history), horizon, self.lookback)
+        first = inputs.first_weights(origins[~held])
+        width = inputs.batch(origins[:1]).sequence.shape[2]
         weights = initial_weights(history.names, seed, width, self.hidden, first.shape[1], neutral=True)
         weights["output_bias"][..., 0] = first / ANCHOR_GAIN
         return Bank(weights, inputs.batch, schedule, relu=False).learn(origins[~held], origins[held], seed, checkpoint)
@@ -76,7 +77,7 @@ class FittedLstm:
         logs = np.empty((len(self.floor), len(origins), horizon))
         with thread_limit(1):
             for part, shard in shards(traffic, SHARD):
-                inputs = Inputs(shard, self.floor[part], horizon, self.lookback)
+                inputs = LstmInputs(shard, self.floor[part], horizon, self.lookback)
                 weights = {name: torch.tensor(values[part]) for name, values in self.weights.items()}
                 for first in range(0, len(origins), 128):
                     some = origins[first : first + 128]

@@ -52,14 +52,15 @@ class Bank(LightningModule):
         super().__init__()
         self.weights = torch.nn.ParameterDict({name: torch.tensor(values) for name, values in weights.items()})
         self.best = {name: torch.tensor(values) for name, values in weights.items()}
-        self._batch_of, self._schedule, self._relu = batch_of, schedule, relu
+        self._batch_of = batch_of
+        self._schedule = schedule
+        self._relu = relu
         self._adam = torch.optim.Adam(self.parameters(), schedule.learning_rate, fused=True)
-        self._epochs, count = 0, len(weights["output"])
-        self._best_loss, self._waited, self._loss = (
-            torch.full((count,), torch.inf),
-            torch.zeros(count),
-            torch.zeros(count),
-        )
+        self._epochs = 0
+        count = len(weights["output"])
+        self._best_loss = torch.full((count,), torch.inf)
+        self._waited = torch.zeros(count)
+        self._loss = torch.zeros(count)
 
     def _errors(self, origins: Ints) -> tuple[Tensor, Tensor]:
         """Each series' summed error, and the number of values that it is over."""
@@ -83,7 +84,8 @@ class Bank(LightningModule):
         self._count += count
 
     def on_validation_epoch_end(self) -> None:
-        loss, learning = self._loss / self._count.clamp(min=1), self._waited < self._schedule.patience
+        loss = self._loss / self._count.clamp(min=1)
+        learning = self._waited < self._schedule.patience
         better = learning & (loss < self._best_loss - self._schedule.min_delta)
         self._best_loss = torch.where(better, loss, self._best_loss)
         self._waited = torch.where(better, 0, self._waited + 1)
@@ -105,7 +107,8 @@ class Bank(LightningModule):
 
     def learn(self, training: Ints, validation: Ints, seed: int, checkpoint: Checkpoint) -> Arrays:
         """Train on forecasts from these origins, from the checkpoint's epoch on. Returns each series' best weights."""
-        schedule, self._checkpoint = self._schedule, checkpoint
+        schedule = self._schedule
+        self._checkpoint = checkpoint
         batches = (
             _Batches(training, schedule.batch_size, schedule.batches_per_epoch, lambda: [seed, self._epochs]),
             _Batches(validation, 128, None, lambda: [seed]),
@@ -154,7 +157,9 @@ class _Batches:
     """Shuffled by a seed that is asked for at each pass, so that a resumed epoch has the order it would have had."""
 
     def __init__(self, origins: Ints, size: int, count: int | None, seed: Callable[[], list[int]]) -> None:
-        self._origins, self._size, self._seed = origins, size, seed
+        self._origins = origins
+        self._size = size
+        self._seed = seed
         self._count = count or -(-len(origins) // size)
         self._rounds = -(-self._count * size // len(origins)) if count else 1
 

@@ -32,7 +32,8 @@ def initial_weights(
 
 def forward(weights: Mapping[str, Tensor] | Any, sequence: Tensor, anchors: Tensor | None, *, relu: bool) -> Tensor:
     """(series, outputs, batch). With anchors, the output layer gives each one's weight for the first and last step."""
-    squash, size = torch.relu if relu else torch.tanh, weights["output"].shape[2]
+    squash = torch.relu if relu else torch.tanh
+    size = weights["output"].shape[2]
     hidden = cell = None
     for inputs in sequence:
         gates = _affine(weights["gate_bias"], weights["input"], inputs)

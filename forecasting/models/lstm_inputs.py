@@ -11,7 +11,7 @@ from forecasting.traffic import Floats, Ints, Traffic, targets
 if TYPE_CHECKING:
     from forecasting.models.lstm_bank import Batch
 
-# For each anchor, in the order of `Inputs`: a safe weight at the first and the last step, near the last value.
+# For each anchor, in the order of `LstmInputs`: a safe weight at the first and the last step, near the last value.
 _SAFE_WEIGHTS = np.array(
     [
         [0, 0.05, 0, 0, 0.05, 0, 0.5, 0.75, 0.1, 0.05, 0, 0, 0, -0.35],
@@ -22,12 +22,13 @@ _REWEIGHTINGS = 3
 _ROWS = 6000  # about the most forecasts of one series that its first weights are fitted to
 
 
-class Inputs:
+class LstmInputs:
     """An anchor is a correction of the last few days' profile: toward another profile, or by what was seen lately."""
 
     def __init__(self, traffic: Traffic, floor: Floats, horizon: int, lookback: int) -> None:
         own = self._own = Profiles(to_log(traffic.values, floor), traffic, horizon)
-        self._lookback, logs = lookback, own.logs
+        self._lookback = lookback
+        logs = own.logs
         weekday = own.with_weekday(own.fast)
         profiles = [own.blurred, own.median_day(7), own.yesterday, own.median_week(4), weekday]
         profiles += [own.with_weekday(own.yesterday), own.fast + own.shape]
@@ -62,7 +63,9 @@ class Inputs:
 
     def _anchors(self, origins: Ints, rows: slice = slice(None)) -> tuple[Floats, Floats]:
         """(series, anchors, horizon, origins), and (series, horizon, origins) for the correction that was right."""
-        now, then, base = origins - 1, targets(origins, self._own.horizon).T, self.base(origins, rows)
+        now = origins - 1
+        then = targets(origins, self._own.horizon).T
+        base = self.base(origins, rows)
         anchors = np.empty((len(base), _SAFE_WEIGHTS.shape[1], *then.shape), np.float32)
         profiles, levels, departures = np.split(anchors, np.cumsum([self._profiles.shape[1], 2]), axis=1)
         profiles[:] = self._profiles[rows].take(then, axis=2)
@@ -72,7 +75,8 @@ class Inputs:
 
     def first_weights(self, origins: Ints) -> Floats:
         """(series, 2 × anchors): the fixed weights with the least absolute error, drawn toward the safe ones."""
-        horizon, safe = self._own.horizon, _SAFE_WEIGHTS.ravel()
+        horizon = self._own.horizon
+        safe = _SAFE_WEIGHTS.ravel()
         # The safe weights count as this many forecasts. Profiles of a few days are mostly noise, so then they are many.
         doubt = np.clip(200 * (self._own.week / len(origins)) ** 2, 5, 300)
         count = min(len(origins), max(100, _ROWS // horizon))

@@ -77,7 +77,8 @@ class FittedPaperLstm:
         span = np.where(self.high > self.low, self.high - self.low, np.nan)
         last = (gather(filled(traffic.values), origins - 1) - self.low) / span
         weights = {name: torch.tensor(values) for name, values in self.weights.items()}
-        value, steps = torch.tensor(last, dtype=torch.float32)[:, None], []
+        value = torch.tensor(last, dtype=torch.float32)[:, None]
+        steps = []
         with thread_limit(1):
             for _ in range(horizon):
                 # ReLU units can grow without bound on a value above any seen, so forecasts stop at that value.

@@ -39,7 +39,9 @@ class Profiles:
     """Panels of log rates, of shape (series, steps + horizon). A profile's value is known a horizon before its step."""
 
     def __init__(self, logs: Floats, traffic: Traffic, horizon: int) -> None:
-        self.day, self.week, self.horizon = traffic.day, traffic.week, horizon
+        self.day = traffic.day
+        self.week = traffic.week
+        self.horizon = horizon
         self.half_day = min(0.07, 1.7 / self.day)  # the weight that smooths over about that long
         self.actual = np.pad(logs.astype(np.float32), ((0, 0), (0, horizon)), constant_values=np.nan)
         self._slow = self.mean_of(self.actual, self.day, 0.1)

@@ -56,7 +56,9 @@ def _along(features: Features, season: Floats, origins: Ints, horizon: int) -> t
 
 def _shifted(traffic: Traffic, floor: Floats) -> NDArray[np.bool_]:
     """(series, steps + 1): whether a series has left its season as it never had before, and is still away from it."""
-    features, span, memory = Features(traffic, floor, 1), _half_day(traffic), 2 * traffic.week
+    features = Features(traffic, floor, 1)
+    span = _half_day(traffic)
+    memory = 2 * traffic.week
     seasons = features.usual, features.seasonal(traffic.week, 3)
     departures = [pd.DataFrame((features.logs - season).T).rolling(span).median() for season in seasons]
     shift = departures[0] * np.nan

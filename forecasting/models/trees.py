@@ -27,7 +27,8 @@ class Forest:
         """From a fitted HistGradientBoostingRegressor."""
         trees = [tree.nodes for (tree,) in regressor._predictors]
         sizes = [len(tree) for tree in trees]
-        roots, nodes = np.cumsum([0, *sizes[:-1]]), np.concatenate(trees)
+        roots = np.cumsum([0, *sizes[:-1]])
+        nodes = np.concatenate(trees)
         left, right = (nodes[side] + np.repeat(roots, sizes) for side in ("left", "right"))
         return cls(
             float(regressor._baseline_prediction.item()),
@@ -38,7 +39,8 @@ class Forest:
         )
 
     def predict(self, rows: Floats) -> Floats:
-        total, descend = np.full(len(rows), self.baseline), _compiled()
+        total = np.full(len(rows), self.baseline)
+        descend = _compiled()
         blocks = (slice(first, first + _BLOCK) for first in range(0, len(rows), _BLOCK))
         Parallel(threads_for(len(rows), _BLOCK), require="sharedmem")(
             delayed(descend)(rows[block], self.roots, self.feature, self.number, self.children, total[block])
@@ -53,7 +55,8 @@ def _descend(rows: Floats, roots: Ints, feature: Ints, number: Floats, children:
     for first in range(0, len(rows), len(at)):
         count = min(len(at), len(rows) - first)
         for root in roots:
-            at[:], moving = root, True
+            at[:] = root
+            moving = True
             while moving:
                 moving = False
                 for row in range(count):

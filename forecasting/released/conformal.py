@@ -9,7 +9,8 @@ from forecasting.record import Record, or_unknown, trailing_mean
 from forecasting.traffic import Floats, Ints
 
 _SCORES = np.r_[0.0, np.geomspace(0.05, 1000, 1000)]  # a quantile is rounded up to one of these, 1% apart
-_POOL_SIZE, _MOST_POOLS = 30, 4
+_POOL_SIZE = 30
+_MOST_POOLS = 4
 _ADAPTATION = 0.02
 
 
@@ -21,9 +22,11 @@ class FirstConformal:
     days: float = 14.0
 
     def headroom(self, record: Record) -> Floats:
-        errors, headroom = record.actual - record.mean, np.empty_like(record.mean)
+        errors = record.actual - record.mean
+        headroom = np.empty_like(record.mean)
         count, origins, horizon = errors.shape
-        since, pools = record.since(self.days), int(np.clip(count // _POOL_SIZE, 1, _MOST_POOLS))
+        since = record.since(self.days)
+        pools = int(np.clip(count // _POOL_SIZE, 1, _MOST_POOLS))
         size = trailing_mean(record.actual[..., 0], since, record.known(0))
         pool = np.argsort(np.argsort(np.nan_to_num(size), axis=0, kind="stable"), axis=0) * pools // count
         for ahead in range(horizon):
@@ -39,7 +42,8 @@ class FirstConformal:
 
     def _scale(self, record: Record, errors: Floats, ahead: int) -> Floats:
         """(series, origins): the error to expect, from the last day's errors and the window's upward ones."""
-        known, since = record.known(ahead), record.since(self.days)
+        known = record.known(ahead)
+        since = record.since(self.days)
         last_day = np.searchsorted(record.origins, record.origins - ahead - record.day)
         usual = trailing_mean(np.abs(errors), since, known)
         lately = trailing_mean(np.abs(errors), np.minimum(last_day, np.maximum(0, known - 8)), known)
@@ -51,13 +55,16 @@ class FirstConformal:
         below = np.cumsum(tally, axis=1)
         totals = np.pad(np.cumsum(below, axis=0), ((1, 0), (0, 0)))
         target = risk = 1 - self.level
-        ranks, quantiles, judged = np.zeros(len(tally), int), np.zeros(len(tally)), 0
+        ranks = np.zeros(len(tally), int)
+        quantiles = np.zeros(len(tally))
+        judged = 0
         for origin, (first, end) in enumerate(zip(since, known, strict=True)):
             for earlier in range(judged, end):
                 if below[earlier, -1]:
                     missed = 1 - below[earlier, ranks[earlier]] / below[earlier, -1]
                     risk = min(max(risk + _ADAPTATION * (target - missed), target / 4), 2 * target)
-            judged, window = end, totals[end] - totals[min(first, end)]
+            judged = end
+            window = totals[end] - totals[min(first, end)]
             wanted = ceil((window[-1] + 1) * (1 - risk))
             score = _SCORES[min(np.searchsorted(window, min(wanted, window[-1])), len(_SCORES) - 1)]
             # With too few scores to tell, go beyond the largest.

@@ -23,7 +23,8 @@ def report_intervals(samples: Samples) -> Ints | int:
     intervals = np.where(amounts, step, np.full(len(known), SECOND))
     order = samples.order()
     order = order[known[order]]
-    series, distances = samples.series[order], np.diff(samples.times[order])
+    series = samples.series[order]
+    distances = np.diff(samples.times[order])
     within = np.diff(series) == 0
     if samples.durations is not None and _reach_the_next(samples.durations[order], distances, within):
         minutes = np.rint(samples.durations / 60) * 60  # "08:00:00 to 08:04:59" is five minutes.
@@ -48,7 +49,8 @@ def _reach_the_next(seconds: Floats, distances: Ints, within: NDArray[np.bool_])
 
 def _fill_their_steps(samples: Samples, step: int) -> bool:
     """Whether each series has just as many rows as steps, as most have. It needs no sorting."""
-    firsts, lasts = np.full(len(samples.names), samples.times.max(initial=0)), np.zeros(len(samples.names), np.int64)
+    firsts = np.full(len(samples.names), samples.times.max(initial=0))
+    lasts = np.zeros(len(samples.names), np.int64)
     np.minimum.at(firsts, samples.series, samples.times)
     np.maximum.at(lasts, samples.series, samples.times)
     rows = np.bincount(samples.series, minlength=len(samples.names))
@@ -61,7 +63,8 @@ def _series_intervals(distances: Ints, amounts: Floats, step: int) -> Ints:
     before = pd.Series(np.r_[between[0], between])
     after = pd.Series(np.r_[between, between[-1]])
     rates = pd.Series(amounts).div(before).where(before == after)
-    before, after = before.ffill().bfill(), after.bfill().ffill()
+    before = before.ffill().bfill()
+    after = after.bfill().ffill()
     # Where the interval changes, a row may be stamped at its start or at its end. Its size shows which.
     with np.errstate(all="ignore"):
         usual = np.sqrt(rates.ffill().bfill() * rates.bfill().ffill())
@@ -90,7 +93,9 @@ def _distance_intervals(distances: Ints, amounts: Floats, usual: int) -> Floats:
     usual_amounts = amounts[1:-1][is_usual[:-1] & is_usual[1:]]
     usual_rows = np.flatnonzero(is_usual[:-1] & is_usual[1:]) + 1
     for start, end in pairwise(edges):
-        run, level, oldest = end - start, levels[start], start == 0
+        run = end - start
+        level = levels[start]
+        oldest = start == 0
         if level == 1 or (run == 1 and not (oldest and level >= 6)):
             continue
         if level > 1 and run < _LONG_RUN:

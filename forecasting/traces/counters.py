@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forecasting.errors import ForecastError, counted, listed
+from forecasting.files.units import Unit, parse_unit
 from forecasting.traces.lookback import without_repeats
 from forecasting.traces.samples import SECOND, Samples
-from forecasting.traces.units import Unit, parse_unit
 from forecasting.traffic import Floats
 
 _BATCH = 200_000  # samples
@@ -56,8 +56,10 @@ def differenced(samples: Samples) -> Samples:
     """Each counter's rise a second since its reading before."""
     samples = _one_reading_a_time(samples)
     repeating = samples.from_prometheus and len(samples.values) > len(samples.names)
-    step, end = samples.cadence()[0] if repeating else 0, int(samples.times.max())
-    values, counts = np.empty(len(samples.values)), Counter[str]()
+    step = samples.cadence()[0] if repeating else 0
+    end = int(samples.times.max())
+    values = np.empty(len(samples.values))
+    counts = Counter[str]()
     kept = np.empty(len(values), bool)
     # A few whole series at a time, because the work takes many times their memory.
     starts = np.unique(np.searchsorted(samples.series, samples.series[::_BATCH]))
@@ -65,7 +67,8 @@ def differenced(samples: Samples) -> Samples:
         batch = samples.at(slice(start, stop))
         false = _false_readings(batch)
         counts["{} false counter readings, such as a lone 0, give no rate."] += false.sum()
-        batch, fresh = replace(batch, values=np.where(false, np.nan, batch.values)), np.ones(stop - start, bool)
+        batch = replace(batch, values=np.where(false, np.nan, batch.values))
+        fresh = np.ones(stop - start, bool)
         if repeating:
             batch, fresh = without_repeats(batch, step, end, counts)
         kept[start:stop] = fresh
@@ -76,9 +79,11 @@ def differenced(samples: Samples) -> Samples:
 
 def _rises(samples: Samples, counts: Counter[str]) -> tuple[Floats, NDArray[np.bool_]]:
     """The rates, and which samples have one: a counter's first does not. What was met is added to `counts`."""
-    series, counting = samples.series, samples.of_kind("counter")
+    series = samples.series
+    counting = samples.of_kind("counter")
     follows, seconds, rise = _since_last(samples)
-    fell, silent = rise < 0, seconds > 3.5 * seconds.min()
+    fell = rise < 0
+    silent = seconds > 3.5 * seconds.min()
     if silent.any():
         silent = seconds > 3.5 * seconds.groupby(series).transform("median")
     rates = (rise / seconds).mask(fell)
@@ -121,12 +126,14 @@ def _false_readings(samples: Samples) -> NDArray[np.bool_]:
     """
     follows, seconds, rise = _since_last(samples)
     values = pd.Series(samples.values)
-    zero, fell = (values == 0) & samples.of_kind("counter"), rise < 0
+    zero = (values == 0) & samples.of_kind("counter")
+    fell = rise < 0
     if not (zero.any() or fell.any()):
         return np.zeros(len(values), bool)
     followed = np.r_[follows[1:], False]
     out_of_line = follows & followed & (values.shift(-1) >= values.shift(1))
-    dip, peak = out_of_line & fell, out_of_line & fell.shift(-1, fill_value=False)
+    dip = out_of_line & fell
+    peak = out_of_line & fell.shift(-1, fill_value=False)
     rates = rise / seconds
     ordinary = rates.mask((zero | dip).shift(1, fill_value=False) | peak | fell)
     fastest = ordinary.groupby(samples.series).transform("max")
@@ -145,7 +152,8 @@ def _false_readings(samples: Samples) -> NDArray[np.bool_]:
 def counter_hint(samples: Samples) -> list[str]:
     some = samples.at(np.flatnonzero(samples.series < 20))
     some = some.at(some.order())
-    change, series = np.diff(some.values) * (np.diff(some.series) == 0), some.series[1:]
+    change = np.diff(some.values) * (np.diff(some.series) == 0)
+    series = some.series[1:]
     rises, falls = (np.bincount(series[moves], minlength=20) for moves in (change > 0, change < 0))
     if len(rising := np.flatnonzero(rises > 20 * (falls + 1))):
         names = listed(sorted(samples.names[index] for index in rising))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastError, counted
-from forecasting.traces import limits
+from forecasting.files import limits
 from forecasting.traces.samples import SECOND, Samples, spell_step
 from forecasting.traffic import Floats, Ints
 
@@ -77,7 +77,8 @@ def sum_flows(samples: Samples, step: int | None, for_peak: bool) -> tuple[Sampl
     notices = [f"{len(starts):,} flow records add up within steps of {spell_step(step)}. A step without a flow is 0."]
     notices += counted(long.sum(), "{} flows last longer than a step, and are spread over their duration.")
     notices += counted(down.sum(), "{} steps have no record of any series, and are gaps.")
-    series, times = np.repeat(np.arange(shape[0]), steps), np.tile(first + step * np.arange(steps), shape[0])
+    series = np.repeat(np.arange(shape[0]), steps)
+    times = np.tile(first + step * np.arange(steps), shape[0])
     return replace(samples, series=series, times=times, values=sums.ravel(), durations=None).noting(notices), step
 
 

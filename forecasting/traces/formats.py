@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 from forecasting.errors import ForecastError, in_file
+from forecasting.files.content import as_utf8, read_bytes
+from forecasting.files.documents import is_json
+from forecasting.files.zones import in_utc
 from forecasting.traces import monitors
-from forecasting.traces.content import as_utf8, read_bytes
-from forecasting.traces.documents import is_json
 from forecasting.traces.options import Options
 from forecasting.traces.prometheus.answers import samples_of_answers
 from forecasting.traces.prometheus.points import parse_answers
@@ -15,7 +16,6 @@ from forecasting.traces.sndlib import is_sndlib, read_matrices
 from forecasting.traces.spellings import merge_spellings
 from forecasting.traces.tables import Table, read_delimited, read_parquet, read_workbook, samples_of
 from forecasting.traces.totals import without_total
-from forecasting.traces.zones import in_utc
 
 
 def read_samples(path: Path, options: Options) -> Samples:

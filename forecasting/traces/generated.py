@@ -43,7 +43,8 @@ def generate_traffic(
 
 def _flow(random: np.random.Generator, steps: int, max_rate: float, noise: float) -> Floats:
     angle = 2 * np.pi * np.arange(steps) / 24
-    daily, twice_daily = random.uniform(0.3, 0.6), random.uniform(0.1, 0.3)
+    daily = random.uniform(0.3, 0.6)
+    twice_daily = random.uniform(0.1, 0.3)
     phases = random.uniform(0, 2 * np.pi, 2)
     shape = 1 + daily * np.sin(angle + phases[0]) + twice_daily * np.sin(2 * angle + phases[1])
     return random.uniform(1, max_rate) * shape / shape.max() * random.lognormal(-(noise**2) / 2, noise, steps)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastError, counted, listed
-from forecasting.traces.limits import require_fit
+from forecasting.files.limits import require_fit
+from forecasting.files.units import MBITS
 from forecasting.traces.samples import Samples, spell_step
-from forecasting.traces.units import MBITS
 from forecasting.traffic import Floats, Ints, Traffic
 
 Aggregate = Literal["mean", "peak", "sum"]
@@ -41,14 +41,17 @@ def to_grid(rows: pd.DataFrame, step: str | None = None, aggregate: Aggregate = 
 def on_grid(samples: Samples, step: str | None, aggregate: Aggregate) -> Traffic:
     require_aggregate(aggregate)
     if aggregate == "sum":
-        samples, aggregate = _added_up(samples), "mean"
-    given, (samples, names, rows) = samples, _with_values(samples)
+        samples = _added_up(samples)
+        aggregate = "mean"
+    given = samples
+    (samples, names, rows) = _with_values(samples)
     own, phase = given.cadence()
     size = own if step is None else parse_step(step, own)
     # Slots of the data's own step are centred on its times. Longer ones begin at a round time.
     origin, lead = (0, 0) if size > own else (phase, size // 2)
     first, last = ((int(time) - origin + lead) // size for time in (samples.times.min(), samples.times.max()))
-    start, count = origin + first * size, last - first + 1
+    start = origin + first * size
+    count = last - first + 1
     _refuse_sparse(samples, count)
     require_fit(len(names), count)
 
@@ -102,7 +105,8 @@ def _merge(values: Floats, cells: Ints, samples: Samples, aggregate: Aggregate, 
     rows = pd.DataFrame({"moment": moments[shared], "time": samples.times[shared], "value": samples.values[shared]})
     repeated = rows.duplicated().to_numpy()
     clashes = rows["moment"][~repeated].duplicated().sum()
-    cells, rates = np.delete(cells, shared[repeated]), np.delete(samples.values, shared[repeated])
+    cells = np.delete(cells, shared[repeated])
+    rates = np.delete(samples.values, shared[repeated])
     if aggregate == "peak":
         np.maximum.at(values, cells, rates)
     else:

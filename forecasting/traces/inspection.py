@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.errors import ForecastError
+from forecasting.files.units import Unit
 from forecasting.traces.formats import parse_file
 from forecasting.traces.grid import Aggregate
 from forecasting.traces.options import Options, given_unit
@@ -13,7 +14,6 @@ from forecasting.traces.reader import read_with
 from forecasting.traces.samples import Column, spell_step
 from forecasting.traces.tables import Table
 from forecasting.traces.tables.header import TIME_NAMES, columns_named, is_time
-from forecasting.traces.units import Unit
 from forecasting.traffic import Traffic
 
 _LARGER_THAN_A_NETWORK = 2**25  # bytes

@@ -64,7 +64,8 @@ def read_link_states(
 
 def _degraded(samples: Samples, threshold: float | None, below: bool) -> Samples:
     """1 where a link is degraded, so that the peak of a step is its worst state."""
-    values, unseen = samples.values, np.isnan(samples.values)
+    values = samples.values
+    unseen = np.isnan(samples.values)
     if threshold is None:
         samples.refuse(
             ~unseen & (values != 0) & (values != 1),

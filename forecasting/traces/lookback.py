@@ -54,7 +54,8 @@ def _runs(samples: Samples, joined: NDArray[np.bool_], repeats: NDArray[np.bool_
     """A row for each run of equal readings. Its rate is a rise each ns up to the next run, or NaN before a break."""
     first = np.flatnonzero(~repeats)
     last = np.r_[first[1:], len(repeats)] - 1
-    times, values = samples.times[first], samples.values[first]
+    times = samples.times[first]
+    values = samples.values[first]
     rates = np.full(len(first), np.nan)
     np.divide(np.diff(values), np.diff(times), out=rates[:-1], where=joined[first[1:]])
     runs = {"series": samples.series[first], "first": first, "last": last, "time": times, "rate": rates}

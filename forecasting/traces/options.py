@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from forecasting.errors import ForecastError
-from forecasting.traces.units import Unit, parse_unit
+from forecasting.files.units import Unit, parse_unit
 
 VALUE_NAMES = ("y", "value", "rate", "traffic", "throughput", "mbps", "demand", "demandvalue")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forecasting.errors import FaultAt, ForecastError
-from forecasting.traces.units import Unit
+from forecasting.files.units import Unit
 from forecasting.traffic import Floats, Ints
 
 EARLIEST, LATEST = 0, 7_258_118_400  # seconds from 1970 to 1970 and 2200
@@ -44,7 +44,9 @@ class Samples:
 
     def at(self, index: Ints | NDArray[np.bool_] | slice) -> "Samples":
         durations = None if self.durations is None else self.durations[index]
-        series, times, values = self.series[index], self.times[index], self.values[index]
+        series = self.series[index]
+        times = self.times[index]
+        values = self.values[index]
         return replace(self, series=series, times=times, values=values, durations=durations, place=None)
 
     def of_kind(self, kind: str) -> NDArray[np.bool_]:
@@ -83,7 +85,8 @@ class Samples:
         telling = ~empty if empty.mean() > 0.4 else True
         for stride in dict.fromkeys((len(self.times) // _ENOUGH + 1, 1)):
             some = (ranks % stride == 0)[self.series] & telling
-            series, times = self.series[some], self.times[some]
+            series = self.series[some]
+            times = self.times[some]
             order = np.lexsort((times, series))
             distances = np.diff(times[order])[np.diff(series[order]) == 0]
             if (distances := distances[distances > 0]).size:
@@ -113,7 +116,8 @@ def _phase(times: Ints, step: int) -> int:
     """It is a round time if the times scatter around one."""
     first = int(times.min())
     offsets = (times - first + step // 2) % step - step // 2
-    centre, jitter = first + int(np.median(offsets)), int(np.ptp(np.quantile(offsets, [0.1, 0.9])))
+    centre = first + int(np.median(offsets))
+    jitter = int(np.ptp(np.quantile(offsets, [0.1, 0.9])))
     for unit in (step, 60 * SECOND, SECOND):
         if abs((rounded := (centre + unit // 2) // unit * unit) - centre) <= jitter / 2:
             return rounded

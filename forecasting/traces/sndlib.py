@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.errors import FaultAt, ForecastError, counted, in_file, listed
-from forecasting.traces import limits
-from forecasting.traces.content import as_utf8, read_bytes, unpacking
-from forecasting.traces.documents import xml_elements
-from forecasting.traces.names import numbered, tidy
+from forecasting.files import limits
+from forecasting.files.content import as_utf8, read_bytes, unpacking
+from forecasting.files.documents import xml_elements
+from forecasting.files.names import numbered, tidy
+from forecasting.files.units import UNKNOWN, Unit, parse_unit
 from forecasting.traces.options import Options
 from forecasting.traces.samples import Samples
-from forecasting.traces.units import UNKNOWN, Unit, parse_unit
 
 _TIME = re.compile(r"(?<!\d)(19[7-9]\d|2[01]\d\d)-?(\d\d)-?(\d\d)(?:[-_T ]?(\d\d):?(\d\d)(?::?(\d\d))?)?(?!\d)")
 _DEMAND = re.compile(r"[^\s(]+\s*\(\s*(\S+)\s+([^\s)]+)\s*\)\s*\S+\s+(\S+)\s+\S+")  # id (ends) unit value hops
@@ -36,7 +36,10 @@ def is_sndlib(text: bytes) -> bool:
 def read_matrices(folder: Path, options: Options) -> Samples:
     """A demand that a matrix leaves out is 0. A matrix with no demands at all is a gap."""
     names: dict[str, int] = {}
-    times, rows, units, skipped = [], [], set(), []
+    times = []
+    rows = []
+    units = set()
+    skipped = []
     for path in _files(folder):
         with in_file(path):
             text, _ = as_utf8(read_bytes(path), options.encoding)
@@ -82,7 +85,8 @@ def _parsed(text: bytes) -> _Matrix:
 
 
 def _from_native(text: bytes) -> _Matrix:
-    meta, demands = {}, []
+    meta = {}
+    demands = []
     for number, section, line in _records(text):
         if section == "META":
             key, _, value = line.partition("=")
@@ -100,7 +104,8 @@ def _records(text: bytes) -> Iterator[tuple[int, str, str]]:
     for number, whole in enumerate(text.splitlines(), 1):
         line = tidy(whole.decode().partition("#")[0])
         if section is None and (opening := re.fullmatch(r"(META|DEMANDS)\s*\(\s*(\))?", line.upper())):
-            section, line = opening[1], opening[2] or ""
+            section = opening[1]
+            line = opening[2] or ""
         if line == ")":
             if section == "DEMANDS":
                 return
@@ -111,7 +116,8 @@ def _records(text: bytes) -> Iterator[tuple[int, str, str]]:
 
 
 def _from_xml(text: bytes) -> _Matrix:
-    meta, demands = {}, list[tuple[str, str, str]]()
+    meta = {}
+    demands = list[tuple[str, str, str]]()
     for tag, element in xml_elements(text):
         if tag not in ("meta", "demand"):
             continue

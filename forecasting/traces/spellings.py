@@ -22,7 +22,8 @@ def merge_spellings(samples: Samples) -> Samples:
         groups[re.sub(r"\.?\s*(>|$)\s*", r"\1", unicodedata.normalize("NFKC", name).casefold())].append(index)
     if not (alike := [group for group in groups.values() if len(group) > 1]):
         return samples
-    leader, rows = np.arange(len(samples.names)), np.bincount(samples.series, minlength=len(samples.names))
+    leader = np.arange(len(samples.names))
+    rows = np.bincount(samples.series, minlength=len(samples.names))
     for group in alike:
         leader[group] = min(group, key=lambda index: (-rows[index], samples.names[index]))
     seen = pd.DataFrame({"leader": leader[samples.series], "series": samples.series, "slot": samples.slots()})
@@ -32,6 +33,7 @@ def merge_spellings(samples: Samples) -> Samples:
 
     kept, series = np.unique(leader, return_inverse=True)
     renamed = [f"{samples.names[own]} as {samples.names[to]}" for own, to in enumerate(leader) if own != to]
-    names, units = tuple(samples.names[index] for index in kept), tuple(samples.units[index] for index in kept)
+    names = tuple(samples.names[index] for index in kept)
+    units = tuple(samples.units[index] for index in kept)
     merged = replace(samples, names=names, units=units, series=series[samples.series])
     return merged.noting(counted(len(renamed), f"Read {{}} names as another spelling: {listed(renamed)}."))

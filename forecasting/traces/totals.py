@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from forecasting.traces.names import fold
+from forecasting.files.names import fold
 from forecasting.traces.samples import Column, Samples
 
 _NAMES = ("total", "totals", "grandtotal", "sum", "all", "gesamt", "summe")

@@ -19,7 +19,8 @@ from pipelines.settings.keys import Keys, Point, flattened, no_such_key
 
 def points_of(config: DictConfig, keys: Keys) -> Iterator[Point]:
     """A case that sets the axis itself runs once."""
-    most, axis = keys["points"], keys["axis"]
+    most = keys["points"]
+    axis = keys["axis"]
     if most is not None and not (isinstance(most, int) and most > 0):
         raise CommandError(f"points={most!r} is not allowed. Give a whole number above 0.")
     if not isinstance(keys["at"], list):

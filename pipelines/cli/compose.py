@@ -194,7 +194,8 @@ def _is_read(key: str, command: str, config: DictConfig) -> bool:
 
 
 def _is_for_another_option(key: str, command: str, options: dict[str, str]) -> bool:
-    group, owners = key.partition(".")[0], keys_of(command).get(".".join(key.split(".")[:2]), {"": None})
+    group = key.partition(".")[0]
+    owners = keys_of(command).get(".".join(key.split(".")[:2]), {"": None})
     return group != "network" and "" not in owners and f"{group}={options.get(group)}" not in owners
 
 

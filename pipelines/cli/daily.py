@@ -41,7 +41,8 @@ def _is_override(argument: str) -> bool:
 
 def _takers(override: str) -> list[str]:
     """By the key's first part. Those commands then check the whole key."""
-    key, commands = key_of(override), ("daily", *STEPS)
+    key = key_of(override)
+    commands = ("daily", *STEPS)
     group = key.partition(".")[0]
     if group == "hydra":
         return ["daily"]

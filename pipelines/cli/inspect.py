@@ -33,7 +33,8 @@ def inspect(arguments: list[str]) -> None:
     typed = dict(item.split("=", 1) for item in arguments if item not in files)
     if len(files) != 1:
         raise CommandError("inspect takes one file, as in: vnfcast inspect export.csv data.unit=bytes")
-    site, kind = typed.pop("site", None), typed.pop("kind", None)
+    site = typed.pop("site", None)
+    kind = typed.pop("kind", None)
     if kind not in (None, *_KINDS):
         raise CommandError(f"kind={kind} is not allowed. Choose from: {', '.join(_KINDS)}.")
     for key in typed.keys() - known:
@@ -41,7 +42,7 @@ def inspect(arguments: list[str]) -> None:
             f"{key} has no effect on inspect. Drop it." if key in keys_of("train") else explain_key(key, "train")
         )
 
-    from pipelines.steps.inspect import run
+    from pipelines.commands.inspect import run
 
     typed = {key: _value(key, text) for key, text in typed.items()}
     from_site = {key: item for key, item in _site_values(site).items() if key in known}

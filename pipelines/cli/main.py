@@ -25,7 +25,7 @@ _HELP = """Forecast network traffic, and plan where virtual network functions ru
 
 {commands}
 
-To try it on a made-up estate, start with `vnfcast example demo`.
+To try it on a made-up infrastructure, start with `vnfcast example demo`.
 Keep your own files, costs and rules in one site.yaml, and give it to every command.
 `vnfcast COMMAND --help` lists a command's keys, and `vnfcast --version` gives the version."""
 

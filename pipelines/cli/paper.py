@@ -7,16 +7,15 @@ from pathlib import Path
 from pkgutil import iter_modules
 from typing import TYPE_CHECKING
 
-from pipelines import papers
 from pipelines.cli.arguments import key_of
 from pipelines.cli.compose import load_keys
 from pipelines.errors import CommandError
+from pipelines.research import papers
 from pipelines.runs.interrupts import on_sigterm_interrupt
 
 if TYPE_CHECKING:
-    from pipelines.claims.jobs import Job
-    from pipelines.claims.quantities import Experiment
-    from pipelines.claims.topics import Topic
+    from pipelines.research.claims.quantities import Experiment
+    from pipelines.research.claims.topics import Topic
 
 SUMMARY = "Rerun a paper's experiments, and write its claims and figures."
 _KEYS = {
@@ -54,7 +53,8 @@ def paper(arguments: list[str]) -> None:
             for experiment in _by_name(_topics(name)).values():
                 print(f"  {experiment.name}" + (f", which needs {experiment.needs[1]}" if experiment.needs else ""))
         return
-    name, rest = arguments[0].lower(), arguments[1:]
+    name = arguments[0].lower()
+    rest = arguments[1:]
     if name not in known:
         raise CommandError(f"There is no paper {name}. Start with one of: {', '.join(known)}.")
     own = {key: text for key, _, text in (item.partition("=") for item in rest) if key in _KEYS}
@@ -64,7 +64,7 @@ def paper(arguments: list[str]) -> None:
             raise CommandError(f"{key} is no key of paper. See vnfcast paper --help.")
 
     from pipelines import terminal
-    from pipelines.claims.rerun import Rerun, rerun
+    from pipelines.research.claims.rerun import Rerun, rerun
 
     gc.set_threshold(100_000)  # as for the other commands
     topics = _topics(name)
@@ -96,10 +96,10 @@ def paper(arguments: list[str]) -> None:
         rerun(wanted, topics, jobs)
 
 
-def _jobs(experiment: "Experiment", own: dict[str, str], overrides: list[str]) -> list["Job"]:
+def _jobs(experiment: "Experiment", own: dict[str, str], overrides: list[str]) -> list["TrialJob"]:
     """There are none without the data that it needs. That is an error if the user named it."""
     from pipelines import terminal
-    from pipelines.claims.jobs import jobs_of
+    from pipelines.research.claims.jobs import jobs_of
 
     if experiment.needs:
         key, file = experiment.needs
@@ -114,7 +114,7 @@ def _jobs(experiment: "Experiment", own: dict[str, str], overrides: list[str]) -
 
 
 def _topics(name: str) -> list["Topic"]:
-    return import_module(f"pipelines.papers.{name}").TOPICS
+    return import_module(f"pipelines.research.papers.{name}").TOPICS
 
 
 def _by_name(topics: list["Topic"]) -> dict[str, "Experiment"]:

@@ -1,4 +1,4 @@
-"""The tutorial's made-up estate: four cities, six servers and two services."""
+"""The tutorial's made-up infrastructure: four cities, six servers and two services."""
 
 from pathlib import Path
 

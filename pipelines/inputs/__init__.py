@@ -1,1 +1,1 @@
-"""From settings to what the libraries take: traffic, an estate, link signals, a solver, a problem."""
+"""From settings to what the libraries take: traffic, an infrastructure, link signals, a solver, a problem."""

@@ -10,8 +10,8 @@ from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.named import named_topology
 from placement.networks.topology import Topology
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.rule_changes import RuleChanges
-from placement.planning.scenario import Scenario
 from placement.workload.catalogue import read_catalogue
 from placement.workload.series import endpoints
 
@@ -42,14 +42,17 @@ class Estate:
     def load(cls, network: NetworkSettings, services: ServiceSettings, rules: RuleChanges) -> "Estate":
         return cls(load_topology(network), network.equipment, services, rules)
 
-    def scenario(self, usual: Mapping[str, float], seed: int, ends: Mapping[str, Hop] | None = None) -> Scenario:
+    def infrastructure(
+        self, usual: Mapping[str, float], seed: int, ends: Mapping[str, Hop] | None = None
+    ) -> Infrastructure:
         """For the series in `usual`, whose rates size what has no capacity. Without `ends`, their names give them."""
-        services, ends = self.services, ends or endpoints(usual, self.topology)
+        services = self.services
+        ends = ends or endpoints(usual, self.topology)
         if services.generate:
             catalogue = services.generate(ends=ends, seed=seed)
         else:
             catalogue = read_catalogue(str(services.path), ends)
-        scenario = Scenario.assemble(
+        infrastructure = Infrastructure.assemble(
             self.topology, self.equipment, catalogue, ends, usual, paths=services.paths, downtime=services.downtime
         )
-        return self.rules.on_scenario(scenario)
+        return self.rules.on_infrastructure(infrastructure)

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from forecasting.cases.joint import JointCases
-from forecasting.cases.tables import cases_for_table
+from forecasting.scenarios.scenarios import Scenarios
+from forecasting.scenarios.tables import scenarios_for_table
 from pipelines.errors import CommandError
 from pipelines.inputs.traffic import OVERPROVISIONED_SHARE
 from pipelines.runs import tables
@@ -40,15 +40,16 @@ class StoredForecast:
                 "Use a train run's folder, or plan_for=upper."
             )
 
-    def cases(self) -> JointCases:
+    def cases(self) -> Scenarios:
         """The stored ones, or else the best that the files beside the forecast give."""
-        cases, backtest = self.file.with_name("cases.npz"), self.file.with_name("backtest.csv")
+        cases = self.file.with_name("cases.npz")
+        backtest = self.file.with_name("backtest.csv")
         if cases.exists():
-            return cases_for_table(self.table, stored=JointCases.load(cases), history=self.history)
+            return scenarios_for_table(self.table, stored=Scenarios.load(cases), history=self.history)
         tested = None
         if backtest.name in listed_by(self.facts) and backtest.exists() and backtest.read_bytes().count(b"\n") > 1:
             tested = tables.read_rates(backtest, ["unique_id", "cutoff", "ds"], ["y", "mean"])
-        return cases_for_table(self.table, backtest=tested, history=self.history)
+        return scenarios_for_table(self.table, backtest=tested, history=self.history)
 
 
 def load_forecast(reference: str | None, run: Run) -> StoredForecast:
@@ -56,7 +57,8 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
     source = run.store.results_of("train", reference, run.scratch)
     file = source / "forecast.csv" if source.is_dir() else source
     table = tables.read_rates(file, ["unique_id", "ds"], ["mean", "upper"])
-    history, facts = _read_history(file.with_name("history.csv")), read_facts(file.parent, "train")
+    history = _read_history(file.with_name("history.csv"))
+    facts = read_facts(file.parent, "train")
     notices = _changes(file, table, history) if file.name in listed_by(facts) else []
 
     if len({facts.get("site_traffic"), run.facts.get("site_traffic")} - {None}) > 1:
@@ -71,7 +73,8 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
         past = history.groupby("unique_id").last().rename(columns={"last": "observed"})
         rates = rates.join(past.assign(overprovisioned=OVERPROVISIONED_SHARE * past["peak"]))
     else:
-        history, rates = None, rates.assign(observed=by_series["mean"].first(), usual=by_series["mean"].mean())
+        history = None
+        rates = rates.assign(observed=by_series["mean"].first(), usual=by_series["mean"].mean())
         notices.append(f"No history.csv covers {file.name}, so its first step stands in for the last observed traffic.")
 
     run.facts["train_run"] = train_run = facts.get("run_id")

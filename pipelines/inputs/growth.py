@@ -13,15 +13,15 @@ from pipelines.inputs.situation import PLANNED_FOR, Situation
 from pipelines.reports.page import number, percent
 from pipelines.settings.capacity import CapacitySettings
 from placement import Problem
+from placement.capacity.needs import Floats
+from placement.capacity.runway import Growth
 from placement.errors import suggestion
-from placement.planning.capacity.needs import Floats
-from placement.planning.capacity.runway import Growth
 
 _BUSY_HOUR = "the network's busy hour of the week, shared among the demands as their own peaks are"
 
 
 @dataclass(frozen=True, slots=True)
-class Prospect:
+class GrowthForecast:
     problem: Problem  # at today's rates
     today: date  # day 0: the end of the history, or for a problem file the day of the run
     growth: Growth | None
@@ -31,10 +31,14 @@ class Prospect:
         return self.today + timedelta(day)
 
 
-def load_prospect(settings: CapacitySettings, situation: Situation) -> Prospect:
-    problem, today, outlook, notices = situation.present, date.today(), None, []
+def load_prospect(settings: CapacitySettings, situation: Situation) -> GrowthForecast:
+    problem = situation.present
+    today = date.today()
+    outlook = None
+    notices = []
     if expected := situation.expected:
-        stored, plan_for = expected.forecast.file.with_name("outlook.npz"), settings.plan_for
+        stored = expected.forecast.file.with_name("outlook.npz")
+        plan_for = settings.plan_for
         outlook = Outlook.load(stored) if stored.exists() else None
         if outlook and not set(problem.demand) <= set(outlook.names):
             outlook = None
@@ -42,7 +46,7 @@ def load_prospect(settings: CapacitySettings, situation: Situation) -> Prospect:
         if outlook and plan_for is None:
             peaks = outlook.now[:-1]
             busy_hour = peaks * outlook.now[-1] / (peaks.sum() or 1.0) * expected.scale
-            problem = expected.scenario.problem(dict(zip(outlook.names, busy_hour.tolist(), strict=True)))
+            problem = expected.infrastructure.problem(dict(zip(outlook.names, busy_hour.tolist(), strict=True)))
         else:
             plan_for = plan_for or "mean"
             problem = expected.planned_for(plan_for)
@@ -53,7 +57,7 @@ def load_prospect(settings: CapacitySettings, situation: Situation) -> Prospect:
         today = today if pd.isna(first) else first.date()
     if not any(demand.rate for demand in problem.demand.values()):
         raise CommandError("No demand has any traffic, so no factor on it fills anything. Check the rates.")
-    return Prospect(problem, today, _growth(settings, problem, outlook, notices), tuple(notices))
+    return GrowthForecast(problem, today, _growth(settings, problem, outlook, notices), tuple(notices))
 
 
 def _growth(settings: CapacitySettings, problem: Problem, outlook: Outlook | None, notices: list[str]) -> Growth | None:
@@ -75,10 +79,13 @@ def _growth(settings: CapacitySettings, problem: Problem, outlook: Outlook | Non
         outlook = outlook.again(outlook.peak.shape[1], settings.growth)
     notices += outlook.notices
     row_of = {name: row for row, name in enumerate(outlook.names)}
-    rows, total = [row_of[name] for name in problem.demand], np.maximum(outlook.peak[-1], 1e-12)
-    low, high = outlook.low[-1] / total, outlook.high[-1] / total
+    rows = [row_of[name] for name in problem.demand]
+    total = np.maximum(outlook.peak[-1], 1e-12)
+    low = outlook.low[-1] / total
+    high = outlook.high[-1] / total
     growth = Growth.weekly(rates, outlook.now[rows], outlook.peak[rows], low, high)
-    rise, weeks = growth.middle[:, -1].sum() / rates.sum() - 1, outlook.peak.shape[1]
+    rise = growth.middle[:, -1].sum() / rates.sum() - 1
+    weeks = outlook.peak.shape[1]
     notices.append(f"Each demand grows as its own outlook says. In {weeks} weeks, their sum is {rise:+.0%} (growth).")
     return growth
 

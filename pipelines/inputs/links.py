@@ -115,7 +115,8 @@ def load_signals(
 def _stored_signals(settings: LinkSettings, network: Network, forecast: StoredForecast | None) -> PlanningSignals:
     if not (forecast and forecast.facts.get("links") and (path := forecast.file.with_name("links.csv")).exists()):
         return PlanningSignals(settings)
-    table, measured = tables.read_rates(path, ["source", "target"], CHANCES), forecast.facts["links"] == "measured"
+    table = tables.read_rates(path, ["source", "target"], CHANCES)
+    measured = forecast.facts["links"] == "measured"
     hops = tuple(zip(table["source"], table["target"], strict=True))
     if all(hop in network.link for hop in hops):
         return PlanningSignals(settings, LinkSignals(hops, *table[CHANCES].clip(0, 1).to_numpy().T), measured)

@@ -24,7 +24,10 @@ class SeriesMap(NamedTuple):
 def map_series(
     settings: MappingSettings, usual: Mapping[str, float], topology: Topology, seed: int, cluster_load: bool
 ) -> SeriesMap:
-    path, drawn, scale, notices = settings.path, settings.random, settings.scale, []
+    path = settings.path
+    drawn = settings.random
+    scale = settings.scale
+    notices = []
     ends = _read(path, usual, topology) if path else {}
     if path:
         notices.append(f"{len(ends)} series join the nodes that {path.name} gives (mapping.path).")
@@ -46,7 +49,8 @@ def map_series(
 
 
 def _read(path: Path, series: Mapping[str, float], topology: Topology) -> dict[str, Hop]:
-    nodes, ends = [node.id for node in topology.nodes], dict[str, Hop]()
+    nodes = [node.id for node in topology.nodes]
+    ends = dict[str, Hop]()
     for place, (name, source, target) in read_sheet(path, ["series", "source", "target"], []).iterrows():
         for kind, given, known in (("series", name, series), ("node", source, nodes), ("node", target, nodes)):
             if given not in known:

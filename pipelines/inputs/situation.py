@@ -1,4 +1,4 @@
-"""Where planning starts: the estate with its forecast, or a problem file, and the plan in force."""
+"""Where planning starts: the infrastructure with its forecast, or a problem file, and the current plan."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,17 +8,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from forecasting.cases.joint import JointCases
+from forecasting.scenarios.scenarios import Scenarios
 from pipelines import terminal
+from pipelines.inputs.current_plan import load_current_plan
 from pipelines.inputs.estate import Estate
 from pipelines.inputs.forecast import StoredForecast, load_forecast
-from pipelines.inputs.in_force import load_in_force
 from pipelines.inputs.mapping import map_series
 from pipelines.runs.tracking import Run
 from pipelines.settings.sources import Sources
 from placement import Network, Plan, Problem, read_problem
-from placement.planning.scenario import Scenario
-from placement.timeline.state import PolicyState
+from placement.planning.infrastructure import Infrastructure
+from placement.simulation.state import PolicyState
 
 PLANNED_FOR = {
     "upper": "the peak of each forecast's upper bound",
@@ -30,19 +30,19 @@ PLANNED_FOR = {
 
 @dataclass(frozen=True, slots=True)
 class ExpectedDemands:
-    """A forecast, as the demands of an estate."""
+    """A forecast, as the demands of an infrastructure."""
 
     forecast: StoredForecast
-    scenario: Scenario
+    infrastructure: Infrastructure
     scale: float  # Mbit/s for each unit of the forecast
 
     @property
     def rates(self) -> pd.DataFrame:
         """Mbit/s for each demand: `usual`, and each choice of `plan_for`."""
-        return self.forecast.rates.loc[list(self.scenario.demands)] * self.scale
+        return self.forecast.rates.loc[list(self.infrastructure.demands)] * self.scale
 
     def problem(self, plan_for: str) -> Problem:
-        return self.scenario.problem(self.rates[plan_for].to_dict())
+        return self.infrastructure.problem(self.rates[plan_for].to_dict())
 
     def planned_for(self, plan_for: str) -> Problem:
         """The problem at the rates that the user chose, for which nothing may stand in."""
@@ -50,37 +50,45 @@ class ExpectedDemands:
             self.forecast.require_history(f"plan_for={plan_for}")
         return self.problem(plan_for)
 
-    def cases(self) -> JointCases:
-        return self.forecast.cases().select(list(self.scenario.demands)).scaled(self.scale)
+    def cases(self) -> Scenarios:
+        return self.forecast.cases().select(list(self.infrastructure.demands)).scaled(self.scale)
 
 
 @dataclass(frozen=True, slots=True)
 class Situation:
-    present: Problem  # a problem file, or the estate at the last observed traffic
+    present: Problem  # a problem file, or the infrastructure at the last observed traffic
     expected: ExpectedDemands | None  # None for a problem file
-    in_force: Plan | None
-    state: PolicyState | None  # of the policy that made the plan in force
+    current_plan: Plan | None
+    state: PolicyState | None  # of the policy that made the current plan
     assumptions: tuple[str, ...]
-    origin: Path | None = None  # the folder that the plan in force was read from
+    origin: Path | None = None  # the folder that the current plan was read from
 
     def on(self, network: Network) -> "Situation":
         """The same, on a network with other prices."""
-        expected = self.expected and replace(self.expected, scenario=replace(self.expected.scenario, network=network))
+        expected = self.expected and replace(
+            self.expected, infrastructure=replace(self.expected.infrastructure, network=network)
+        )
         return replace(self, present=replace(self.present, network=network), expected=expected)
 
 
 def load_situation(sources: Sources, seed: int, run: Run) -> Situation:
     if sources.problem is not None:
-        expected, assumptions = None, list[str]()
+        expected = None
+        assumptions = list[str]()
         present = sources.rules.on_problem(read_problem(sources.problem))
     else:
         expected, assumptions = _load_expected(sources, seed, run)
         present = expected.problem("observed")
     for doubt in _doubtful_resources(present):
         terminal.warn(doubt)
-    in_force = load_in_force(sources.previous, present, seed, run)
+    current_plan = load_current_plan(sources.previous, present, seed, run)
     return Situation(
-        present, expected, in_force.plan, in_force.state, (*assumptions, *in_force.notices), in_force.origin
+        present,
+        expected,
+        current_plan.plan,
+        current_plan.state,
+        (*assumptions, *current_plan.notices),
+        current_plan.origin,
     )
 
 
@@ -89,18 +97,19 @@ def _load_expected(sources: Sources, seed: int, run: Run) -> tuple[ExpectedDeman
     estate = Estate.load(sources.network.following(forecast.network), sources.services, sources.rules)
     usual = forecast.rates["usual"]
     mapped = map_series(sources.mapping, usual.to_dict(), estate.topology, seed, forecast.cluster_load)
-    scenario = estate.scenario((usual[list(mapped.ends)] * mapped.scale).to_dict(), seed, mapped.ends)
-    assumptions = [*forecast.notices, *mapped.notices, *scenario.assumptions]
+    infrastructure = estate.infrastructure((usual[list(mapped.ends)] * mapped.scale).to_dict(), seed, mapped.ends)
+    assumptions = [*forecast.notices, *mapped.notices, *infrastructure.assumptions]
     if sources.services.are_random_chains and sources.services.paths is None:
         assumptions.append("Demands may take any walk. By default, each keeps to three paths (services.paths).")
-    return ExpectedDemands(forecast, scenario, mapped.scale), assumptions
+    return ExpectedDemands(forecast, infrastructure, mapped.scale), assumptions
 
 
 def _doubtful_resources(problem: Problem) -> Iterator[str]:
     """Resources may have any name, so a mistyped one can only be told by its likeness to another."""
     offered = {name for server in problem.network.servers for name in (*(server.capacity or ()), *server.price)}
     for first, second in combinations(sorted({*offered, *problem.resources}), 2):
-        a, b = first.casefold(), second.casefold()
+        a = first.casefold()
+        b = second.casefold()
         only_one_is_offered = (first in offered) != (second in offered)
         if a.rstrip("s") == b.rstrip("s") or (only_one_is_offered and SequenceMatcher(None, a, b).ratio() > 0.8):
             yield f'"{first}" and "{second}" are two resources. If they are meant to be one, spell them alike.'

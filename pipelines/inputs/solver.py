@@ -8,16 +8,17 @@ from pipelines.inputs.sheets import read_sheet
 from pipelines.settings.solver import SolverSettings
 from placement import Knowledge, Network, Search, Solver, Stop, Ucb
 from placement.errors import suggestion
-from placement.kernel.warm_up import SAMPLE
+from placement.simulation.state import PolicyState
 from placement.solvers.base import uninterrupted
-from placement.timeline.state import PolicyState
+from placement.solvers.kernel.warm_up import SAMPLE
 
 LEARNED = "learned.json"
 
 
 def load_solver(settings: SolverSettings, carried: PolicyState | None = None) -> Solver:
-    """A scaler goes on from `solver.state`, or else from the state that came with the plan in force."""
-    solver, state = settings.solver, settings.state
+    """A scaler goes on from `solver.state`, or else from the state that came with the current plan."""
+    solver = settings.solver
+    state = settings.state
     if not isinstance(solver, Ucb):
         return solver
     if state is not None:

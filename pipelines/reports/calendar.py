@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipelines.reports.page import Section, Table, percent
+from pipelines.reports.page import PageTable, Section, percent
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class CalendarReport:
             (name, f"{start:%Y-%m-%d %H:%M}", "all" if series == "*" else series, basis, _change(factor))
             for name, start, series, factor, basis in self.effects[::-1].itertuples(index=False)
         ]
-        table = Table(("Name", "Start", "Series", "Basis", "Effect"), rows, text_columns=4, whole="calendar.csv")
+        table = PageTable(("Name", "Start", "Series", "Basis", "Effect"), rows, text_columns=4, whole="calendar.csv")
         items = () if rows else ("None falls in the history or in the next four weeks.",)
         return Section("Holidays and events", text, table=table, items=items)
 

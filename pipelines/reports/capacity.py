@@ -11,7 +11,7 @@ from pipelines.reports.capacity_answers import answers
 from pipelines.reports.capacity_charts import load_charts
 from pipelines.reports.capacity_findings import Findings, money, shortage_words
 from pipelines.reports.network_map import lay_out, load_map, marked
-from pipelines.reports.page import Section, Table, count, number, percent
+from pipelines.reports.page import PageTable, Section, count, number, percent
 from placement.model.usage import measure
 
 
@@ -26,7 +26,8 @@ def show(findings: Findings, more: Sequence[Section]) -> None:
 
 
 def write_page(findings: Findings, more: Sequence[Section], assumptions: Sequence[str], path: Path) -> None:
-    moved, metrics = findings.rooms.moved, findings.metrics
+    moved = findings.rooms.moved
+    metrics = findings.metrics
     figures = [("Room, with moves", _times(moved.scale))]
     if findings.rooms.kept:
         figures.append(("Room, as placed", _times(findings.rooms.kept.scale)))
@@ -50,8 +51,10 @@ def write_page(findings: Findings, more: Sequence[Section], assumptions: Sequenc
 
 
 def _room_section(findings: Findings) -> Section:
-    study, rooms = findings.study, findings.rooms
-    network, places = study.problem.network, lay_out(study.problem.network)
+    study = findings.study
+    rooms = findings.rooms
+    network = study.problem.network
+    places = lay_out(study.problem.network)
     charts = [load_map("Load today", network, places, measure(study.problem, rooms.placed))]
     tight = rooms.own if findings.unlimited else rooms.moved
     if tight and tight.plan and tight.scale < inf:
@@ -72,12 +75,13 @@ def _room_section(findings: Findings) -> Section:
         "Room and bottlenecks",
         "Each factor on today's traffic has a plan that passed the checker. No plan can carry more than the bound.",
         charts,
-        Table(("Placement", "Runs short first", "Room", "Bound"), rows, 2, "room.csv"),
+        PageTable(("Placement", "Runs short first", "Room", "Bound"), rows, 2, "room.csv"),
     )
 
 
 def _purchase_section(findings: Findings) -> Section:
-    purchase, gap = findings.shopping.purchase, findings.purchase_gap
+    purchase = findings.shopping.purchase
+    gap = findings.purchase_gap
     text = (
         f"No purchase can cost less than {money(purchase.bound)}, which is {percent(gap, 1)} less."
         if gap
@@ -87,8 +91,10 @@ def _purchase_section(findings: Findings) -> Section:
         text = "No plan was found without a purchase, but it is not proved that there is none."
     if findings.growth:
         text += " The dates are for the high end of the growth."
-    text += " servers.csv is the estate after the purchase."
-    return Section("What to buy", text, table=Table(_order_header(findings), _order_rows(findings), 2, "purchases.csv"))
+    text += " servers.csv is the infrastructure after the purchase."
+    return Section(
+        "What to buy", text, table=PageTable(_order_header(findings), _order_rows(findings), 2, "purchases.csv")
+    )
 
 
 def _order_header(findings: Findings) -> tuple[str, ...]:
@@ -98,7 +104,8 @@ def _order_header(findings: Findings) -> tuple[str, ...]:
 def _order_rows(findings: Findings) -> list[tuple[str, ...]]:
     rows = []
     for order in findings.shopping.orders:
-        offer, order_by = order.item.offer, findings.order_by(order)
+        offer = order.item.offer
+        order_by = findings.order_by(order)
         when: tuple[str, ...] = (_times(order.scale or 0.0),)
         if findings.growth:
             overdue = order_by is not None and order_by <= findings.today
@@ -116,7 +123,7 @@ def _runway_section(findings: Findings) -> Section:
     ]
     header = ("Where", "Of", "Capacity", "In use", *(("Early", "Full on", "Late") if dated else ()))
     text = "On today's routes, with nothing moved. A site is all its servers together."
-    return Section("Each site and link", text, table=Table(header, rows, 2, "runway.csv"))
+    return Section("Each site and link", text, table=PageTable(header, rows, 2, "runway.csv"))
 
 
 def _switch_off_section(findings: Findings) -> Section:
@@ -127,7 +134,7 @@ def _switch_off_section(findings: Findings) -> Section:
     return Section(
         "Servers that could be switched off",
         text,
-        table=Table(("Server", "Node", "Fixed cost"), rows, 2, "switch_off.csv"),
+        table=PageTable(("Server", "Node", "Fixed cost"), rows, 2, "switch_off.csv"),
     )
 
 

@@ -16,14 +16,16 @@ def in_words(day: date) -> str:
 
 
 def _room(findings: Findings) -> str:
-    moved, kept, own = findings.rooms.moved, findings.rooms.kept, findings.rooms.own
+    moved = findings.rooms.moved
+    kept = findings.rooms.kept
+    own = findings.rooms.own
     if findings.unlimited:
         text = "The cloud makes the room unlimited." if own and own.scale < inf else "No capacity limits the traffic."
     elif moved.scale == 0:
         text = f"No plan serves every demand at any rate. In the way: {shortage_words(moved.shortages)}."
     else:
         more = f"{percent(moved.scale - 1)} more" if moved.scale >= 1 else "so it is short already"
-        text = f"The estate can carry {number(moved.scale)} times today's traffic, {more}"
+        text = f"The infrastructure can carry {number(moved.scale)} times today's traffic, {more}"
         text += f", or {number(kept.scale)} times with nothing moved." if kept and kept.scale < inf else "."
         text += f" First short: {shortage_words(moved.shortages[:1])}."
     if own and own.scale < moved.scale:
@@ -54,7 +56,8 @@ def _runway(findings: Findings) -> str:
 
 
 def _purchase(findings: Findings) -> str:
-    purchase, words = findings.shopping.purchase, findings.target.words
+    purchase = findings.shopping.purchase
+    words = findings.target.words
     if not findings.target.asked:
         return "To learn what to buy, add offers=offers.csv."
     if purchase.plan is None and not findings.has_offers:

@@ -8,13 +8,15 @@ import numpy as np
 from pipelines.reports import page
 from pipelines.reports.capacity_findings import Findings
 from pipelines.reports.page import Chart, label
-from placement.planning.capacity.runway import Growth
+from placement.capacity.runway import Growth
 
 _FULLEST = 6  # sites and links in a chart
 
 
 def load_charts(findings: Findings) -> list[Chart]:
-    fill, growth, fullest = findings.study.problem.rules.fill, findings.growth, findings.load_trends[:_FULLEST]
+    fill = findings.study.problem.rules.fill
+    growth = findings.growth
+    fullest = findings.load_trends[:_FULLEST]
     names = [label(f"{x.kind} {x.name}") for x in fullest]
     limit = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": fill, "y1": fill, "line": _dashed(page.RED)}
     layout: dict[str, Any] = {"yaxis": {"tickformat": ".0%", "rangemode": "tozero"}, "shapes": [limit]}
@@ -68,7 +70,9 @@ def _traffic_chart(findings: Findings, growth: Growth, days: list[str]) -> Chart
     for name, level in levels.items():
         line = _dashed(colours.get(name, page.PALETTE[2]))
         traces.append({"name": name, "x": [days[0], days[-1]], "y": [level, level], "mode": "lines", "line": line})
-    return Chart("Busy-hour Mbit/s, and what the estate carries", traces, {"yaxis": {"rangemode": "tozero"}}, 340)
+    return Chart(
+        "Busy-hour Mbit/s, and what the infrastructure carries", traces, {"yaxis": {"rangemode": "tozero"}}, 340
+    )
 
 
 def _dashed(colour: str) -> dict[str, Any]:

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import count
-from placement.planning.capacity.answers import Order, Rooms, Shopping
-from placement.planning.capacity.obstacles import Shortage
-from placement.planning.capacity.room import Room
-from placement.planning.capacity.runway import Growth, LoadTrend, Runway, load_trends
-from placement.planning.capacity.study import Rates, Study
+from placement.capacity.answers import Order, Rooms, Shopping
+from placement.capacity.obstacles import Bottleneck
+from placement.capacity.room import Room
+from placement.capacity.runway import Growth, LoadTrend, Runway, load_trends
+from placement.capacity.study import CapacityStudy, Rates
 
 
 class Target(NamedTuple):
@@ -28,7 +28,7 @@ class Target(NamedTuple):
 class Findings:
     today: date  # day 0
     growth: Growth | None
-    study: Study
+    study: CapacityStudy
     rooms: Rooms
     runway: Runway | None  # where the room is unlimited, until the cloud is needed
     target: Target
@@ -81,7 +81,9 @@ class Findings:
     @property
     def metrics(self) -> dict[str, Any]:
         """An infinite figure becomes null in the file."""
-        rooms, purchase, unknown = self.rooms, self.shopping.purchase, Runway(None, None, None)
+        rooms = self.rooms
+        purchase = self.shopping.purchase
+        unknown = Runway(None, None, None)
         early, middle, late = unknown if self.unlimited else self.runway or unknown
         bought = purchase.plan is not None and self.target.asked
         return {
@@ -140,7 +142,7 @@ class Findings:
         return [(name, room) for name, room in named.items() if room]
 
 
-def shortage_words(shortages: Sequence[Shortage]) -> str:
+def shortage_words(shortages: Sequence[Bottleneck]) -> str:
     return "; ".join(map(str, shortages)) or "not known"
 
 

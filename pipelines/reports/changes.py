@@ -22,10 +22,10 @@ from placement import (
     list_actions,
     shortfall,
 )
-from placement.model.checker import SLACK, route_misfit
+from placement.explain.evidence import Evidence
+from placement.model.checker import SLACK, route_violation
 from placement.model.problem import without_survive
 from placement.model.usage import Usage
-from placement.planning.evidence import Evidence
 
 
 class Move(NamedTuple):
@@ -46,19 +46,23 @@ class Changes:
         policy: str | None = None,
         evidence: Evidence | None = None,
     ) -> None:
-        self.problem, self.result, self.solver, self.policy, self.evidence = problem, result, solver, policy, evidence
+        self.problem = problem
+        self.result = result
+        self.solver = solver
+        self.policy = policy
+        self.evidence = evidence
         self.plan, self.assessment = result.solved()
         self.previous = previous or Plan()
         self.actions = list_actions(problem, self.previous, self.plan)
-        if result.interrupted:  # What an unfinished search left out says nothing about the estate.
+        if result.interrupted:  # What an unfinished search left out says nothing about the infrastructure.
             self.reasons = dict.fromkeys(self.plan.rejected, "the solver was interrupted before it found a route")
             self.shortfall = shortfall(problem, self.plan, with_shortages=False)
         else:
             self.reasons = explain_rejections(problem, self.plan, self.assessment)
             self.shortfall = shortfall(problem, self.plan)
-        misfits = {route.demand: route_misfit(problem, route) for route in self.previous.routes}
+        misfits = {route.demand: route_violation(problem, route) for route in self.previous.routes}
         self.lost = {demand: misfit for demand, misfit in misfits.items() if misfit}
-        # The plan in force, as it would stand under the rates that were planned for.
+        # The current plan, as it would stand under the rates that were planned for.
         self.unchanged = check(without_survive(problem), left_alone(problem, previous)) if previous else None
         self.broken = broken_rules(problem, previous) if previous else []
 
@@ -144,7 +148,7 @@ class Changes:
                 f"{number(self.shortfall.rate)} Mbit/s ({percent(self.shortfall.share, 1)}) is not served{cause}."
             )
         if self.actions and self.unchanged and (overloads := _overloaded(self.unchanged.usage)):
-            sentences.append(f"Left as it is, the plan in force would overload {overloads}.")
+            sentences.append(f"Left as it is, the current plan would overload {overloads}.")
         if self.evidence:
             sentences.append(
                 evidence_report.summary(self.evidence, changed=bool(self.actions), broken=bool(self.broken))
@@ -165,7 +169,8 @@ class Changes:
         return f"feasible: {text}; no plan is below {result.bound:,.6g} (gap {percent(result.gap, 1)})"
 
     def _what_to_do(self) -> str:
-        counts, demands = self.counts, len(self.problem.demand)
+        counts = self.counts
+        demands = len(self.problem.demand)
         served = "the one demand" if demands == 1 else f"all {demands:,} demands"
         if self.reasons:
             served = f"{len(self.plan.routes):,} of {count(demands, 'demand')}"
@@ -177,7 +182,7 @@ class Changes:
         if newly and not steps:
             steps.append(f"route {count(newly, 'new demand')}")
         if not steps:
-            return f"Nothing has to change: the plan in force stays, and serves {served}."
+            return f"Nothing has to change: the current plan stays, and serves {served}."
         work = steps[0] if len(steps) == 1 else f"{', '.join(steps[:-1])} and {steps[-1]}"
         return f"To serve {served}, {work}."
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pipelines import terminal
 from pipelines.reports import page
-from pipelines.reports.hindsight import Hindsight
-from pipelines.reports.page import Chart, Section, Table, count, number, percent
+from pipelines.reports.monitoring import ForecastReview
+from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
 from placement.reading.names import listed
 
 _ROWS = 10
@@ -33,7 +33,7 @@ class Day:
     risks: pd.DataFrame  # as in its risks.csv
     max_chance: float
     stale: bool
-    hindsight: Hindsight | None
+    hindsight: ForecastReview | None
     notices: tuple[str, ...]
 
     @property
@@ -114,7 +114,7 @@ class Day:
         pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in folders.items()]
         sections = [
             Section("Warnings", items=self.warnings),
-            Section("Chance of overload", table=Table(header, risks, 2)),
+            Section("Chance of overload", table=PageTable(header, risks, 2)),
             *([_hindsight_section(self.hindsight)] if self.hindsight else []),
             Section("Notes", items=[*self.notices, *pages]),
         ]
@@ -126,11 +126,11 @@ class Day:
         if steps := self.placed["steps"]:
             return f"The change list has {count(steps, 'step')}, with {count(self.placed['moves'], 'move')}."
         if files := self.placed.get("changed_files"):
-            return f"The plan in force stays, but the export changes {count(files, 'file')}."
-        return "The plan in force stays."
+            return f"The current plan stays, but the export changes {count(files, 'file')}."
+        return "The current plan stays."
 
 
-def _hindsight_section(hindsight: Hindsight) -> Section:
+def _hindsight_section(hindsight: ForecastReview) -> Section:
     totals = hindsight.points.groupby("ds")[["y", "mean", "upper"]].sum()
     lines = {"y": ("What happened", page.INK), "mean": ("Forecast", page.BLUE), "upper": ("Sum of bounds", page.ORANGE)}
     traces = [
@@ -143,5 +143,5 @@ def _hindsight_section(hindsight: Hindsight) -> Section:
         "The last forecast, and what happened",
         str(hindsight),
         [Chart("All series together", traces, {"yaxis": {"rangemode": "tozero"}}, wide=True)],
-        Table(("Series", "Values above the bound", "By at most"), rows),
+        PageTable(("Series", "Values above the bound", "By at most"), rows),
     )

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from pipelines.reports import page
-from pipelines.reports.page import Chart, Section, Table, label, number, percent
-from placement.planning.evidence import Evidence, Prospect
-from placement.planning.risks import Risk
+from pipelines.reports.page import Chart, PageTable, Section, label, number, percent
+from placement.explain.evidence import Evidence, PlanEvaluation
+from placement.explain.risks import Risk
 
 _PARTS = {"running": "Running", "moves": "Planned moves", "overload": "Overload", "forced_moves": "Forced moves"}
 _CHARTED = 10
@@ -36,8 +36,9 @@ def tables(evidence: Evidence) -> dict[str, pd.DataFrame]:
 
 
 def summary(evidence: Evidence, *, changed: bool, broken: bool) -> str:
-    """`broken` says that the plan in force breaks a limit or a rule."""
-    plan, unchanged = evidence.plan, evidence.unchanged
+    """`broken` says that the current plan breaks a limit or a rule."""
+    plan = evidence.plan
+    unchanged = evidence.unchanged
     whose = "the new plan's" if changed else "its"
     text = f"Over {evidence.hours:g} hours, {whose} expected cost is {number(round(plan.cost.total, 3))}"
     if changed and unchanged:
@@ -47,7 +48,7 @@ def summary(evidence: Evidence, *, changed: bool, broken: bool) -> str:
     return f"{text}."
 
 
-def at_risk(prospect: Prospect) -> str:
+def at_risk(prospect: PlanEvaluation) -> str:
     share = prospect.total_at_risk / prospect.traffic if prospect.traffic else 0.0
     return f"{number(round(prospect.total_at_risk, 3))} Mbit/s ({percent(share, 2)})"
 
@@ -77,17 +78,18 @@ def sections(evidence: Evidence) -> list[Section]:
             "Expected cost",
             f"If the plan is left alone for {evidence.hours:g} hours, over cases of all demands together. "
             "At risk is the traffic that is over capacity or not served, on average.",
-            table=Table(("", *_PARTS.values(), "Total", "At risk"), costs),
+            table=PageTable(("", *_PARTS.values(), "Total", "At risk"), costs),
         ),
         Section(
             "Chance of overload",
             "For each server and link, in the step where it is highest. The step and the loads are those of this plan. "
             "One time in twenty, the load passes High.",
             _chart(evidence),
-            Table(("Where", "When", "This plan", "Changing nothing", "Median load", "High"), rows, 2, "risks.csv"),
+            PageTable(("Where", "When", "This plan", "Changing nothing", "Median load", "High"), rows, 2, "risks.csv"),
         ),
         Section(
-            "Demands at risk", table=Table(("Demand", "Expected Mbit/s at risk"), demands[:_CHARTED], 1, "at_risk.csv")
+            "Demands at risk",
+            table=PageTable(("Demand", "Expected Mbit/s at risk"), demands[:_CHARTED], 1, "at_risk.csv"),
         ),
     ]
 

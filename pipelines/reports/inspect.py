@@ -17,7 +17,8 @@ _MOST = 12  # series, or names in a line
 
 
 def show_traffic(path: Path, reading: "Reading") -> None:
-    traffic, gaps = reading.traffic, np.isnan(reading.traffic.values)
+    traffic = reading.traffic
+    gaps = np.isnan(reading.traffic.values)
     first, last = traffic.times([0, len(traffic) - 1])
     uses = (
         (column.name, f"{column.use}: {column.reason}" if column.reason else column.use) for column in reading.columns
@@ -36,7 +37,8 @@ def show_traffic(path: Path, reading: "Reading") -> None:
         rows.append([traffic.names[series], *map(_rate, figures), f"{gaps[series].sum():,}"])
     terminal.table(["Mbit/s", "min", "mean", "max", "gaps"], rows)
     if len(traffic.names) > _MOST:
-        low, high = _rate(float(np.nanmin(traffic.values))), _rate(float(np.nanmax(traffic.values)))
+        low = _rate(float(np.nanmin(traffic.values)))
+        high = _rate(float(np.nanmax(traffic.values)))
         terminal.say(f"These are the {_MOST} largest. All range from {low} to {high} Mbit/s.")
     terminal.notices(traffic.notices)
 

@@ -85,7 +85,9 @@ def _map(
     middles = []
     for a, b in dict.fromkeys(tuple(sorted(hop)) for hop in network.link if hop[0] in places and hop[1] in places):
         shares = {hop: by_link.get(hop, 0.0) for hop in ((a, b), (b, a)) if hop in network.link}
-        (x0, y0), (x1, y1), line = places[a], places[b], lines[bisect_left(limits, max(shares.values()))]
+        (x0, y0) = places[a]
+        (x1, y1) = places[b]
+        line = lines[bisect_left(limits, max(shares.values()))]
         line["x"] += [x0, x1, None]
         line["y"] += [y0, y1, None]
         text = "<br>".join(f"{label(tail)} → {label(head)}: {percent(share)}" for (tail, head), share in shares.items())

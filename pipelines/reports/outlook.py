@@ -8,7 +8,7 @@ import pandas as pd
 
 from forecasting import Outlook
 from pipelines.reports import page
-from pipelines.reports.page import Chart, Section, Table, count, number, percent
+from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
 
 _SHOWN_SERIES = 3
 _COLUMN_WEEKS = (13, 26, 52)
@@ -44,7 +44,7 @@ class OutlookReport:
             "The months ahead",
             f"{self.answer} Eight weeks in ten are meant to peak within the range. {self._evidence}",
             [self._chart(row) for row in (-1, *largest[:_SHOWN_SERIES])],
-            Table(header, [self._cells(row, weeks) for row in (-1, *largest)], whole="outlook.csv"),
+            PageTable(header, [self._cells(row, weeks) for row in (-1, *largest)], whole="outlook.csv"),
         )
 
     @property
@@ -61,7 +61,8 @@ class OutlookReport:
         return "All series together" if row == -1 else self.outlook.names[row]
 
     def _cells(self, row: int, weeks: list[int]) -> list[str]:
-        outlook, cells = self.outlook, []
+        outlook = self.outlook
+        cells = []
         for week in weeks:
             peak, low, high = (number(curve[row, week - 1]) for curve in (outlook.peak, outlook.low, outlook.high))
             cells.append(f"{peak} ({low} to {high})")
@@ -70,7 +71,8 @@ class OutlookReport:
     def _chart(self, row: int) -> Chart:
         outlook = self.outlook
         before = pd.date_range(end=outlook.start, periods=outlook.past.shape[1] + 1, freq="7D")[:-1]
-        past, coming = before.strftime("%Y-%m-%d"), outlook.weeks.strftime("%Y-%m-%d")
+        past = before.strftime("%Y-%m-%d")
+        coming = outlook.weeks.strftime("%Y-%m-%d")
         edge = {"x": coming, "mode": "lines", "line": {"width": 0}}
         traces = [
             edge | {"name": "low", "y": outlook.low[row], "showlegend": False},

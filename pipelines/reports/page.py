@@ -11,12 +11,16 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader
 
 MAX_ROWS = 200
-BLUE, ORANGE, RED, GREY, INK = "#2563a8", "#e08a1e", "#c22f2f", "#9aa3ad", "#1c2530"
+BLUE = "#2563a8"
+ORANGE = "#e08a1e"
+RED = "#c22f2f"
+GREY = "#9aa3ad"
+INK = "#1c2530"
 PALETTE = (BLUE, ORANGE, "#2a9d6f", RED, "#7b5cb8", "#8a6444", "#d260a8", "#1aa5b8", "#6b7580")
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class PageTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # those after them hold figures
@@ -39,7 +43,7 @@ class Section:
     title: str
     text: str = ""
     charts: Sequence[Chart] = ()
-    table: Table | None = None
+    table: PageTable | None = None
     items: Sequence[str] = ()
     commands: Sequence[str] = ()  # to be copied into a shell
 

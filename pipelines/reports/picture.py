@@ -35,16 +35,20 @@ def as_png(charts: Sequence[Chart]) -> bytes:
 
 def _draw(chart: Chart, axes: Axes) -> None:
     for number, trace in enumerate(chart.traces):
-        x, y, name = list(trace["x"]), np.asarray(trace["y"], float), html.unescape(trace["name"])
+        x = list(trace["x"])
+        y = np.asarray(trace["y"], float)
+        name = html.unescape(trace["name"])
         spread = np.asarray(trace["error_y"]["array"], float) if "error_y" in trace else None
         if trace.get("type") == "bar":
             axes.bar([name], y, yerr=spread, color=trace["marker"]["color"])
         elif spread is None:
             axes.plot(x, y, ":", color=trace["line"]["color"], label=name)
         else:
-            marker, colour = _MARKERS[number % len(_MARKERS)], trace["line"]["color"]
+            marker = _MARKERS[number % len(_MARKERS)]
+            colour = trace["line"]["color"]
             axes.errorbar(x, y, spread, marker=marker, color=colour, label=name, ms=3, lw=1.2, elinewidth=0.6)
-    x_axis, y_axis = chart.layout["xaxis"], chart.layout["yaxis"]
+    x_axis = chart.layout["xaxis"]
+    y_axis = chart.layout["yaxis"]
     axes.set(title=fill(chart.title, 48), xlabel=html.unescape(x_axis["title"]["text"]))
     axes.set(ylabel=y_axis["title"]["text"], yscale=y_axis["type"])
     if x_axis.get("type") == "log":

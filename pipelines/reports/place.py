@@ -7,7 +7,7 @@ from pipelines import terminal
 from pipelines.reports import evidence, page
 from pipelines.reports.changes import Changes
 from pipelines.reports.network_map import lay_out, load_map
-from pipelines.reports.page import Section, Table, count, number, percent
+from pipelines.reports.page import PageTable, Section, count, number, percent
 from pipelines.reports.steps import step_table
 from placement.model.problem import PRICED_TERMS
 from placement.model.usage import Usage
@@ -17,7 +17,9 @@ _LISTED = 3  # items under a line on the terminal
 
 
 def show(changes: Changes) -> None:
-    counts, terms, usage = changes.counts, changes.assessment.terms, changes.assessment.usage
+    counts = changes.counts
+    terms = changes.assessment.terms
+    usage = changes.assessment.usage
     moves = [f"{x.function} {x.from_server} → {x.instance.server}: {x.reason}" for x in changes.moves.values()]
     rows = {
         "Moves": _listing(count(counts["moves"], "instance"), moves),
@@ -55,7 +57,7 @@ def write_page(changes: Changes, assumptions: Sequence[str], further: Sequence[S
         _moves(changes),
         *(evidence.sections(changes.evidence) if changes.evidence else ()),
         Section(
-            "Where the plan in force would fall short",
+            "Where the current plan would fall short",
             "At the rates planned for.",
             items=_first(changes.broken, _BOTTLENECKS),
         ),
@@ -64,14 +66,14 @@ def write_page(changes: Changes, assumptions: Sequence[str], further: Sequence[S
             "What changes, and why",
             "In this order, no step takes a link or server over capacity at the rates planned for. "
             "The steps of one group can run at once.",
-            table=Table(("Step", "Group", "Action", "What", "Where", "Why"), _steps(changes), 6, "actions.csv"),
+            table=PageTable(("Step", "Group", "Action", "What", "Where", "Why"), _steps(changes), 6, "actions.csv"),
         ),
         Section(
             "Interruptions", "No order was found that avoids these.", items=_first(_breaks(changes), page.MAX_ROWS)
         ),
         Section(
-            "Routes of the plan in force that are lost",
-            table=Table(("Demand", "Why"), list(changes.lost.items()), 2, "actions.csv"),
+            "Routes of the current plan that are lost",
+            table=PageTable(("Demand", "Why"), list(changes.lost.items()), 2, "actions.csv"),
         ),
         _bottlenecks(changes),
         _pools(changes),
@@ -102,7 +104,7 @@ def _not_served(changes: Changes) -> Section:
     return Section(
         "Not served",
         f"{changes.shortfall}, at the rates planned for.",
-        table=Table(("Demand", "Why", "Mbit/s"), rows, 2, "rejected.csv"),
+        table=PageTable(("Demand", "Why", "Mbit/s"), rows, 2, "rejected.csv"),
         items=_first(list(map(str, changes.shortfall.shortages)), _BOTTLENECKS),
     )
 
@@ -115,7 +117,9 @@ def _moves(changes: Changes) -> Section:
     ]  # fmt: skip
     saved = "expected cost, before its own price" if changes.policy else "objective"
     text = f"A move's worth is what it saves of the {saved}, with all the other changes in place."
-    return Section("Moves", text, table=Table(("Service", "Function", "Move", "Why", "Worth"), rows, 4, "moves.csv"))
+    return Section(
+        "Moves", text, table=PageTable(("Service", "Function", "Move", "Why", "Worth"), rows, 4, "moves.csv")
+    )
 
 
 def _quality(changes: Changes) -> Section:
@@ -128,7 +132,7 @@ def _quality(changes: Changes) -> Section:
         for term, amount in changes.assessment.terms.items()
         if weight(term) and (amount or term not in PRICED_TERMS)
     ]
-    return Section("How good the plan is", text, table=Table(("Term", "Value", "Weight"), rows))
+    return Section("How good the plan is", text, table=PageTable(("Term", "Value", "Weight"), rows))
 
 
 def _breaks(changes: Changes) -> list[str]:
@@ -142,8 +146,9 @@ def _breaks(changes: Changes) -> list[str]:
 
 
 def _maps(changes: Changes) -> Section:
-    network, places = changes.problem.network, lay_out(changes.problem.network)
-    states = {"Before: the plan in force": changes.unchanged, "After: the new plan": changes.assessment}
+    network = changes.problem.network
+    places = lay_out(changes.problem.network)
+    states = {"Before: the current plan": changes.unchanged, "After: the new plan": changes.assessment}
     charts = [load_map(title, network, places, state.usage) for title, state in states.items() if state]
     text = f"{_at_rates(changes)} A link shows its fuller direction, and a node its fullest server."
     if len(places) < len(network.nodes):
@@ -166,23 +171,28 @@ def _steps(changes: Changes) -> list[tuple[str, ...]]:
 
 
 def _bottlenecks(changes: Changes) -> Section:
-    after, before = _shares(changes.assessment.usage), _shares(changes.unchanged.usage) if changes.unchanged else None
+    after = _shares(changes.assessment.usage)
+    before = _shares(changes.unchanged.usage) if changes.unchanged else None
     fullest = sorted((name for name in after if after[name]), key=after.__getitem__, reverse=True)[:_BOTTLENECKS]
     rows = [
         (name, percent(None if before is None else before.get(name, 0.0), 1), percent(after[name], 1))
         for name in fullest
     ]
-    return Section("Bottlenecks", _at_rates(changes), table=Table(("Fullest in the new plan", "Before", "After"), rows))
+    return Section(
+        "Bottlenecks", _at_rates(changes), table=PageTable(("Fullest in the new plan", "Before", "After"), rows)
+    )
 
 
 def _pools(changes: Changes) -> Section:
-    before, after, shares = changes.previous.pool_sizes, changes.plan.pool_sizes, changes.assessment.usage.pool_share
+    before = changes.previous.pool_sizes
+    after = changes.plan.pool_sizes
+    shares = changes.assessment.usage.pool_share
     rows = [
         (*site, f"{before[site]:,}", f"{after[site]:,}", percent(shares.get(site, 0.0)))
         for site in sorted(before | after)
     ]
     return Section(
-        "Pools", table=Table(("Function", "Server", "Instances before", "After", "In use"), rows, 2, "plan.json")
+        "Pools", table=PageTable(("Function", "Server", "Instances before", "After", "In use"), rows, 2, "plan.json")
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pipelines.reports.network_map import lay_out, risk_map
-from pipelines.reports.page import Section, Table, count, number, percent
+from pipelines.reports.page import PageTable, Section, count, number, percent
 from placement import Network
 from placement.reliability.failures import Failure, WorstCase
 from placement.reliability.signals import LinkSignals
@@ -36,7 +36,7 @@ def case_section(effects: Sequence[Failure]) -> Section:
 
 def worst_case_section(cases: Sequence[WorstCase]) -> Section:
     rows = [(f"{case.kind} {case.name}", _name(case.cause), percent(case.share)) for case in cases]
-    table = Table(("Where", "Fullest after the loss of", "In use, once re-planned"), rows, 2, "worst_cases.csv")
+    table = PageTable(("Where", "Fullest after the loss of", "In use, once re-planned"), rows, 2, "worst_cases.csv")
     return Section("Each link's and site's worst failure", table=table)
 
 
@@ -55,12 +55,12 @@ def worst_case_table(cases: Sequence[WorstCase]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "name", "share", "cause"])
 
 
-def _effects(title: str, failures: Sequence[Failure], file: str) -> Table:
+def _effects(title: str, failures: Sequence[Failure], file: str) -> PageTable:
     rows = [
         (_name(x), number(round(x.lost_at_once, 3)), number(x.lost_after), f"{x.moves:,}", f"{x.started:,}")
         for x in failures
     ]
-    return Table((title, "Mbit/s lost at once", "After re-planning", "Moves", "New instances"), rows, 1, file)
+    return PageTable((title, "Mbit/s lost at once", "After re-planning", "Moves", "New instances"), rows, 1, file)
 
 
 def _name(failure: Failure) -> str:
@@ -68,7 +68,8 @@ def _name(failure: Failure) -> str:
 
 
 def signal_section(network: Network, signals: LinkSignals, window: int, measured: bool) -> Section:
-    risks, entropies = signals.risk(window), signals.entropy(window)
+    risks = signals.risk(window)
+    entropies = signals.entropy(window)
     worst = {frozenset(signals.hops[row]): row for row in risks.argsort(kind="stable")}
     rows = [
         (" - ".join(signals.hops[row]), percent(risks[row], 1), number(entropies[row]),
@@ -80,5 +81,5 @@ def signal_section(network: Network, signals: LinkSignals, window: int, measured
         f"From a {'measured' if measured else 'generated'} history. Risk is the share of the next {window} steps that "
         "a link is expected to be degraded.",
         [risk_map(network, lay_out(network), dict(zip(signals.hops, risks.tolist(), strict=True)))],
-        Table(("Riskiest links", "Risk", "Entropy, bits", "Stays up", "Stays down"), rows),
+        PageTable(("Riskiest links", "Risk", "Entropy, bits", "Stays up", "Stays down"), rows),
     )

@@ -11,9 +11,9 @@ import pandas as pd
 
 from pipelines import terminal
 from pipelines.reports import page
-from pipelines.reports.page import Chart, Section, Table, count, label, number, percent
+from pipelines.reports.page import Chart, PageTable, Section, count, label, number, percent
 from pipelines.reports.trial_charts import margin_of
-from placement.timeline.replay import Outcome
+from placement.simulation.replay import PolicyRun
 
 _COLUMNS = {
     "total_cost": "Total cost",
@@ -44,7 +44,7 @@ _SYMBOLS = ("circle-open", "x-open", "square-open", "triangle-up-open", "diamond
 
 @dataclass(frozen=True)
 class ReplayReport:
-    outcomes: Mapping[str, Mapping[int, Outcome]]  # by policy and seed
+    outcomes: Mapping[str, Mapping[int, PolicyRun]]  # by policy and seed
     times: pd.DatetimeIndex
     load: np.ndarray  # total Mbit/s at each step
     assumptions: Sequence[str]
@@ -131,7 +131,8 @@ class ReplayReport:
                 terminal.say(f"  {command}")
 
     def write(self, path: Path) -> None:
-        best, seeds = self.means.loc[self._winner], len(next(iter(self.outcomes.values())))
+        best = self.means.loc[self._winner]
+        seeds = len(next(iter(self.outcomes.values())))
         figures = [
             ("Cheapest policy", self._winner),
             *((_COLUMNS[key], number(best[key])) for key in ("total_cost", "overload")),
@@ -141,7 +142,9 @@ class ReplayReport:
             Section(
                 "Policies side by side",
                 f"{over_seeds}Overload is Mbit/s over capacity or not served, times hours.",
-                table=Table(("Policy", *self._columns.values()), self._rows(list(self._columns), list(self._columns))),
+                table=PageTable(
+                    ("Policy", *self._columns.values()), self._rows(list(self._columns), list(self._columns))
+                ),
                 items=[f"{name}: {_POLICIES[name]}" for name in self.means.index if name in _POLICIES],
             ),
             Section(f"To plan the coming hours with {self._winner}", commands=self.follow_ups.get(self._winner, ())),
@@ -164,7 +167,8 @@ class ReplayReport:
         return page.PALETTE[list(self.means.index).index(name) % len(page.PALETTE)]
 
     def _breakdown(self) -> Chart:
-        means, costs = self.means[::-1], next(iter(self.outcomes[self._winner].values())).costs
+        means = self.means[::-1]
+        costs = next(iter(self.outcomes[self._winner].values())).costs
         parts = {
             "cloud": (means["cloud_hours"] * costs.cloud_hour, page.BLUE),
             "replicas": (means["replica_hours"] * costs.replica_hour, "#8fb6dc"),

@@ -10,7 +10,7 @@ import pandas as pd
 from pipelines import terminal
 from pipelines.errors import CommandError
 from pipelines.reports import page
-from pipelines.reports.page import Chart, Section, Table, count, number, percent
+from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
 from pipelines.reports.trial_charts import chart_of, with_intervals
 from placement.errors import suggestion
 
@@ -51,7 +51,8 @@ class SimulationReport:
     @cached_property
     def _overall(self) -> pd.DataFrame:
         """The same over the whole axis, and the lead figure's difference from the baseline's on the same seeds."""
-        rows, lead = self._by_seed, self._shown[0]
+        rows = self._by_seed
+        lead = self._shown[0]
         base = rows[rows["case"] == self.baseline].set_index(["setting", "seed"])[lead]
         change = rows[lead] - base.reindex(pd.MultiIndex.from_frame(rows[["setting", "seed"]])).to_numpy()
         return with_intervals(rows.assign(change=change), _CASE, [*self._all, *["change"] * bool(len(base))])
@@ -63,7 +64,8 @@ class SimulationReport:
 
     @property
     def answer(self) -> str:
-        lead, seeds = self._shown[0], count(self.results["seed"].nunique(), "seed")
+        lead = self._shown[0]
+        seeds = count(self.results["seed"].nunique(), "seed")
         means = self._overall[lead].groupby("case", sort=False).mean()
         if len(self._overall) == 1 and "availability" in self._all:
             row = self._overall.iloc[0]
@@ -84,7 +86,7 @@ class SimulationReport:
         text = "Means, with 95% intervals over the seeds." + f" The mean is also over {self.axis}." * bool(
             self.axis and not self.cumulative
         )
-        sections = [Section("Results", text, table=Table(*self._table(), whole="summary.csv"))]
+        sections = [Section("Results", text, table=PageTable(*self._table(), whole="summary.csv"))]
         for setting, own in self.summary.groupby("setting", sort=False) if len(self.summary) > 1 else ():
             charts = [chart_of(own.reset_index(), key, self.axis) for key in self._shown[:6]]
             sections.append(Section(_words(setting).capitalize() or "Figures", charts=charts))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipelines import terminal
 from pipelines.reports import page
-from pipelines.reports.page import Chart, Section, Table, number, percent
+from pipelines.reports.page import Chart, PageTable, Section, number, percent
 
 _FIGURES = [
     "objective",
@@ -69,7 +69,8 @@ class StudyReport:
     def write(self, path: Path) -> None:
         sections = [
             Section(
-                "The second placement, as a mean over the sweep", table=Table(*self._table(_FIGURES), whole="study.csv")
+                "The second placement, as a mean over the sweep",
+                table=PageTable(*self._table(_FIGURES), whole="study.csv"),
             )
         ]
         solver = self.results["solver"].iloc[0]

@@ -15,7 +15,7 @@ from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.calendar import CalendarReport
 from pipelines.reports.outlook import OutlookReport
-from pipelines.reports.page import Chart, Section, Table, count, number, percent
+from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
 
 _BASELINES = ("last_value", "seasonal_naive")
 _SHOWN_SERIES = 6
@@ -43,7 +43,8 @@ class TrainReport:
     @cached_property
     def choices(self) -> pd.DataFrame:
         """What the model chose for each series."""
-        model, columns = self.forecaster.model, {}
+        model = self.forecaster.model
+        columns = {}
         if isinstance(model, FittedBlend):
             columns = {
                 f"weight/{name}": weight for name, weight in zip(model.members, model.weights.mean(axis=2), strict=True)
@@ -69,10 +70,12 @@ class TrainReport:
 
     @property
     def warnings(self) -> list[str]:
-        level, reached = self.forecaster.margin.level, self.scores.get(self.name, {}).get("coverage", 1.0)
+        level = self.forecaster.margin.level
+        reached = self.scores.get(self.name, {}).get("coverage", 1.0)
         if not reached < level - _COVERAGE_SLACK:
             return []
-        remedies, aim = ["give more history"], "asked"
+        remedies = ["give more history"]
+        aim = "asked"
         if isinstance(self.forecaster.margin, Sigma):
             aim = "that it would if errors were normal"
             remedies += ["use margin=conformal", "raise margin.sigmas"]
@@ -93,7 +96,8 @@ class TrainReport:
         text += f", at {time:%Y-%m-%d %H:%M}."
         if not self.scores:
             return f"{text} There is no backtest, because no steps were held out that the model had not seen."
-        own, last = self.scores[self.name], self.scores["last_value"]
+        own = self.scores[self.name]
+        last = self.scores["last_value"]
         beside = "" if self.name == "last_value" else f" (repeating the last value: {percent(last['wape'], 1)})"
         return (
             f"{text} In the backtest, {self.name} was off by {percent(own['wape'], 1)}{beside}, and its upper bound "
@@ -112,7 +116,8 @@ class TrainReport:
             terminal.warn(warning)
 
     def write(self, path: Path) -> None:
-        traffic, own = self.forecast.traffic, self.scores.get(self.name, {})
+        traffic = self.forecast.traffic
+        own = self.scores.get(self.name, {})
         largest = np.argsort(-self.forecast.upper.max(axis=(1, 2)), kind="stable")[:_SHOWN_SERIES]
         by_series = score_series(self.tested).sort_values("rate", ascending=False).iterrows() if self.tested else ()
         figures = [("Series", f"{len(traffic.names):,}"), ("Steps of history", f"{len(traffic):,}")]
@@ -126,11 +131,11 @@ class TrainReport:
                 "the distance from forecast to upper bound, over the real traffic. Pinball judges the bound as a "
                 "whole, and lower is better: traffic above it costs 99 times what unused room does. "
                 f"The bound aims at {self.forecaster.margin.level:.2%}.",
-                table=Table(("Model", *_HEADER), [(name, *_cells(scores)) for name, scores in self.scores.items()]),
+                table=PageTable(("Model", *_HEADER), [(name, *_cells(scores)) for name, scores in self.scores.items()]),
             ),
             Section(
                 "The blend",
-                table=Table(("Model", "Mean weight"), [(name, percent(x)) for name, x in self.blend.items()]),
+                table=PageTable(("Model", "Mean weight"), [(name, percent(x)) for name, x in self.blend.items()]),
             ),
             Section(
                 "The series that need most capacity",
@@ -140,7 +145,7 @@ class TrainReport:
             *(part.section for part in self._parts),
             Section(
                 "Each series, largest first",
-                table=Table(
+                table=PageTable(
                     ("Series", self.unit, *_HEADER),
                     [(name, number(x["rate"]), *_cells(x)) for name, x in by_series],
                     whole="series.csv",
@@ -151,7 +156,8 @@ class TrainReport:
         page.write(path, "Traffic forecast", self.answer, figures, sections)
 
     def _chart(self, row: int) -> Chart:
-        traffic, future = self.forecast.traffic, self.forecast
+        traffic = self.forecast.traffic
+        future = self.forecast
         first = max(
             0, (self.tested.origins[0] if self.tested else len(traffic)) - 2 * traffic.day, len(traffic) - _SHOWN_STEPS
         )
@@ -159,8 +165,11 @@ class TrainReport:
         actual, mean, upper = np.full((3, future.steps.max() + 1), np.nan)
         actual[: len(traffic)] = traffic.values[row]
         for part in filter(None, (self.tested, future)):
-            mean[part.steps], upper[part.steps] = part.mean[row], part.upper[row]
-        actual, mean, upper = actual[first:], mean[first:], upper[first:]
+            mean[part.steps] = part.mean[row]
+            upper[part.steps] = part.upper[row]
+        actual = actual[first:]
+        mean = mean[first:]
+        upper = upper[first:]
         lines = [("upper bound", upper, page.ORANGE), ("actual", actual, page.INK), ("forecast", mean, page.BLUE)]
         traces = [
             {"name": name, "x": times, "y": y, "mode": "lines", "line": {"color": colour, "width": 1.3}}

@@ -21,10 +21,12 @@ def with_intervals(rows: pd.DataFrame, by: list[str], keys: list[str]) -> pd.Dat
 
 def chart_of(rows: pd.DataFrame, key: str, axis: str | None) -> Chart:
     """From a row for each `case` and `x`. A case without an `x` is a bar, or a level line beside the others."""
-    xs, words = rows["x"].dropna().unique(), key.replace("_", " ")
+    xs = rows["x"].dropna().unique()
+    words = key.replace("_", " ")
     traces: list[dict[str, Any]] = []
     for number, (case, own) in enumerate(rows.groupby("case", sort=False)):
-        colour, name = PALETTE[number % len(PALETTE)], label(case or words)
+        colour = PALETTE[number % len(PALETTE)]
+        name = label(case or words)
         trace = {"name": name, "y": own[key], "error_y": {"array": own[f"{key}_ci95"], "thickness": 1, "width": 2}}
         if not len(xs):
             traces.append(trace | {"type": "bar", "x": [name], "marker": {"color": colour}, "showlegend": False})

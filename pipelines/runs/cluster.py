@@ -97,7 +97,8 @@ class _Backend(AutoBatchingMixin, ParallelBackendBase):
 @contextmanager
 def _watched(client: "Client", address: str) -> Iterator[None]:
     """Dask waits for ever once its last worker has died. This gives up, by closing the client."""
-    done, given_up = threading.Event(), threading.Event()
+    done = threading.Event()
+    given_up = threading.Event()
 
     def watch() -> None:
         alone_since = None

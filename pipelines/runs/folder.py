@@ -19,7 +19,8 @@ from pipelines.errors import CommandError
 from pipelines.runs.locks import locked
 from pipelines.runs.records import condition_of, listed_by, read_facts
 
-_UNFINISHED, _FINISHED = ".unfinished", ".finished"
+_UNFINISHED = ".unfinished"
+_FINISHED = ".finished"
 
 
 @contextmanager
@@ -112,7 +113,8 @@ def _superseded(target: Path, finished: Path) -> list[str]:
 
 def _make_way(target: Path, folder: Path, inputs: Collection[Path]) -> None:
     """Refuse to spoil what is the user's. Another command's files of the same names get its name in front."""
-    arriving, earlier = files_in(folder), read_facts(target)
+    arriving = files_in(folder)
+    earlier = read_facts(target)
     if earlier and earlier["command"] != read_facts(folder).get("command"):
         for name in set(arriving).intersection(listed_by(earlier)):
             if (target / name).is_file():

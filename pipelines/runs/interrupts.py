@@ -29,7 +29,8 @@ def on_sigterm_interrupt() -> Iterator[None]:
             earlier_hook(lost)
 
     _received.clear()
-    earlier, earlier_hook = signal.signal(signal.SIGTERM, interrupt), sys.unraisablehook
+    earlier = signal.signal(signal.SIGTERM, interrupt)
+    earlier_hook = sys.unraisablehook
     sys.unraisablehook = raise_again
     try:
         yield

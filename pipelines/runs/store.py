@@ -23,8 +23,11 @@ if TYPE_CHECKING:
 Values = Mapping[str, Any]
 
 _NONE: Values = {}
-DATABASE, FILES = "mlflow.db", "mlruns"
-COMMAND_TAG, JOB_TAG, FOLDER_TAG = "vnfcast.command", "vnfcast.job", "vnfcast.output_dir"
+DATABASE = "mlflow.db"
+FILES = "mlruns"
+COMMAND_TAG = "vnfcast.command"
+JOB_TAG = "vnfcast.job"
+FOLDER_TAG = "vnfcast.output_dir"
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Store:
     @staticmethod
     def open(name: str) -> "Store":
         """The store that MLFLOW_TRACKING_URI names, or else `mlflow.db` and `mlruns/` in the current folder."""
-        root, chosen = Path.cwd(), os.environ.get("MLFLOW_TRACKING_URI")
+        root = Path.cwd()
+        chosen = os.environ.get("MLFLOW_TRACKING_URI")
         uri = chosen or sqlite_uri(root / DATABASE)
         artifacts = None if chosen else (root / FILES).as_uri()
         quiet_mlflow()  # before the lock, for which others may be waiting

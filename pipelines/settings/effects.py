@@ -102,7 +102,8 @@ def _replay(keys: Keys) -> Idle:
         if keys.get("study.demands") is not None:
             yield ["data", "model"], "study.demands gives the rates"
     yield from _calendar(keys)
-    scaler, running = _kind(keys, "solver") == "Ucb", policy_names(keys)
+    scaler = _kind(keys, "solver") == "Ucb"
+    running = policy_names(keys)
     yield [f"policy.{name}" for name in keys["policy"] if name not in running], "that policy is not in policies"
     if keys.given("policies") or not scaler:
         yield ["scaling_policies"], "they run only with solver=ucb, where policies is not given"

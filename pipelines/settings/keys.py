@@ -70,7 +70,8 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def no_such_key(key: str, known: Iterable[str]) -> str:
     """Offers the nearest key, or one of the same name at another level."""
-    known, stem = sorted(known), key.rpartition(".")[2]
+    known = sorted(known)
+    stem = key.rpartition(".")[2]
     near = (
         get_close_matches(key, known, n=1, cutoff=0.8)
         or [name for name in known if name.rpartition(".")[2] == stem]

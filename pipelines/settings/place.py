@@ -19,7 +19,7 @@ from pipelines.settings.sources import Sources, read_sources
 from placement import Search, Stop, Ucb
 from placement.errors import suggestion
 from placement.planning.costs import Costs
-from placement.timeline.recording import TrafficPolicy
+from placement.simulation.recording import TrafficPolicy
 
 POLICY_ITERATIONS = 2000  # as in replay
 
@@ -50,7 +50,8 @@ class PlaceSettings:
 
 
 def read(keys: Keys) -> PlaceSettings:
-    weights, name = value(keys, "weights", dict[str, NonNegativeFloat | None]), place_policy(keys)
+    weights = value(keys, "weights", dict[str, NonNegativeFloat | None])
+    name = place_policy(keys)
     return fill(
         PlaceSettings,
         keys,

@@ -24,8 +24,8 @@ from placement import Ucb
 from placement.errors import suggestion
 from placement.planning.costs import Costs
 from placement.planning.planner import Moves
-from placement.timeline.background import Background
-from placement.timeline.recording import TrafficPolicy
+from placement.simulation.background import BackgroundTraffic
+from placement.simulation.recording import TrafficPolicy
 
 StudySolver = Literal["milp", "search", "greedy", "first_fit", "random_fit"]
 
@@ -62,7 +62,7 @@ class ReplaySettings(EstateSettings):
     jobs: int
     costs: Costs
     moves: Moves
-    background: Background
+    background: BackgroundTraffic
     policies: Mapping[str, TrafficPolicy]
     follow_ups: Mapping[str, tuple[str, str]]  # the train and place commands, for each policy that place can ask
     study: Study | None  # runs in place of the policies
@@ -79,7 +79,9 @@ class ReplaySettings(EstateSettings):
 
 
 def read(keys: Keys) -> ReplaySettings:
-    solver, model, background = read_solver(keys), build(keys, "model"), section(keys, "background")
+    solver = read_solver(keys)
+    model = build(keys, "model")
+    background = section(keys, "background")
     if background["links"] is None:
         background["links"] = 0.5 if isinstance(solver.solver, Ucb) else 0.0
     policies = _policies(keys)
@@ -96,7 +98,7 @@ def read(keys: Keys) -> ReplaySettings:
         calendar=read_calendar(keys),
         seeds=read_seeds(keys),
         costs=read_costs(keys),
-        background=checked(Background, "background", background)(),
+        background=checked(BackgroundTraffic, "background", background)(),
         policies=policies,
         follow_ups={name: commands_for(keys, name) for name, policy in policies.items() if not policy.foresees},
         study=None if keys["study"] is None else checked(Study, "study", section(keys, "study"))(),

@@ -14,7 +14,7 @@ from pipelines.settings.run import RunSettings, read_run, read_seeds
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.traffic import DataSettings, read_data
 from placement.online.methods import Admission
-from placement.timeline.background import Background
+from placement.simulation.background import BackgroundTraffic
 
 Figures = dict[str, float]
 
@@ -44,7 +44,7 @@ class TrialSettings:
     data: DataSettings
     model: Model
     margin: Margin
-    background: Background
+    background: BackgroundTraffic
 
     def __post_init__(self) -> None:
         self.trial.check(self)
@@ -84,5 +84,5 @@ def _read_point(point: Point) -> TrialSettings:
         data=read_data(keys),
         model=build(keys, "model"),
         margin=build(keys, "margin"),
-        background=checked(Background, "background", section(keys, "background"))(),
+        background=checked(BackgroundTraffic, "background", section(keys, "background"))(),
     )

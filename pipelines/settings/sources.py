@@ -1,4 +1,4 @@
-"""What is planned for, and from where: a forecast on an estate or a problem file, the rules, the plan in force."""
+"""What is planned for, and from where: a forecast on an infrastructure or a problem file, the rules, the current plan."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +20,7 @@ from placement.planning.rule_changes import RuleChanges
 
 @dataclass(frozen=True, slots=True)
 class EstateSettings:
-    """What every command that plans is told of the estate."""
+    """What every command that plans is told of the infrastructure."""
 
     network: NetworkSettings
     services: ServiceSettings

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pipelines.runs.tracking import Results
 
 
-class Measure(NamedTuple):
+class RankedMetric(NamedTuple):
     """What a command's runs are ranked by."""
 
     name: str
@@ -25,15 +25,15 @@ class Measure(NamedTuple):
 
 
 MEASURES = {
-    "train": Measure("wape", ("wape",)),
-    "place": Measure("objective", ("objective",)),
-    "replay": Measure("total_cost", ("*/total_cost",)),
-    "capacity": Measure("max_scale", ("max_scale", "cloud_scale"), -1),
-    "simulate": Measure("acceptance", ("acceptance", "*/acceptance"), -1),
+    "train": RankedMetric("wape", ("wape",)),
+    "place": RankedMetric("objective", ("objective",)),
+    "replay": RankedMetric("total_cost", ("*/total_cost",)),
+    "capacity": RankedMetric("max_scale", ("max_scale", "cloud_scale"), -1),
+    "simulate": RankedMetric("acceptance", ("acceptance", "*/acceptance"), -1),
 }
 
 
-class Outcome(NamedTuple):
+class JobOutcome(NamedTuple):
     results: "Results | None" = None
     error: str | None = None
 
@@ -58,7 +58,7 @@ class Job:
     def cluster(self) -> str | None:
         return str(self.keys["cluster"]) if self.keys and self.keys["cluster"] else None
 
-    def figure(self, measure: Measure) -> float | None:
+    def figure(self, measure: RankedMetric) -> float | None:
         metrics = self.results.metrics if self.results else {}
         for pattern in measure.patterns:
             if found := [x for name, x in metrics.items() if fnmatchcase(name, pattern) and x is not None]:
@@ -69,17 +69,17 @@ class Job:
         (draft := self.notes / f"{self.number}.draft").write_bytes(pickle.dumps(self))
         draft.replace(self.notes / f"{self.number}.job")
 
-    def finish(self, outcome: Outcome) -> "Job":
+    def finish(self, outcome: JobOutcome) -> "Job":
         (job := replace(self, results=outcome.results, error=outcome.error, ended=True)).save()
         if job.error:
             terminal.error(f"Job {job.number}: {job.error}")
         return job
 
 
-def measure_of(jobs: list[Job]) -> Measure:
+def measure_of(jobs: list[Job]) -> RankedMetric:
     """A policy's objective leaves out the risks that it weighs, so it would rank the boldest plan first."""
     if jobs[0].command == "place" and any(job.results and "policy" in job.results.metrics for job in jobs):
-        return Measure("expected_cost", ("expected_cost",))
+        return RankedMetric("expected_cost", ("expected_cost",))
     return MEASURES[jobs[0].command]
 
 
@@ -87,21 +87,21 @@ def jobs_in(notes: Path) -> list[Job]:
     return sorted((pickle.loads(path.read_bytes()) for path in notes.glob("*.job")), key=lambda job: job.number)
 
 
-def attempt(keys: Keys) -> Outcome:
+def attempt(keys: Keys) -> JobOutcome:
     """Bad input or a full disk ends in a message. Any other exception passes through."""
     try:
         with terminal.calm():
-            return Outcome(commands.run(keys.command, commands.settings_of(keys)))
+            return JobOutcome(commands.run(keys.command, commands.settings_of(keys)))
     except (CommandError, ForecastError, PlacementError) as error:
-        return Outcome(error=str(error))
+        return JobOutcome(error=str(error))
     except OSError as error:
-        return Outcome(error=explain_os_error(error))
+        return JobOutcome(error=explain_os_error(error))
 
 
-def attempt_in_sweep(keys: Keys) -> Outcome:
+def attempt_in_sweep(keys: Keys) -> JobOutcome:
     """No exception but an interrupt ends a sweep."""
     try:
         return attempt(keys)
     except (Exception, SystemExit) as error:
         summary = " ".join(str(error).split())[:300]
-        return Outcome(error=f"{type(error).__name__}: {summary}. Run this job alone for the traceback.")
+        return JobOutcome(error=f"{type(error).__name__}: {summary}. Run this job alone for the traceback.")

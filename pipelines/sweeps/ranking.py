@@ -14,7 +14,8 @@ from pipelines.sweeps.jobs import Job, measure_of
 
 def close_sweep(jobs: list[Job], *, complete: bool) -> None:
     """Show the table, keep it with the sweep's own MLflow run, and end that run."""
-    command, sweep = jobs[0].command, jobs[0].position.sweep
+    command = jobs[0].command
+    sweep = jobs[0].position.sweep
     _show(table := _ranked(jobs), measure_of(jobs).name)
     status = "FAILED" if any(job.error for job in jobs) else "FINISHED"
     with tempfile.TemporaryDirectory(prefix="vnfcast") as folder:

@@ -23,12 +23,13 @@ from pipelines.runs import cluster
 from pipelines.runs.interrupts import on_sigterm_interrupt
 from pipelines.runs.store import Store
 from pipelines.settings.keys import Keys
-from pipelines.sweeps.jobs import Job, Outcome, attempt_in_sweep
+from pipelines.sweeps.jobs import Job, JobOutcome, attempt_in_sweep
 
 
 def run_on_cluster(address: str, jobs: list[Job]) -> list[Job]:
     """Returns the jobs as they ended. Each is noted as soon as it has."""
-    ended, tracking_uri = [], os.environ.get("MLFLOW_TRACKING_URI")
+    ended = []
+    tracking_uri = os.environ.get("MLFLOW_TRACKING_URI")
     with terminal.calm(), cluster.connected(address) as client:
         from distributed import KilledWorker, as_completed
 
@@ -41,19 +42,19 @@ def run_on_cluster(address: str, jobs: list[Job]) -> list[Job]:
                 try:
                     outcome = future.result()
                 except KilledWorker:
-                    outcome = Outcome(error="Each worker that took it died. Give the workers more memory.")
+                    outcome = JobOutcome(error="Each worker that took it died. Give the workers more memory.")
                 ended.append(sent[future].finish(outcome))
                 if outcome.error is None:
                     terminal.say(f"Job {sent[future].number} has finished.")
     return ended
 
 
-def _supervise(working_folder: str, tracking_uri: str | None, keys: Keys | None) -> Outcome:
+def _supervise(working_folder: str, tracking_uri: str | None, keys: Keys | None) -> JobOutcome:
     """On a worker."""
     is_shared = Path(working_folder).is_dir()
     if not (is_shared or tracking_uri):
         remedy = "Share it, or set MLFLOW_TRACKING_URI to a server."
-        return Outcome(error=f"The worker has no folder {working_folder}. {remedy}")
+        return JobOutcome(error=f"The worker has no folder {working_folder}. {remedy}")
     environment = os.environ | ({"MLFLOW_TRACKING_URI": tracking_uri} if tracking_uri else {})
     try:
         with tempfile.TemporaryDirectory(prefix="vnfcast") as scratch:
@@ -63,10 +64,10 @@ def _supervise(working_folder: str, tracking_uri: str | None, keys: Keys | None)
                 cwd=working_folder if is_shared else None, env=environment, stdin=subprocess.PIPE,
             ) as process:  # fmt: skip
                 if status := process.wait():
-                    return Outcome(error=f"Its process ended with status {status}. See the worker's log.")
+                    return JobOutcome(error=f"Its process ended with status {status}. See the worker's log.")
             return pickle.loads(note.read_bytes())
     except OSError as error:
-        return Outcome(error=f"The worker cannot start it ({error.strerror}). Check the worker's free space.")
+        return JobOutcome(error=f"The worker cannot start it ({error.strerror}). Check the worker's free space.")
 
 
 def _main(note: Path) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.sweeps.jobs import Job, Outcome, attempt_in_sweep, jobs_in, measure_of
+from pipelines.sweeps.jobs import Job, JobOutcome, attempt_in_sweep, jobs_in, measure_of
 from pipelines.sweeps.ranking import close_sweep
 from pipelines.sweeps.remote import run_on_cluster
 
@@ -15,7 +15,7 @@ def take_job(job: Job, *, figure_awaited: bool) -> float:
     job.save()
     if job.cluster is None:
         terminal.say(f"\nJob {job.number}: {' '.join(job.overrides)}", "bold")
-        job = job.finish(attempt_in_sweep(job.keys) if job.keys else Outcome(error=job.error))
+        job = job.finish(attempt_in_sweep(job.keys) if job.keys else JobOutcome(error=job.error))
     elif figure_awaited:
         (job,) = run_on_cluster(job.cluster, [job])
     figure = job.figure(measure_of([job]))

@@ -1,11 +1,11 @@
-"""The steps that turn the plan in force into a new one."""
+"""The steps that turn the current plan into a new one."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from placement.errors import PlacementError
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.plan import Instance, Plan, PooledInstance, Route
 from placement.model.problem import Problem
 
@@ -40,7 +40,8 @@ def moves(previous: Plan, plan: Plan) -> dict[Instance, str]:
     found: dict[Instance, str] = {}
     for slot, servers in plan.hosts.items():
         before = previous.hosts.get(slot, [])
-        new, gone = (name for name in servers if name not in before), (name for name in before if name not in servers)
+        new = (name for name in servers if name not in before)
+        gone = (name for name in before if name not in servers)
         found |= {Instance(*slot, name): source for name, source in zip(new, gone, strict=False)}
     return found
 
@@ -50,7 +51,8 @@ def apply_actions(problem: Problem, previous: Plan, actions: Iterable[Action]) -
 
     Raises PlacementError at a step that cannot be taken.
     """
-    routes, running = dict(previous.route), set(previous.instances)
+    routes = dict(previous.route)
+    running = set(previous.instances)
     pooled = set(previous.pooled)
     for action in actions:
         if action.instance is not None:
@@ -69,9 +71,9 @@ def apply_actions(problem: Problem, previous: Plan, actions: Iterable[Action]) -
         if not possible:
             raise PlacementError(f"Step {action.step} cannot be taken. Check that the list was made from this plan.")
     standby = [i for i in running if problem.has_slot(i.slot) and i.server in problem.network.server]
-    live = (route for route in routes.values() if route_misfit(problem, route) is None)
+    live = (route for route in routes.values() if route_violation(problem, route) is None)
     return replace(Plan.serving(problem, live, standby=standby), pooled=tuple(sorted(pooled)))
 
 
 def _can_carry(problem: Problem, demand: str, route: Route, running: set[Instance]) -> bool:
-    return route.demand == demand and route_misfit(problem, route) is None and running.issuperset(route.instances)
+    return route.demand == demand and route_violation(problem, route) is None and running.issuperset(route.instances)

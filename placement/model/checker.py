@@ -34,8 +34,10 @@ def check(problem: Problem, plan: Plan, previous: Plan | None = None) -> Assessm
     """Score a plan and list the limits that it breaks. Raises PlacementError if it is not a plan for this problem."""
     if misfit := next(_misfits(problem, plan), None):
         raise PlacementError(f"The plan does not fit the problem: {misfit}.")
-    usage, previous = measure(problem, plan), previous or Plan()
-    terms, (delays, slow) = score(problem, plan, previous, usage), _delays(problem, plan, previous, usage)
+    usage = measure(problem, plan)
+    previous = previous or Plan()
+    terms = score(problem, plan, previous, usage)
+    (delays, slow) = _delays(problem, plan, previous, usage)
     objective = sum(problem.weight(term) * value for term, value in terms.items() if problem.weight(term))
     faults = (
         *overloads(usage, problem.rules.fill),
@@ -48,9 +50,10 @@ def check(problem: Problem, plan: Plan, previous: Plan | None = None) -> Assessm
     return Assessment(terms, float(objective), usage, delays, faults)
 
 
-def route_misfit(problem: Problem, route: Route) -> str | None:
+def route_violation(problem: Problem, route: Route) -> str | None:
     """Why this route cannot be used whatever the load, or None if it can."""
-    network, demand = problem.network, problem.demand.get(route.demand)
+    network = problem.network
+    demand = problem.demand.get(route.demand)
     if demand is None:
         return "the demand is gone"
     service = problem.service_of[demand.id]
@@ -66,7 +69,8 @@ def route_misfit(problem: Problem, route: Route) -> str | None:
     if service.distinct_nodes and len(set(nodes)) < len(nodes):
         return "two of its functions share a node"
     for (tail, head, _), leg in zip(arcs, route.legs, strict=True):
-        start, end = demand.source if tail is None else nodes[tail], demand.target if head is None else nodes[head]
+        start = demand.source if tail is None else nodes[tail]
+        end = demand.target if head is None else nodes[head]
         if not leg or (leg[0], leg[-1]) != (start, end):
             return "its legs do not join source, servers and target in order"
         for hop in pairwise(leg):
@@ -118,7 +122,7 @@ def _misfits(problem: Problem, plan: Plan) -> Iterator[str]:
         if listed[name] != (name in problem.demand):
             yield f"demand {name} is listed {listed[name]} times, not {int(name in problem.demand)}"
     for route in plan.routes:
-        if misfit := route_misfit(problem, route):
+        if misfit := route_violation(problem, route):
             yield f"demand {route.demand} has a route, but {misfit}"
         elif route.pooled != (pooled := problem.pooled_positions(service := problem.service[route.service])):
             yield f"the route of demand {route.demand} must list the positions {list(pooled)} as pooled"
@@ -140,7 +144,8 @@ def _misfits(problem: Problem, plan: Plan) -> Iterator[str]:
 def _fallback_faults(problem: Problem, plan: Plan) -> Iterator[str]:
     if not (kind := problem.rules.survive):
         return
-    emergency, domains = in_emergency(problem), failure_domains(problem)
+    emergency = in_emergency(problem)
+    domains = failure_domains(problem)
     for failed, demands in demands_hit(problem, plan).items():
         given = [fallback for fallback in plan.fallbacks if fallback.failed == failed]
         if len(given) != 1 or sorted(route.demand for route in given[0].routes) != sorted(demands):
@@ -183,9 +188,11 @@ def _sync_faults(problem: Problem, plan: Plan, usage: Usage) -> Iterator[str]:
 
 
 def _delays(problem: Problem, plan: Plan, previous: Plan, usage: Usage) -> tuple[dict[str, float], list[str]]:
-    gone, growing = migrations(plan, previous), plan.pool_sizes - previous.pool_sizes
+    gone = migrations(plan, previous)
+    growing = plan.pool_sizes - previous.pool_sizes
     processing: dict[object, float] = {}
-    delays, faults = {}, []
+    delays = {}
+    faults = []
     users: list[tuple[object, str, str, float]] = [(site, *site, 0.0) for site in usage.pool_rate]
     users += [(i, problem.service[i.service].chain[i.position], i.server, x) for i, x in usage.instance_rate.items()]
     for key, name, server, rate in users:
@@ -209,7 +216,9 @@ def _delays(problem: Problem, plan: Plan, previous: Plan, usage: Usage) -> tuple
 
 
 def _slowest_branch(problem: Problem, route: Route, processing: list[float]) -> float:
-    graph, leaving, latest = problem.service[route.service].graph, processing.copy(), 0.0
+    graph = problem.service[route.service].graph
+    leaving = processing.copy()
+    latest = 0.0
     for leg in graph.order:
         tail, head, _ = graph.arcs[leg]
         arrival = (0.0 if tail is None else leaving[tail]) + problem.network.delay_of(route.legs[leg])

@@ -36,7 +36,8 @@ class ProblemFile:
 
     @classmethod
     def of(cls, problem: Problem) -> "ProblemFile":
-        network, rest = problem.network, {item.name: getattr(problem, item.name) for item in fields(Problem)[1:]}
+        network = problem.network
+        rest = {item.name: getattr(problem, item.name) for item in fields(Problem)[1:]}
         return cls(network.nodes, network.links, network.servers, **rest)
 
     def problem(self, path: str | Path) -> Problem:

@@ -63,7 +63,8 @@ def pool_footprint(problem: Problem, site: PoolSite) -> Iterator[tuple[Row, floa
 
 def sync_footprint(problem: Problem, service: str, in_use: Iterable[Instance]) -> Iterator[tuple[Row, float]]:
     """For each Mbit/s that the service serves."""
-    network, chain = problem.network, problem.chain(problem.service[service])
+    network = problem.network
+    chain = problem.chain(problem.service[service])
     hosts: list[set[str]] = [set() for _ in chain]
     for instance in in_use:
         hosts[instance.position].add(network.server[instance.server].node)

@@ -103,11 +103,13 @@ class Plan:
         It rejects every other demand. No pool is smaller than in `sizes`. Those of `standby` that no route uses
         stand by.
         """
-        chosen, needed = {route.demand: route for route in routes}, Counter(sizes)
+        chosen = {route.demand: route for route in routes}
+        needed = Counter(sizes)
         rates: dict[PoolSite, float] = defaultdict(float)
         for name, route in chosen.items() if problem.pools else ():
             owner = problem.service[route.service]
-            pooled, intakes = problem.pooled_positions(owner), problem.gains(owner).intakes
+            pooled = problem.pooled_positions(owner)
+            intakes = problem.gains(owner).intakes
             chosen[name] = route if route.pooled == pooled else replace(route, pooled=pooled)
             for position in pooled:
                 rates[owner.chain[position], route.servers[position]] += intakes[position] * problem.demand[name].rate
@@ -115,7 +117,8 @@ class Plan:
         bare = cls(tuple(chosen[name] for name in problem.demand if name in chosen))
         if spare := set(standby):
             bare = cls(bare.routes, standby=tuple(sorted(spare.difference(bare.instances))))
-        network, sync = problem.network, []
+        network = problem.network
+        sync = []
         for (service, position), servers in bare.hosts.items():
             if len(servers) > 1 and problem.function_at((service, position)).sync_ratio:
                 for start, end in permutations(sorted({network.server[name].node for name in servers}), 2):
@@ -153,7 +156,8 @@ class Plan:
 
 
 def _named(sizes: Mapping[PoolSite, int], before: tuple[PooledInstance, ...]) -> tuple[PooledInstance, ...]:
-    kept, taken = defaultdict(list), {instance.id for instance in before}
+    kept = defaultdict(list)
+    taken = {instance.id for instance in before}
     for instance in before:
         kept[instance.site].append(instance.id)
     instances = []

@@ -155,8 +155,10 @@ class Problem:
 
     def gains(self, service: Service) -> Gains:
         if (key := (service.chain, service.edges)) not in self._gains:
-            graph, chain = service.graph, self.chain(service)
-            legs, intakes = [0.0] * len(graph.arcs), [float(position in graph.roots) for position in range(len(chain))]
+            graph = service.graph
+            chain = self.chain(service)
+            legs = [0.0] * len(graph.arcs)
+            intakes = [float(position in graph.roots) for position in range(len(chain))]
             for leg in graph.order:
                 tail, head, share = graph.arcs[leg]
                 legs[leg] = share if tail is None else share * intakes[tail] * chain[tail].rate_ratio

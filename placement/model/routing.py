@@ -52,12 +52,14 @@ class Routing:
 
     def _leg(self, starts: Mapping[str, _Partial], leg: int) -> dict[str, _Partial]:
         """One leg further, to each node that it can reach through transit nodes."""
-        network, reached = self.problem.network, dict[str, _Partial]()
+        network = self.problem.network
+        reached = dict[str, _Partial]()
         queue: list[tuple[float, int, Walk]] = [(partial.cost, 0, (node,)) for node, partial in starts.items()]
         heapify(queue)
         while queue:
             cost, hops, path = heappop(queue)
-            here, start = path[-1], starts[path[0]]
+            here = path[-1]
+            start = starts[path[0]]
             if cost == inf:
                 break
             first = here not in reached
@@ -71,7 +73,8 @@ class Routing:
         return reached
 
     def _free(self, demand: Demand) -> _Partial:
-        length, starts = len(self.problem.service_of[demand.id].chain), {demand.source: _Partial(0.0)}
+        length = len(self.problem.service_of[demand.id].chain)
+        starts = {demand.source: _Partial(0.0)}
         for position in range(length):
             starts = {node: self._hosted(part, node, position) for node, part in self._leg(starts, position).items()}
         return self._leg(starts, length).get(demand.target, _Partial(inf))
@@ -94,7 +97,8 @@ class Routing:
 
     def _branching(self, demand: Demand) -> _Partial:
         """Each position in turn takes the server that is cheapest with the first leg that leads to it."""
-        network, graph = self.problem.network, self.problem.service_of[demand.id].graph
+        network = self.problem.network
+        graph = self.problem.service_of[demand.id].graph
         servers: dict[int, Server] = {}
         legs: dict[int, Walk] = {}
         cost = 0.0
@@ -116,7 +120,8 @@ class Routing:
             if head is not None and head not in servers and (cost := cost + place(head, reached)) == inf:
                 break
             arrival = reached.get(demand.target if head is None else servers[head].node, _Partial(inf, (), ((),)))
-            cost, legs[leg] = cost + arrival.cost, arrival.legs[0]
+            cost = cost + arrival.cost
+            legs[leg] = arrival.legs[0]
         if cost == inf:
             return _Partial(inf)
         return _Partial(cost, tuple(servers[k].id for k in sorted(servers)), tuple(legs[k] for k in sorted(legs)))

@@ -104,8 +104,10 @@ class _Collection:
     """A list or mapping that the parser has entered and not yet left."""
 
     def __init__(self, event: yaml.CollectionStartEvent, values_before: int) -> None:
-        self.anchor, self.values_before = event.anchor, values_before
-        self._is_mapping, self._items = isinstance(event, yaml.MappingStartEvent), 0
+        self.anchor = event.anchor
+        self.values_before = values_before
+        self._is_mapping = isinstance(event, yaml.MappingStartEvent)
+        self._items = 0
         self._keys: set[str] = set()
         self._key: str | None = None
 

@@ -9,7 +9,8 @@ from placement.model.usage import Usage
 
 
 def score(problem: Problem, plan: Plan, previous: Plan, usage: Usage) -> dict[str, float]:
-    network, pools = problem.network, problem.pools
+    network = problem.network
+    pools = problem.pools
     servers = [*(item.server for item in plan.instances), *(item.server for item in plan.pooled)]
     hops = [sum(len(leg) - 1 for leg in route.legs) for route in plan.routes]
     grown = plan.pool_sizes - previous.pool_sizes
@@ -41,14 +42,16 @@ def count_moves(plan: Plan, previous: Plan) -> int:
     """A position's moves are the lesser of its instances that are gone and those that are new."""
     total = 0
     for slot, servers in plan.hosts.items():
-        before, after = set(previous.hosts.get(slot, ())), set(servers)
+        before = set(previous.hosts.get(slot, ()))
+        after = set(servers)
         total += min(len(before - after), len(after - before))
     return total
 
 
 def distances_moved(problem: Problem, plan: Plan, previous: Plan) -> dict[Instance, int]:
     """Hops from the nearest previous instance, for each instance whose function ran on a server that still exists."""
-    network, found = problem.network, {}
+    network = problem.network
+    found = {}
     for instance in plan.instances:
         before = [network.server[name].node for name in previous.hosts.get(instance.slot, ()) if name in network.server]
         if before:
@@ -66,15 +69,18 @@ def relocation_cost(problem: Problem, plan: Plan, previous: Plan) -> float:
 
 
 def _running_costs(problem: Problem, plan: Plan, usage: Usage) -> dict[str, float]:
-    network, costs = problem.network, dict.fromkeys(("resources", "processing", "bandwidth", "risk"), 0.0)
+    network = problem.network
+    costs = dict.fromkeys(("resources", "processing", "bandwidth", "risk"), 0.0)
     for route in plan.routes if any(link.price or link.risk for link in network.links) else ():
-        service, rate = problem.service[route.service], problem.demand[route.demand].rate
+        service = problem.service[route.service]
+        rate = problem.demand[route.demand].rate
         for leg, gain in zip(route.legs, problem.gains(service).legs, strict=True):
             for link in map(network.link.__getitem__, pairwise(leg)):
                 costs["bandwidth"] += service.duration * link.price * gain * rate
                 costs["risk"] += link.risk * gain * rate
     for (name, position, server), rate in usage.instance_rate.items():
-        service, host = problem.service[name], network.server[server]
+        service = problem.service[name]
+        host = network.server[server]
         function = problem.function[service.chain[position]]
         costs["processing"] += function.price * rate
         costs["resources"] += service.sla * service.duration * host.charges(function.uses(rate)) if host.price else 0.0

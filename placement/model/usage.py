@@ -34,7 +34,8 @@ def measure(problem: Problem, plan: Plan) -> Usage:
     pool_rate: dict[PoolSite, float] = defaultdict(float)
     service_rate: dict[str, float] = defaultdict(float)
     for route in plan.routes:
-        service, rate = problem.service[route.service], problem.demand[route.demand].rate
+        service = problem.service[route.service]
+        rate = problem.demand[route.demand].rate
         service_rate[service.id] += rate
         gains = problem.gains(service)
         for leg, gain in zip(route.legs, gains.legs, strict=True):

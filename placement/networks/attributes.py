@@ -19,8 +19,10 @@ def node_of(source: Source, place: str, key: str, attributes: Attributes) -> Nod
     def first(*names: str) -> str | None:
         return next((given[name] for name in names if given.get(name, "").casefold() not in BLANK), None)
 
-    name, transit = given.get("label") or given.get("name") or key, first("transit") or "true"
-    lat, lon = first("latitude", "lat"), first("longitude", "lon", "lng", "long")
+    name = given.get("label") or given.get("name") or key
+    transit = first("transit") or "true"
+    lat = first("latitude", "lat")
+    lon = first("longitude", "lon", "lng", "long")
     north, east = (None, None) if lat is None or lon is None else _degrees(source, place, lat, lon)
     return Node(name, north, east, flag(source, place, "transit", transit))
 
@@ -31,7 +33,8 @@ def on_earth(lat: float, lon: float) -> bool:
 
 def _degrees(source: Source, place: str, lat: str, lon: str) -> tuple[float, float]:
     try:
-        north, east = float(lat.replace(",", ".")), float(lon.replace(",", "."))
+        north = float(lat.replace(",", "."))
+        east = float(lon.replace(",", "."))
         if on_earth(north, east):
             return north, east
     except ValueError:

@@ -19,7 +19,7 @@ from placement.reading.source import Source
 Key = TypeVar("Key")
 
 
-class Draft:
+class TopologyBuilder:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.nodes: dict[str, Node] = {}  # by the key that links use; a node's id is its label so far
@@ -110,7 +110,8 @@ def distinct_names(labels: Mapping[Key, str]) -> dict[Key, str]:
     >>> distinct_names({1: "Bern", 2: "Bern", 3: "Basel"})
     {1: 'Bern-1', 2: 'Bern-2', 3: 'Basel'}
     """
-    repeats, names = Counter(labels.values()), dict(labels)
+    repeats = Counter(labels.values())
+    names = dict(labels)
     taken = set(repeats)
     for key, label in labels.items():
         while repeats[label] > 1 and names[key] in taken:

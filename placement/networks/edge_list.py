@@ -7,7 +7,7 @@ from functools import partial
 from unicodedata import is_normalized
 
 from placement.model.network import Hop, Node
-from placement.networks.draft import Draft
+from placement.networks.draft import TopologyBuilder
 from placement.networks.link_values import LinkKeys, LinkValues
 from placement.networks.netbox import is_netbox, netbox_links
 from placement.networks.topology import Topology
@@ -49,13 +49,17 @@ def from_edge_list(source: Source, keys: LinkKeys) -> tuple[str, Topology]:
     )
     sheet = in_service(find_sheet(source, "links", partial(_ends, keys), no_header), "link")
     _require_one_pair_of_ends(sheet, keys)
-    kind, directed = "edge list", None
+    kind = "edge list"
+    directed = None
     if is_netbox(sheet):
         # A circuit or a cable runs both ways, whichever of its ends is called A.
-        kind, directed, sheet = "NetBox export", False, netbox_links(sheet)
+        kind = "NetBox export"
+        directed = False
+        sheet = netbox_links(sheet)
     source.readings.update({sheet.titles[sheet.columns[end]]: end for end in ("source", "target")})
 
-    values, others = LinkValues(source, keys, _units_in_title(sheet)), sheet.others()
+    values = LinkValues(source, keys, _units_in_title(sheet))
+    others = sheet.others()
     read = [position for position in others if values.column(sheet.titles[position])]
     for title in (sheet.titles[position] for position in read):
         if sheet.titles.count(title) > 1:
@@ -63,7 +67,7 @@ def from_edge_list(source: Source, keys: LinkKeys) -> tuple[str, Topology]:
     values.decimal = sheet.decimal(read)
 
     hops = _respelled(source, [(sheet.cell(row, "source"), sheet.cell(row, "target")) for row in sheet.rows])
-    draft = Draft(source)
+    draft = TopologyBuilder(source)
     for name in sorted({end for hop in hops for end in hop} - {""}):
         draft.add_node(name, name, Node(name))
     for row, hop in zip(sheet.rows, hops, strict=True):
@@ -79,7 +83,8 @@ def _ends(keys: LinkKeys, titles: Sequence[str]) -> Columns | None:
 
 def _pairs_of_ends(keys: LinkKeys, titles: Sequence[str]) -> list[tuple[int, int]]:
     """All that the surest kind of title gives."""
-    folded, kinds = [fold(title) for title in titles], _ENDS
+    folded = [fold(title) for title in titles]
+    kinds = _ENDS
     if keys.source_column and keys.target_column:
         kinds = [(re.compile(fold(keys.source_column)), re.compile(fold(keys.target_column)))]
     for first, second in kinds:

@@ -65,7 +65,8 @@ class Equipment:
         if topology.doubt and self.link_capacity is None and sum(traffic.values()) < FASTEST / 10:
             raise PlacementError(topology.doubt)
         assumed = list(topology.notices)
-        nodes, links = topology.nodes, self._links(topology, traffic, assumed)
+        nodes = topology.nodes
+        links = self._links(topology, traffic, assumed)
         if self.servers is not None:
             own = Network(nodes, tuple(links), _from_table(Path(self.servers), topology, load, functions, assumed))
             if self.cloud is False and (rented := [server.id for server in own.servers if server.cloud]):
@@ -83,7 +84,9 @@ class Equipment:
 
     def _with_cloud(self, network: Network, topology: Topology, assumed: list[str]) -> Network:
         """Each island has a cloud of its own, which would otherwise join what no link does."""
-        nodes, links, servers = network.nodes, list(network.links), list(network.servers)
+        nodes = network.nodes
+        links = list(network.links)
+        servers = list(network.servers)
         graph = nx.empty_graph(node.id for node in nodes)
         graph.add_edges_from((link.source, link.target) for link in links)
         names = (name for n in itertools.count(1) if (name := "cloud" if n == 1 else f"cloud{n}") not in graph)
@@ -102,7 +105,8 @@ class Equipment:
         return Network((*nodes, *clouds), tuple(links), tuple(servers))
 
     def _links(self, topology: Topology, traffic: Mapping[Hop, float], assumed: list[str]) -> list[Link]:
-        node, spans = {node.id: node for node in topology.nodes}, topology.spans
+        node = {node.id: node for node in topology.nodes}
+        spans = topology.spans
         delays = [fibre_delay(node[s.source], node[s.target]) if s.delay is None else s.delay for s in spans]
         if unknown := delays.count(None):
             assumed.append(f"Assumed a delay of {self.link_delay:g} ms on {unknown} links (network.link_delay).")
@@ -143,7 +147,8 @@ class Equipment:
     ) -> dict[str, float]:
         capacity = _by_resource(topology.server_capacity if self.server_capacity is None else self.server_capacity)
         for resource in (resource for resource in load if resource not in capacity):
-            share, least = load[resource].usual / count / len(topology.hosts or topology.nodes), load[resource].least
+            share = load[resource].usual / count / len(topology.hosts or topology.nodes)
+            least = load[resource].least
             capacity[resource] = _rounded_up(self.capacity_factor * max(share, least), 4)
             basis = "together {:g} times the usual load" if share >= least else "{:g} times one chain's overhead"
             assumed.append(

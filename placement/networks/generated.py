@@ -21,9 +21,11 @@ def fat_tree(k: int = 8, *, seed: int = 0) -> Topology:
     """
     if k < 2 or k % 2:
         raise PlacementError(f"A fat-tree cannot have k = {k}. Give an even number, 2 or more.")
-    pairs, half = [], k // 2
+    pairs = []
+    half = k // 2
     for pod, a, b in product(range(k), range(half), range(half)):
-        edge, aggregation = f"edge{pod}.{a}", f"agg{pod}.{b}"
+        edge = f"edge{pod}.{a}"
+        aggregation = f"agg{pod}.{b}"
         pairs += [(f"host{pod}.{a}.{b}", edge), (edge, aggregation), (aggregation, f"core{b}.{a}")]
     return _fabric(f"fat_tree/{k}", pairs)
 
@@ -85,14 +87,16 @@ def inter_dc(nodes: int = 100, links: int = 150, datacentres: int = 20, *, seed:
 
 def random_directed(nodes: int = 200, chance: float = 0.032, *, seed: int = 0) -> Topology:
     """Each directed link exists with this chance, so some nodes may be cut off."""
-    random, names = Random(seed), [f"n{number}" for number in range(nodes)]
+    random = Random(seed)
+    names = [f"n{number}" for number in range(nodes)]
     spans = tuple(Span(a, b) for a, b in permutations(names, 2) if random.random() < chance)
     return Topology(f"random/{nodes}/{chance:g}", tuple(map(Node, names)), spans)
 
 
 def waxman(nodes: int = 50, links_per_node: int = 2, *, seed: int = 0) -> Topology:
     """Nodes join a square one by one, and link to earlier ones with Waxman's preference for the near (β = 0.2)."""
-    random, pairs = Random(seed), []
+    random = Random(seed)
+    pairs = []
     places = [(random.random(), random.random()) for _ in range(nodes)]
     for node, place in enumerate(places):
         # Sorting by a random power draws without replacement, in proportion to the weights.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from placement.model.text import MAX_DEPTH
 from placement.networks.attributes import flag, node_of
-from placement.networks.draft import Draft, require_size
+from placement.networks.draft import TopologyBuilder, require_size
 from placement.networks.link_values import LinkKeys, LinkValues
 from placement.networks.topology import Topology
 from placement.reading.names import tidy
@@ -39,7 +39,8 @@ def from_gml(source: Source, keys: LinkKeys) -> Topology:
     drawn_by_yed = file.values.get("Creator", "").casefold().startswith("yfiles")
     if len(graphs := file.all("graph")) != 1:
         raise source.error(None, f"holds {len(graphs)} graphs. Give a file with one.")
-    graph, draft = graphs[0], Draft(source)
+    graph = graphs[0]
+    draft = TopologyBuilder(source)
     values = LinkValues(source, keys, graph.values)
     directed = flag(source, graph.place, "directed", graph.values.get("directed", "0"))
     for node in graph.all("node"):
@@ -65,10 +66,13 @@ def _arrows(edge: _Block) -> tuple[bool, bool]:
 
 
 def _parse(source: Source) -> _Block:
-    entered, key, line = [_Block("", "line 1")], None, 1
+    entered = [_Block("", "line 1")]
+    key = None
+    line = 1
     seen: Counter[str] = Counter()
     for match in _TOKEN.finditer(source.text):
-        token, place = match[0], f"line {line}"
+        token = match[0]
+        place = f"line {line}"
         line += token.count("\n")
         if token[0] in "\n#":
             continue

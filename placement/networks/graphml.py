@@ -3,7 +3,7 @@
 from xml.etree.ElementTree import Element
 
 from placement.networks.attributes import flag, node_of
-from placement.networks.draft import Draft
+from placement.networks.draft import TopologyBuilder
 from placement.networks.link_values import LinkKeys, LinkValues
 from placement.networks.markup import text_at
 from placement.networks.topology import Topology
@@ -17,14 +17,16 @@ def from_graphml(source: Source, root: Element, link_keys: LinkKeys) -> Topology
         raise source.error(None, f"holds {len(graphs)} graphs. Give a file with one.")
     if root.find(".//hyperedge") is not None:
         raise source.error(None, "has hyperedges. Replace each with a node, and a link to each of its ends.")
-    draft, keys = Draft(source), _Keys(root)
+    draft = TopologyBuilder(source)
+    keys = _Keys(root)
     values = LinkValues(source, link_keys, keys.values_of(root) | keys.values_of(graphs[0]))
     linked = {edge.get(end) for edge in root.iter("edge") for end in ("source", "target")}
     groups = {node for node in root.iter("node") if node.find("graph") is not None and node.get("id") not in linked}
     if groups:
         source.note(f"left out {len(groups)} groups, and kept the nodes inside them.")
     for number, node in enumerate((node for node in root.iter("node") if node not in groups), 1):
-        place, key = f"node {number}", tidy(node.get("id", ""))
+        place = f"node {number}"
+        key = tidy(node.get("id", ""))
         drawn = {"name": text_at(node, "data//NodeLabel")}  # yEd's label
         draft.add_node(place, key, node_of(source, place, key, drawn | keys.values_of(node)))
     for graph in root.iter("graph"):

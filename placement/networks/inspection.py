@@ -45,7 +45,8 @@ def inspect_estate_file(path: str | Path, keys: LinkKeys | None = None) -> list[
 def inspect_network(path: str | Path, keys: LinkKeys | None = None) -> Inspection:
     source = open_source(path)
     form, topology = topology_in(source, keys or LinkKeys())
-    nodes, spans = topology.nodes, topology.spans
+    nodes = topology.nodes
+    spans = topology.spans
     facts = [
         ("Nodes", f"{len(nodes):,}: {listed(node.id for node in nodes)}"),
         ("With coordinates", f"{sum(node.lat is not None for node in nodes):,}"),
@@ -62,7 +63,8 @@ def inspect_servers(path: str | Path) -> Inspection:
     sheet = server_sheet(path)
     servers = servers_in(sheet, None, (), None)
     facts = [("Servers", f"{len(servers):,}: {listed(server.id for server in servers)}")]
-    nodes, zones = dict.fromkeys(s.node for s in servers), dict.fromkeys(s.domain("zone") for s in servers)
+    nodes = dict.fromkeys(s.node for s in servers)
+    zones = dict.fromkeys(s.domain("zone") for s in servers)
     for label, names in (("Nodes", nodes), ("Zones", zones)):
         facts.append((label, f"{len(names):,}: {listed(names)}"))
     limited = [server for server in servers if server.capacity]

@@ -113,7 +113,8 @@ class LinkValues:
         return str(self._source.error(place, doubt))
 
     def _value(self, place: str, name: str, text: str, column: Column) -> float | None:
-        quantity, given = column.quantity, self._given_units.get(column.quantity)
+        quantity = column.quantity
+        given = self._given_units.get(column.quantity)
         stated = column.unit or self._file_units.get(quantity, "")
         if given and stated and scale_of(quantity, given) != scale_of(quantity, stated):
             raise self._source.error(place, f"gives {name} in {stated}, not {given}. Drop network.{quantity}_unit.")

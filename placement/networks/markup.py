@@ -15,7 +15,8 @@ from placement.reading.source import Source
 
 def parse_xml(source: Source) -> Element:
     """The root element."""
-    text, depth = source.text.lstrip(), 0
+    text = source.text.lstrip()
+    depth = 0
     seen: Counter[str] = Counter()
     try:
         for event, element in iterparse(StringIO(text), ("start", "end")):

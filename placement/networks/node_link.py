@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from placement.networks.attributes import flag, node_of, on_earth
-from placement.networks.draft import Draft
+from placement.networks.draft import TopologyBuilder
 from placement.networks.link_values import LinkKeys, LinkValues
 from placement.networks.topology import Topology
 from placement.reading.names import tidy
@@ -17,7 +17,8 @@ def from_node_link(source: Source, content: Mapping[str, Any], keys: LinkKeys) -
     if "nodes" not in content or len(lists) != 1:
         raise source.other_kind('expected "nodes", and one of "links" and "edges", at the top level. Check the keys.')
     directed = flag(source, None, "directed", _text(content["directed"])) if "directed" in content else None
-    draft, nodes = Draft(source), list(_items(source, content, "nodes"))
+    draft = TopologyBuilder(source)
+    nodes = list(_items(source, content, "nodes"))
     # D3's older form has no ids, and its links count nodes from 0.
     numbered = not any("id" in node for _, node in nodes)
     places = _places(source, [node for _, node in nodes])

@@ -11,7 +11,8 @@ class PathFinder:
     """The `count` lowest-delay paths through transit nodes, and one more by way of each non-transit host (a cloud)."""
 
     def __init__(self, network: Network, count: int) -> None:
-        self._network, self._count = network, count
+        self._network = network
+        self._count = count
         self._found: dict[tuple[str, str], tuple[Walk, ...]] = {}
         self._detours = [node.id for node in network.nodes if not node.transit and network.servers_at[node.id]]
         self._graph = nx.empty_graph(network.node, nx.DiGraph)

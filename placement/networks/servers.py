@@ -47,7 +47,7 @@ def server_sheet(path: str | Path) -> Sheet:
     sheet = in_service(read_sheet(path, "servers", _REQUIRED, _OPTIONAL), "server")
     if len(sheet.rows) > MAX_SERVERS:
         raise sheet.source.error(
-            None, f"has more than the limit of {MAX_SERVERS:,} servers. Give a part of the estate."
+            None, f"has more than the limit of {MAX_SERVERS:,} servers. Give a part of the infrastructure."
         )
     for position in sheet.others():
         if fold(sheet.titles[position]) in _COUNTS and any(row.cells[position] != "1" for row in sheet.rows):
@@ -66,10 +66,13 @@ def servers_in(
     servers: dict[str, Server] = {}
     zones: dict[str, str] = {}
     for index, row in enumerate(sheet.rows):
-        name, node, zone = sheet.filled(row, "server"), sheet.filled(row, "node"), sheet.cell(row, "zone")
+        name = sheet.filled(row, "server")
+        node = sheet.filled(row, "node")
+        zone = sheet.cell(row, "zone")
         if plain(name) in servers:
             raise sheet.error(row, f'the server "{name[:60]}" is listed further up too. Give each its own name.')
-        capacity, cloud = at_row(amounts, index), flag_at(sheet, row, "cloud")
+        capacity = at_row(amounts, index)
+        cloud = flag_at(sheet, row, "cloud")
         if not capacity and not cloud:
             raise sheet.error(row, f"{name[:60]} has no amount of any resource. Give one, in a column such as cpu.")
         # West and west as two zones would let a service that must be spread run in one.
@@ -104,7 +107,8 @@ def amounts_in(sheet: Sheet, resources: Collection[str], named: Iterable[str]) -
         name = "_".join(plain(split_unit(title)[0]).split())
         priced = _PRICE.fullmatch(name)
         name = priced[1] or priced[2] if priced else name
-        name, target = spelling.get(fold(title)) or spelling.get(fold(name), name), prices if priced else amounts
+        name = spelling.get(fold(title)) or spelling.get(fold(name), name)
+        target = prices if priced else amounts
         if name in target:
             raise sheet.error(sheet.header, f"has two columns for {name}. Keep one.")
         target[name] = numbers_in(sheet, position, decimal, unlimited=not priced)

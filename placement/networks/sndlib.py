@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 
 from placement.model.network import Node
 from placement.networks.attributes import on_earth
-from placement.networks.draft import Draft
+from placement.networks.draft import TopologyBuilder
 from placement.networks.link_values import LinkKeys, LinkValues
 from placement.networks.markup import text_at
 from placement.networks.topology import Topology
@@ -48,7 +48,8 @@ def from_sndlib_text(source: Source, keys: LinkKeys) -> Topology:
         raise source.error("line 1", f"is an SNDlib {kind[1]} file. Give the network file.")
     sections = _sections(source)
     unit = next((value for _, key, value in sections["META"] if key == "unit"), "")
-    sites, lines = [_Site(*row) for row in sections["NODES"]], [_Line(*row) for row in sections["LINKS"]]
+    sites = [_Site(*row) for row in sections["NODES"]]
+    lines = [_Line(*row) for row in sections["LINKS"]]
     return _topology(source, keys, sites, lines, unit, coordinates=None)
 
 
@@ -71,7 +72,8 @@ def _sections(source: Source) -> dict[str, list[tuple[str, ...]]]:
     found: dict[str, list[tuple[str, ...]]] = defaultdict(list)
     section = None
     for number, text in enumerate(source.text.split("\n"), 1):
-        place, line = f"line {number}", " ".join(re.findall(r"[()]|[^\s()]+", tidy(text).partition("#")[0]))
+        place = f"line {number}"
+        line = " ".join(re.findall(r"[()]|[^\s()]+", tidy(text).partition("#")[0]))
         opening = _SECTION.fullmatch(line)
         if opening and (section is None or opening[1].upper() in _LINES):
             section = None if opening["empty"] else opening[1].upper()
@@ -95,7 +97,8 @@ def _topology(
         raise source.error(None, "has no links, like a demand matrix. Give the network file.")
     if unit and not scale_of("capacity", unit):
         raise source.error(None, f'has the unknown unit "{unit[:40]}". Give one such as MBITPERSEC.')
-    draft, nodes = Draft(source), _nodes(source, sites, coordinates)
+    draft = TopologyBuilder(source)
+    nodes = _nodes(source, sites, coordinates)
     for site, node in zip(sites, nodes, strict=True):
         draft.add_node(site.place, site.name, node)
     values = LinkValues(source, keys, {"capacity_unit": unit})

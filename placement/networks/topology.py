@@ -52,6 +52,7 @@ def fibre_delay(a: Node, b: Node) -> float | None:
     """
     if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
         return None
-    north, east = radians(b.lat - a.lat), radians(b.lon - a.lon)
+    north = radians(b.lat - a.lat)
+    east = radians(b.lon - a.lon)
     haversine = sin(north / 2) ** 2 + cos(radians(a.lat)) * cos(radians(b.lat)) * sin(east / 2) ** 2
     return round(2 * _EARTH_RADIUS * asin(min(1.0, sqrt(haversine))) / FIBRE_SPEED, 5)

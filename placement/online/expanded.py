@@ -5,22 +5,22 @@ from math import inf
 
 import numpy as np
 
-from placement.kernel.deadlines import GRACE
-from placement.kernel.detours import Detours
-from placement.kernel.graph import Index, capacities, graph_of, rows_of
-from placement.kernel.jit import Array
-from placement.kernel.larac import quoted_walk
-from placement.kernel.load_prices import FULL, close_when_full, new_rows, overloaded_by
-from placement.kernel.router import new_router
-from placement.kernel.segments import ANYWHERE
-from placement.kernel.tables import DEMAND
-from placement.kernel.walks import WalkReader
-from placement.kernel.warm_up import SAMPLE, once
 from placement.model.footprint import instance_footprint, route_footprint, with_capacities
 from placement.model.network import Hop, Network
 from placement.model.plan import Route
 from placement.model.problem import Problem
 from placement.online.request import Request
+from placement.solvers.kernel.deadlines import GRACE
+from placement.solvers.kernel.detours import Detours
+from placement.solvers.kernel.graph import Index, capacities, graph_of, rows_of
+from placement.solvers.kernel.jit import Array
+from placement.solvers.kernel.larac import quoted_walk
+from placement.solvers.kernel.load_prices import FULL, close_when_full, new_rows, overloaded_by
+from placement.solvers.kernel.router import new_router
+from placement.solvers.kernel.segments import ANYWHERE
+from placement.solvers.kernel.tables import DEMAND
+from placement.solvers.kernel.walks import WalkReader
+from placement.solvers.kernel.warm_up import SAMPLE, once
 
 _FIRST_LENGTH = 8
 _DETOURS = 64
@@ -30,14 +30,17 @@ class Expanded:
     """Delays are those on a full server, so that no later request can make an earlier one late."""
 
     def __init__(self, setting: Problem) -> None:
-        self.setting, self.index = setting, Index.of(setting.network)
+        self.setting = setting
+        self.index = Index.of(setting.network)
         self.graph, self.capacity = graph_of(setting, self.index), capacities(setting, self.index)
         self.rows, self.router = new_rows(self.capacity), new_router(self.graph, _FIRST_LENGTH)
         close_when_full(self.rows)
         self.links, self.load, self._scale = len(self.index.links), self.rows["load"], self.rows["scale"]
         self.added = np.zeros(len(self.rows))  # by the last walk that was found
-        self._reader, self._demand = WalkReader(setting, self.index), np.zeros(1, DEMAND)
-        self._demand["free"], resources = True, setting.resources
+        self._reader = WalkReader(setting, self.index)
+        self._demand = np.zeros(1, DEMAND)
+        self._demand["free"] = True
+        resources = setting.resources
         servers = [setting.network.server[name] for name in self.index.servers]
         self._limited = np.array([server.capacity is not None for server in servers], float)
         self._barred = {f.id: np.array([0 if s.runs(f.id) else inf for s in servers], float) for f in setting.functions}
@@ -70,15 +73,21 @@ class Expanded:
         """Set the router up for a request. A function costs `share_prices` for each share of a server's row."""
         if len(request.chain) > len(self.router.quotes):
             self.router = new_router(self.graph, len(request.chain))
-        router, rate, asked = self.router, request.rate, self.router.request[0]
-        asked["length"], asked["hop_price"], asked["strictness"] = len(request.chain), hop_price, 1.0
+        router = self.router
+        rate = request.rate
+        asked = self.router.request[0]
+        asked["length"] = len(request.chain)
+        asked["hop_price"] = hop_price
+        asked["strictness"] = 1.0
         router.offers["fresh"] = False
         prices = (
             None if share_prices is None else (share_prices * self._scale)[self.links :].reshape(self.graph.fees.shape)
         )
         for position, name in enumerate(request.chain):
-            function, needs = self.setting.function[name], self._needs[name][0] * rate + self._needs[name][1]
-            router.rates[position], router.needs["load"][position] = rate, needs
+            function = self.setting.function[name]
+            needs = self._needs[name][0] * rate + self._needs[name][1]
+            router.rates[position] = rate
+            router.needs["load"][position] = needs
             quoted = self._barred[name] + (function_price if prices is None else prices @ needs + function_price)
             delays = function.delay.at(rate, 0.0) + function.delay.server * self._limited
             router.quotes["price"][position] = np.where(delays > function.delay.max, inf, quoted)
@@ -90,8 +99,10 @@ class Expanded:
         """Keep each posed function off servers that cannot both run it and forward it (algorithm 5, line 3)."""
         if not self._forwarding.any():
             return
-        router, shape = self.router, self._forwarding.shape
-        load, scale = self.load[self.links :].reshape(shape), self._scale[self.links :].reshape(shape)
+        router = self.router
+        shape = self._forwarding.shape
+        load = self.load[self.links :].reshape(shape)
+        scale = self._scale[self.links :].reshape(shape)
         is_entered = self._nodes != self.index.nodes[request.source]
         for position in range(len(request.chain)):
             added = router.needs["load"][position] + router.rates[position] * self._forwarding
@@ -127,7 +138,8 @@ class Expanded:
 
     def footprint(self, alone: Problem, route: Route) -> Array:
         """The load on each row, of the route of a problem's only demand."""
-        added, rate = np.zeros(len(self.rows)), alone.demand[route.demand].rate
+        added = np.zeros(len(self.rows))
+        rate = alone.demand[route.demand].rate
         for row, amount in route_footprint(alone, route):
             added[self._row[row]] += amount * rate
         for row, amount in (part for instance in route.instances for part in instance_footprint(alone, instance)):
@@ -135,12 +147,14 @@ class Expanded:
         return added
 
     def is_late(self, request: Request, route: Route) -> bool:
-        rate, total = request.rate, sum(self.setting.network.link[hop].delay for hop in route.hops)
+        rate = request.rate
+        total = sum(self.setting.network.link[hop].delay for hop in route.hops)
         for name, server in zip(request.chain, route.servers, strict=True):
             function = self.setting.function[name]
             if (delay := function.delay.at(rate, self._limited[self.index.servers[server]])) > function.delay.max:
                 return True
-            total, rate = total + delay, rate * function.rate_ratio
+            total = total + delay
+            rate = rate * function.rate_ratio
         return total > request.max_delay + 2 * GRACE
 
     def network(self, capacity: Array) -> Network:

@@ -18,7 +18,9 @@ from placement.solvers.milp.solver import Milp
 _TIE = 1e-9  # a hop's price where links have no limit, and so no cost
 _CLOUD = 1.0  # a function in the cloud costs as much as the last of a server
 # Prices for a whole row that only choose among the walks of fewest hops, and how many of those are tried.
-_BY_CHANCE, _AVOIDED, _MOST_TIES = 1e-5, 1e-3, 8
+_BY_CHANCE = 1e-5
+_AVOIDED = 1e-3
+_MOST_TIES = 8
 
 
 @runtime_checkable
@@ -69,14 +71,16 @@ class Subgradient:
 
 
 def _pose(network: Expanded, request: Request, costs: str) -> None:
-    prices, scarcity = network.rows["price"], 1 / network.spare
+    prices = network.rows["price"]
+    scarcity = 1 / network.spare
     if costs == "full":
         prices[:] = scarcity
         network.pose(request, hop_price=_TIE, function_price=0.0, share_prices=None)
         network.router.quotes["price"] += _CLOUD * network.graph.servers["cloud"]
         return
     if costs == "unequal":
-        prices[: network.links], prices[network.links :] = scarcity[: network.links], 0.0
+        prices[: network.links] = scarcity[: network.links]
+        prices[network.links :] = 0.0
         network.pose(request, hop_price=_TIE, function_price=0.0, share_prices=scarcity)
     else:
         chance = np.random.default_rng(crc32(request.id.encode(errors="replace")))  # so that a run repeats
@@ -91,7 +95,8 @@ def _fitting_tie(network: Expanded, request: Request, steps: list[int] | None) -
         if steps is None or not (excess := network.overload(network.added)).any():
             break
         network.rows["price"][excess > 0] += _AVOIDED
-        tried, steps = steps, network.walk(request.source, request.target, request.max_delay)
+        tried = steps
+        steps = network.walk(request.source, request.target, request.max_delay)
         if steps == tried:
             break
     return steps
@@ -113,7 +118,10 @@ class GreedyForward:
     """Algorithm 4: the fewest hops to a server for the next function, with no thought for the rest."""
 
     def decide(self, network: Expanded, request: Request) -> Decision:
-        before, steps, here, rate = network.load.copy(), [], request.source, request.rate
+        before = network.load.copy()
+        steps = []
+        here = request.source
+        rate = request.rate
         network.rows["price"], servers = 0.0, list(network.index.servers)
         for chain in [*((name,) for name in request.chain), ()]:
             network.pose(replace(request, chain=chain, rate=rate), hop_price=1.0, function_price=0.0, share_prices=None)

@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import with_config
 
 from placement.errors import PlacementError, require_known
-from placement.kernel.jit import Array
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.files import ProblemFile
 from placement.model.function import Function
@@ -20,6 +19,7 @@ from placement.model.problem import Problem
 from placement.online.expanded import Expanded, warm_up
 from placement.online.methods import Admission, Subgradient
 from placement.online.request import Blocking, Decision, Request
+from placement.solvers.kernel.jit import Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +68,8 @@ class LiveState:
                     "Use a solver."
                 )
         warm_up()
-        self.method, self._network = method or Subgradient(), Expanded(setting)
+        self.method = method or Subgradient()
+        self._network = Expanded(setting)
         self._booked: dict[str, _Booking] = {}
         self._users = np.zeros(len(self._network.load), int)
         self._last: dict[str, _Booking] = {}  # of connections that a link change dropped, which often come back
@@ -115,10 +116,11 @@ class LiveState:
     def book(self, request: Request, route: Route) -> bool:
         """Carry the request on this route, if it fits and is in time."""
         self._require_new(request)
-        network, connection = self._network, Connection(request, route)
+        network = self._network
+        connection = Connection(request, route)
         if (booking := self._last.get(request.id)) and booking.connection == connection:
             added = np.bincount(booking.rows, booking.amounts, len(self._users))
-        elif misfit := route_misfit(alone := network.alone(request), route):
+        elif misfit := route_violation(alone := network.alone(request), route):
             raise PlacementError(f"Request {request.id} cannot take this route: {misfit}. Route it again.")
         elif network.is_late(request, route):
             return False
@@ -144,7 +146,8 @@ class LiveState:
 
     def resize(self, capacities: Mapping[Hop, float]) -> list[Request]:
         """Give links new capacities. Returns the requests that had to be released, the latest to be booked first."""
-        network, dropped = self._network, []
+        network = self._network
+        dropped = []
         for hop, capacity in capacities.items():
             if hop not in network.index.links:
                 raise PlacementError(f"There is no link {hop!r}. Give a pair of its source and its target.")
@@ -159,7 +162,8 @@ class LiveState:
         for name, booking in reversed(list(self._booked.items()) if over.any() else []):
             if over[booking.rows].any():
                 self.release(name)
-                self._last[name], over = booking, network.overloaded
+                self._last[name] = booking
+                over = network.overloaded
                 dropped.append(booking.connection.request)
         return dropped
 

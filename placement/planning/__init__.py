@@ -1,1 +1,1 @@
-"""The estate and its costs, and how rates become a Problem."""
+"""The infrastructure and its costs, and how rates become a Problem."""

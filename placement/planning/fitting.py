@@ -55,13 +55,17 @@ class _Confinement:
     """
 
     def __init__(self, problem: Problem, plan: Plan, share: float, timed: bool) -> None:
-        self._whole, self._plan, self._share, self._timed = problem, plan, share, timed
+        self._whole = problem
+        self._plan = plan
+        self._share = share
+        self._timed = timed
         self._usage: Usage = measure(problem, plan)
         self._allowed: dict[str, list[str]] = defaultdict(list)  # by server
         self._functions: list[Function] = []
 
     def problem(self) -> Problem:
-        network, waiting = self._whole.network, set(self._plan.rejected)
+        network = self._whole.network
+        waiting = set(self._plan.rejected)
         services = [self._service(s, waiting) for s in self._whole.services if any(d.id in waiting for d in s.demands)]
         links = tuple(
             replace(link, capacity=self._left(link.capacity, self._usage.link_load.get(hop, 0.0)), price=0.0, risk=0.0)
@@ -86,8 +90,10 @@ class _Confinement:
         return Service(service.id, chain, demands, max_delay, edges, service.distinct_nodes)
 
     def _position(self, service: Service, position: int) -> str:
-        function, name = self._whole.function[service.chain[position]], f"f{len(self._functions)}"
-        hosts, load = self._plan.hosts.get((service.id, position), []), function.load
+        function = self._whole.function[service.chain[position]]
+        name = f"f{len(self._functions)}"
+        hosts = self._plan.hosts.get((service.id, position), [])
+        load = function.load
         if function.pool:
             hosts = [server for pooled, server in self._plan.pool_sizes if pooled == function.id]
             load = {**load, _pool_resource(function.id): 1.0}

@@ -24,7 +24,7 @@ Floats = NDArray[np.floating]
 BLUR = 0.05  # a case stands for rates up to this share above and below its own, so that no plan can fit the sample
 
 
-class Rows:
+class CapacityRows:
     """A problem's limited capacities and its demands, numbered. Rates are arrays of shape (demands, cases)."""
 
     def __init__(self, problem: Problem) -> None:
@@ -47,13 +47,14 @@ class Loads:
 
     def __init__(
         self,
-        rows: Rows,
+        rows: CapacityRows,
         routes: Collection[Route],
         pools: Mapping[PoolSite, int] | None = None,
         standby: Collection[Instance] = (),
     ) -> None:
         """Each of the `pools`, given by its size, gets a further row."""
-        problem, pools = rows.problem, pools or {}
+        problem = rows.problem
+        pools = pools or {}
         self.index = rows.index | {("pool", *site): len(rows.index) + number for number, site in enumerate(pools)}
         capacity = np.r_[rows.capacity, [size * problem.pools[function].size for (function, _), size in pools.items()]]
         entries = [
@@ -72,7 +73,7 @@ class Loads:
         self.served[[rows.demands[route.demand] for route in routes]] = 1
 
     @classmethod
-    def of(cls, rows: Rows, plan: Plan) -> "Loads":
+    def of(cls, rows: CapacityRows, plan: Plan) -> "Loads":
         return cls(rows, plan.routes, plan.pool_sizes, plan.standby)
 
     def shares(self, rates: Floats) -> Floats:
@@ -92,7 +93,8 @@ class Loads:
 
     def losses(self, rates: Floats, shares: Floats) -> Floats:
         """(demands, cases): the Mbit/s that each demand loses at these shares."""
-        excess, uses = excess_of(shares), self._variable
+        excess = excess_of(shares)
+        uses = self._variable
         worst = np.repeat(1 - self.served[:, None], rates.shape[1], axis=1)
         for row in np.flatnonzero(excess.any(axis=1)):
             users = uses.indices[uses.indptr[row] : uses.indptr[row + 1]]
@@ -101,10 +103,11 @@ class Loads:
 
 
 def _footprints(
-    rows: Rows, routes: Collection[Route], pools: Mapping[PoolSite, int], standby: Collection[Instance]
+    rows: CapacityRows, routes: Collection[Route], pools: Mapping[PoolSite, int], standby: Collection[Instance]
 ) -> Iterator[tuple[list[int], Iterator[tuple[Row, float]]]]:
     """Each footprint, with the columns of the rates that multiply it. The last column is always 1."""
-    problem, one = rows.problem, len(rows.demands)
+    problem = rows.problem
+    one = len(rows.demands)
     demands: dict[str, list[int]] = defaultdict(list)
     instances: dict[str, dict[Instance, None]] = defaultdict(dict)
     for route in routes:

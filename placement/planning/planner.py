@@ -13,9 +13,9 @@ from placement.model.plan import Plan
 from placement.model.problem import RUNNING_TERMS, Problem
 from placement.model.rules import Rules
 from placement.planning.costs import Costs
-from placement.planning.loads import Floats, Rows
+from placement.planning.infrastructure import Infrastructure
+from placement.planning.loads import CapacityRows, Floats
 from placement.planning.proposal import Proposal
-from placement.planning.scenario import Scenario
 from placement.solvers.auto import Auto
 from placement.solvers.base import Result, Solver, Stop, uninterrupted
 from placement.solvers.search.solver import Search
@@ -28,9 +28,9 @@ _MOVES_TO_SERVE = 100  # the most moves that one demand is worth
 
 @dataclass(frozen=True)
 class Planner:
-    """Rates are arrays in the order of `scenario.demands`."""
+    """Rates are arrays in the order of `infrastructure.demands`."""
 
-    scenario: Scenario
+    infrastructure: Infrastructure
     solver: Solver
     stop: Stop
     costs: Costs
@@ -56,13 +56,14 @@ class Planner:
         return Search(self.solver.threads) if isinstance(self.solver, Search | Auto) else None
 
     @cached_property
-    def rows(self) -> Rows:
-        return Rows(self.problem(np.zeros(len(self.scenario.demands))))
+    def rows(self) -> CapacityRows:
+        return CapacityRows(self.problem(np.zeros(len(self.infrastructure.demands))))
 
     @cached_property
     def priced(self) -> bool:
         problem = self.rows.problem
-        links, servers = problem.network.links, problem.network.servers
+        links = problem.network.links
+        servers = problem.network.servers
         prices = [
             *(x.price + x.risk for x in links),
             *(x.price for x in servers),
@@ -78,16 +79,17 @@ class Planner:
         self, rates: Floats, *, move_cost: float = 0.0, hours: float = 1.0, fill: Floats | float = 1.0
     ) -> Problem:
         """Running costs count for `hours`. Only the share `fill` of each row's capacity may be used."""
-        costs, scenario = self.costs, self.scenario
+        costs = self.costs
+        infrastructure = self.infrastructure
         weights = {
             "migrations": move_cost,
             "replications": costs.replica_hour * hours,
             "cloud": costs.cloud_hour * hours,
             **dict.fromkeys(RUNNING_TERMS, hours),
         }
-        network = scenario.network if np.all(np.equal(fill, 1.0)) else self._derated(fill)
-        rates_by_name = dict(zip(scenario.demands, rates.tolist(), strict=True))
-        problem = replace(scenario, network=network, weights=weights).problem(rates_by_name)
+        network = infrastructure.network if np.all(np.equal(fill, 1.0)) else self._derated(fill)
+        rates_by_name = dict(zip(infrastructure.demands, rates.tolist(), strict=True))
+        problem = replace(infrastructure, network=network, weights=weights).problem(rates_by_name)
         if not problem.pools or not isinstance(fill, int | float):
             return problem
         functions = (
@@ -120,13 +122,13 @@ class Planner:
 
     def _derated(self, fill: Floats | float) -> Network:
         capacities = zip(self.rows.index, (self.rows.capacity * fill).tolist(), strict=True)
-        return with_capacities(self.scenario.network, dict(capacities))
+        return with_capacities(self.infrastructure.network, dict(capacities))
 
 
 def restrain_moves(problem: Problem, previous: Plan | None, moves: Moves) -> tuple[Problem, Proposal | None]:
     """The problem to solve, and the answer if there is nothing to solve.
 
-    With only the `needed` moves, a plan in force that holds is kept. If it does not, a move is worth making only to
+    With only the `needed` moves, a current plan that holds is kept. If it does not, a move is worth making only to
     serve a demand.
     """
     if moves != "needed" or previous is None:

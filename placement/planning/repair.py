@@ -36,7 +36,8 @@ def _by_price(planner: Planner, search: Search, rates: Floats, plan: Plan) -> Pl
 
     So of the repairs with the fewest moves, the roomiest wins. To insist on the headroom takes far more moves.
     """
-    costs, problem = planner.costs, _urgent(planner, rates)
+    costs = planner.costs
+    problem = _urgent(planner, rates)
     crowded = Uncertainty(
         rates[:, None],
         np.ones(1),
@@ -46,9 +47,9 @@ def _by_price(planner: Planner, search: Search, rates: Floats, plan: Plan) -> Pl
         move=0.0,
         ramp=(_comfortable(planner), 1.0),
     )
-    hedge = search.hedge(problem, plan, crowded, stop=planner.stop, seed=planner.seed)
-    repaired = uninterrupted(hedge.result).plan
-    return None if hedge.lowered else repaired
+    found = search.minimise_expected_cost(problem, plan, crowded, stop=planner.stop, seed=planner.seed)
+    repaired = uninterrupted(found.result).plan
+    return None if found.lowered else repaired
 
 
 def _by_limits(planner: Planner, rates: Floats, plan: Plan) -> Plan:

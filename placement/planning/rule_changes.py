@@ -1,4 +1,4 @@
-"""Rules as a planner states them beside an estate or a problem file, whose own they replace."""
+"""Rules as a planner states them beside an infrastructure or a problem file, whose own they replace."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -9,7 +9,7 @@ from placement.model.function import Function
 from placement.model.network import Domain
 from placement.model.problem import Problem
 from placement.model.rules import Rules
-from placement.planning.scenario import Scenario
+from placement.planning.infrastructure import Infrastructure
 
 T = TypeVar("T")
 
@@ -39,11 +39,11 @@ class RuleChanges:
             problem, rules=self._rules(problem.rules), functions=self._functions(problem.functions), services=services
         )
 
-    def on_scenario(self, scenario: Scenario) -> Scenario:
-        catalogue = scenario.catalogue
+    def on_infrastructure(self, infrastructure: Infrastructure) -> Infrastructure:
+        catalogue = infrastructure.catalogue
         offerings = self._changed(catalogue.offerings, "service", ["priority"])
         catalogue = replace(catalogue, functions=self._functions(catalogue.functions), offerings=offerings)
-        return replace(scenario, rules=self._rules(scenario.rules), catalogue=catalogue)
+        return replace(infrastructure, rules=self._rules(infrastructure.rules), catalogue=catalogue)
 
     def _rules(self, rules: Rules) -> Rules:
         given = {field.name: value for field in fields(Rules) if (value := getattr(self, field.name)) is not None}

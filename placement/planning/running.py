@@ -27,7 +27,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 @dataclass(frozen=True, slots=True)
-class InForce:
+class RunningTable:
     plan: Plan
     faults: tuple[str, ...]  # the limits and rules that it breaks at the problem's rates
     notices: tuple[str, ...]  # what was assumed, and the faults in short
@@ -38,11 +38,12 @@ def is_running_table(path: str | Path) -> bool:
     return Path(path).name.lower().removesuffix(".gz").endswith(_TABLES)
 
 
-def read_running(path: str | Path, problem: Problem, *, seed: int = 0) -> InForce:
+def read_running(path: str | Path, problem: Problem, *, seed: int = 0) -> RunningTable:
     """A plan with exactly the table's instances, and routes fitted to them at the problem's rates."""
     sheet = running_sheet(path)
     plan = fit_routes(problem, _instances(sheet, problem), seed=seed)
-    source, total = sheet.source, len(plan.instances) + len(plan.pooled)
+    source = sheet.source
+    total = len(plan.instances) + len(plan.pooled)
     source.note(f"has no routes, so routes were fitted to its {counted(total, 'instance')}. Yours may differ.")
     absent = [
         problem.label((service.id, position))
@@ -59,7 +60,7 @@ def read_running(path: str | Path, problem: Problem, *, seed: int = 0) -> InForc
     if faults:
         more = f"; and {len(faults) - 5:,} more" if len(faults) > 5 else ""
         source.note(f"breaks a limit or a rule today: {'; '.join(faults[:5])}{more}. Planning starts from it.")
-    return InForce(plan, faults, source.notices)
+    return RunningTable(plan, faults, source.notices)
 
 
 def write_running(problem: Problem, plan: Plan, path: str | Path) -> None:
@@ -81,12 +82,15 @@ def running_sheet(path: str | Path) -> Sheet:
 
 def _instances(sheet: Sheet, problem: Problem) -> Plan:
     """All on standby, since none has a route yet."""
-    services, servers = Names("service", problem.service), Names("server", problem.network.server)
+    services = Names("service", problem.service)
+    servers = Names("server", problem.network.server)
     pools = Names("pooled function", problem.pools)
     own: Counter[Instance] = Counter()
     pooled: Counter[PoolSite] = Counter()
     for row, count in zip(sheet.rows, _counts(sheet), strict=True):
-        place, function, cell = sheet.place(row), sheet.filled(row, "function"), sheet.filled(row, "server")
+        place = sheet.place(row)
+        function = sheet.filled(row, "function")
+        cell = sheet.filled(row, "server")
         written = [cell] if servers.find(cell) else names_at(sheet, row, "server") or [cell]
         hosts = [servers.require(name, sheet.source, place) for name in written]
         if pools.find(function):
@@ -105,7 +109,8 @@ def _instances(sheet: Sheet, problem: Problem) -> Plan:
 def _counts(sheet: Sheet) -> list[int]:
     if "count" not in sheet.columns:
         return [1] * len(sheet.rows)
-    position, counts = sheet.columns["count"], []
+    position = sheet.columns["count"]
+    counts = []
     for row, count in zip(sheet.rows, numbers_in(sheet, position, sheet.decimal([position])), strict=True):
         if count is not None and not count.is_integer():
             raise sheet.error(row, f"the {sheet.titles[position]} is {count:g}. Give a whole number.")

@@ -9,7 +9,8 @@ from placement.model.usage import Usage
 
 def site_loads(problem: Problem, usage: Usage) -> dict[tuple[str, str], tuple[float, float]]:
     """By node and resource: the load and the capacity, where that is limited. Drained servers add no capacity."""
-    loads, capacities = defaultdict[tuple[str, str], float](float), defaultdict[tuple[str, str], float](float)
+    loads = defaultdict[tuple[str, str], float](float)
+    capacities = defaultdict[tuple[str, str], float](float)
     for server in problem.network.servers:
         for resource in problem.resources:
             loads[server.node, resource] += usage.server_load.get(server.id, {}).get(resource, 0.0)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from placement.online.methods import Admission
-from placement.timeline.arrivals import Answer, Desk, RequestPolicy, Situation
+from placement.simulation.arrivals import Answer, RequestContext, RequestObservation, RequestPolicy
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,9 +12,9 @@ class Immediate(RequestPolicy):
 
     admission: Admission
 
-    def decide(self, moment: Situation, desk: Desk) -> Answer | None:
-        if (request := moment.request) is None:
+    def decide(self, observation: RequestObservation, context: RequestContext) -> Answer | None:
+        if (request := observation.request) is None:
             return None
-        if decision := desk.state.propose(request, self.admission):
+        if decision := context.state.propose(request, self.admission):
             return Answer({request.id: decision.route})
-        return None if request.id in moment.routes else Answer(refused={request.id: decision.blocking})
+        return None if request.id in observation.routes else Answer(refused={request.id: decision.blocking})

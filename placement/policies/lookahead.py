@@ -3,30 +3,31 @@
 from dataclasses import dataclass
 
 from placement.errors import PlacementError
-from placement.model.in_force import left_alone
+from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
-from placement.planning.appraisal import expected_cost, server_hour_price, weighed
-from placement.planning.cases import Cases
+from placement.planning.evaluator import expected_cost, server_hour_price, weighed
 from placement.planning.loads import BLUR, Floats
 from placement.planning.planner import Planner, restrain_moves
 from placement.planning.proposal import Proposal
+from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import Levels
 from placement.reading.names import counted, listed
+from placement.simulation.recording import Observation, TrafficPolicy
 from placement.solvers.base import uninterrupted
 from placement.solvers.search.expected import Uncertainty
-from placement.timeline.recording import Moment, TrafficPolicy
 
 # A move has to gain this many times its price, since gains are estimates and moves get undone. At 4, and the default
 # costs, it would never pay to leave the cloud.
 _MOVE_MARKUP = 3.5
 # A burst unlike any case can come anywhere. So a full server or link pays this share of an overloaded hour's price,
 # and an emptier one less, which spreads the load where that is cheap.
-_CROWDING, _CROWDED_FROM = 0.01, 0.3
+_CROWDING = 0.01
+_CROWDED_FROM = 0.3
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Lookahead(TrafficPolicy):
-    """The plan with the least expected cost over the joint cases: hourly costs, moves, overload and forced moves.
+    """The plan with the least expected cost over the scenarios: hourly costs, moves, overload and forced moves.
 
     The search minimises that itself. Any other solver is given rates at several levels of safety.
     """
@@ -42,25 +43,27 @@ class Lookahead(TrafficPolicy):
     def hours_ahead(self) -> float:
         return self.payback
 
-    def propose(self, moment: Moment, planner: Planner) -> Proposal | None:
-        if not moment.scheduled:
+    def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
+        if not observation.scheduled:
             return None
-        cases = moment.cases(planner.step_hours, self.payback)
-        rates = _firm_rates(moment, planner, cases)
+        cases = observation.cases(planner.step_hours, self.payback)
+        rates = _firm_rates(observation, planner, cases)
         if (search := planner.search) is None:
-            return Levels(planner, cases, moment.plan, self.caution).cheapest(rates)
-        in_force = moment.plan
-        problem, kept = restrain_moves(planner.problem(rates, hours=cases.span), in_force, planner.moves)
+            return Levels(planner, cases, observation.plan, self.caution).cheapest(rates)
+        current_plan = observation.plan
+        problem, kept = restrain_moves(planner.problem(rates, hours=cases.span), current_plan, planner.moves)
         if kept:
             return kept
-        stop = planner.stop_from(in_force)
-        hedge = search.hedge(problem, in_force, self._uncertainty(planner, cases), stop=stop, seed=planner.seed)
-        proposal = Proposal(hedge.problem, uninterrupted(hedge.result), _notices(hedge.lowered))
-        if in_force is None or self._gains(planner, cases, in_force, proposal.plan):
+        stop = planner.stop_from(current_plan)
+        found = search.minimise_expected_cost(
+            problem, current_plan, self._uncertainty(planner, cases), stop=stop, seed=planner.seed
+        )
+        proposal = Proposal(found.problem, uninterrupted(found.result), _notices(found.lowered))
+        if current_plan is None or self._gains(planner, cases, current_plan, proposal.plan):
             return proposal
-        return Proposal.keeping(problem, in_force) or proposal
+        return Proposal.keeping(problem, current_plan) or proposal
 
-    def _uncertainty(self, planner: Planner, cases: Cases) -> Uncertainty:
+    def _uncertainty(self, planner: Planner, cases: WeightedScenarios) -> Uncertainty:
         server_hour = self.caution * server_hour_price(planner)
         return Uncertainty(
             cases.rates,
@@ -73,12 +76,12 @@ class Lookahead(TrafficPolicy):
             crowding_from=_CROWDED_FROM,
         )
 
-    def _gains(self, planner: Planner, cases: Cases, in_force: Plan, plan: Plan) -> bool:
+    def _gains(self, planner: Planner, cases: WeightedScenarios, current_plan: Plan, plan: Plan) -> bool:
         """The search also prices crowding, and approximates what is lost. A change must pay without either."""
-        if plan == in_force:
+        if plan == current_plan:
             return True
-        plans = plan, left_alone(planner.rows.problem, in_force)
-        new, old = (weighed(expected_cost(planner, cases, in_force, each), caution=self.caution) for each in plans)
+        plans = plan, left_alone(planner.rows.problem, current_plan)
+        new, old = (weighed(expected_cost(planner, cases, current_plan, each), caution=self.caution) for each in plans)
         return new < old
 
 
@@ -91,8 +94,8 @@ def _notices(lowered: tuple[str, ...]) -> tuple[str, ...]:
     )
 
 
-def _firm_rates(moment: Moment, planner: Planner, cases: Cases) -> Floats:
+def _firm_rates(observation: Observation, planner: Planner, cases: WeightedScenarios) -> Floats:
     """Those at which capacities, delay limits and rules must hold. Above them, an overload only has its price."""
     if planner.rules.fill < 1 or planner.moves == "needed":
-        return moment.outlook.mean[:, -1, : planner.period].max(axis=1)
+        return observation.outlook.mean[:, -1, : planner.period].max(axis=1)
     return cases.mean

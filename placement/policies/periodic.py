@@ -10,7 +10,7 @@ from placement.errors import PlacementError
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
 from placement.planning.proposal import Proposal
-from placement.timeline.recording import Moment, TrafficPolicy
+from placement.simulation.recording import Observation, TrafficPolicy
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -22,12 +22,12 @@ class Periodic(TrafficPolicy):
         if not 0 < self.fill <= 1 or not (self.payback is None or self.payback > 0):
             raise PlacementError(f"{self} cannot plan. Give a fill above 0 and up to 1, and a payback above 0.")
 
-    def propose(self, moment: Moment, planner: Planner) -> Proposal | None:
-        if not moment.scheduled:
+    def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
+        if not observation.scheduled:
             return None
-        return planner.propose(self.rates(moment, planner), moment.plan, hours=self.payback, fill=self.fill)
+        return planner.propose(self.rates(observation, planner), observation.plan, hours=self.payback, fill=self.fill)
 
-    def rates(self, moment: Moment, planner: Planner) -> Floats:
+    def rates(self, observation: Observation, planner: Planner) -> Floats:
         raise NotImplementedError
 
 
@@ -38,20 +38,22 @@ class PastPeak(Periodic):
     hours: float | None = None
     share: float = 1.0
 
-    def rates(self, moment: Moment, planner: Planner) -> Floats:
+    def rates(self, observation: Observation, planner: Planner) -> Floats:
         steps = inf if self.hours is None else max(1, round(self.hours / planner.step_hours))
-        peak = moment.past[:, -int(min(steps, moment.step)) :].max(axis=1)
-        if steps <= moment.step or moment.peak is None:
+        peak = observation.past[:, -int(min(steps, observation.step)) :].max(axis=1)
+        if steps <= observation.step or observation.peak is None:
             return self.share * peak
         # The past that is known ends too soon, unless the peaks of the whole history lie within it.
-        if np.isnan(moment.peak).any() or (self.hours is not None and (moment.peak > peak * (1 + 1e-6)).any()):
+        if np.isnan(observation.peak).any() or (
+            self.hours is not None and (observation.peak > peak * (1 + 1e-6)).any()
+        ):
             wanted = "the whole history" if self.hours is None else f"the last {self.hours:g} hours"
             raise PlacementError(
                 f"This policy plans for the peak of {wanted}, and the forecast comes with only "
-                f"{moment.step * planner.step_hours:g} hours of history. "
+                f"{observation.step * planner.step_hours:g} hours of history. "
                 "Train again, or choose fewer hours or another policy."
             )
-        return self.share * np.maximum(peak, moment.peak)
+        return self.share * np.maximum(peak, observation.peak)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -60,8 +62,8 @@ class ForecastPeak(Periodic):
 
     upper: bool = False
 
-    def rates(self, moment: Moment, planner: Planner) -> Floats:
-        forecast = moment.outlook.upper if self.upper else moment.outlook.mean
+    def rates(self, observation: Observation, planner: Planner) -> Floats:
+        forecast = observation.outlook.upper if self.upper else observation.outlook.mean
         return forecast[:, -1, : planner.period].max(axis=1)
 
 
@@ -71,6 +73,6 @@ class Oracle(Periodic):
 
     foresees: ClassVar[bool] = True
 
-    def rates(self, moment: Moment, planner: Planner) -> Floats:
-        assert moment.future is not None
-        return moment.future[:, : planner.period].max(axis=1)
+    def rates(self, observation: Observation, planner: Planner) -> Floats:
+        assert observation.future is not None
+        return observation.future[:, : planner.period].max(axis=1)

@@ -18,8 +18,10 @@ def worth_by_period(
     A route counts while every link is up that could not carry its load degraded. `turnover` is the share of requests
     that is new each step, and has to wait.
     """
-    shares, column = measure(problem, plan).link_share, {hop: number for number, hop in enumerate(signals.hops)}
-    ahead, carried = signals.ahead(longest), np.zeros(longest)
+    shares = measure(problem, plan).link_share
+    column = {hop: number for number, hop in enumerate(signals.hops)}
+    ahead = signals.ahead(longest)
+    carried = np.zeros(longest)
     for route in plan.routes:
         needed = {column[hop] for hop in route.hops if degradation == 1 or shares[hop] > 1 - degradation}
         carried += ahead[:, list(needed)].prod(axis=1)
@@ -29,10 +31,12 @@ def worth_by_period(
 
 def by_gradient(worth: Callable[[int], float], longest: int, *, gain: float = 100.0) -> int:
     """Algorithm 2, from T = 0 and a tenth of the longest. Each step is the last change in W, times `gain` / k."""
-    before, period = 0.0, max(2.0, longest / 10)
+    before = 0.0
+    period = max(2.0, longest / 10)
     for iteration in range(1, 100):
         now = worth(round(period))
-        step, before = gain * (now - before) / iteration, now
+        step = gain * (now - before) / iteration
+        before = now
         period = min(longest, max(2.0, period + step))
         if abs(step) < 0.01:
             break
@@ -45,9 +49,11 @@ def by_bracket(worth: Callable[[int], float], longest: int) -> int:
     >>> by_bracket(lambda period: -abs(period - 37), 400)
     37
     """
-    low, high = 2, longest
+    low = 2
+    high = longest
     while high - low > 7:
         grid = np.unique(np.geomspace(low, high, 7).round().astype(int)).tolist()
         best = max(range(len(grid)), key=lambda point: worth(grid[point]))
-        low, high = grid[max(0, best - 1)], grid[min(len(grid) - 1, best + 1)]
+        low = grid[max(0, best - 1)]
+        high = grid[min(len(grid) - 1, best + 1)]
     return max(range(low, high + 1), key=worth)

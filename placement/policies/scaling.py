@@ -14,12 +14,12 @@ from placement.planning.loads import Floats
 from placement.planning.planner import Planner
 from placement.planning.proposal import Proposal
 from placement.planning.repair import repair
+from placement.simulation.recording import Measured, Observation, TrafficPolicy
+from placement.simulation.state import PolicyState
 from placement.solvers.base import uninterrupted
-from placement.solvers.flows.knowledge import Knowledge
-from placement.solvers.flows.scalers import Elastic, Method, Packing, Ucb
+from placement.solvers.baselines.scaling.knowledge import Knowledge
+from placement.solvers.baselines.scaling.scalers import Elastic, Method, Packing, Ucb
 from placement.solvers.milp.offline import plan_offline
-from placement.timeline.recording import Measured, Moment, TrafficPolicy
-from placement.timeline.state import PolicyState
 
 
 def _in_advance(planner: Planner, rates: Floats) -> Problem:
@@ -29,8 +29,8 @@ def _in_advance(planner: Planner, rates: Floats) -> Problem:
     return replace(problem, functions=tuple(functions))
 
 
-def _upper_bound(moment: Moment, planner: Planner) -> Floats:
-    return moment.outlook.upper[:, -1, : planner.period].max(axis=1)
+def _upper_bound(observation: Observation, planner: Planner) -> Floats:
+    return observation.outlook.upper[:, -1, : planner.period].max(axis=1)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -42,18 +42,19 @@ class Learning(TrafficPolicy):
     _recalled: Knowledge | None = field(default=None, init=False, repr=False)  # unless the solver knows better
     _network: Network | None = field(default=None, init=False, repr=False)
 
-    def propose(self, moment: Moment, planner: Planner) -> Proposal | None:
+    def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
         if self._network is None:
             given = planner.solver if isinstance(planner.solver, Ucb) else self._scaler
             if self._recalled is not None and given.knowledge == Knowledge():
                 given = replace(given, knowledge=self._recalled)
-            self._scaler, self._network = replace(given, method=self.method or given.method), planner.scenario.network
+            self._scaler = replace(given, method=self.method or given.method)
+            self._network = planner.infrastructure.network
         if planner.moves == "needed":
             raise PlacementError("A learning scaler does not support moves=needed. Drop it, or choose another policy.")
-        if not moment.scheduled:
+        if not observation.scheduled:
             return None
-        problem = _in_advance(planner, _upper_bound(moment, planner))
-        result, self._scaler = self._scaler.decide(problem, moment.plan, stop=planner.stop, seed=planner.seed)
+        problem = _in_advance(planner, _upper_bound(observation, planner))
+        result, self._scaler = self._scaler.decide(problem, observation.plan, stop=planner.stop, seed=planner.seed)
         return Proposal(problem, uninterrupted(result))
 
     def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
@@ -85,12 +86,12 @@ class Resizing(TrafficPolicy):
 
     forecast: bool = True
 
-    def propose(self, moment: Moment, planner: Planner) -> Proposal | None:
-        if not moment.scheduled:
+    def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
+        if not observation.scheduled:
             return None
-        rates = _upper_bound(moment, planner) if self.forecast else moment.past[:, -1]
+        rates = _upper_bound(observation, planner) if self.forecast else observation.past[:, -1]
         own = replace(planner, solver=self._solver(planner), headroom=0.0)
-        return own.answer(_in_advance(planner, rates), moment.plan)
+        return own.answer(_in_advance(planner, rates), observation.plan)
 
     def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
         solver = self._solver(planner)
@@ -110,8 +111,8 @@ class Offline(TrafficPolicy):
     foresees: ClassVar[bool] = True
     _plans: list[Plan] = field(default_factory=list, init=False, repr=False)
 
-    def decide(self, moment: Moment, planner: Planner) -> Plan | None:
-        if not self._plans and moment.future is not None:
-            slots = [_in_advance(replace(planner, period=1), rates) for rates in moment.future.T]
-            self._plans = [result.solved()[0] for result in plan_offline(slots, moment.plan, stop=planner.stop)[0]]
+    def decide(self, observation: Observation, planner: Planner) -> Plan | None:
+        if not self._plans and observation.future is not None:
+            slots = [_in_advance(replace(planner, period=1), rates) for rates in observation.future.T]
+            self._plans = [result.solved()[0] for result in plan_offline(slots, observation.plan, stop=planner.stop)[0]]
         return self._plans.pop(0)

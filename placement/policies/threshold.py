@@ -7,8 +7,8 @@ from placement.errors import PlacementError
 from placement.planning.loads import Loads
 from placement.planning.planner import Planner
 from placement.planning.proposal import Proposal, holds
-from placement.timeline.recording import Moment, TrafficPolicy
-from placement.timeline.state import PolicyState
+from placement.simulation.recording import Observation, TrafficPolicy
+from placement.simulation.state import PolicyState
 
 
 @dataclass(slots=True, kw_only=True)
@@ -26,19 +26,19 @@ class Threshold(TrafficPolicy):
         if not (0 <= self.low <= self.high and 0 < self.fill <= 1):
             raise PlacementError(f"{self} cannot plan. Give low up to high, and a fill above 0 and up to 1.")
 
-    def propose(self, moment: Moment, planner: Planner) -> Proposal | None:
-        if not self._due(moment, planner):
+    def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
+        if not self._due(observation, planner):
             return None
-        self._last_plan = moment.hour
-        return planner.propose(moment.past[:, -1], moment.plan, hours=self.payback, fill=self.fill)
+        self._last_plan = observation.hour
+        return planner.propose(observation.past[:, -1], observation.plan, hours=self.payback, fill=self.fill)
 
-    def _due(self, moment: Moment, planner: Planner) -> bool:
-        plan = moment.plan
-        if plan is None or (moment.inherited and not holds(planner.problem(moment.past[:, -1]), plan)):
+    def _due(self, observation: Observation, planner: Planner) -> bool:
+        plan = observation.plan
+        if plan is None or (observation.inherited and not holds(planner.problem(observation.past[:, -1]), plan)):
             return True
-        if 0 <= moment.hour - self._last_plan < self.cool_down - 1e-6:
+        if 0 <= observation.hour - self._last_plan < self.cool_down - 1e-6:
             return False
-        fullest = Loads.of(planner.rows, plan).shares(moment.past[:, -1:]).max(initial=0.0)
+        fullest = Loads.of(planner.rows, plan).shares(observation.past[:, -1:]).max(initial=0.0)
         return bool(plan.rejected) or not self.low <= fullest <= min(self.high, planner.rules.fill)
 
     def remember(self) -> PolicyState:

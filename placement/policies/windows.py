@@ -12,9 +12,9 @@ from placement.policies.immediate import Immediate
 from placement.policies.periods import by_bracket, by_gradient, worth_by_period
 from placement.reliability.pruning import Pruned
 from placement.reliability.signals import LinkSignals
+from placement.simulation.arrivals import Answer, RequestContext, RequestObservation, RequestPolicy
 from placement.solvers.base import Solver, Stop, uninterrupted
-from placement.solvers.fit.keeping import Keeping
-from placement.timeline.arrivals import Answer, Desk, RequestPolicy, Situation
+from placement.solvers.baselines.constructive.keeping import Keeping
 
 _FIRST_PERIOD = 10
 _RISKS_TO_REJECT = 4  # a request is worth a route whose links' risks add up to this
@@ -57,41 +57,48 @@ class Windows(RequestPolicy):
         """The one that was given, or else the latest that was found."""
         return self._period
 
-    def decide(self, moment: Situation, desk: Desk) -> Answer | None:
-        if moment.request is not None:
-            return Immediate(self.admission).decide(moment, desk) if self.admission else None
-        signals, retune = self._signals(moment, desk), False
+    def decide(self, observation: RequestObservation, context: RequestContext) -> Answer | None:
+        if observation.request is not None:
+            return Immediate(self.admission).decide(observation, context) if self.admission else None
+        signals = self._signals(observation, context)
+        retune = False
         if self.period is None and signals is not None:
             entropy = float(signals.entropy(_FIRST_PERIOD).mean())
             if retune := self._entropy is None or abs(entropy - self._entropy) > self.drift:
                 self._entropy = entropy
-        if not (moment.present and (retune or moment.step >= self._due)):
+        if not (observation.present and (retune or observation.step >= self._due)):
             return None
         # A link that keeps some capacity is planned with what it has now. Delays are those that the live state counts.
         network = (
-            desk.state.problem.network if desk.degradation < 1 and self.links != "ignore" else desk.setting.network
+            context.state.problem.network
+            if context.degradation < 1 and self.links != "ignore"
+            else context.setting.network
         )
-        functions = tuple(replace(f, delay=f.delay.when_full()) for f in desk.setting.functions)
-        services = tuple(request.service for request in moment.present.values())
-        problem = replace(desk.setting, network=network, functions=functions, services=services)
-        plan = self._plan(problem, Plan(tuple(moment.routes.values())), signals, desk.seed)
+        functions = tuple(replace(f, delay=f.delay.when_full()) for f in context.setting.functions)
+        services = tuple(request.service for request in observation.present.values())
+        problem = replace(context.setting, network=network, functions=functions, services=services)
+        plan = self._plan(problem, Plan(tuple(observation.routes.values())), signals, context.seed)
         if retune and signals is not None:
-            turnover = 0.0 if self.admission else moment.turnover
-            worth = worth_by_period(problem, plan, signals, self.longest, desk.degradation, turnover)
+            turnover = 0.0 if self.admission else observation.turnover
+            worth = worth_by_period(problem, plan, signals, self.longest, context.degradation, turnover)
             if self.tuner == "bracket":
                 self._period = by_bracket(worth.item, self.longest)
             else:
                 self._period = by_gradient(worth.item, self.longest, gain=self.gain)
-        self._due = moment.step + self._period
+        self._due = observation.step + self._period
         if self.patient:
             return Answer({**plan.route, **dict.fromkeys(plan.rejected)}, replans=True, pauses=self.pause)
         return Answer(plan.route, dict.fromkeys(plan.rejected), replans=True, pauses=self.pause)
 
-    def _signals(self, moment: Situation, desk: Desk) -> LinkSignals | None:
+    def _signals(self, observation: RequestObservation, context: RequestContext) -> LinkSignals | None:
         """They are needed at each plan, and looked at for drift now and then."""
-        if moment.up is None or not moment.present or (moment.step < self._due and moment.step % _FIRST_PERIOD):
+        if (
+            observation.up is None
+            or not observation.present
+            or (observation.step < self._due and observation.step % _FIRST_PERIOD)
+        ):
             return None
-        return LinkSignals.estimate(list(desk.setting.network.link), moment.up[:, -self.longest - 1 :])
+        return LinkSignals.estimate(list(context.setting.network.link), observation.up[:, -self.longest - 1 :])
 
     def _plan(self, problem: Problem, previous: Plan, signals: LinkSignals | None, seed: int) -> Plan:
         solver = self.solver if self.migrate is None else Keeping(self.solver, self.migrate)

@@ -15,7 +15,8 @@ from placement.reading.sheet import Columns, Sheet, find_sheet, open_source
 
 Titles = Mapping[str, Sequence[str]]  # for each column, the other titles that it may have, the likeliest first
 
-_YES, _NO = ("true", "1", "yes", "y", "x"), ("false", "0", "no", "n")
+_YES = ("true", "1", "yes", "y", "x")
+_NO = ("false", "0", "no", "n")
 
 
 def read_sheet(
@@ -72,7 +73,8 @@ def rate_at(sheet: Sheet, row: Row, column: str, decimal: str | None) -> float:
 
 def _number_at(sheet: Sheet, row: Row, position: int, decimal: str | None) -> tuple[float, str] | None:
     """A number of 0 or more, and the unit or currency beside it. None for a blank."""
-    cell, title = row.cells[position], sheet.titles[position]
+    cell = row.cells[position]
+    title = sheet.titles[position]
     if is_blank(cell):
         return None
     try:
@@ -131,7 +133,8 @@ def split_unit(title: str) -> tuple[str, str]:
 
 
 def _positions(titles: Sequence[str], wanted: Titles) -> dict[str, int]:
-    keys, found = [fold(split_unit(title)[0]) for title in titles], dict[str, int]()
+    keys = [fold(split_unit(title)[0]) for title in titles]
+    found = dict[str, int]()
     for column, others in wanted.items():
         for key in map(fold, (column, *others)):
             if key in keys and keys.index(key) not in found.values():

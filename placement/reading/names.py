@@ -53,7 +53,8 @@ class Names:
     """The known names of one kind of thing, such as the network's nodes."""
 
     def __init__(self, kind: str, known: Iterable[str]) -> None:
-        self._kind, self._known = kind, dict.fromkeys(known)
+        self._kind = kind
+        self._known = dict.fromkeys(known)
         self._by_plain: dict[str, list[str]] = defaultdict(list)
         for name in self._known:
             self._by_plain[plain(name)].append(name)

@@ -106,7 +106,8 @@ def _is_spaced_header(source: Source, header: Row, columns: Columns) -> bool:
 
 
 def _in_workbook(source: Source, kind: str, locate: Locate) -> tuple[Sheet, Iterable[Row]] | None:
-    tabs, found = workbook_rows(source), {}
+    tabs = workbook_rows(source)
+    found = {}
     for tab, rows in tabs.items():
         for index, row in enumerate(rows[:_HEADER_WITHIN]):
             header = Row(row.number, [" ".join(cell.split()) for cell in row.cells])
@@ -126,7 +127,9 @@ def _in_workbook(source: Source, kind: str, locate: Locate) -> tuple[Sheet, Iter
 
 def _with_rows(sheet: Sheet, body: Iterable[Row]) -> Sheet:
     """Without comments, totals and repeats of the header."""
-    rows, comments, width = [], 0, len(sheet.titles)
+    rows = []
+    comments = 0
+    width = len(sheet.titles)
     stray_quote = sheet.source.text.count('"') % 2
     for row in body:
         cells = row.cells[:width] + [""] * (width - len(row.cells))
@@ -160,7 +163,8 @@ def _with_units(sheet: Sheet) -> Sheet:
     """A row of units below the header becomes part of it."""
     if len(sheet.rows) < 2:
         return sheet
-    first, second = sheet.rows[0].cells, sheet.rows[1].cells
+    first = sheet.rows[0].cells
+    second = sheet.rows[1].cells
     units = {position: cell for position, cell in enumerate(first) if not is_blank(cell)}
     above_numbers = all(looks_numeric(second[position]) or is_blank(second[position]) for position in units)
     names_nothing = any(position not in units for position in sheet.columns.values())

@@ -27,7 +27,8 @@ class LinkChanges:
     def draw(self, hops: Sequence[Hop], steps: int, seed: int) -> Floats:
         """(links, steps) of 1 for up and 0 for degraded. Every link starts up."""
         pairs = {pair: row for row, pair in enumerate(dict.fromkeys(frozenset(hop) for hop in hops))}
-        random, up = np.random.default_rng(seed), np.ones((steps, len(pairs)), bool)
+        random = np.random.default_rng(seed)
+        up = np.ones((steps, len(pairs)), bool)
         is_flaky = random.permutation(len(pairs)) < round(self.flaky * len(pairs))
         stay_up = np.where(is_flaky, self.flaky_stay_up, self.stay_up)
         for step in range(1, steps):

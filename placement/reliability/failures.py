@@ -10,14 +10,14 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from placement.errors import PlacementError
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.network import Hop
 from placement.model.outages import in_emergency
 from placement.model.plan import Plan
 from placement.model.problem import PRICED_TERMS, Problem
 from placement.model.service import Demand
 from placement.model.terms import count_moves
-from placement.planning.loads import Loads, Rows
+from placement.planning.loads import CapacityRows, Loads
 from placement.planning.sites import site_shares
 from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.search.solver import Search, warm_up
@@ -26,7 +26,7 @@ _MOVES = 50  # for each demand that is hit
 _FEWEST_MOVES = 1_000
 
 
-class Change(NamedTuple):
+class WhatIf(NamedTuple):
     kind: str  # link, server, node, zone, or case for one of the planner's own
     element: str
     problem: Problem  # after it
@@ -69,7 +69,7 @@ def single_failures(problem: Problem, plan: Plan, *, jobs: int | None = 1, seed:
     return sorted(failures, key=lambda failure: (-failure.lost_after, -failure.lost_at_once, failure.element))
 
 
-def what_if(changes: Iterable[Change], plan: Plan, *, jobs: int | None = 1, seed: int = 0) -> list[Failure]:
+def what_if(changes: Iterable[WhatIf], plan: Plan, *, jobs: int | None = 1, seed: int = 0) -> list[Failure]:
     """In the order given. `jobs` is as in joblib, where None takes the backend in use."""
     warm_up()
     return list(Parallel(jobs)(delayed(_effect)(change, plan, seed) for change in changes))
@@ -108,7 +108,8 @@ def _outages(problem: Problem, plan: Plan) -> Iterator[tuple[str, str, list[str]
     """The kind, the name, the servers and the links. A node or zone that is just one server or node comes only once."""
     for first, second in sorted({tuple(sorted(hop)) for route in plan.routes for hop in route.hops}):
         yield "link", f"{first} - {second}", [], [(first, second), (second, first)]
-    in_use, seen = {server for route in plan.routes for server in route.servers}, list[list[str]]()
+    in_use = {server for route in plan.routes for server in route.servers}
+    seen = list[list[str]]()
     for kind in ("server", "node", "zone"):
         domains = defaultdict(list)
         for server in problem.network.servers:
@@ -122,16 +123,16 @@ def _outages(problem: Problem, plan: Plan) -> Iterator[tuple[str, str, list[str]
 def _fail(
     problem: Problem, plan: Plan, seed: int, kind: str, name: str, servers: list[str], links: list[Hop]
 ) -> Failure:
-    return _effect(Change(kind, name, without(problem, servers, links)), plan, seed)
+    return _effect(WhatIf(kind, name, without(problem, servers, links)), plan, seed)
 
 
-def _effect(change: Change, plan: Plan, seed: int) -> Failure:
+def _effect(change: WhatIf, plan: Plan, seed: int) -> Failure:
     problem = _to_replan(change)
     rates = np.array([demand.rate for demand in problem.demand.values()])
-    intact = {route.demand: route for route in plan.routes if route_misfit(problem, route) is None}
+    intact = {route.demand: route for route in plan.routes if route_violation(problem, route) is None}
     hit = tuple(name for name in problem.demand if name not in intact)
     pools = {site: size for site, size in plan.pool_sizes.items() if site[1] in problem.network.server}
-    at_once = Loads(Rows(problem), intact.values(), pools).lost(rates)
+    at_once = Loads(CapacityRows(problem), intact.values(), pools).lost(rates)
     moves = _MOVES * (len(hit) if change.kind != "case" else len(problem.demand))
     try:
         result = Search(1, bound=False).solve(problem, plan, stop=Stop(iterations=max(_FEWEST_MOVES, moves)), seed=seed)
@@ -153,7 +154,7 @@ def _effect(change: Change, plan: Plan, seed: int) -> Failure:
     )
 
 
-def _to_replan(change: Change) -> Problem:
+def _to_replan(change: WhatIf) -> Problem:
     """First as many Mbit/s as can be served, and then as few changes as that takes."""
     problem = change.problem
     total = sum(demand.rate for demand in problem.demand.values())

@@ -55,7 +55,8 @@ def _with_tolls(problem: Problem, hops: Collection[Hop]) -> Problem:
     heaviest = max(
         (d.rate * sum(problem.gains(problem.service_of[d.id]).legs) for d in problem.demand.values()), default=0
     )
-    toll, weight = problem.weight("rejected") / (4 * (heaviest or 1.0) * (len(hops) or 1)), problem.weight("risk")
+    toll = problem.weight("rejected") / (4 * (heaviest or 1.0) * (len(hops) or 1))
+    weight = problem.weight("risk")
     links = (replace(x, risk=weight * x.risk + toll * (hop in hops)) for hop, x in problem.network.link.items())
     return replace(
         problem, network=replace(problem.network, links=tuple(links)), weights={**problem.weights, "risk": 1.0}

@@ -36,7 +36,8 @@ class LinkSignals:
 
         Each link starts from the rates of all together, so one that never failed is not taken for one that cannot.
         """
-        before, after = states[:, :-1], states[:, 1:]
+        before = states[:, :-1]
+        after = states[:, 1:]
 
         def staying(state: int, guess: float) -> Floats:
             stayed = ((before == state) & (after == state)).sum(axis=1)
@@ -45,7 +46,8 @@ class LinkSignals:
             prior = _prior_steps(stayed[seen > 0], seen[seen > 0], overall)
             return (stayed + prior * overall) / (seen + prior)
 
-        chains, known = cls(tuple(hops), staying(1, 0.99), staying(0, 0.5), np.ones(len(hops))), ~np.isnan(states)
+        chains = cls(tuple(hops), staying(1, 0.99), staying(0, 0.5), np.ones(len(hops)))
+        known = ~np.isnan(states)
         age = np.argmax(known[:, ::-1], axis=1)
         last = np.where(known.any(axis=1), states[np.arange(len(hops)), -1 - age], chains.usually_up)
         return replace(chains, up_now=np.where(age, chains.up_after(age, last), last))
@@ -58,7 +60,8 @@ class LinkSignals:
 
     def up_after(self, steps: int | NDArray[np.integer], start: Floats | float | None = None) -> Floats:
         """The chance of being up so many steps on, from the chance `start` or else from now."""
-        start, usual = self.up_now if start is None else start, self.usually_up
+        start = self.up_now if start is None else start
+        usual = self.usually_up
         return np.clip(usual + (start - usual) * (self.stay_up + self.stay_down - 1) ** steps, 0.0, 1.0)
 
     def ahead(self, window: int, start: float | None = None) -> Floats:
@@ -82,7 +85,9 @@ class LinkSignals:
 
 def _prior_steps(stayed: Floats, seen: Floats, overall: float) -> float:
     """The more the links differ beyond chance, the less the rest say about one (a beta-binomial's moment estimate)."""
-    (least, most), total, freedom = _PRIOR_STEPS, seen.sum(), len(seen) - 1
+    (least, most) = _PRIOR_STEPS
+    total = seen.sum()
+    freedom = len(seen) - 1
     room = total - (seen**2).sum() / max(total, 1) - freedom
     if freedom < 1 or room <= 0:
         return least

@@ -55,7 +55,9 @@ class Auto:
             session.run(opening)
         if session.finished:
             return session.result()
-        start, nodes, partner = session.plan(), _nodes(stop), _SearchAsPartner(session)
+        start = session.plan()
+        nodes = _nodes(stop)
+        partner = _SearchAsPartner(session)
         if stop.iterations is not None:
             session.run(moves - opening)  # One after the other, so that the result does not depend on which is faster.
         with session.running_aside(0 if nodes else inf):
@@ -80,7 +82,8 @@ class Auto:
 
 class _SearchAsPartner:
     def __init__(self, session: Session) -> None:
-        self._session, self._unit = session, objective_unit(session.encoding.tables)
+        self._session = session
+        self._unit = objective_unit(session.encoding.tables)
 
     @property
     def objective(self) -> float:

@@ -114,9 +114,11 @@ class Result:
         assessment = check(problem, plan, previous)
         if not assessment.valid:
             raise FailedCheckError(f"A solver made a plan that fails the check: {assessment.faults[0]}.")
-        objective, status = assessment.objective, Status.FEASIBLE
+        objective = assessment.objective
+        status = Status.FEASIBLE
         if meets(objective, bound):
-            status, bound = Status.OPTIMAL, objective
+            status = Status.OPTIMAL
+            bound = objective
         steps = (*(step for step in progress if step[1] >= objective - 1e-9), (clock.elapsed, objective))
         return cls(status, plan, assessment, bound, clock.elapsed, steps, clock.interrupted)
 

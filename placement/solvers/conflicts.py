@@ -90,7 +90,8 @@ def _pin_conflicts(problem: Problem, previous: Plan) -> Iterator[str]:
 
 
 def _idle_overloads(problem: Problem, held: list[Instance]) -> Iterator[str]:
-    usage, fill = check(problem, Plan.serving(problem, (), standby=held)).usage, problem.rules.fill
+    usage = check(problem, Plan.serving(problem, (), standby=held)).usage
+    fill = problem.rules.fill
     for server, share in usage.server_share.items():
         if share > fill + SLACK:
             services = _listed(sorted({instance.service for instance in held if instance.server == server}))
@@ -113,7 +114,9 @@ def _idle_overloads(problem: Problem, held: list[Instance]) -> Iterator[str]:
 def _spread_conflicts(problem: Problem) -> Iterator[str]:
     wanted = {name for service in problem.services if service.demands for name in service.chain}
     for function in (function for function in problem.functions if function.id in wanted):
-        name, least, most = function.id, function.min_instances, function.max_instances
+        name = function.id
+        least = function.min_instances
+        most = function.max_instances
         if most is not None and least > most:
             lower = f", or lower min_instances to {most}" if most else ""
             yield (

@@ -24,7 +24,8 @@ def standby_options(problem: Problem, previous: Plan) -> list[Instance]:
             if function.pool or not (before or function.min_instances > 1):
                 continue
             for name in problem.network.server if function.min_instances > 1 else before:
-                instance, server = Instance(service.id, position, name), problem.network.server.get(name)
+                instance = Instance(service.id, position, name)
+                server = problem.network.server.get(name)
                 allowed = server is not None and server.runs(function.id) and name not in problem.rules.drain
                 if allowed and may_stand_by(problem, previous, instance):
                     options.append(instance)
@@ -33,10 +34,12 @@ def standby_options(problem: Problem, previous: Plan) -> list[Instance]:
 
 def without_needless_standby(problem: Problem, plan: Plan, previous: Plan) -> Plan:
     """Drop the standby instances that no rule needs, where they are new or their service is not served."""
-    served, dropped = {route.service for route in plan.routes}, set[Instance]()
+    served = {route.service for route in plan.routes}
+    dropped = set[Instance]()
     hosts = {slot: set(servers) for slot, servers in plan.hosts.items()}
     for spare in plan.standby:
-        function, others = problem.function_at(spare.slot), hosts[spare.slot] - {spare.server}
+        function = problem.function_at(spare.slot)
+        others = hosts[spare.slot] - {spare.server}
         unused = spare.service not in served and spare.service not in problem.rules.pin
         new = spare.server not in previous.hosts.get(spare.slot, ())
         spread = len({problem.network.server[name].domain(function.spread) for name in others})
@@ -68,7 +71,8 @@ def spares_for(problem: Problem, held: list[Instance]) -> list[Instance] | None:
         running[instance.server].append(problem.function_at(instance.slot))
 
     def options(slot: Slot) -> Iterator[str]:
-        function, shares = problem.function_at(slot), {}
+        function = problem.function_at(slot)
+        shares = {}
         covered = {problem.network.server[name].domain(function.spread) for name in hosts[slot]}
         for server in problem.network.servers:
             allowed = server.runs(function.id) and server.id not in problem.rules.drain

@@ -38,7 +38,8 @@ class Declared(Protocol):
 
 
 def refuse_unsupported(solver: Declared, problem: Problem) -> None:
-    name, free = type(solver).__name__, any(demand.paths is None for demand in problem.demand.values())
+    name = type(solver).__name__
+    free = any(demand.paths is None for demand in problem.demand.values())
     if problem.one_replica_per_path and (free or "one_replica_per_path" not in solver.supports):
         where = " on demands without paths" if free else ""
         raise PlacementError(
@@ -68,7 +69,9 @@ def absorb_fill_and_drain(problem: Problem) -> Problem:
 
     The same plans are valid in both, with the same delays and objective.
     """
-    fill, drained, network = problem.rules.fill, set(problem.rules.drain), problem.network
+    fill = problem.rules.fill
+    drained = set(problem.rules.drain)
+    network = problem.network
     if fill == 1 and not drained:
         return problem
     links = tuple(replace(link, capacity=link.capacity * fill) for link in network.links)

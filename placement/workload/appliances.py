@@ -14,7 +14,7 @@ from placement.model.problem import Problem
 from placement.networks.topology import Topology
 from placement.online.request import Request
 from placement.workload.catalogue import Catalogue, shared_offerings
-from placement.workload.requests import Source, Workload, equipped, two_nodes
+from placement.workload.requests import RequestSource, Workload, equipped, two_nodes
 
 _PROFILES = {
     "firewall": (2000, 1), "ftp": (3000, 3), "billing": (3500, 1), "encoder": (1500, 2),
@@ -45,12 +45,13 @@ class Appliances(Workload):
     link_capacity: PositiveFloat = 100_000.0
     nodes: NonNegativeFloat = 1.0  # beta: the weight of each node that a request traverses; a rejection weighs 100
 
-    def source(self, topology: Topology, random: Random) -> Source:
+    def source(self, topology: Topology, random: Random) -> RequestSource:
         hubs = Counter(span.source for span in topology.spans).most_common(self.hosts)
         servers = (Server(f"{node}/0", node, capacity) for (node, _), capacity in zip(hubs, cycle(SERVERS)))
-        network, chains = equipped(topology, servers, self.link_capacity), _chains(self.chains, random)
+        network = equipped(topology, servers, self.link_capacity)
+        chains = _chains(self.chains, random)
 
         def draw(name: str) -> Request:
             return Request(name, *two_nodes(topology, random), self.rate, random.choice(chains))
 
-        return Source(Problem(network, FUNCTIONS, (), weights={"rejected": 100.0, "nodes": self.nodes}), draw)
+        return RequestSource(Problem(network, FUNCTIONS, (), weights={"rejected": 100.0, "nodes": self.nodes}), draw)

@@ -104,7 +104,8 @@ def generate_catalogue(
     if not 1 <= min_length <= max_length:
         raise PlacementError(f"Chains of {min_length} to {max_length} functions: give 1 <= min_length <= max_length.")
     delay = Delay(base=2.0, queue=3.0, queue_rate=nominal_rate, server=5.0, max=10.0)
-    functions, offerings = [], []
+    functions = []
+    offerings = []
     for name, series in _by_pair(ends, ends).items():
         random = Random(f"{seed} {name}")
         chain = tuple(f"{name}:f{k}" for k in range(min_length + int(random.random() * (max_length - min_length + 1))))
@@ -140,8 +141,10 @@ class _ServicesFile:
 def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
     """Read a services file. A series belongs to the first service that matches it."""
     path = Path(path)
-    file, left = read_document(path, _ServicesFile), dict(ends)
-    offerings, notices = [], []
+    file = read_document(path, _ServicesFile)
+    left = dict(ends)
+    offerings = []
+    notices = []
     for service in file.services:
         try:
             wanted = series_of(ends, service.series, service.sources, service.targets)

@@ -13,7 +13,7 @@ from placement.model.network import Server
 from placement.model.problem import Problem
 from placement.networks.topology import Topology
 from placement.online.request import Request
-from placement.workload.requests import Source, Workload, equipped, two_nodes
+from placement.workload.requests import RequestSource, Workload, equipped, two_nodes
 
 _LIMITS = {"bandwidth": (4.0, 1.14), "node": (1.71, 2.66), "both": (1.71, 1.14)}  # table 5.2: node and link
 _MACHINE = {"cpu": 4.0, "memory": 7.0, "storage": 285.0}
@@ -44,7 +44,7 @@ class Priced(Workload):
     penalty: Literal["linear", "root"] = "linear"  # of the hops that an instance moves
     penalty_price: NonNegativeFloat = 0.02
 
-    def source(self, topology: Topology, random: Random) -> Source:
+    def source(self, topology: Topology, random: Random) -> RequestSource:
         def server(node: str) -> Server:
             capacity = {name: self.machines * size for name, size in _MACHINE.items()}
             capacity["instance"] = self.machines / _SMALLEST  # never the first to run out
@@ -65,7 +65,7 @@ class Priced(Workload):
                 name, *two_nodes(topology, random), random.randint(1, 10), chain, sla=random.choice([1, 1.5, 2])
             )
 
-        return Source(Problem(network, functions, (), weights={"rejected": 100.0}, relocation=moving), draw)
+        return RequestSource(Problem(network, functions, (), weights={"rejected": 100.0}, relocation=moving), draw)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +77,7 @@ class Balanced(Workload):
     length: NonNegativeInt = 5
     rejected: NonNegativeFloat = 0.1  # alpha over the number of demands
 
-    def source(self, topology: Topology, random: Random) -> Source:
+    def source(self, topology: Topology, random: Random) -> RequestSource:
         functions = tuple(Function(f"f{size}", overhead={"cpu": size}) for size in range(1, 11))
         servers = (Server(f"{node.id}/0", node.id, {"cpu": self.server_capacity}) for node in topology.nodes)
         weights = {"rejected": self.rejected, "max_link": 1.0, "max_server": 1.0}
@@ -87,7 +87,9 @@ class Balanced(Workload):
                 name, *two_nodes(topology, random), random.randint(1, 10), _chain(functions, self.length, random)
             )
 
-        return Source(Problem(equipped(topology, servers, self.link_capacity), functions, (), weights=weights), draw)
+        return RequestSource(
+            Problem(equipped(topology, servers, self.link_capacity), functions, (), weights=weights), draw
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,10 +104,11 @@ class Copies(Workload):
     node_capacity: PositiveFloat | None = None  # None is the limit's
     link_capacity: PositiveFloat | None = None
 
-    def source(self, topology: Topology, random: Random) -> Source:
+    def source(self, topology: Topology, random: Random) -> RequestSource:
         functions = tuple(Function(f"f{number}", overhead={"cpu": 0.1}) for number in range(10))
         hosts = {f.id: set(random.sample(topology.nodes, min(self.copies, len(topology.nodes)))) for f in functions}
-        cpu, bandwidth = self.node_capacity or _LIMITS[self.limit][0], self.link_capacity or _LIMITS[self.limit][1]
+        cpu = self.node_capacity or _LIMITS[self.limit][0]
+        bandwidth = self.link_capacity or _LIMITS[self.limit][1]
         servers = (
             Server(f"{n.id}/0", n.id, {"cpu": cpu}, tuple(f for f in hosts if n in hosts[f]), forwarding={"cpu": 0.5})
             for n in topology.nodes
@@ -114,4 +117,6 @@ class Copies(Workload):
         def draw(name: str) -> Request:
             return Request(name, *two_nodes(topology, random), 0.1, _chain(functions, self.length, random))
 
-        return Source(Problem(equipped(topology, servers, bandwidth), functions, (), weights={"hops": 1.0}), draw)
+        return RequestSource(
+            Problem(equipped(topology, servers, bandwidth), functions, (), weights={"hops": 1.0}), draw
+        )

@@ -32,7 +32,9 @@ def pooled_catalogue(
     """Each series passes one of `chains` random chains. Only one of more than six functions repeats any."""
     if min_length > max_length:
         raise PlacementError(f"Chains of {min_length} to {max_length} functions: give min_length <= max_length.")
-    pool, random, names = Pool(size, MACHINE, deploy_cost, deploy_delay), Random(seed), list(_RATE_RATIOS)
+    pool = Pool(size, MACHINE, deploy_cost, deploy_delay)
+    random = Random(seed)
+    names = list(_RATE_RATIOS)
     functions = tuple(
         Function(name, rate_ratio=ratio, delay=Delay(base=1.0), price=processing_price, pool=pool)
         for name, ratio in _RATE_RATIOS.items()

@@ -16,7 +16,7 @@ from placement.networks.topology import Topology, fibre_delay
 from placement.online.request import Request
 
 
-class Source(NamedTuple):
+class RequestSource(NamedTuple):
     setting: Problem  # with no services
     draw: Callable[[str], Request]  # given its id
 
@@ -24,11 +24,11 @@ class Source(NamedTuple):
 class Workload:
     __slots__ = ()
 
-    def source(self, topology: Topology, random: Random) -> Source:
+    def source(self, topology: Topology, random: Random) -> RequestSource:
         raise NotImplementedError
 
     def problem(self, topology: Topology, count: int, random: Random) -> tuple[Problem, Plan | None]:
-        """So many requests at once, and the plan in force."""
+        """So many requests at once, and the current plan."""
         setting, draw = self.source(topology, random)
         return replace(setting, services=tuple(draw(f"r{number}").service for number in range(count))), None
 
@@ -57,7 +57,7 @@ class FromProblem(Workload):
 
     path: Path
 
-    def source(self, topology: Topology, random: Random) -> Source:
+    def source(self, topology: Topology, random: Random) -> RequestSource:
         problem = read_problem(self.path)
         if not problem.demand:
             raise PlacementError(f"{self.path}: has no demand to copy requests from. Add one.")
@@ -73,4 +73,4 @@ class FromProblem(Workload):
                 name, demand.source, demand.target, demand.rate, service.chain, service.max_delay, service.sla
             )
 
-        return Source(replace(problem, services=(), one_replica_per_path=False), draw)
+        return RequestSource(replace(problem, services=(), one_replica_per_path=False), draw)

@@ -37,7 +37,8 @@ def drawn_endpoints(names: Iterable[str], topology: Topology, seed: int) -> dict
 
 def _ends(name: str, nodes: Names) -> Hop | None:
     for first, second in _readings(name):
-        source, target = nodes.find(first), nodes.find(second)
+        source = nodes.find(first)
+        target = nodes.find(second)
         if source is not None and target is not None:
             return source, target
     return None

@@ -12,11 +12,12 @@ from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.model.service import Demand, Service
 from placement.networks.topology import Topology
-from placement.workload.requests import Source, Workload, equipped
+from placement.workload.requests import RequestSource, Workload, equipped
 
 _RESOURCES = ("cpu", "memory", "storage")
 _RATE = 57.5  # into the radio function; each edge has its own, from 55 to 60
-_RELOCATION, _TRANSMISSION = DistanceCost(200, -100, 0.8), DistanceCost(100, -100, 0.8)
+_RELOCATION = DistanceCost(200, -100, 0.8)
+_TRANSMISSION = DistanceCost(100, -100, 0.8)
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +26,7 @@ class Wireless(Workload):
 
     branching: float = 0.0  # the chance that a function follows a random earlier one, and not the last
 
-    def source(self, topology: Topology, random: Random) -> Source:
+    def source(self, topology: Topology, random: Random) -> RequestSource:
         raise PlacementError(
             "Wireless services are forwarding graphs, which are planned together. Use trial=placement."
         )
@@ -39,7 +40,10 @@ class Wireless(Workload):
         servers += [
             Server(f"{n}/0", n, dict.fromkeys(_RESOURCES, 100.0), price=dict.fromkeys(_RESOURCES, 1.0)) for n in others
         ]
-        network, functions, services, routes = equipped(topology, servers, 100.0, 1.0), [], [], []
+        network = equipped(topology, servers, 100.0, 1.0)
+        functions = []
+        services = []
+        routes = []
         for name in (f"s{number}" for number in range(count)):
             own = [Function(f"{name}:radio", overhead={RADIO: random.uniform(0.8, 1.0)})]
             own += [
@@ -49,10 +53,8 @@ class Wireless(Workload):
             rates = [_RATE, *(random.uniform(55, 60) for _ in own[1:])]
             arcs = [(random.randrange(k) if random.random() < self.branching else k - 1, k) for k in range(1, len(own))]
             edges = tuple(Edge(own[tail].id, own[head].id, rates[head] / rates[tail]) for tail, head in arcs)
-            chain, nodes = (
-                tuple(function.id for function in own),
-                [random.choice(points), *random.sample(others, len(own) - 1)],
-            )
+            chain = tuple(function.id for function in own)
+            nodes = [random.choice(points), *random.sample(others, len(own) - 1)]
             services.append(Service(name, chain, (Demand(name, "", "", _RATE),), edges=edges, distinct_nodes=True))
             legs = tuple(network.quickest_from(nodes[tail])[nodes[head]] for tail, head in arcs)
             routes.append(Route(name, name, tuple(f"{node}/0" for node in nodes), legs))

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from forecasting import Forecaster, ForecastError, LastValue, SeasonalNaive, Traffic, backtest
-from forecasting.cases.building import joint_cases
-from forecasting.cases.joint import LATER, JointCases
-from forecasting.cases.tables import cases_for_table
+from forecasting.scenarios.building import draw_scenarios
+from forecasting.scenarios.scenarios import LATER, Scenarios
+from forecasting.scenarios.tables import scenarios_for_table
 
 NAMES = ("a>b", "a>c", "b>c")
 
@@ -22,7 +22,7 @@ def trained(traffic, horizon=6, model=None):
     """The forecast's table, and its cases."""
     forecaster = Forecaster.fit(traffic, model or SeasonalNaive(), horizon=horizon)
     table = forecaster.forecast(traffic).to_frame()[["unique_id", "ds", "mean", "upper"]]
-    return table, joint_cases(forecaster.roll(traffic, np.array([len(traffic)])))
+    return table, draw_scenarios(forecaster.roll(traffic, np.array([len(traffic)])))
 
 
 def spread(values, weights):
@@ -62,13 +62,13 @@ def test_changing_the_future_changes_no_case():
     traffic, origins = noisy(), np.arange(400, 504, 6)
     changed = replace(traffic, values=traffic.values * np.where(np.arange(len(traffic)) < 430, 1, 50))
     forecaster = Forecaster.fit(traffic.until(400), SeasonalNaive(), horizon=6)
-    assert_same(*(joint_cases(forecaster.roll(each, origins), 430) for each in (traffic, changed)))
+    assert_same(*(draw_scenarios(forecaster.roll(each, origins), 430) for each in (traffic, changed)))
 
 
 def test_a_replay_has_the_cases_that_training_at_its_start_would_store():
     traffic = noisy()
     forecaster = Forecaster.fit(traffic.until(400), SeasonalNaive(), horizon=6)
-    assert_same(joint_cases(forecaster.roll(traffic, np.arange(400, 504, 6)), 400), trained(traffic.until(400))[1])
+    assert_same(draw_scenarios(forecaster.roll(traffic, np.arange(400, 504, 6)), 400), trained(traffic.until(400))[1])
 
 
 def test_a_false_spike_and_gaps_stay_out_of_the_cases():
@@ -83,25 +83,25 @@ def test_a_false_spike_and_gaps_stay_out_of_the_cases():
 def test_saved_cases_load_as_they_were(tmp_path, zone):
     _, cases = trained(noisy(zone=zone))
     cases.save(tmp_path / "cases.npz")
-    assert_same(JointCases.load(tmp_path), cases)
+    assert_same(Scenarios.load(tmp_path), cases)
 
 
 def test_a_cut_file_and_a_newer_format_are_refused(tmp_path):
     trained(noisy())[1].save(path := tmp_path / "cases.npz")
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(ForecastError, match="damaged"):
-        JointCases.load(path)
+        Scenarios.load(path)
     np.savez(path, description='{"format": 2}')
     with pytest.raises(ForecastError, match="Upgrade"):
-        JointCases.load(path)
+        Scenarios.load(path)
 
 
 def test_stored_cases_serve_their_own_table_and_follow_an_edit():
     table, stored = trained(noisy())
-    assert_same(cases_for_table(table.round({"mean": 7, "upper": 7}).astype({"ds": str}), stored=stored), stored)
+    assert_same(scenarios_for_table(table.round({"mean": 7, "upper": 7}).astype({"ds": str}), stored=stored), stored)
 
     table.loc[table["unique_id"] == "a>c", "mean"] *= 2
-    edited = cases_for_table(table, stored=stored)
+    edited = scenarios_for_table(table, stored=stored)
     assert "edited" in edited.notices[0]
     np.testing.assert_array_equal(edited.rates[0], stored.rates[0])
     for part in (edited.leads == LATER, edited.leads != LATER):
@@ -111,19 +111,19 @@ def test_stored_cases_serve_their_own_table_and_follow_an_edit():
 def test_a_backtest_gives_joint_cases_where_none_are_stored():
     table, _ = trained(traffic := noisy())
     tested = backtest(traffic, SeasonalNaive(), horizon=6, holdout=168).to_frame().drop(index=[3, 200])
-    cases = cases_for_table(table, backtest=tested)
+    cases = scenarios_for_table(table, backtest=tested)
     assert "28 windows of its backtest" in cases.notices[0]
     assert np.corrcoef(cases.rates[:, cases.leads == 0])[0, 2] < -0.9
     np.testing.assert_allclose(cases.past[:, -100:], traffic.values[:, -100:])
 
     of_another_year = tested.assign(ds=tested["ds"] - pd.Timedelta(days=365))
-    assert "bounds" in cases_for_table(table, backtest=of_another_year).notices[0]
+    assert "bounds" in scenarios_for_table(table, backtest=of_another_year).notices[0]
 
 
 def test_bare_bounds_hold_for_99_in_100_of_their_cases():
     table, _ = trained(noisy())
     history = pd.DataFrame({"unique_id": NAMES, "last": 7.0, "peak": 300.0})
-    cases = cases_for_table(table, history=history)
+    cases = scenarios_for_table(table, history=history)
     assert (cases.rates <= cases.upper[:, cases.leads]).mean() == pytest.approx(0.99, abs=0.01)
     assert (cases.past[:, -1].tolist(), cases.peak.tolist()) == ([7] * 3, [300] * 3)
 
@@ -134,4 +134,4 @@ def test_bare_bounds_hold_for_99_in_100_of_their_cases():
 )
 def test_times_that_cannot_be_read_are_refused(times, cause):
     with pytest.raises(ForecastError, match=cause):
-        cases_for_table(pd.DataFrame({"unique_id": "a>b", "ds": times, "mean": 1.0, "upper": 2.0}))
+        scenarios_for_table(pd.DataFrame({"unique_id": "a>b", "ds": times, "mean": 1.0, "upper": 2.0}))

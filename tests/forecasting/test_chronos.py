@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from forecasting import Blend, Chronos, Conformal, Forecaster, ForecastError, backtest, joint_cases, score
+from forecasting import Blend, Chronos, Conformal, Forecaster, ForecastError, backtest, draw_scenarios, score
 from forecasting.models import pretrained
 from tests.forecasting.panels import daily, panel, with_values
 
@@ -50,7 +50,7 @@ def test_auto_gives_it_half_and_is_saved_with_joint_cases(folder, tmp_path):
     rolled = Forecaster.load(tmp_path / "model.npz").roll(TRAFFIC, np.array([240]))
     alone = Chronos(TINY).fit(TRAFFIC, 6).predict(TRAFFIC, np.array([240]), 6)
     assert rolled.mean[0, -1] == pytest.approx((alone[0, 0] + TRAFFIC.values[0, -1]) / 2)
-    assert joint_cases(rolled).notices == ()
+    assert draw_scenarios(rolled).notices == ()
 
 
 def test_a_folder_serves_until_its_weights_change(folder, tmp_path):

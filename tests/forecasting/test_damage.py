@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forecasting import ForecastError, read_alibaba, read_link_states, read_traffic
-from forecasting.traces.documents import parse_json
+from forecasting.files.documents import parse_json
 from tests.forecasting.exports import (
     EPOCH,
     LONG,

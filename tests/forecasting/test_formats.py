@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from forecasting import ForecastError, read_traffic
-from forecasting.traces import limits
+from forecasting.files import limits
 from tests.forecasting.exports import (
     EPOCH,
     LONG,

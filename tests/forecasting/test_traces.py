@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from forecasting import ForecastError, generate_traffic, read_traffic, to_grid
-from forecasting.traces.tables import delimited
+from forecasting.files import delimited
 
 CLEAN = "unique_id,ds,y\n007>1,2026-03-13 10:00,1250.5\n007>1,2026-03-13 11:00,2\nZürich>1,2026-03-13 11:00,0.25\n"
 

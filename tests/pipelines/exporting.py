@@ -1,14 +1,14 @@
-"""A small estate with awkward names, plans on it that are written by hand, and a user's own manifests."""
+"""A small infrastructure with awkward names, plans on it that are written by hand, and a user's own manifests."""
 
 from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
 
-from pipelines.exports.kubernetes.cluster import Cluster
-from pipelines.exports.kubernetes.export import export_plan
-from pipelines.exports.kubernetes.workloads import read_workloads
 from pipelines.settings.export import KubernetesSettings
 from placement import Demand, Function, Link, Network, Node, Plan, Pool, Problem, Route, Server, Service, check
+from placement.kubernetes.cluster import Cluster
+from placement.kubernetes.export import export_plan
+from placement.kubernetes.workloads import read_workloads
 
 WEB = "Web & Mail>EU"
 SITES = {"bern-1": "Bern", "bern-2": "Bern", "bern-3": "Bern", "Zürich/0": "Zürich 1", "y": "1e3"}
@@ -105,8 +105,8 @@ def plan_on(problem, **servers):
     return plan
 
 
-def export(folder, problem, plan, in_force=None, earlier=None, cases=None, **keys):
+def export(folder, problem, plan, current_plan=None, earlier=None, cases=None, **keys):
     cluster = Cluster.read(replace(DEFAULTS, **keys), problem)
-    result = export_plan(cluster, problem, plan, in_force, earlier and read_workloads(Path(earlier)), cases)
+    result = export_plan(cluster, problem, plan, current_plan, earlier and read_workloads(Path(earlier)), cases)
     result.write(Path(folder))
     return result

@@ -18,9 +18,9 @@ from omegaconf import OmegaConf
 
 from pipelines.cli.arguments import quoted, register_networks, spelled_out
 from pipelines.cli.catalogue import CONF
+from pipelines.commands import train
 from pipelines.runs import tables
 from pipelines.runs.tracking import tracked
-from pipelines.steps import train
 
 COMMANDS = sorted(path.stem for path in CONF.glob("*.yaml"))
 
@@ -126,7 +126,7 @@ def test_each_command_is_ranked_by_its_own_measure(command, monkeypatch, name, f
             record.metrics = figures[settings.run.seed]
         return record.results
 
-    monkeypatch.setattr(f"pipelines.steps.{name}.run", run)
+    monkeypatch.setattr(f"pipelines.commands.{name}.run", run)
     closing = command(name, "-m", f"seed=range({len(figures)})").partition("Best first")[2]
     assert "".join(re.findall(r"seed=(\d)", closing)) == order
     assert len(list(Path("outputs", name).iterdir())) == len(figures)

@@ -247,8 +247,8 @@ def test_a_parallel_sweep_on_a_new_store_is_grouped_and_survives_a_bad_job(tmp_p
 @pytest.mark.parametrize(
     ("imports", "slow"),
     [
-        ("import pipelines.steps.place; from forecasting import *", {"torch", "mlflow"}),
-        ("import pipelines.steps.inspect, placement.networks.inspection", {"numba", "scipy", "pulp"}),
+        ("import pipelines.commands.place; from forecasting import *", {"torch", "mlflow"}),
+        ("import pipelines.commands.inspect, placement.networks.inspection", {"numba", "scipy", "pulp"}),
     ],
     ids=["place", "inspect"],
 )

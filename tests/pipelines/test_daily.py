@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from forecasting import Traffic
-from forecasting.cases.joint import JointCases
+from forecasting.scenarios.scenarios import Scenarios
 from pipelines import CommandError, load_settings
-from pipelines.exports.textfile import metrics_text
 from pipelines.reports.daily import Day
-from pipelines.reports.hindsight import look_back
+from pipelines.reports.monitoring import look_back
+from pipelines.reports.textfile import metrics_text
 from pipelines.runs.state import held_state
 from tests.pipelines.processes import files_of
 from tests.programs import program
@@ -118,7 +118,7 @@ def forecast_of(names, steps=10):
     """100 Mbit/s, with a bound of 120."""
     mean = np.full((len(names), steps), 100.0)
     case = mean[:, :1], np.ones(1), np.zeros(1, int)
-    return JointCases(tuple(names), START, HOUR, *case, mean, 1.2 * mean, mean, mean[:, 0])
+    return Scenarios(tuple(names), START, HOUR, *case, mean, 1.2 * mean, mean, mean[:, 0])
 
 
 def test_only_what_was_both_forecast_and_observed_is_scored():

@@ -14,11 +14,11 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forecasting.cases.joint import JointCases
+from forecasting.scenarios.scenarios import Scenarios
 from pipelines import CommandError
-from pipelines.exports.kubernetes.naming import label_value, object_name, site_folders
-from pipelines.exports.kubernetes.quantities import Units
 from placement import Instance, PlacementError, Plan, write_plan, write_problem
+from placement.kubernetes.naming import label_value, object_name, site_folders
+from placement.kubernetes.quantities import Units
 from tests.pipelines.exporting import HPA, KEDA, WEB, estate, export, plan_on, write_base
 from tests.pipelines.kubernetes import build
 from tests.pipelines.processes import files_of
@@ -115,7 +115,7 @@ def evening_peak(zone):
     upper = np.full((4, 18), 90.0)
     upper[3, [6, 9]] = 150, 480
     start, case = pd.Timestamp("2026-03-02 12:00", tz=zone), (upper[:, :1], np.ones(1), np.zeros(1, int))
-    return JointCases(tuple(PROBLEM.demand), start, pd.Timedelta("1h"), *case, upper, upper, upper, upper[:, 0])
+    return Scenarios(tuple(PROBLEM.demand), start, pd.Timedelta("1h"), *case, upper, upper, upper, upper[:, 0])
 
 
 @pytest.mark.parametrize("own", [False, True])
@@ -251,7 +251,7 @@ def test_place_keeps_a_checkout_up_to_date_and_touches_nothing_else(command, met
     Path("git/Bern/mine.yaml").write_text("mine")
 
     drained = "rules.drain=[bern-1,bern-2,bern-3]"
-    assert "The plan in force is git/plan.json" in command(*place, drained, "output_dir=second")
+    assert "The current plan is git/plan.json" in command(*place, drained, "output_dir=second")
     assert sorted(files_of("git/Bern")) == ["kustomization.yaml", "mine.yaml", "site.yaml"]
     summary = Path("second/summary.md").read_text()
     assert re.search(r"\| Web \\& Mail\\>EU/fw \| bern-\d \| .* \| bern-\d is drained \|", summary)

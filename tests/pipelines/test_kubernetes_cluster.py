@@ -6,8 +6,8 @@ from collections import Counter
 
 import pytest
 
-from pipelines.exports.kubernetes.naming import label_value
 from placement import Instance, Plan
+from placement.kubernetes.naming import label_value
 from tests.pipelines.exporting import HPA, SITES, estate, export, plan_on, write_base
 from tests.pipelines.kubernetes import running_cluster
 from tests.pipelines.processes import wait_for

@@ -50,7 +50,7 @@ def test_a_killed_run_leaves_earlier_results_whole_and_is_never_used(command, ru
 
 
 def test_a_plan_that_sigterm_cut_short_is_not_kept(command, runs, monkeypatch):
-    from placement.solvers.fit.solvers import FirstFit
+    from placement.solvers.baselines.constructive.solvers import FirstFit
 
     solve = FirstFit.solve
 

@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pipelines import papers
-from pipelines.claims.quantities import Estimate, Experiment, largest
-from pipelines.claims.topics import Figure, Topic
-from pipelines.claims.verdicts import Claim, about, above, at_least, at_most
 from pipelines.cli.catalogue import CONF, options_of
 from pipelines.cli.main import main
-from pipelines.experiments.placement import Placement
+from pipelines.research import papers
+from pipelines.research.claims.quantities import Estimate, Experiment, largest
+from pipelines.research.claims.topics import Figure, Topic
+from pipelines.research.claims.verdicts import Claim, about, above, at_least, at_most
+from pipelines.research.experiments.placement import Placement
 from tests.test_docs import ROOT
 
 PAPERS = [module.name for module in iter_modules(papers.__path__)]
@@ -81,7 +81,7 @@ def paper(tmp_path, monkeypatch, printed_by):
     """Runs a paper of one small experiment. `paper.ran` lists the seeds of the last run's jobs."""
     claim = Claim("Min-Min is cheap", "Its cost", EXACT.mean("cost", case="min_min"), at_most(1000))
     topics = [Topic("Cost", [claim], [Figure("Cost", EXACT, "cost", where={"case": ["min_min", "random"]})])]
-    monkeypatch.setitem(sys.modules, "pipelines.papers.nguyen", SimpleNamespace(TOPICS=topics))
+    monkeypatch.setitem(sys.modules, "pipelines.research.papers.nguyen", SimpleNamespace(TOPICS=topics))
     monkeypatch.chdir(tmp_path)
     run_trial = Placement.run
 
@@ -126,7 +126,7 @@ def test_an_experiment_on_public_data_runs_only_with_its_file(paper, monkeypatch
     zoo = Experiment("links_interoute", needs=("network.path", "zoo.csv"))
     claim = Claim("Routes are short", "Nodes", zoo.mean("nodes", case="search"), at_most(3))
     topics = [Topic("Nodes", [claim], [Figure("Nodes", zoo, "nodes", where={"case": "search"})])]
-    monkeypatch.setitem(sys.modules, "pipelines.papers.liu", SimpleNamespace(TOPICS=topics))
+    monkeypatch.setitem(sys.modules, "pipelines.research.papers.liu", SimpleNamespace(TOPICS=topics))
     small = ("liu", "seeds=3", "trial.requests=2", "workload.hosts=2", "jobs=1", "output_dir=out")
     assert "not run. It needs zoo.csv" in paper(*small)
     assert not paper.ran and list(pd.read_csv("out/claims.csv")["holds"]) == ["Not run"]
@@ -162,7 +162,7 @@ def test_bad_input_is_refused_before_any_work(paper, arguments, message):
 
 
 def topics_of(name):
-    return import_module(f"pipelines.papers.{name}").TOPICS
+    return import_module(f"pipelines.research.papers.{name}").TOPICS
 
 
 @pytest.mark.parametrize("name", [page.stem for page in (ROOT / "docs" / "papers").glob("*.md")])

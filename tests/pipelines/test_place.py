@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from forecasting import Traffic, generate_traffic
-from forecasting.cases.history import summarise
+from forecasting.scenarios.history import summarise
 from placement import Knowledge, check, read_plan, read_problem, write_problem
 from tests.placement.problems import line
 

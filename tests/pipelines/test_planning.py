@@ -1,4 +1,4 @@
-"""`place` with a policy, on a planner's own estate and under their rules."""
+"""`place` with a policy, on a planner's own infrastructure and under their rules."""
 
 import json
 from io import StringIO
@@ -66,7 +66,7 @@ def test_one_days_result_is_the_next_days_input_and_moves_nothing_more(place, me
     assert len(pd.read_csv("one/running.csv")) == len(plan.instances)
 
     for reference in ("one/running.csv", "last"):
-        assert "the plan in force stays" in place(f"previous={reference}", "output_dir=two")
+        assert "the current plan stays" in place(f"previous={reference}", "output_dir=two")
         assert (read_plan("two/plan.json"), metrics("two")["steps"]) == (plan, 0)
 
 
@@ -163,4 +163,4 @@ def test_results_beside_their_forecast_keep_the_train_runs_record(place, command
         assert Path("forecast/train.metrics.json").read_text() == figures
     command("train", "site=site.yaml", "output_dir=forecast")
     assert sorted(path.name for path in Path("forecast").glob("*.metrics.json")) == ["place.metrics.json"]
-    assert "the plan in force" in place("forecast=forecast", "previous=forecast", "output_dir=forecast").lower()
+    assert "the current plan" in place("forecast=forecast", "previous=forecast", "output_dir=forecast").lower()

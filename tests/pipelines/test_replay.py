@@ -7,7 +7,7 @@ import pytest
 from forecasting import generate_traffic
 from pipelines import load_settings
 from placement import read_plan
-from placement.timeline import replay as timeline
+from placement.simulation import replay as timeline
 
 SERVERS = "server,node,cpu,fixed_cost\nwest,1,100,0.5\nmiddle,2,100,0.5\neast,3,100,0.5\nspare,4,100,0.5\n"
 SERVICES = """

@@ -23,7 +23,7 @@ def test_without_noise_algorithm_1_settles_sooner_than_ucb1_alone(command):
 
 
 def test_algorithm_1_gives_up_where_placements_tie(command, monkeypatch):
-    monkeypatch.setattr("pipelines.experiments.bandit._MOST_TRIES", 50)
+    monkeypatch.setattr("pipelines.research.experiments.bandit._MOST_TRIES", 50)
     full = "background.low=1", "background.mean=1", "background.high=1"
     bandit = "trial=bandit", "solver=ucb", "solver.method=ucb1", "trial.rehearse=true", "trial.flows=3"
     small = "network=inter_dc/12/18/5", "services.chains=1", "services.min_length=1", "services.max_length=1"

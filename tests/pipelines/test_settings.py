@@ -30,7 +30,7 @@ def keys(tmp_path, monkeypatch, capsys):
     """The keys that a command line comes to, or the message that refuses it."""
     monkeypatch.chdir(tmp_path)
     taken = []
-    monkeypatch.setattr(jobs, "attempt", lambda found: taken.append(found) or jobs.Outcome())
+    monkeypatch.setattr(jobs, "attempt", lambda found: taken.append(found) or jobs.JobOutcome())
 
     def read(command, *arguments):
         GlobalHydra.instance().clear()

@@ -1,4 +1,4 @@
-"""One small estate, as a planner would keep it."""
+"""One small infrastructure, as a planner would keep it."""
 
 import csv
 import io

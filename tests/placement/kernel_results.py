@@ -10,12 +10,12 @@ import numpy as np
 
 from benchmarks._problems import packing, sites
 from placement import Larac, LiveState, Request, RuleConflictError, Search, Stop
-from placement.kernel.graph import capacities
-from placement.kernel.ledger import new_ledger
-from placement.kernel.tables import tabulate
-from placement.kernel.try_walk import try_walk
-from placement.kernel.walks import encode_route
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
+from placement.solvers.kernel.graph import capacities
+from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.tables import tabulate
+from placement.solvers.kernel.try_walk import try_walk
+from placement.solvers.kernel.walks import encode_route
 from placement.solvers.search.expected import Uncertainty
 from tests.placement.problems import random_problem, random_route, rich_problem, ruled_problem, without_rules
 
@@ -26,7 +26,7 @@ def outline(result):
     return [f"{result.objective:.9g}", f"{result.bound or 0:.6g}", repr(result.plan)]
 
 
-def ledger():
+def load_state():
     """The lateness after each random route, under a limit that every route passes, so that each delay shows."""
     for seed in range(150):
         (problem, previous), random = rich_problem(seed), Random(seed)
@@ -35,7 +35,7 @@ def ledger():
         account = new_ledger(tables, capacities(problem, index))
         for demand in problem.demand.values():
             route = random_route(problem, demand, random)
-            if route and route_misfit(problem, route) is None:
+            if route and route_violation(problem, route) is None:
                 steps = np.array(encode_route(route, problem.service_of[demand.id], index), np.int32)
                 try_walk(tables, account, index.demands[demand.id], steps, True, False)
                 yield account.services["lateness"].round(9).tolist()
@@ -63,8 +63,10 @@ def expected_cost():
     for seed in range(8):
         problem, previous = rich_problem(seed)
         rates = np.outer([demand.rate for demand in problem.demand.values()], np.linspace(0.5, 2, 19))
-        hedge = Search(1).hedge(problem, previous, Uncertainty(rates, np.ones(19), crowding=1), stop=BRIEF)
-        yield f"{hedge.cost:.3g}"
+        found = Search(1).minimise_expected_cost(
+            problem, previous, Uncertainty(rates, np.ones(19), crowding=1), stop=BRIEF
+        )
+        yield f"{found.cost:.3g}"
 
 
 def larac():
@@ -80,7 +82,7 @@ def admission():
             yield repr(state.admit(Request(name, demand.source, demand.target, 3, problem.service_of[name].chain)))
 
 
-PARTS = {part.__name__: part for part in (ledger, search, rules, switching, expected_cost, larac, admission)}
+PARTS = {part.__name__: part for part in (load_state, search, rules, switching, expected_cost, larac, admission)}
 
 
 def results(names=PARTS):

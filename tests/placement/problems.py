@@ -28,7 +28,7 @@ from placement import (
     Service,
     check,
 )
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.outages import after_failure, demands_hit, failure_domains, fallback_with, in_emergency
 from placement.model.problem import PRICED_TERMS, TERMS
 from placement.solvers.standby import standby_options
@@ -268,7 +268,7 @@ def routes_of(problem, demand):
                 for cuts in combinations_with_replacement(range(len(path)), len(servers))
             ]
         routes = (Route(demand.id, service.id, tuple(server.id for server in servers), legs) for legs in options)
-        yield from (route for route in routes if route_misfit(problem, route) is None)
+        yield from (route for route in routes if route_violation(problem, route) is None)
 
 
 def brute_force(problem, previous, most=4000):

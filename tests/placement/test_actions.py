@@ -137,14 +137,14 @@ def test_under_rules_any_order_within_a_group_keeps_servers_and_min_instances(po
     actions = sorted(list_actions(problem, previous, plan), key=lambda action: (action.group, random.random()))
     assert apply_actions(problem, previous, actions) == plan
     for done, action in enumerate(actions, 1):
-        midway = apply_actions(problem, previous, actions[:done])
+        intermediate = apply_actions(problem, previous, actions[:done])
         # An instance that is about to come or go exchanges no sync traffic yet, which a plan cannot express.
-        usage = check(problem, replace(midway, sync=())).usage
+        usage = check(problem, replace(intermediate, sync=())).usage
         assert overloads(usage) == []
         if not any(action.below_minimum for action in actions):
-            for slot in {instance.slot for route in midway.routes for instance in route.instances}:
+            for slot in {instance.slot for route in intermediate.routes for instance in route.instances}:
                 function = problem.function_at(slot)
-                places = {problem.network.server[name].domain(function.spread) for name in midway.hosts[slot]}
+                places = {problem.network.server[name].domain(function.spread) for name in intermediate.hosts[slot]}
                 assert len(places) >= function.min_instances, action
 
 

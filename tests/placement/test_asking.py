@@ -9,21 +9,21 @@ import pandas as pd
 import pytest
 
 from forecasting import Forecaster, Fourier, Traffic
-from forecasting.cases.building import joint_cases
+from forecasting.scenarios.building import draw_scenarios
 from placement import Greedy, PlacementError, Search, Stop, Ucb, check
+from placement.advice.asking import ask
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
 from placement.planning.costs import Costs
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.planner import Planner
-from placement.planning.scenario import Scenario
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.scaling import Learning, Offline, Resizing
 from placement.policies.threshold import Threshold
-from placement.timeline.asking import ask
-from placement.timeline.recording import Outlook, Recording, TrafficPolicy
-from placement.timeline.replay import replay
-from placement.timeline.state import PolicyState
+from placement.simulation.recording import RecordedForecasts, Recording, TrafficPolicy
+from placement.simulation.replay import replay
+from placement.simulation.state import PolicyState
 from placement.workload.catalogue import generate_catalogue
 
 START = 360
@@ -49,12 +49,14 @@ def make_world(steps, seed=0):
     usual = dict(zip(ends, values.mean(axis=1), strict=True))
     equipment = Equipment(capacity_factor=1.2, link_capacity=2000)
     topology = replace(topology, server_capacity=None)
-    scenario = Scenario.assemble(topology, equipment, generate_catalogue(ends, max_length=4), ends, usual, paths=3)
+    infrastructure = Infrastructure.assemble(
+        topology, equipment, generate_catalogue(ends, max_length=4), ends, usual, paths=3
+    )
     forecaster = Forecaster.fit(traffic.until(START), Fourier(), horizon=6)
     forecast = forecaster.roll(traffic, np.arange(START, len(traffic), 6))
-    outlook = Outlook(forecast.origins, forecast.mean, forecast.upper)
-    recording = Recording(values, values, START, outlook, cases=partial(joint_cases, forecast))
-    return Planner(scenario, Search(1, bound=False), Stop(iterations=150), Costs(), 1.0, 6), recording
+    outlook = RecordedForecasts(forecast.origins, forecast.mean, forecast.upper)
+    recording = Recording(values, values, START, outlook, cases=partial(draw_scenarios, forecast))
+    return Planner(infrastructure, Search(1, bound=False), Stop(iterations=150), Costs(), 1.0, 6), recording
 
 
 @pytest.fixture(scope="module")
@@ -64,16 +66,16 @@ def world():
 
 @dataclass
 class Watched(TrafficPolicy):
-    """Notes the plan in force, the policy's state and its plan at each planning time."""
+    """Notes the current plan, the policy's state and its plan at each planning time."""
 
     policy: TrafficPolicy
     seen: list = field(default_factory=list)
 
-    def decide(self, moment, planner):
+    def decide(self, observation, planner):
         state = replace(self.policy.remember(), policy=type(self.policy).__name__)
-        plan = self.policy.decide(moment, planner)
-        if moment.scheduled:
-            self.seen.append((moment.step, moment.plan, state, plan or moment.plan))
+        plan = self.policy.decide(observation, planner)
+        if observation.scheduled:
+            self.seen.append((observation.step, observation.plan, state, plan or observation.plan))
         return plan
 
 
@@ -82,21 +84,21 @@ def test_asking_once_with_what_the_replay_knew_gives_its_plan(world, policy):
     planner, recording = world
     replay(watched := Watched(replace(policy)), planner, recording)
     assert len(watched.seen) == 3
-    for step, in_force, state, plan in watched.seen:
+    for step, current_plan, state, plan in watched.seen:
         known = recording.cases(step)
         if state.planned_at is not None:  # The replay's clock starts with the history.
             state = replace(state, planned_at=state.planned_at + known.start.timestamp() / 3600 - step)
-        advice = ask(policy, planner, known, in_force, state)
+        advice = ask(policy, planner, known, current_plan, state)
         assert advice.plan == plan
-        assert check(advice.problem, advice.plan, in_force).valid
-        assert advice.problem.network == planner.scenario.network
+        assert check(advice.problem, advice.plan, current_plan).valid
+        assert advice.problem.network == planner.infrastructure.network
 
 
 @pytest.mark.parametrize("policy", POLICIES, ids=str)
 def test_asking_twice_on_one_forecast_moves_nothing_the_second_time(world, policy, tmp_path):
     planner, recording = world
-    in_force = ask(PastPeak(hours=0), planner, recording.cases(START)).plan
-    first = ask(policy, planner, known := recording.cases(START + 12), in_force)
+    current_plan = ask(PastPeak(hours=0), planner, recording.cases(START)).plan
+    first = ask(policy, planner, known := recording.cases(START + 12), current_plan)
     first.state.save(tmp_path / "state.json")
     second = ask(policy, planner, known, first.plan, PolicyState.load(tmp_path / "state.json"))
     assert (first.changed, second.changed) == (True, False)
@@ -132,8 +134,8 @@ def test_scalers_can_be_asked(world, policy):
 def test_lookahead_gives_rates_to_a_solver_that_knows_no_cases(world):
     planner, recording = world
     planner, known = replace(planner, solver=Greedy()), recording.cases(START + 6)
-    in_force = ask(PastPeak(hours=0), planner, recording.cases(START)).plan
-    ahead, plain = (ask(policy, planner, known, in_force) for policy in (Lookahead(), PastPeak(hours=0)))
+    current_plan = ask(PastPeak(hours=0), planner, recording.cases(START)).plan
+    ahead, plain = (ask(policy, planner, known, current_plan) for policy in (Lookahead(), PastPeak(hours=0)))
     assert ahead.evidence.plan.cost.total < plain.evidence.plan.cost.total
 
 

@@ -5,7 +5,7 @@ import pytest
 from placement import Greedy, Stop, check
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
-from placement.planning.scenario import Scenario
+from placement.planning.infrastructure import Infrastructure
 from placement.workload.catalogue import read_catalogue
 from placement.workload.series import endpoints
 
@@ -20,7 +20,7 @@ def plan(tmp_path):
         topology = read_topology(tmp_path / "links.csv")
         ends = endpoints(rates, topology)
         catalogue = read_catalogue(tmp_path / "services.yaml", ends)
-        problem = Scenario.assemble(topology, Equipment(**equipment), catalogue, ends, rates).problem(rates)
+        problem = Infrastructure.assemble(topology, Equipment(**equipment), catalogue, ends, rates).problem(rates)
         found = Greedy().solve(problem, stop=Stop(iterations=1)).solved()[0]
         assert check(problem, found).valid
         return found

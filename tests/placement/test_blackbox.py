@@ -25,9 +25,9 @@ from placement import (
 )
 from placement.networks.named import named_topology
 from placement.solvers.base import Clock
-from placement.solvers.blackbox.attempt import Attempt, Best
-from placement.solvers.blackbox.choices import SUPPORTED, Choices
-from placement.solvers.blackbox.genome import Genome
+from placement.solvers.baselines.blackbox.attempt import Attempt, Best
+from placement.solvers.baselines.blackbox.choices import SUPPORTED, Choices
+from placement.solvers.baselines.blackbox.genome import Genome
 from placement.solvers.support import OPERATOR_RULES
 from placement.workload.appliances import Appliances
 from tests.placement.problems import along, brute_force, line, ruled_problem, seeds, without_rules

@@ -11,9 +11,9 @@ from placement.model.problem import without_survive
 from placement.solvers.base import Clock
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.exchange import Exchange
-from placement.solvers.milp.highs import Outcome, run_highs
+from placement.solvers.milp.highs import HighsResult, run_highs
 from placement.solvers.milp.openings import Openings
-from placement.solvers.search.bound import Relaxation
+from placement.solvers.search.bound import LagrangianRelaxation
 from placement.solvers.search.encoding import Encoding
 from placement.solvers.search.session import Session
 from tests.placement.problems import along, any_problem, line, ruled_problem, seeds
@@ -23,7 +23,7 @@ AMPLE = Stop(seconds=600)
 
 def settled_bound(problem, previous=None):
     encoding = Encoding.of(problem, previous)
-    relaxation = Relaxation(encoding.tables, encoding.capacity)
+    relaxation = LagrangianRelaxation(encoding.tables, encoding.capacity)
     while not relaxation.converged:
         relaxation.improve()
     return relaxation.bound
@@ -130,7 +130,7 @@ def test_whichever_is_behind_gets_the_others_plan():
     assert check(problem, poor.offers[0][0]).objective == pytest.approx(optimum(problem))
 
     good = Holder(problem, poor.offers[0][0])
-    assert Exchange(model, good, None)(Outcome()) == model.start_values(good.plan)
+    assert Exchange(model, good, None)(HighsResult()) == model.start_values(good.plan)
     assert not good.offers
 
 

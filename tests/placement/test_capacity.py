@@ -9,16 +9,16 @@ import pytest
 from hypothesis import assume, given, settings
 
 from placement import Delay, Link, Milp, PlacementError, Plan, Result, Server, Stop, check
+from placement.capacity.fluid import LpRelaxation
+from placement.capacity.items import enlarged, items_on_offer, named
+from placement.capacity.offers import Offer, read_offers
+from placement.capacity.purchases import cheapest_purchase
+from placement.capacity.room import room_as_placed, room_with_moves, without_cloud
+from placement.capacity.runway import YEAR, Growth, load_trends, runway
+from placement.capacity.schedule import in_order_of_need, needless_servers
+from placement.capacity.study import CapacityStudy, serving_all
+from placement.capacity.what_if import read_cases
 from placement.model.rules import Rules
-from placement.planning.capacity.cases import read_cases
-from placement.planning.capacity.fluid import Fluid
-from placement.planning.capacity.items import enlarged, items_on_offer, named
-from placement.planning.capacity.offers import Offer, read_offers
-from placement.planning.capacity.purchases import cheapest_purchase
-from placement.planning.capacity.room import room_as_placed, room_with_moves, without_cloud
-from placement.planning.capacity.runway import YEAR, Growth, load_trends, runway
-from placement.planning.capacity.schedule import in_order_of_need, needless_servers
-from placement.planning.capacity.study import Study, serving_all
 from placement.reliability.failures import single_failures, what_if, worst_cases
 from placement.solvers.base import Clock
 from tests.placement.estate_samples import CASES, OFFERS
@@ -58,7 +58,7 @@ def can_serve(problem):
 @given(seeds)
 @pytest.mark.parametrize("pose", [random_problem, rich_problem])
 def test_the_room_is_within_two_percent_of_brute_force_and_under_its_bound(pose, seed):
-    study = Study(pose(seed, nodes=3, services=2, demands=2, length=2)[0], effort=0.25)
+    study = CapacityStudy(pose(seed, nodes=3, services=2, demands=2, length=2)[0], effort=0.25)
     assume(can_serve(study.problem) is not None)
     room = room_with_moves(study)
     if room.plan:
@@ -74,7 +74,7 @@ def test_the_room_is_within_two_percent_of_brute_force_and_under_its_bound(pose,
 @given(seeds)
 def test_the_room_and_the_purchase_keep_every_rule(seed):
     problem, previous = ruled_problem(seed, nodes=3, services=2, demands=2, length=2)
-    study = Study(problem, previous, effort=0.1)
+    study = CapacityStudy(problem, previous, effort=0.1)
     room = room_with_moves(study)
     if 0 < room.scale < 1000:
         assert check(study.at(study.rates * room.scale), room.plan, previous).valid
@@ -89,14 +89,14 @@ def test_the_room_and_the_purchase_keep_every_rule(seed):
 
 
 def test_the_fluid_bound_is_the_total_capacity_over_the_total_need():
-    study = Study(ruled(line([10] * 12, cpu=100, link=1000), fill=0.8))
-    fluid = Fluid(study.problem)
+    study = CapacityStudy(ruled(line([10] * 12, cpu=100, link=1000), fill=0.8))
+    fluid = LpRelaxation(study.problem)
     assert fluid.bound(fluid.capacity, study.clock()).scale(fluid.capacity) == pytest.approx(2, rel=1e-4)
 
 
 def test_the_room_as_placed_and_with_moves():
     problem = line([10, 10, 10], link=1000, overhead={"cpu": 10})
-    study = Study(problem, placed := Plan.serving(problem, [along(name, "b") for name in problem.demand]))
+    study = CapacityStudy(problem, placed := Plan.serving(problem, [along(name, "b") for name in problem.demand]))
     kept, moved = room_as_placed(study, placed), room_with_moves(study)
     assert (kept.scale, str(kept.shortages[0])) == (3, "cpu on b/0")
     assert kept.plan.instances == placed.instances
@@ -105,7 +105,7 @@ def test_the_room_as_placed_and_with_moves():
 
 def test_a_placement_that_breaks_a_rule_has_no_room():
     problem = ruled(line(), drain=("b/0",))
-    room = room_as_placed(Study(problem), Plan((along("d0", "b"),)))
+    room = room_as_placed(CapacityStudy(problem), Plan((along("d0", "b"),)))
     assert room.scale == 0
     assert "drain" in str(room.shortages[0])
 
@@ -121,26 +121,26 @@ def test_a_placement_that_breaks_a_rule_has_no_room():
     ],
 )
 def test_what_runs_short_first_is_named(problem, scale, short):
-    room = room_with_moves(Study(problem))
+    room = room_with_moves(CapacityStudy(problem))
     assert scale == room.scale <= room.bound < inf
     assert str(room.shortages[0]).startswith(short)
 
 
 def test_a_cloud_makes_the_room_unlimited_and_is_first_needed_when_the_rest_is_full():
     problem = line([40], cloud=True)
-    assert room_with_moves(Study(problem)).scale == inf
-    assert room_with_moves(without_cloud(Study(problem))).scale == 2.5
+    assert room_with_moves(CapacityStudy(problem)).scale == inf
+    assert room_with_moves(without_cloud(CapacityStudy(problem))).scale == 2.5
 
 
 def test_the_runway_of_steady_growth_has_a_closed_form():
-    study = Study(line([25, 25], link=1000))  # Each fills a server at four times its rate.
+    study = CapacityStudy(line([25, 25], link=1000))  # Each fills a server at four times its rate.
     found = runway(study, Growth.steady(study.rates, 0.1, 0.5, 1.0))
     assert found[:2] == pytest.approx([YEAR * log(4) / log(2), YEAR * log(4) / log(1.5)], abs=5)
     assert found.late is None
 
 
 def test_each_demand_grows_at_its_own_rate_and_each_site_and_link_has_its_date():
-    study = Study(line([20, 60], link=170))
+    study = CapacityStudy(line([20, 60], link=170))
     rates = np.array([[20.0, 220.0], [60.0, 10.0]])  # The second shrinks, but its peak has to be carried.
     growth = Growth(np.array([0.0, 200.0]), rates, rates, rates)
     assert runway(study, growth).middle == 81
@@ -173,7 +173,7 @@ def cheapest_by_brute_force(problem, offers, most=3):
     ],
 )
 def test_the_purchase_is_the_optimum_and_serves_everything(problem, cost):
-    study = Study(problem)
+    study = CapacityStudy(problem)
     purchase = cheapest_purchase(study, [SMALL, LARGE, WAVE], study.rates)
     assert (purchase.cost, purchase.bound) == pytest.approx((cost, cost), abs=1e-3)
     assert check(enlarged(problem, purchase.items), purchase.plan).valid
@@ -187,7 +187,7 @@ def test_the_purchase_equals_brute_force(seed):
     cpu, link, overhead, *rates = random.integers([10, 60, 0, 10, 10], [50, 120, 15, 55, 55]).tolist()
     problem = line(rates, cpu, link, overhead={"cpu": overhead})
     offers = [replace(offer, nodes=("b",)) for offer in (SMALL, LARGE)] + [WAVE]
-    study = Study(problem)
+    study = CapacityStudy(problem)
     assert cheapest_purchase(study, offers, study.rates).cost == cheapest_by_brute_force(problem, offers, 4)
 
 
@@ -201,7 +201,7 @@ def test_the_purchase_equals_brute_force(seed):
     ],
 )
 def test_when_no_offer_helps_the_obstacle_is_named(problem, offers, obstacle):
-    study = Study(problem)
+    study = CapacityStudy(problem)
     purchase = cheapest_purchase(study, offers, study.rates)
     assert (purchase.plan, str(purchase.obstacles[0])) == (None, obstacle)
 
@@ -214,13 +214,13 @@ def test_a_new_site_is_opened_only_where_nothing_else_helps():
         problem.network, nodes=nodes, links=problem.network.links + detour, servers=(Server("s", "x", {"cpu": 1}),)
     )
     for limit, places in ((inf, {"x"}), (3, {"a", "b", "c"})):
-        study = Study(with_delay_limit(replace(problem, network=network), limit))
+        study = CapacityStudy(with_delay_limit(replace(problem, network=network), limit))
         (item,) = cheapest_purchase(study, [SMALL], study.rates).items
         assert item.place[0] in places
 
 
 def test_each_item_is_needed_when_the_ones_before_it_run_out():
-    study = Study(line([1] * 30, cpu=10, link=1000))
+    study = CapacityStudy(line([1] * 30, cpu=10, link=1000))
     rates = np.outer(study.rates, [1, 3])
     growth = Growth(np.array([0.0, 200.0]), rates, rates, rates)
     purchase = cheapest_purchase(study, [SMALL], rates[:, -1])
@@ -232,7 +232,7 @@ def test_each_item_is_needed_when_the_ones_before_it_run_out():
 def test_the_dearest_servers_that_are_not_needed_can_be_switched_off():
     problem = line([60, 30, 30], link=1000)
     servers = tuple(replace(s, fixed_cost=cost) for s, cost in zip(problem.network.servers, (1, 3, 2), strict=True))
-    study = Study(replace(problem, network=replace(problem.network, servers=servers)))
+    study = CapacityStudy(replace(problem, network=replace(problem.network, servers=servers)))
     spread = Plan.serving(problem, map(along, problem.demand, "abc"))
     assert needless_servers(study, study.rates, spread)[0] == ["b/0"]
 
@@ -320,7 +320,9 @@ def test_a_milp_that_has_settled_nothing_is_not_asked_again(monkeypatch):
         return Result.checked(problem, previous, Plan(rejected=tuple(problem.demand)), Clock(stop), bound=0.0)
 
     monkeypatch.setattr(Milp, "solve", undecided)
-    study = Study(line([20, 20, 20, 20], cpu=50, link=1000))  # One of the three servers has to take two demands.
+    study = CapacityStudy(
+        line([20, 20, 20, 20], cpu=50, link=1000)
+    )  # One of the three servers has to take two demands.
     assert room_with_moves(study).scale == pytest.approx(1.25, rel=0.01)
     assert cheapest_purchase(study, [SMALL, LARGE], study.rates * 1.5).plan
     assert len(calls) == 1

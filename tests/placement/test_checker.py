@@ -21,7 +21,7 @@ from placement import (
     write_plan,
     write_problem,
 )
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.problem import PRICED_TERMS
 from placement.model.terms import count_moves
 from tests.placement.problems import along, line, random_problem, random_route, seeds
@@ -91,7 +91,7 @@ def test_a_plan_for_another_problem_is_refused(plan, cause):
 def test_the_independent_checker_agrees_on_random_plans(second_opinion, tmp_path, seed):
     (problem, previous), random = random_problem(seed), Random(seed)
     routes = filter(None, (random_route(problem, demand, random) for demand in problem.demand.values()))
-    plan = Plan.serving(problem, (route for route in routes if route_misfit(problem, route) is None))
+    plan = Plan.serving(problem, (route for route in routes if route_violation(problem, route) is None))
     files = [tmp_path / name for name in ("problem.json", "plan.json", "previous.json")]
     write_problem(problem, files[0])
     write_plan(plan, files[1])

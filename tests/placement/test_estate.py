@@ -13,8 +13,8 @@ from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.inspection import inspect_estate_file
 from placement.networks.servers import read_servers, write_servers
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.running import read_running, write_running
-from placement.planning.scenario import Scenario
 from placement.workload.catalogue import read_catalogue
 from placement.workload.series import endpoints
 from tests.placement.estate_samples import LINKS, RATES, RUNNING, SERVERS, SERVICES, cells_of, workbook
@@ -38,15 +38,15 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def scenario(save):
-    def scenario(servers=SERVERS, services=SERVICES, rules=Rules(), **equipment):  # noqa: B008
+def infrastructure(save):
+    def infrastructure(servers=SERVERS, services=SERVICES, rules=Rules(), **equipment):  # noqa: B008
         topology = read_topology(save("links.csv", LINKS))
         ends = endpoints(RATES, topology)
         catalogue = read_catalogue(save("services.yaml", services), ends)
         own = Equipment(servers=save("servers.csv", servers), **equipment)
-        return Scenario.assemble(topology, own, catalogue, ends, RATES, rules=rules)
+        return Infrastructure.assemble(topology, own, catalogue, ends, RATES, rules=rules)
 
-    return scenario
+    return infrastructure
 
 
 @pytest.mark.parametrize(
@@ -66,20 +66,20 @@ def scenario(save):
     ],
     ids=range(7),
 )
-def test_servers_as_planners_keep_them(scenario, content):
-    assert scenario(content).network.servers == OWN
+def test_servers_as_planners_keep_them(infrastructure, content):
+    assert infrastructure(content).network.servers == OWN
 
 
-def test_a_cloud_is_added_only_when_asked_for(scenario):
-    assert [node.id for node in scenario().network.nodes] == ["Bern", "Chur", "Genf"]
-    asked = scenario(cloud=True)
+def test_a_cloud_is_added_only_when_asked_for(infrastructure):
+    assert [node.id for node in infrastructure().network.nodes] == ["Bern", "Chur", "Genf"]
+    asked = infrastructure(cloud=True)
     assert [server.id for server in asked.network.servers if server.cloud] == ["cloud/0"]
     assert "Assumed a cloud" in " ".join(asked.assumptions)
 
 
-def test_every_assumption_about_a_server_is_told(scenario):
+def test_every_assumption_about_a_server_is_told(infrastructure):
     text = "server,node,zone,cpu,memory (GB),watts,owner\nb1,bern,west,8,64,300,us\nc1,Chur,,8,,300,us\n"
-    told = " ".join(scenario(text).assumptions)
+    told = " ".join(infrastructure(text).assumptions)
     for part in ('"bern" as "Bern"', "no memory: c1", "zone of c1", "columns owner", "no service uses watts", "in GB"):
         assert part in told
 
@@ -101,14 +101,14 @@ def test_every_assumption_about_a_server_is_told(scenario):
         ("server,node", "server,rack", "no header with the columns server, node"),
     ],
 )
-def test_a_bad_table_of_servers(scenario, right, wrong, message):
+def test_a_bad_table_of_servers(infrastructure, right, wrong, message):
     with pytest.raises(PlacementError, match=f"servers.csv.*{message}"):
-        scenario(SERVERS.replace(right, wrong))
+        infrastructure(SERVERS.replace(right, wrong))
 
 
-def test_a_key_that_the_table_would_overrule_is_refused(scenario):
+def test_a_key_that_the_table_would_overrule_is_refused(infrastructure):
     with pytest.raises(PlacementError, match=r"Drop network\.server_capacity"):
-        scenario(server_capacity=10)
+        infrastructure(server_capacity=10)
 
 
 def test_written_servers_come_back(tmp_path):
@@ -119,8 +119,8 @@ def test_written_servers_come_back(tmp_path):
     assert '\n"\'=a, b",' in (tmp_path / "servers.csv").read_text()
 
 
-def test_the_services_file_and_the_rules_reach_every_problem(scenario):
-    problem = scenario(rules=Rules(fill=0.8, drain=("b2",), pin=("web",))).problem(RATES)
+def test_the_services_file_and_the_rules_reach_every_problem(infrastructure):
+    problem = infrastructure(rules=Rules(fill=0.8, drain=("b2",), pin=("web",))).problem(RATES)
     assert problem.rules == Rules(fill=0.8, drain=("b2",), pin=("web",))
     assert {s.id: (s.priority, [d.id for d in s.demands]) for s in problem.services} == {
         "voice": (10, ["Bern>Genf"]),
@@ -129,15 +129,18 @@ def test_the_services_file_and_the_rules_reach_every_problem(scenario):
     assert problem.function["fw"].max_instances == 6
 
 
-def test_a_pin_holds_for_each_pair_of_a_service(scenario):
+def test_a_pin_holds_for_each_pair_of_a_service(infrastructure):
     services = SERVICES.replace("id: web,", "id: web, per_pair: true,")
-    assert scenario(services=services, rules=Rules(pin=("web",))).rules.pin[:2] == ("web:Bern>Chur", "web:Genf>Chur")
+    assert infrastructure(services=services, rules=Rules(pin=("web",))).rules.pin[:2] == (
+        "web:Bern>Chur",
+        "web:Genf>Chur",
+    )
 
 
-def test_a_service_that_gets_no_series_is_named(scenario):
-    assert "late is not planned" in scenario(services=SERVICES + "  - {id: late, chain: [fw]}\n").assumptions[-1]
+def test_a_service_that_gets_no_series_is_named(infrastructure):
+    assert "late is not planned" in infrastructure(services=SERVICES + "  - {id: late, chain: [fw]}\n").assumptions[-1]
     with pytest.raises(PlacementError, match=r'service voice: no series starts at "Berne". Did you mean "Bern"'):
-        scenario(services=SERVICES.replace("sources: Bern", "sources: Berne"))
+        infrastructure(services=SERVICES.replace("sources: Bern", "sources: Berne"))
 
 
 INSTANCES = {("voice", 0, "b1"), ("web", 0, "b1"), ("web", 0, "c1"), ("web", 1, "b2"), ("web", 2, "c1")}
@@ -152,32 +155,34 @@ INSTANCES = {("voice", 0, "b1"), ("web", 0, "b1"), ("web", 0, "c1"), ("web", 1, 
     ],
     ids=range(3),
 )
-def test_what_runs_becomes_a_valid_plan_with_exactly_those_instances(scenario, save, content):
-    problem = scenario().problem(RATES)
-    in_force = read_running(save("running.csv", content), problem)
-    assert set(in_force.plan.instances) == INSTANCES
-    assert check(problem, in_force.plan).valid
-    assert (in_force.plan.rejected, in_force.faults) == ((), ())
-    assert "routes were fitted to its 5 instances" in " ".join(in_force.notices)
+def test_what_runs_becomes_a_valid_plan_with_exactly_those_instances(infrastructure, save, content):
+    problem = infrastructure().problem(RATES)
+    current_plan = read_running(save("running.csv", content), problem)
+    assert set(current_plan.plan.instances) == INSTANCES
+    assert check(problem, current_plan.plan).valid
+    assert (current_plan.plan.rejected, current_plan.faults) == ((), ())
+    assert "routes were fitted to its 5 instances" in " ".join(current_plan.notices)
 
 
-def test_what_is_overloaded_or_breaks_a_rule_is_read_and_named(scenario, save):
+def test_what_is_overloaded_or_breaks_a_rule_is_read_and_named(infrastructure, save):
     services = SERVICES.replace("max_delay: 10", "max_delay: 0.1").replace("id: nat,", "id: nat, min_instances: 2,")
-    problem = scenario(SERVERS.replace("fw;nat", "fw"), services, Rules(drain=("c1",))).problem(
+    problem = infrastructure(SERVERS.replace("fw;nat", "fw"), services, Rules(drain=("c1",))).problem(
         RATES | {"Bern>Chur": 4000}
     )
-    in_force = read_running(save("running.csv", RUNNING), problem)
-    assert (set(in_force.plan.instances), in_force.plan.rejected) == (INSTANCES, ())
+    current_plan = read_running(save("running.csv", RUNNING), problem)
+    assert (set(current_plan.plan.instances), current_plan.plan.rejected) == (INSTANCES, ())
     # b2 has 32 cpu, and its nat takes 2 and a hundredth of 4,500 Mbit/s.
     for part in ("b2 may not run nat", "b2 is at 146.9%", "Bern>Genf takes", "drain", "min_instances"):
-        assert part in " ".join(in_force.faults)
+        assert part in " ".join(current_plan.faults)
 
 
-def test_a_function_that_runs_nowhere_leaves_its_demands_unserved(scenario, save):
-    in_force = read_running(save("running.csv", RUNNING.replace("web,nat,b2\n", "")), scenario().problem(RATES))
-    assert len(in_force.plan.rejected) == 3
-    assert Instance("web", 2, "c1") in in_force.plan.standby
-    assert "no instance of nat of web" in " ".join(in_force.notices)
+def test_a_function_that_runs_nowhere_leaves_its_demands_unserved(infrastructure, save):
+    current_plan = read_running(
+        save("running.csv", RUNNING.replace("web,nat,b2\n", "")), infrastructure().problem(RATES)
+    )
+    assert len(current_plan.plan.rejected) == 3
+    assert Instance("web", 2, "c1") in current_plan.plan.standby
+    assert "no instance of nat of web" in " ".join(current_plan.notices)
 
 
 @pytest.mark.parametrize(
@@ -189,17 +194,17 @@ def test_a_function_that_runs_nowhere_leaves_its_demands_unserved(scenario, save
         ("nat,b2", "nat,", "line 5: lacks a server"),
     ],
 )
-def test_an_unknown_name_in_what_runs(scenario, save, right, wrong, message):
+def test_an_unknown_name_in_what_runs(infrastructure, save, right, wrong, message):
     with pytest.raises(PlacementError, match=f"running.csv, {message}"):
-        read_running(save("running.csv", RUNNING.replace(right, wrong)), scenario().problem(RATES))
+        read_running(save("running.csv", RUNNING.replace(right, wrong)), infrastructure().problem(RATES))
 
 
-def test_pooled_instances_are_counted_and_not_grown(scenario, save):
-    problem = scenario().problem(RATES)
+def test_pooled_instances_are_counted_and_not_grown(infrastructure, save):
+    problem = infrastructure().problem(RATES)
     problem = replace(problem, functions=(problem.function["fw"], Function("nat", pool=Pool(400, {"cpu": 4}))))
-    in_force = read_running(save("running.csv", RUNNING + ",nat,b2\n"), problem)
-    assert in_force.plan.pool_sizes == {("nat", "b2"): 2}
-    assert in_force.faults == ("the pool of nat on b2 is at 112.5% of capacity",)
+    current_plan = read_running(save("running.csv", RUNNING + ",nat,b2\n"), problem)
+    assert current_plan.plan.pool_sizes == {("nat", "b2"): 2}
+    assert current_plan.faults == ("the pool of nat on b2 is at 112.5% of capacity",)
 
 
 @settings(max_examples=settings().max_examples // 2)
@@ -222,7 +227,7 @@ def test_inspection_tells_how_each_kind_of_file_is_read(save):
     assert inspect_estate_file(save("traffic.csv", "unique_id,ds,y\na>b,2026-01-01,1\n")) == []
 
 
-def test_the_examples_in_the_docs_fit_together(scenario, save):
+def test_the_examples_in_the_docs_fit_together(infrastructure, save):
     (servers, running), (services,) = blocks("estate.md", "csv"), blocks("estate.md", "yaml")
-    in_force = read_running(save("running.csv", running), scenario(servers, services).problem(RATES))
-    assert (len(in_force.plan.instances), in_force.plan.rejected, in_force.faults) == (5, (), ())
+    current_plan = read_running(save("running.csv", running), infrastructure(servers, services).problem(RATES))
+    assert (len(current_plan.plan.instances), current_plan.plan.rejected, current_plan.faults) == (5, (), ())

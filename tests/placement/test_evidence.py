@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from placement import Instance, Plan, Search, Stop, check
+from placement.advice.asking import ask
+from placement.explain.evidence import gather_evidence
 from placement.model.rules import Rules
-from placement.planning.cases import LATER, Cases
 from placement.planning.costs import Costs
-from placement.planning.evidence import gather_evidence
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.planner import Planner
-from placement.planning.scenario import Scenario
+from placement.planning.scenarios import LATER, WeightedScenarios
 from placement.policies.periodic import ForecastPeak
-from placement.timeline.asking import ask
-from placement.timeline.replay import replay
+from placement.simulation.replay import replay
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import along, line
 from tests.placement.test_asking import Watched, make_world
@@ -30,14 +30,16 @@ def on_a_line(server=None, rules=None, count=2, **function):
     problem = line((0,) * count, link=1000, **function)
     network = replace(problem.network, servers=tuple(replace(s, **server or {}) for s in problem.network.servers))
     offerings = tuple(Offering(f"s{number}", ("fw",), (f"d{number}",)) for number in range(count))
-    scenario = Scenario(network, Catalogue(problem.functions, offerings), problem.demand, rules=rules or Rules())
-    return Planner(scenario, Search(1, bound=False), Stop(iterations=100), Costs(), 1.0, 2)
+    infrastructure = Infrastructure(
+        network, Catalogue(problem.functions, offerings), problem.demand, rules=rules or Rules()
+    )
+    return Planner(infrastructure, Search(1, bound=False), Stop(iterations=100), Costs(), 1.0, 2)
 
 
 def evening(at_seven=56.0):
     """Each demand has 30 at 18:00, and mostly more at 19:00. In a tenth of the next ten hours, both have 62.5."""
     rates = np.array([[30, at_seven, 30, 30, 62.5]] * 2)
-    return Cases(rates, np.array([1, 0.75, 0.25, 9, 1]), np.array([0, 1, 1, LATER, LATER]))
+    return WeightedScenarios(rates, np.array([1, 0.75, 0.25, 9, 1]), np.array([0, 1, 1, LATER, LATER]))
 
 
 def test_evidence_worked_by_hand():
@@ -95,8 +97,8 @@ def test_servers_overload_about_as_often_as_their_chances_say():
     planner, recording = make_world(24 * 10)
     policy, given, overloaded = ForecastPeak(payback=200), [], []
     replay(watched := Watched(policy), planner, recording)
-    for step, in_force, _, _ in watched.seen:
-        advice = ask(policy, planner, known := recording.cases(step), in_force)
+    for step, current_plan, _, _ in watched.seen:
+        advice = ask(policy, planner, known := recording.cases(step), current_plan)
         for lead in range(6):
             shares = check(planner.problem(recording.actual[:, step + lead]), advice.plan).usage.server_share
             for risk in (risk for risk in advice.evidence.plan.risks if risk.kind == "server"):

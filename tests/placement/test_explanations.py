@@ -18,7 +18,7 @@ from placement import (
     explain_rejections,
     shortfall,
 )
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.footprint import capacity_of, with_capacities
 from placement.model.routing import Routing
 from tests.placement.problems import along, any_problem, line, routes_of, ruled_problem, seeds, without_rules
@@ -130,7 +130,7 @@ def test_the_plain_router_finds_the_quickest_route_of_a_chain(pose, seed):
             problem, lambda server, k, chain=service.chain: 0 if server.runs(chain[k]) else inf, lambda x, _: x.delay
         )
         found = routing.cheapest(problem.demand[name])
-        assert found is None or route_misfit(problem, found) is None
+        assert found is None or route_violation(problem, found) is None
         if service.edges is None:
             delays = [sum(map(problem.network.delay_of, r.legs)) for r in routes_of(problem, problem.demand[name])]
             delay = sum(map(problem.network.delay_of, found.legs)) if found else inf

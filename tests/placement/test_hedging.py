@@ -57,12 +57,12 @@ def test_the_cost_is_the_sum_over_the_cases_under_any_rules(pose, seed):
     problem, previous = ruled_problem(seed, pose)
     problem, cases = without(problem, ["survive"]), cases_around(problem, seed, overload=0, link_hour=4, crowding=2)
     try:
-        hedge = Search(1).hedge(problem, previous, cases, stop=Stop(iterations=200), seed=seed)
+        found = Search(1).minimise_expected_cost(problem, previous, cases, stop=Stop(iterations=200), seed=seed)
     except RuleConflictError:
         return
-    assert check(hedge.problem, hedge.result.plan, previous).valid
-    if not (problem.pools or hedge.lowered):
-        assert hedge.cost == pytest.approx(plain_cost(problem, hedge.result.plan, previous, cases), abs=1e-3)
+    assert check(found.problem, found.result.plan, previous).valid
+    if not (problem.pools or found.lowered):
+        assert found.cost == pytest.approx(plain_cost(problem, found.result.plan, previous, cases), abs=1e-3)
 
 
 def test_it_nearly_always_finds_the_least_expected_cost():
@@ -76,7 +76,9 @@ def test_it_nearly_always_finds_the_least_expected_cost():
         plans = [Plan.serving(problem, routes) for routes in product(*options)]
         costs = [plain_cost(problem, plan, previous, cases) for plan in plans if check(problem, plan, previous).valid]
         if costs:
-            found.append(Search(1).hedge(problem, previous, cases, stop=BRIEF).cost <= min(costs) + 1e-3)
+            found.append(
+                Search(1).minimise_expected_cost(problem, previous, cases, stop=BRIEF).cost <= min(costs) + 1e-3
+            )
     assert len(found) > 20
     assert sum(found) >= 0.9 * len(found)
 
@@ -95,33 +97,39 @@ PEAKS = np.array([[70.0, 10], [70, 10], [10, 70]])  # d0 and d1 peak together, a
 
 def test_demands_that_peak_together_are_kept_apart_and_then_nothing_moves():
     cases = Uncertainty(PEAKS, np.array([1.0, 1]))
-    first = Search(1).hedge(three_services(), TOGETHER, cases, stop=BRIEF)
+    first = Search(1).minimise_expected_cost(three_services(), TOGETHER, cases, stop=BRIEF)
     plan = first.result.plan
     assert plan.route["d0"].servers != plan.route["d1"].servers
     assert first.cost == pytest.approx(cases.move)
-    assert Search(1).hedge(three_services(), plan, cases, stop=BRIEF, seed=1).result.plan == plan
+    assert Search(1).minimise_expected_cost(three_services(), plan, cases, stop=BRIEF, seed=1).result.plan == plan
 
 
 @pytest.mark.parametrize("hindrance", [{"move": 81}, {"least_gain": 0.9}])
 def test_a_move_that_does_not_pay_is_not_made(hindrance):
-    hedge = Search(1).hedge(three_services(), TOGETHER, Uncertainty(PEAKS, np.array([1.0, 1]), **hindrance), stop=BRIEF)
-    assert hedge.result.plan == TOGETHER
-    assert hedge.cost == pytest.approx(50 + 30)  # 50 Mbit/s lost for an hour, and one hour of an overloaded server
+    found = Search(1).minimise_expected_cost(
+        three_services(), TOGETHER, Uncertainty(PEAKS, np.array([1.0, 1]), **hindrance), stop=BRIEF
+    )
+    assert found.result.plan == TOGETHER
+    assert found.cost == pytest.approx(50 + 30)  # 50 Mbit/s lost for an hour, and one hour of an overloaded server
 
 
 def test_fill_holds_at_the_problems_rates_and_risk_is_against_the_whole_capacity():
     problem = replace(three_services(), rules=Rules(fill=0.7))
-    hedge = Search(1).hedge(problem, TOGETHER, Uncertainty(np.full((3, 1), 45.0), np.ones(1)), stop=BRIEF)
-    assert (hedge.result.assessment.terms["max_server"], hedge.cost, hedge.lowered) == (0.6, 12, ())
+    found = Search(1).minimise_expected_cost(
+        problem, TOGETHER, Uncertainty(np.full((3, 1), 45.0), np.ones(1)), stop=BRIEF
+    )
+    assert (found.result.assessment.terms["max_server"], found.cost, found.lowered) == (0.6, 12, ())
 
 
 def test_a_demand_too_large_for_any_server_is_served_on_the_largest():
     problem = line(rates=(150,), link=1000)
     servers = (replace(s, capacity={"cpu": cpu}) for s, cpu in zip(problem.network.servers, (50, 120, 0), strict=True))
     problem = replace(problem, network=replace(problem.network, servers=tuple(servers)))
-    hedge = Search(1).hedge(problem, None, Uncertainty(np.array([[100.0, 200]]), np.ones(2)), stop=BRIEF)
-    assert (hedge.result.plan.routes[0].servers, hedge.lowered) == (("b/0",), ("d0",))
-    assert hedge.problem.demand["d0"].rate == pytest.approx(120)
+    found = Search(1).minimise_expected_cost(
+        problem, None, Uncertainty(np.array([[100.0, 200]]), np.ones(2)), stop=BRIEF
+    )
+    assert (found.result.plan.routes[0].servers, found.lowered) == (("b/0",), ("d0",))
+    assert found.problem.demand["d0"].rate == pytest.approx(120)
 
 
 @pytest.mark.parametrize(("deploy_cost", "instances"), [(0, 3), (15, 2), (100, 1)])
@@ -129,8 +137,8 @@ def test_a_pool_gets_the_spare_instances_that_pay(deploy_cost, instances):
     """A second instance saves 20 Mbit/s for an hour, and a third saves 10."""
     pooled = Function("fw", pool=Pool(20, {"cpu": 10}, deploy_cost))
     problem, cases = replace(line(rates=(15,)), functions=(pooled,)), np.array([[15.0, 50]])
-    hedge = Search(1).hedge(problem, None, Uncertainty(cases, np.ones(2), server_hour=0), stop=BRIEF)
-    assert len(hedge.result.plan.pooled) == instances
+    found = Search(1).minimise_expected_cost(problem, None, Uncertainty(cases, np.ones(2), server_hour=0), stop=BRIEF)
+    assert len(found.result.plan.pooled) == instances
 
 
 @pytest.mark.parametrize(
@@ -139,4 +147,4 @@ def test_a_pool_gets_the_spare_instances_that_pay(deploy_cost, instances):
 )
 def test_cases_that_do_not_fit_are_refused(rates, hours, message):
     with pytest.raises(PlacementError, match=message):
-        Search(1).hedge(line(), None, Uncertainty(np.array(rates), np.array(hours)), stop=BRIEF)
+        Search(1).minimise_expected_cost(line(), None, Uncertainty(np.array(rates), np.array(hours)), stop=BRIEF)

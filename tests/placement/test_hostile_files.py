@@ -13,12 +13,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from placement import PlacementError, read_plan, read_problem
+from placement.capacity.offers import read_offers
+from placement.capacity.what_if import read_cases
 from placement.networks import draft
 from placement.networks.equipment import Equipment, Need
 from placement.networks.files import read_topology
 from placement.networks.servers import read_servers
-from placement.planning.capacity.cases import read_cases
-from placement.planning.capacity.offers import read_offers
 from placement.planning.running import read_running
 from placement.workload.catalogue import read_catalogue
 from tests.placement.estate_samples import CASES, OFFERS, SERVERS, cells_of, workbook

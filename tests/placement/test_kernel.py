@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given
 
 from placement import Plan, check
-from placement.kernel.graph import capacities
-from placement.kernel.ledger import new_ledger
-from placement.kernel.load_prices import new_rows
-from placement.kernel.router import router_for
-from placement.kernel.tables import tabulate
-from placement.kernel.try_walk import try_walk
-from placement.kernel.walks import decode, encode_route
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.problem import COUNTED_TERMS, PRICED_TERMS
+from placement.solvers.kernel.graph import capacities
+from placement.solvers.kernel.load_prices import new_rows
+from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.router import router_for
+from placement.solvers.kernel.tables import tabulate
+from placement.solvers.kernel.try_walk import try_walk
+from placement.solvers.kernel.walks import decode, encode_route
 from placement.solvers.search.relaxed_walks import new_visits, route_all
 from tests.placement.problems import any_problem, random_problem, random_route, seeds
 
@@ -69,21 +69,21 @@ def test_routing_matches_networkx(seed):
 def test_the_ledger_follows_the_checker_through_any_changes(pose, seed):
     (problem, previous), random = pose(seed), Random(seed)
     tables, index = tabulate(problem, previous)
-    ledger = new_ledger(tables, capacities(problem, index))
+    load_state = new_ledger(tables, capacities(problem, index))
     for _ in range(25):
         demand = random.choice(list(problem.demand.values()))
         route = random_route(problem, demand, random)
-        wanted = route is not None and route_misfit(problem, route) is None and random.random() < 0.8
-        others = [other for other in decode(ledger.walks, problem, index) if other.demand != demand.id]
+        wanted = route is not None and route_violation(problem, route) is None and random.random() < 0.8
+        others = [other for other in decode(load_state.walks, problem, index) if other.demand != demand.id]
         steps = np.array(encode_route(route, problem.service_of[demand.id], index) if wanted else [], np.int32)
-        served = try_walk(tables, ledger, index.demands[demand.id], steps, wanted, True)
+        served = try_walk(tables, load_state, index.demands[demand.id], steps, wanted, True)
         assert served == (wanted and check(problem, Plan.serving(problem, [*others, route]), previous).valid)
 
-        assessment = check(problem, Plan.serving(problem, decode(ledger.walks, problem, index)), previous)
+        assessment = check(problem, Plan.serving(problem, decode(load_state.walks, problem, index)), previous)
         counted = [term for term in COUNTED_TERMS if term != "nodes" or problem.weight(term)]
-        assert [ledger.totals[term][0] for term in counted] == [assessment.terms[term] for term in counted]
+        assert [load_state.totals[term][0] for term in counted] == [assessment.terms[term] for term in counted]
         priced = sum(problem.weight(term) * assessment.terms[term] for term in PRICED_TERMS)
-        assert ledger.totals["priced"][0] == pytest.approx(priced, abs=1e-9)
+        assert load_state.totals["priced"][0] == pytest.approx(priced, abs=1e-9)
         loads = [assessment.usage.link_load.get(hop, 0) for hop in index.links]
         loads += [assessment.usage.server_load.get(s, {}).get(r, 0) for s in index.servers for r in problem.resources]
-        assert ledger.rows["load"] == pytest.approx(loads, abs=1e-9)
+        assert load_state.rows["load"] == pytest.approx(loads, abs=1e-9)

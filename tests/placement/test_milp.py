@@ -57,8 +57,10 @@ def test_ctrl_c_ends_the_process_and_keeps_its_best_plan(monkeypatch):
             if len(self) == 1:
                 _thread.interrupt_main()
 
-    outcomes = iter([highs.Outcome(Interrupting())])
-    monkeypatch.setattr(highs, "Outcome", lambda *parts, kind=highs.Outcome: kind(*parts) if parts else next(outcomes))
+    outcomes = iter([highs.HighsResult(Interrupting())])
+    monkeypatch.setattr(
+        highs, "Outcome", lambda *parts, kind=highs.HighsResult: kind(*parts) if parts else next(outcomes)
+    )
     monkeypatch.setattr(highs, "_OWN_PROCESS", 0)
     monkeypatch.setattr(subprocess, "Popen", lambda *args, **keys: workers.append(start(*args, **keys)) or workers[-1])
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.

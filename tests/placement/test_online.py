@@ -24,9 +24,9 @@ from placement import (
 )
 from placement.networks.generated import random_directed
 from placement.policies.immediate import Immediate
-from placement.timeline.arrivals import Arrival, Script, poisson_arrivals
-from placement.timeline.loop import play
-from placement.timeline.simulation import Simulation, simulate
+from placement.simulation.arrivals import Arrival, Script, poisson_arrivals
+from placement.simulation.loop import play
+from placement.simulation.requests import Simulation, simulate
 from placement.workload.connections import Copies
 from tests.placement.problems import line, rich_problem, routes_of, seeds, star
 

@@ -5,11 +5,11 @@ import pytest
 
 from placement import Demand, Elastic, Function, Packing, Pool, Stop
 from placement.planning.costs import Costs
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.planner import Planner
-from placement.planning.scenario import Scenario
 from placement.policies.scaling import Resizing
-from placement.timeline.recording import Outlook, Recording
-from placement.timeline.replay import replay
+from placement.simulation.recording import RecordedForecasts, Recording
+from placement.simulation.replay import replay
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import line
 
@@ -19,10 +19,12 @@ def deployments(solver, actual, forecast):
     actual, names = np.array(actual, float), "xy"[: len(actual)]
     functions = tuple(Function(name, pool=Pool(100)) for name in names)
     catalogue = Catalogue(functions, tuple(Offering(name, (name,), (name,)) for name in names))
-    scenario = Scenario(line(link=1000).network, catalogue, {name: Demand(name, "a", "c", 1) for name in names})
+    infrastructure = Infrastructure(
+        line(link=1000).network, catalogue, {name: Demand(name, "a", "c", 1) for name in names}
+    )
     upper = np.array(forecast, float)[:, 1:, None]
-    recording = Recording(actual, actual, 1, Outlook(np.arange(1, actual.shape[1]), upper, upper))
-    planner = Planner(scenario, solver, Stop(iterations=100), Costs(), 1.0, 1)
+    recording = Recording(actual, actual, 1, RecordedForecasts(np.arange(1, actual.shape[1]), upper, upper))
+    planner = Planner(infrastructure, solver, Stop(iterations=100), Costs(), 1.0, 1)
     return replay(Resizing(forecast=isinstance(solver, Packing)), planner, recording).totals["deployments"]
 
 

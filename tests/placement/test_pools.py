@@ -33,13 +33,13 @@ from placement import (
 )
 from placement.networks.generated import fat_tree, inter_dc, vl2
 from placement.planning.costs import Costs
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.planner import Planner
-from placement.planning.scenario import Scenario
 from placement.policies.scaling import Learning
-from placement.solvers.flows.siting import Siting
-from placement.timeline.background import Background
-from placement.timeline.recording import Outlook, Recording
-from placement.timeline.replay import replay
+from placement.simulation.background import BackgroundTraffic
+from placement.simulation.recording import RecordedForecasts, Recording
+from placement.simulation.replay import replay
+from placement.solvers.baselines.scaling.siting import Siting
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import line, random_problem, rich_problem, routes_of, seeds, star
 
@@ -230,7 +230,7 @@ def test_the_fabrics_have_the_papers_sizes():
 
 
 def test_background_traffic_has_its_mean_on_its_links():
-    shares = Background(links=0.25).draw(40, 3000, 0)
+    shares = BackgroundTraffic(links=0.25).draw(40, 3000, 0)
     busy = shares[shares.any(axis=1)]
     assert (len(busy), busy.min() >= 0.1, busy.max() <= 0.5) == (10, True, True)
     assert busy.mean() == pytest.approx(0.2, abs=0.003)
@@ -239,10 +239,10 @@ def test_background_traffic_has_its_mean_on_its_links():
 @pytest.mark.parametrize(("hold_down", "deployments"), [(0, 8), (20, 1)])
 def test_the_hold_down_keeps_what_a_repair_added(hold_down, deployments):
     catalogue = Catalogue((Function("fw", pool=Pool(100)),), (Offering("web", ("fw",), ("d",)),))
-    scenario = Scenario(line(link=1000).network, catalogue, {"d": Demand("d", "a", "c", 90)})
+    infrastructure = Infrastructure(line(link=1000).network, catalogue, {"d": Demand("d", "a", "c", 90)})
     actual, forecast = np.array([[80.0, 150.0] * 8]), np.full((1, 15, 1), 90.0)
-    recording = Recording(actual, actual, 1, Outlook(np.arange(1, 16), forecast, forecast))
-    planner = Planner(scenario, Ucb(hold_down=hold_down), BRIEF, Costs(), 1.0, 1)
+    recording = Recording(actual, actual, 1, RecordedForecasts(np.arange(1, 16), forecast, forecast))
+    planner = Planner(infrastructure, Ucb(hold_down=hold_down), BRIEF, Costs(), 1.0, 1)
     assert replay(Learning(), planner, recording).totals["deployments"] == deployments
 
 

@@ -33,8 +33,8 @@ from placement.reliability.connectivity import restore_connectivity
 from placement.reliability.failures import single_failures
 from placement.reliability.pruning import Pruned, prune, unreliable
 from placement.reliability.signals import LinkSignals, algebraic_connectivity
-from placement.timeline.arrivals import Arrival, Script, poisson_arrivals
-from placement.timeline.simulation import simulate
+from placement.simulation.arrivals import Arrival, Script, poisson_arrivals
+from placement.simulation.requests import simulate
 from placement.workload.appliances import Appliances
 from tests.placement.problems import along, line, random_problem, seeds
 

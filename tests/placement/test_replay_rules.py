@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting import cases_for_table
+from forecasting import scenarios_for_table
 from placement import Instance, Milp, Plan, Pool, Search, check
+from placement.advice.asking import ask
 from placement.model.rules import Rules
 from placement.planning.loads import Loads
 from placement.planning.repair import repair
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, PastPeak
 from placement.policies.threshold import Threshold
-from placement.timeline.asking import ask
-from placement.timeline.replay import replay
+from placement.simulation.replay import replay
 from tests.placement.problems import along
 from tests.placement.test_asking import START, Watched, make_world
 from tests.placement.test_evidence import APART, TOGETHER, on_a_line
@@ -24,28 +24,30 @@ from tests.placement.test_timeline import recorded
 
 @pytest.fixture(scope="module")
 def world():
-    """With a plan in force that was made for a quiet hour."""
+    """With a current plan that was made for a quiet hour."""
     planner, recording = make_world(12)
     return planner, recording, planner.propose(0.6 * recording.seen[:, START - 1], None).plan
 
 
 def under(planner, **rules):
-    return replace(planner, scenario=replace(planner.scenario, rules=Rules(**rules)))
+    return replace(planner, infrastructure=replace(planner.infrastructure, rules=Rules(**rules)))
 
 
 def with_functions(planner, **fields):
-    catalogue = planner.scenario.catalogue
+    catalogue = planner.infrastructure.catalogue
     functions = tuple(replace(function, **fields) for function in catalogue.functions)
-    return replace(planner, scenario=replace(planner.scenario, catalogue=replace(catalogue, functions=functions)))
+    return replace(
+        planner, infrastructure=replace(planner.infrastructure, catalogue=replace(catalogue, functions=functions))
+    )
 
 
 @pytest.mark.parametrize("policy", [Lookahead(), ForecastPeak(upper=True)], ids=str)
 def test_max_moves_holds_at_each_planning_time(world, policy):
-    planner, recording, in_force = world
+    planner, recording, current_plan = world
     free, limited = (
         [
             step.planned_moves
-            for step in replay(policy, under(planner, max_moves=most), recording, in_force=in_force).steps
+            for step in replay(policy, under(planner, max_moves=most), recording, current_plan=current_plan).steps
         ]
         for most in (None, 2)
     )
@@ -53,29 +55,29 @@ def test_max_moves_holds_at_each_planning_time(world, policy):
 
 
 def test_max_moves_is_not_spent_twice_on_one_forecast(world):
-    planner, recording, in_force = world
+    planner, recording, current_plan = world
     planner, known = under(planner, max_moves=1), recording.cases(START)
-    first = ask(Lookahead(), planner, known, in_force)
+    first = ask(Lookahead(), planner, known, current_plan)
     assert len(first.evidence.moves) == 1
     assert not ask(Lookahead(), planner, known, first.plan, first.state).changed
 
 
 @pytest.mark.parametrize("policy", [Lookahead(), PastPeak(hours=0), Threshold(low=0, high=1)], ids=str)
 def test_a_drained_server_and_a_pinned_service_stay_so_through_repairs(world, policy):
-    planner, recording, in_force = world
-    drained = in_force.instances[0].server
-    pinned = next(route for route in in_force.routes if drained not in route.servers)
+    planner, recording, current_plan = world
+    drained = current_plan.instances[0].server
+    pinned = next(route for route in current_plan.routes if drained not in route.servers)
     planner = under(planner, drain=(drained,), pin=(pinned.service,))
-    outcome = replay(watched := Watched(replace(policy)), planner, recording, in_force=in_force)
-    assert outcome.steps[0].planned_moves >= sum(instance.server == drained for instance in in_force.instances)
+    outcome = replay(watched := Watched(replace(policy)), planner, recording, current_plan=current_plan)
+    assert outcome.steps[0].planned_moves >= sum(instance.server == drained for instance in current_plan.instances)
     for plan in watched.seen[0][3], watched.seen[1][1], watched.seen[1][3]:
         assert all(instance.server != drained for instance in plan.instances)
         assert set(pinned.instances) <= set(plan.instances)
 
 
 def test_fill_holds_at_every_step_of_the_forecast(world):
-    planner, recording, in_force = world
-    advice = ask(Lookahead(), under(planner, fill=0.6), known := recording.cases(START), in_force)
+    planner, recording, current_plan = world
+    advice = ask(Lookahead(), under(planner, fill=0.6), known := recording.cases(START), current_plan)
     assert advice.problem.rules.fill == 0.6
     assert not advice.plan.rejected
     assert max(check(planner.problem(rates), advice.plan).terms["max_server"] for rates in known.mean.T) <= 0.6 + 1e-6
@@ -103,8 +105,8 @@ def test_only_needed_moves_are_made_when_asked(world, policy):
 
 
 def test_a_plan_in_force_for_another_estate_is_planned_from(world):
-    planner, recording, in_force = world
-    first, *others = in_force.routes
+    planner, recording, current_plan = world
+    first, *others = current_plan.routes
     old = Plan((replace(first, servers=("gone",) * len(first.servers)), *others[1:], replace(first, demand="left")))
     for policy in Lookahead(), Threshold():
         advice = ask(policy, planner, recording.cases(START), old)
@@ -114,9 +116,9 @@ def test_a_plan_in_force_for_another_estate_is_planned_from(world):
 
 def test_fixed_costs_count_in_the_total_and_in_the_plan():
     recording, planner = recorded(np.full((2, 36), 20.0), 30), on_a_line({"fixed_cost": 3.0})
-    totals = replay(Lookahead(), planner, recording, in_force=APART).totals
+    totals = replay(Lookahead(), planner, recording, current_plan=APART).totals
     assert (totals["planned_moves"], totals["running_cost"], totals["total_cost"]) == (1, 6 * 3, 6 + 6 * 3)
-    staying = replay(Lookahead(), replace(planner, moves="needed"), recording, in_force=APART).totals
+    staying = replay(Lookahead(), replace(planner, moves="needed"), recording, current_plan=APART).totals
     assert staying["total_cost"] == 6 * 2 * 3
 
 
@@ -140,9 +142,9 @@ def test_a_repair_leaves_headroom_where_it_can_and_moves_nothing_else(solver, ot
 
 
 def test_a_plan_that_stays_still_has_its_fallbacks(world):
-    planner, recording, in_force = world
+    planner, recording, current_plan = world
     planner, known = under(planner, survive="node"), recording.cases(START)
-    first = ask(Lookahead(), planner, known, in_force)
+    first = ask(Lookahead(), planner, known, current_plan)
     second = ask(Lookahead(), planner, known, replace(first.plan, fallbacks=()), first.state)
     assert not second.changed
     assert second.plan.fallbacks
@@ -151,7 +153,7 @@ def test_a_plan_that_stays_still_has_its_fallbacks(world):
 
 def test_a_demand_that_fits_nowhere_is_served_with_its_risk_shown():
     table = pd.DataFrame({"unique_id": ["d0", "d1"], "ds": "2026-01-05", "mean": [120.0, 40], "upper": [120.0, 40]})
-    known = cases_for_table(table)
+    known = scenarios_for_table(table)
     advice = ask(Lookahead(), on_a_line(), known, TOGETHER)
     assert len({route.servers for route in advice.plan.routes}) == 2
     assert advice.evidence.plan.at_risk == pytest.approx({"d0": 20})
@@ -164,6 +166,6 @@ def test_a_pool_keeps_a_spare_instance_where_that_pays(deploy_cost, instances):
     """60 Mbit/s, but for two hours a day of 150."""
     planner = on_a_line({"capacity": {"cpu": 1000}}, count=1, pool=Pool(100, deploy_cost=deploy_cost))
     actual = np.where(np.arange(78) % 24 >= 22, 150.0, 60.0)[None]
-    in_force = planner.propose(actual[:, 0], None).plan
-    replay(watched := Watched(Lookahead()), planner, recorded(actual, 72), in_force=in_force)
+    current_plan = planner.propose(actual[:, 0], None).plan
+    replay(watched := Watched(Lookahead()), planner, recorded(actual, 72), current_plan=current_plan)
     assert len(watched.seen[0][3].pooled) == instances

@@ -27,11 +27,11 @@ from placement import (
     read_problem,
     write_plan,
 )
-from placement.model.checker import route_misfit
+from placement.model.checker import route_violation
 from placement.model.terms import count_moves
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
-from placement.planning.scenario import Scenario
+from placement.planning.infrastructure import Infrastructure
 from placement.solvers.search.session import Session
 from placement.workload.catalogue import generate_catalogue
 from tests.placement.problems import along, any_problem, brute_force, in_unit, line, random_problem, rich_problem, seeds
@@ -48,9 +48,11 @@ def crowded():
     topology = named_topology("n7")
     ends = {f"{a.id}>{b.id}#{n}": (a.id, b.id) for a, b in permutations(topology.nodes, 2) for n in (1, 2)}
     rates = {name: 5.0 + 37 * number % 60 for number, name in enumerate(ends)}
-    scenario = Scenario.assemble(topology, Equipment(), generate_catalogue(ends), ends, rates, paths=3, downtime=27.5)
-    previous = Greedy().solve(scenario.problem(rates), stop=BRIEF).plan
-    return scenario.problem(
+    infrastructure = Infrastructure.assemble(
+        topology, Equipment(), generate_catalogue(ends), ends, rates, paths=3, downtime=27.5
+    )
+    previous = Greedy().solve(infrastructure.problem(rates), stop=BRIEF).plan
+    return infrastructure.problem(
         {name: rate * (0.8 + number % 3 * 0.3) for number, (name, rate) in enumerate(rates.items())}
     ), previous
 
@@ -99,7 +101,7 @@ def test_no_demand_changes_its_route_for_nothing(seed):
     assume(previous)
     result = Search(1).solve(problem, previous, stop=BRIEF)
     for old in previous.routes:
-        if route_misfit(problem, old) is None and result.plan.route.get(old.demand) != old:
+        if route_violation(problem, old) is None and result.plan.route.get(old.demand) != old:
             undone = check(problem, Plan.serving(problem, [*result.plan.routes, old]), previous)
             assert not undone.valid or undone.objective > result.objective
 

@@ -9,14 +9,14 @@ from placement import Plan, RandomFit, Search, Stop, check
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
 from placement.planning.costs import Costs
-from placement.planning.loads import Loads, Rows
+from placement.planning.infrastructure import Infrastructure
+from placement.planning.loads import CapacityRows, Loads
 from placement.planning.planner import Planner
-from placement.planning.scenario import Scenario
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
-from placement.timeline.recording import Outlook, Recording, TrafficPolicy
-from placement.timeline.replay import replay
+from placement.simulation.recording import RecordedForecasts, Recording, TrafficPolicy
+from placement.simulation.replay import replay
 from placement.workload.catalogue import Catalogue, Offering, generate_catalogue
 from tests.placement.problems import along, line, random_problem, seeds
 
@@ -28,7 +28,7 @@ def recorded(actual, start):
     """With yesterday's values as the forecast."""
     origins = np.arange(min(24, start), actual.shape[1])
     mean = actual[:, np.maximum(0, origins[:, None] - 24 + np.arange(6))]
-    return Recording(actual, np.nan_to_num(actual), start, Outlook(origins, mean, 1.2 * mean))
+    return Recording(actual, np.nan_to_num(actual), start, RecordedForecasts(origins, mean, 1.2 * mean))
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +39,8 @@ def world():
     waves = 1 + 0.6 * np.sin(2 * np.pi * np.arange(120) / 24 + random.uniform(0, 6.3, (len(ends), 1)))
     actual = random.uniform(5, 80, (len(ends), 1)) * waves * random.lognormal(0, 0.1, waves.shape)
     usual = dict(zip(ends, actual.mean(axis=1), strict=True))
-    scenario = Scenario.assemble(topology, Equipment(), generate_catalogue(ends), ends, usual, paths=3)
-    return Planner(scenario, Search(1, bound=False), Stop(iterations=400), Costs(), 1.0, 6), actual
+    infrastructure = Infrastructure.assemble(topology, Equipment(), generate_catalogue(ends), ends, usual, paths=3)
+    return Planner(infrastructure, Search(1, bound=False), Stop(iterations=400), Costs(), 1.0, 6), actual
 
 
 @dataclass
@@ -86,10 +86,10 @@ def test_caution_buys_safety(world):
 def test_a_replay_worked_by_hand():
     """Half-hour steps. The rate outgrows the server by 25 Mbit/s, a gap follows, and then it falls again."""
     problem = line(link=1000, cloud=True)
-    scenario = Scenario(
+    infrastructure = Infrastructure(
         problem.network, Catalogue(problem.functions, (Offering("web", ("fw",), ("d0",)),)), problem.demand
     )
-    planner = Planner(scenario, Search(1), Stop(iterations=100), Costs(), 0.5, 3)
+    planner = Planner(infrastructure, Search(1), Stop(iterations=100), Costs(), 0.5, 3)
     actual = np.array([[50, 50, 125, np.nan, 50.0]])
     outcome = replay(PastPeak(hours=0), planner, recorded(actual, 1))
     quiet, in_cloud = (0, 0, 0, 0, 0, 0, 0), (0, 0, 0, 0, 0.5, 0, 0)
@@ -106,7 +106,7 @@ def test_an_interrupt_that_the_solver_caught_ends_the_replay():
     problem = line()
     catalogue = Catalogue(problem.functions, (Offering("web", ("fw",), ("d0",)),))
     planner = Planner(
-        Scenario(problem.network, catalogue, problem.demand), Interrupted(), Stop(iterations=1), Costs(), 1, 3
+        Infrastructure(problem.network, catalogue, problem.demand), Interrupted(), Stop(iterations=1), Costs(), 1, 3
     )
     with pytest.raises(KeyboardInterrupt):
         replay(PastPeak(hours=0), planner, recorded(np.full((1, 5), 50.0), 1))
@@ -114,14 +114,14 @@ def test_an_interrupt_that_the_solver_caught_ends_the_replay():
 
 def test_lost_traffic_counts_each_demand_once():
     problem = line((0, 0, 0), cpu=50, link=80)
-    loads = Loads(Rows(problem), Plan((along("d0", "a"), along("d1", "b"))).routes)
+    loads = Loads(CapacityRows(problem), Plan((along("d0", "a"), along("d1", "b"))).routes)
     assert loads.lost(np.array([100.0, 20, 7])) == pytest.approx(100 * 0.5 + 20 * (1 - 80 / 120) + 7)
 
 
 @given(seeds)
 def test_loads_match_the_checker(seed):
     problem, _ = random_problem(seed)
-    plan, rows = RandomFit().solve(problem, stop=Stop(iterations=1)).plan, Rows(problem)
+    plan, rows = RandomFit().solve(problem, stop=Stop(iterations=1)).plan, CapacityRows(problem)
     shares = Loads(rows, plan.routes).shares(np.array([[demand.rate] for demand in problem.demand.values()], float))[
         :, 0
     ]

@@ -3,7 +3,7 @@ import pytest
 from placement import PlacementError, Search, Stop
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
-from placement.planning.scenario import Scenario
+from placement.planning.infrastructure import Infrastructure
 from placement.workload.catalogue import generate_catalogue, read_catalogue
 from placement.workload.series import endpoints
 
@@ -42,7 +42,7 @@ def test_a_generated_chain_depends_only_on_its_pair_and_the_seed():
 
 def test_generated_functions_carry_a_backbone_rate():
     rates = dict.fromkeys(ENDS, 40_000.0)
-    problem = Scenario.assemble(N7, Equipment(), generate_catalogue(ENDS), ENDS, rates, paths=3).problem(rates)
+    problem = Infrastructure.assemble(N7, Equipment(), generate_catalogue(ENDS), ENDS, rates, paths=3).problem(rates)
     assert not Search(1).solve(problem, stop=Stop(iterations=100)).plan.rejected
 
 
@@ -52,8 +52,8 @@ def test_a_services_file_says_which_series_use_which_chain(tmp_path):
     expected = {"voice": ("1>2#2", "4 > 1"), "web:1>2": ("1>2",), "web:1>3": ("1>3",)}
     assert {offering.id: offering.series for offering in catalogue.offerings} == expected
     assert "5>6" in catalogue.notices[0]
-    scenario = Scenario.assemble(N7, Equipment(), catalogue, ENDS, dict.fromkeys(ENDS, 10.0))
-    assert scenario.network.servers[0].capacity == {"cpu": 1000, "memory": 1.25 * 2}
+    infrastructure = Infrastructure.assemble(N7, Equipment(), catalogue, ENDS, dict.fromkeys(ENDS, 10.0))
+    assert infrastructure.network.servers[0].capacity == {"cpu": 1000, "memory": 1.25 * 2}
 
 
 @pytest.mark.parametrize(

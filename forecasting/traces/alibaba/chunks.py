@@ -11,7 +11,7 @@ from typing import IO, Any
 import pandas as pd
 
 from forecasting.errors import FaultAt, ForecastError
-from forecasting.traces.content import shown_encoding, unpacking
+from forecasting.files.content import shown_encoding, unpacking
 
 CHUNK_ROWS = 1_000_000
 _REMEDY = "Give the table as it was published."

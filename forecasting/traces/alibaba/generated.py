@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastError, require_whole
+from forecasting.files.limits import require_fit
 from forecasting.traces.grid import parse_step
-from forecasting.traces.limits import require_fit
 from forecasting.traffic import Floats, Traffic
 
 _START = pd.Timestamp("2018-01-01")

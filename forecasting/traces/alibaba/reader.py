@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastError, counted, in_file, listed
+from forecasting.files.limits import require_fit
 from forecasting.traces.alibaba.chunks import chunks, opening_lines
 from forecasting.traces.alibaba.generated import generate_cluster_load
 from forecasting.traces.alibaba.schemas import Schema, recognise
 from forecasting.traces.grid import gap_notices, parse_step
-from forecasting.traces.limits import require_fit
 from forecasting.traffic import Traffic
 
 _MEAN_INTERVAL = 300  # seconds between the rows of the cluster's means
@@ -75,20 +75,24 @@ def _completed(tables: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """With the fields that a table lacks: the cluster's means have no times, and a task counts as one."""
     before = 0
     for rows in tables:
-        times, before = (before + np.arange(len(rows))) * _MEAN_INTERVAL, before + len(rows)
+        times = (before + np.arange(len(rows))) * _MEAN_INTERVAL
+        before = before + len(rows)
         lacking = {"time": times, "value": 1.0, "machine": "cluster", "container": "cluster"}
         yield rows.assign(**{name: value for name, value in lacking.items() if name not in rows})
 
 
 def _in_slots(tables: Iterable[pd.DataFrame], schema: Schema, size: pd.Timedelta) -> tuple[pd.DataFrame, list[str]]:
     """The `_MERGED` figures for each of `_KEYS`, and what was dropped."""
-    parts, untimed, invalid = [], 0, 0
+    parts = []
+    untimed = 0
+    invalid = 0
     # Work that began before the trace has a time of 0 or less. A share that could not be measured is -1 or 101.
     earliest, most = (1, 1e9) if schema.arrivals else (0, 100)
     for rows in tables:
         timed = rows["time"].between(earliest, _LONGEST)
         valid = rows["value"].between(0, most) & rows["machine"].notna() & rows["container"].notna()
-        untimed, invalid = untimed + (~timed).sum(), invalid + (timed & ~valid).sum()
+        untimed = untimed + (~timed).sum()
+        invalid = invalid + (timed & ~valid).sum()
         rows = rows[timed & valid]
         slot = (rows["time"] // size.total_seconds()).astype(int)
         parts.append(rows.assign(slot=slot, total=rows["value"], highest=rows["value"], rows=1).pipe(_merged))
@@ -118,7 +122,8 @@ def _load(slots: pd.DataFrame, schema: Schema, metric: str, size: pd.Timedelta) 
     if not metric.startswith("net_"):
         return slots["total"] / slots["rows"], f"{metric} use in percent{added}"
     change = slots[["time", "highest"]].groupby(_KEYS[:2]).diff()
-    rises, falls = (change["highest"] > 0).sum(), (change["highest"] < 0).sum()
+    rises = (change["highest"] > 0).sum()
+    falls = (change["highest"] < 0).sum()
     if 10 * falls >= rises:
         return slots["total"] / slots["rows"], f"{metric}, normalised to 100{added}"
     rate = (3600 * change["highest"] / change["time"]).where(change["highest"] >= 0)
@@ -131,7 +136,8 @@ def _panel(load: pd.Series, start: pd.Timestamp, size: pd.Timedelta, unseen: flo
         raise ForecastError("the counter is never read in two slots running. Set a longer data.step.")
     series, names = pd.factorize(load.index.get_level_values(0))
     slots = load.index.get_level_values("slot").to_numpy()
-    first, steps = int(slots.min()), int(np.ptp(slots)) + 1
+    first = int(slots.min())
+    steps = int(np.ptp(slots)) + 1
     require_fit(len(names), steps)
     values = np.full((len(names), steps), unseen)
     values[series, slots - first] = load

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from forecasting.errors import ForecastError
-from forecasting.traces.names import fold
+from forecasting.files.names import fold
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +37,8 @@ class Schema:
         return {name: position for name, position in fields.items() if position is not None}
 
 
-_NUMBERS, _STATUS = r"[-+\d.eE,]+$", r"(-?\d*,){5}[A-Za-z]+,"
+_NUMBERS = r"[-+\d.eE,]+$"
+_STATUS = r"(-?\d*,){5}[A-Za-z]+,"
 SCHEMAS = (
     Schema(2018, "machine_usage", 9, r"m_\d+,", 1, {"cpu": 2, "memory": 3, "net_in": 6, "net_out": 7, "disk": 8}, 0),
     Schema(

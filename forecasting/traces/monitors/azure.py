@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from forecasting.traces.documents import as_cell
+from forecasting.files.documents import as_cell
 from forecasting.traces.monitors.records import objects, partial_notices
 from forecasting.traces.monitors.statistics import statistic_rows, statistic_table
 from forecasting.traces.options import Options
@@ -15,10 +15,12 @@ from forecasting.traces.tables import Table
 def read_azure(documents: list[Any], options: Options) -> Table | None:
     if not all(map(_is_answer, documents)):
         return None
-    rows, causes = [], []
+    rows = []
+    causes = []
     for answer in documents:
         for metric in objects(answer, "value"):
-            name, unit = _value(metric.get("name")) or "value", as_cell(metric.get("unit"))
+            name = _value(metric.get("name")) or "value"
+            unit = as_cell(metric.get("unit"))
             if metric.get("errorCode") not in (None, "Success"):
                 causes.append(f"{name}: {as_cell(metric.get('errorMessage') or metric['errorCode'])}")
             # The id is the resource's, with the metric's own path after it.

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from forecasting.errors import ForecastError
-from forecasting.traces.documents import as_cell
+from forecasting.files.documents import as_cell
 from forecasting.traces.monitors.records import objects, partial_notices, table_of
 from forecasting.traces.monitors.statistics import statistic_rows, statistic_table
 from forecasting.traces.options import Options
@@ -29,11 +29,14 @@ def _metric_data(pages: list[dict[str, Any]], options: Options) -> Table:
     results = [result for page in pages for result in objects(page, "MetricDataResults")]
     labels = {as_cell(result.get("Id")): as_cell(result.get("Label") or result.get("Id")) for result in results}
     queries = Counter(labels.values())
-    rows, states = [], {}
+    rows = []
+    states = {}
     for result in results:
-        query, label = as_cell(result.get("Id")), as_cell(result.get("Label") or result.get("Id"))
+        query = as_cell(result.get("Id"))
+        label = as_cell(result.get("Label") or result.get("Id"))
         name = f"{label}/{query}" if queries[label] > 1 else label
-        times, values = result.get("Timestamps", []), result.get("Values", [])
+        times = result.get("Timestamps", [])
+        values = result.get("Values", [])
         if not isinstance(times, list) or not isinstance(values, list) or len(times) != len(values):
             raise ForecastError(f"has not one value for each time of {name[:60]}. Save the whole answer, unchanged.")
         rows += [[name, time, value] for time, value in zip(times, values, strict=True)]

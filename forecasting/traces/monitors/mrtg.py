@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from forecasting.files.times import parse_times
 from forecasting.traces.monitors.rollups import within_step
 from forecasting.traces.monitors.spaced import read_spaced
 from forecasting.traces.options import Options
 from forecasting.traces.samples import SECOND
 from forecasting.traces.tables import Table
-from forecasting.traces.tables.times import parse_times
 
 _OPENING = re.compile(rb"(\s*)\d{9,10}(?:[ \t]+-?\d+){2}[ \t]*(?=[\r\n]\s*\d{9,10}(?:[ \t]+\d+){4}\s)")
 _HEADER = b"time in out max_in max_out"

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from forecasting.errors import FaultAt, ForecastError
-from forecasting.traces import limits
-from forecasting.traces.documents import as_cell
-from forecasting.traces.names import tidy
+from forecasting.files import limits
+from forecasting.files.documents import as_cell
+from forecasting.files.names import tidy
 from forecasting.traces.options import Options
 from forecasting.traces.tables import Table
 

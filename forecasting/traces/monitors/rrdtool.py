@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from forecasting.errors import ForecastError
-from forecasting.traces.documents import as_cell, xml_elements
+from forecasting.files.documents import as_cell, xml_elements
 from forecasting.traces.monitors.records import table_of
 from forecasting.traces.monitors.rollups import within_step
 from forecasting.traces.monitors.spaced import read_spaced
@@ -44,7 +44,9 @@ def read_rrd_json(documents: list[Any], options: Options) -> Table | None:
 def read_rrd_xml(text: bytes, options: Options) -> Table | None:
     if not (root := re.search(rb"<(xport|rrd)[\s>]", text[:2000])) or not text[:2000].lstrip().startswith(b"<"):
         return None
-    meta, names, archives = {}, [], [_Archive()]
+    meta = {}
+    names = []
+    archives = [_Archive()]
     for tag, element in xml_elements(text):
         content = (element.text or "").strip()
         if tag == "row":
@@ -67,18 +69,22 @@ def _exported(meta: dict[str, Any], legend: list[Any], rows: list[list[Any]]) ->
     """Rows have their times only with --showtime. Else the first is at `start`."""
     names = [as_cell(name).strip() or f"column {number}" for number, name in enumerate(legend, 1)]
     if rows and len(rows[0]) == len(names):
-        start, step = _whole(meta, "start"), _whole(meta, "step")
+        start = _whole(meta, "start")
+        step = _whole(meta, "step")
         rows = [[start + number * step, *row] for number, row in enumerate(rows)]
     return table_of("RRDtool", ["time", *names], rows)
 
 
 def _dumped(meta: dict[str, Any], names: list[str], archives: list[_Archive], options: Options) -> Table:
     """Each time is taken from the finest archive of averages that reaches back to it."""
-    step, updated = _whole(meta, "step"), _whole(meta, "lastupdate")
+    step = _whole(meta, "step")
+    updated = _whole(meta, "lastupdate")
     averages = sorted((archive for archive in archives if archive.function == "AVERAGE"), key=lambda own: own.steps)
     if not averages:
         raise ForecastError("has no archive of averages. Export another with rrdtool fetch.")
-    rows, spans, covered_from = [], [], updated
+    rows = []
+    spans = []
+    covered_from = updated
     for archive in averages:
         span = min(step * archive.steps, LATEST)
         first = updated // span * span - (len(archive.rows) - 1) * span

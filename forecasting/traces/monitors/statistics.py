@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from forecasting.errors import ForecastError, listed
-from forecasting.traces.documents import as_cell
+from forecasting.files.documents import as_cell
+from forecasting.files.names import fold, tidy
+from forecasting.files.units import parse_unit
 from forecasting.traces.monitors.records import table_of
-from forecasting.traces.names import fold, tidy
 from forecasting.traces.options import Options
 from forecasting.traces.tables import Table
-from forecasting.traces.units import parse_unit
 
 _STATISTICS = ("sum", "total", "average", "minimum", "maximum")
 
@@ -26,7 +26,8 @@ def statistic_rows(
     """Rows for `statistic_table`. A sum is for a `period` such as "60s", or "interval" if the times must show it."""
     points = [{fold(key): value for key, value in point.items()} for point in points]
     for point in points:
-        average, count = point.get("average"), point.get("samplecount", point.get("count"))
+        average = point.get("average")
+        count = point.get("samplecount", point.get("count"))
         if point.get("sum", point.get("total")) is None and isinstance(average, float) and isinstance(count, float):
             point["total" if "count" in point else "sum"] = average * count
     present = [name for name in _STATISTICS if any(point.get(name) is not None for point in points)]

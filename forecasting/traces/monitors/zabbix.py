@@ -3,7 +3,7 @@
 from typing import Any
 
 from forecasting.errors import ForecastError
-from forecasting.traces.documents import as_cell
+from forecasting.files.documents import as_cell
 from forecasting.traces.monitors.records import objects, table_of
 from forecasting.traces.options import Options
 from forecasting.traces.tables import Table

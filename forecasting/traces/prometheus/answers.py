@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from forecasting.errors import FaultAt, ForecastError, counted
-from forecasting.traces import limits
+from forecasting.files import limits
+from forecasting.files.documents import as_cell
+from forecasting.files.names import tidy
+from forecasting.files.units import UNKNOWN, Unit, unit_in
 from forecasting.traces.counters import settle_counters
-from forecasting.traces.documents import as_cell
 from forecasting.traces.monitors.records import partial_notices
-from forecasting.traces.names import tidy
 from forecasting.traces.options import Options, given_unit
 from forecasting.traces.prometheus.labels import Labels, series_names
 from forecasting.traces.prometheus.points import parse_answers
 from forecasting.traces.prometheus.queries import query_unit
 from forecasting.traces.samples import EARLIEST, LATEST, Samples
-from forecasting.traces.units import UNKNOWN, Unit, unit_in
 from forecasting.traffic import Floats
 
 STORED_FORMAT = 1

@@ -15,8 +15,8 @@ from typing import NamedTuple
 from urllib.parse import urlencode, urljoin, urlsplit
 
 from forecasting.errors import ForecastError, TooLarge
-from forecasting.traces import limits
-from forecasting.traces.content import unpacked
+from forecasting.files import limits
+from forecasting.files.content import unpacked
 from forecasting.traces.prometheus.access import TOKEN_VARIABLE, Access, without_secrets
 
 FIRST_PAUSE = 1.0  # seconds; it doubles with each retry
@@ -43,7 +43,9 @@ class _Reply(NamedTuple):
 
 class Client:
     def __init__(self, access: Access, ca_file: str | Path | None, timeout: float, retries: int) -> None:
-        self.access, self.timeout, self.retries = access, timeout, retries
+        self.access = access
+        self.timeout = timeout
+        self.retries = retries
         try:
             context = ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
         except OSError:
@@ -71,7 +73,8 @@ class Client:
 
     def _followed(self, fields: str) -> _Reply:
         """Through redirects, as long as they stay on the server."""
-        own, body = urlencode(self.access.parameters), fields.encode() if len(fields) > _LONGEST_URL else None
+        own = urlencode(self.access.parameters)
+        body = fields.encode() if len(fields) > _LONGEST_URL else None
         url = f"{self.access.address}/api/v1/query_range?" + "&".join(filter(None, [own, "" if body else fields]))
         for _ in range(_REDIRECTS):
             reply = self._send(url, body)
@@ -88,7 +91,9 @@ class Client:
 
     def _send(self, url: str, body: bytes | None) -> _Reply:
         headers = {"Accept": "application/json", "Accept-Encoding": "gzip", "User-Agent": "vnfcast"}
-        deadline, blocks, size = time.monotonic() + self.timeout, [], 0
+        deadline = time.monotonic() + self.timeout
+        blocks = []
+        size = 0
         try:
             request = urllib.request.Request(url, body, headers | dict(self.access.headers))
             with self._opener.open(request, timeout=self.timeout) as response:
@@ -151,7 +156,8 @@ def _message(text: bytes) -> str:
 
 def _stays(url: str, target: str) -> bool:
     try:
-        old, new = urlsplit(url), urlsplit(urljoin(url, target))
+        old = urlsplit(url)
+        new = urlsplit(urljoin(url, target))
         upgraded = (old.scheme, old.port, new.scheme, new.port) == ("http", None, "https", None)
         return new.netloc == old.netloc and (new.scheme == old.scheme or upgraded)
     except ValueError:

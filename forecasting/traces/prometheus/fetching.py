@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastError, TooLarge, counted, in_file, listed, require_whole
-from forecasting.traces import limits
+from forecasting.files import limits
 from forecasting.traces.formats import tidied
 from forecasting.traces.grid import on_grid
 from forecasting.traces.options import Options, given_unit
@@ -76,7 +76,8 @@ def fetch_prometheus(
     now = time.time()
     period = period_of(history, end, step, now)
     access = access_to(url, token_file, user, password_file, tenant, tenant_header)
-    client, options = Client(access, ca_file, timeout, retries), Options(allow_partial=allow_partial)
+    client = Client(access, ca_file, timeout, retries)
+    options = Options(allow_partial=allow_partial)
     keys = {
         "unit": unit, "counter": counter, "id_column": id_column, "source_column": source_column,
         "target_column": target_column, "allow_partial": allow_partial,
@@ -100,7 +101,10 @@ def _chunks(
     client: Client, query: str, period: Period, options: Options, progress: Progress | None
 ) -> Iterator[tuple[Any, bytes]]:
     """The answers for successive times, each parsed and in gzip. One starts a step after the end of the last."""
-    done, steps, most, size = 0, _FIRST_CHUNK, _LARGEST_CHUNK, 0
+    done = 0
+    steps = _FIRST_CHUNK
+    most = _LARGEST_CHUNK
+    size = 0
     while done < len(period):
         if progress:
             progress(done, len(period))

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from forecasting.errors import ForecastError, counted, listed
-from forecasting.traces import limits
-from forecasting.traces.names import SOURCES, TARGETS, fold, numbered
+from forecasting.files import limits
+from forecasting.files.names import SOURCES, TARGETS, fold, numbered
 from forecasting.traces.options import Options
 
 Labels = Mapping[str, str]
@@ -20,7 +20,8 @@ def series_names(labels: Sequence[Labels], options: Options) -> tuple[tuple[str,
             raise ForecastError(f'not every series has the label "{given}". Choose from {listed(keys, 12)}.')
         return found[0] if found else None
 
-    source, target = common(options.source_column, SOURCES), common(options.target_column, TARGETS)
+    source = common(options.source_column, SOURCES)
+    target = common(options.target_column, TARGETS)
     notices = []
     if key := common(options.id_column, ["uniqueid"]):
         names = [own[key] for own in labels]

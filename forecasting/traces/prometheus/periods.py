@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from forecasting.errors import ForecastError
-from forecasting.traces import limits
+from forecasting.files import limits
 from forecasting.traces.samples import LATEST
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400, "y": 365 * 86_400}
@@ -31,7 +31,8 @@ def period_of(history: str, end: str | float | datetime | None, step: str, now: 
     >>> len(period), period.end % 86_400 / 3600
     (49, 10.0)
     """
-    length, size = _required(history, "history"), _required(step, "step")
+    length = _required(history, "history")
+    size = _required(step, "step")
     last = int(now - _SETTLING if end in (None, "now") else _moment(str(end))) // size * size
     if not 2 <= length // size <= limits.MAX_STEPS or length > last:
         raise ForecastError(

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from forecasting.errors import ForecastError
-from forecasting.traces import limits
-from forecasting.traces.documents import parse_json
+from forecasting.files import limits
+from forecasting.files.documents import parse_json
 from forecasting.traffic import Floats
 
 _OPENING = re.compile(rb'"values"\s*:\s*(?=\[\s*\[)')
@@ -38,7 +38,8 @@ def parse_answers(text: bytes) -> list[Any]:
 
 def _spans(text: bytes) -> list[tuple[int, int]]:
     limits.require_elements(text.count(b'"values"') * _SERIES_WEIGHT)
-    spans, at = [], 0
+    spans = []
+    at = 0
     while (opening := _OPENING.search(text, at)) and (closing := _CLOSING.search(text, opening.end())):
         spans.append((opening.end(), at := closing.end()))
     return spans

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from functools import lru_cache
 
-from forecasting.traces.units import UNKNOWN, Unit, parse_unit, unit_in
+from forecasting.files.units import UNKNOWN, Unit, parse_unit, unit_in
 
 _QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`""")
 _NO_OPERANDS = re.compile(r"\{[^{}]*\}|\[[^\[\]]*\]|\b(?:by|without)\s*\([^()]*\)|\boffset\s+\w+")

@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 
 from forecasting.errors import FaultAt, counted
-from forecasting.traces import limits
-from forecasting.traces.names import fold, numbered, split_remark
+from forecasting.files import limits
+from forecasting.files.names import fold, numbered, split_remark
+from forecasting.files.table import Table, as_text
 from forecasting.traces.samples import Samples
 from forecasting.traces.tables.header import is_time, is_units
-from forecasting.traces.tables.table import Table, as_text
 from forecasting.traffic import Ints
 
 _PAGES = 2000  # More repeats of one header are those of a tool's screens, and are left out all at once.
@@ -28,8 +28,12 @@ def joined_blocks(table: Table, time: int) -> Table:
     if not headers:
         return table
     keys = _keys(table.header)
-    names, layouts, remarks = dict(zip(keys, table.header, strict=True)), [keys], list(table.remarks)
-    starts, ends, at = [0], [], time
+    names = dict(zip(keys, table.header, strict=True))
+    layouts = [keys]
+    remarks = list(table.remarks)
+    starts = [0]
+    ends = []
+    at = time
     for row, header in headers.items():
         end = row
         while end > max(starts[-1], row - _TITLES_WITHIN) and _is_title(cells := table.row(end - 1), at):
@@ -62,7 +66,8 @@ def _header_rows(table: Table, time: int) -> tuple[Ints, bool]:
     codes, texts = table.labels(time)
     timeless = ~texts.str.match(r"\d")[codes]
     some = table.where(timeless)
-    named, equal = np.zeros(len(some), bool), np.ones(len(some), bool)
+    named = np.zeros(len(some), bool)
+    equal = np.ones(len(some), bool)
     for column, name in enumerate(table.header) if len(some) and table.header[time] else ():
         own_codes, own_texts = some.labels(column)
         named |= (own_texts.str.casefold() == table.header[time].casefold())[own_codes]

@@ -7,11 +7,11 @@ from difflib import get_close_matches
 import numpy as np
 
 from forecasting.errors import ForecastError, listed
-from forecasting.traces.names import fold
+from forecasting.files.names import fold
+from forecasting.files.numbers import EMPTY, is_number
+from forecasting.files.table import Table
 from forecasting.traces.options import Options
 from forecasting.traces.tables.header import TIME_NAMES, columns_named, is_time
-from forecasting.traces.tables.numbers import EMPTY, is_number
-from forecasting.traces.tables.table import Table
 
 
 def time_columns(table: Table, options: Options) -> list[int]:

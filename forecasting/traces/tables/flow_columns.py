@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from forecasting.errors import ForecastError
-from forecasting.traces.names import fold
+from forecasting.files.names import fold
+from forecasting.files.table import Table
+from forecasting.files.times import parse_times
 from forecasting.traces.samples import SECOND, Samples
 from forecasting.traces.tables.header import columns_named
-from forecasting.traces.tables.table import Table
-from forecasting.traces.tables.times import parse_times
 from forecasting.traffic import Floats, Ints
 
 SOURCE_ADDRESSES = ("sa", "sip", "srcaddr", "srcip", "ipsrc", "sourceip", "sourceaddress", "ipv4srcaddr")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from forecasting.errors import ForecastError, listed
-from forecasting.traces.names import fold, split_remark
-from forecasting.traces.units import parse_unit
+from forecasting.files.names import fold, split_remark
+from forecasting.files.units import parse_unit
 
 HEADER_WITHIN = 100  # rows
 TIME_NAMES = (
@@ -51,13 +51,16 @@ def find_header(rows: Rows, time_column: str | None) -> Header | None:
     filled = [number for number, row in enumerate(rows) if any(row) and not (row[0][:1] == "#" and not any(row[1:]))]
     best = None
     for index, number in enumerate(filled):
-        names, below, body = list(rows[number]), filled[index + 1 : index + 5], number + 1
+        names = list(rows[number])
+        below = filled[index + 1 : index + 5]
+        body = number + 1
         if len(names) < 2:
             continue
         if below and is_units(rows[below[0]]):
             units = [*rows[below[0]], *[""] * len(names)]
             names = [f"{name} ({unit})" if parse_unit(unit) else name for name, unit in zip(names, units, strict=False)]
-            body, below = below[0] + 1, below[1:]
+            body = below[0] + 1
+            below = below[1:]
         named = columns_named(names, [time_column] if time_column else TIME_NAMES) if sum(map(bool, names)) > 1 else []
         if not named and any(map(is_time, names)):
             continue

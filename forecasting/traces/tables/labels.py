@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from forecasting.files.names import SOURCES, TARGETS, fold
+from forecasting.files.table import Table
 from forecasting.traces import vocabulary as known
-from forecasting.traces.names import SOURCES, TARGETS, fold
 from forecasting.traces.tables.header import columns_named
-from forecasting.traces.tables.table import Table
 from forecasting.traffic import Ints
 
 IDS = ("series", "seriesid", "seriesname", "itemid", "flowid", "demandid", "linkid", "id", "name")
@@ -23,7 +23,8 @@ def find_labels(
     table: Table, free: list[int], numeric: set[int], ends: list[int], moments: Ints, metric: int | None
 ) -> list[int]:
     """Those that are called so, and those without which many rows would collide. `moments` is each row's time."""
-    ids, usual = set(columns_named(table.header, IDS)), _usual(table)
+    ids = set(columns_named(table.header, IDS))
+    usual = _usual(table)
     varying = [column for column in _named(table, free, numeric) if len(table.labels(column)[1]) > 1]
     labels = [] if ends else [column for column in varying if column in ids or column not in numeric]
     if not ends:
@@ -49,7 +50,8 @@ def find_labels(
     for column in sorted((column for column in others if _could_label(table, column, numeric)), key=rank):
         fewer = collisions(table, [*ends, *labels, column], moments)
         if clashes - fewer > len(table) / 10 and numeric - {*labels, column}:
-            labels, clashes = [*labels, column], fewer
+            labels = [*labels, column]
+            clashes = fewer
     return labels
 
 

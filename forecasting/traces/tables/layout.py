@@ -4,7 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 
-from forecasting.traces.names import SOURCES, TARGETS, fold
+from forecasting.files.names import SOURCES, TARGETS, fold
+from forecasting.files.numbers import is_number
+from forecasting.files.table import Table
+from forecasting.files.units import parse_unit, unit_in
 from forecasting.traces.options import Options
 from forecasting.traces.tables import flow_columns
 from forecasting.traces.tables.columns import chosen_column, given_column, holds_dates, is_numeric, lacking
@@ -12,9 +15,6 @@ from forecasting.traces.tables.header import TIME_NAMES, columns_named
 from forecasting.traces.tables.labels import IDS, constant_label, count_series, find_labels
 from forecasting.traces.tables.measure import Measure
 from forecasting.traces.tables.not_traffic import not_traffic
-from forecasting.traces.tables.numbers import is_number
-from forecasting.traces.tables.table import Table
-from forecasting.traces.units import parse_unit, unit_in
 from forecasting.traffic import Ints
 
 _ROW_NUMBERS = ("index", "row", "no", "nr", "unnamed0")
@@ -49,7 +49,8 @@ def find_layout(table: Table, times: list[int], moments: Ints, options: Options)
     ids = chosen_column(table, options.id_column, "id_column", () if options.source_column else ("uniqueid",))
     ends = [] if ids else _ends(table, options)
     if any(holds_dates(table, column) for column in ends):  # "from" and "to" may bound a period
-        times, ends = times + ends, []
+        times = times + ends
+        ends = []
     values = [given_column(table, name, "value_column")[0] for name in options.value_columns]
     unit = _text_column(table, ("unit", "units"), ids + ends + values, options)
     if unit is not None and not any(map(parse_unit, table.some(unit))):  # It may be a business unit.
@@ -124,7 +125,8 @@ def _likeliest(table: Table, columns: list[int]) -> list[int]:
 
 
 def _ends(table: Table, options: Options) -> list[int]:
-    sources, targets = list(SOURCES), list(TARGETS)
+    sources = list(SOURCES)
+    targets = list(TARGETS)
     if flow_columns.flow_keys(table.header) and columns_named(table.header, flow_columns.BYTES):
         sources += flow_columns.SOURCE_ADDRESSES
         targets += flow_columns.TARGET_ADDRESSES

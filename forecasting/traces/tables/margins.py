@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from forecasting.errors import ForecastError, counted
-from forecasting.traces.names import fold
+from forecasting.files.names import fold
+from forecasting.files.table import Table, as_text
 from forecasting.traces.tables.blocks import joined_blocks
 from forecasting.traces.tables.header import is_time
-from forecasting.traces.tables.table import Table, as_text
 
 FOOTER_WITHIN = 50  # rows
 _SUMMARY = re.compile(
@@ -26,7 +26,8 @@ def without_footer(table: Table) -> Table:
         raise no_rows()
     opening = [table.row(row) for row in range(min(len(table), 5))]
     timed = next(filter(None, ([at for at, cell in enumerate(row) if is_time(cell)] for row in opening)), [])
-    end, below = len(table), []
+    end = len(table)
+    below = []
     for number in reversed(range(max(0, len(table) - FOOTER_WITHIN), len(table))):
         row = table.row(number)
         cells = list(filter(None, row))
@@ -36,7 +37,8 @@ def without_footer(table: Table) -> Table:
         if cells:
             below.append(cells)
         if opens_footer(cells) or (not cells and end == number + 1):
-            end, dropped = number, list(below)
+            end = number
+            dropped = list(below)
     if end == len(table):
         return table
     if not end:

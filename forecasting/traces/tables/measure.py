@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from forecasting.files.units import UNKNOWN, Unit, metric_name, parse_unit, stated_units, unit_in
 from forecasting.traces import vocabulary as known
-from forecasting.traces.units import UNKNOWN, Unit, metric_name, parse_unit, stated_units, unit_in
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from forecasting.traces import limits
+from forecasting.files import limits
+from forecasting.files.table import Table
 from forecasting.traces.options import Options
 from forecasting.traces.samples import Column
 from forecasting.traces.tables.layout import Layout
 from forecasting.traces.tables.measure import Measure
 from forecasting.traces.tables.not_traffic import not_traffic
-from forecasting.traces.tables.table import Table
 from forecasting.traffic import Ints
 
 

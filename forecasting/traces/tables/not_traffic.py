@@ -31,7 +31,8 @@ def not_traffic(
     if each_a_column:
         rules["no unit, beside traffic that has one"] = _without_unit
     reasons: dict[Measure, str] = {}
-    kept, doubt = list(measures), None
+    kept = list(measures)
+    doubt = None
     for reason, rule in rules.items():
         found = dict.fromkeys(rule(kept), reason)
         if len(found) == len(kept):

@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import counted, listed
-from forecasting.traces import limits
-from forecasting.traces.names import numbered, split_remark
+from forecasting.files import limits
+from forecasting.files.names import numbered, split_remark
+from forecasting.files.numbers import parse_numbers
+from forecasting.files.table import Table
+from forecasting.files.times import parse_times
+from forecasting.files.units import UNKNOWN, Unit, parse_unit
 from forecasting.traces.options import Options
 from forecasting.traces.samples import Column, Samples
 from forecasting.traces.tables import flow_columns
@@ -18,11 +22,7 @@ from forecasting.traces.tables.columns import time_columns
 from forecasting.traces.tables.layout import Layout, find_layout
 from forecasting.traces.tables.margins import without_filler, without_footer
 from forecasting.traces.tables.metrics import traffic_rows
-from forecasting.traces.tables.numbers import parse_numbers
 from forecasting.traces.tables.stated import row_factors, series_units
-from forecasting.traces.tables.table import Table
-from forecasting.traces.tables.times import parse_times
-from forecasting.traces.units import UNKNOWN, Unit, parse_unit
 from forecasting.traffic import Floats, Ints
 
 _FLOW_BYTES = Unit("bytes", 8e-6, "amount", "the columns of flow records")
@@ -38,7 +38,8 @@ def samples_of(table: Table, options: Options) -> Samples:
     groups, labels = _groups(table, layout)
     rows, other_metrics = traffic_rows(table, layout, groups, options)
     if rows is not None:
-        table, times = table.where(rows), times[rows]
+        table = table.where(rows)
+        times = times[rows]
         groups, labels = _groups(table, layout)
 
     headings = [table.header[column] for column in layout.values]
@@ -104,7 +105,8 @@ def _groups(table: Table, layout: Layout) -> tuple[Ints, list[str]]:
         # A spreadsheet, or pandas, may have turned every id such as 12 into 12.0.
         names = (texts.str.removesuffix(".0") if texts.str.fullmatch(r"\d+\.0").all() else texts).tolist()
         if len(parts) == 1:
-            groups, parts = codes, [[*parts[0], name] for name in names]
+            groups = codes
+            parts = [[*parts[0], name] for name in names]
         else:
             groups, pairs = pd.factorize(groups.astype(np.int64) * len(names) + codes)
             limits.require_series(len(pairs))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastError, listed
+from forecasting.files.table import Table
+from forecasting.files.units import UNKNOWN, Unit, follows_number, parse_unit, stated_units, unit_in
 from forecasting.traces.options import Options
 from forecasting.traces.tables.layout import Layout
-from forecasting.traces.tables.table import Table
-from forecasting.traces.units import UNKNOWN, Unit, follows_number, parse_unit, stated_units, unit_in
 from forecasting.traces.vocabulary import DATA, SPEEDS, words_of
 from forecasting.traffic import Floats, Ints
 

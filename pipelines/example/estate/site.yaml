@@ -1,4 +1,4 @@
-# A made-up estate. Every command takes this file, as in: vnfcast train site=site.yaml
+# A made-up infrastructure. Every command takes this file, as in: vnfcast train site=site.yaml
 data: {path: traffic.csv}
 network: {path: links.csv, servers: servers.csv}
 services: {path: services.yaml}

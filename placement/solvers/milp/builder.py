@@ -8,7 +8,7 @@ from placement.solvers.base import Clock
 from placement.solvers.milp import costs, instance_rules, rules
 from placement.solvers.milp.delays import delay_limits
 from placement.solvers.milp.failures import add_failures
-from placement.solvers.milp.model import Model
+from placement.solvers.milp.model import Formulation
 
 # In this order, because sync traffic loads the links, and pools and utilisations cause delay.
 _LIMITS = (
@@ -19,11 +19,11 @@ _LIMITS = (
 _COSTS = (costs.counted, costs.nodes, costs.prices, costs.servers, costs.relocation, costs.transmission)
 
 
-def build(slots: Sequence[Problem], previous: Plan | None, clock: Clock) -> list[Model]:
+def build(slots: Sequence[Problem], previous: Plan | None, clock: Clock) -> list[Formulation]:
     """One program for these time slots, in which each slot's pools go on from those of the slot before."""
-    models: list[Model] = []
+    models: list[Formulation] = []
     for _ in slots:
-        model = Model(slots, None, clock, models[-1]) if models else Model(slots, previous, clock, None)
+        model = Formulation(slots, None, clock, models[-1]) if models else Formulation(slots, previous, clock, None)
         models.append(model)
         for part in (*_LIMITS, *_COSTS):
             part(model)

@@ -9,12 +9,13 @@ from pulp import LpVariable
 from placement.model.distance import DistanceCost
 from placement.model.service import Service
 from placement.solvers.milp.flows import Terms
-from placement.solvers.milp.model import Model, scaled
+from placement.solvers.milp.model import Formulation, scaled
 from placement.solvers.milp.rules import instance_loads
 
 
-def counted(model: Model) -> None:
-    problem, weight = model.problem, model.problem.weight
+def counted(model: Formulation) -> None:
+    problem = model.problem
+    weight = model.problem.weight
     for service in problem.services:
         model.cost += scaled(model.migrations(service.id), weight("migrations"))
     model.cost += [(running, -weight("replications")) for running in model.running.values()]
@@ -28,7 +29,7 @@ def counted(model: Model) -> None:
         model.cost.append((size, weight("cloud") * problem.network.server[name].cloud))
 
 
-def nodes(model: Model) -> None:
+def nodes(model: Formulation) -> None:
     """Liu et al., equations 3, 9 and 11. A leg without loops enters a node at most once."""
     for flow in model.every_flow() if (weight := model.problem.weight("nodes")) else ():
         touches: dict[str, dict[object, Terms]] = defaultdict(lambda: defaultdict(list))
@@ -44,8 +45,9 @@ def nodes(model: Model) -> None:
                 model.require([*terms, (touched, -1.0)], most=0.0)
 
 
-def prices(model: Model) -> None:
-    problem, weight = model.problem, model.problem.weight
+def prices(model: Formulation) -> None:
+    problem = model.problem
+    weight = model.problem.weight
     for flow in model.every_flow():
         service = flow.service
         for item in flow.crossings:
@@ -68,9 +70,10 @@ def prices(model: Model) -> None:
         )
 
 
-def servers(model: Model) -> None:
+def servers(model: Formulation) -> None:
     """The fixed cost of each server that runs anything."""
-    network, weight = model.problem.network, model.problem.weight("servers")
+    network = model.problem.network
+    weight = model.problem.weight("servers")
     on = {server.id: model.variable() for server in network.servers if weight * server.fixed_cost}
     if not on:
         return
@@ -89,7 +92,7 @@ def servers(model: Model) -> None:
                 model.require([*scaled(load, 1 / capacity), (variable, -1.0)], most=0.0)
 
 
-def relocation(model: Model) -> None:
+def relocation(model: Formulation) -> None:
     if not (cost := model.problem.relocation) or not (weight := model.problem.weight("relocation")):
         return
     for service in model.problem.services:
@@ -108,7 +111,7 @@ def relocation(model: Model) -> None:
                     model.require([*far, (step, -1.0)], most=0.0)
 
 
-def transmission(model: Model) -> None:
+def transmission(model: Formulation) -> None:
     if not (cost := model.problem.transmission) or not model.problem.weight("transmission"):
         return
     for flow in model.every_flow():
@@ -120,7 +123,7 @@ def transmission(model: Model) -> None:
             model.require([(step, 1.0), (flow.rejected, 1.0)], least=1.0)
 
 
-def hops_moved(model: Model, service: Service, position: int) -> Terms:
+def hops_moved(model: Formulation, service: Service, position: int) -> Terms:
     """Each instance that a position may open, with its hops from the nearest previous one."""
     network = model.problem.network
     before = [
@@ -132,10 +135,12 @@ def hops_moved(model: Model, service: Service, position: int) -> Terms:
     ]
 
 
-def _steps(model: Model, term: str, cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
+def _steps(model: Formulation, term: str, cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
     """Charge a distance by a binary for each hop (Quang et al., equations 16 to 19, and lemma 3)."""
-    problem, steps = model.problem, list[LpVariable]()
-    weight, ceiling = problem.weight(term), model.cost_of_nothing
+    problem = model.problem
+    steps = list[LpVariable]()
+    weight = problem.weight(term)
+    ceiling = model.cost_of_nothing
     while len(steps) < most and weight * cost.at(len(steps) + 1) <= ceiling:  # Past that, serving nothing is cheaper.
         steps.append(model.variable())
         model.cost.append((steps[-1], weight * (cost.at(len(steps)) - cost.at(len(steps) - 1))))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from placement.model.network import Link
 from placement.solvers.base import Clock
 from placement.solvers.milp.flows import Terms
-from placement.solvers.milp.model import Model
+from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation
 
 _ROUNDS = 5
@@ -25,14 +25,16 @@ class Covers(NamedTuple):
     bound_after: float
 
 
-def add_flow_covers(model: Model, extra: int, clock: Clock) -> Covers:
-    relaxation, loads = Relaxation(model, clock), defaultdict(list)
+def add_flow_covers(model: Formulation, extra: int, clock: Clock) -> Covers:
+    relaxation = Relaxation(model, clock)
+    loads = defaultdict(list)
     for flow in model.every_flow():
         for item in flow.crossings:
             if 0 < item.link.capacity < inf and flow.rates[item.leg]:
                 loads[item.link].append((item.used, flow.rates[item.leg]))
     relaxation.solve()
-    before, added = relaxation.objective, 0
+    before = relaxation.objective
+    added = 0
     for _ in range(_ROUNDS):
         cuts = [cut for link, load in loads.items() for cut in _violated(relaxation, link, load, extra)]
         if not cuts:

@@ -6,12 +6,13 @@ from math import inf
 
 from placement.model.plan import Instance
 from placement.solvers.milp.flows import Flow, Terms
-from placement.solvers.milp.model import Model, scaled
+from placement.solvers.milp.model import Formulation, scaled
 
 
-def delay_limits(model: Model) -> None:
+def delay_limits(model: Formulation) -> None:
     for instance in model.users:
-        delay, (terms, most) = model.function(*instance.slot).delay, _processing(model, instance)
+        delay = model.function(*instance.slot).delay
+        (terms, most) = _processing(model, instance)
         if (excess := delay.base + most - delay.max) > 0:
             model.require([*terms, (model.opened[instance.slot][instance.server], excess)], most=most)
     for (name, server), load in model.pool_load.items():
@@ -24,13 +25,13 @@ def delay_limits(model: Model) -> None:
             _deadline(model, flow)
 
 
-def _crowding(model: Model, when_full: float, server: str) -> tuple[Terms, float]:
+def _crowding(model: Formulation, when_full: float, server: str) -> tuple[Terms, float]:
     return (
         ([(model.utilisation[server], when_full)], when_full) if when_full and server in model.utilisation else ([], 0)
     )
 
 
-def _processing(model: Model, instance: Instance) -> tuple[Terms, float]:
+def _processing(model: Formulation, instance: Instance) -> tuple[Terms, float]:
     """The part of an instance's or a pool's delay that varies, and the most that it can be."""
     function = model.function(*instance.slot)
     terms, most = _crowding(model, function.delay.server, instance.server)
@@ -43,9 +44,11 @@ def _processing(model: Model, instance: Instance) -> tuple[Terms, float]:
     return terms, most
 
 
-def _deadline(model: Model, flow: Flow) -> None:
-    service, problem = flow.service, model.problem
-    chain, visits = problem.chain(service), defaultdict(list)
+def _deadline(model: Formulation, flow: Flow) -> None:
+    service = flow.service
+    problem = model.problem
+    chain = problem.chain(service)
+    visits = defaultdict(list)
     for visit in flow.visits:
         visits[Instance(service.id, visit.position, visit.server.id)].append((visit.used, 1.0))
     processing = {instance: _processing(model, instance) for instance in visits}
@@ -69,9 +72,10 @@ def _deadline(model: Model, flow: Flow) -> None:
         model.require([*branch, *downtime], most=service.max_delay)
 
 
-def _branches(model: Model, flow: Flow, own: Sequence[Terms]) -> list[Terms]:
+def _branches(model: Formulation, flow: Flow, own: Sequence[Terms]) -> list[Terms]:
     """The time at which each branch ends. Where branches join, a variable waits for the last."""
-    graph, legs = flow.service.graph, defaultdict(list)
+    graph = flow.service.graph
+    legs = defaultdict(list)
     for item in flow.crossings:
         legs[item.leg].append((item.used, item.link.delay))
     leaving: dict[int | None, Terms] = {None: [], **{root: own[root] for root in graph.roots}}

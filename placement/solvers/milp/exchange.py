@@ -8,8 +8,8 @@ from typing import Protocol
 from placement.model.plan import Plan
 from placement.solvers.base import Clock, Stop
 from placement.solvers.milp.flows import Terms
-from placement.solvers.milp.highs import Outcome
-from placement.solvers.milp.model import Model, OutOfTime
+from placement.solvers.milp.highs import HighsResult
+from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.openings import Openings
 from placement.solvers.milp.solutions import best_valid
 
@@ -30,7 +30,7 @@ class Partner(Protocol):
         """Whether this bound, or its own, proves its plan."""
 
 
-def suggest_openings(model: Model, partner: Partner, clock: Clock) -> float | None:
+def suggest_openings(model: Formulation, partner: Partner, clock: Clock) -> float | None:
     """Send the partner drafts, for a share of the time. Returns a lower bound, if it gets that far."""
     bound = None
     with suppress(OutOfTime):
@@ -46,15 +46,19 @@ def suggest_openings(model: Model, partner: Partner, clock: Clock) -> float | No
 class Exchange:
     """Gives whichever of the two is behind the other's plan."""
 
-    def __init__(self, model: Model, partner: Partner, shared: float | None) -> None:
+    def __init__(self, model: Formulation, partner: Partner, shared: float | None) -> None:
         """`shared` is the objective of a plan that both have."""
-        self._model, self._partner, self._due = model, partner, 0.0
+        self._model = model
+        self._partner = partner
+        self._due = 0.0
         self._shared = inf if shared is None else shared
 
-    def __call__(self, outcome: Outcome) -> Terms:
+    def __call__(self, outcome: HighsResult) -> Terms:
         """A better start for HiGHS, if there is one."""
-        began, latest = perf_counter(), Outcome(outcome.solutions[-1:])
-        theirs, ours = self._partner.objective, latest.solutions[0][1] if latest.solutions else inf
+        began = perf_counter()
+        latest = HighsResult(outcome.solutions[-1:])
+        theirs = self._partner.objective
+        ours = latest.solutions[0][1] if latest.solutions else inf
         if began < self._due or min(theirs, ours) >= self._shared * (1 - 1e-6):
             return []
         start: Terms = []

@@ -9,10 +9,10 @@ from placement.model.outages import demands_hit, failure_domains, fallback_with,
 from placement.model.plan import Instance, Plan
 from placement.model.rules import Rules
 from placement.solvers.milp.flows import Flow, Terms
-from placement.solvers.milp.model import Model, scaled
+from placement.solvers.milp.model import Formulation, scaled
 
 
-def add_failures(model: Model) -> None:
+def add_failures(model: Formulation) -> None:
     """Fills `model.failures`. The caller adds the limits to each."""
     posed = model.posed
     emergency = in_emergency(posed)
@@ -30,7 +30,7 @@ def add_failures(model: Model) -> None:
             model.require([*idle[instance], (after.opened[instance.slot][instance.server], -1.0)], most=0.0)
 
 
-def _tie(model: Model, flow: Flow, rerouted: Flow, down: list[str]) -> None:
+def _tie(model: Formulation, flow: Flow, rerouted: Flow, down: list[str]) -> None:
     """A demand is served in both or in neither, and keeps its route unless that uses a server which is down."""
     model.require([(flow.rejected, 1.0), (rerouted.rejected, -1.0)], least=0.0, most=0.0)
     hit = [(model.any_of([[(visit.used, 1.0)] for visit in flow.visits if visit.server.id in down]), 1.0)]
@@ -40,9 +40,10 @@ def _tie(model: Model, flow: Flow, rerouted: Flow, down: list[str]) -> None:
         model.require([(used, 1.0), *kept, *scaled(hit, -1.0)], most=0.0)
 
 
-def with_its_fallbacks(model: Model, plan: Plan, value: Callable[[LpVariable], float]) -> Plan:
+def with_its_fallbacks(model: Formulation, plan: Plan, value: Callable[[LpVariable], float]) -> Plan:
     """`plan` is that of the same solution."""
-    posed, fallbacks = model.posed, []
+    posed = model.posed
+    fallbacks = []
     for failed, demands in demands_hit(posed, plan).items():
         rerouted = model.failures[failed].plan(value).route
         fallbacks.append(fallback_with(posed, plan, failed, [rerouted[name] for name in demands]))

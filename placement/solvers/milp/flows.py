@@ -45,7 +45,9 @@ class Flow:
     visits: list[Visit]
 
     def __init__(self, problem: Problem, demand: Demand, reach: Reach, variable: Callable[..., LpVariable]) -> None:
-        network, self.demand, self.service = problem.network, demand, problem.service_of[demand.id]
+        network = problem.network
+        self.demand = demand
+        self.service = problem.service_of[demand.id]
         self.rates, self.intakes = ([demand.rate * gain for gain in gains] for gains in problem.gains(self.service))
         self.rejected = variable()
         self.paths = list(dict.fromkeys(demand.paths or ()))
@@ -157,13 +159,16 @@ class Flow:
 
     def start_values(self, route: Route | None) -> Terms:
         """The values that make this flow a given route."""
-        start, crossed, visited = None, set[tuple[int, Station, Station]](), set[tuple[int, Hashable, str]]()
+        start = None
+        crossed = set[tuple[int, Station, Station]]()
+        visited = set[tuple[int, Hashable, str]]()
         if route and self._free:
             start = self.options[0][0]
             crossed = {(leg, (None, a), (None, b)) for leg, nodes in enumerate(route.legs) for a, b in pairwise(nodes)}
             visited = {(position, None, server) for position, server in enumerate(route.servers)}
         elif route:
-            line, stop = self._line(self.paths.index(route.walk)), 0
+            line = self._line(self.paths.index(route.walk))
+            stop = 0
             start = line[0]
             for leg, nodes in enumerate(route.legs):
                 crossed |= {(leg, *arc) for arc in pairwise(line[stop : stop + len(nodes)])}

@@ -32,7 +32,7 @@ _OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-6, "mip_
 
 
 @dataclass
-class Outcome:
+class HighsResult:
     """What HiGHS has found so far."""
 
     solutions: list[tuple[float, float, Any]] = field(default_factory=list)  # seconds, objective, values
@@ -72,15 +72,15 @@ def run_highs(
     nodes: int | None,
     seed: int,
     enough: Callable[[float], bool] = lambda _: False,
-    exchange: Callable[[Outcome], Terms] = lambda _: [],
+    exchange: Callable[[HighsResult], Terms] = lambda _: [],
     routed: bool = True,
-) -> Outcome:
+) -> HighsResult:
     """Minimise until proved, out of time or nodes, or `enough(bound)`. Variables get an `index` into the values.
 
     `exchange` sees what HiGHS has, many times a second, and may answer with a better start.
     `routed` is whether the program chooses links, and not just servers.
     """
-    outcome = Outcome()
+    outcome = HighsResult()
 
     def report(kind: str, figure: float, values: Any) -> None:
         if kind == "solution":
@@ -102,7 +102,7 @@ def run_highs(
             run(job, report, lambda: not clock.remaining or enough(outcome.bound or 0.0), lambda: exchange(outcome))
     except KeyboardInterrupt:
         clock.interrupted = True
-    return Outcome(list(outcome.solutions), outcome.bound)
+    return HighsResult(list(outcome.solutions), outcome.bound)
 
 
 def _indexed(start: Terms) -> Start:
@@ -111,7 +111,9 @@ def _indexed(start: Terms) -> Start:
 
 def _in_thread(job: Mapping[str, Any], report: Report, done: Callable[[], bool], hint: Callable[[], Terms]) -> None:
     """The caller's thread stays free to receive Ctrl-C."""
-    pool, abandoned, hints = ThreadPoolExecutor(1), Event(), deque[Start](maxlen=1)
+    pool = ThreadPoolExecutor(1)
+    abandoned = Event()
+    hints = deque[Start](maxlen=1)
     task = pool.submit(highs_worker.solve, job, report, lambda: abandoned.is_set() or done(), hints)
     try:
         while not task.done() and not done():
@@ -128,9 +130,11 @@ def _in_thread(job: Mapping[str, Any], report: Report, done: Callable[[], bool],
 
 def _in_process(job: Mapping[str, Any], report: Report, done: Callable[[], bool], hint: Callable[[], Terms]) -> None:
     # In a session of its own, Ctrl-C reaches only us.
-    command, pipe = [sys.executable, "-P", highs_worker.__file__], subprocess.PIPE
+    command = [sys.executable, "-P", highs_worker.__file__]
+    pipe = subprocess.PIPE
     worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
-    requests, reports = worker.stdin, worker.stdout
+    requests = worker.stdin
+    reports = worker.stdout
     assert requests is not None and reports is not None
 
     def send(message: object) -> None:
@@ -144,7 +148,8 @@ def _in_process(job: Mapping[str, Any], report: Report, done: Callable[[], bool]
                 report(*pickle.load(reports))
 
     with suppress(BrokenPipeError), worker, ThreadPoolExecutor(1) as pool, ThreadPoolExecutor(1) as sender:
-        task, sending = pool.submit(listen), sender.submit(send, job)
+        task = pool.submit(listen)
+        sending = sender.submit(send, job)
         try:
             while not task.done() and not done():
                 wait([task], 0.05)
@@ -160,10 +165,13 @@ def _in_process(job: Mapping[str, Any], report: Report, done: Callable[[], bool]
 
 def as_arrays(lp: pulp.LpProblem) -> Program:
     """Variables get an `index` into the arrays."""
-    variables, rows = lp.variables(), lp.constraints()
+    variables = lp.variables()
+    rows = lp.constraints()
     for index, variable in enumerate(variables):
         variable.index = index
-    starts, columns, weights = [], list[int](), list[float]()
+    starts = []
+    columns = list[int]()
+    weights = list[float]()
     for row in rows:
         starts.append(len(columns))
         columns += [variable.index for variable in row.expr]

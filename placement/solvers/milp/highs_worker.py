@@ -23,7 +23,8 @@ Start = tuple[Any, Any]  # the indices and values of some variables, enough to s
 
 def solve(job: Mapping[str, Any], report: Report, should_stop: Callable[[], bool], hints: deque[Start]) -> None:
     """`job` has the arguments of `passModel` as `program`, the `options` and a `start`. Better ones come as `hints`."""
-    highs, bound = highspy.Highs(), -np.inf
+    highs = highspy.Highs()
+    bound = -np.inf
     for option, value in job["options"].items():
         highs.setOptionValue(option, value)
     highs.passModel(*job["program"])
@@ -60,7 +61,8 @@ def solve(job: Mapping[str, Any], report: Report, should_stop: Callable[[], bool
 
 def _serve() -> None:
     """Read a job and then hints from standard input, and write reports to standard output."""
-    job, hints = pickle.load(sys.stdin.buffer), deque[Start](maxlen=1)
+    job = pickle.load(sys.stdin.buffer)
+    hints = deque[Start](maxlen=1)
 
     def report(*message: object) -> None:
         pickle.dump(message, sys.stdout.buffer)

@@ -12,7 +12,7 @@ from placement.solvers.base import Clock
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.costs import hops_moved
 from placement.solvers.milp.flows import Flow, Terms
-from placement.solvers.milp.model import Model
+from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation
 
 
@@ -36,7 +36,7 @@ class HopCount:
 
 def build_with_hop_counts(
     problem: Problem, previous: Plan | None, distance_bound: int | None, clock: Clock
-) -> tuple[Model, dict[Flow, list[HopCount]]]:
+) -> tuple[Formulation, dict[Flow, list[HopCount]]]:
     """The MILP with the paper's rows for distance costs. Each flow gets the hops moved, and then the hops of traffic.
 
     The MILP's own rows are tighter, but they relax a cost that levels off into equal steps, of which none is the least.
@@ -72,10 +72,11 @@ def build_with_hop_counts(
     return model, counts
 
 
-def _count(model: Model, terms: Terms, most: int, cost: DistanceCost, weight: float) -> HopCount:
+def _count(model: Formulation, terms: Terms, most: int, cost: DistanceCost, weight: float) -> HopCount:
     while weight * cost.at(most) > model.cost_of_nothing:  # That far, serving nothing is cheaper.
         most -= 1
-    hops, steps = model.variable(whole=False, most=most), tuple(model.variable() for _ in range(most))
+    hops = model.variable(whole=False, most=most)
+    steps = tuple(model.variable() for _ in range(most))
     model.require([*terms, (hops, -1.0)], least=0.0, most=0.0)
     for number, step in enumerate(steps, 1):
         model.cost.append((step, weight * (cost.at(number) - cost.at(number - 1))))

@@ -4,15 +4,15 @@ from collections import defaultdict
 
 from placement.model.rule_faults import pinned
 from placement.solvers.milp.flows import Terms
-from placement.solvers.milp.model import Model, scaled
+from placement.solvers.milp.model import Formulation, scaled
 
 
-def pin(model: Model) -> None:
+def pin(model: Formulation) -> None:
     for instance in pinned(model.problem, model.previous):
         model.require([(model.opened[instance.slot][instance.server], 1.0)], least=1.0)
 
 
-def min_instances(model: Model) -> None:
+def min_instances(model: Formulation) -> None:
     for slot, opened in model.opened.items():
         function = model.function(*slot)
         if function.min_instances == 1:
@@ -24,7 +24,7 @@ def min_instances(model: Model) -> None:
         model.require([*covered, (model.running[slot], -function.min_instances)], least=0.0)
 
 
-def max_instances(model: Model) -> None:
+def max_instances(model: Formulation) -> None:
     instances: dict[str, Terms] = defaultdict(list)
     for slot, opened in model.opened.items():
         instances[model.function(*slot).id] += [(variable, 1.0) for variable in opened.values()]
@@ -35,7 +35,7 @@ def max_instances(model: Model) -> None:
             model.require(terms, most=most)
 
 
-def max_moves(model: Model) -> None:
+def max_moves(model: Formulation) -> None:
     if (most := model.problem.rules.max_moves) is None:
         return
     total: Terms = []
@@ -47,7 +47,8 @@ def max_moves(model: Model) -> None:
             total += gone
             continue
         new = [(variable, 1.0) for server, variable in model.opened[slot].items() if server not in before]
-        moves, by_new = model.variable(whole=False, most=None), model.variable()
+        moves = model.variable(whole=False, most=None)
+        by_new = model.variable()
         # The moves are the lesser of the two counts, and `by_new` chooses which.
         model.require([*gone, (by_new, -len(before)), (moves, -1.0)], most=0.0)
         model.require([*new, (by_new, len(new)), (moves, -1.0)], most=len(new))

@@ -4,16 +4,17 @@ from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.solvers.base import Clock, Stop
 from placement.solvers.milp.highs import run_highs
-from placement.solvers.milp.model import Model, summed
+from placement.solvers.milp.model import Formulation, summed
 from placement.solvers.milp.solutions import Solution, best_valid
 
 _NODES = 200  # of branch and bound
 _SMALL = 3_000  # variables; a larger model keeps its instances, and only its routes change
 
 
-def with_least_delay(model: Model, found: Solution, clock: Clock, *, seconds: float, seed: int) -> Plan:
+def with_least_delay(model: Formulation, found: Solution, clock: Clock, *, seconds: float, seed: int) -> Plan:
     """A plan that serves the same demands at no higher cost, with less delay on links. It uses up the model."""
-    plan, variables = found.plan, model.lp.variables()
+    plan = found.plan
+    variables = model.lp.variables()
     if _is_direct(model, plan):
         return plan
     fixed = [flow.rejected for flow in model.every_flow()]
@@ -39,11 +40,12 @@ def with_least_delay(model: Model, found: Solution, clock: Clock, *, seconds: fl
     return quicker.plan if gains else plan
 
 
-def _is_direct(model: Model, plan: Plan) -> bool:
+def _is_direct(model: Formulation, plan: Plan) -> bool:
     """Whether every route is as quick as the quickest path between its ends."""
     network = model.posed.network
     for route in plan.routes:
-        demand, delay = model.posed.demand[route.demand], sum(map(network.delay_of, route.legs))
+        demand = model.posed.demand[route.demand]
+        delay = sum(map(network.delay_of, route.legs))
         if not delay:
             continue
         if model.posed.service[route.service].edges is not None:

@@ -39,20 +39,26 @@ def summed(terms: Terms) -> LpAffineExpression:
     return LpAffineExpression([term for term in weights.items() if term[1]])
 
 
-class Model:
-    def __init__(self, slots: Sequence[Problem], previous: Plan | None, clock: Clock, earlier: "Model | None") -> None:
+class Formulation:
+    def __init__(
+        self, slots: Sequence[Problem], previous: Plan | None, clock: Clock, earlier: "Formulation | None"
+    ) -> None:
         """The variables of one time slot: the first, or the one after `earlier`, in the same program."""
         self.number: int = earlier.number + 1 if earlier else 0
-        self.slots, self.previous, self.earlier, self._clock = slots, previous or Plan(), earlier, clock
+        self.slots = slots
+        self.previous = previous or Plan()
+        self.earlier = earlier
+        self._clock = clock
         self.lp: LpProblem = earlier.lp if earlier else LpProblem("placement")
         self._names: Iterator[int] = earlier._names if earlier else count()
         self.cost: Terms = earlier.cost if earlier else []
         self._add_variables(slots[self.number], standby_options(slots[self.number], self.previous))
 
-    def variant(self, problem: Problem, spares: Sequence[Instance]) -> "Model":
+    def variant(self, problem: Problem, spares: Sequence[Instance]) -> "Formulation":
         """Variables of their own, in the same program, for a problem with no previous plan and no costs."""
         other = copy(self)
-        other.previous, other.cost = Plan(), []
+        other.previous = Plan()
+        other.cost = []
         other._add_variables(problem, spares)
         return other
 
@@ -60,7 +66,7 @@ class Model:
         self.posed = posed
         self.problem = problem = absorb_fill_and_drain(posed)
         self.spares = dict.fromkeys(spares)  # the instances that may stand by
-        self.failures: dict[str, Model] = {}  # by the server, node or zone that has failed
+        self.failures: dict[str, Formulation] = {}  # by the server, node or zone that has failed
         self.flows: dict[str, list[Flow]] = {}  # by service
         self.running: dict[Slot, LpVariable] = {}  # whether a position has any instance of its own
         self.opened: dict[Slot, dict[str, LpVariable]] = defaultdict(dict)  # by server
@@ -143,7 +149,8 @@ class Model:
 
     def gone(self, slot: Slot) -> Terms:
         """The previous instances of a position that no longer run, while any other does."""
-        before, opened = self.previous.hosts.get(slot, []), self.opened[slot]
+        before = self.previous.hosts.get(slot, [])
+        opened = self.opened[slot]
         return [(self.running[slot], len(before)), *((opened[name], -1.0) for name in before if name in opened)]
 
     def migrations(self, service: str) -> Terms:

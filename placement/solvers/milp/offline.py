@@ -18,7 +18,8 @@ def plan_offline(slots: Sequence[Problem], previous: Plan | None, *, stop: Stop)
         if own := {name for service in problem.services for name in service.chain} - set(problem.pools):
             raise PlacementError(f"The offline program needs a pool for every function. Give {min(own)} one.")
     refuse_large(slots, Milp().max_variables)
-    clock, results = Clock(stop), []
+    clock = Clock(stop)
+    results = []
     try:
         models = build(slots, previous, clock)
         outcome = run_highs(models[0].lp, [], clock, nodes=stop.iterations, seed=0)

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from placement.model.plan import Plan
 from placement.solvers.base import Clock
 from placement.solvers.milp.highs import as_arrays
-from placement.solvers.milp.model import Model, OutOfTime
+from placement.solvers.milp.model import Formulation, OutOfTime
 
 Values = Any  # (variables,)
 
@@ -30,9 +30,12 @@ _SLICE = 0.5  # seconds of simplex between two looks at the clock and Ctrl-C
 class Openings:
     """The relaxation of a model. Most rows of the form "only if open" never bind, so each joins when it is broken."""
 
-    def __init__(self, model: Model, clock: Clock) -> None:
-        self._model, self._clock, program = model, clock, as_arrays(model.lp)
-        self._program, self._switches = program, np.array([switch.index for switch in model.switches], np.int32)
+    def __init__(self, model: Formulation, clock: Clock) -> None:
+        self._model = model
+        self._clock = clock
+        program = as_arrays(model.lp)
+        self._program = program
+        self._switches = np.array([switch.index for switch in model.switches], np.int32)
         starts = np.r_[program.starts, program.entries]
         self._matrix = csr_array((program.weights, program.columns, starts), (program.rows, program.variables))
         self._left_out = (np.diff(starts) == 2) & (program.row_least < program.row_most)
@@ -58,8 +61,11 @@ class Openings:
 
     def drafts(self, known: Callable[[], float]) -> Iterator[tuple[float, Plan]]:
         """Ever better costs, below the best `known`. Each comes with the routes of the demands that are not split."""
-        program, switches, numbers = self._program, self._switches, count()
-        places, costs = np.searchsorted(self._kept, switches), program.costs[switches]
+        program = self._program
+        switches = self._switches
+        numbers = count()
+        places = np.searchsorted(self._kept, switches)
+        costs = program.costs[switches]
         waiting = [(-inf, next(numbers), program.least[switches], program.most[switches])]
         cutoff = inf
         while waiting:
@@ -73,13 +79,16 @@ class Openings:
                     yield cost, self._draft(values)
                 elif cost < cutoff:
                     chosen = np.arange(len(switches)) == np.argmax((doubt >= _WHOLE) * doubt * (costs + 1e-9))
-                    on, off = (np.maximum(least, chosen), most), (least, most * ~chosen)
+                    on = (np.maximum(least, chosen), most)
+                    off = (least, most * ~chosen)
                     (least, most), other = (on, off) if values[switches][chosen][0] > 0.4 else (off, on)
                     heapq.heappush(waiting, (cost, next(numbers), *other))
 
     def _solve(self, cutoff: float) -> tuple[float, Values]:
         """The cost is inf if no values fit."""
-        program, highs, values = self._program, self._highs, np.zeros(self._program.variables)
+        program = self._program
+        highs = self._highs
+        values = np.zeros(self._program.variables)
         while True:
             if not self._clock.remaining:
                 raise OutOfTime
@@ -99,12 +108,14 @@ class Openings:
             self._left_out &= ~broken
 
     def _add_rows(self, wanted: Any) -> None:
-        rows, program = self._matrix[np.flatnonzero(wanted)][:, self._kept], self._program
+        rows = self._matrix[np.flatnonzero(wanted)][:, self._kept]
+        program = self._program
         limits = program.row_least[wanted], program.row_most[wanted]
         self._highs.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
     def _draft(self, values: Values) -> Plan:
-        split, is_set = np.abs(values - values.round()) > _WHOLE, values > 0.5
+        split = np.abs(values - values.round()) > _WHOLE
+        is_set = values > 0.5
         whole = (f for f in self._model.every_flow() if not split[[v.index for v in f.choices().values()]].any())
         routes = (flow.route(lambda variable: is_set[variable.index]) for flow in whole)
         return Plan.serving(self._model.problem, filter(None, routes))

@@ -10,7 +10,7 @@ from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.highs import run_highs
-from placement.solvers.milp.model import Model, OutOfTime
+from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation
 from placement.solvers.milp.solutions import best_valid
 from placement.solvers.milp.solver import Milp, refuse_large
@@ -46,16 +46,18 @@ class ProgressiveRounding:
         # What was fixed at 1 may leave no whole solution. What was fixed at 0 always leaves rejection.
         for ones in (True, False):
             for variable, value in relaxation.fixed.items():
-                variable.lowBound, variable.upBound = value * ones, value
+                variable.lowBound = value * ones
+                variable.upBound = value
             outcome = run_highs(model.lp, [], clock, nodes=stop.iterations, seed=seed)
             if (best := best_valid(model, outcome)) or not clock.remaining:
                 break
         return Result.checked(problem, previous, best.plan if best else None, clock, bound=bound)
 
-    def _round(self, model: Model, relaxation: Relaxation, random: Random) -> None:
+    def _round(self, model: Formulation, relaxation: Relaxation, random: Random) -> None:
         free = [item.used for flow in model.every_flow() for part in (flow.own_crossings, flow.visits) for item in part]
         random.shuffle(free)
-        left, changed = len(free) - round(self.share * len(free)), True
+        left = len(free) - round(self.share * len(free))
+        changed = True
         while len(free) > left:
             if changed:
                 free.sort(key=lambda variable: round(abs(relaxation.value(variable) - 0.5), 6))

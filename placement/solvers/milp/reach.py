@@ -28,7 +28,8 @@ class Usable(NamedTuple):
 
 class Reach:
     def __init__(self, problem: Problem) -> None:
-        self._problem, network = problem, problem.network
+        self._problem = problem
+        network = problem.network
         self._number = {node.id: number for number, node in enumerate(network.nodes)}
         self._transit = np.array([node.transit for node in network.nodes], bool)
         self._links = [link for link in network.links if link.source != link.target]
@@ -40,7 +41,8 @@ class Reach:
 
     def hosts(self, demand: Demand) -> list[list[Server]]:
         """By position: the servers that may run its function, and are large enough."""
-        service, found = self._problem.service_of[demand.id], []
+        service = self._problem.service_of[demand.id]
+        found = []
         for function, gain in zip(self._problem.chain(service), self._problem.gains(service).intakes, strict=True):
             uses = function.uses(gain * demand.rate).items()
             allowed = (server for server in self._problem.network.servers if server.runs(function.id))
@@ -49,7 +51,8 @@ class Reach:
 
     def of(self, demand: Demand) -> Usable:
         """What lies on some free walk from its source to its target, within its delay limit."""
-        service, hosts = self._problem.service_of[demand.id], self.hosts(demand)
+        service = self._problem.service_of[demand.id]
+        hosts = self.hosts(demand)
         graph = service.graph
         limit = service.max_delay + _GRACE
         if service.edges is None:
@@ -117,7 +120,8 @@ class Reach:
     @cached_property
     def _graph(self) -> csr_array:
         """Each node twice: as the start of a leg, and as a place that a link reached, which only transit leaves."""
-        size, passing = len(self._number), self._transit[self._tails]
+        size = len(self._number)
+        passing = self._transit[self._tails]
         tails = np.concatenate([self._tails, size + self._tails[passing]]).astype(np.int32)
         heads = np.concatenate([size + self._heads, size + self._heads[passing]]).astype(np.int32)
         return csr_array((np.concatenate([self._delays, self._delays[passing]]), (tails, heads)), (2 * size, 2 * size))
@@ -146,7 +150,9 @@ def _only_paths(links: list[Link], end: str, *, outward: bool) -> dict[str, list
 
 def count_variables(problem: Problem, most: float = inf) -> int:
     """About how many variables the model has. Counting stops once it is above `most`."""
-    network, reach, total = problem.network, Reach(problem), 0
+    network = problem.network
+    reach = Reach(problem)
+    total = 0
     for demand in problem.demand.values():
         if demand.paths is None:
             links, servers, settled = reach.of(demand)

@@ -10,7 +10,7 @@ import pulp
 from placement.solvers.base import Clock
 from placement.solvers.milp.flows import Terms
 from placement.solvers.milp.highs import first_method
-from placement.solvers.milp.model import Model, OutOfTime
+from placement.solvers.milp.model import Formulation, OutOfTime
 
 TOLERANCE = 1e-6
 
@@ -18,14 +18,16 @@ TOLERANCE = 1e-6
 class Relaxation:
     """Each solve starts from the last basis."""
 
-    def __init__(self, model: Model, clock: Clock) -> None:
-        adapter, self._clock = pulp.HiGHS(mip=False, msg=False), clock
+    def __init__(self, model: Formulation, clock: Clock) -> None:
+        adapter = pulp.HiGHS(mip=False, msg=False)
+        self._clock = clock
         adapter.createAndConfigureSolver(model.lp)
         adapter.buildSolverModel(model.lp)
         self._highs = model.lp.solverModel
         self._highs.setOptionValue("solver", first_method(self._highs.getNumCol()))
         self.fixed: dict[pulp.LpVariable, float] = {}
-        self.values, self.objective = np.zeros(0), inf
+        self.values = np.zeros(0)
+        self.objective = inf
 
     def solve(self) -> bool:
         """Whether it is feasible. If not, the values stay those of the last solve that was."""
@@ -62,5 +64,6 @@ class Relaxation:
                 self.fix(variable, value)
 
     def cut(self, terms: Terms, most: float) -> None:
-        indices, weights = np.array([v.index for v, _ in terms], np.int32), np.array([w for _, w in terms], float)
+        indices = np.array([v.index for v, _ in terms], np.int32)
+        weights = np.array([w for _, w in terms], float)
         self._highs.addRow(-inf, most, len(terms), indices, weights)

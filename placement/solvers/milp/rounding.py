@@ -12,10 +12,10 @@ from placement.errors import PlacementError
 from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Stop
-from placement.solvers.fit.board import Board, warm_up
+from placement.solvers.baselines.constructive.partial_solution import PartialSolution, warm_up
 from placement.solvers.milp.flows import Flow
 from placement.solvers.milp.hop_counts import HopCount, build_with_hop_counts
-from placement.solvers.milp.model import Model, OutOfTime
+from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation
 from placement.solvers.milp.solver import Milp, refuse_large
 from placement.solvers.support import ABSORBED, EVERYTHING, refuse_unsupported
@@ -40,19 +40,22 @@ class LpRounding:
         refuse_unsupported(self, problem)
         refuse_large([problem], Milp().max_variables)
         warm_up()
-        clock, board, routes = Clock(stop), Board(problem, previous), list[Route]()
+        clock = Clock(stop)
+        partial_solution = PartialSolution(problem, previous)
+        routes = list[Route]()
         with suppress(OutOfTime):
             if problem.demand:
                 model, counts = build_with_hop_counts(problem, previous, self.distance_bound, clock)
                 for route in _round_in_turn(model, counts, clock):
                     routes.append(route)  # one by one, to keep them if the time runs out
-        board.offer_together(routes)
-        return Result.checked(problem, previous, board.plan(), clock)
+        partial_solution.offer_together(routes)
+        return Result.checked(problem, previous, partial_solution.plan(), clock)
 
 
-def _round_in_turn(model: Model, counts: Mapping[Flow, Sequence[HopCount]], clock: Clock) -> Iterator[Route]:
+def _round_in_turn(model: Formulation, counts: Mapping[Flow, Sequence[HopCount]], clock: Clock) -> Iterator[Route]:
     """Algorithm 1."""
-    lp, prices = Relaxation(model, clock), dict(model.lp.objective.items())
+    lp = Relaxation(model, clock)
+    prices = dict(model.lp.objective.items())
     lp.solve()
 
     def relaxed_cost(flow: Flow) -> float:
@@ -72,7 +75,9 @@ class _Rounding:
     """Of one demand. Those before it are fixed in the relaxation, and those after it are still fractions."""
 
     def __init__(self, lp: Relaxation, flow: Flow, counts: Sequence[HopCount]) -> None:
-        self._lp, self._flow, self._counts = lp, flow, counts
+        self._lp = lp
+        self._flow = flow
+        self._counts = counts
         self._before = dict(lp.fixed)
         self._cost = inf  # the paper's z: of the best route so far
         self._route: Route | None = None
@@ -93,8 +98,12 @@ class _Rounding:
         """Algorithm 2: forbid the least fractional step of a distance. If no better route follows, require it."""
         if not counts:
             return self._nola()
-        lp, count, outer = self._lp, counts[0], dict(self._lp.fixed)
-        found, required, widenings = False, 0, 0
+        lp = self._lp
+        count = counts[0]
+        outer = dict(self._lp.fixed)
+        found = False
+        required = 0
+        widenings = 0
         while self._promising():
             step = count.last_step(lp)
             if step <= required:  # No step is fractional, and the printed loop ends. Its text widens the range.
@@ -117,7 +126,9 @@ class _Rounding:
 
     def _nola(self) -> bool:
         """Algorithm 3: round each function's node, and then each edge's links."""
-        lp, flow, outer = self._lp, self._flow, dict(self._lp.fixed)
+        lp = self._lp
+        flow = self._flow
+        outer = dict(self._lp.fixed)
         groups = [[visit.used for visit in flow.visits if visit.position == k] for k in range(len(flow.service.chain))]
         groups += [[chosen for *_, chosen in flow.options]]
         groups += [[item.used for item in flow.own_crossings if item.leg == leg] for leg in range(len(flow.rates))]
@@ -153,5 +164,7 @@ class _Rounding:
         for count in self._counts:
             count.fix(lp, count.last_step(lp))
         if better := self._promising():
-            self._cost, self._route, self._after = lp.objective, route, dict(lp.fixed)
+            self._cost = lp.objective
+            self._route = route
+            self._after = dict(lp.fixed)
         return better

@@ -11,12 +11,12 @@ from pulp import LpVariable
 
 from placement.model.plan import Instance
 from placement.solvers.milp.flows import Terms
-from placement.solvers.milp.model import Model, scaled
+from placement.solvers.milp.model import Formulation, scaled
 
 Loads = dict[str, dict[str, Terms]]  # by server and resource
 
 
-def replicas(model: Model) -> None:
+def replicas(model: Formulation) -> None:
     paths_used: dict[str, Terms] = {}
     for service, flows in model.flows.items() if model.problem.one_replica_per_path else ():
         takers = defaultdict(list)
@@ -32,7 +32,7 @@ def replicas(model: Model) -> None:
             model.require([*instances, *paths_used[service]], most=0.0)
 
 
-def distinct_nodes(model: Model) -> None:
+def distinct_nodes(model: Formulation) -> None:
     for flow in (flow for flow in model.every_flow() if flow.service.distinct_nodes):
         at_node: dict[str, Terms] = defaultdict(list)
         for visit in flow.visits:
@@ -41,7 +41,7 @@ def distinct_nodes(model: Model) -> None:
             model.require([*terms, (flow.rejected, 1.0)], most=1.0)
 
 
-def pools(model: Model) -> None:
+def pools(model: Formulation) -> None:
     """Yao et al., equations 3, 4 and 11a."""
     problem = model.problem
     for (name, pool), server in product(problem.pools.items(), problem.network.servers):
@@ -62,10 +62,11 @@ def pools(model: Model) -> None:
             model.require([(new, 1.0), (grows, -model.largest_pool(name))], most=0.0)
 
 
-def sync(model: Model) -> None:
+def sync(model: Formulation) -> None:
     network = model.problem.network
     for (service, position), opened in model.opened.items():
-        function, flows = model.function(service, position), model.flows[service]
+        function = model.function(service, position)
+        flows = model.flows[service]
         offered = sum(flow.demand.rate for flow in flows)
         several = len(flows) > 1 or any(Instance(service, position, server) in model.spares for server in opened)
         if not several or not function.replicable or not function.sync_ratio * offered:
@@ -78,7 +79,8 @@ def sync(model: Model) -> None:
         }
         unserved = [(flow.rejected, flow.demand.rate / offered) for flow in flows]
         for a, b in combinations(hosts, 2):
-            there, back = network.quickest_from(a).get(b), network.quickest_from(b).get(a)
+            there = network.quickest_from(a).get(b)
+            back = network.quickest_from(b).get(a)
             hops = [hop for path in (there, back) for hop in pairwise(path or ()) if network.link[hop].capacity < inf]
             if hops or not (there and back):
                 # The served share of the service's rate if both nodes host it, and else 0.
@@ -88,10 +90,11 @@ def sync(model: Model) -> None:
                     model.link_load[hop].append((share, function.sync_ratio * offered))
 
 
-def instance_capacity(model: Model) -> None:
+def instance_capacity(model: Formulation) -> None:
     """An instance carries no more than its server could hold of it alone. Implied, but it tightens the bound."""
     for instance, users in model.users.items():
-        function, server = model.function(*instance.slot), model.problem.network.server[instance.server]
+        function = model.function(*instance.slot)
+        server = model.problem.network.server[instance.server]
         rooms = [(server.holds(r) - function.overhead.get(r, 0.0)) / x for r, x in function.load.items() if x]
         most = min(rooms, default=inf)
         if 0 < most < sum(flow.intakes[instance.position] for flow in users):
@@ -99,7 +102,7 @@ def instance_capacity(model: Model) -> None:
             model.require([*scaled(model.rate(instance), 1 / most), (runs, -1.0)], most=0.0)
 
 
-def _capacity(model: Model, load: Terms, capacity: float, level: LpVariable | None) -> None:
+def _capacity(model: Formulation, load: Terms, capacity: float, level: LpVariable | None) -> None:
     """Keep a load within capacity, and its share under `level`."""
     if level is None and _always_fits(load, capacity):
         return
@@ -115,7 +118,7 @@ def _always_fits(load: Terms, capacity: float) -> bool:
     return sum(amount for _, amount in load) <= capacity and all(variable.upBound == 1 for variable, _ in load)
 
 
-def _peak(model: Model, term: str) -> LpVariable | None:
+def _peak(model: Formulation, term: str) -> LpVariable | None:
     if not model.problem.weight(term):
         return None
     peak = model.variable(whole=False)
@@ -123,17 +126,18 @@ def _peak(model: Model, term: str) -> LpVariable | None:
     return peak
 
 
-def link_capacity(model: Model) -> None:
+def link_capacity(model: Formulation) -> None:
     peak = _peak(model, "max_link")
     for hop, load in model.link_load.items():
         _capacity(model, load, model.problem.network.link[hop].capacity, peak)
 
 
-def instance_loads(model: Model) -> Loads:
+def instance_loads(model: Formulation) -> Loads:
     """What instances use of each server. Forwarding is not in it."""
     loads: Loads = defaultdict(lambda: defaultdict(list))
     for instance in model.users:
-        function, own = model.function(*instance.slot), loads[instance.server]
+        function = model.function(*instance.slot)
+        own = loads[instance.server]
         rate = model.rate(instance)
         for resource, amount in function.load.items():
             own[resource] += scaled(rate, amount)
@@ -147,8 +151,9 @@ def instance_loads(model: Model) -> Loads:
     return loads
 
 
-def server_capacity(model: Model) -> None:
-    loads, relays = instance_loads(model), model.problem.network.relays
+def server_capacity(model: Formulation) -> None:
+    loads = instance_loads(model)
+    relays = model.problem.network.relays
     for flow in model.every_flow() if relays else ():
         for crossing in flow.crossings:
             for host, resource, amount in relays.get(crossing.link.target, ()):
@@ -157,7 +162,8 @@ def server_capacity(model: Model) -> None:
     peak = _peak(model, "max_server")
     slows = any(function.delay.server for function in model.problem.functions)
     for name, own in loads.items():
-        server, level = model.problem.network.server[name], peak
+        server = model.problem.network.server[name]
+        level = peak
         if slows and server.capacity is not None:
             level = model.utilisation[name] = model.variable(whole=False)
             if peak is not None:

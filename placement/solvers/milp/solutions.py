@@ -8,8 +8,8 @@ from pulp import LpVariable
 from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.solvers.milp.failures import with_its_fallbacks
-from placement.solvers.milp.highs import Outcome
-from placement.solvers.milp.model import Model
+from placement.solvers.milp.highs import HighsResult
+from placement.solvers.milp.model import Formulation
 from placement.solvers.standby import without_needless_standby
 
 
@@ -22,7 +22,7 @@ class Solution:
         return float(self.values[variable.index])
 
 
-def best_valid(model: Model, outcome: Outcome) -> Solution | None:
+def best_valid(model: Formulation, outcome: HighsResult) -> Solution | None:
     for *_, values in reversed(outcome.solutions):
         found = Solution(values)
         plan = without_needless_standby(model.posed, model.plan(found.value), model.previous)

@@ -83,7 +83,9 @@ def solve_exactly(
     required = required_standby(problem, previous)
     if not problem.demand and not required:
         return Found(Plan(), 0.0, [])
-    began, sharing, floor = clock.elapsed, partner if nodes is None else None, None
+    began = clock.elapsed
+    sharing = partner if nodes is None else None
+    floor = None
     try:
         (model,) = build([problem], previous, clock)
         if covers is not None:

@@ -5,22 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.kernel.booking import assign, release
-from placement.kernel.cases import Cases
-from placement.kernel.deadlines import audit, audit_exposed
-from placement.kernel.jit import Array, Table, helper, table
-from placement.kernel.ledger import Ledger, new_ledger
-from placement.kernel.router import Router, router_for
-from placement.kernel.tables import Tables
-from placement.kernel.walks import copy_walk, new_walks, owner_of, same_walk
+from placement.solvers.kernel.booking import assign, release
+from placement.solvers.kernel.deadlines import audit, audit_exposed
+from placement.solvers.kernel.jit import Array, Table, helper, table
+from placement.solvers.kernel.load_state import LoadState, new_ledger
+from placement.solvers.kernel.router import Router, router_for
+from placement.solvers.kernel.scenarios import ScenarioLoads
+from placement.solvers.kernel.tables import Tables
+from placement.solvers.kernel.walks import copy_walk, new_walks, owner_of, same_walk
 
-ON, OFF = 1, -1
+ON = 1
+OFF = -1
 STRICT = 1e12  # times the price of a broken limit
 
 
 class Annealer(NamedTuple):
     tables: Tables
-    ledger: Ledger
+    load_state: LoadState
     router: Router
     state: Table  # (1,)
     journal: Table  # the lines that this move has taken; `party` demands, from here on, are placed together
@@ -40,7 +41,7 @@ class Annealer(NamedTuple):
     random: Array
 
 
-def new_annealer(tables: Tables, capacity: Array, cases: Cases, seed: np.random.SeedSequence) -> Annealer:
+def new_annealer(tables: Tables, capacity: Array, cases: ScenarioLoads, seed: np.random.SeedSequence) -> Annealer:
     state = table(
         1,
         taken=int,  # entries in the journal
@@ -68,7 +69,8 @@ def new_annealer(tables: Tables, capacity: Array, cases: Cases, seed: np.random.
         credit=float,  # how many demands the moves of whole servers may still route
     )
     state["best"] = inf
-    walks, order = new_walks(tables), _largest_first(tables, cases)
+    walks = new_walks(tables)
+    order = _largest_first(tables, cases)
     limited = np.flatnonzero(np.isfinite(capacity))
     return Annealer(
         tables,
@@ -93,9 +95,11 @@ def new_annealer(tables: Tables, capacity: Array, cases: Cases, seed: np.random.
     )
 
 
-def _largest_first(tables: Tables, cases: Cases) -> Array:
+def _largest_first(tables: Tables, cases: ScenarioLoads) -> Array:
     """A demand's size is its share of all the use of a resource, by the one where that is most."""
-    rates, owners, resources = tables.demands["rate"], tables.demands["service"], tables.needs.shape[1]
+    rates = tables.demands["rate"]
+    owners = tables.demands["service"]
+    resources = tables.needs.shape[1]
     if cases.hours.any():
         rates = np.sqrt(cases.rates**2 @ cases.hours / cases.hours.sum())  # A burst counts for more than its mean.
     load, overhead = np.zeros((2, len(tables.services), resources))
@@ -129,11 +133,12 @@ def take(annealer: Annealer, line: int) -> None:
     if annealer.marks[line].taken:
         return
     entry = annealer.journal[annealer.state[0].taken]
-    entry.line, entry.party = line, 1
+    entry.line = line
+    entry.party = 1
     annealer.state[0].taken += 1
     annealer.marks[line].taken = True
-    copy_walk(annealer.ledger.walks, annealer.saved, line)
-    release(annealer.tables, annealer.ledger, line)
+    copy_walk(annealer.load_state.walks, annealer.saved, line)
+    release(annealer.tables, annealer.load_state, line)
 
 
 @helper
@@ -143,9 +148,9 @@ def audit_taken(annealer: Annealer) -> None:
     for entry in range(annealer.state[0].taken):
         owner = owner_of(annealer.tables, annealer.journal[entry].line)
         if owner != done:
-            audit(annealer.tables, annealer.ledger, owner)
+            audit(annealer.tables, annealer.load_state, owner)
             done = owner
-    audit_exposed(annealer.tables, annealer.ledger)
+    audit_exposed(annealer.tables, annealer.load_state)
 
 
 @helper
@@ -156,8 +161,8 @@ def close(annealer: Annealer, keep: bool) -> None:
         annealer.marks[line].taken = False
         if keep:
             annealer.marks[line].unsaved = True
-        elif not same_walk(annealer.ledger.walks[line], annealer.saved[line]):
-            assign(annealer.tables, annealer.ledger, line, annealer.saved)
+        elif not same_walk(annealer.load_state.walks[line], annealer.saved[line]):
+            assign(annealer.tables, annealer.load_state, line, annealer.saved)
     if not keep:
         audit_taken(annealer)
     annealer.state[0].taken = 0
@@ -168,5 +173,5 @@ def save_best(annealer: Annealer) -> None:
     annealer.state[0].best = annealer.state[0].objective
     for line in range(len(annealer.marks)):
         if annealer.marks[line].unsaved:
-            copy_walk(annealer.ledger.walks, annealer.best, line)
+            copy_walk(annealer.load_state.walks, annealer.best, line)
             annealer.marks[line].unsaved = False

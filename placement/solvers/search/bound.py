@@ -11,11 +11,11 @@ from math import ceil, gcd, inf
 
 import numpy as np
 
-from placement.kernel.jit import Array
-from placement.kernel.load_prices import close_when_full, new_rows
-from placement.kernel.router import router_for
-from placement.kernel.tables import Tables
 from placement.model.problem import COUNTED_TERMS
+from placement.solvers.kernel.jit import Array
+from placement.solvers.kernel.load_prices import close_when_full, new_rows
+from placement.solvers.kernel.router import router_for
+from placement.solvers.kernel.tables import Tables
 from placement.solvers.search.counts import Counts
 from placement.solvers.search.relaxed_walks import route_all
 from placement.solvers.search.scales import Scales, typical_price
@@ -28,7 +28,7 @@ _LEAP_EVERY = 12  # steps
 _SETTLED = 1e-3  # the pace at which the ascent ends
 
 
-class Relaxation:
+class LagrangianRelaxation:
     """The search for good prices. `improve` may be called again and again.
 
     Each price steps by the mean of its own slope over that slope's spread, as in Adam. A limit that is broken a little
@@ -36,26 +36,38 @@ class Relaxation:
     """
 
     def __init__(self, tables: Tables, capacity: Array) -> None:
-        self._tables, self._rows, self._router = tables, new_rows(capacity), router_for(tables)
-        links, costs, scale = len(tables.graph.links), tables.costs[0], self._rows["scale"]
+        self._tables = tables
+        self._rows = new_rows(capacity)
+        self._router = router_for(tables)
+        links = len(tables.graph.links)
+        costs = tables.costs[0]
+        scale = self._rows["scale"]
         # A link that a demand would overload alone is closed to it. Servers are closed by their offers.
         close_when_full(self._rows[:links])
         self._router.request["strictness"] = 1.0
-        self._counts, self._rent, self._unit = Counts(tables, scale), _rent(tables, scale), objective_unit(tables)
+        self._counts = Counts(tables, scale)
+        self._rent = _rent(tables, scale)
+        self._unit = objective_unit(tables)
 
         # The prices: of the whole of each capacity, of each row's part in a maximum, and of one of each count.
-        rows, scales, counted = len(capacity), Scales.of(tables, scale), np.isfinite(self._counts.limits)
+        rows = len(capacity)
+        scales = Scales.of(tables, scale)
+        counted = np.isfinite(self._counts.limits)
         self._limits = np.r_[scale > 0, np.zeros(rows), np.where(counted, self._counts.limits, 0.0)]
         self._prices, self._best_prices, self._mean, self._square = np.zeros((4, len(self._limits)))
         worth = scales.step / np.maximum(scales.item, scales.usual_item or 1.0)
-        self._kinds, self._peaks = (np.arange(links), np.arange(links, rows)), []
+        self._kinds = (np.arange(links), np.arange(links, rows))
+        self._peaks = []
         for own, weight in zip(self._kinds, (costs["max_link"], costs["max_server"]), strict=True):
             if weight and len(own := rows + own[scale[own] > 0]):
                 self._peaks.append((own, weight))
                 self._prices[own] = weight / len(own)
         self._steps = _FIRST_STEP * (np.r_[worth * (scale > 0), np.zeros(rows), scales.step * counted] + self._prices)
         self._growth = np.where(self._prices > 0, _OWN_STEP[1], _OWN_STEP[0])
-        self._value, self._pace, self.iterations, self._leap_due = -inf, 1.0, 0, False
+        self._value = -inf
+        self._pace = 1.0
+        self.iterations = 0
+        self._leap_due = False
 
     @property
     def bound(self) -> float:
@@ -84,7 +96,8 @@ class Relaxation:
 
     def _leap(self) -> None:
         """Where not all demands fit, all servers' or all links' prices must rise far. Double them while that gains."""
-        rows, prices = self._kinds[self.iterations // _LEAP_EVERY % 2], self._best_prices.copy()
+        rows = self._kinds[self.iterations // _LEAP_EVERY % 2]
+        prices = self._best_prices.copy()
         prices[rows] += prices[rows] + prices[len(self._rows) + rows] + self._steps[rows]
         self._leap_due, _ = self._try(prices)
         if self._leap_due:
@@ -94,13 +107,16 @@ class Relaxation:
         """Whether these prices raise the bound, and how much their walks use of what each price is for."""
         rows = len(self._rows)
         capacity_prices, peak_prices, count_prices = np.split(prices, [rows, 2 * rows])
-        self._rows["price"], load = capacity_prices + peak_prices + self._rent, np.zeros(rows)
+        self._rows["price"] = capacity_prices + peak_prices + self._rent
+        load = np.zeros(rows)
         self._counts.set_prices(count_prices)
         value = route_all(self._tables, self._rows, self._router, self._counts.visits, load)
         value -= prices @ self._limits
-        gained, shares = value > self._value + 1e-7 * abs(value), load * self._rows["scale"]
+        gained = value > self._value + 1e-7 * abs(value)
+        shares = load * self._rows["scale"]
         if value > self._value:
-            self._value, self._best_prices = value, prices.copy()
+            self._value = value
+            self._best_prices = prices.copy()
         return gained, np.r_[shares, shares, self._counts.use()]
 
     def _step(self, use: Array) -> None:
@@ -121,7 +137,8 @@ class Relaxation:
 
 def _rent(tables: Tables, scale: Array) -> Array:
     """(rows,): each server's fixed cost, as the price of the resource of which it is shortest."""
-    servers, rent = tables.graph.servers, np.zeros(len(scale))
+    servers = tables.graph.servers
+    rent = np.zeros(len(scale))
     if tables.needs.size and len(servers):
         rates = np.bincount(tables.demands["service"], tables.demands["rate"], len(tables.services))
         uses = rates[tables.slots["service"]] @ tables.needs["per_rate"] + tables.needs["overhead"].sum(axis=0)

@@ -8,9 +8,9 @@ from math import inf
 
 import numpy as np
 
-from placement.kernel.jit import Array
-from placement.kernel.load_prices import FULL
-from placement.kernel.tables import MOVES, Tables
+from placement.solvers.kernel.jit import Array
+from placement.solvers.kernel.load_prices import FULL
+from placement.solvers.kernel.tables import MOVES, Tables
 from placement.solvers.search.relaxed_walks import NO_SERVER, new_visits
 
 
@@ -19,8 +19,11 @@ class Counts:
 
     def __init__(self, tables: Tables, scale: Array) -> None:
         """`scale` is each capacity's share for a unit of load."""
-        self._tables, self.visits, slots = tables, new_visits(tables), tables.slots
-        owners, sizes = tables.services[slots["service"]], _whole_sizes(tables)
+        self._tables = tables
+        self.visits = new_visits(tables)
+        slots = tables.slots
+        owners = tables.services[slots["service"]]
+        sizes = _whole_sizes(tables)
         self._siblings = owners["end_demand"] - owners["first_demand"] - 1
         one_path = owners["end_segment"] - owners["first_segment"] == 1
         at_home = (slots["previous_count"] == 1) & (slots["end_previous"] - slots["first_previous"] == 1)
@@ -38,17 +41,23 @@ class Counts:
         self._outgrowing = tables.costs[0]["replications"] * (new & (sizes * tightest > 1).any(axis=1))
 
         self.limits = np.concatenate([_most_stayers(tables, self._home, sizes, scale), tables.quotas])  # inf for none
-        self._stay, self._moving = np.zeros(len(slots)), np.zeros(len(slots), bool)
+        self._stay = np.zeros(len(slots))
+        self._moving = np.zeros(len(slots), bool)
 
     def set_prices(self, prices: Array) -> None:
         """For one of each count."""
-        slots, visits, servers = self._tables.slots, self.visits, len(self._tables.graph.servers)
-        stay, quotas = np.append(prices[:servers], 0.0), prices[servers:]
+        slots = self._tables.slots
+        visits = self.visits
+        servers = len(self._tables.graph.servers)
+        stay = np.append(prices[:servers], 0.0)
+        quotas = prices[servers:]
         self._stay = np.minimum(stay[self._home], self._dearest_stay)
         kept, _ = self._least_change(np.maximum(slots["previous_count"] - 1, 0), 0.0)
         away, self._moving = self._least_change(slots["previous_count"], quotas[MOVES])
         licence = np.where(slots["quota"] >= 0, quotas[slots["quota"]], 0.0)
-        slot, weight, licences = visits["slot"], visits["weight"], licence * slots["min_instances"]
+        slot = visits["slot"]
+        weight = visits["weight"]
+        licences = licence * slots["min_instances"]
         visits["kept"] = weight * (kept + self._stay + licences)[slot]
         visits["away"] = weight * (away + licences)[slot]
         visits["instance"] = (self._outgrowing + licence * (slots["min_instances"] == 1))[slot]
@@ -56,8 +65,12 @@ class Counts:
 
     def use(self) -> Array:
         """Each count, by the last walks."""
-        slots, visits, servers = self._tables.slots, self.visits, len(self._tables.graph.servers)
-        slot, weight, served = visits["slot"], visits["weight"], visits["server"] != NO_SERVER
+        slots = self._tables.slots
+        visits = self.visits
+        servers = len(self._tables.graph.servers)
+        slot = visits["slot"]
+        weight = visits["weight"]
+        served = visits["server"] != NO_SERVER
         kept = served & visits["was_host"]
         # Where staying is as dear as it may be, a higher price would change nothing.
         staying = kept & (self._home >= 0)[slot] & (self._stay < self._dearest_stay)[slot]
@@ -72,7 +85,8 @@ class Counts:
 
     def _least_change(self, missed: Array, move_price: float) -> tuple[Array, Array]:
         """(slots,): the least cost if a demand's server leaves this many previous ones, and whether it has a move."""
-        slots, costs = self._tables.slots, self._tables.costs[0]
+        slots = self._tables.slots
+        costs = self._tables.costs[0]
         fewest = np.maximum(slots["min_instances"] - 1, slots["pinned"] * missed)
         # Each other demand, or standby, may keep one more previous instance open: a replica in place of a migration.
         others = slots["replicable"] * np.where(slots["standby_line"] < 0, self._siblings, missed)
@@ -94,7 +108,8 @@ def _most_stayers(tables: Tables, home: Array, sizes: Array, scale: Array) -> Ar
     """(servers,): of the slots that ran only there, how many can keep all their traffic on it. It is inf if all can."""
     most = np.full(len(tables.graph.servers), inf)
     for server in np.unique(home[home >= 0]):
-        own, first = sizes[home == server], tables.graph.servers["first_row"][server]
+        own = sizes[home == server]
+        first = tables.graph.servers["first_row"][server]
         shares = np.sort(own, axis=0).cumsum(axis=0) * scale[first : first + sizes.shape[1]]
         if (fitting := (shares <= FULL + 1e-6).all(axis=1).sum()) < len(own):
             most[server] = fitting

@@ -1,14 +1,14 @@
-"""A problem and its plan in force, in the form that the search works on."""
+"""A problem and its current plan, in the form that the search works on."""
 
 from dataclasses import dataclass
 from functools import partial
 
-from placement.kernel.graph import Index, capacities
-from placement.kernel.jit import Array
-from placement.kernel.tables import Tables, tabulate
-from placement.kernel.walks import UNSERVED, decode_plan, encode
 from placement.model.plan import Plan
 from placement.model.problem import Problem
+from placement.solvers.kernel.graph import Index, capacities
+from placement.solvers.kernel.jit import Array
+from placement.solvers.kernel.tables import Tables, tabulate
+from placement.solvers.kernel.walks import UNSERVED, decode_plan, encode
 from placement.solvers.support import absorb_fill_and_drain, may_stand_by
 
 

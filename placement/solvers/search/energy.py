@@ -1,10 +1,10 @@
 """What the search minimises: the objective, with smooth maxima, plus adaptive penalties for broken limits."""
 
-from placement.kernel.cases import total_risk
-from placement.kernel.jit import Array, Table, helper
-from placement.kernel.ledger import over_quota
-from placement.kernel.load_prices import FULL, breaks_limit, steep
-from placement.kernel.tables import MOVES
+from placement.solvers.kernel.jit import Array, Table, helper
+from placement.solvers.kernel.load_prices import FULL, breaks_limit, steep
+from placement.solvers.kernel.load_state import over_quota
+from placement.solvers.kernel.scenarios import total_risk
+from placement.solvers.kernel.tables import MOVES
 from placement.solvers.search.annealer import Annealer
 
 _RISE = 0.05  # of a penalty, each time that its limit is found broken
@@ -13,9 +13,12 @@ _CEILING = 1e30
 
 @helper
 def evaluate(annealer: Annealer) -> None:
-    """Set the state's objective, energy and validity from the ledger, whose lateness must be up to date."""
-    costs, totals, state = annealer.tables.costs[0], annealer.ledger.totals[0], annealer.state[0]
-    rows, sharpness = annealer.ledger.rows, annealer.router.request[0].sharpness
+    """Set the state's objective, energy and validity from the load state, whose lateness must be up to date."""
+    costs = annealer.tables.costs[0]
+    totals = annealer.load_state.totals[0]
+    state = annealer.state[0]
+    rows = annealer.load_state.rows
+    sharpness = annealer.router.request[0].sharpness
     link_peak, link_penalty, links_fit = _overload(rows, annealer.limited_links)
     server_peak, server_penalty, servers_fit = _overload(rows, annealer.limited_servers)
     if costs.max_link:
@@ -31,25 +34,29 @@ def evaluate(annealer: Annealer) -> None:
         + costs.nodes * totals.nodes
         + totals.priced
         + costs.unserved * totals.unserved
-        + costs.move * annealer.ledger.quotas[MOVES].used
+        + costs.move * annealer.load_state.quotas[MOVES].used
     )
-    if len(annealer.ledger.cases.hours):
-        counted += total_risk(annealer.ledger.cases, annealer.ledger.rows) + _soft_overload(annealer.ledger.rows)
+    if len(annealer.load_state.cases.hours):
+        counted += total_risk(annealer.load_state.cases, annealer.load_state.rows) + _soft_overload(
+            annealer.load_state.rows
+        )
     faults = totals.broken + totals.missing
     penalty = link_penalty + server_penalty + (totals.lateness if totals.late else 0.0) + _CEILING * faults
     for quota in range(len(annealer.tables.quotas)):
-        account = annealer.ledger.quotas[quota]
+        account = annealer.load_state.quotas[quota]
         penalty += account.price * max(0.0, account.used - annealer.tables.quotas[quota])
     state.objective = counted + costs.max_link * link_peak + costs.max_server * server_peak
     state.energy = counted + costs.max_link * state.link_norm + costs.max_server * state.server_norm + penalty
-    over = over_quota(annealer.tables, annealer.ledger)
+    over = over_quota(annealer.tables, annealer.load_state)
     state.valid = links_fit and servers_fit and not (totals.late or faults or over)
 
 
 @helper
 def price_crowding(annealer: Annealer) -> None:
     """Let the router see the smooth maxima, linearised around the plan that was last evaluated."""
-    costs, state, rows = annealer.tables.costs[0], annealer.state[0], annealer.ledger.rows
+    costs = annealer.tables.costs[0]
+    state = annealer.state[0]
+    rows = annealer.load_state.rows
     power = 1 << annealer.router.request[0].sharpness
     if costs.max_link:
         _crowd(rows, annealer.limited_links, costs.max_link / power, state.link_norm)
@@ -60,21 +67,24 @@ def price_crowding(annealer: Annealer) -> None:
 @helper
 def adapt_penalties(annealer: Annealer) -> None:
     """Raise the price of each broken limit and lower the rest, so that each is broken `leniency` of the time."""
-    state, totals = annealer.state[0], annealer.ledger.totals[0]
-    up, down = 1.0 + _RISE * (1.0 - state.leniency), 1.0 - _RISE * state.leniency
+    state = annealer.state[0]
+    totals = annealer.load_state.totals[0]
+    up = 1.0 + _RISE * (1.0 - state.leniency)
+    down = 1.0 - _RISE * state.leniency
     for numbers in (annealer.limited_links, annealer.limited_servers):
         for number in numbers:
-            row = annealer.ledger.rows[number]
+            row = annealer.load_state.rows[number]
             if not row.soft:
                 excess = row.excess * (up if breaks_limit(row) else down)
                 row.excess = min(_CEILING, max(annealer.least_excess[number], excess))
     for quota in range(len(annealer.tables.quotas)):
-        count = annealer.ledger.quotas[quota]
+        count = annealer.load_state.quotas[quota]
         price = count.price * (up if count.used > annealer.tables.quotas[quota] else down)
         count.price = min(_CEILING, max(state.least_quota_price, price))
     # Demands compete for capacity, so it pays to pass through overloads. Lateness rarely opens a way.
-    totals.lateness, down = 0.0, 1.0 - _RISE * state.leniency / 10
-    for account in annealer.ledger.services:
+    totals.lateness = 0.0
+    down = 1.0 - _RISE * state.leniency / 10
+    for account in annealer.load_state.services:
         urgency = account.urgency * (up if account.lateness else down)
         account.urgency = min(_CEILING, max(state.least_urgency, urgency))
         totals.lateness += account.urgency * account.lateness
@@ -83,11 +93,14 @@ def adapt_penalties(annealer: Annealer) -> None:
 @helper
 def _overload(rows: Table, numbers: Array) -> tuple[float, float, bool]:
     """The highest share, the rows' prices and penalties, and whether every limit holds."""
-    peak, penalty, fit = 0.0, 0.0, True
+    peak = 0.0
+    penalty = 0.0
+    fit = True
     for number in numbers:
         row = rows[number]
         share = row.load * row.scale
-        peak, penalty = max(peak, share), penalty + row.price * share
+        peak = max(peak, share)
+        penalty = penalty + row.price * share
         if share > FULL and breaks_limit(row):
             penalty += _CEILING if row.soft else row.excess * (share - 1.0 + row.step)
             fit = False
@@ -106,7 +119,8 @@ def _soft_overload(rows: Table) -> float:
 @helper
 def _norm(rows: Table, numbers: Array, peak: float, sharpness: int) -> float:
     """The p-norm of the shares, for p = 2 ** sharpness: near the maximum, yet lower when fewer rows are near it."""
-    total, per_peak = 0.0, 1.0 / max(peak, 1e-12)
+    total = 0.0
+    per_peak = 1.0 / max(peak, 1e-12)
     for number in numbers:
         total += steep(rows[number].load * rows[number].scale * per_peak, sharpness)
     return peak * total ** (1.0 / (1 << sharpness))
@@ -116,4 +130,5 @@ def _norm(rows: Table, numbers: Array, peak: float, sharpness: int) -> float:
 def _crowd(rows: Table, numbers: Array, weight: float, norm: float) -> None:
     norm = max(norm, 1e-12)
     for number in numbers:
-        rows[number].crowd, rows[number].per_norm = weight * norm, 1.0 / norm
+        rows[number].crowd = weight * norm
+        rows[number].per_norm = 1.0 / norm

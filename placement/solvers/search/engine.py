@@ -1,7 +1,7 @@
 """What Python can ask of an annealer. All goes through one kernel, so that what the tasks share is compiled once."""
 
-from placement.kernel.jit import Array, kernel
-from placement.kernel.reference import reference
+from placement.solvers.kernel.jit import Array, kernel
+from placement.solvers.kernel.reference import reference
 from placement.solvers.search import moves, repair, tidying
 from placement.solvers.search.annealer import Annealer, save_best
 from placement.solvers.search.energy import evaluate
@@ -34,7 +34,8 @@ def tidy(annealer: Annealer, previous: Array, first: int, end: int, *, relink: b
 @kernel
 def _run(whole: Annealer, task: int, walks: Array, first: int, end: int) -> int:
     """Each task ends with the current plan evaluated, and saved if it is the best."""
-    annealer, changed = reference(whole), 0
+    annealer = reference(whole)
+    changed = 0
     if task == _LOAD:
         repair.load(annealer, walks)
     elif task == _REPAIR:

@@ -6,10 +6,10 @@ from itertools import chain
 from math import inf
 
 from placement.errors import PlacementError
-from placement.kernel.jit import Array
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.solvers.base import Clock, FailedCheckError, Result, Stop, warn_of_failed_check
+from placement.solvers.kernel.jit import Array
 from placement.solvers.search.encoding import Encoding
 from placement.solvers.search.engine import load
 from placement.solvers.search.finishing import swept
@@ -18,28 +18,30 @@ from placement.solvers.search.session import Session
 from placement.solvers.search.spares import with_spare_instances
 from placement.solvers.search.uncertainty import Uncertainty, tabulate_cases
 
-__all__ = ["Hedge", "Uncertainty", "hedge"]
+__all__ = ["ExpectedCostResult", "Uncertainty", "minimise_expected_cost"]
 
 _SWEEPS = 3  # at most, before annealing and again after it
 _TRIAL = 0.3  # of the effort goes into fitting every demand, before capacities turn soft
 
 
 @dataclass(frozen=True, slots=True)
-class Hedge:
+class ExpectedCostResult:
     problem: Problem  # with rates that the plan keeps
     result: Result  # for that problem
     cost: float  # what the search minimised: the problem's terms, the moves and the risk
     lowered: tuple[str, ...] = ()  # the demands that are served although their own rates do not fit
 
 
-def hedge(
+def minimise_expected_cost(
     problem: Problem, previous: Plan | None, uncertainty: Uncertainty, *, stop: Stop, seed: int, threads: int
-) -> Hedge:
-    clock, encoding = Clock(stop), Encoding.of(problem, previous)
+) -> ExpectedCostResult:
+    clock = Clock(stop)
+    encoding = Encoding.of(problem, previous)
     encoding.tables.costs["move"] = uncertainty.move
     cases = partial(tabulate_cases, uncertainty, encoding)
     session = Session(encoding, clock, seed=seed, threads=threads, cases=cases, slack=uncertainty.reroute)
-    moves, soft = inf if stop.iterations is None else stop.iterations, False
+    moves = inf if stop.iterations is None else stop.iterations
+    soft = False
     if encoding.rejections(session.leader.best):
         with clock.shortened(_TRIAL):
             session.run(_TRIAL * moves, with_bound=False)
@@ -62,7 +64,7 @@ def hedge(
         if failures:
             warn_of_failed_check(str(failures[0]))
         lowered = tuple(name for name, demand in problem.demand.items() if kept.demand[name].rate < demand.rate)
-        return Hedge(kept, result, _cost(session, walks), lowered)
+        return ExpectedCostResult(kept, result, _cost(session, walks), lowered)
     raise failures[0]
 
 
@@ -72,14 +74,16 @@ def _soften_if_that_serves_more(session: Session) -> bool:
     if not (rejected := session.encoding.rejections(strict)):
         return False
     for annealer in session.annealers:
-        rows, cases = annealer.ledger.rows, annealer.ledger.cases
-        rows["soft"], rows["step"] = cases.rows["line"] >= 0, 0.0
+        rows = annealer.load_state.rows
+        cases = annealer.load_state.cases
+        rows["soft"] = cases.rows["line"] >= 0
+        rows["step"] = 0.0
         rows["excess"] = cases.rows["per_share"] * cases.hours.sum() * session.encoding.problem.rules.fill
     session.start_from(session.previous_walks)
     if session.encoding.rejections(session.leader.best) < rejected:
         return True
     for annealer in session.annealers:
-        annealer.ledger.rows["soft"] = False
+        annealer.load_state.rows["soft"] = False
     session.start_from(strict)
     return False
 
@@ -87,8 +91,10 @@ def _soften_if_that_serves_more(session: Session) -> bool:
 def _final_walks(session: Session, least_gain: float) -> Array:
     """The best plan, or the one in force if that is nearly as good."""
     walks = session.tidied(session.leader.best.copy())
-    cost, staying = _cost(session, walks), _cost(session, session.previous_walks)
-    costs, totals = session.encoding.tables.costs[0], session.leader.ledger.totals[0]
+    cost = _cost(session, walks)
+    staying = _cost(session, session.previous_walks)
+    costs = session.encoding.tables.costs[0]
+    totals = session.leader.load_state.totals[0]
     rejection = costs["rejected"] * totals["rejected"]  # would dwarf any gain
     keep = session.encoding.previous is not None and staying < inf
     return session.previous_walks if keep and staying - cost <= least_gain * (staying - rejection) else walks

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from placement.kernel.jit import Array
 from placement.solvers.base import Clock
+from placement.solvers.kernel.jit import Array
 from placement.solvers.search.annealer import Annealer
 from placement.solvers.search.engine import load, sweep, tidy
 from placement.solvers.search.scales import Scales
@@ -28,14 +28,14 @@ def tidied(annealer: Annealer, walks: Array, previous: Array, scales: Scales, cl
     """The walks with every change from the previous ones undone that gains nothing. It may take `extra` seconds."""
     annealer.random[:] = 0x9E3779B97F4A7C15  # The same walks give the same plan, whichever annealer tidies them.
     reset_penalties(annealer, scales, scales.step)
-    annealer.ledger.rows["crowd"] = 0.0  # A quicker walk is welcome on any row that it does not make the fullest.
+    annealer.load_state.rows["crowd"] = 0.0  # A quicker walk is welcome on any row that it does not make the fullest.
     load(annealer, walks)
     deadline = clock.elapsed + clock.remaining + extra
     for turn in range(_TURNS):
         batches = _batches(annealer, clock, deadline)
         if not sum(tidy(annealer, previous, first, end, relink=turn == 1) for first, end in batches) and turn:
             break
-    return annealer.ledger.walks.copy()
+    return annealer.load_state.walks.copy()
 
 
 def _batches(annealer: Annealer, clock: Clock, deadline: float) -> Iterator[tuple[int, int]]:

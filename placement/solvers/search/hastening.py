@@ -2,9 +2,9 @@
 
 from math import inf
 
-from placement.kernel.booking import HOP_DELAY
-from placement.kernel.jit import Array, Table, helper
-from placement.kernel.walks import UNSERVED, same_walk, steps_of
+from placement.solvers.kernel.booking import HOP_DELAY
+from placement.solvers.kernel.jit import Array, Table, helper
+from placement.solvers.kernel.walks import UNSERVED, same_walk, steps_of
 from placement.solvers.search.annealer import Annealer, audit_taken, between, close, take, uniform
 from placement.solvers.search.energy import evaluate
 from placement.solvers.search.insertion import insert
@@ -18,11 +18,14 @@ _HASTE = 0.1  # of the slack: what a quicker walk may cost
 @helper
 def hasten(annealer: Annealer, demand: int) -> bool:
     """Try the quickest of a served demand's cheapest walks."""
-    state, totals = annealer.state[0], annealer.ledger.totals[0]
-    objective, delay, allowance = state.objective, totals.delay, _HASTE * state.slack
+    state = annealer.state[0]
+    totals = annealer.load_state.totals[0]
+    objective = state.objective
+    delay = totals.delay
+    allowance = _HASTE * state.slack
     if not _could_be_quicker(annealer, demand):
         return False
-    own = _duration(annealer.tables.graph.links, steps_of(annealer.ledger.walks, demand))
+    own = _duration(annealer.tables.graph.links, steps_of(annealer.load_state.walks, demand))
     take(annealer, demand)
     served = insert(annealer, 0, inf, allowance / own)
     return keep_if_no_worse(annealer, objective, allowance, served and totals.delay < delay - 1e-6)
@@ -31,16 +34,23 @@ def hasten(annealer: Annealer, demand: int) -> bool:
 @helper
 def hasten_service(annealer: Annealer, previous: Array, owner: int) -> int:
     """Try other servers for the instances that a service's changed demands share, since none can leave them alone."""
-    service, walks = annealer.tables.services[owner], annealer.ledger.walks
-    state, totals, size, changed = annealer.state[0], annealer.ledger.totals[0], 0, 0
-    slow, own = False, 0.0
+    service = annealer.tables.services[owner]
+    walks = annealer.load_state.walks
+    state = annealer.state[0]
+    totals = annealer.load_state.totals[0]
+    size = 0
+    changed = 0
+    slow = False
+    own = 0.0
     for demand in range(service.first_demand, service.end_demand):
         if walks[demand, 0] != UNSERVED and not same_walk(walks[demand], previous[demand]):
             size += 1
             slow |= _could_be_quicker(annealer, demand)
             own += _duration(annealer.tables.graph.links, steps_of(walks, demand))
     for attempt in range(min(size, _TRIES) if slow and 1 < size <= _LARGEST_SERVICE else 0):
-        objective, delay, served = state.objective, totals.delay, True
+        objective = state.objective
+        delay = totals.delay
+        served = True
         count = service.end_demand - service.first_demand
         start = between(annealer.random, 0, count)
         for number in range(count):
@@ -71,12 +81,13 @@ def keep_if_no_worse(annealer: Annealer, objective: float, allowance: float, wan
 
 @helper
 def _could_be_quicker(annealer: Annealer, demand: int) -> bool:
-    graph, spec = annealer.tables.graph, annealer.tables.demands[demand]
+    graph = annealer.tables.graph
+    spec = annealer.tables.demands[demand]
     quickest = 0.0 if spec.free else inf
     for path in range(spec.first_path, spec.end_path):
         links = graph.path_links[graph.path_start[path] : graph.path_start[path + 1]]
         quickest = min(quickest, _duration(graph.links, links))
-    return _duration(graph.links, steps_of(annealer.ledger.walks, demand)) > quickest
+    return _duration(graph.links, steps_of(annealer.load_state.walks, demand)) > quickest
 
 
 @helper

@@ -2,15 +2,15 @@
 
 from math import inf
 
-from placement.kernel.booking import HOP_DELAY, serve
-from placement.kernel.cases import add_to_request, total_risk
-from placement.kernel.jit import Record, helper
-from placement.kernel.priced_terms import along
-from placement.kernel.router import charge, describe
-from placement.kernel.routing import cheapest_walk
-from placement.kernel.segments import OWN_END
-from placement.kernel.tables import RELOCATION, TRANSMISSION
-from placement.kernel.walks import NEXT_SEGMENT, server_at
+from placement.solvers.kernel.booking import HOP_DELAY, serve
+from placement.solvers.kernel.jit import Record, helper
+from placement.solvers.kernel.priced_terms import along
+from placement.solvers.kernel.router import charge, describe
+from placement.solvers.kernel.routing import cheapest_walk
+from placement.solvers.kernel.scenarios import add_to_request, total_risk
+from placement.solvers.kernel.segments import OWN_END
+from placement.solvers.kernel.tables import RELOCATION, TRANSMISSION
+from placement.solvers.kernel.walks import NEXT_SEGMENT, server_at
 from placement.solvers.search.annealer import Annealer, uniform
 from placement.solvers.search.offers import make_offers, make_pool_offers, price_offers, switching_price
 
@@ -18,22 +18,30 @@ from placement.solvers.search.offers import make_offers, make_pool_offers, price
 @helper
 def insert(annealer: Annealer, entry: int, worth: float, delay_price: float) -> bool:
     """Serve the journal's party at `entry` on its cheapest walk, unless that costs more than `worth`."""
-    tables, ledger, router, party = annealer.tables, annealer.ledger, annealer.router, annealer.journal[entry].party
-    lead, costs, request = tables.demands[annealer.journal[entry].line], tables.costs[0], router.request[0]
-    service, account = tables.services[lead.service], ledger.services[lead.service]
+    tables = annealer.tables
+    load_state = annealer.load_state
+    router = annealer.router
+    party = annealer.journal[entry].party
+    lead = tables.demands[annealer.journal[entry].line]
+    costs = tables.costs[0]
+    request = router.request[0]
+    service = tables.services[lead.service]
+    account = load_state.services[lead.service]
     rate = 0.0
     for member in range(entry, entry + party):
         rate += tables.demands[annealer.journal[member].line].rate
     tie = annealer.state[0].tie  # Of two walks that cost the same, the quicker wins.
     hop_price = costs.hops + _some(annealer, costs.nodes) + _slope(annealer, tables.curves[TRANSMISSION])
-    request.hop_price, request.delay_price = hop_price * party + tie * HOP_DELAY, delay_price + tie
+    request.hop_price = hop_price * party + tie * HOP_DELAY
+    request.delay_price = delay_price + tie
     moving = _slope(annealer, tables.curves[RELOCATION])
     for server in range(len(annealer.switches) if annealer.state[0].rented else 0):
         router.switching_on[server] = switching_price(annealer, server)
-    if len(ledger.cases.hours):
+    if len(load_state.cases.hours):
         _ask_in_cases(annealer, entry)
 
-    cost, steps = 0.0, 0
+    cost = 0.0
+    steps = 0
     for number in range(service.first_segment, service.end_segment):
         segment = tables.segments[number]
         describe(tables, router, lead.service, segment, rate, 1.0)
@@ -50,11 +58,9 @@ def insert(annealer: Annealer, entry: int, worth: float, delay_price: float) -> 
                 cost += (costs.migrations + request.delay_price * costs.downtime) * gone - costs.replications
         if steps and service.distinct:
             _close_nodes_in_use(annealer, steps)
-        source, target = (
-            _node(annealer, segment.start, lead.source, steps),
-            _node(annealer, segment.end, lead.target, steps),
-        )
-        cost += cheapest_walk(tables.graph, ledger.rows, router, lead, source, target)
+        source = _node(annealer, segment.start, lead.source, steps)
+        target = _node(annealer, segment.end, lead.target, steps)
+        cost += cheapest_walk(tables.graph, load_state.rows, router, lead, source, target)
         if cost == inf or steps + request.steps + (number + 1 < service.end_segment) > len(annealer.draft):
             cost = inf
             break
@@ -74,17 +80,19 @@ def insert(annealer: Annealer, entry: int, worth: float, delay_price: float) -> 
     if not cost < worth:
         return False
     for member in range(entry, entry + party):
-        serve(tables, ledger, annealer.journal[member].line, annealer.draft[:steps])
+        serve(tables, load_state, annealer.journal[member].line, annealer.draft[:steps])
     return True
 
 
 @helper
 def _ask_in_cases(annealer: Annealer, entry: int) -> None:
-    cases, peak = annealer.ledger.cases, 0.0
-    total_risk(cases, annealer.ledger.rows)
+    cases = annealer.load_state.cases
+    peak = 0.0
+    total_risk(cases, annealer.load_state.rows)
     for member in range(entry, entry + annealer.journal[entry].party):
         peak += add_to_request(cases, annealer.journal[member].line, member == entry)
-    cases.curve[0].request_peak, cases.curve[0].caution = peak, min(1.0, annealer.router.request[0].strictness)
+    cases.curve[0].request_peak = peak
+    cases.curve[0].caution = min(1.0, annealer.router.request[0].strictness)
 
 
 @helper
@@ -124,4 +132,4 @@ def _close_nodes_in_use(annealer: Annealer, steps: int) -> None:
 def _hold(annealer: Annealer, sign: float) -> None:
     """Let the next segment see the load of those before it."""
     for row in range(len(annealer.held)):
-        annealer.ledger.rows[row].load += sign * annealer.held[row]
+        annealer.load_state.rows[row].load += sign * annealer.held[row]

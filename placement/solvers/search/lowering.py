@@ -30,7 +30,9 @@ def lowered_to_fit(problem: Problem, plan: Plan) -> Problem:
 
 def _factors(problem: Problem, plan: Plan) -> dict[str, float]:
     """By demand: the share of its rate that fits on the fullest thing that it loads, if that is overfull."""
-    usage, fill, relays = measure(problem, plan), problem.rules.fill, problem.network.relays
+    usage = measure(problem, plan)
+    fill = problem.rules.fill
+    relays = problem.network.relays
     synced: dict[str, float] = {}
     for sync in plan.sync:
         fullest = max(usage.link_share[hop] for hop in pairwise(sync.path))

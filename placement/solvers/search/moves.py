@@ -2,7 +2,7 @@
 
 from math import log
 
-from placement.kernel.jit import Table, helper
+from placement.solvers.kernel.jit import Table, helper
 from placement.solvers.search.annealer import STRICT, Annealer, audit_taken, between, close, save_best, take, uniform
 from placement.solvers.search.energy import adapt_penalties, evaluate, price_crowding
 from placement.solvers.search.insertion import insert
@@ -27,7 +27,8 @@ def anneal(annealer: Annealer, moves: int) -> None:
             state.moves = 0
             adapt_penalties(annealer)
             evaluate(annealer)
-        energy, valid = state.energy, state.valid
+        energy = state.energy
+        valid = state.valid
         switching = False
         if state.credit > 0.0:
             switching = switch_servers(annealer)
@@ -50,19 +51,22 @@ def anneal(annealer: Annealer, moves: int) -> None:
         if keep:
             price_crowding(annealer)
         else:
-            state.energy, state.valid = energy, valid
+            state.energy = energy
+            state.valid = valid
 
 
 @helper
 def sweep(annealer: Annealer, first: int, end: int) -> int:
     """Give each demand of a range of the order its best walk, where that gains. Returns how many changed."""
-    state, changed = annealer.state[0], 0
+    state = annealer.state[0]
+    changed = 0
     evaluate(annealer)
     price_crowding(annealer)
     for demand in annealer.order[first:end]:
         objective = state.objective
         take(annealer, demand)
-        annealer.router.request[0].strictness, state.noise = STRICT, 0.0
+        annealer.router.request[0].strictness = STRICT
+        state.noise = 0.0
         insert(annealer, 0, annealer.tables.demands[demand].rejection_cost, 0.0)
         complete_standby(annealer)
         audit_taken(annealer)
@@ -77,7 +81,10 @@ def sweep(annealer: Annealer, first: int, end: int) -> int:
 @helper
 def _ruin_and_recreate(annealer: Annealer) -> None:
     """Take out a few rivals and put them back in random order, or let one group push others out in turn."""
-    state, random, journal, request = annealer.state[0], annealer.random, annealer.journal, annealer.router.request[0]
+    state = annealer.state[0]
+    random = annealer.random
+    journal = annealer.journal
+    request = annealer.router.request[0]
     take_group(annealer, pick_seed(annealer))
     pushes = 0
     if uniform(random) < 0.6:
@@ -96,7 +103,7 @@ def _ruin_and_recreate(annealer: Annealer) -> None:
             entry += 1
             continue
         request.strictness = uniform(random) ** 2 if pushes else 1.0
-        urgency = annealer.ledger.services[annealer.tables.demands[lead].service].urgency
+        urgency = annealer.load_state.services[annealer.tables.demands[lead].service].urgency
         worth = 0.0
         for member in range(entry, entry + journal[entry].party):
             worth += annealer.tables.demands[journal[member].line].rejection_cost
@@ -114,8 +121,10 @@ def _ruin_and_recreate(annealer: Annealer) -> None:
 @helper
 def _shuffle(annealer: Annealer) -> None:
     """Rotate the journal to begin at a random party. It is in random order already, but for the seed."""
-    journal, taken = annealer.journal, annealer.state[0].taken
-    target, cut = between(annealer.random, 0, taken), 0
+    journal = annealer.journal
+    taken = annealer.state[0].taken
+    target = between(annealer.random, 0, taken)
+    cut = 0
     while cut + journal[cut].party <= target:
         cut += journal[cut].party
     _reverse(journal[:cut])
@@ -126,6 +135,7 @@ def _shuffle(annealer: Annealer) -> None:
 @helper
 def _reverse(journal: Table) -> None:
     for entry in range(len(journal) // 2):
-        left, right = journal[entry], journal[len(journal) - 1 - entry]
+        left = journal[entry]
+        right = journal[len(journal) - 1 - entry]
         left.line, right.line = right.line, left.line
         left.party, right.party = right.party, left.party

@@ -4,16 +4,16 @@ from math import inf
 
 import numpy as np
 
-from placement.kernel.jit import Array, Record, Table, helper, inlined, kernel, table_of
-from placement.kernel.ledger import was_host
-from placement.kernel.load_prices import FULL
-from placement.kernel.priced_terms import running_cost
-from placement.kernel.reference import reference
-from placement.kernel.router import Router, charge, describe
-from placement.kernel.routing import cheapest_walk
-from placement.kernel.segments import OWN_END
-from placement.kernel.tables import Tables
-from placement.kernel.walks import contains
+from placement.solvers.kernel.jit import Array, Record, Table, helper, inlined, kernel, table_of
+from placement.solvers.kernel.load_prices import FULL
+from placement.solvers.kernel.load_state import was_host
+from placement.solvers.kernel.priced_terms import running_cost
+from placement.solvers.kernel.reference import reference
+from placement.solvers.kernel.router import Router, charge, describe
+from placement.solvers.kernel.routing import cheapest_walk
+from placement.solvers.kernel.segments import OWN_END
+from placement.solvers.kernel.tables import Tables
+from placement.solvers.kernel.walks import contains
 
 NO_SERVER = -1
 
@@ -48,7 +48,8 @@ def new_visits(tables: Tables) -> Table:
 
 def _weights(tables: Tables) -> Array:
     """(demands,): each one's part of its service's traffic."""
-    rates, owners = tables.demands["rate"], tables.demands["service"]
+    rates = tables.demands["rate"]
+    owners = tables.demands["service"]
     weights = rates + 1e-9 * (rates.max(initial=0.0) or 1.0)
     parts: Array = weights / np.bincount(owners, weights)[owners]
     return parts
@@ -60,18 +61,24 @@ def route_all(all_tables: Tables, rows: Table, own_router: Router, visits: Table
 
     Adds the walks' loads to `load`, and notes each visit's server.
     """
-    tables, router = reference(all_tables), reference(own_router)
-    total, request, visit = 0.0, router.request[0], 0
-    request.hop_price, request.forgetful = tables.costs[0].hops, True
+    tables = reference(all_tables)
+    router = reference(own_router)
+    total = 0.0
+    request = router.request[0]
+    visit = 0
+    request.hop_price = tables.costs[0].hops
+    request.forgetful = True
     for demand in tables.demands:
         service = tables.services[demand.service]
         if service.end_segment - service.first_segment > 1:
             continue
-        segment, own = tables.segments[service.first_segment], visits[visit:]
+        segment = tables.segments[service.first_segment]
+        own = visits[visit:]
         length = service.end_slot - service.first_slot
         visit += length
         describe(tables, router, demand.service, segment, demand.rate, own[0].weight if length else 1.0)
-        request.distinct, rejection = False, demand.rejection_cost
+        request.distinct = False
+        rejection = demand.rejection_cost
         for position in range(length):
             _make_offers(tables, rows, router, demand, own[position], position)
             rejection -= own[position].refund
@@ -101,16 +108,24 @@ def _note_servers(tables: Tables, rows: Table, router: Router, visits: Table) ->
 @helper
 def _make_offers(tables: Tables, rows: Table, router: Router, demand: Record, visit: Record, position: int) -> None:
     """The demand's share of the least that its service pays for the slot, if the demand uses each server for it."""
-    costs, slot, spec, service = tables.costs[0], visit.slot, tables.slots[visit.slot], tables.services[demand.service]
-    rate, factor = demand.rate * spec.gain, service.sla * service.duration
-    servers, offers, allowed = tables.graph.servers, router.offers[position], tables.allowed[slot]
+    costs = tables.costs[0]
+    slot = visit.slot
+    spec = tables.slots[visit.slot]
+    service = tables.services[demand.service]
+    rate = demand.rate * spec.gain
+    factor = service.sla * service.duration
+    servers = tables.graph.servers
+    offers = router.offers[position]
+    allowed = tables.allowed[slot]
     previous = tables.previous[spec.first_previous : spec.end_previous]
     for server in tables.reach[demand.first_reach : demand.end_reach]:
-        offer, filled = offers[server], _part_of_instance(tables, rows, router, slot, position, server)
+        offer = offers[server]
+        filled = _part_of_instance(tables, rows, router, slot, position, server)
         if filled == inf or not allowed[servers[server].kind]:
             offer.price = inf
         elif spec.pool >= 0:
-            offer.price, offer.fresh = running_cost(tables, slot, server, rate, 0, 1.0), False
+            offer.price = running_cost(tables, slot, server, rate, 0, 1.0)
+            offer.fresh = False
         else:
             # No instance carries more than its whole service, or more than its server holds.
             part = max(visit.weight, filled)
@@ -119,13 +134,15 @@ def _make_offers(tables: Tables, rows: Table, router: Router, demand: Record, vi
             if costs.priced:
                 price += running_cost(tables, slot, server, rate, 0, factor)
                 price += part * running_cost(tables, slot, server, 0.0, 1, factor)
-            offer.price, offer.fresh = price, True
+            offer.price = price
+            offer.fresh = True
 
 
 @inlined
 def _part_of_instance(tables: Tables, rows: Table, router: Router, slot: int, position: int, server: int) -> float:
     """The demand's part of the most traffic that an instance on this server can carry, or inf if it does not fit."""
-    part, first_row = 0.0, tables.graph.servers[server].first_row
+    part = 0.0
+    first_row = tables.graph.servers[server].first_row
     for resource in range(tables.needs.shape[1]):
         scale = rows[first_row + resource].scale
         load = router.needs[position, resource].load * scale

@@ -1,7 +1,7 @@
 """Choosing the demands that a move takes out."""
 
-from placement.kernel.jit import helper
-from placement.kernel.walks import UNSERVED, same_walk, server_at, steps_of
+from placement.solvers.kernel.jit import helper
+from placement.solvers.kernel.walks import UNSERVED, same_walk, server_at, steps_of
 from placement.solvers.search.annealer import Annealer, between, take, uniform
 from placement.solvers.search.users import hot_row, large_user, risky_row, user_of, user_of_row
 
@@ -11,10 +11,13 @@ LARGEST_BUNDLE = 8  # demands that a move readily takes together
 @helper
 def pick_seed(annealer: Annealer) -> int:
     """A demand to build a move around: often one on the fullest of a few resources, or one that costs something."""
-    ledger, random, costs = annealer.ledger, annealer.random, annealer.tables.costs[0]
+    load_state = annealer.load_state
+    random = annealer.random
+    costs = annealer.tables.costs[0]
     draw = uniform(random)
-    demands, uncertain = len(annealer.tables.demands), len(ledger.cases.hours) > 0
-    if draw < 0.3 and (costs.max_link or costs.max_server or not annealer.state[0].valid) and len(ledger.rows):
+    demands = len(annealer.tables.demands)
+    uncertain = len(load_state.cases.hours) > 0
+    if draw < 0.3 and (costs.max_link or costs.max_server or not annealer.state[0].valid) and len(load_state.rows):
         line = user_of_row(annealer, hot_row(annealer))
         if line >= 0:
             return line
@@ -23,13 +26,13 @@ def pick_seed(annealer: Annealer) -> int:
         if line >= 0:
             return line
     if len(annealer.tables.standby) and uniform(random) < 0.3:
-        line = between(random, demands, len(ledger.walks))
-        if ledger.walks[line, 0] != UNSERVED:
+        line = between(random, demands, len(load_state.walks))
+        if load_state.walks[line, 0] != UNSERVED:
             return line
     demand = between(random, 0, demands)
     for _ in range(8 if draw > 0.6 else 0):
-        account = ledger.services[annealer.tables.demands[demand].service]
-        if ledger.walks[demand, 0] == UNSERVED or account.gone or account.replicas or account.lateness:
+        account = load_state.services[annealer.tables.demands[demand].service]
+        if load_state.walks[demand, 0] == UNSERVED or account.gone or account.replicas or account.lateness:
             break
         demand = between(random, 0, demands)
     return demand
@@ -41,8 +44,11 @@ def take_group(annealer: Annealer, demand: int) -> None:
     if demand >= len(annealer.tables.demands):
         take(annealer, demand)  # a line of standby instances
         return
-    spec, state, walks = annealer.tables.demands[demand], annealer.state[0], annealer.ledger.walks
-    service, first = annealer.tables.services[spec.service], state.taken
+    spec = annealer.tables.demands[demand]
+    state = annealer.state[0]
+    walks = annealer.load_state.walks
+    service = annealer.tables.services[spec.service]
+    first = state.taken
     draw = uniform(annealer.random)
     if annealer.marks[demand].taken:
         return
@@ -61,12 +67,14 @@ def take_group(annealer: Annealer, demand: int) -> None:
 @helper
 def rival(annealer: Annealer, demand: int) -> int:
     """A demand that holds something which this taken one had or could use, or -1."""
-    tables, random = annealer.tables, annealer.random
+    tables = annealer.tables
+    random = annealer.random
     if demand >= len(tables.demands):
         return user_of(annealer, ~between(random, 0, len(tables.graph.servers)))
-    spec, draw = tables.demands[demand], uniform(annealer.random)
+    spec = tables.demands[demand]
+    draw = uniform(annealer.random)
     service = tables.services[spec.service]
-    if len(annealer.ledger.cases.hours) and uniform(random) < 0.7 and spec.end_reach > spec.first_reach:
+    if len(annealer.load_state.cases.hours) and uniform(random) < 0.7 and spec.end_reach > spec.first_reach:
         server = tables.graph.servers[tables.reach[between(random, spec.first_reach, spec.end_reach)]]
         return large_user(annealer, server.first_row if tables.needs.shape[1] else -1)
     if draw < 0.4 and annealer.saved[demand, 0] > 0:
@@ -83,7 +91,8 @@ def rival(annealer: Annealer, demand: int) -> int:
 @helper
 def _take_fellow_users(annealer: Annealer, demand: int) -> None:
     """Empty one of the demand's instances, so that it can close or move. Crowded ones are emptied more rarely."""
-    service, walks = annealer.tables.services[annealer.tables.demands[demand].service], annealer.ledger.walks
+    service = annealer.tables.services[annealer.tables.demands[demand].service]
+    walks = annealer.load_state.walks
     if annealer.saved[demand, 0] == UNSERVED or service.end_slot == service.first_slot:
         return
     position = between(annealer.random, 0, service.end_slot - service.first_slot)
@@ -95,7 +104,7 @@ def _take_fellow_users(annealer: Annealer, demand: int) -> None:
             if other >= 0:
                 take(annealer, other)
     first = annealer.tables.slots[slot].first_instance
-    for instance in annealer.ledger.instances[first : first + annealer.ledger.open_count[slot]]:
+    for instance in annealer.load_state.instances[first : first + annealer.load_state.open_count[slot]]:
         if instance.server == server and uniform(annealer.random) * instance.users < LARGEST_BUNDLE:
             for other in range(service.first_demand, service.end_demand):
                 if server_at(steps_of(walks, other), position) == server:

@@ -2,15 +2,15 @@
 
 from math import inf
 
-from placement.kernel.booking import assign
-from placement.kernel.cases import clear_loads
-from placement.kernel.deadlines import audit
-from placement.kernel.instances import missing_domains
-from placement.kernel.jit import Array, helper
-from placement.kernel.ledger import over_quota
-from placement.kernel.load_prices import breaks_limit
-from placement.kernel.tables import MOVES
-from placement.kernel.walks import UNSERVED, owner_of
+from placement.solvers.kernel.booking import assign
+from placement.solvers.kernel.deadlines import audit
+from placement.solvers.kernel.instances import missing_domains
+from placement.solvers.kernel.jit import Array, helper
+from placement.solvers.kernel.load_prices import breaks_limit
+from placement.solvers.kernel.load_state import over_quota
+from placement.solvers.kernel.scenarios import clear_loads
+from placement.solvers.kernel.tables import MOVES
+from placement.solvers.kernel.walks import UNSERVED, owner_of
 from placement.solvers.search.annealer import STRICT, Annealer, audit_taken, between, close, take, uniform
 from placement.solvers.search.energy import evaluate, price_crowding
 from placement.solvers.search.insertion import insert
@@ -25,44 +25,48 @@ _PATIENCE = 30  # rounds that drop no demand, before a plan counts as beyond rep
 @helper
 def load(annealer: Annealer, walks: Array) -> None:
     """Make these walks the current plan. Adding it up from nothing also clears rounding errors."""
-    ledger = annealer.ledger
+    load_state = annealer.load_state
     for line in range(len(walks)):
         take(annealer, line)
     close(annealer, True)
-    for row in ledger.rows:
+    for row in load_state.rows:
         row.load = row.idle = row.idle_pools = 0.0
-    ledger.totals[0].priced = ledger.totals[0].delay = 0.0
-    clear_loads(ledger.cases)
+    load_state.totals[0].priced = load_state.totals[0].delay = 0.0
+    clear_loads(load_state.cases)
     for line in range(len(walks)):
-        assign(annealer.tables, ledger, line, walks)
-    for owner in range(len(ledger.services)):
-        audit(annealer.tables, ledger, owner)
+        assign(annealer.tables, load_state, line, walks)
+    for owner in range(len(load_state.services)):
+        audit(annealer.tables, load_state, owner)
 
 
 @helper
 def repair(annealer: Annealer) -> None:
     """Drop demands until every limit holds, then serve each unserved one that fits."""
-    tables, ledger, state, idle_rounds = annealer.tables, annealer.ledger, annealer.state[0], 0
+    tables = annealer.tables
+    load_state = annealer.load_state
+    state = annealer.state[0]
+    idle_rounds = 0
     evaluate(annealer)
     while not state.valid:
-        unplaced = ledger.totals[0].unplaced
-        if ledger.totals[0].missing and idle_rounds == 0:
+        unplaced = load_state.totals[0].unplaced
+        if load_state.totals[0].missing and idle_rounds == 0:
             _take_incomplete(annealer)
         else:
             _drop_offenders(annealer)
-        annealer.router.request[0].strictness, state.noise = STRICT, state.least_urgency * idle_rounds
+        annealer.router.request[0].strictness = STRICT
+        state.noise = state.least_urgency * idle_rounds
         complete_standby(annealer)
         audit_taken(annealer)
         close(annealer, True)
         evaluate(annealer)
-        idle_rounds = idle_rounds + 1 if ledger.totals[0].unplaced == unplaced else 0
+        idle_rounds = idle_rounds + 1 if load_state.totals[0].unplaced == unplaced else 0
         if idle_rounds > _PATIENCE:
             return
     for demand in annealer.order:
         spec = tables.demands[demand]
-        if ledger.walks[demand, 0] == UNSERVED and 1 < spec.end_sibling - spec.first_sibling <= 4 * LARGEST_BUNDLE:
+        if load_state.walks[demand, 0] == UNSERVED and 1 < spec.end_sibling - spec.first_sibling <= 4 * LARGEST_BUNDLE:
             _serve_strictly(annealer, spec.first_sibling, spec.end_sibling)
-        if ledger.walks[demand, 0] == UNSERVED:
+        if load_state.walks[demand, 0] == UNSERVED:
             _serve_strictly(annealer, demand, demand + 1)
 
 
@@ -76,15 +80,17 @@ def _take_incomplete(annealer: Annealer) -> None:
 @helper
 def _is_incomplete(annealer: Annealer, slot: int) -> bool:
     spec = annealer.tables.slots[slot]
-    unpinned = spec.pinned and annealer.ledger.kept_count[slot] < spec.previous_count
-    return unpinned or missing_domains(annealer.tables, annealer.ledger, slot) > 0
+    unpinned = spec.pinned and annealer.load_state.kept_count[slot] < spec.previous_count
+    return unpinned or missing_domains(annealer.tables, annealer.load_state, slot) > 0
 
 
 @helper
 def _drop_offenders(annealer: Annealer) -> None:
-    tables, ledger, state = annealer.tables, annealer.ledger, annealer.state[0]
-    for row in range(len(ledger.rows)):
-        while breaks_limit(ledger.rows[row]):
+    tables = annealer.tables
+    load_state = annealer.load_state
+    state = annealer.state[0]
+    for row in range(len(load_state.rows)):
+        while breaks_limit(load_state.rows[row]):
             line = _least_important_user(annealer, row)
             if line < 0:
                 break
@@ -95,24 +101,25 @@ def _drop_offenders(annealer: Annealer) -> None:
                 take(annealer, line)
             else:
                 _take_service(annealer, owner_of(tables, line))
-    for owner in range(len(ledger.services) if state.taken == 0 else 0):
-        if ledger.services[owner].lateness > 0.0:
+    for owner in range(len(load_state.services) if state.taken == 0 else 0):
+        if load_state.services[owner].lateness > 0.0:
             _take_service(annealer, owner)
-    start = between(annealer.random, 0, len(tables.slots)) if over_quota(tables, ledger) else 0
+    start = between(annealer.random, 0, len(tables.slots)) if over_quota(tables, load_state) else 0
     for number in range(len(tables.slots) if state.taken == 0 else 0):
         slot = (start + number) % len(tables.slots)
         if _is_incomplete(annealer, slot) or _passes_quota(annealer, slot):
             _take_service(annealer, tables.slots[slot].service)
     # What is left is the doing of replicas: forbidden ones, or sync traffic on a link with no other user.
-    for owner in range(len(ledger.services) if state.taken == 0 else 0):
-        if ledger.services[owner].replicas:
+    for owner in range(len(load_state.services) if state.taken == 0 else 0):
+        if load_state.services[owner].replicas:
             _take_service(annealer, owner)
 
 
 @helper
 def _least_important_user(annealer: Annealer, row: int) -> int:
     """Of a few that load the row."""
-    tables, found = annealer.tables, user_of_row(annealer, row)
+    tables = annealer.tables
+    found = user_of_row(annealer, row)
     for _ in range(8 if found >= 0 and tables.costs[0].prioritised else 0):
         other = user_of_row(annealer, row)
         if tables.services[owner_of(tables, other)].priority < tables.services[owner_of(tables, found)].priority:
@@ -123,11 +130,13 @@ def _least_important_user(annealer: Annealer, row: int) -> int:
 @helper
 def _passes_quota(annealer: Annealer, slot: int) -> bool:
     """Whether this slot adds to a count that is too high."""
-    tables, ledger, spec = annealer.tables, annealer.ledger, annealer.tables.slots[slot]
-    if spec.quota >= 0 and ledger.quotas[spec.quota].used > tables.quotas[spec.quota]:
+    tables = annealer.tables
+    load_state = annealer.load_state
+    spec = annealer.tables.slots[slot]
+    if spec.quota >= 0 and load_state.quotas[spec.quota].used > tables.quotas[spec.quota]:
         return True
-    has_moved = ledger.kept_count[slot] < min(spec.previous_count, ledger.open_count[slot])
-    return has_moved and ledger.quotas[MOVES].used > tables.quotas[MOVES]
+    has_moved = load_state.kept_count[slot] < min(spec.previous_count, load_state.open_count[slot])
+    return has_moved and load_state.quotas[MOVES].used > tables.quotas[MOVES]
 
 
 @helper
@@ -143,14 +152,16 @@ def _take_service(annealer: Annealer, owner: int) -> None:
 @helper
 def _serve_strictly(annealer: Annealer, first: int, end: int) -> None:
     """Serve the unserved demands of this range on one walk that breaks no limit, if one can be found."""
-    state, request = annealer.state[0], annealer.router.request[0]
+    state = annealer.state[0]
+    request = annealer.router.request[0]
     price_crowding(annealer)
     for attempt in range(_ATTEMPTS):
         for demand in range(first, end):
-            if annealer.ledger.walks[demand, 0] == UNSERVED:
+            if annealer.load_state.walks[demand, 0] == UNSERVED:
                 take(annealer, demand)
         annealer.journal[0].party = state.taken
-        request.strictness, state.noise = STRICT, state.least_urgency * 100 * max(0, attempt - 1)
+        request.strictness = STRICT
+        state.noise = state.least_urgency * 100 * max(0, attempt - 1)
         served = insert(annealer, 0, inf, state.least_urgency * 1e3 if attempt % 2 else 0.0)
         complete_standby(annealer)
         audit_taken(annealer)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from placement.kernel.jit import Array
-from placement.kernel.tables import Tables
+from placement.solvers.kernel.jit import Array
+from placement.solvers.kernel.tables import Tables
 from placement.solvers.search.removal import LARGEST_BUNDLE
 
 _PEAK_STEP = 0.04  # one demand moves a smooth maximum by about this much of its own share
@@ -28,7 +28,9 @@ class Scales:
     @classmethod
     def of(cls, tables: Tables, scale: Array, slack: float = 0.0) -> "Scales":
         """`slack` is the least gain that matters, where costs change smoothly with the loads."""
-        costs, links, servers = tables.costs[0], len(tables.graph.links), tables.graph.servers
+        costs = tables.costs[0]
+        links = len(tables.graph.links)
+        servers = tables.graph.servers
         rate = float(tables.demands["rate"].mean())
         sizes = tables.services["end_demand"] - tables.services["first_demand"]
         sharers = np.where(sizes > LARGEST_BUNDLE, sizes, 1)[tables.slots["service"], None]  # of one overhead
@@ -67,15 +69,19 @@ def typical_price(tables: Tables) -> float:
 
 def _instance_costs(tables: Tables) -> Array:
     """(servers,): of one more instance that carries nothing."""
-    costs, overhead = tables.costs[0], tables.needs["overhead"].max(axis=0, initial=0.0)
+    costs = tables.costs[0]
+    overhead = tables.needs["overhead"].max(axis=0, initial=0.0)
     return costs["replications"] + costs["cloud"] * tables.graph.servers["cloud"] + tables.graph.fees @ overhead
 
 
 def _prices(tables: Tables, part: float = 1.0) -> list[float]:
     """`part` is the share of an instance's overhead that one demand answers for."""
-    links, slots, rate = tables.graph.links, tables.slots, float(tables.demands["rate"].mean()) or 1.0
+    links = tables.graph.links
+    slots = tables.slots
+    rate = float(tables.demands["rate"].mean()) or 1.0
     uses = (tables.needs["load"] * rate + part * tables.needs["overhead"]).max(axis=0, initial=0.0)
-    duration, curves = typical(tables.services["duration"]) or 1.0, tables.curves
+    duration = typical(tables.services["duration"]) or 1.0
+    curves = tables.curves
     first_hop = curves["constant"] + curves["scale"] * curves["base"] + curves["linear"] + curves["root"]
     return [
         rate * typical(duration * links["price"] + links["risk"]),

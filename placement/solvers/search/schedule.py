@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from placement.kernel.jit import Array, Table
 from placement.solvers.base import Clock
+from placement.solvers.kernel.jit import Array, Table
 from placement.solvers.search.annealer import OFF, Annealer
 from placement.solvers.search.engine import anneal, load, make_valid
 from placement.solvers.search.scales import Scales
@@ -27,26 +27,35 @@ _SHARPNESS = 3, 5  # of the smooth maxima: from the 8-norm to the 32-norm
 
 def reset_penalties(annealer: Annealer, scales: Scales, step: float) -> None:
     """Set the penalties so that overloading a row by one typical demand costs about `step`."""
-    state, rows, tables = annealer.state, annealer.ledger.rows, annealer.tables
-    excess, hard = step / (scales.usual_item or 1.0), ~rows["soft"]
+    state = annealer.state
+    rows = annealer.load_state.rows
+    tables = annealer.tables
+    excess = step / (scales.usual_item or 1.0)
+    hard = ~rows["soft"]
     rent = np.r_[np.zeros(len(tables.graph.links)), np.repeat(scales.rent / scales.part, tables.needs.shape[1])]
     settled = state["settled"][0]
     annealer.least_excess[:] = np.maximum(0.005 * excess, 0.0 if settled else _RENT_FLOOR * rent)
     rows["excess"][hard] = np.maximum(excess, annealer.least_excess)[hard]
     rows["step"][hard] = (np.where(rent > 0, _LEAST_OVERLOAD[1], _LEAST_OVERLOAD[0]) * scales.item)[hard]
-    annealer.ledger.services["urgency"], state["least_urgency"] = 0.1 * step, 0.05 * step
-    annealer.ledger.quotas["price"], state["least_quota_price"] = step, 0.05 * step
+    annealer.load_state.services["urgency"] = 0.1 * step
+    state["least_urgency"] = 0.05 * step
+    annealer.load_state.quotas["price"] = step
+    state["least_quota_price"] = 0.05 * step
     rows["price"] = 0.0
-    state["tie"], state["moves"] = 1e-5 * min(scales.least_step, scales.rejection), 0
-    annealer.room[:], annealer.router.request["sharpness"] = 1 / scales.part, _SHARPNESS[0]
+    state["tie"] = 1e-5 * min(scales.least_step, scales.rejection)
+    state["moves"] = 0
+    annealer.room[:] = 1 / scales.part
+    annealer.router.request["sharpness"] = _SHARPNESS[0]
     state["switching_share"] = _SWITCHING[1] if scales.rent and not settled else 0.0
-    state["switching_heat"], state["rented"] = _SWITCHING_HEAT, bool(scales.rent or tables.costs[0]["fixed_costs"])
+    state["switching_heat"] = _SWITCHING_HEAT
+    state["rented"] = bool(scales.rent or tables.costs[0]["fixed_costs"])
     state["switches_tried"] = state["switches_gained"] = state["credit"] = 0
 
 
 def _adapt_switching(state: Table) -> None:
     """Moves of whole servers get more time while they gain, and less when they have stopped."""
-    tried, gained = state["switches_tried"][0], state["switches_gained"][0]
+    tried = state["switches_tried"][0]
+    gained = state["switches_gained"][0]
     if tried >= 30:
         factor = 2.0 if gained >= _SWITCHING_GAINS * tried else 0.7
         state["switching_share"] = np.clip(factor * state["switching_share"], *_SWITCHING)
@@ -58,10 +67,13 @@ def run_settled(
 ) -> None:
     """A cycle on the servers that `start` uses. No rent can be saved then, so small overloads may be cheap."""
     load(annealer, start)
-    annealer.switches[annealer.ledger.hosted == 0], annealer.state["settled"] = OFF, True
-    no_prices, step = np.zeros(len(annealer.ledger.rows)), min(scales.step, _SETTLED_STEP * scales.least_step)
+    annealer.switches[annealer.load_state.hosted == 0] = OFF
+    annealer.state["settled"] = True
+    no_prices = np.zeros(len(annealer.load_state.rows))
+    step = min(scales.step, _SETTLED_STEP * scales.least_step)
     run_cycle(annealer, start, scales, step, no_prices, moves, clock, report)
-    annealer.switches[:], annealer.state["settled"] = 0, False
+    annealer.switches[:] = 0
+    annealer.state["settled"] = False
 
 
 def run_cycle(
@@ -79,12 +91,15 @@ def run_cycle(
 
     `report` returns whether to go on.
     """
-    state, demands = annealer.state, len(annealer.tables.demands)
+    state = annealer.state
+    demands = len(annealer.tables.demands)
     reset_penalties(annealer, scales, step)
     load(annealer, start)
     # A short cycle cannot cool from far up, and would only melt the plan that it was given.
     hot = max(_COLD, _HOT * min(1.0, moves / demands / 100) ** 0.5) * step
-    cold, seconds, done = _COLD * scales.least_step, clock.remaining, 0
+    cold = _COLD * scales.least_step
+    seconds = clock.remaining
+    done = 0
     batch = int(np.clip(moves / 50, 20, 500))
     while True:
         by_clock = 0.0 if seconds == inf else (1 - clock.remaining / seconds) / share if seconds else 1.0
@@ -92,18 +107,19 @@ def run_cycle(
             by_clock = 0.0  # So a time limit that is ample changes nothing.
         if (progress := max(done / moves, by_clock)) >= 1:
             break
-        expected, closing = done / progress if progress else moves, progress > _CLOSING
+        expected = done / progress if progress else moves
+        closing = progress > _CLOSING
         state["temperature"] = hot * (cold / hot) ** progress
         state["leniency"] = 0.0 if closing else np.interp(progress, (0, 1), _LENIENCY)
         state["period"] = max(1, min(max(10, demands / 6), expected / (600 if closing else 100)))
         annealer.router.request["sharpness"] = int(np.interp(progress, (0, 1), (_SHARPNESS[0], _SHARPNESS[1] + 1)))
-        annealer.ledger.rows["price"] = prices * np.interp(progress, (0, _CLOSING), _GUIDANCE)
+        annealer.load_state.rows["price"] = prices * np.interp(progress, (0, _CLOSING), _GUIDANCE)
         anneal(annealer, int(min(batch, np.ceil(moves - done))))
         _adapt_switching(state)
         done += batch
         if not report(float(state["best"][0])):
             return
     if not clock.interrupted:
-        annealer.ledger.rows["price"] = 0.0
+        annealer.load_state.rows["price"] = 0.0
         make_valid(annealer)
         report(float(state["best"][0]))

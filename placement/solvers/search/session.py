@@ -11,13 +11,13 @@ from math import inf
 import numpy as np
 
 from placement.errors import PlacementError
-from placement.kernel.cases import Cases, no_cases
-from placement.kernel.jit import Array
 from placement.model.plan import Plan
 from placement.solvers.base import Clock, FailedCheckError, Result, meets, warn_of_failed_check
 from placement.solvers.conflicts import required_standby
+from placement.solvers.kernel.jit import Array
+from placement.solvers.kernel.scenarios import ScenarioLoads, no_cases
 from placement.solvers.search.annealer import Annealer, new_annealer
-from placement.solvers.search.bound import Relaxation
+from placement.solvers.search.bound import LagrangianRelaxation
 from placement.solvers.search.encoding import Encoding
 from placement.solvers.search.engine import load, make_valid
 from placement.solvers.search.finishing import tidied
@@ -50,18 +50,22 @@ class Session:
         *,
         seed: int,
         threads: int,
-        cases: Callable[[], Cases] = no_cases,
+        cases: Callable[[], ScenarioLoads] = no_cases,
         slack: float = 0.0,
     ) -> None:
         """Each annealer gets `cases` of its own. A change of route that gains less than `slack` is undone."""
-        self.encoding, self._clock, tables = encoding, clock, encoding.tables
+        self.encoding = encoding
+        self._clock = clock
+        tables = encoding.tables
         self.previous_walks = encoding.walks(encoding.previous)
         self._bare_walks = encoding.walks(Plan(standby=required_standby(encoding.problem, encoding.previous)))
         seeds = np.random.SeedSequence(seed).spawn(max(1, threads))
         self.annealers = [new_annealer(tables, encoding.capacity, cases(), own) for own in seeds]
-        self._scales = Scales.of(tables, self.annealers[0].ledger.rows["scale"], slack)
-        self._relaxation = Relaxation(tables, encoding.capacity)
-        self._round, self._halted, self._proved = 0, False, 0.0
+        self._scales = Scales.of(tables, self.annealers[0].load_state.rows["scale"], slack)
+        self._relaxation = LagrangianRelaxation(tables, encoding.capacity)
+        self._round = 0
+        self._halted = False
+        self._proved = 0.0
         self.progress: list[tuple[float, float]] = []
         self._offer: tuple[float, Array] | None = None
         self._milestones: deque[Array] = deque(maxlen=_MILESTONES)
@@ -118,7 +122,8 @@ class Session:
 
     def _run_rounds(self, pool: ThreadPoolExecutor, moves: float, shares: list[float]) -> None:
         """`shares` has, for each annealer, the part of its time that the bound may take."""
-        demands, pace = len(self.encoding.tables.demands), 0.0
+        demands = len(self.encoding.tables.demands)
+        pace = 0.0
         while moves > 0 and not self.finished:
             if self._offer:
                 self._take_offer(*self._offer)
@@ -126,13 +131,16 @@ class Session:
             length: float = demands * min(_LONGEST_CYCLE, int(_FIRST_CYCLE * _GROWTH**self._round))
             # Where no longer round would fit after this one, this one takes all that is left.
             last = min(moves, self._clock.remaining / pace if pace else inf) < (1 + _GROWTH) * length
-            length, began, start = moves if last else length, self._clock.elapsed, self.leader.best.copy()
+            length = moves if last else length
+            began = self._clock.elapsed
+            start = self.leader.best.copy()
             goal = self.objective, self.bound, self._guiding_prices()
             self._milestones.append(start)
             for task in [pool.submit(self._work, n, start, length, share, goal) for n, share in enumerate(shares)]:
                 task.result()
             if not self._is_beaten():
-                moves, pace = 0 if last else moves - length, (self._clock.elapsed - began) / length
+                moves = 0 if last else moves - length
+                pace = (self._clock.elapsed - began) / length
                 self._round = min(self._round + 1, 100)
 
     @contextmanager
@@ -154,7 +162,8 @@ class Session:
         return self._offer is not None and self._offer[0] < self.objective - 1e-6 * (1 + self.objective)
 
     def _take_offer(self, objective: float, walks: Array) -> None:
-        first, self._offer = self.annealers[0], None
+        first = self.annealers[0]
+        self._offer = None
         load(first, walks)
         if objective < self.objective * (1 - 1e-6):  # It is a draft.
             moves = _FINISHING * len(self.encoding.tables.demands)
@@ -170,7 +179,9 @@ class Session:
 
     def result(self, rival: Plan | None = None, bound: float | None = None) -> Result:
         """The checked result. Another solver's plan wins unless it is worse, and its bound counts."""
-        problem, previous, walks = self.encoding.problem, self.encoding.previous, self.leader.best.copy()
+        problem = self.encoding.problem
+        previous = self.encoding.previous
+        walks = self.leader.best.copy()
         self._milestones.append(walks)
         objective = inf
         if rival:
@@ -198,11 +209,13 @@ class Session:
 
     def _work(self, number: int, start: Array, moves: float, share: float, goal: tuple[float, float, Array]) -> None:
         """One annealer's round, of which the bound may take this share."""
-        (objective, bound, prices), annealer = goal, self.annealers[number]
+        (objective, bound, prices) = goal
+        annealer = self.annealers[number]
         if share and not self._relaxation.converged:
             moves_a_step = len(self.encoding.tables.demands) / _ROUTES_A_MOVE
             steps = self._tighten(objective, share * moves / moves_a_step, share)
-            moves, bound = np.ceil(moves - steps * moves_a_step), self.bound
+            moves = np.ceil(moves - steps * moves_a_step)
+            bound = self.bound
             if moves <= 0 or meets(objective, bound):
                 return
 
@@ -220,7 +233,8 @@ class Session:
 
     def _guiding_prices(self) -> Array:
         """What the bound has found each capacity to be worth, less the further it is from the plan."""
-        costs, prices = self.encoding.tables.costs[0], self._relaxation.row_prices
+        costs = self.encoding.tables.costs[0]
+        prices = self._relaxation.row_prices
         if costs["max_link"] or costs["max_server"] or self._scales.rent:  # Those have prices of their own.
             return 0 * prices
         gap = 1 - self.bound / (self.objective or 1.0)
@@ -228,7 +242,8 @@ class Session:
 
     def _tighten(self, objective: float, steps: float, share: float) -> int:
         """Up to this many steps of the bound, in this share of the time that is left. Returns how many it made."""
-        relaxation, made = self._relaxation, 0
+        relaxation = self._relaxation
+        made = 0
         deadline = self._clock.elapsed + share * self._clock.remaining
         while made < steps and not (relaxation.converged or self._halted or meets(objective, relaxation.bound)):
             relaxation.improve()

@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import joblib
 
-from placement.kernel.warm_up import SAMPLE, once
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.conflicts import required_standby
-from placement.solvers.search.bound import Relaxation
+from placement.solvers.kernel.warm_up import SAMPLE, once
+from placement.solvers.search.bound import LagrangianRelaxation
 from placement.solvers.search.encoding import Encoding
-from placement.solvers.search.expected import Hedge, Uncertainty, hedge
+from placement.solvers.search.expected import ExpectedCostResult, Uncertainty, minimise_expected_cost
 from placement.solvers.search.session import Session
 from placement.solvers.support import EVERYTHING, OPERATOR_RULES, refuse_unsupported
 from placement.solvers.survival import surviving, with_fallbacks
@@ -21,7 +21,7 @@ from placement.solvers.survival import surviving, with_fallbacks
 
 @dataclass(frozen=True, slots=True)
 class Search:
-    """Large-neighbourhood search from the plan in force, with a lower bound. It stops when the two meet."""
+    """Large-neighbourhood search from the current plan, with a lower bound. It stops when the two meet."""
 
     supports: ClassVar = EVERYTHING | OPERATOR_RULES
     threads: int | None = None  # one annealer each; None uses every core
@@ -42,9 +42,9 @@ class Search:
         session.run(inf if stop.iterations is None else stop.iterations, with_bound=self.bound)
         return session.result()
 
-    def hedge(
+    def minimise_expected_cost(
         self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty, *, stop: Stop, seed: int = 0
-    ) -> Hedge:
+    ) -> ExpectedCostResult:
         """The plan with the least expected cost: the problem's own terms, the moves, and the risk in the cases.
 
         Limits and rules hold at the problem's own rates. If not every demand fits at those, all are served where they
@@ -53,15 +53,19 @@ class Search:
         refuse_unsupported(self, problem)
         if not problem.demand:
             result = self.solve(problem, previous, stop=stop, seed=seed)
-            return Hedge(problem, result, result.objective)
+            return ExpectedCostResult(problem, result, result.objective)
         warm_up_annealer()
         if problem.rules.survive:
-            found = self.hedge(without_survive(problem), previous, uncertainty, stop=stop, seed=seed)
+            found = self.minimise_expected_cost(without_survive(problem), previous, uncertainty, stop=stop, seed=seed)
             kept = replace(found.problem, rules=problem.rules)
             result = surviving(kept, previous, found.result)
             cost = found.cost + result.objective - found.result.objective
             return replace(found, problem=kept, result=result, cost=cost)
-        return hedge(problem, previous, uncertainty, stop=stop, seed=seed, threads=self.threads or joblib.cpu_count())
+        return minimise_expected_cost(
+            problem, previous, uncertainty, stop=stop, seed=seed, threads=self.threads or joblib.cpu_count()
+        )
+
+    hedge = minimise_expected_cost  # its name in version 0.1
 
 
 def warm_up() -> None:
@@ -77,4 +81,4 @@ def warm_up_annealer() -> None:
 @once("the search's bound", seconds=4)
 def _warm_up_bound() -> None:
     encoding = Encoding.of(SAMPLE, None)
-    Relaxation(encoding.tables, encoding.capacity).improve()
+    LagrangianRelaxation(encoding.tables, encoding.capacity).improve()

@@ -8,11 +8,11 @@ from math import ceil
 
 import numpy as np
 
-from placement.kernel.jit import Array
 from placement.model.checker import check
 from placement.model.plan import Plan, PoolSite
 from placement.model.problem import Problem
 from placement.model.usage import measure
+from placement.solvers.kernel.jit import Array
 from placement.solvers.search.uncertainty import Uncertainty
 
 _MOST_SPARES = 1000  # in one pool
@@ -34,15 +34,18 @@ def with_spare_instances(problem: Problem, plan: Plan, previous: Plan | None, un
 
 def _sizes(problem: Problem, plan: Plan, before: Counter[PoolSite], uncertainty: Uncertainty) -> Counter[PoolSite]:
     """The pool that stands to gain most chooses first."""
-    sizes, loads = Counter(plan.pool_sizes), measure(problem, plan).server_load
+    sizes = Counter(plan.pool_sizes)
+    loads = measure(problem, plan).server_load
     used = {server: Counter(amounts) for server, amounts in loads.items()}
     costs = {
         site: _costs(problem, site, rates, sizes[site], before[site], uncertainty)
         for site, rates in _pool_rates(problem, plan, uncertainty).items()
     }
     for site in sorted(costs, key=lambda site: costs[site].min() - costs[site][0]):
-        function, server = problem.function[site[0]], problem.network.server[site[1]]
-        uses, load = problem.pools[function.id].uses, used.setdefault(server.id, Counter())
+        function = problem.function[site[0]]
+        server = problem.network.server[site[1]]
+        uses = problem.pools[function.id].uses
+        load = used.setdefault(server.id, Counter())
         room = [(problem.rules.fill * server.holds(name) - load[name]) / x for name, x in uses.items() if x]
         if function.max_instances is not None:
             room.append(function.max_instances - sum(size for (name, _), size in sizes.items() if name == function.id))
@@ -67,7 +70,9 @@ def _pool_rates(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> dict[
 
 def _costs(problem: Problem, site: PoolSite, rates: Array, size: int, before: int, uncertainty: Uncertainty) -> Array:
     """The expected cost of a pool with 0, 1, 2... spare instances."""
-    pool, server, (low, high) = problem.pools[site[0]], problem.network.server[site[1]], uncertainty.ramp
+    pool = problem.pools[site[0]]
+    server = problem.network.server[site[1]]
+    (low, high) = uncertainty.ramp
     enough = ceil(rates.max() / pool.size / max(0.1, min(1.0, low)))
     sizes = size + np.arange(1 + min(_MOST_SPARES, max(0, enough - size)))
     capacity = pool.size * sizes[:, None]

@@ -3,9 +3,9 @@
 No demand alone can save the cost of a server or an instance that it shares with many, or justify a new one.
 """
 
-from placement.kernel.booking import book_standby
-from placement.kernel.jit import Array, helper
-from placement.kernel.walks import NEXT_SEGMENT, contains, owner_of, steps_of
+from placement.solvers.kernel.booking import book_standby
+from placement.solvers.kernel.jit import Array, helper
+from placement.solvers.kernel.walks import NEXT_SEGMENT, contains, owner_of, steps_of
 from placement.solvers.search.annealer import OFF, ON, Annealer, between, take, uniform
 from placement.solvers.search.insertion import insert
 from placement.solvers.search.removal import LARGEST_BUNDLE
@@ -17,7 +17,9 @@ from placement.solvers.search.users import NOWHERE, overloaded_step
 @helper
 def switch_servers(annealer: Annealer) -> bool:
     """Switch up to two servers off and up to two on, and route again. Returns whether there was such a move."""
-    tables, random, switches = annealer.tables, annealer.random, annealer.switches
+    tables = annealer.tables
+    random = annealer.random
+    switches = annealer.switches
     owner = tables.demands[between(random, 0, len(tables.demands))].service
     shared = tables.services[owner].end_demand - tables.services[owner].first_demand > LARGEST_BUNDLE
     if not (shared or tables.costs[0].fixed_costs):
@@ -42,7 +44,9 @@ def switch_servers(annealer: Annealer) -> bool:
 @helper
 def _route_again(annealer: Annealer, owner: int) -> None:
     """The users of the servers that are off. Then others, which may be in their way or suit a new server better."""
-    tables, state, walks = annealer.tables, annealer.state[0], annealer.ledger.walks
+    tables = annealer.tables
+    state = annealer.state[0]
+    walks = annealer.load_state.walks
     for number in range(len(walks)):
         line = annealer.order[number] if number < len(annealer.order) else number
         if _concerns(annealer, owner, line) and _uses_one_that_is_off(annealer, steps_of(walks, line)):
@@ -51,7 +55,8 @@ def _route_again(annealer: Annealer, owner: int) -> None:
         for server in range(len(annealer.switches)):
             if annealer.switches[server] != ON and not is_in_use(annealer, owner, server):
                 annealer.switches[server] = OFF
-    state.noise, annealer.router.request[0].strictness = 0.0, 1.0
+    state.noise = 0.0
+    annealer.router.request[0].strictness = 1.0
     for entry in range(state.taken):
         if annealer.journal[entry].line < len(tables.demands):
             insert(annealer, entry, tables.demands[annealer.journal[entry].line].rejection_cost, 0.0)
@@ -75,7 +80,7 @@ def _hold_open(annealer: Annealer, owner: int, server: int, sign: int) -> None:
     tables = annealer.tables
     for slot in range(tables.services[owner].first_slot, tables.services[owner].end_slot if owner != ALL else 0):
         if tables.slots[slot].pool < 0 and tables.allowed[slot, tables.graph.servers[server].kind]:
-            book_standby(tables, annealer.ledger, slot, server, sign)
+            book_standby(tables, annealer.load_state, slot, server, sign)
 
 
 @helper

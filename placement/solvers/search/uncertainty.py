@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.errors import PlacementError, require_amounts
-from placement.kernel.cases import Cases, new_cases
-from placement.kernel.graph import capacities
-from placement.kernel.jit import Array
-from placement.kernel.load_prices import new_rows
+from placement.solvers.kernel.graph import capacities
+from placement.solvers.kernel.jit import Array
+from placement.solvers.kernel.load_prices import new_rows
+from placement.solvers.kernel.scenarios import ScenarioLoads, new_cases
 from placement.solvers.search.encoding import Encoding
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Uncertainty:
-    """Joint cases of all demands' rates, and the prices of what can go wrong in them."""
+    """Scenarios of all demands' rates, and the prices of what can go wrong in them."""
 
     rates: NDArray[np.floating]  # (demands, cases): Mbit/s, in the order of `problem.demand`
     hours: NDArray[np.floating]  # (cases,): for how long each is expected
@@ -27,12 +27,13 @@ class Uncertainty:
     crowding: float = 0.0  # an hour, for a full server or link; it grows with the square of the share above the next
     crowding_from: float = 0.6
     reroute: float = 0.5  # what a change of a demand's route must gain
-    least_gain: float = 0.01  # the share of its cost that a new plan must save, or the plan in force stays
+    least_gain: float = 0.01  # the share of its cost that a new plan must save, or the current plan stays
 
     def __post_init__(self) -> None:
         prices = ("overload", "server_hour", "link_hour", "move", "crowding", "reroute", "least_gain")
         require_amounts("The uncertainty", **{name: getattr(self, name) for name in prices})
-        rates, hours = np.asarray(self.rates), np.asarray(self.hours)
+        rates = np.asarray(self.rates)
+        hours = np.asarray(self.hours)
         if rates.ndim != 2 or hours.shape != rates.shape[1:] or not len(hours):
             raise PlacementError(
                 f"The cases have rates of shape {rates.shape} and hours of shape {hours.shape}. "
@@ -46,9 +47,11 @@ class Uncertainty:
             raise PlacementError(f"crowding_from is {self.crowding_from}. Give a share from 0 to below 1.")
 
 
-def tabulate_cases(uncertainty: Uncertainty, encoding: Encoding) -> Cases:
+def tabulate_cases(uncertainty: Uncertainty, encoding: Encoding) -> ScenarioLoads:
     """Risk is measured against the whole of each capacity, whatever the rule `fill` says."""
-    problem, tables, links = encoding.problem, encoding.tables, len(encoding.tables.graph.links)
+    problem = encoding.problem
+    tables = encoding.tables
+    links = len(encoding.tables.graph.links)
     if len(uncertainty.rates) != len(problem.demand):
         raise PlacementError(
             f"The cases have {len(uncertainty.rates)} demands, and the problem has {len(problem.demand)}. "
@@ -56,23 +59,30 @@ def tabulate_cases(uncertainty: Uncertainty, encoding: Encoding) -> Cases:
         )
     given = {name: number for number, name in enumerate(problem.demand)}
     rates = np.asarray(uncertainty.rates, float)[[given[name] for name in encoding.index.demands]]
-    capacity, servers = capacities(problem, encoding.index), len(tables.graph.servers)
+    capacity = capacities(problem, encoding.index)
+    servers = len(tables.graph.servers)
     # A resource that only overheads use is as full in one case as in any other, so it has no risk.
     varies = np.r_[np.ones(links, bool), np.tile(tables.needs["per_rate"].any(axis=0), servers)]
     varies[tables.graph.relays["row"]] = True
     syncing = len(tables.services) if tables.slots["sync_ratio"].any() else 0
     cases = new_cases(rates, uncertainty.hours, varies & np.isfinite(capacity), links=links, syncing_services=syncing)
 
-    rows, curve, (low, high) = cases.rows, cases.curve, uncertainty.ramp
+    rows = cases.rows
+    curve = cases.curve
+    (low, high) = uncertainty.ramp
     rows["scale"] = scale = new_rows(capacity)["scale"]
     mean = rates @ cases.hours / (cases.hours.sum() or 1.0)
     carried = np.r_[np.ones(links), np.tile(_traffic_per_unit(encoding, mean), servers)]
     for row, amount in tables.graph.relays[["row", "amount"]].tolist():
         carried[row] = carried[row] or 1 / (amount or 1.0)
     rows["per_share"] = uncertainty.overload * carried / np.where(scale > 0, scale, 1.0)
-    rows["per_hour"][:links], rows["per_hour"][links:] = uncertainty.link_hour, uncertainty.server_hour
-    curve["ramp_from"], curve["ramp_slope"], curve["crowding"] = low, 1 / (high - low), uncertainty.crowding
-    curve["crowd_from"], curve["crowd_slope"] = uncertainty.crowding_from, 1 / (1 - uncertainty.crowding_from)
+    rows["per_hour"][:links] = uncertainty.link_hour
+    rows["per_hour"][links:] = uncertainty.server_hour
+    curve["ramp_from"] = low
+    curve["ramp_slope"] = 1 / (high - low)
+    curve["crowding"] = uncertainty.crowding
+    curve["crowd_from"] = uncertainty.crowding_from
+    curve["crowd_slope"] = 1 / (1 - uncertainty.crowding_from)
     curve["onset"] = min(1.0, low, uncertainty.crowding_from if uncertainty.crowding else 1.0)
     return cases
 

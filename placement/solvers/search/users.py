@@ -1,9 +1,9 @@
 """Finding the links and servers that are in trouble, and the demands that use them."""
 
-from placement.kernel.cases import total_risk
-from placement.kernel.jit import Record, helper
-from placement.kernel.load_prices import FULL
-from placement.kernel.walks import NEXT_SEGMENT, contains, steps_of
+from placement.solvers.kernel.jit import Record, helper
+from placement.solvers.kernel.load_prices import FULL
+from placement.solvers.kernel.scenarios import total_risk
+from placement.solvers.kernel.walks import NEXT_SEGMENT, contains, steps_of
 from placement.solvers.search.annealer import Annealer, between, uniform
 
 NOWHERE = 1 << 30  # in place of a step
@@ -12,8 +12,9 @@ NOWHERE = 1 << 30  # in place of a step
 @helper
 def user_of(annealer: Annealer, step: int) -> int:
     """A random line, not yet taken, whose walk has this step, or -1."""
-    walks, count = annealer.ledger.walks, len(annealer.ledger.walks)
-    if NEXT_SEGMENT < step < 0 and not annealer.ledger.hosted[~step]:
+    walks = annealer.load_state.walks
+    count = len(annealer.load_state.walks)
+    if NEXT_SEGMENT < step < 0 and not annealer.load_state.hosted[~step]:
         return -1
     demand = between(annealer.random, 0, count)
     # A prime stride visits every demand once, in an order that differs from call to call.
@@ -28,8 +29,10 @@ def user_of(annealer: Annealer, step: int) -> int:
 @helper
 def overloaded_step(annealer: Annealer, demand: int) -> int:
     """A random step of the demand's walk that is over capacity, or NOWHERE."""
-    rows, found, seen = annealer.ledger.rows, NOWHERE, 0
-    for step in steps_of(annealer.ledger.walks, demand):
+    rows = annealer.load_state.rows
+    found = NOWHERE
+    seen = 0
+    for step in steps_of(annealer.load_state.walks, demand):
         if step == NEXT_SEGMENT:
             continue
         first = step if step >= 0 else annealer.tables.graph.servers[~step].first_row
@@ -46,11 +49,14 @@ def victim_of(annealer: Annealer, demand: int) -> int:
     step = overloaded_step(annealer, demand)
     if step != NOWHERE:
         return user_of(annealer, step)
-    cases, graph, found, seen = annealer.ledger.cases, annealer.tables.graph, -1, 0.0
+    cases = annealer.load_state.cases
+    graph = annealer.tables.graph
+    found = -1
+    seen = 0.0
     if not len(cases.hours):
         return -1
-    total_risk(cases, annealer.ledger.rows)
-    for step in steps_of(annealer.ledger.walks, demand):
+    total_risk(cases, annealer.load_state.rows)
+    for step in steps_of(annealer.load_state.walks, demand):
         if step == NEXT_SEGMENT:
             continue
         first = step if step >= 0 else graph.servers[~step].first_row
@@ -77,9 +83,12 @@ def user_of_row(annealer: Annealer, row: int) -> int:
 @helper
 def hot_row(annealer: Annealer) -> int:
     """An overloaded row if there is one, and else the fullest of a random half of the links or of the servers."""
-    rows, links, costs = annealer.ledger.rows, len(annealer.tables.graph.links), annealer.tables.costs[0]
+    rows = annealer.load_state.rows
+    links = len(annealer.tables.graph.links)
+    costs = annealer.tables.costs[0]
     on_links = uniform(annealer.random) * (costs.max_link + costs.max_server) < costs.max_link
-    found, top = 0, -1.0
+    found = 0
+    top = -1.0
     for numbers in (annealer.limited_links, annealer.limited_servers):
         for row in numbers:
             share = _share(rows[row])
@@ -88,14 +97,16 @@ def hot_row(annealer: Annealer) -> int:
             elif share <= top or (row < links) != on_links or uniform(annealer.random) < 0.5:
                 continue
             if share > top:
-                found, top = row, share
+                found = row
+                top = share
     return found
 
 
 @helper
 def risky_row(annealer: Annealer) -> int:
     """A random row, each as likely as its risk is high."""
-    rows, total = annealer.ledger.cases.rows, 0.0
+    rows = annealer.load_state.cases.rows
+    total = 0.0
     for row in rows:
         total += row.risk
     left = total * uniform(annealer.random)

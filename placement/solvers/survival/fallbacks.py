@@ -29,8 +29,11 @@ def cover(problem: Problem, plan: Plan, known: Mapping[str, Routes]) -> Cover:
 
     `known` has the routes found for a plan that served more.
     """
-    rerouter, hit, domains = Rerouter(problem, plan), demands_hit(problem, plan), failure_domains(problem)
-    found, served = Cover({}, set()), dict.fromkeys(plan.route)
+    rerouter = Rerouter(problem, plan)
+    hit = demands_hit(problem, plan)
+    domains = failure_domains(problem)
+    found = Cover({}, set())
+    served = dict.fromkeys(plan.route)
     for failed in sorted(hit, key=lambda name: -sum(problem.demand[demand].rate for demand in hit[name])):
         failure = _Failure(problem, rerouter, domains[failed], [name for name in hit[failed] if name in served])
         best = failure.best(known.get(failed, {}), list(served))
@@ -44,7 +47,9 @@ def cover(problem: Problem, plan: Plan, known: Mapping[str, Routes]) -> Cover:
 
 class _Failure:
     def __init__(self, problem: Problem, rerouter: Rerouter, down: list[str], hit: list[str]) -> None:
-        self._problem, self._rerouter, self._down = problem, rerouter, down
+        self._problem = problem
+        self._rerouter = rerouter
+        self._down = down
         self._hit = sorted(hit, key=lambda name: -problem.demand[name].rate)
 
     def best(self, known: Routes, served: list[str]) -> _Attempt:
@@ -59,7 +64,8 @@ class _Failure:
         dearest_first = sorted(self._hit, key=self._worth, reverse=True)
         best = self._better(best, self._attempt(dearest_first))
         # Demands that are worth less may hold the room, though the failure does not hit them.
-        cheapest_first, lacking = sorted(served, key=self._worth), self._rate(best.given_up)
+        cheapest_first = sorted(served, key=self._worth)
+        lacking = self._rate(best.given_up)
         for rate in (lacking, 2 * lacking):
             totals = accumulate(self._problem.demand[name].rate for name in cheapest_first)
             victims = cheapest_first[: 1 + sum(total < rate for total in totals)]

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from placement.kernel.warm_up import SAMPLE, once
 from placement.model.checker import check
 from placement.model.outages import demands_hit, fallback_with
 from placement.model.plan import Instance, Plan, Route
 from placement.model.problem import Problem, without_survive
 from placement.solvers.base import Clock, Result, Solver, Stop
+from placement.solvers.baselines.scaling import larac
 from placement.solvers.conflicts import RuleConflictError
-from placement.solvers.flows import larac
+from placement.solvers.kernel.warm_up import SAMPLE, once
 from placement.solvers.standby import without_needless_standby
 from placement.solvers.support import may_stand_by
 from placement.solvers.survival.fallbacks import Routes, cover
@@ -31,7 +31,8 @@ def with_fallbacks(solver: Solver, problem: Problem, previous: Plan | None, *, s
     under one more rule.
     """
     warm_up()
-    clock, relaxed = Clock(stop), without_survive(problem)
+    clock = Clock(stop)
+    relaxed = without_survive(problem)
     seconds = stop.seconds and stop.seconds * _FIRST_SHARE
     first = solver.solve(relaxed, previous, stop=replace(stop, seconds=seconds), seed=seed)
     clock.interrupted = first.interrupted

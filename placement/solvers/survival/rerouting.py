@@ -1,4 +1,4 @@
-"""A plan on the kernel's ledger, on which servers can fail and the demands that they served can be routed again."""
+"""A plan on the kernel's load state, on which servers can fail and the demands that they served can be routed again."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -6,20 +6,20 @@ from math import inf
 
 import numpy as np
 
-from placement.kernel.detours import Detours
-from placement.kernel.graph import capacities
-from placement.kernel.ledger import new_ledger
-from placement.kernel.load_prices import close_when_full
-from placement.kernel.router import router_for
-from placement.kernel.tables import tabulate
-from placement.kernel.try_walk import try_standby, try_walk
-from placement.kernel.walks import WalkReader, encode_route
 from placement.model.network import Link, Server
 from placement.model.outages import in_emergency
 from placement.model.plan import Instance, Plan, Route
 from placement.model.problem import Problem
 from placement.model.routing import Routing, crowded_visit
-from placement.solvers.flows.in_turn import route_in_turn
+from placement.solvers.baselines.scaling.in_turn import route_in_turn
+from placement.solvers.kernel.detours import Detours
+from placement.solvers.kernel.graph import capacities
+from placement.solvers.kernel.load_prices import close_when_full
+from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.router import router_for
+from placement.solvers.kernel.tables import tabulate
+from placement.solvers.kernel.try_walk import try_standby, try_walk
+from placement.solvers.kernel.walks import WalkReader, encode_route
 from placement.solvers.support import absorb_fill_and_drain
 
 _DETOURS = 40  # further tries for a demand whose best route breaks a limit
@@ -33,7 +33,7 @@ class Rerouter:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         emergency = absorb_fill_and_drain(in_emergency(problem))
         self._problem = replace(emergency, downtime=0.0, weights={}, relocation=None, transmission=None)
-        # The ledger has room for the instances of a previous plan, which is how those on standby get theirs.
+        # The load state has room for the instances of a previous plan, which is how those on standby get theirs.
         tables, self._index = tabulate(self._problem, Plan(standby=plan.standby), lambda _: True)
         # One more kind of server, which may run nothing: a server that is down.
         self._tables = tables._replace(allowed=np.pad(tables.allowed, ((0, 0), (0, 1))))
@@ -43,9 +43,13 @@ class Rerouter:
         close_when_full(self._ledger.rows)
         self._ledger.rows["per_norm"] = 1.0
         request = self._router.request
-        request["hop_price"], request["delay_price"], request["strictness"], request["sharpness"] = 0.1, 0.1, 1.0, 1
+        request["hop_price"] = 0.1
+        request["delay_price"] = 0.1
+        request["strictness"] = 1.0
+        request["sharpness"] = 1
 
-        self._standby, self._down = plan.standby, set[str]()
+        self._standby = plan.standby
+        self._down = set[str]()
         for instance in plan.standby:
             self._hold(instance, held=True)
         for route in plan.routes:
@@ -65,7 +69,8 @@ class Rerouter:
         """
         for array, saved in zip(self._arrays, self._saved, strict=True):
             array[...] = saved
-        kinds, self._down = self._tables.graph.servers["kind"], set(servers)
+        kinds = self._tables.graph.servers["kind"]
+        self._down = set(servers)
         kinds[:] = self._kinds
         kinds[[self._index.servers[name] for name in servers]] = self._tables.allowed.shape[1] - 1
         self._ledger.rows["crowd"] = 100.0 if spreading else 0.0
@@ -84,32 +89,41 @@ class Rerouter:
         return routes
 
     def _route(self, name: str) -> Route | None:
-        service, number = self._problem.service_of[name], self._index.demands[name]
+        service = self._problem.service_of[name]
+        number = self._index.demands[name]
         if service.edges is not None:
             return next(filter(self._offer, self._branching_routes(name)), None)
-        tables, ledger = self._tables, self._ledger
-        served = route_in_turn(tables, ledger, self._router, number, number + 1, False) > number
-        if served and len(tables.quotas) and (ledger.quotas["used"] > tables.quotas).any():
-            served = try_walk(tables, ledger, number, _NO_STEPS, False, False)
+        tables = self._tables
+        load_state = self._ledger
+        served = route_in_turn(tables, load_state, self._router, number, number + 1, False) > number
+        if served and len(tables.quotas) and (load_state.quotas["used"] > tables.quotas).any():
+            served = try_walk(tables, load_state, number, _NO_STEPS, False, False)
         if not served and not self._detour(name):
             return None
-        steps = ledger.walks[number, 1 : 1 + ledger.walks[number, 0]].tolist()
+        steps = load_state.walks[number, 1 : 1 + load_state.walks[number, 0]].tolist()
         return self._reader.route(steps, service, self._problem.demand[name])
 
     def _detour(self, name: str) -> bool:
         """The router still holds the demand's quotes."""
-        tables, ledger, router = self._tables, self._ledger, self._router
-        service, number = self._problem.service_of[name], self._index.demands[name]
+        tables = self._tables
+        load_state = self._ledger
+        router = self._router
+        service = self._problem.service_of[name]
+        number = self._index.demands[name]
         for position, function in enumerate(service.chain):
             if not self._has_licence(function):
                 router.quotes["price"][position, router.offers["fresh"][position]] = inf
-        detours = Detours(tables.graph, ledger.rows, router, tables.demands[[number]], service.max_delay)
+        detours = Detours(tables.graph, load_state.rows, router, tables.demands[[number]], service.max_delay)
         return any(self._try(number, steps) for steps in detours.best_first(_DETOURS))
 
     def _branching_routes(self, name: str) -> Iterator[Route]:
         """Routes to try for a forwarding graph, which the compiled flow router does not take."""
-        problem, demand, service = self._problem, self._problem.demand[name], self._problem.service_of[name]
-        gains, rows, banned = problem.gains(service), self._ledger.rows, set[tuple[str, int]]()
+        problem = self._problem
+        demand = self._problem.demand[name]
+        service = self._problem.service_of[name]
+        gains = problem.gains(service)
+        rows = self._ledger.rows
+        banned = set[tuple[str, int]]()
 
         def has_room(row: int, amount: float) -> bool:
             return bool((rows["load"][row] + amount) * rows["scale"][row] <= 1 + 1e-7)
@@ -161,8 +175,9 @@ class Rerouter:
         return bool(try_walk(self._tables, self._ledger, demand, np.array(steps, np.int32), fits, timed))
 
     def _hold(self, instance: Instance, *, held: bool) -> None:
-        slot, server = self._index.slots[instance.slot], self._index.servers[instance.server]
-        # The slot's line among the walks lists its idle instances, so that the ledger watches their delay limits.
+        slot = self._index.slots[instance.slot]
+        server = self._index.servers[instance.server]
+        # The slot's line among the walks lists its idle instances, so that the load state watches their delay limits.
         line = self._ledger.walks[self._tables.slots["standby_line"][slot]]
         steps = [step for step in line[1 : 1 + max(0, line[0])].tolist() if step != ~server]
         if held:

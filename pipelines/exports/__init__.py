@@ -1,1 +1,0 @@
-"""Files for other systems: Kubernetes manifests, and metrics for Prometheus."""

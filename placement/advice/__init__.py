@@ -1,0 +1,1 @@
+"""From an infrastructure and a forecast to a checked plan with its evidence."""

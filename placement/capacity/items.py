@@ -1,0 +1,78 @@
+"""Offers in their places, and the infrastructure with some of them added."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import count
+from math import inf
+from typing import NamedTuple
+
+from placement.capacity.offers import Offer
+from placement.model.network import Hop, Server
+from placement.model.problem import Problem
+from placement.reading.names import plain
+
+
+class Item(NamedTuple):
+    """One offer in one place."""
+
+    offer: Offer
+    place: tuple[str, ...]  # a node, or a link's two ends
+    server: str = ""  # the name that a server gets once it is bought
+
+    @property
+    def hops(self) -> tuple[Hop, ...]:
+        return ((self.place[0], self.place[1]), (self.place[1], self.place[0])) if self.offer.link_capacity else ()
+
+
+def items_on_offer(problem: Problem, offers: Iterable[Offer], *, new_sites: bool = False) -> list[Item]:
+    """Every place for every offer. With `new_sites`, servers may also go to nodes that have none."""
+    network = problem.network
+    sites = [
+        name
+        for name, servers in network.servers_at.items()
+        if any(not server.cloud for server in servers) or (new_sites and not servers)
+    ]
+    links = sorted({tuple(sorted(hop)) for hop, link in network.link.items() if link.capacity < inf})
+    items = []
+    for offer in offers:
+        if offer.link_capacity:
+            items += [Item(offer, ends) for ends in links if offer.link is None or set(offer.link) == set(ends)]
+        else:
+            items += [Item(offer, (node,)) for node in offer.nodes or sites]
+    return items
+
+
+def named(problem: Problem, items: Sequence[Item]) -> tuple[Item, ...]:
+    """Each server that has no name yet gets the first free one of NODE-MODEL-1, NODE-MODEL-2 and so on."""
+    taken = {plain(name) for name in (*problem.network.server, *(item.server for item in items))}
+    result = []
+    for item in items:
+        if not item.offer.link_capacity and not item.server:
+            names = (f"{item.place[0]}-{item.offer.model}-{number}" for number in count(1))
+            item = item._replace(server=next(name for name in names if plain(name) not in taken))
+            taken.add(plain(item.server))
+        result.append(item)
+    return tuple(result)
+
+
+def server_of(problem: Problem, item: Item) -> Server:
+    """It joins the zone of the servers at its node."""
+    offer = item.offer
+    node = item.place[0]
+    zone = next((server.zone for server in problem.network.servers_at[node] if not server.cloud), None)
+    return Server(
+        item.server, node, offer.capacity, offer.functions, price=offer.price, zone=zone, fixed_cost=offer.fixed_cost
+    )
+
+
+def enlarged(problem: Problem, items: Iterable[Item]) -> Problem:
+    """The problem once these named items are bought."""
+    servers = list(problem.network.servers)
+    added = Counter[Hop]()
+    for item in items:
+        added.update(dict.fromkeys(item.hops, item.offer.link_capacity))
+        if not item.hops:
+            servers.append(server_of(problem, item))
+    links = tuple(replace(link, capacity=link.capacity + added[hop]) for hop, link in problem.network.link.items())
+    return replace(problem, network=replace(problem.network, links=links, servers=tuple(servers)))

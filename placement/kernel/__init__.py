@@ -1,1 +1,0 @@
-"""The compiled core that solvers share: a problem as flat tables, routing on its layered graph, and a ledger."""

@@ -1,0 +1,52 @@
+"""The load state, for heuristics that choose their routes in Python."""
+
+from placement.solvers.kernel.booking import book_standby, release, serve
+from placement.solvers.kernel.deadlines import audit, audit_exposed
+from placement.solvers.kernel.jit import Array, helper, kernel
+from placement.solvers.kernel.load_prices import FULL
+from placement.solvers.kernel.load_state import LoadState, over_quota
+from placement.solvers.kernel.reference import reference
+from placement.solvers.kernel.tables import Tables
+
+
+@kernel
+def try_walk(all_tables: Tables, whole: LoadState, demand: int, steps: Array, wanted: bool, timed: bool) -> bool:
+    """Put a demand on a walk if that breaks no limit, or release it if not `wanted`. Returns whether it is served.
+
+    Delay limits are enforced only if `timed`, but lateness is always accounted.
+    """
+    tables = reference(all_tables)
+    load_state = reference(whole)
+    release(tables, load_state, demand)
+    if wanted:
+        serve(tables, load_state, demand, steps)
+    while True:
+        if _keeps_limits(tables, load_state, tables.demands[demand].service, timed) or not wanted:
+            return wanted
+        release(tables, load_state, demand)
+        wanted = False
+
+
+@kernel
+def try_standby(all_tables: Tables, whole: LoadState, slot: int, server: int, held: bool) -> bool:
+    """Hold an instance open with no traffic if that breaks no limit, or let go of one that is held.
+
+    Returns whether it is held. The caller sees to the instance's own delay limit.
+    """
+    tables = reference(all_tables)
+    load_state = reference(whole)
+    while True:
+        book_standby(tables, load_state, slot, server, 1 if held else -1)
+        if _keeps_limits(tables, load_state, tables.slots[slot].service, True) or not held:
+            return held
+        held = False
+
+
+@helper
+def _keeps_limits(tables: Tables, load_state: LoadState, changed_service: int, timed: bool) -> bool:
+    audit(tables, load_state, changed_service)
+    audit_exposed(tables, load_state)
+    fits = not (load_state.totals[0].broken or (timed and load_state.totals[0].late) or over_quota(tables, load_state))
+    for row in load_state.rows:
+        fits &= row.load * row.scale <= FULL
+    return fits
