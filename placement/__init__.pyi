@@ -75,6 +75,8 @@ from .solvers.milp.offline import plan_offline as plan_offline
 from .solvers.milp.progressive import ProgressiveRounding as ProgressiveRounding
 from .solvers.milp.rounding import LpRounding as LpRounding
 from .solvers.milp.solver import Milp as Milp
+from .solvers.protocols import LearningSolver as LearningSolver
+from .solvers.protocols import ScenarioSolver as ScenarioSolver
 from .solvers.search.expected import ExpectedCostResult as ExpectedCostResult
 from .solvers.search.expected import Uncertainty as Uncertainty
 from .solvers.search.solver import Search as Search

@@ -14,6 +14,7 @@ from pipelines.research import papers
 from pipelines.runs.interrupts import on_sigterm_interrupt
 
 if TYPE_CHECKING:
+    from pipelines.research.claims.jobs import TrialJob
     from pipelines.research.claims.quantities import Experiment
     from pipelines.research.claims.topics import Topic
 

@@ -14,6 +14,7 @@ from placement.solvers.base import Clock, Result, Status, Stop, meets
 from placement.solvers.milp.solver import Milp, count_variables, solve_exactly
 from placement.solvers.search.bound import objective_unit, rounded_up
 from placement.solvers.search.encoding import Encoding
+from placement.solvers.search.expected import ExpectedCostResult, Uncertainty
 from placement.solvers.search.session import Session
 from placement.solvers.search.solver import Search, warm_up
 from placement.solvers.support import refuse_unsupported
@@ -63,6 +64,12 @@ class Auto:
         with session.running_aside(0 if nodes else inf):
             plan, bound, _ = solve_exactly(problem, previous, start, clock, nodes=nodes, seed=seed, partner=partner)
         return session.result(plan, bound and partner.sharpened(bound))
+
+    def minimise_expected_cost(
+        self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty, *, stop: Stop, seed: int = 0
+    ) -> ExpectedCostResult:
+        """Find the plan with the least expected cost. The search does this alone, since the MILP takes no scenarios."""
+        return Search(self.threads).minimise_expected_cost(problem, previous, uncertainty, stop=stop, seed=seed)
 
     def _surviving(self, problem: Problem, previous: Plan | None, stop: Stop, seed: int) -> Result:
         """The best plan without the rule is the best with it, if it has fallbacks. Else the MILP takes the rule."""

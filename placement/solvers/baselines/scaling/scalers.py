@@ -85,6 +85,10 @@ class Ucb:
         knowledge = replace(self.knowledge, wanted=(*recent[1:], wanted), placement=placement, planned=loads)
         return result, replace(self, knowledge=knowledge)
 
+    def with_knowledge(self, knowledge: Knowledge) -> "Ucb":
+        """Return the same scaler, going on from what an earlier run has learned."""
+        return replace(self, knowledge=knowledge)
+
     def having_grown(self, before: Plan, after: Plan) -> "Ucb":
         """After a repair has grown the pools, so that the hold-down keeps what it added."""
         *earlier, last = self.knowledge.wanted or [dict[str, int]()]
