@@ -17,6 +17,7 @@ from .growth.backtest import score_growth as score_growth
 from .growth.outlook import Outlook as Outlook
 from .growth.outlook import forecast_growth as forecast_growth
 from .margins import Conformal as Conformal
+from .margins import Margin as Margin
 from .margins import Sigma as Sigma
 from .models.base import FittedModel as FittedModel
 from .models.base import Model as Model
@@ -30,6 +31,8 @@ from .models.fourier import Fourier as Fourier
 from .models.gated import Gated as Gated
 from .models.lstm import Lstm as Lstm
 from .models.lstm_paper import PaperLstm as PaperLstm
+from .monitoring import ForecastReview as ForecastReview
+from .monitoring import score_last_forecast as score_last_forecast
 from .scenarios.building import draw_scenarios as draw_scenarios
 from .scenarios.scenarios import Scenarios as Scenarios
 from .scenarios.tables import scenarios_for_table as scenarios_for_table

@@ -1,55 +1,21 @@
-"""What models see in place of raw traffic. Nothing here looks ahead, unless it says that it is for a fit."""
-
-from dataclasses import replace
+"""What models see in place of raw traffic."""
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from forecasting.traffic import Floats, Traffic
-
-SPIKE = 30.0  # times the third-highest value of the recent past
-_SETTLING = 12  # steps
+from forecasting.arrays import Floats, Mask
+from forecasting.arrays import filled as filled
+from forecasting.traffic import Traffic
 
 
-def find_spikes(traffic: Traffic, known: int) -> NDArray[np.bool_]:
-    """(series, steps): values far above all but two of the week before them.
-
-    A jump that lasts is thus believed from its fourth step. The first few steps have no past, and are judged among
-    themselves, as far as the first `known` steps allow.
-    """
-    values = traffic.values
-    window = max(traffic.week, 28)
-    count, steps = values.shape
-    # A step's past is its own block so far and the block before: one to two windows.
-    reference = np.empty_like(values)
-    carried = np.zeros_like(values, shape=(count, 3))
-    for first in range(0, steps, window):
-        block = np.nan_to_num(values[:, first : first + window])
-        reference[:, first : first + window] = _third_highest(np.hstack([carried, block]))[:, 2:-1]
-        carried = np.partition(np.pad(block, ((0, 0), (3, 0))), -3)[:, -3:]
-    if (opening := min(_SETTLING, known, steps)) >= 4:
-        reference[:, :opening] = np.sort(np.nan_to_num(values[:, :opening]))[:, [-3 if opening > 5 else -2]]
-    return (values > SPIKE * reference) & (reference > 0)
+def find_spikes(traffic: Traffic, known: int) -> Mask:  # SHIM
+    """Return `traffic.spikes(known)`."""
+    return traffic.spikes(known)
 
 
-def _third_highest(values: Floats) -> Floats:
-    """Of each row so far, or 0. Each pass takes out the running maximum, and leaves what it displaced."""
-    for _ in range(2):
-        highest = np.maximum.accumulate(values, axis=1)
-        values = np.minimum(values, np.pad(highest[:, :-1], ((0, 0), (1, 0))))
-    return np.maximum.accumulate(values, axis=1)
-
-
-def without_spikes(traffic: Traffic, known: int) -> Traffic:
-    """The traffic with each spike turned into a gap."""
-    return replace(traffic, values=np.where(find_spikes(traffic, known), np.nan, traffic.values))
-
-
-def filled(values: Floats) -> Floats:
-    """Gaps filled with the last value before them, and with NaN before the first."""
-    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[1])), axis=1)
-    return np.take_along_axis(values, latest, axis=1)
+def without_spikes(traffic: Traffic, known: int) -> Traffic:  # SHIM
+    """Return `traffic.without_spikes(known)`."""
+    return traffic.without_spikes(known)
 
 
 def typical_level(values: Floats) -> Floats:

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from forecasting.cleaning import without_spikes
-from forecasting.errors import ForecastError, require_whole
 from forecasting.events.calendar import Calendar
 from forecasting.forecast import Forecast
 from forecasting.forecaster import Forecaster
@@ -13,14 +12,9 @@ from forecasting.models.base import Model
 from forecasting.traffic import Floats, Ints, Traffic
 
 
-def window_origins(traffic: Traffic, holdout: int, horizon: int) -> Ints:
-    """The first step of each window of the last `holdout` steps. The last window may be cut short."""
-    require_whole("The backtest", holdout=holdout, horizon=horizon)
-    if holdout >= len(traffic):
-        raise ForecastError(
-            f"A holdout of {holdout} steps leaves nothing to learn from: the history has {len(traffic)}. Shorten it."
-        )
-    return np.arange(len(traffic) - holdout, len(traffic), horizon)
+def window_origins(traffic: Traffic, holdout: int, horizon: int) -> Ints:  # SHIM
+    """Return `traffic.window_origins(holdout, horizon)`."""
+    return traffic.window_origins(holdout, horizon)
 
 
 def backtest(

@@ -1,38 +1,62 @@
-"""Forecasts, from one origin or many."""
+"""Forecasts with their upper bounds, from one origin or many."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from forecasting.traffic import Floats, Ints, Traffic, gather, targets
+from forecasting.arrays import Floats, Ints, targets
+from forecasting.traffic import Traffic, describe_steps
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """`mean` is the central forecast and `upper` its bound. Both are (series, origins, horizon), in Mbit/s."""
+    """A central forecast and its upper bound, for each series, origin and step ahead.
 
-    traffic: Traffic  # what they were made from, each from the steps before its origin
+    Attributes:
+        traffic: What the forecasts were made from, each from the steps before its origin.
+        origins: (origins,), ascending: the first step that each forecast is for.
+        mean: (series, origins, horizon), in Mbit/s: the central forecast.
+        upper: (series, origins, horizon), in Mbit/s: its upper bound.
+    """
+
+    traffic: Traffic
     origins: Ints
     mean: Floats
     upper: Floats
 
+    def __repr__(self) -> str:
+        series_count, origin_count, horizon = self.mean.shape
+        if origin_count == 1:
+            origins = str(self.traffic.times(self.origins)[0])
+        else:
+            origins = f"each of {origin_count:,} origins"
+        return f"<Forecast: {series_count:,} series, {describe_steps(horizon, self.traffic.step)} from {origins}>"
+
     @property
     def steps(self) -> Ints:
-        """(origins, horizon): the step of the traffic that each forecast is for."""
+        """The step of the traffic that each forecast is for, as (origins, horizon)."""
         return targets(self.origins, self.mean.shape[2])
 
     @property
     def actual(self) -> Floats:
-        """What came, or NaN."""
-        return gather(self.traffic.values, self.steps)
+        """The traffic that came, shaped like `mean`, with NaN where it is not known."""
+        return self.traffic.values_at(self.steps)
 
     def at(self, origins: Ints) -> "Forecast":
+        """Return only the forecasts from these origins.
+
+        Args:
+            origins: Step numbers. Those from which there is no forecast are passed over.
+        """
         kept = np.isin(self.origins, origins)
         return replace(self, origins=self.origins[kept], mean=self.mean[:, kept], upper=self.upper[:, kept])
 
     def to_frame(self) -> pd.DataFrame:
-        """The long table `unique_id, cutoff, ds, y, mean, upper`. `cutoff` is the last time that a forecast saw."""
+        """Return the long table `unique_id, cutoff, ds, y, mean, upper`.
+
+        `cutoff` is the last time that a forecast saw, and `y` is the traffic that came, or NaN.
+        """
         series, origin, ahead = np.indices(self.mean.shape).reshape(3, -1)
         return pd.DataFrame(
             {

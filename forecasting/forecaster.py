@@ -12,11 +12,14 @@ from forecasting.errors import ForecastError, require_whole
 from forecasting.events.calendar import Calendar
 from forecasting.events.effects import Effects, on_ordinary_days, without_left_out
 from forecasting.events.learning import learn_effects
+from forecasting.events.summary import calendar_notices
 from forecasting.forecast import Forecast
 from forecasting.margins import Margin, Sigma
 from forecasting.models.base import FittedModel, Model, Pretrained
 from forecasting.models.baselines import made_whole
 from forecasting.record import Record
+from forecasting.scenarios.building import draw_scenarios
+from forecasting.scenarios.scenarios import Scenarios
 from forecasting.threads import thread_limit
 from forecasting.traffic import Floats, Ints, Traffic, gather, targets
 
@@ -89,6 +92,14 @@ class Forecaster:
             mean = mean * factors
             upper = upper * np.maximum(factors, 1.0)
         return Forecast(traffic, origins, mean, upper)
+
+    def scenarios(self, traffic: Traffic) -> Scenarios:
+        """Draw the scenarios of what may come after the traffic's end, as `train` stores them in cases.npz."""
+        return draw_scenarios(self.roll(traffic, np.array([len(traffic)])))
+
+    def calendar_notices(self, traffic: Traffic) -> list[str]:
+        """Return what a planner should be told about the calendar, or nothing if there is none."""
+        return [] if self.effects is None else calendar_notices(self.effects, traffic)
 
     def knowing(self, calendar: Calendar, history: Traffic) -> "Forecaster":
         """The same model with another calendar, whose effects are learned from this history."""

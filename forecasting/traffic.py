@@ -7,28 +7,38 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from forecasting.errors import ForecastError
+from forecasting.arrays import Floats, Ints, Mask, filled, gather
+from forecasting.arrays import targets as targets
+from forecasting.errors import ForecastError, require_whole
+from forecasting.spikes import find_spikes
 
-Floats = NDArray[np.floating]
-Ints = NDArray[np.integer]
+_LEAST_USUAL_QUANTILE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """Rates in Mbit/s for each series at each step. A gap is NaN.
+    """The rate of each series at each of a run of equal steps.
 
     >>> traffic = Traffic(("a>b",), pd.Timestamp("2026-01-05"), pd.Timedelta("1h"), np.array([[1.0, np.nan, 3.0]]))
+    >>> traffic
+    <Traffic: 1 series, 3 steps of 60min from 2026-01-05 00:00:00>
     >>> len(traffic), traffic.day, str(traffic.times([3])[0])
     (3, 24, '2026-01-05 03:00:00')
+
+    Attributes:
+        names: A distinct name for each series, such as "Berlin>Paris".
+        start: The time of the first step.
+        step: The length of a step.
+        values: (series, steps), in Mbit/s. A gap is NaN.
+        notices: What was dropped, merged or assumed on the way here.
     """
 
     names: tuple[str, ...]
     start: pd.Timestamp
     step: pd.Timedelta
-    values: Floats  # (series, steps)
-    notices: tuple[str, ...] = field(default=())  # what was dropped, merged or assumed on the way here
+    values: Floats
+    notices: tuple[str, ...] = field(default=())
 
     def __post_init__(self) -> None:
         if self.values.ndim != 2 or len(self.values) != len(set(self.names)) or len(self.values) != len(self.names):
@@ -42,55 +52,147 @@ class Traffic:
     def __len__(self) -> int:
         return self.values.shape[1]
 
+    def __repr__(self) -> str:
+        return f"<Traffic: {len(self.names):,} series, {describe_steps(len(self), self.step)} from {self.start}>"
+
     @property
     def day(self) -> int:
-        """Steps in a day, at least 1."""
+        """The number of steps in a day, at least 1."""
         return max(1, round(pd.Timedelta(days=1) / self.step))
 
     @property
     def week(self) -> int:
+        """The number of steps in a week, at least 1."""
         return max(1, round(pd.Timedelta(weeks=1) / self.step))
 
     @cached_property
     def fingerprint(self) -> str:
+        """A short hash of the names, times and values, which tells whether two runs saw the same data."""
         digest = hashlib.sha256(repr((self.names, self.start.isoformat(), self.step.value)).encode())
         digest.update(np.nan_to_num(self.values, nan=-1.0).astype("<f8").tobytes())
         return digest.hexdigest()[:16]
 
     def times(self, steps: Ints | Sequence[int]) -> pd.DatetimeIndex:
-        """The timestamp of each step, also past the end."""
+        """Return the time of each of these steps.
+
+        Args:
+            steps: Step numbers, counted from 0. They may lie past the end.
+        """
         return self.start + pd.to_timedelta(np.asarray(steps, np.int64) * self.step.value, unit="ns")
 
     def days(self, steps: Ints) -> Floats:
-        """Each step as days since 1970, so that the time of day and week is the same in any excerpt."""
+        """Return each step as days since 1970, so that the time of day and week is the same in any excerpt.
+
+        Args:
+            steps: Step numbers, of any shape.
+        """
         return (self.start.value + steps * float(self.step.value)) / pd.Timedelta(days=1).value
 
+    def values_at(self, steps: Ints) -> Floats:
+        """Return each series' rate at these steps, with NaN for a step outside the history.
+
+        Args:
+            steps: Step numbers, of any shape.
+
+        Returns:
+            (series, *steps.shape), in Mbit/s.
+        """
+        return gather(self.values, steps)
+
     def until(self, steps: int) -> "Traffic":
-        """The first `steps` steps."""
+        """Return the beginning of the history.
+
+        Args:
+            steps: How many steps to keep.
+        """
         return replace(self, values=self.values[:, :steps])
 
     def select(self, names: Sequence[str]) -> "Traffic":
-        """These series in this order. One that is absent is all gaps."""
+        """Return these series in this order.
+
+        Args:
+            names: The series to keep. One that is absent becomes a series of gaps.
+        """
         if tuple(names) == self.names:
             return self
         return replace(self, names=tuple(names), values=self.to_wide().reindex(columns=names).to_numpy(float).T)
 
+    def window_origins(self, holdout: int, horizon: int) -> Ints:
+        """Cut the end of the history into windows for a backtest, and return the first step of each.
+
+        Args:
+            holdout: How many of the last steps are held out.
+            horizon: The steps in a window. The last window may be cut short.
+
+        Raises:
+            ForecastError: The holdout leaves no history before it.
+        """
+        require_whole("The backtest", holdout=holdout, horizon=horizon)
+        if holdout >= len(self):
+            raise ForecastError(
+                f"A holdout of {holdout} steps leaves nothing to learn from: the history has {len(self)}. Shorten it."
+            )
+        return np.arange(len(self) - holdout, len(self), horizon)
+
+    def spikes(self, known: int | None = None) -> Mask:
+        """Mark the false spikes: values over 30 times the third-highest of the week or two before them.
+
+        Args:
+            known: The first 12 steps have no past, and are judged among themselves. So that a backtest does not look
+                ahead, only the first `known` steps take part in that. By default all do.
+
+        Returns:
+            (series, steps), true at a spike.
+        """
+        return find_spikes(self.values, self.week, len(self) if known is None else known)
+
+    def without_spikes(self, known: int | None = None) -> "Traffic":
+        """Return the traffic with each false spike turned into a gap.
+
+        Args:
+            known: As for `spikes`.
+        """
+        return replace(self, values=np.where(self.spikes(known), np.nan, self.values))
+
+    def cleaned_rates(self, known: int | None = None) -> Floats:
+        """Return the rates as a planner should see them, with false spikes and gaps filled from the past.
+
+        Args:
+            known: As for `spikes`.
+
+        Returns:
+            (series, steps), in Mbit/s. A series is 0 before its first value.
+        """
+        return np.nan_to_num(filled(self.without_spikes(known).values))
+
+    def summary(self) -> pd.DataFrame:
+        """Return each series' `last`, `usual` and `peak` rate, false spikes aside.
+
+        Returns:
+            A row for each `unique_id`, in Mbit/s. The usual rates add up to about the median total.
+        """
+        rates = self.cleaned_rates()
+        totals = rates.sum(axis=0)
+        median_over_mean = np.median(totals) / totals.mean() if totals.any() else 0.0
+        usual = rates.mean(axis=1) * median_over_mean
+        # One series' bursts must not shrink the steady ones.
+        usual = np.maximum(usual, np.quantile(rates, _LEAST_USUAL_QUANTILE, axis=1))
+
+        columns = {"last": rates[:, -1], "usual": usual, "peak": rates.max(axis=1)}
+        return pd.DataFrame(columns, pd.Index(self.names, name="unique_id"))
+
     def to_wide(self) -> pd.DataFrame:
+        """Return a table with a row for each time and a column for each series."""
         return pd.DataFrame(self.values.T, self.times(np.arange(len(self))), list(self.names))
 
     def to_frame(self) -> pd.DataFrame:
-        """The long table `unique_id, ds, y`, without gaps."""
+        """Return the long table `unique_id, ds, y`, which has no rows for gaps."""
         series, steps = np.nonzero(~np.isnan(self.values))
         names = np.array(self.names, object)[series]
         return pd.DataFrame({"unique_id": names, "ds": self.times(steps), "y": self.values[series, steps]})
 
 
-def gather(values: Floats, steps: Ints) -> Floats:
-    """`values[:, steps]`, with NaN for steps outside the history."""
-    inside = (steps >= 0) & (steps < values.shape[1])
-    return np.where(inside, values[:, np.clip(steps, 0, values.shape[1] - 1)], np.nan)
-
-
-def targets(origins: Ints, horizon: int) -> Ints:
-    """(origins, horizon): the steps that each forecast is for. A forecast from origin `o` sees steps before `o`."""
-    return origins[:, None] + np.arange(horizon)
+def describe_steps(count: int, step: pd.Timedelta) -> str:
+    """Return words such as "24 steps of 60min"."""
+    noun = "step" if count == 1 else "steps"
+    return f"{count:,} {noun} of {step.total_seconds() / 60:g}min"

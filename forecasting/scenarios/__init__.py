@@ -1,1 +1,1 @@
-"""Weighted cases of the traffic ahead, each for all series together."""
+"""Weighted scenarios of the traffic ahead, each for all series together."""

@@ -9,92 +9,161 @@ import numpy as np
 import pandas as pd
 
 from forecasting.archives import read_archive, write_archive
+from forecasting.arrays import Floats, Ints
 from forecasting.errors import ForecastError, listed
-from forecasting.traffic import Floats, Ints
+from forecasting.traffic import describe_steps
 
 FORMAT = 1
-LATER = -1  # the lead of a case that stands for any step after the forecast's own
-_BY_SERIES = ("rates", "mean", "upper", "past", "peak")
-_BY_CASE = ("weights", "leads")
+LATER = -1  # the lead of a scenario that stands for any step after the forecast's own
+_ARRAYS_BY_SERIES = ("rates", "mean", "upper", "past", "peak")
+_ARRAYS = (*_ARRAYS_BY_SERIES, "weights", "leads")
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """What may come after a point in time, and what that was judged from. Rates are in Mbit/s.
+    """The traffic that may come after a point in time, and what that was judged from.
 
-    A case gives every series a rate, so series that peak together do so in the cases. A case with a lead of 0 or more
-    is for that step of the forecast, and its weight is the number of steps for which it is expected. The weights of
-    the cases with the lead -1 add up to 1: they are the chances at any later step.
+    A scenario gives every series a rate, so series that peak together do so in the scenarios. A scenario with a lead
+    of 0 or more is for that step of the forecast, and its weight is the number of steps for which it is expected. The
+    weights of the scenarios with the lead -1 add up to 1: they are the chances at any later step.
+
+    Attributes:
+        names: The series.
+        start: The time of the first step ahead.
+        step: The length of a step.
+        rates: (series, scenarios), in Mbit/s.
+        weights: (scenarios,).
+        leads: (scenarios,), in steps after `start`, or -1.
+        mean: (series, horizon), in Mbit/s: the central forecast.
+        upper: (series, horizon), in Mbit/s: its upper bound.
+        past: (series, steps), in Mbit/s: up to two weeks before `start`, with gaps filled and false spikes taken out.
+        peak: (series,), in Mbit/s: the highest rate of the whole history, or NaN where it is not known.
+        notices: What the scenarios had to be drawn from, where that was second best.
     """
 
     names: tuple[str, ...]
-    start: pd.Timestamp  # of the first step ahead
+    start: pd.Timestamp
     step: pd.Timedelta
-    rates: Floats  # (series, cases)
-    weights: Floats  # (cases,)
-    leads: Ints  # (cases,)
-    mean: Floats  # (series, horizon): the forecast, like upper
+    rates: Floats
+    weights: Floats
+    leads: Ints
+    mean: Floats
     upper: Floats
-    past: Floats  # (series, steps): up to two weeks before `start`, with gaps filled and false spikes taken out
-    peak: Floats  # (series,): of the whole history; NaN where it is not known
+    past: Floats
+    peak: Floats
     notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        count = len(self.names)
-        cases = len(self.weights)
-        fits = (
-            self.rates.shape == (count, cases)
-            and self.weights.shape == self.leads.shape == (cases,)
+        series_count = len(self.names)
+        count = len(self.weights)
+        shapes_fit = (
+            self.rates.shape == (series_count, count)
+            and self.weights.shape == self.leads.shape == (count,)
             and self.mean.shape == self.upper.shape
-            and self.peak.shape == (count,)
-            and all(table.ndim == 2 and len(table) == count and table.size for table in (self.mean, self.past))
+            and self.peak.shape == (series_count,)
+            and all(table.ndim == 2 and len(table) == series_count and table.size for table in (self.mean, self.past))
         )
-        if not fits:
-            raise ForecastError(f"The cases' arrays do not all fit {count} series and {cases} cases. Check the shapes.")
+        if not shapes_fit:
+            raise ForecastError(
+                f"The scenarios' arrays do not all fit {series_count} series and {count} scenarios. Check the shapes."
+            )
+
         for name in ("rates", "weights", "mean", "upper", "past"):
             values = getattr(self, name)
             if not (np.isfinite(values) & (values >= 0)).all():
-                raise ForecastError(f"The cases have {name} that are negative or not finite. Give 0 or more.")
+                raise ForecastError(f"The scenarios have {name} that are negative or not finite. Give 0 or more.")
+
         if not self.weights[self.leads == 0].sum() > 0:
-            raise ForecastError("No case is for the first step ahead. Give some the lead 0 and a weight above 0.")
+            raise ForecastError("No scenario is for the first step ahead. Give some the lead 0 and a weight above 0.")
+
+    def __repr__(self) -> str:
+        steps = describe_steps(self.mean.shape[1], self.step)
+        return f"<Scenarios: {len(self.weights):,} for {len(self.names):,} series, {steps} from {self.start}>"
 
     def select(self, names: Sequence[str]) -> "Scenarios":
-        """These series in this order."""
+        """Return the same scenarios for only these series, in this order.
+
+        Args:
+            names: The series to keep.
+
+        Raises:
+            ForecastError: One of them is absent.
+        """
         rows = pd.Index(self.names).get_indexer(list(names))
         if (rows < 0).any():
             missing = listed(name for name, row in zip(names, rows, strict=True) if row < 0)
-            raise ForecastError(f"The cases lack the series {missing}. Train on traffic that has them.")
-        return replace(self, names=tuple(names), **{name: getattr(self, name)[rows] for name in _BY_SERIES})
+            raise ForecastError(f"The scenarios lack the series {missing}. Train on traffic that has them.")
+        return replace(self, names=tuple(names), **{name: getattr(self, name)[rows] for name in _ARRAYS_BY_SERIES})
 
     def scaled(self, factor: float) -> "Scenarios":
-        """With every rate multiplied."""
-        return replace(self, **{name: getattr(self, name) * factor for name in _BY_SERIES})
+        """Return the scenarios with every rate multiplied, also those of the forecast and the past.
+
+        Args:
+            factor: The multiplier, 0 or more.
+        """
+        return replace(self, **{name: getattr(self, name) * factor for name in _ARRAYS_BY_SERIES})
 
     def time_of(self, lead: int) -> pd.Timestamp:
+        """Return the time of a step ahead.
+
+        Args:
+            lead: Steps after `start`.
+        """
         return self.start + lead * self.step
 
+    def to_frame(self) -> pd.DataFrame:
+        """Return the long table `scenario, lead, ds, weight, unique_id, rate`, with rates in Mbit/s.
+
+        `ds` is the time of the scenario's step, and NaT for one that stands for any later step.
+        """
+        scenario, series = np.indices(self.rates.T.shape).reshape(2, -1)
+        times = (self.start + pd.Index(self.leads) * self.step).where(self.leads != LATER)
+        return pd.DataFrame(
+            {
+                "scenario": scenario,
+                "lead": self.leads[scenario],
+                "ds": times[scenario],
+                "weight": self.weights[scenario],
+                "unique_id": np.array(self.names, object)[series],
+                "rate": self.rates[series, scenario],
+            }
+        )
+
     def save(self, path: str | Path) -> None:
-        """As a zip file of NumPy arrays, whole or not at all. Nothing in it is pickled."""
+        """Write the scenarios as a zip file of NumPy arrays, whole or not at all. Nothing in it is pickled.
+
+        Args:
+            path: The file to write. The notices are not kept in it.
+        """
         description = {
             "format": FORMAT,
             "names": self.names,
             "start": self.start.isoformat(),
             "step_seconds": self.step.total_seconds(),
         }
-        arrays = {name: getattr(self, name) for name in (*_BY_SERIES, *_BY_CASE)}
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
         write_archive(Path(path), description, arrays, compress=False)
 
     @classmethod
     def load(cls, path: str | Path) -> "Scenarios":
-        """From a file that `save` wrote, or from a training run's output folder."""
-        path = Path(path, "cases.npz") if Path(path).is_dir() else Path(path)
+        """Read saved scenarios.
+
+        Args:
+            path: A file that `save` wrote, or a training run's output folder.
+
+        Raises:
+            ForecastError: The file is missing, damaged, or of a later format.
+        """
+        path = Path(path)
+        if path.is_dir():
+            path = path / "cases.npz"
 
         def build(description: Any, arrays: Any) -> "Scenarios":
             return cls(
                 tuple(description["names"]),
                 pd.Timestamp(description["start"]),
                 pd.Timedelta(seconds=description["step_seconds"]),
-                **{name: arrays[name] for name in (*_BY_SERIES, *_BY_CASE)},
+                **{name: arrays[name] for name in _ARRAYS},
             )
 
         return read_archive(path, FORMAT, "a file of scenarios", build)

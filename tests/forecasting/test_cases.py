@@ -135,3 +135,28 @@ def test_bare_bounds_hold_for_99_in_100_of_their_cases():
 def test_times_that_cannot_be_read_are_refused(times, cause):
     with pytest.raises(ForecastError, match=cause):
         scenarios_for_table(pd.DataFrame({"unique_id": "a>b", "ds": times, "mean": 1.0, "upper": 2.0}))
+
+
+def test_a_forecaster_draws_scenarios_in_one_call():
+    traffic = noisy()
+    assert_same(Forecaster.fit(traffic, SeasonalNaive(), horizon=6).scenarios(traffic), trained(traffic)[1])
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_the_table_of_scenarios_has_a_row_for_each_series_in_each(zone):
+    _, scenarios = trained(noisy(zone=zone))
+    table = scenarios.to_frame()
+    np.testing.assert_array_equal(table.pivot(index="unique_id", columns="scenario", values="rate"), scenarios.rates)
+    assert table.query("unique_id == 'a>c'")["weight"].tolist() == scenarios.weights.tolist()
+    assert set(table.query("lead == 2")["ds"]) == {scenarios.time_of(2)}
+    assert table["ds"].isna().equals(table["lead"] == LATER)
+
+
+def test_results_print_in_one_line():
+    traffic = noisy()
+    forecaster = Forecaster.fit(traffic, SeasonalNaive(), horizon=6)
+    scenarios = forecaster.scenarios(traffic)
+    ahead = "3 series, 6 steps of 60min from 2026-01-26 00:00:00>"
+    assert repr(forecaster.forecast(traffic)) == f"<Forecast: {ahead}"
+    assert repr(scenarios) == f"<Scenarios: {len(scenarios.weights)} for {ahead}"
+    assert "each of 4 origins" in str(backtest(traffic, LastValue(), horizon=6, holdout=24))
