@@ -64,6 +64,8 @@ from .solvers.baselines.constructive.solvers import Greedy as Greedy
 from .solvers.baselines.constructive.solvers import RandomFit as RandomFit
 from .solvers.baselines.constructive.solvers import RouteFirst as RouteFirst
 from .solvers.baselines.constructive.solvers import WidestPath as WidestPath
+from .solvers.baselines.rounding.lp_rounding import LpRounding as LpRounding
+from .solvers.baselines.rounding.progressive import ProgressiveRounding as ProgressiveRounding
 from .solvers.baselines.scaling.knowledge import Knowledge as Knowledge
 from .solvers.baselines.scaling.larac import Larac as Larac
 from .solvers.baselines.scaling.scalers import Elastic as Elastic
@@ -72,8 +74,6 @@ from .solvers.baselines.scaling.scalers import Ucb as Ucb
 from .solvers.conflicts import RuleConflictError as RuleConflictError
 from .solvers.conflicts import refuse_conflicts as refuse_conflicts
 from .solvers.milp.offline import plan_offline as plan_offline
-from .solvers.milp.progressive import ProgressiveRounding as ProgressiveRounding
-from .solvers.milp.rounding import LpRounding as LpRounding
 from .solvers.milp.solver import Milp as Milp
 from .solvers.protocols import LearningSolver as LearningSolver
 from .solvers.protocols import ScenarioSolver as ScenarioSolver

@@ -59,7 +59,7 @@ def test_ctrl_c_ends_the_process_and_keeps_its_best_plan(monkeypatch):
 
     outcomes = iter([highs.HighsResult(Interrupting())])
     monkeypatch.setattr(
-        highs, "Outcome", lambda *parts, kind=highs.HighsResult: kind(*parts) if parts else next(outcomes)
+        highs, "HighsResult", lambda *parts, kind=highs.HighsResult: kind(*parts) if parts else next(outcomes)
     )
     monkeypatch.setattr(highs, "_OWN_PROCESS", 0)
     monkeypatch.setattr(subprocess, "Popen", lambda *args, **keys: workers.append(start(*args, **keys)) or workers[-1])

@@ -26,7 +26,7 @@ from placement import (
     Stop,
 )
 from placement.solvers.base import Clock
-from placement.solvers.milp.hop_counts import build_with_hop_counts
+from placement.solvers.baselines.rounding.hop_counts import build_with_hop_counts
 from placement.solvers.milp.relaxation import Relaxation
 
 STOP = Stop(60)

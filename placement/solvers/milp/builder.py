@@ -1,36 +1,55 @@
-"""The MILP, put together from its variables, limits and costs."""
+"""The MILP, put together from its variables, limits, rules and costs."""
 
 from collections.abc import Sequence
 
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.solvers.base import Clock
-from placement.solvers.milp import costs, instance_rules, rules
-from placement.solvers.milp.delays import delay_limits
-from placement.solvers.milp.failures import add_failures
+from placement.solvers.milp.costs import COSTS
+from placement.solvers.milp.delays import limit_delays
+from placement.solvers.milp.limits import LIMITS
 from placement.solvers.milp.model import Formulation
+from placement.solvers.milp.rules import OPERATOR_RULES, survive
 
-# In this order, because sync traffic loads the links, and pools and utilisations cause delay.
-_LIMITS = (
-    rules.replicas, rules.distinct_nodes, rules.pools, rules.sync, rules.link_capacity, rules.server_capacity,
-    rules.instance_capacity, delay_limits,
-    instance_rules.pin, instance_rules.min_instances, instance_rules.max_instances, instance_rules.max_moves,
-)  # fmt: skip
-_COSTS = (costs.counted, costs.nodes, costs.prices, costs.servers, costs.relocation, costs.transmission)
+# Delays come after the other limits, because pools and utilisations cause delay.
+_LIMITS = (*LIMITS, limit_delays, *OPERATOR_RULES)
 
 
 def build(slots: Sequence[Problem], previous: Plan | None, clock: Clock) -> list[Formulation]:
-    """One program for these time slots, in which each slot's pools go on from those of the slot before."""
+    """Build one program for a series of time slots, in which each slot's pools go on from those of the slot before.
+
+    Args:
+        slots: The problem of each time slot. An ordinary solve has one.
+        previous: The plan that runs before the first slot, if any.
+        clock: The time that building may take.
+
+    Returns:
+        The variables of each slot. They all share one `lp`, whose objective is the sum of their costs.
+
+    Raises:
+        OutOfTime: If the clock runs out.
+    """
     models: list[Formulation] = []
     for _ in slots:
-        model = Formulation(slots, None, clock, models[-1]) if models else Formulation(slots, previous, clock, None)
+        if models:
+            model = Formulation(slots, None, clock, earlier=models[-1])
+        else:
+            model = Formulation(slots, previous, clock, earlier=None)
         models.append(model)
-        for part in (*_LIMITS, *_COSTS):
-            part(model)
-        if model.posed.rules.survive:
-            add_failures(model)
-        for failure in model.failures.values():
-            for part in _LIMITS:
-                part(failure)
+
+        _add_limits(model)
+        for add_cost in COSTS:
+            add_cost(model)
+
+        survive(model)
+        for after_failure in model.failures.values():
+            _add_limits(after_failure)
+
     models[-1].minimise()
     return models
+
+
+def _add_limits(model: Formulation) -> None:
+    """Add the rows that hold both in the plan and after each failure that it must survive."""
+    for add_rows in _LIMITS:
+        add_rows(model)

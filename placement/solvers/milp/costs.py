@@ -1,6 +1,11 @@
-"""The MILP's cost terms. Each adds nothing where the problem does not use its fields."""
+"""The MILP's cost terms. Each adds nothing where the problem does not use its fields.
+
+To add one, write its function here and list it in `COSTS`. The highest utilisations and the deployment of pooled
+instances are charged in `limits`, where their variables are made.
+"""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from itertools import pairwise
 from math import inf
 
@@ -8,143 +13,204 @@ from pulp import LpVariable
 
 from placement.model.distance import DistanceCost
 from placement.model.service import Service
-from placement.solvers.milp.flows import Terms
-from placement.solvers.milp.model import Formulation, scaled
-from placement.solvers.milp.rules import instance_loads
+from placement.solvers.milp.limits import instance_loads
+from placement.solvers.milp.model import Formulation
+from placement.solvers.milp.terms import Terms, scaled, sum_of
 
 
-def counted(model: Formulation) -> None:
+def charge_counts(model: Formulation) -> None:
+    """Charge for each migration, rejection, hop, replica and instance in the cloud."""
     problem = model.problem
-    weight = model.problem.weight
+    weight = problem.weight
+    servers = problem.network.server
     for service in problem.services:
         model.cost += scaled(model.migrations(service.id), weight("migrations"))
+
+    # Every instance is charged as a replica below, so each position's first is refunded here.
     model.cost += [(running, -weight("replications")) for running in model.running.values()]
+
     for flow in model.every_flow():
         model.cost.append((flow.rejected, problem.rejection_cost(flow.demand)))
-        model.cost += [(crossing.used, weight("hops")) for crossing in flow.crossings]
+        model.cost += scaled(flow.hops(), weight("hops"))
+
     for opened in model.opened.values():
-        for name, variable in opened.items():
-            model.cost.append((variable, weight("replications") + weight("cloud") * problem.network.server[name].cloud))
-    for (_, name), size in model.pool_size.items():
-        model.cost.append((size, weight("cloud") * problem.network.server[name].cloud))
+        for server, runs in opened.items():
+            model.cost.append((runs, weight("replications") + weight("cloud") * servers[server].cloud))
+    for (_, server), size in model.pool_size.items():
+        model.cost.append((size, weight("cloud") * servers[server].cloud))
 
 
-def nodes(model: Formulation) -> None:
-    """Liu et al., equations 3, 9 and 11. A leg without loops enters a node at most once."""
-    for flow in model.every_flow() if (weight := model.problem.weight("nodes")) else ():
-        touches: dict[str, dict[object, Terms]] = defaultdict(lambda: defaultdict(list))
-        for item in flow.crossings:
-            touches[item.link.target][item.leg, item.head[0] if flow.paths else None].append((item.used, 1.0))
+def charge_nodes(model: Formulation) -> None:
+    """Charge for each node that a demand touches (Liu et al., equations 3, 9 and 11)."""
+    weight = model.problem.weight("nodes")
+    if not weight:
+        return
+    for flow in model.every_flow():
+        # By node, the ways to touch it. Each adds up to 1 at most, since a leg without loops enters a node only once.
+        touches: dict[str, dict[Hashable, Terms]] = defaultdict(lambda: defaultdict(list))
+        for crossing in flow.crossings:
+            touches[crossing.link.target][crossing.leg, crossing.head.place].append((crossing.used, 1.0))
         for visit in flow.visits:
             touches[visit.server.node][visit.position].append((visit.used, 1.0))
         if any(arc.tail is None for arc in flow.service.graph.arcs):
             touches[flow.demand.source]["source"] = flow.served()
-        for conditions in touches.values():
-            model.cost.append((touched := model.variable(whole=False), weight))
-            for terms in conditions.values():
+
+        for ways in touches.values():
+            touched = model.variable(whole=False)
+            model.cost.append((touched, weight))
+            for terms in ways.values():
                 model.require([*terms, (touched, -1.0)], most=0.0)
 
 
-def prices(model: Formulation) -> None:
-    problem = model.problem
+def charge_traffic(model: Formulation) -> None:
+    """Charge each Mbit/s the price and risk of its links, and the price of processing it and of what that uses."""
     weight = model.problem.weight
     for flow in model.every_flow():
         service = flow.service
-        for item in flow.crossings:
-            if price := weight("bandwidth") * service.duration * item.link.price + weight("risk") * item.link.risk:
-                model.cost.append((item.used, price * flow.rates[item.leg]))
+        for crossing in flow.crossings:
+            price = weight("bandwidth") * service.duration * crossing.link.price + weight("risk") * crossing.link.risk
+            if price:
+                model.cost.append((crossing.used, price * flow.rates[crossing.leg]))
+
         for visit in flow.visits:
             function = model.function(service.id, visit.position)
             factor = weight("resources") * (1.0 if function.pool else service.sla * service.duration)
-            if price := weight("processing") * function.price + factor * visit.server.charges(function.load):
+            price = weight("processing") * function.price + factor * visit.server.charges(function.load)
+            if price:
                 model.cost.append((visit.used, price * flow.intakes[visit.position]))
+
+
+def charge_overheads(model: Formulation) -> None:
+    """Charge each instance the price of the resources that it uses whatever its traffic."""
+    problem = model.problem
+    weight = problem.weight("resources")
+    servers = problem.network.server
     for (name, position), opened in model.opened.items():
-        factor = weight("resources") * problem.service[name].sla * problem.service[name].duration
-        for server, variable in opened.items():
-            model.cost.append(
-                (variable, factor * problem.network.server[server].charges(model.function(name, position).overhead))
-            )
-    for (name, server), size in model.pool_size.items():
-        model.cost.append(
-            (size, weight("resources") * problem.network.server[server].charges(problem.pools[name].uses))
-        )
+        service = problem.service[name]
+        factor = weight * service.sla * service.duration
+        overhead = model.function(name, position).overhead
+        model.cost += [(runs, factor * servers[server].charges(overhead)) for server, runs in opened.items()]
+
+    for (function, server), size in model.pool_size.items():
+        model.cost.append((size, weight * servers[server].charges(problem.pools[function].uses)))
 
 
-def servers(model: Formulation) -> None:
-    """The fixed cost of each server that runs anything."""
+def charge_servers(model: Formulation) -> None:
+    """Charge the fixed cost of each server that runs anything."""
     network = model.problem.network
     weight = model.problem.weight("servers")
-    on = {server.id: model.variable() for server in network.servers if weight * server.fixed_cost}
-    if not on:
+    switched_on = {server.id: model.variable() for server in network.servers if weight * server.fixed_cost}
+    if not switched_on:
         return
-    model.switches += on.values()
+    model.switches += switched_on.values()
+
     for opened in model.opened.values():
-        for name in filter(on.__contains__, opened):
-            model.require([(opened[name], 1.0), (on[name], -1.0)], most=0.0)
-    for (function, name), size in model.pool_size.items():
-        if name in on:
-            model.require([(size, 1.0), (on[name], -model.largest_pool(function))], most=0.0)
+        for server, runs in opened.items():
+            if server in switched_on:
+                model.require([(runs, 1.0), (switched_on[server], -1.0)], most=0.0)
+    for (function, server), size in model.pool_size.items():
+        if server in switched_on:
+            model.require([(size, 1.0), (switched_on[server], -model.largest_pool(function))], most=0.0)
+
     loads = instance_loads(model)
-    for name, variable in on.items():
-        model.cost.append((variable, weight * network.server[name].fixed_cost))
-        for resource, load in loads[name].items():
-            if 0 < (capacity := network.server[name].holds(resource)) < inf:  # Implied, but it tightens the bound.
-                model.require([*scaled(load, 1 / capacity), (variable, -1.0)], most=0.0)
+    for server, is_on in switched_on.items():
+        model.cost.append((is_on, weight * network.server[server].fixed_cost))
+        for resource, load in loads[server].items():
+            capacity = network.server[server].holds(resource)
+            if 0 < capacity < inf:  # Implied, but it tightens the bound.
+                model.require([*scaled(load, 1 / capacity), (is_on, -1.0)], most=0.0)
 
 
-def relocation(model: Formulation) -> None:
-    if not (cost := model.problem.relocation) or not (weight := model.problem.weight("relocation")):
+def charge_relocation(model: Formulation) -> None:
+    """Charge for the hops that instances move: for each function, or for a service's sum of them."""
+    cost = model.problem.relocation
+    weight = model.problem.weight("relocation")
+    if not cost or not weight:
         return
     for service in model.problem.services:
-        slots = [terms for position in range(len(service.chain)) if (terms := hops_moved(model, service, position))]
+        distances = hops_moved(model, service)
+        every_instance = [term for terms in distances for term in terms]
         if cost.per_function:
-            model.cost += [(opened, weight * cost.at(int(hops))) for terms in slots for opened, hops in terms]
+            model.cost += [(runs, weight * cost.at(int(hops))) for runs, hops in every_instance]
+        elif len(service.demands) == 1 and all(spare.service != service.id for spare in model.spares):
+            # Each position has one instance, so the service moves at least as far as any one of them.
+            steps = _charge_distance(model, weight, cost, every_instance, farthest_move(distances))
+            for terms in distances:
+                _require_steps(model, terms, steps)
+        else:
+            most = int(sum(hops for _, hops in every_instance))
+            _charge_distance(model, weight, cost, every_instance, most)
+
+
+def hops_moved(model: Formulation, service: Service) -> list[Terms]:
+    """Return, for each position that ran before, each instance it may open, with its hops from the nearest old one."""
+    network = model.problem.network
+    distances = []
+    for position in range(len(service.chain)):
+        old_servers = model.previous.hosts.get((service.id, position), ())
+        old_nodes = [network.server[server].node for server in old_servers if server in network.server]
+        if not old_nodes:
             continue
-        # Each demand opens one server of a slot, so the least distance follows from any one of them.
-        single = len(service.demands) == 1 and all(spare.service != service.id for spare in model.spares)
-        most = sum(max(hops for _, hops in terms) if single else sum(hops for _, hops in terms) for terms in slots)
-        total = [term for terms in slots for term in terms]
-        steps = _steps(model, "relocation", cost, total, int(most))
-        for terms in slots if single else ():
-            for hops, step in enumerate(steps, 1):
-                if far := [(opened, 1.0) for opened, distance in terms if distance >= hops]:
-                    model.require([*far, (step, -1.0)], most=0.0)
+        terms: Terms = []
+        for server, runs in model.opened[service.id, position].items():
+            terms.append((runs, min(network.hops_between(old, network.server[server].node) for old in old_nodes)))
+        distances.append(terms)
+    return distances
 
 
-def transmission(model: Formulation) -> None:
-    if not (cost := model.problem.transmission) or not model.problem.weight("transmission"):
+def farthest_move(distances: list[Terms]) -> int:
+    """Return the most hops that a service can move with one instance for each position, given its `hops_moved`."""
+    return int(sum(max((hops for _, hops in terms), default=0) for terms in distances))
+
+
+def _require_steps(model: Formulation, instances: Terms, steps: list[LpVariable]) -> None:
+    """Set step k whenever one of these instances runs that is k hops away or more. At most one may run."""
+    for least_hops, step in enumerate(steps, 1):
+        if far := sum_of(runs for runs, hops in instances if hops >= least_hops):
+            model.require([*far, (step, -1.0)], most=0.0)
+
+
+def charge_transmission(model: Formulation) -> None:
+    """Charge each demand for the length of its route in hops."""
+    cost = model.problem.transmission
+    weight = model.problem.weight("transmission")
+    if not cost or not weight:
         return
     for flow in model.every_flow():
-        arcs = flow.service.graph.arcs
-        most = max(map(len, flow.paths), default=len(arcs) * (len(model.problem.network.nodes) - 1))
-        steps = _steps(model, "transmission", cost, [(c.used, 1.0) for c in flow.crossings], most)
-        inner = sum(arc.tail is not None and arc.head is not None for arc in arcs)
-        for step in steps[: inner * flow.service.distinct_nodes]:
-            model.require([(step, 1.0), (flow.rejected, 1.0)], least=1.0)
+        steps = _charge_distance(model, weight, cost, flow.hops(), flow.most_hops(model.problem.network))
+        if flow.service.distinct_nodes:  # Then each leg between two functions takes a hop or more.
+            inner_legs = sum(arc.tail is not None and arc.head is not None for arc in flow.service.graph.arcs)
+            for step in steps[:inner_legs]:
+                model.require([(step, 1.0), (flow.rejected, 1.0)], least=1.0)
 
 
-def hops_moved(model: Formulation, service: Service, position: int) -> Terms:
-    """Each instance that a position may open, with its hops from the nearest previous one."""
-    network = model.problem.network
-    before = [
-        network.server[s].node for s in model.previous.hosts.get((service.id, position), ()) if s in network.server
-    ]
-    return [
-        (opened, min(network.hops_between(node, network.server[name].node) for node in before))
-        for name, opened in (model.opened[service.id, position].items() if before else ())
-    ]
+def _charge_distance(model: Formulation, weight: float, cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
+    """Charge a distance by a binary step for each hop (Quang et al., equations 16 to 19, and lemma 3).
 
-
-def _steps(model: Formulation, term: str, cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
-    """Charge a distance by a binary for each hop (Quang et al., equations 16 to 19, and lemma 3)."""
-    problem = model.problem
-    steps = list[LpVariable]()
-    weight = problem.weight(term)
+    Returns:
+        The steps. Step k, counted from 1, is set if there are k hops or more.
+    """
+    steps: list[LpVariable] = []
     ceiling = model.cost_of_nothing
-    while len(steps) < most and weight * cost.at(len(steps) + 1) <= ceiling:  # Past that, serving nothing is cheaper.
-        steps.append(model.variable())
-        model.cost.append((steps[-1], weight * (cost.at(len(steps)) - cost.at(len(steps) - 1))))
+    for length in range(1, most + 1):
+        if weight * cost.at(length) > ceiling:  # That far, serving nothing is cheaper.
+            break
+        step = model.variable()
+        model.cost.append((step, weight * (cost.at(length) - cost.at(length - 1))))
+        steps.append(step)
+
     for shorter, longer in pairwise(steps):
         model.require([(longer, 1.0), (shorter, -1.0)], most=0.0)
-    model.require([*hops, *((step, -1.0) for step in steps)], most=0.0)
+    model.require([*hops, *scaled(sum_of(steps), -1.0)], most=0.0)
     return steps
+
+
+COSTS = (
+    charge_counts,
+    charge_nodes,
+    charge_traffic,
+    charge_overheads,
+    charge_servers,
+    charge_relocation,
+    charge_transmission,
+)

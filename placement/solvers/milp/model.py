@@ -1,4 +1,4 @@
-"""The MILP's variables: flows, instances and utilisations. Rules and costs are added to it by `rules`."""
+"""The MILP's variables for flows and instances, and the means to add rows and costs over them."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -7,135 +7,163 @@ from functools import cached_property
 from itertools import count
 from math import inf
 
-from pulp import LpAffineExpression, LpConstraint, LpConstraintEQ, LpConstraintGE, LpConstraintLE, LpProblem, LpVariable
+from pulp import LpConstraint, LpConstraintEQ, LpConstraintGE, LpConstraintLE, LpProblem, LpVariable
 
 from placement.model.checker import check
 from placement.model.function import Function
 from placement.model.network import Hop
 from placement.model.plan import Instance, Plan, PoolSite, Slot
 from placement.model.problem import Problem
+from placement.model.service import Service
 from placement.solvers.base import Clock
 from placement.solvers.conflicts import required_standby
-from placement.solvers.milp.flows import Flow, Terms
-from placement.solvers.milp.reach import Reach
+from placement.solvers.milp.flows import Flow
+from placement.solvers.milp.reach import Reachability
+from placement.solvers.milp.terms import Terms, as_expression, scaled
 from placement.solvers.standby import standby_options
 from placement.solvers.support import absorb_fill_and_drain
 
-_MANY = 9  # demands
+_MANY_DEMANDS = 9  # an instance that this many could share is worth branching on first
 
 
 class OutOfTime(Exception):
-    """The clock ran out while the model was being built."""
-
-
-def scaled(terms: Terms, factor: float) -> Terms:
-    return [(variable, factor * weight) for variable, weight in terms]
-
-
-def summed(terms: Terms) -> LpAffineExpression:
-    weights: dict[LpVariable, float] = defaultdict(float)
-    for variable, weight in terms:
-        weights[variable] += weight
-    return LpAffineExpression([term for term in weights.items() if term[1]])
+    """The clock ran out while a program was being built, or its relaxation solved."""
 
 
 class Formulation:
+    """The variables of one time slot, in a program that other slots may share.
+
+    Attributes:
+        lp: The whole program.
+        cost: The terms of its objective. They take effect with `minimise`.
+        posed: The slot's problem as it was given.
+        problem: The same problem with `fill` and `drain` absorbed into its capacities. The rows are about this one.
+        previous: The plan before the first slot. It is empty in later slots.
+        earlier: The slot before this one, if any.
+        flows: By service, the flow of each demand.
+        opened: By chain position and server, whether an instance runs there.
+        running: By chain position, whether it has any instance of its own.
+        users: By instance and flow, whether the flow uses the instance.
+        spares: The instances that may stand by.
+        pool_load: By function and server, the Mbit/s that enter a pool.
+        pool_size: By function and server, a pool's number of instances.
+        pool_grows: By function and server, whether a pool gains an instance. It is there only if that delays traffic.
+        link_load: By link, the Mbit/s that cross it.
+        utilisation: By limited server, a variable that is at least its utilisation, where that causes delay.
+        switches: The yes-or-no choices that many demands share: whether a server runs, or an instance with many users.
+        failures: By failed server, node or zone, the variables of the plan after that failure.
+    """
+
     def __init__(
         self, slots: Sequence[Problem], previous: Plan | None, clock: Clock, earlier: "Formulation | None"
     ) -> None:
-        """The variables of one time slot: the first, or the one after `earlier`, in the same program."""
-        self.number: int = earlier.number + 1 if earlier else 0
-        self.slots = slots
+        """Add the variables of the first time slot to a new program, or those of the next to `earlier`'s."""
+        self._slots = slots
+        self._clock = clock
         self.previous = previous or Plan()
         self.earlier = earlier
-        self._clock = clock
-        self.lp: LpProblem = earlier.lp if earlier else LpProblem("placement")
-        self._names: Iterator[int] = earlier._names if earlier else count()
-        self.cost: Terms = earlier.cost if earlier else []
-        self._add_variables(slots[self.number], standby_options(slots[self.number], self.previous))
+        if earlier is None:
+            self.lp = LpProblem("placement")
+            self.cost: Terms = []
+            self._names: Iterator[int] = count()
+            self._slot_number: int = 0
+        else:
+            self.lp = earlier.lp
+            self.cost = earlier.cost
+            self._names = earlier._names
+            self._slot_number = earlier._slot_number + 1
+
+        problem = slots[self._slot_number]
+        self._add_variables(problem, standby_options(problem, self.previous))
 
     def variant(self, problem: Problem, spares: Sequence[Instance]) -> "Formulation":
-        """Variables of their own, in the same program, for a problem with no previous plan and no costs."""
+        """Add a second set of variables to the same program, for a problem with no previous plan and no costs."""
         other = copy(self)
         other.previous = Plan()
         other.cost = []
         other._add_variables(problem, spares)
         return other
 
-    def _add_variables(self, posed: Problem, spares: Sequence[Instance]) -> None:
-        self.posed = posed
-        self.problem = problem = absorb_fill_and_drain(posed)
-        self.spares = dict.fromkeys(spares)  # the instances that may stand by
-        self.failures: dict[str, Formulation] = {}  # by the server, node or zone that has failed
-        self.flows: dict[str, list[Flow]] = {}  # by service
-        self.running: dict[Slot, LpVariable] = {}  # whether a position has any instance of its own
-        self.opened: dict[Slot, dict[str, LpVariable]] = defaultdict(dict)  # by server
-        self.users: dict[Instance, dict[Flow, Terms]] = defaultdict(lambda: defaultdict(list))
-        self.pool_load: dict[PoolSite, Terms] = defaultdict(list)
-        self.pool_size: dict[PoolSite, LpVariable] = {}
-        self.pool_grows: dict[PoolSite, LpVariable] = {}  # only where that delays traffic
-        self.switches: list[LpVariable] = []  # whether a server runs, or an instance that many demands could share
-        self.link_load: dict[Hop, Terms] = defaultdict(list)
-        self.utilisation: dict[str, LpVariable] = {}  # at least each limited server's
-        reach = Reach(problem)
-        for service in problem.services:
-            flows = [self._flow(Flow(problem, demand, reach, self.variable)) for demand in service.demands]
-            self.flows[service.id], active = flows, self.any_of([flow.served() for flow in flows])
-            slots = [(service.id, position) for position in range(len(service.chain))]
-            self.running |= dict.fromkeys(filter(problem.has_slot, slots), active)
-        for instance in dict.fromkeys([*self.users, *spares]):
-            self.opened[instance.slot][instance.server] = runs = self._instance(instance)
-            if len(self.users[instance]) >= _MANY:
-                self.switches.append(runs)
-        for slot in dict.fromkeys(instance.slot for instance in spares):
-            active = self.running[slot]
-            self.running[slot] = self.any_of([[(variable, 1.0)] for variable in self.opened[slot].values()])
-            self.require([(active, 1.0), (self.running[slot], -1.0)], most=0.0)  # implied, but it tightens the bound
-
     def variable(self, *, whole: bool = True, most: float | None = 1.0) -> LpVariable:
-        """Named by number, because PuLP makes different names equal."""
-        return self.lp.add_variable(f"v{next(self._names)}", 0, most, "Integer" if whole else "Continuous")
+        """Add a variable from 0 to `most`, or without a limit if that is None. By default it is binary."""
+        name = f"v{next(self._names)}"  # A number, because PuLP makes different names equal.
+        return self.lp.add_variable(name, 0, most, "Integer" if whole else "Continuous")
+
+    def require(self, terms: Terms, least: float = -inf, most: float = inf) -> None:
+        """Add the rows that keep a sum of terms from `least` to `most`.
+
+        Raises:
+            OutOfTime: If the clock has run out.
+        """
+        if not self._clock.remaining:
+            raise OutOfTime
+
+        sides = [(LpConstraintEQ, most)] if least == most else [(LpConstraintGE, least), (LpConstraintLE, most)]
+        for sense, limit in sides:
+            if abs(limit) < inf:
+                self.lp.addConstraint(LpConstraint(as_expression(terms), sense, rhs=limit))
 
     def any_of(self, conditions: list[Terms]) -> LpVariable:
-        """A variable that is 1 exactly when one of these sums is. Each sum is 0 or 1."""
+        """Return a binary variable that is 1 exactly when one of these sums is. Each sum must be 0 or 1."""
         match conditions:
             case [[(only, 1.0)]] if only.cat == "Integer":
                 return only
+
         result = self.variable()
-        for terms in conditions if len(conditions) > 1 else ():
-            self.require([*terms, (result, -1.0)], most=0.0)
+        if len(conditions) > 1:
+            for terms in conditions:
+                self.require([*terms, (result, -1.0)], most=0.0)
         together = [term for terms in conditions for term in terms]
         self.require([*together, (result, -1.0)], least=0.0, most=0.0 if len(conditions) == 1 else inf)
         return result
 
-    def require(self, terms: Terms, least: float = -inf, most: float = inf) -> None:
-        if not self._clock.remaining:
-            raise OutOfTime
-        sides = [(LpConstraintEQ, most)] if least == most else [(LpConstraintGE, least), (LpConstraintLE, most)]
-        for sense, limit in sides:
-            if abs(limit) < inf:
-                self.lp.addConstraint(LpConstraint(summed(terms), sense, rhs=limit))
-
     def minimise(self) -> None:
-        self.lp.setObjective(summed(self.cost))
+        """Make the terms that are now in `cost` the program's objective."""
+        self.lp.setObjective(as_expression(self.cost))
 
-    def rate(self, instance: Instance) -> Terms:
-        """The traffic that enters an instance."""
-        users = self.users[instance].items()
-        return [term for flow, terms in users for term in scaled(terms, flow.intakes[instance.position])]
+    def every_flow(self) -> Iterator[Flow]:
+        """Yield the flow of each demand, service by service."""
+        for flows in self.flows.values():
+            yield from flows
 
     def function(self, service: str, position: int) -> Function:
+        """Return the function at a position of a service's chain."""
         return self.problem.function[self.problem.service[service].chain[position]]
 
+    def is_open(self, instance: Instance) -> LpVariable:
+        """Return the variable that says whether an instance runs."""
+        return self.opened[instance.slot][instance.server]
+
+    def rate(self, instance: Instance) -> Terms:
+        """Return the terms for the Mbit/s that enter an instance."""
+        rate: Terms = []
+        for flow, uses in self.users[instance].items():
+            rate += scaled(uses, flow.intakes[instance.position])
+        return rate
+
+    def migrated_from(self, slot: Slot) -> Terms:
+        """Return the terms that count a position's previous instances that no longer run, while any other does."""
+        before = self.previous.hosts.get(slot, [])
+        opened = self.opened[slot]
+        kept = [(opened[server], -1.0) for server in before if server in opened]
+        return [(self.running[slot], len(before)), *kept]
+
+    def migrations(self, service: str) -> Terms:
+        """Return the terms that count a service's migrations."""
+        migrations: Terms = []
+        for position in range(len(self.problem.service[service].chain)):
+            if (service, position) in self.running:
+                migrations += self.migrated_from((service, position))
+        return migrations
+
     def largest_pool(self, function: str) -> int:
-        """No plan needs more instances in any slot of the program."""
-        rates = [
-            gain * sum(demand.rate for demand in service.demands)
-            for slot in self.slots
-            for service in slot.services
-            for name, gain in zip(service.chain, slot.gains(service).intakes, strict=True)
-            if name == function
-        ]
+        """Return the most instances that a function's pool could need, in any time slot of the program."""
+        rates = []
+        for problem in self._slots:
+            for service in problem.services:
+                for name, gain in zip(service.chain, problem.gains(service).intakes, strict=True):
+                    if name == function:
+                        rates.append(gain * sum(demand.rate for demand in service.demands))
         return self.problem.pools[function].needed(sum(rates))
 
     @cached_property
@@ -144,49 +172,99 @@ class Formulation:
         nothing = Plan.serving(self.posed, (), standby=required_standby(self.posed, self.previous))
         return check(self.posed, nothing, self.previous).objective
 
-    def every_flow(self) -> Iterator[Flow]:
-        return (flow for flows in self.flows.values() for flow in flows)
-
-    def gone(self, slot: Slot) -> Terms:
-        """The previous instances of a position that no longer run, while any other does."""
-        before = self.previous.hosts.get(slot, [])
-        opened = self.opened[slot]
-        return [(self.running[slot], len(before)), *((opened[name], -1.0) for name in before if name in opened)]
-
-    def migrations(self, service: str) -> Terms:
-        slots = [(service, position) for position in range(len(self.problem.service[service].chain))]
-        return [term for slot in slots if slot in self.running for term in self.gone(slot)]
-
     def plan(self, value: Callable[[LpVariable], float], *, idle: bool = False) -> Plan:
-        """The plan of a solution. With `idle`, pools keep the instances that it does not need."""
-        routes = (flow.route(lambda variable: value(variable) > 0.5) for flow in self.every_flow())
-        sizes = {site: round(value(size)) for site, size in self.pool_size.items() if idle}
-        standby = [spare for spare in self.spares if value(self.opened[spare.slot][spare.server]) > 0.5]
+        """Read the plan from a solution, without checking it.
+
+        Args:
+            value: Gives each variable's value in the solution.
+            idle: Whether pools keep the instances that the solution has and its traffic does not need.
+        """
+
+        def is_set(variable: LpVariable) -> bool:
+            return value(variable) > 0.5
+
+        routes = (flow.route(is_set) for flow in self.every_flow())
+        sizes = {site: round(value(size)) for site, size in self.pool_size.items()} if idle else {}
+        standby = [spare for spare in self.spares if is_set(self.is_open(spare))]
         return Plan.serving(self.problem, filter(None, routes), sizes, standby=standby)
 
     def start_values(self, plan: Plan) -> Terms:
-        routes = [term for flow in self.every_flow() for term in flow.start_values(plan.route.get(flow.demand.id))]
+        """Return the values that stand for a plan's routes and standby instances. HiGHS works out the others."""
+        values: Terms = []
+        for flow in self.every_flow():
+            values += flow.start_values(plan.route.get(flow.demand.id))
         running = set(plan.instances)
-        return [*routes, *((self.opened[spare.slot][spare.server], spare in running) for spare in self.spares)]
+        values += [(self.is_open(spare), spare in running) for spare in self.spares]
+        return values
 
-    def _instance(self, instance: Instance) -> LpVariable:
-        """Whether it runs: exactly when it has a user, unless it may stand by."""
-        uses = list(self.users[instance].values())
-        if instance not in self.spares:
-            return self.any_of(uses)
-        runs = self.variable()
-        for terms in uses:
-            self.require([*terms, (runs, -1.0)], most=0.0)
-        return runs
+    def _add_variables(self, posed: Problem, spares: Sequence[Instance]) -> None:
+        """Start every table afresh, and add the variables of the flows and the instances."""
+        self.posed = posed
+        self.problem = absorb_fill_and_drain(posed)
+        self.spares = dict.fromkeys(spares)
+        self.flows: dict[str, list[Flow]] = {}
+        self.opened: dict[Slot, dict[str, LpVariable]] = defaultdict(dict)
+        self.running: dict[Slot, LpVariable] = {}
+        self.users: dict[Instance, dict[Flow, Terms]] = defaultdict(lambda: defaultdict(list))
+        self.pool_load: dict[PoolSite, Terms] = defaultdict(list)
+        self.pool_size: dict[PoolSite, LpVariable] = {}
+        self.pool_grows: dict[PoolSite, LpVariable] = {}
+        self.link_load: dict[Hop, Terms] = defaultdict(list)
+        self.utilisation: dict[str, LpVariable] = {}
+        self.switches: list[LpVariable] = []
+        self.failures: dict[str, Formulation] = {}
 
-    def _flow(self, flow: Flow) -> Flow:
-        for row in flow.conservation():
-            self.require(*row)
+        reachability = Reachability(self.problem)
+        for service in self.problem.services:
+            self._add_service(service, reachability)
+        for instance in dict.fromkeys([*self.users, *spares]):
+            self._add_instance(instance)
+
+        # A position that may stand by can run while its service serves nothing.
+        for slot in dict.fromkeys(instance.slot for instance in spares):
+            serving = self.running[slot]
+            self.running[slot] = self.any_of([[(runs, 1.0)] for runs in self.opened[slot].values()])
+            self.require([(serving, 1.0), (self.running[slot], -1.0)], most=0.0)  # implied, but it tightens the bound
+
+    def _add_service(self, service: Service, reachability: Reachability) -> None:
+        """Add a flow for each of its demands. Its positions run when any of those is served."""
+        flows = []
+        for demand in service.demands:
+            flow = Flow(self.problem, demand, reachability, self.variable)
+            for row in flow.conservation():
+                self.require(*row)
+            self._record_loads(flow)
+            flows.append(flow)
+        self.flows[service.id] = flows
+
+        serving = self.any_of([flow.served() for flow in flows])
+        for position in range(len(service.chain)):
+            if self.problem.has_slot((service.id, position)):
+                self.running[service.id, position] = serving
+
+    def _record_loads(self, flow: Flow) -> None:
+        """Note what a flow may put on each link, pool and instance."""
         for crossing in flow.crossings:
-            self.link_load[crossing.link.source, crossing.link.target].append((crossing.used, flow.rates[crossing.leg]))
+            hop = (crossing.link.source, crossing.link.target)
+            self.link_load[hop].append((crossing.used, flow.rates[crossing.leg]))
         for visit in flow.visits:
-            if (name := flow.service.chain[visit.position]) in self.problem.pools:
-                self.pool_load[name, visit.server.id].append((visit.used, flow.intakes[visit.position]))
+            function = flow.service.chain[visit.position]
+            if function in self.problem.pools:
+                self.pool_load[function, visit.server.id].append((visit.used, flow.intakes[visit.position]))
             else:
-                self.users[Instance(flow.service.id, visit.position, visit.server.id)][flow].append((visit.used, 1.0))
-        return flow
+                instance = Instance(flow.service.id, visit.position, visit.server.id)
+                self.users[instance][flow].append((visit.used, 1.0))
+
+    def _add_instance(self, instance: Instance) -> None:
+        """Add the variable for whether an instance runs: exactly when it has a user, unless it may stand by."""
+        uses = list(self.users[instance].values())
+        if instance in self.spares:
+            runs = self.variable()
+            for terms in uses:
+                self.require([*terms, (runs, -1.0)], most=0.0)
+        else:
+            runs = self.any_of(uses)
+
+        self.opened[instance.slot][instance.server] = runs
+        if len(uses) >= _MANY_DEMANDS:
+            self.switches.append(runs)

@@ -9,26 +9,45 @@ from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.highs import run_highs
 from placement.solvers.milp.model import OutOfTime
-from placement.solvers.milp.solver import Milp, refuse_large
+from placement.solvers.milp.solver import refuse_large
+
+_NO_PLAN = "The offline program found no plan in time. Allow it more, or take fewer slots."
 
 
 def plan_offline(slots: Sequence[Problem], previous: Plan | None, *, stop: Stop) -> tuple[list[Result], float | None]:
-    """A checked plan for each slot, and a lower bound on the sum of their objectives. An instance may wait idle."""
+    """Plan the pools of all time slots at once, at the least total cost. An instance may wait idle for a later slot.
+
+    Args:
+        slots: The problem of each time slot, in order. Every function in use must have a pool.
+        previous: The plan that runs before the first slot, if any.
+        stop: The limits for all slots together. An iteration is one branch-and-bound node.
+
+    Returns:
+        A checked plan for each slot, and a lower bound on the sum of their objectives if there is one.
+
+    Raises:
+        PlacementError: If a function has no pool, the program is too large, or no plan is found within the limits.
+    """
     for problem in slots:
-        if own := {name for service in problem.services for name in service.chain} - set(problem.pools):
-            raise PlacementError(f"The offline program needs a pool for every function. Give {min(own)} one.")
-    refuse_large(slots, Milp().max_variables)
+        in_use = {function for service in problem.services for function in service.chain}
+        if unpooled := in_use - set(problem.pools):
+            raise PlacementError(f"The offline program needs a pool for every function. Give {min(unpooled)} one.")
+    refuse_large(slots)
+
     clock = Clock(stop)
-    results = []
     try:
         models = build(slots, previous, clock)
-        outcome = run_highs(models[0].lp, [], clock, nodes=stop.iterations, seed=0)
-        if clock.interrupted:
-            raise KeyboardInterrupt
-        *_, values = outcome.solutions[-1]
-    except (OutOfTime, IndexError):
-        raise PlacementError("The offline program found no plan in time. Allow it more, or take fewer slots.") from None
+    except OutOfTime:
+        raise PlacementError(_NO_PLAN) from None
+    outcome = run_highs(models[0].lp, [], clock, nodes=stop.iterations, seed=0)
+    if clock.interrupted:
+        raise KeyboardInterrupt
+    if not outcome.solutions:
+        raise PlacementError(_NO_PLAN)
+
+    results = []
     for model in models:
-        results.append(Result.checked(model.problem, previous, model.plan(lambda v: values[v.index], idle=True), clock))
+        plan = model.plan(outcome.solutions[-1].value, idle=True)
+        results.append(Result.checked(model.problem, previous, plan, clock))
         previous = results[-1].plan
     return results, outcome.bound

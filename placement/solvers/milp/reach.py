@@ -14,22 +14,40 @@ from placement.model.network import Link, Server
 from placement.model.problem import Problem
 from placement.model.service import Demand
 
-Delays = NDArray[np.float64]  # (nodes,), in ms; inf where a walk cannot be
-_ROOM = 1 + 1e-7  # of a capacity, for rounding errors
-_GRACE = 1e-5  # ms, for the same
+NodeDelays = NDArray[np.float64]  # (nodes,), in ms; inf where a walk cannot be
+
+CAPACITY_SLACK = 1 + 1e-7  # times a capacity, for rounding errors
+_DELAY_SLACK = 1e-5  # ms, for the same
 
 
-class Usable(NamedTuple):
+class SettledLeg(NamedTuple):
+    """A leg that has only one path to each server, so that the choice of server settles its links."""
+
+    position: int  # in the chain, of that server
+    paths: dict[str, list[Link]]  # by the server's node
+
+
+class Reachable(NamedTuple):
+    """What lies on some free walk from a demand's source to its target, within its delay limit."""
+
     links: list[list[Link]]  # by leg
     servers: list[list[Server]]  # by position
-    # By leg, where the server at one end settles its path: that position, and the path's links by the server's node.
-    settled: dict[int, tuple[int, dict[str, list[Link]]]]
+    settled: dict[int, SettledLeg]  # by leg
 
 
-class Reach:
+class _LeastDelays(NamedTuple):
+    """The least link delay between one end of a demand and each node, at each stage of its service."""
+
+    at_position: dict[int | None, NodeDelays]  # if the node runs that position; None is the demand's end itself
+    on_leg: dict[int, NodeDelays]  # if that leg passes the node
+
+
+class Reachability:
+    """Finds what each demand of a problem can reach. The demands share its shortest paths."""
+
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
         network = problem.network
+        self._problem = problem
         self._number = {node.id: number for number, node in enumerate(network.nodes)}
         self._transit = np.array([node.transit for node in network.nodes], bool)
         self._links = [link for link in network.links if link.source != link.target]
@@ -40,78 +58,99 @@ class Reach:
         self._quickest = cache(self._find_quickest)
 
     def hosts(self, demand: Demand) -> list[list[Server]]:
-        """By position: the servers that may run its function, and are large enough."""
-        service = self._problem.service_of[demand.id]
-        found = []
-        for function, gain in zip(self._problem.chain(service), self._problem.gains(service).intakes, strict=True):
-            uses = function.uses(gain * demand.rate).items()
-            allowed = (server for server in self._problem.network.servers if server.runs(function.id))
-            found.append([s for s in allowed if all(amount <= s.holds(name) * _ROOM for name, amount in uses)])
-        return found
+        """Return, for each position of the chain, the servers that may run its function and are large enough."""
+        problem = self._problem
+        service = problem.service_of[demand.id]
+        hosts = []
+        for function, gain in zip(problem.chain(service), problem.gains(service).intakes, strict=True):
+            uses = function.uses(gain * demand.rate)
+            allowed = [server for server in problem.network.servers if server.runs(function.id)]
+            hosts.append([server for server in allowed if _is_large_enough(server, uses)])
+        return hosts
 
-    def of(self, demand: Demand) -> Usable:
-        """What lies on some free walk from its source to its target, within its delay limit."""
+    def of(self, demand: Demand) -> Reachable:
+        """Return the links and servers on some free walk of the demand that keeps its delay limit."""
         service = self._problem.service_of[demand.id]
-        hosts = self.hosts(demand)
-        graph = service.graph
-        limit = service.max_delay + _GRACE
+        limit = service.max_delay + _DELAY_SLACK
         if service.edges is None:
             limit -= sum(function.delay.base for function in self._problem.chain(service))
 
-        # The least link delay before and after each position, by the node that runs it. None is the demand's end.
-        sites: dict[int | None, Delays] = {k: self._at([server.node for server in own]) for k, own in enumerate(hosts)}
-        before: dict[int | None, Delays] = {None: self._at([demand.source]), **sites}
-        after: dict[int | None, Delays] = {None: self._at([demand.target]), **sites}
-        since, until = {}, {}  # the same for the nodes on each leg
-        for leg in graph.order:
-            tail, head, _ = graph.arcs[leg]
-            since[leg] = self._onward(before[tail], backward=False)
-            if head is not None:
-                before[head] = np.maximum(before[head], since[leg])
-        for leg in reversed(graph.order):
-            tail, head, _ = graph.arcs[leg]
-            until[leg] = self._onward(after[head], backward=True)
-            if tail is not None:
-                after[tail] = np.maximum(after[tail], until[leg])
+        hosts = self.hosts(demand)
+        before = self._least_delays(demand, hosts, backward=False)
+        after = self._least_delays(demand, hosts, backward=True)
 
         links = []
-        for leg, (tail, head, _) in enumerate(graph.arcs):
-            leaving = np.where(self._transit, since[leg], before[tail])
-            entering = np.where(self._transit, until[leg], after[head])
+        for leg, (tail, head, _) in enumerate(service.graph.arcs):
+            leaving = np.where(self._transit, before.on_leg[leg], before.at_position[tail])
+            entering = np.where(self._transit, after.on_leg[leg], after.at_position[head])
             total = leaving[self._tails] + self._delays + entering[self._heads]
-            wide = demand.rate * self._problem.gains(service).legs[leg] <= self._capacities * _ROOM
-            links.append([self._links[n] for n in np.flatnonzero(wide & (total < inf) & (total <= limit))])
-        servers = []
-        for position, own in enumerate(hosts):
-            total = before[position] + after[position]
-            in_time = (total < inf) & (total <= limit)
-            servers.append([server for server in own if in_time[self._number[server.node]]])
-        settled = {}
-        for leg, (tail, head, _) in enumerate(graph.arcs):
-            inner, end = (head, demand.source) if tail is None else (tail, demand.target)
-            if None in (tail, head) and inner is not None:
-                paths = _only_paths(links[leg], end, outward=tail is None)
-                if paths is not None:
-                    settled[leg] = inner, paths
-                    servers[inner] = [server for server in servers[inner] if server.node in paths]
-        return Usable(links, servers, settled)
+            wide = demand.rate * self._problem.gains(service).legs[leg] <= self._capacities * CAPACITY_SLACK
+            links.append([self._links[number] for number in np.flatnonzero(wide & (total < inf) & (total <= limit))])
 
-    def _at(self, nodes: list[str]) -> Delays:
+        servers = []
+        for position, candidates in enumerate(hosts):
+            total = before.at_position[position] + after.at_position[position]
+            in_time = (total < inf) & (total <= limit)
+            servers.append([server for server in candidates if in_time[self._number[server.node]]])
+
+        settled = self._settled_legs(demand, links)
+        for position, paths in settled.values():
+            servers[position] = [server for server in servers[position] if server.node in paths]
+        return Reachable(links, servers, settled)
+
+    def _least_delays(self, demand: Demand, hosts: list[list[Server]], *, backward: bool) -> _LeastDelays:
+        """Follow the service's legs from the demand's source, or back from its target."""
+        graph = self._problem.service_of[demand.id].graph
+        at_position: dict[int | None, NodeDelays] = {
+            None: self._zero_at([demand.target if backward else demand.source])
+        }
+        for position, servers in enumerate(hosts):
+            at_position[position] = self._zero_at([server.node for server in servers])
+
+        on_leg = {}
+        order = reversed(graph.order) if backward else graph.order
+        for leg in order:
+            tail, head, _ = graph.arcs[leg]
+            near = head if backward else tail
+            far = tail if backward else head
+            on_leg[leg] = self._one_leg_on(at_position[near], backward=backward)
+            if far is not None:
+                at_position[far] = np.maximum(at_position[far], on_leg[leg])
+        return _LeastDelays(at_position, on_leg)
+
+    def _settled_legs(self, demand: Demand, links: list[list[Link]]) -> dict[int, SettledLeg]:
+        """Find the legs between an end of the demand and a server whose usable links form a tree."""
+        settled = {}
+        for leg, (tail, head, _) in enumerate(self._problem.service_of[demand.id].graph.arcs):
+            if tail is None and head is not None:
+                position = head
+                paths = _paths_in_tree(links[leg], demand.source, outward=True)
+            elif head is None and tail is not None:
+                position = tail
+                paths = _paths_in_tree(links[leg], demand.target, outward=False)
+            else:
+                continue
+            if paths is not None:
+                settled[leg] = SettledLeg(position, paths)
+        return settled
+
+    def _zero_at(self, nodes: list[str]) -> NodeDelays:
+        """Return delays that are 0 at these nodes, and infinite at all others."""
         delays = np.full(len(self._number), inf)
         delays[[self._number[node] for node in nodes if node in self._number]] = 0.0
         return delays
 
-    def _onward(self, starts: Delays, *, backward: bool) -> Delays:
-        """The least delay at each node, one leg on from these."""
+    def _one_leg_on(self, starts: NodeDelays, *, backward: bool) -> NodeDelays:
+        """Return the least delay at each node, on a leg that starts with these delays."""
         nodes = np.flatnonzero(starts < inf)
         paths = np.array([self._quickest(node, backward) for node in nodes.tolist()]).reshape(len(nodes), len(starts))
         return np.min(starts[nodes, None] + paths, axis=0, initial=inf)
 
-    def _find_quickest(self, node: int, backward: bool) -> Delays:
-        """From this node to each other, or from each other to it."""
+    def _find_quickest(self, node: int, backward: bool) -> NodeDelays:
+        """Return the least delay from this node to each other, or from each other to it."""
         size = len(self._number)
         if backward:
-            delays: Delays = dijkstra(self._reversed, indices=size + node)[:size]
+            delays: NodeDelays = dijkstra(self._reversed_graph, indices=size + node)[:size]
         else:
             delays = dijkstra(self._graph, indices=node)[size:]
         delays[node] = 0.0
@@ -119,44 +158,63 @@ class Reach:
 
     @cached_property
     def _graph(self) -> csr_array:
-        """Each node twice: as the start of a leg, and as a place that a link reached, which only transit leaves."""
+        """The network with each node twice: as the start of a leg, and as reached by a link.
+
+        Only a transit node can be left again once it is reached.
+        """
         size = len(self._number)
         passing = self._transit[self._tails]
         tails = np.concatenate([self._tails, size + self._tails[passing]]).astype(np.int32)
         heads = np.concatenate([size + self._heads, size + self._heads[passing]]).astype(np.int32)
-        return csr_array((np.concatenate([self._delays, self._delays[passing]]), (tails, heads)), (2 * size, 2 * size))
+        delays = np.concatenate([self._delays, self._delays[passing]])
+        return csr_array((delays, (tails, heads)), (2 * size, 2 * size))
 
     @cached_property
-    def _reversed(self) -> csr_array:
+    def _reversed_graph(self) -> csr_array:
         return self._graph.T.tocsr()
 
 
-def _only_paths(links: list[Link], end: str, *, outward: bool) -> dict[str, list[Link]] | None:
-    """If these links form a tree, the links between each of its nodes and `end`. They lead from it if `outward`."""
-    far = [link.target if outward else link.source for link in links]
-    if end in far or len(set(far)) < len(far):
+def _is_large_enough(server: Server, uses: dict[str, float]) -> bool:
+    return all(amount <= server.holds(resource) * CAPACITY_SLACK for resource, amount in uses.items())
+
+
+def _paths_in_tree(links: list[Link], root: str, *, outward: bool) -> dict[str, list[Link]] | None:
+    """Return the links between `root` and each node, or None if the links form no tree.
+
+    They lead away from the root if `outward`, and else towards it.
+    """
+    far_ends = [link.target if outward else link.source for link in links]
+    if root in far_ends or len(set(far_ends)) < len(far_ends):
         return None
-    onward = defaultdict(list)
-    for link, node in zip(links, far, strict=True):
-        onward[link.source if outward else link.target].append((link, node))
-    paths: dict[str, list[Link]] = {end: []}
-    queue = [end]
-    for here in queue:
-        for link, node in onward[here]:
-            paths[node] = [*paths[here], link]
-            queue.append(node)
+
+    children = defaultdict(list)
+    for link, far_end in zip(links, far_ends, strict=True):
+        children[link.source if outward else link.target].append((link, far_end))
+
+    paths: dict[str, list[Link]] = {root: []}
+    queue = [root]
+    for parent in queue:
+        for link, child in children[parent]:
+            paths[child] = [*paths[parent], link]
+            queue.append(child)
     return paths
 
 
 def count_variables(problem: Problem, most: float = inf) -> int:
-    """About how many variables the model has. Counting stops once it is above `most`."""
+    """Estimate how many variables the MILP of a problem has, without building it.
+
+    Args:
+        problem: The problem. The copies of its variables that `survive` adds are not counted.
+        most: Counting stops once the count is above this.
+    """
     network = problem.network
-    reach = Reach(problem)
+    reachability = Reachability(problem)
     total = 0
     for demand in problem.demand.values():
         if demand.paths is None:
-            links, servers, settled = reach.of(demand)
-            total += 1 + sum(map(len, servers)) + sum(len(own) for leg, own in enumerate(links) if leg not in settled)
+            links, servers, settled = reachability.of(demand)
+            crossings = sum(len(usable) for leg, usable in enumerate(links) if leg not in settled)
+            total += 1 + sum(map(len, servers)) + crossings
         else:
             layer = sum(1 + len(network.servers_at[node]) for path in demand.paths for node in path)
             total += layer * len(problem.service_of[demand.id].graph.arcs)

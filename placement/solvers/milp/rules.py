@@ -1,172 +1,118 @@
-"""The MILP's limits on instances, links and servers. Each adds nothing where the problem does not use its fields.
+"""An operator's rules in the MILP: one function for each, which adds nothing unless the rule is in use.
 
-Loads enter as shares of capacity, so coefficients stay near 1 in any unit.
+To add a rule, write its function here and list it in `OPERATOR_RULES`. Three rules need no rows: `fill` and `drain`
+are absorbed into the capacities, and `priority` is part of the cost of a rejection.
 """
 
 from collections import defaultdict
-from itertools import combinations, pairwise, product
-from math import inf
+from dataclasses import replace
 
-from pulp import LpVariable
-
-from placement.model.plan import Instance
-from placement.solvers.milp.flows import Terms
-from placement.solvers.milp.model import Formulation, scaled
-
-Loads = dict[str, dict[str, Terms]]  # by server and resource
-
-
-def replicas(model: Formulation) -> None:
-    paths_used: dict[str, Terms] = {}
-    for service, flows in model.flows.items() if model.problem.one_replica_per_path else ():
-        takers = defaultdict(list)
-        for flow in flows:
-            for path, (*_, chosen) in zip(flow.paths, flow.options, strict=True):
-                takers[path].append([(chosen, 1.0)])
-        paths_used[service] = [(model.any_of(conditions), -1.0) for conditions in takers.values()]
-    for (service, position), opened in model.opened.items():
-        instances = [(variable, 1.0) for variable in opened.values()]
-        if not model.function(service, position).replicable:
-            model.require(instances, most=1.0)
-        if service in paths_used:
-            model.require([*instances, *paths_used[service]], most=0.0)
+from placement.model.outages import failure_domains, in_emergency
+from placement.model.plan import Instance, Slot
+from placement.model.rule_faults import pinned
+from placement.model.rules import Rules
+from placement.solvers.milp.flows import Flow
+from placement.solvers.milp.model import Formulation
+from placement.solvers.milp.terms import Terms, scaled, sum_of
 
 
-def distinct_nodes(model: Formulation) -> None:
-    for flow in (flow for flow in model.every_flow() if flow.service.distinct_nodes):
-        at_node: dict[str, Terms] = defaultdict(list)
-        for visit in flow.visits:
-            at_node[visit.server.node].append((visit.used, 1.0))
-        for terms in at_node.values():
-            model.require([*terms, (flow.rejected, 1.0)], most=1.0)
+def pin(model: Formulation) -> None:
+    """Keep each instance of a pinned service running where it is."""
+    for instance in pinned(model.problem, model.previous):
+        model.require([(model.is_open(instance), 1.0)], least=1.0)
 
 
-def pools(model: Formulation) -> None:
-    """Yao et al., equations 3, 4 and 11a."""
-    problem = model.problem
-    for (name, pool), server in product(problem.pools.items(), problem.network.servers):
-        if not server.runs(name):
+def min_instances(model: Formulation) -> None:
+    """Spread each position that runs over at least `min_instances` servers, nodes or zones."""
+    for slot, opened in model.opened.items():
+        function = model.function(*slot)
+        if function.min_instances == 1:
             continue
-        load = model.pool_load.get(site := (name, server.id), [])
-        size = model.pool_size[site] = model.variable(most=None)
-        model.require([*scaled(load, 1 / pool.size), (size, -1.0)], most=0.0)
-        for used, _ in load:
-            model.require([(used, 1.0), (size, -1.0)], most=0.0)
-        before = model.earlier.pool_size.get(site) if model.earlier else None
-        new = model.variable(whole=False, most=None)
-        growth = [(size, 1.0), (new, -1.0), *([] if before is None else [(before, -1.0)])]
-        model.require(growth, most=model.previous.pool_sizes[site])
-        model.cost.append((new, problem.weight("deployment") * pool.deploy_cost))
-        if pool.deploy_delay:
-            grows = model.pool_grows[site] = model.variable()
-            model.require([(new, 1.0), (grows, -model.largest_pool(name))], most=0.0)
+        by_domain: dict[str, list[Terms]] = defaultdict(list)
+        for server, runs in opened.items():
+            by_domain[model.problem.network.server[server].domain(function.spread)].append([(runs, 1.0)])
+        covered = sum_of(model.any_of(instances) for instances in by_domain.values())
+        model.require([*covered, (model.running[slot], -function.min_instances)], least=0.0)
 
 
-def sync(model: Formulation) -> None:
-    network = model.problem.network
-    for (service, position), opened in model.opened.items():
-        function = model.function(service, position)
-        flows = model.flows[service]
-        offered = sum(flow.demand.rate for flow in flows)
-        several = len(flows) > 1 or any(Instance(service, position, server) in model.spares for server in opened)
-        if not several or not function.replicable or not function.sync_ratio * offered:
-            continue
-        at_node = defaultdict(list)
-        for server, variable in opened.items():
-            at_node[network.server[server].node].append(variable)
-        hosts = {
-            node: own[0] if len(own) == 1 else model.any_of([[(v, 1.0)] for v in own]) for node, own in at_node.items()
-        }
-        unserved = [(flow.rejected, flow.demand.rate / offered) for flow in flows]
-        for a, b in combinations(hosts, 2):
-            there = network.quickest_from(a).get(b)
-            back = network.quickest_from(b).get(a)
-            hops = [hop for path in (there, back) for hop in pairwise(path or ()) if network.link[hop].capacity < inf]
-            if hops or not (there and back):
-                # The served share of the service's rate if both nodes host it, and else 0.
-                share = model.variable(whole=False, most=1.0 if there and back else 0.0)
-                model.require([(share, 1.0), *unserved, (hosts[a], -1.0), (hosts[b], -1.0)], least=-1.0)
-                for hop in hops:
-                    model.link_load[hop].append((share, function.sync_ratio * offered))
+def max_instances(model: Formulation) -> None:
+    """Allow each function at most `max_instances` instances, over all services and pools."""
+    instances: dict[str, Terms] = defaultdict(list)
+    for slot, opened in model.opened.items():
+        instances[model.function(*slot).id] += sum_of(opened.values())
+    for (function, _), size in model.pool_size.items():
+        instances[function].append((size, 1.0))
+
+    for function, terms in instances.items():
+        most = model.problem.function[function].max_instances
+        if most is not None:
+            model.require(terms, most=most)
 
 
-def instance_capacity(model: Formulation) -> None:
-    """An instance carries no more than its server could hold of it alone. Implied, but it tightens the bound."""
-    for instance, users in model.users.items():
-        function = model.function(*instance.slot)
-        server = model.problem.network.server[instance.server]
-        rooms = [(server.holds(r) - function.overhead.get(r, 0.0)) / x for r, x in function.load.items() if x]
-        most = min(rooms, default=inf)
-        if 0 < most < sum(flow.intakes[instance.position] for flow in users):
-            runs = model.opened[instance.slot][instance.server]
-            model.require([*scaled(model.rate(instance), 1 / most), (runs, -1.0)], most=0.0)
-
-
-def _capacity(model: Formulation, load: Terms, capacity: float, level: LpVariable | None) -> None:
-    """Keep a load within capacity, and its share under `level`."""
-    if level is None and _always_fits(load, capacity):
+def max_moves(model: Formulation) -> None:
+    """Allow at most `max_moves` instances to move."""
+    most = model.problem.rules.max_moves
+    if most is None:
         return
-    if capacity == 0:
-        model.require([(variable, 1.0) for variable, amount in load if amount], most=0.0)
-    elif capacity < inf and level is None:
-        model.require(scaled(load, 1 / capacity), most=1.0)
-    elif capacity < inf:
-        model.require([*scaled(load, 1 / capacity), (level, -1.0)], most=0.0)
+    moves: Terms = []
+    for slot in model.previous.hosts:
+        if slot in model.running:
+            moves += _count_moves(model, slot)
+    model.require(moves, most=most)
 
 
-def _always_fits(load: Terms, capacity: float) -> bool:
-    return sum(amount for _, amount in load) <= capacity and all(variable.upBound == 1 for variable, _ in load)
+def _count_moves(model: Formulation, slot: Slot) -> Terms:
+    """Return terms that count a position's moves: the instances that it loses or those it gains, whichever is less."""
+    before = model.previous.hosts[slot]
+    lost = model.migrated_from(slot)
+    if len(before) == 1:  # A position that still runs without its only instance has a new one.
+        return lost
+
+    gained = sum_of(runs for server, runs in model.opened[slot].items() if server not in before)
+    moves = model.variable(whole=False, most=None)
+    gains_fewer = model.variable()
+    model.require([*lost, (gains_fewer, -len(before)), (moves, -1.0)], most=0.0)
+    model.require([*gained, (gains_fewer, len(gained)), (moves, -1.0)], most=len(gained))
+
+    # Implied, but it tightens the relaxation: a position that keeps no old instance has moved.
+    kept = sum_of(runs for server, runs in model.opened[slot].items() if server in before)
+    model.require([(model.running[slot], 1.0), *scaled(kept, -1.0), (moves, -1.0)], most=0.0)
+    return [(moves, 1.0)]
 
 
-def _peak(model: Formulation, term: str) -> LpVariable | None:
-    if not model.problem.weight(term):
-        return None
-    peak = model.variable(whole=False)
-    model.cost.append((peak, model.problem.weight(term)))
-    return peak
+OPERATOR_RULES = (pin, min_instances, max_instances, max_moves)
 
 
-def link_capacity(model: Formulation) -> None:
-    peak = _peak(model, "max_link")
-    for hop, load in model.link_load.items():
-        _capacity(model, load, model.problem.network.link[hop].capacity, peak)
+def survive(model: Formulation) -> None:
+    """Put a copy of the variables into `model.failures` for each failure, tied to the plan where that is not hit.
+
+    It is not in `OPERATOR_RULES`, because the builder goes on to add the limits and the other rules to each copy.
+    """
+    posed = model.posed
+    if not posed.rules.survive:
+        return
+
+    stands_by: dict[Instance, Terms] = {}
+    for instance in model.spares:
+        in_use = model.any_of(list(model.users[instance].values()))
+        stands_by[instance] = [(model.is_open(instance), 1.0), (in_use, -1.0)]
+
+    emergency = in_emergency(posed)
+    for failed, down in failure_domains(posed).items():
+        problem = replace(emergency, weights={}, rules=Rules(drain=(*posed.rules.drain, *down)))
+        spares = [instance for instance in model.spares if instance.server not in down]
+        after = model.failures[failed] = model.variant(problem, spares)
+        for flow, rerouted in zip(model.every_flow(), after.every_flow(), strict=True):
+            _keep_route_unless_hit(model, flow, rerouted, down)
+        for instance in spares:
+            model.require([*stands_by[instance], (after.is_open(instance), -1.0)], most=0.0)
 
 
-def instance_loads(model: Formulation) -> Loads:
-    """What instances use of each server. Forwarding is not in it."""
-    loads: Loads = defaultdict(lambda: defaultdict(list))
-    for instance in model.users:
-        function = model.function(*instance.slot)
-        own = loads[instance.server]
-        rate = model.rate(instance)
-        for resource, amount in function.load.items():
-            own[resource] += scaled(rate, amount)
-        for resource, amount in function.overhead.items():
-            own[resource].append((model.opened[instance.slot][instance.server], amount))
-    for (name, host), size in model.pool_size.items():
-        for resource, amount in model.problem.function[name].load.items():
-            loads[host][resource] += scaled(model.pool_load.get((name, host), []), amount)
-        for resource, amount in model.problem.pools[name].uses.items():
-            loads[host][resource].append((size, amount))
-    return loads
-
-
-def server_capacity(model: Formulation) -> None:
-    loads = instance_loads(model)
-    relays = model.problem.network.relays
-    for flow in model.every_flow() if relays else ():
-        for crossing in flow.crossings:
-            for host, resource, amount in relays.get(crossing.link.target, ()):
-                loads[host][resource].append((crossing.used, amount * flow.rates[crossing.leg]))
-
-    peak = _peak(model, "max_server")
-    slows = any(function.delay.server for function in model.problem.functions)
-    for name, own in loads.items():
-        server = model.problem.network.server[name]
-        level = peak
-        if slows and server.capacity is not None:
-            level = model.utilisation[name] = model.variable(whole=False)
-            if peak is not None:
-                model.require([(level, 1.0), (peak, -1.0)], most=0.0)
-        for resource, load in own.items():
-            _capacity(model, load, server.holds(resource), level)
+def _keep_route_unless_hit(model: Formulation, flow: Flow, rerouted: Flow, down: list[str]) -> None:
+    """Serve a demand after a failure exactly if it was before, and on the same route unless a server of it is down."""
+    model.require([(flow.rejected, 1.0), (rerouted.rejected, -1.0)], least=0.0, most=0.0)
+    hit = model.any_of([[(visit.used, 1.0)] for visit in flow.visits if visit.server.id in down])
+    afterwards = rerouted.choices()
+    for choice, used in flow.choices().items():
+        kept = [(afterwards[choice], -1.0)] if choice in afterwards else []
+        model.require([(used, 1.0), *kept, (hit, -1.0)], most=0.0)

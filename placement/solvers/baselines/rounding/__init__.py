@@ -1,0 +1,1 @@
+"""The papers' heuristics that round the MILP's linear relaxation."""
