@@ -39,6 +39,7 @@ from .model.plan import PooledInstance as PooledInstance
 from .model.plan import Route as Route
 from .model.plan import Sync as Sync
 from .model.problem import Problem as Problem
+from .model.rule_types import Violation as Violation
 from .model.rules import Rules as Rules
 from .model.service import Demand as Demand
 from .model.service import Service as Service
@@ -80,3 +81,4 @@ from .solvers.protocols import ScenarioSolver as ScenarioSolver
 from .solvers.search.expected import ExpectedCostResult as ExpectedCostResult
 from .solvers.search.expected import Uncertainty as Uncertainty
 from .solvers.search.solver import Search as Search
+from .solvers.support import refuse_unsupported as refuse_unsupported

@@ -181,3 +181,8 @@ class Network:
     @cached_property
     def _hops(self) -> dict[str, Mapping[str, int]]:
         return {}
+
+
+def passes_transit_only(network: Network, path: Walk) -> bool:
+    """Return whether every node between a path's ends allows transit."""
+    return all(network.node[name].transit for name in path[1:-1])

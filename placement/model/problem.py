@@ -10,22 +10,23 @@ from placement.errors import PlacementError, require_amounts, require_known, req
 from placement.model.distance import DistanceCost
 from placement.model.function import Function, Pool
 from placement.model.network import Network
-from placement.model.rules import NO_RULES, Rules
+from placement.model.rule_types import Rule
+from placement.model.rules import ALL_RULES, NO_RULES, Rules
 from placement.model.service import Demand, Service
+from placement.model.terms import COST_TERMS, TermKind
 
-COUNTED_TERMS = ("migrations", "replications", "cloud", "rejected", "hops", "nodes")
-# These are 0 until a problem gives prices, and then weigh 1 unless it says otherwise.
-RUNNING_TERMS = ("resources", "processing", "bandwidth", "transmission", "risk", "servers")
-PRICED_TERMS = (*RUNNING_TERMS, "deployment", "relocation")
-TERMS = (*COUNTED_TERMS, "max_link", "max_server", *PRICED_TERMS, "unserved")
-DEFAULT_WEIGHTS = {"migrations": 1.0, "replications": 1.0, "cloud": 1.0}
-_UNLISTED_WEIGHTS = {"rejected": 1e6, **dict.fromkeys(PRICED_TERMS, 1.0)}
+TERMS = tuple(term.name for term in COST_TERMS)
+COUNTED_TERMS = tuple(term.name for term in COST_TERMS if term.kind is TermKind.COUNTED)
+RUNNING_TERMS = tuple(term.name for term in COST_TERMS if term.kind is TermKind.RUNNING)
+PRICED_TERMS = tuple(term.name for term in COST_TERMS if term.is_priced)
+DEFAULT_WEIGHTS = {term.name: term.default_weight for term in COST_TERMS if term.default_weight is not None}
+_UNLISTED_WEIGHTS = {term.name: term.unlisted_weight for term in COST_TERMS}
 
 Slot = tuple[str, int]  # a service and a position in its chain
 
 
 class Gains(NamedTuple):
-    """Rates for each Mbit/s that a demand brings."""
+    """The rates along a service, for each Mbit/s that a demand brings."""
 
     legs: tuple[float, ...]  # on each leg
     intakes: tuple[float, ...]  # into each position
@@ -33,144 +34,181 @@ class Gains(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """Services to place on a network, with the rules that a plan must keep and the weights of its cost.
+
+    Attributes:
+        network: The nodes, links and servers.
+        functions: The network functions that the services use.
+        services: The services, with their demands.
+        downtime: The ms that each migration adds to its service's delay.
+        weights: The weight of each cost term in the objective, by the term's name.
+        one_replica_per_path: Whether a position may have no more instances than its service has walks in use
+            (Carpio et al., equation 9).
+        relocation: The cost of the hops from new instances to the nearest previous ones.
+        transmission: The cost of the hops of each demand's route.
+        rules: What the operator demands of every plan.
+
+    Raises:
+        PlacementError: If an id is repeated or unknown, a number is out of range, or a rule makes no sense here.
+    """
+
     network: Network
     functions: tuple[Function, ...]
     services: tuple[Service, ...]
-    downtime: float = 0.0  # ms that each migration adds to its service's delay
+    downtime: float = 0.0
     weights: Mapping[str, float] = field(default_factory=DEFAULT_WEIGHTS.copy)
-    one_replica_per_path: bool = False  # no more instances than walks in use (Carpio et al., equation 9)
-    relocation: DistanceCost | None = None  # of the hops from new instances to the nearest previous ones
-    transmission: DistanceCost | None = None  # of the hops of each demand's route
+    one_replica_per_path: bool = False
+    relocation: DistanceCost | None = None
+    transmission: DistanceCost | None = None
     rules: Rules = NO_RULES
 
     def __post_init__(self) -> None:
         require_unique("Function", (function.id for function in self.functions))
         require_unique("Service", (service.id for service in self.services))
         require_unique("Demand", (demand.id for service in self.services for demand in service.demands))
+
         require_amounts("The problem", downtime=self.downtime)
         for term in self.weights:
             require_known(term, TERMS, "The weights name the term")
         require_amounts("The objective", **self.weights)
+
         for service in self.services:
             for function in service.chain:
                 require_known(function, self.function, f"Service {service.id} uses the function")
-            if self.one_replica_per_path and service.edges is not None:
-                raise PlacementError(f"Service {service.id} has edges, and so no paths. Drop one_replica_per_path.")
         self._check_demands()
-        self._check_rules()
-
-    def _check_rules(self) -> None:
-        for name in self.rules.drain:
-            require_known(name, self.network.server, "The rule drain names the server")
-        for name in self.rules.pin:
-            require_known(name, self.service, "The rule pin names the service")
-            if pooled := [function for function in self.service[name].chain if function in self.pools]:
-                raise PlacementError(
-                    f"The rule pin names {name}, whose {pooled[0]} runs in a pool that belongs to no service. "
-                    "Unpin the service, or drop the pool."
-                )
-        if self.rules.pin and self.one_replica_per_path:
-            raise PlacementError("The rule pin does not support one_replica_per_path. Drop one of the two.")
-        if self.rules.survive and self.pools:
-            raise PlacementError(
-                f"The rule survive does not support pools, and {min(self.pools)} has one. Drop the rule or the pool."
-            )
+        for rule in ALL_RULES:
+            rule.validate(self)
 
     def _check_demands(self) -> None:
-        seen: set[object] = set()
+        """Refuse a demand whose ends or paths are not in the network."""
+        checked_paths: set[object] = set()  # Many demands share their paths.
         for demand in self.demand.values():
             arcs = self.service_of[demand.id].graph.arcs
             if demand.source or any(arc.tail is None for arc in arcs):
                 require_known(demand.source, self.network.node, f"Demand {demand.id} starts at node")
             if demand.target or any(arc.head is None for arc in arcs):
                 require_known(demand.target, self.network.node, f"Demand {demand.id} ends at node")
-            if demand.paths in seen:
-                continue
-            seen.add(demand.paths)
-            for hop in (hop for path in demand.paths or () for hop in pairwise(path)):
-                if hop not in self.network.link:
+
+            if demand.paths not in checked_paths:
+                checked_paths.add(demand.paths)
+                self._check_paths(demand)
+
+    def _check_paths(self, demand: Demand) -> None:
+        """Refuse a path that leaves the links."""
+        for path in demand.paths or ():
+            for source, target in pairwise(path):
+                if (source, target) not in self.network.link:
                     raise PlacementError(
-                        f"A path of demand {demand.id} goes from {hop[0]} to {hop[1]}, where there is no link. "
+                        f"A path of demand {demand.id} goes from {source} to {target}, where there is no link. "
                         "Add the link (links are directed) or change the path."
                     )
 
     @cached_property
     def function(self) -> Mapping[str, Function]:
+        """Return the functions by id."""
         return {function.id: function for function in self.functions}
 
     @cached_property
     def service(self) -> Mapping[str, Service]:
+        """Return the services by id."""
         return {service.id: service for service in self.services}
 
     @cached_property
     def demand(self) -> Mapping[str, Demand]:
+        """Return the demands of all services by id."""
         return {demand.id: demand for service in self.services for demand in service.demands}
 
     @cached_property
     def service_of(self) -> Mapping[str, Service]:
-        """By demand id."""
+        """Return each demand's service, by the demand's id."""
         return {demand.id: service for service in self.services for demand in service.demands}
 
     @cached_property
     def resources(self) -> list[str]:
-        uses = [amounts for f in self.functions for amounts in (f.load, f.overhead, f.pool.uses if f.pool else {})]
-        return sorted({name for amounts in (*uses, *(s.forwarding for s in self.network.servers)) for name in amounts})
+        """Return the sorted names of the resources that functions or forwarding use."""
+        names: set[str] = set()
+        for function in self.functions:
+            names.update(function.load, function.overhead)
+            if function.pool:
+                names.update(function.pool.uses)
+        for server in self.network.servers:
+            names.update(server.forwarding)
+        return sorted(names)
 
     @cached_property
     def pools(self) -> Mapping[str, Pool]:
-        """By function."""
+        """Return the pool of each pooled function, by the function's id."""
         return {function.id: function.pool for function in self.functions if function.pool}
 
+    @cached_property
+    def rules_in_use(self) -> tuple[Rule, ...]:
+        """Return the record of each limit and rule that this problem has, with its `name` and `description`."""
+        return tuple(rule for rule in ALL_RULES if rule.in_use(self))
+
     def weight(self, term: str) -> float:
+        """Return the weight of the cost term with this name, whether or not `weights` lists it."""
         return self.weights.get(term, _UNLISTED_WEIGHTS.get(term, 0.0))
 
     def chain(self, service: Service) -> list[Function]:
+        """Return the function at each position of a service."""
         return [self.function[name] for name in service.chain]
 
     def function_at(self, slot: Slot) -> Function:
+        """Return the function at a slot, which is a service's id and a position in its chain."""
         service, position = slot
         return self.function[self.service[service].chain[position]]
 
     def has_slot(self, slot: Slot) -> bool:
-        """Whether this position exists and has instances of its own. One of a previous plan may not."""
+        """Return whether a slot exists and has instances of its own. One of a previous plan may not."""
         name, position = slot
         service = self.service.get(name)
         return service is not None and 0 <= position < len(service.chain) and service.chain[position] not in self.pools
 
     def label(self, slot: Slot) -> str:
-        """A position's name in messages: "fw of web", or "fw#2 of web" for the chain's second fw."""
+        """Return a slot's name in messages: "fw of web", or "fw#2 of web" for the chain's second fw."""
         service, position = slot
         chain = self.service[service].chain if service in self.service else ()
         if not 0 <= position < len(chain):
             return f"position {position} of {service}"
-        visit = chain[: position + 1].count(chain[position])
-        return f"{chain[position]} of {service}" if visit == 1 else f"{chain[position]}#{visit} of {service}"
+
+        function = chain[position]
+        visit = chain[: position + 1].count(function)
+        return f"{function} of {service}" if visit == 1 else f"{function}#{visit} of {service}"
 
     def rejection_cost(self, demand: Demand) -> float:
-        """What the objective gains when this demand is not served."""
+        """Return by how much the objective rises when this demand is not served."""
         return self.service_of[demand.id].priority * (self.weight("rejected") + self.weight("unserved") * demand.rate)
 
     def pooled_positions(self, service: Service) -> tuple[int, ...]:
+        """Return the positions of a service that a pool serves."""
         return tuple(position for position, name in enumerate(service.chain) if name in self.pools)
 
     def gains(self, service: Service) -> Gains:
-        if (key := (service.chain, service.edges)) not in self._gains:
-            graph = service.graph
-            chain = self.chain(service)
-            legs = [0.0] * len(graph.arcs)
-            intakes = [float(position in graph.roots) for position in range(len(chain))]
-            for leg in graph.order:
-                tail, head, share = graph.arcs[leg]
-                legs[leg] = share if tail is None else share * intakes[tail] * chain[tail].rate_ratio
-                if head is not None:
-                    intakes[head] += legs[leg]
-            self._gains[key] = Gains(tuple(legs), tuple(intakes))
-        return self._gains[key]
+        """Return the rate on each leg and into each position of a service, for each Mbit/s of a demand."""
+        shape = (service.chain, service.edges)
+        if shape not in self._gains:
+            self._gains[shape] = self._propagate_rates(service)
+        return self._gains[shape]
+
+    def _propagate_rates(self, service: Service) -> Gains:
+        """Follow one Mbit/s through the service's graph, as functions scale it and edges divide it."""
+        graph = service.graph
+        chain = self.chain(service)
+        legs = [0.0] * len(graph.arcs)
+        intakes = [float(position in graph.roots) for position in range(len(chain))]
+        for leg in graph.order:
+            tail, head, share = graph.arcs[leg]
+            legs[leg] = share if tail is None else share * intakes[tail] * chain[tail].rate_ratio
+            if head is not None:
+                intakes[head] += legs[leg]
+        return Gains(tuple(legs), tuple(intakes))
 
     @cached_property
     def _gains(self) -> dict[object, Gains]:
+        """Return the cache of `gains`, which services of one shape share."""
         return {}
 
 
 def without_survive(problem: Problem) -> Problem:
+    """Return the problem without the rule `survive`, so that a plan needs no fallbacks."""
     return replace(problem, rules=replace(problem.rules, survive=None))

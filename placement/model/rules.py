@@ -1,21 +1,61 @@
-"""What an operator demands of every plan, beyond capacities and delay limits."""
+"""What an operator demands of every plan: the settings, and one record for each rule.
 
-from collections.abc import Collection
+To add a rule, give it a field in `Rules`, write its record, and list that in `ALL_RULES`. `rule_types` has the classes
+that a record derives from.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from placement.errors import PlacementError, require_count
+from placement.errors import PlacementError, require_count, require_known
+from placement.model.core_rules import CORE_RULES
 from placement.model.network import Domain, require_domain
+from placement.model.rule_types import (
+    ClosingRule,
+    FunctionRule,
+    HoldingRule,
+    MoveLimitRule,
+    ProblemRule,
+    Quota,
+    QuotaRule,
+    Rule,
+    ServiceRule,
+    Spread,
+    SpreadRule,
+    Violation,
+)
+from placement.model.terms import count_moves
+from placement.reading.names import listed
+
+if TYPE_CHECKING:
+    from placement.model.function import Function
+    from placement.model.measured_plan import MeasuredPlan
+    from placement.model.plan import Instance, Plan
+    from placement.model.problem import Problem
+    from placement.model.service import Service
 
 
 @dataclass(frozen=True, slots=True)
 class Rules:
-    """The rules of a whole problem. A function has its own: `min_instances`, `spread` and `max_instances`."""
+    """The rules of a whole problem. A function has its own: `min_instances`, `spread` and `max_instances`.
 
-    fill: float = 1.0  # no link or server is above this share of its capacity
-    max_moves: int | None = None  # a position's moves are the lesser of its instances that are gone and that are new
-    drain: tuple[str, ...] = ()  # servers that run nothing
-    pin: tuple[str, ...] = ()  # services that keep every instance of the previous plan
-    survive: Domain | None = None  # the plan has a fallback for the loss of any one
+    Attributes:
+        fill: The share of its capacity that no link or server may exceed, above 0 and up to 1.
+        max_moves: The most moves in one plan, or None for any number. A position's moves are the lesser of its
+            instances that are gone and those that are new.
+        drain: The servers that run nothing.
+        pin: The services that keep every instance of the previous plan.
+        survive: "server", "node" or "zone" if the plan needs a fallback for the loss of any one.
+    """
+
+    fill: float = 1.0
+    max_moves: int | None = None
+    drain: tuple[str, ...] = ()
+    pin: tuple[str, ...] = ()
+    survive: Domain | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.fill <= 1:
@@ -24,17 +64,225 @@ class Rules:
             require_count("The rules have max_moves", self.max_moves, least=0)
         if self.survive is not None:
             require_domain("The rules have survive", self.survive)
+
         for rule in ("drain", "pin"):
             names = getattr(self, rule)
             if isinstance(names, str):
                 raise PlacementError(f'The rules have {rule} "{names}". Give a list, such as [{names}].')
             object.__setattr__(self, rule, tuple(dict.fromkeys(names)))
 
-    def among(self, servers: Collection[str], services: Collection[str]) -> "Rules":
-        """The same rules for a part of the problem, which has only these servers and services."""
+    def among(self, servers: Collection[str], services: Collection[str]) -> Rules:
+        """Return the same rules for a part of the problem.
+
+        Args:
+            servers: The ids of the servers that the part has.
+            services: The ids of its services.
+        """
         drain = tuple(name for name in self.drain if name in servers)
         pin = tuple(name for name in self.pin if name in services)
         return replace(self, drain=drain, pin=pin)
 
 
 NO_RULES = Rules()
+
+
+class Fill(ProblemRule):
+    """Headroom on every link and server. `CapacityRule` lists its violations, so that no place is listed twice."""
+
+    name = "fill"
+    description = "No link or server is above this share of its capacity."
+    diagnosis_rank = None  # It is lifted with the capacities.
+
+    def could_reject(self, problem: Problem, service: Service, counts: Mapping[Quota, int]) -> bool:
+        """Never suspect the rule, since every test of a rejection leaves the headroom free."""
+        return False
+
+
+class Drain(ClosingRule, ProblemRule):
+    """Servers that are emptied for maintenance."""
+
+    name = "drain"
+    description = "These servers run nothing."
+    participle = "drained"
+    holds_in_emergency = True
+    diagnosis_rank = 9
+
+    def closed_servers(self, problem: Problem) -> Sequence[str]:
+        """List the drained servers."""
+        return problem.rules.drain
+
+    def validate(self, problem: Problem) -> None:
+        """Refuse a server that does not exist."""
+        for name in problem.rules.drain:
+            require_known(name, problem.network.server, "The rule drain names the server")
+
+
+class MinInstances(SpreadRule, FunctionRule):
+    """Redundancy: instances in several servers, nodes or zones."""
+
+    name = "min_instances"
+    description = "Each position that runs the function does so in at least this many servers, nodes or zones."
+    off = 1
+    further_keys = ("spread",)
+    must_run = True
+    holds_in_emergency = False
+    diagnosis_rank = 6
+
+    def spread(self, problem: Problem, function: Function) -> Spread:
+        """Return the function's own minimum."""
+        return Spread(function.spread, function.min_instances)
+
+    def violations(self, measured: MeasuredPlan) -> Iterator[Violation]:
+        """List each position that runs in too few places."""
+        problem = measured.problem
+        for slot, servers in measured.plan.hosts.items():
+            function = problem.function_at(slot)
+            if function.min_instances == 1:
+                continue
+
+            count = len({problem.network.server[name].domain(function.spread) for name in servers})
+            if count < function.min_instances:
+                position = problem.label(slot)
+                places = function.spread if count == 1 else f"{function.spread}s"
+                message = f"{position} runs on {count} {places}, below min_instances {function.min_instances}"
+                yield Violation(self.name, "position", position, message, count, function.min_instances)
+
+    def calls_for_standby(self, problem: Problem, previous: Plan, instance: Instance) -> bool:
+        """Return whether the instance's position needs more than one."""
+        return problem.function_at(instance.slot).min_instances > 1
+
+    def could_reject(self, problem: Problem, service: Service, counts: Mapping[Quota, int]) -> bool:
+        """Suspect the rule if one of the service's functions has it."""
+        return any(function.min_instances > 1 for function in problem.chain(service))
+
+    def rejection_reason(self, function: Function, spread: Spread) -> str:
+        """Say that too few places may run the function, and advise a lower minimum."""
+        return f"too few {spread.domain}s may run {function.id}: lower its min_instances"
+
+    def remedy(self, available: int) -> str:
+        """Advise the minimum that this many places allow."""
+        return f"lower min_instances to {max(1, available)}"
+
+
+class MaxInstances(QuotaRule, FunctionRule):
+    """Licences: a limit on a function's instances over all services."""
+
+    name = "max_instances"
+    description = "The function has at most this many instances, over all services."
+    off = None
+    diagnosis_rank = 5
+
+    def quota(self, problem: Problem, function: Function, server: str) -> Quota | None:
+        """Return the function's licences, if they are limited."""
+        if function.max_instances is None:
+            return None
+        return Quota(self.name, "function", function.id, function.max_instances)
+
+    def describe(self, problem: Problem) -> str:
+        """Name the rule with the functions whose licences are limited."""
+        return f"the max_instances (licences) of {listed(self.function_ids(problem))}"
+
+
+class PinnedServices(HoldingRule, ProblemRule):
+    """Services that are left where they run."""
+
+    name = "pin"
+    description = "These services keep every instance of the previous plan."
+    participle = "pinned"
+    release_verb = "unpin"
+    diagnosis_rank = 10
+
+    def held_services(self, problem: Problem) -> Collection[str]:
+        """List the pinned services."""
+        return problem.rules.pin
+
+    def validate(self, problem: Problem) -> None:
+        """Refuse a service that does not exist or uses a pool, and any pin beside `one_replica_per_path`."""
+        for name in problem.rules.pin:
+            require_known(name, problem.service, "The rule pin names the service")
+            pooled = [function for function in problem.service[name].chain if function in problem.pools]
+            if pooled:
+                raise PlacementError(
+                    f"The rule pin names {name}, whose {pooled[0]} runs in a pool that belongs to no service. "
+                    "Unpin the service, or drop the pool."
+                )
+
+        if problem.rules.pin and problem.one_replica_per_path:
+            raise PlacementError("The rule pin does not support one_replica_per_path. Drop one of the two.")
+
+
+class MaxMoves(MoveLimitRule, ProblemRule):
+    """A limit on the moves of one plan."""
+
+    name = "max_moves"
+    description = "The plan moves at most this many instances."
+    diagnosis_rank = 8
+
+    def most_moves(self, problem: Problem) -> int | None:
+        """Return the problem's limit."""
+        return problem.rules.max_moves
+
+    def violations(self, measured: MeasuredPlan) -> Iterator[Violation]:
+        """List the plan itself, if it moves too many instances."""
+        most = self.most_moves(measured.problem)
+        moves = count_moves(measured.plan, measured.previous)
+        if most is not None and moves > most:
+            message = f"the number of moves is {moves}, above max_moves {most}"
+            yield Violation(self.name, "plan", "", message, moves, most)
+
+
+class Priority(ServiceRule):
+    """Which services get scarce room. It changes only the cost of a plan, so no plan violates it."""
+
+    name = "priority"
+    description = "Not serving one of the service's demands costs this many times as much."
+    off = 1
+    diagnosis_rank = None
+
+
+class Survive(SpreadRule, ProblemRule):
+    """A fallback for the loss of any one server, node or zone."""
+
+    name = "survive"
+    description = "The plan has a fallback for the loss of any one server, node or zone."
+    must_run = False
+    needs_fallbacks = True
+    diagnosis_rank = 11
+
+    def spread(self, problem: Problem, function: Function) -> Spread:
+        """Return two places under the rule: one to run in, and one to fall back on."""
+        if problem.rules.survive is None:
+            return Spread("server", 1)
+        return Spread(problem.rules.survive, 2)
+
+    def violations(self, measured: MeasuredPlan) -> Iterator[Violation]:
+        """List the fallbacks that are missing, and whatever the others break."""
+        # A fallback is judged by the whole checker, which imports this module.
+        from placement.model.outages import fallback_violations
+
+        return fallback_violations(measured.problem, measured.plan)
+
+    def validate(self, problem: Problem) -> None:
+        """Refuse the rule beside a pool."""
+        if problem.rules.survive and problem.pools:
+            raise PlacementError(
+                f"The rule survive does not support pools, and {min(problem.pools)} has one. Drop the rule or the pool."
+            )
+
+    def rejection_reason(self, function: Function, spread: Spread) -> str:
+        """Say that the function has no place to fall back on."""
+        return f"only one {spread.domain} may run {function.id}: add another, or drop survive"
+
+
+# Violations are listed in this order.
+ALL_RULES: tuple[Rule, ...] = (
+    *CORE_RULES,
+    Fill(),
+    Drain(),
+    MinInstances(),
+    MaxInstances(),
+    PinnedServices(),
+    MaxMoves(),
+    Priority(),
+    Survive(),
+)

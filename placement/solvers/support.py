@@ -12,80 +12,84 @@ from placement.errors import PlacementError
 from placement.model.network import Network
 from placement.model.plan import Instance, Plan
 from placement.model.problem import Problem
+from placement.model.rule_types import RuleKind
+from placement.model.rules import ALL_RULES
+from placement.model.terms import COST_TERMS, TermKind
 
+# Each name that a solver can list in `supports`, with the test of whether a problem has that rule.
 RULES: Mapping[str, Callable[[Problem], bool]] = {
-    "edges": lambda problem: any(service.edges is not None for service in problem.services),
-    "distinct_nodes": lambda problem: any(service.distinct_nodes for service in problem.services),
-    "pools": lambda problem: any(map(problem.pooled_positions, problem.services)),
-    "paths": lambda problem: any(demand.paths is not None for demand in problem.demand.values()),
-    "one_replica_per_path": lambda problem: problem.one_replica_per_path,
-    "fill": lambda problem: problem.rules.fill < 1,
-    "drain": lambda problem: bool(problem.rules.drain),
-    "max_moves": lambda problem: problem.rules.max_moves is not None,
-    "pin": lambda problem: bool(problem.rules.pin),
-    "min_instances": lambda problem: any(function.min_instances > 1 for function in problem.functions),
-    "max_instances": lambda problem: any(function.max_instances is not None for function in problem.functions),
-    "priority": lambda problem: any(service.priority != 1 for service in problem.services),
-    "survive": lambda problem: problem.rules.survive is not None,
+    rule.name: rule.in_use for rule in ALL_RULES if rule.kind is not RuleKind.CORE
 }
-EVERYTHING = frozenset({"edges", "distinct_nodes", "pools", "paths"})  # every shape that a service can have
+EVERYTHING = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.SHAPE)  # every shape of a service
+OPERATOR_RULES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.OPERATOR)
 ABSORBED = frozenset({"fill", "drain"})  # any solver keeps these by way of `absorb_fill_and_drain`
-OPERATOR_RULES = frozenset(RULES) - EVERYTHING - {"one_replica_per_path"}
 
 
 class Declared(Protocol):
+    """A solver that declares, by name, the optional rules that it keeps."""
+
     supports: ClassVar[frozenset[str]]
 
 
 def refuse_unsupported(solver: Declared, problem: Problem) -> None:
-    name = type(solver).__name__
-    free = any(demand.paths is None for demand in problem.demand.values())
-    if problem.one_replica_per_path and (free or "one_replica_per_path" not in solver.supports):
-        where = " on demands without paths" if free else ""
-        raise PlacementError(
-            f"The {name} solver does not support one_replica_per_path{where}. "
-            "Switch it off, or give paths and use the milp solver."
-        )
-    for rule, in_use in RULES.items():
-        if rule not in solver.supports and in_use(problem):
-            raise PlacementError(f"The {name} solver does not support {rule}. Use the auto, search or milp solver.")
+    """Refuse a problem that has a rule or a shape of service which the solver does not support.
+
+    Args:
+        solver: A solver whose `supports` is a set of names, such as "paths", "fill" and "drain".
+        problem: The problem that it is asked to solve.
+
+    Raises:
+        PlacementError: If the problem uses anything else. The message names the first such rule.
+    """
+    for rule in problem.rules_in_use:
+        if refusal := rule.refusal(problem, supported=rule.name in solver.supports):
+            raise PlacementError(f"The {type(solver).__name__} solver does not support {refusal}")
 
 
 def may_stand_by(problem: Problem, previous: Plan, instance: Instance) -> bool:
-    """Whether a solver may leave this instance running with no traffic.
+    """Return whether a solver may leave this instance running with no traffic.
 
     The checker accepts any. Solvers keep one only where a rule can call for it, or where it stands by already, so
     that no idle instance is left behind merely to dodge the count of migrations.
     """
-    if problem.function_at(instance.slot).min_instances > 1:
+    if any(rule.calls_for_standby(problem, previous, instance) for rule in problem.rules_in_use):
         return True
-    if instance.server not in previous.hosts.get(instance.slot, ()):
-        return False
-    return instance.service in problem.rules.pin or problem.rules.max_moves is not None or instance in previous.standby
+
+    ran_before = instance.server in previous.hosts.get(instance.slot, ())  # quicker than a search of `standby`
+    return ran_before and instance in previous.standby
 
 
 def absorb_fill_and_drain(problem: Problem) -> Problem:
-    """The same problem without these two rules: capacities shrink to `fill`, and drained servers may run nothing.
+    """Return the same problem without these two rules: capacities shrink to `fill`, and drained servers run nothing.
 
     The same plans are valid in both, with the same delays and objective.
     """
     fill = problem.rules.fill
     drained = set(problem.rules.drain)
-    network = problem.network
     if fill == 1 and not drained:
         return problem
+
+    network = problem.network
     links = tuple(replace(link, capacity=link.capacity * fill) for link in network.links)
     servers = []
     for server in network.servers:
-        capacity = server.capacity and {name: amount * fill for name, amount in server.capacity.items()}
-        servers.append(replace(server, capacity=capacity, functions=() if server.id in drained else server.functions))
+        capacity = server.capacity
+        if capacity:
+            capacity = {resource: amount * fill for resource, amount in capacity.items()}
+        allowed = () if server.id in drained else server.functions
+        servers.append(replace(server, capacity=capacity, functions=allowed))
+
     # Utilisations grow by 1 / fill, so whatever multiplies one shrinks to match.
-    functions = tuple(replace(f, delay=replace(f.delay, server=f.delay.server * fill)) for f in problem.functions)
-    peaks = {term: problem.weight(term) * fill for term in ("max_link", "max_server")}
+    functions = []
+    for function in problem.functions:
+        delay = replace(function.delay, server=function.delay.server * fill)
+        functions.append(replace(function, delay=delay))
+    peak_weights = {term.name: problem.weight(term.name) * fill for term in COST_TERMS if term.kind is TermKind.PEAK}
+
     return replace(
         problem,
         network=Network(network.nodes, links, tuple(servers)),
-        functions=functions,
-        weights={**problem.weights, **peaks},
+        functions=tuple(functions),
+        weights={**problem.weights, **peak_weights},
         rules=replace(problem.rules, fill=1.0, drain=()),
     )
