@@ -13,9 +13,8 @@ from placement.solvers.milp.builder import build
 from placement.solvers.milp.exchange import Exchange
 from placement.solvers.milp.highs import HighsResult, run_highs
 from placement.solvers.milp.openings import Openings
-from placement.solvers.search.bound import LagrangianRelaxation
-from placement.solvers.search.encoding import Encoding
-from placement.solvers.search.session import Session
+from placement.solvers.search.lower_bound import LagrangianRelaxation
+from placement.solvers.search.session import Encoding, Session
 from tests.placement.problems import along, any_problem, line, ruled_problem, seeds
 
 AMPLE = Stop(seconds=600)

@@ -17,7 +17,7 @@ from placement.solvers.kernel.router import router_for
 from placement.solvers.kernel.tables import tabulate
 from placement.solvers.kernel.try_walk import try_walk
 from placement.solvers.kernel.walks import decode, encode_route
-from placement.solvers.search.relaxed_walks import new_visits, route_all
+from placement.solvers.search.lower_bound import new_visits, route_all
 from tests.placement.problems import any_problem, random_problem, random_route, seeds
 
 

@@ -221,7 +221,7 @@ def test_benchmark_plans_pass_the_independent_checker(shared, second_opinion, tm
 
 def test_a_search_plan_that_fails_the_checker_gives_way_to_the_last_that_passes(monkeypatch):
     problem, overloaded = line(rates=(40, 40), cpu=50), Plan((along("d0", "b"), along("d1", "b")))
-    monkeypatch.setattr(Session, "tidied", lambda session, _: session.encoding.walks(overloaded))
+    monkeypatch.setattr(Session, "postprocessed", lambda session, _: session.encoding.walks(overloaded))
     with pytest.warns(RuntimeWarning, match="server b/0 is at 160.0% of capacity. The last plan that passes"):
         result = Search(1).solve(problem, stop=BRIEF)
     assert (result.plan.rejected, result.objective, result.bound) == ((), 1, None)

@@ -1,4 +1,4 @@
-"""Other walks for a demand whose best one overloads a link or a server by using it more than once."""
+"""Find other walks for a demand whose best one overloads a link or a server by using it more than once."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 
 from placement.solvers.kernel.deadlines import GRACE
 from placement.solvers.kernel.graph import Graph
-from placement.solvers.kernel.jit import Table
+from placement.solvers.kernel.jit import Array, Table
 from placement.solvers.kernel.larac import quoted_walk
 from placement.solvers.kernel.load_prices import overloaded_by
 from placement.solvers.kernel.router import MOST_BANS, Router
@@ -20,16 +20,27 @@ Use = tuple[int, int]  # a leg, and the step that it takes
 
 @dataclass(frozen=True, slots=True)
 class Detours:
-    """For the demand that the router is set up for. The caller takes the first walk that it finds valid."""
+    """The further walks of the demand that a router is set up for. The caller takes the first that it finds valid.
+
+    Attributes:
+        graph: The network.
+        rows: The loads and their prices.
+        router: It holds the demand's request and quotes.
+        demand: A table of one row.
+        max_delay: The demand's limit, in ms.
+    """
 
     graph: Graph
     rows: Table
     router: Router
-    demand: Table  # of one row
+    demand: Table
     max_delay: float
 
     def best_first(self, tries: int) -> Iterator[list[int]]:
-        """A valid walk drops one of the uses that overload a row together, so ban each in turn."""
+        """Yield walks from the cheapest on, and go on with `greedy` when `tries` have been searched for.
+
+        A valid walk drops one of the uses that overload a row together, so each is banned in turn.
+        """
         queue: list[tuple[float, int, frozenset[Use], list[int], list[Use]]] = []
         options = [frozenset[Use]()]
         seen = set[frozenset[Use]]()
@@ -46,11 +57,15 @@ class Detours:
             *_, bans, steps, culprits = heappop(queue)
             yield steps
             options = [bans | {use} for use in culprits]
+
         if len(seen) == tries:
             yield from self.greedy(tries)
 
     def greedy(self, tries: int) -> Iterator[list[int]]:
-        """On a server that is overloaded, one function stays and the last is sent away. Ties do not slow this down."""
+        """Yield up to `tries` walks, each under one more ban than the last.
+
+        On a server that is overloaded, one function stays and the last is sent away. Ties do not slow this down.
+        """
         bans = set[Use]()
         pinned = set[Use]()
         for _ in range(tries):
@@ -58,49 +73,67 @@ class Detours:
             if cost == inf:
                 return
             yield steps
-            if len(culprits) > 1 and culprits[0][1] < 0 and pinned.isdisjoint(culprits):
-                pinned.add(stays := culprits[0])
-                bans |= {(stays[0], ~server) for server in range(len(self.graph.servers))} - {stays}
-            if not (movable := [use for use in culprits if use not in pinned]):
+
+            if len(culprits) > 1 and _is_server(culprits[0]) and pinned.isdisjoint(culprits):
+                staying = culprits[0]
+                leg, _ = staying
+                pinned.add(staying)
+                bans |= {(leg, ~server) for server in range(len(self.graph.servers))} - {staying}
+            movable = [use for use in culprits if use not in pinned]
+            if not movable:
                 return
             bans.add(movable[-1])
 
     def _walk(self, bans: Collection[Use]) -> tuple[float, list[int], list[Use]]:
-        """The best walk without these uses, and those of its own that are to blame if it is not valid."""
+        """Return the cost and the steps of the best walk without these uses, and its own uses that may be to blame."""
         router = self.router
-        rows = self.rows
-        graph = self.graph
-        quoted = router.quotes["price"].copy()
-        links = [use for use in bans if use[1] >= 0]
-        load = np.zeros(len(rows))
-        if len(links) > MOST_BANS:
+        link_bans = [use for use in bans if not _is_server(use)]
+        if len(link_bans) > MOST_BANS:
             return inf, [], []
-        for leg, step in set(bans).difference(links):
+
+        quoted = router.quotes["price"].copy()
+        for leg, step in filter(_is_server, bans):
             router.quotes["price"][leg, ~step] = inf
-        router.bans[: len(links)] = links
-        router.request["bans"] = len(links)
+        router.bans[: len(link_bans)] = link_bans
+        router.request["bans"] = len(link_bans)
         router.request["forgetful"] = True
-        cost = quoted_walk(graph, rows, router, self.demand, self.max_delay + GRACE, load)
+
+        load = np.zeros(len(self.rows))
+        cost = quoted_walk(self.graph, self.rows, router, self.demand, self.max_delay + GRACE, load)
+
         router.quotes["price"] = quoted
         router.request["bans"] = 0
         router.request["forgetful"] = False
         if cost == inf:
             return inf, [], []
-
         steps = router.walk[: router.request["steps"][0]].tolist()
+        return cost, steps, self._culprits(steps, load)
+
+    def _culprits(self, steps: list[int], load: Array) -> list[Use]:
+        """Return a walk's uses of the first row that it overloads. If there is none, any function may be to blame."""
+        graph = self.graph
         uses = list(_uses(steps))
-        over = np.flatnonzero(overloaded_by(rows, load))
-        if not len(over):
-            return cost, steps, [use for use in uses if use[1] < 0] or uses
-        if over[0] < len(graph.links):
-            return cost, steps, [use for use in uses if use[1] == over[0]]
-        server = (over[0] - len(graph.links)) // router.needs.shape[1]
+        overloaded = np.flatnonzero(overloaded_by(self.rows, load))
+        if not len(overloaded):
+            functions = list(filter(_is_server, uses))
+            return functions if functions else uses
+
+        row = overloaded[0]
+        if row < len(graph.links):
+            return [(leg, step) for leg, step in uses if step == row]
+        server = (row - len(graph.links)) // self.router.needs.shape[1]
         arrivals = np.flatnonzero(graph.links["head"] == graph.servers["node"][server]) if len(graph.relays) else ()
-        return cost, steps, [use for use in uses if use[1] == ~server or use[1] in arrivals]
+        return [(leg, step) for leg, step in uses if step == ~server or step in arrivals]
+
+
+def _is_server(use: Use) -> bool:
+    return use[1] < 0
 
 
 def _uses(steps: list[int]) -> Iterator[Use]:
+    """Yield each step of a walk with the leg that takes it."""
     leg = 0
     for step in steps:
         yield leg, step
-        leg += step < 0
+        if step < 0:
+            leg += 1

@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""Compile and cache kernels, and build the tables that they read."""
 
 import hashlib
 import os
@@ -27,7 +27,7 @@ _SIGNS_OF_A_KERNEL = re.compile(
 
 
 def table(shape: int | tuple[int, ...], /, **fields: type) -> Table:
-    """A table of zeros with these columns."""
+    """Return a table of zeros with these columns, each of type `int`, `float` or `bool`."""
     kinds = {int: np.int32, float: np.float64, bool: np.bool_}
     layout = np.dtype([(name, kinds[kind]) for name, kind in fields.items()], align=True)
     if numba.config.DISABLE_JIT:
@@ -37,7 +37,7 @@ def table(shape: int | tuple[int, ...], /, **fields: type) -> Table:
 
 @cache
 def _record_class(fields: tuple[tuple[str, type], ...]) -> type:
-    """For uncompiled kernels: a row whose fields are attributes, and whose whole numbers do not overflow at 32 bits."""
+    """Return a row type for uncompiled kernels, whose fields are attributes and whose integers do not overflow."""
 
     def attribute(name: str, kind: type) -> property:
         read = (lambda row: int(row[name])) if kind is int else (lambda row: row[name])
@@ -47,15 +47,16 @@ def _record_class(fields: tuple[tuple[str, type], ...]) -> type:
 
 
 def table_of(**columns: tuple[type, Array]) -> Table:
-    """A table with each column's type and values."""
-    filled = table(len(next(iter(columns.values()))[1]), **{name: kind for name, (kind, _) in columns.items()})
+    """Return a table made from each column's type and values."""
+    _, first_values = next(iter(columns.values()))
+    filled = table(len(first_values), **{name: kind for name, (kind, _) in columns.items()})
     for name, (_, values) in columns.items():
         filled[name] = values
     return filled
 
 
 def ranges(item: str, counts: list[int]) -> dict[str, tuple[type, Array]]:
-    """The columns `first_ITEM` and `end_ITEM`, for owners of this many items each."""
+    """Return the columns `first_ITEM` and `end_ITEM`, for owners of this many items each."""
     ends = np.cumsum(counts, dtype=int)
     return {f"first_{item}": (int, ends - counts), f"end_{item}": (int, ends)}
 
@@ -79,16 +80,17 @@ def helper(function: F, **options: object) -> F:
 
 
 def _widened(kind: numba.types.Type) -> numba.types.Type:
+    """Return the one type that stands for all widths and literals of this type."""
     return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
 def inlined(function: F) -> F:
-    """A helper for inner loops, where copying its arguments would cost more than its work."""
+    """Compile a helper for inner loops, where copying its arguments would cost more than its work."""
     return helper(function, forceinline=True)
 
 
 def vectorised(function: F) -> F:
-    """A helper whose sums may be added up in any order, so that the processor can do several terms at once.
+    """Compile a helper whose sums may be added in any order, so that the processor can do several terms at once.
 
     Their last digits then depend on the processor. It must not meet inf or nan.
     """
@@ -96,7 +98,7 @@ def vectorised(function: F) -> F:
 
 
 def pasted(function: F) -> F:
-    """A helper that is pasted into its caller before compiling, which lets it return part of an array."""
+    """Mark a helper to be pasted into its caller before compiling, which lets it return part of an array."""
     return helper(function, inline="always")
 
 
@@ -119,7 +121,10 @@ def kernel(function: F) -> F:
 
 @cache
 def cache_folder() -> Path:
-    """Named after the kernels' sources and settings. Numba notices neither a change in another file nor a new flag."""
+    """Return the folder for compiled kernels, which is named after their sources and settings.
+
+    Numba itself notices neither a change in another file nor a new flag.
+    """
     settings = numba.__version__, bool(numba.config.BOUNDSCHECK), int(numba.config.OPT), Path(__file__).parent
     digest = hashlib.sha256(repr(settings).encode())
     for path in sorted(Path(__file__).parents[2].rglob("*.py")):

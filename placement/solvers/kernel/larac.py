@@ -1,4 +1,4 @@
-"""The cheapest walk within a delay limit, by Lagrangian relaxation (LARAC: Jüttner et al., as used by Yao et al.).
+"""Find the cheapest walk within a delay limit, by Lagrangian relaxation (LARAC: Jüttner et al., as used by Yao et al.).
 
 Each try is one shortest path in the layered graph, at the router's quotes plus a price on delay.
 """
@@ -9,22 +9,26 @@ from placement.solvers.kernel.graph import Graph
 from placement.solvers.kernel.jit import Array, Record, Table, helper, kernel
 from placement.solvers.kernel.load_prices import CLOSED
 from placement.solvers.kernel.reference import reference
-from placement.solvers.kernel.router import Router, charge
+from placement.solvers.kernel.router import Router, add_walk_load
 from placement.solvers.kernel.routing import cheapest_walk
 
 _MOST_TRIES = 30
+_DELAY_FIRST = 1e7  # times the cheapest walk's cost for each ms: a price at which the quickest walk wins
 
 
 @kernel
 def quoted_walk(graph: Graph, rows: Table, router: Router, demand: Table, limit: float, load: Array) -> float:
-    """`walk_within` for a table of one demand. Leaves what the walk puts on each row in `load`."""
+    """Call `walk_within` from Python, and return the walk's cost or inf.
+
+    `demand` is a table of one row, and `limit` is in ms. `load` (rows,) is set to what the walk puts on each row.
+    """
     network = reference(graph)
     own = reference(router)
     cost = walk_within(network, rows, own, demand[0], limit)
     for row in range(len(load)):
         load[row] = 0.0
     if cost < inf:
-        charge(network, own, load)
+        add_walk_load(network, own, load)
     return cost
 
 
@@ -32,38 +36,42 @@ def quoted_walk(graph: Graph, rows: Table, router: Router, demand: Table, limit:
 def walk_within(graph: Graph, rows: Table, router: Router, demand: Record, limit: float) -> float:
     """Leave a walk that meets the limit in the router and return its cost, or inf if even the quickest is late."""
     request = router.request[0]
-    cheap, slow = _try(graph, rows, router, demand, 0.0)
-    if cheap == inf or slow <= limit:
-        return cheap
-    price = 1e7 * (cheap + 1.0) / slow
-    dear = inf
-    quick = inf
+    late_cost, late_delay = _walk_at_price(graph, rows, router, demand, 0.0)
+    if late_cost == inf or late_delay <= limit:
+        return late_cost
+
+    # Keep a walk that is late and one that is timely, and price delay so that the two tie, until none beats them.
+    price = _DELAY_FIRST * (late_cost + 1.0) / late_delay
+    timely_cost = inf
+    timely_delay = inf
     steps = 0
     for _ in range(_MOST_TRIES):
-        cost, delay = _try(graph, rows, router, demand, price)
-        if cost == inf or (dear < inf and cost + price * delay >= (cheap + price * slow) * (1.0 - 1e-9)):
+        cost, delay = _walk_at_price(graph, rows, router, demand, price)
+        no_better = cost + price * delay >= (late_cost + price * late_delay) * (1.0 - 1e-9)
+        if cost == inf or (timely_cost < inf and no_better):
             break
         if delay <= limit:
-            dear = cost
-            quick = delay
+            timely_cost = cost
+            timely_delay = delay
             steps = request.steps
             for step in range(steps):
                 router.spare[step] = router.walk[step]
-        elif dear == inf:
+        elif timely_cost == inf:
             break
         else:
-            cheap = cost
-            slow = delay
-        price = max(0.0, dear - cheap) / (slow - quick)
+            late_cost = cost
+            late_delay = delay
+        price = max(0.0, timely_cost - late_cost) / (late_delay - timely_delay)
+
     request.steps = steps
     for step in range(steps):
         router.walk[step] = router.spare[step]
-    return dear
+    return timely_cost
 
 
 @helper
-def _try(graph: Graph, rows: Table, router: Router, demand: Record, price: float) -> tuple[float, float]:
-    """The cost and the delay of the best walk when each ms costs this much more than the request says."""
+def _walk_at_price(graph: Graph, rows: Table, router: Router, demand: Record, price: float) -> tuple[float, float]:
+    """Return the cost and the delay of the best walk when each ms costs this much more than the request says."""
     request = router.request[0]
     usual = request.delay_price
     request.delay_price = usual + price
@@ -72,13 +80,18 @@ def _try(graph: Graph, rows: Table, router: Router, demand: Record, price: float
         for server in range(len(graph.servers)):
             quote = router.quotes[position, server]
             router.offers[position, server].price = quote.price + request.delay_price * quote.delay
+
     value = cheapest_walk(graph, rows, router, demand, demand.source, demand.target)
     request.delay_price = usual
     if not value < CLOSED:
         return inf, inf
+
     delay = 0.0
     position = 0
     for step in router.walk[: request.steps]:
-        delay += graph.links[step].delay if step >= 0 else router.quotes[position, ~step].delay
-        position += int(step < 0)
+        if step >= 0:
+            delay += graph.links[step].delay
+        else:
+            delay += router.quotes[position, ~step].delay
+            position += 1
     return value - price * delay, delay

@@ -1,4 +1,4 @@
-"""What it costs to add load to a link or a server. Solvers differ by the prices that they set here."""
+"""Price more load on a link or a server. Solvers differ by the prices that they set here."""
 
 import numpy as np
 
@@ -9,42 +9,48 @@ CLOSED = 1e20  # a walk that costs this much overloads a row that `close_when_fu
 
 
 def new_rows(capacity: Array) -> Table:
-    """One row for each capacity. Prices apply to shares of capacity, so they do not depend on the unit.
+    """Return an empty, unpriced row for each capacity.
 
-    idle     the part of the load that stays when all rates are 0; `idle_pools` of it are pooled instances
-    soft     whether only the idle load must fit, while the rest may pass the capacity at a fixed `excess`
-    scale    share for each unit of load: 0 where there is no limit
-    price    for each share added
-    excess   for each share above capacity, times the request's strictness
-    step     the least overload that `excess` charges for
-    crowd    price of the row's part in the smooth maximum, which is (share / norm) ** 2 ** sharpness
+    Prices apply to shares of capacity, so they do not depend on the unit.
     """
-    amounts = ("load", "scale", "price", "excess", "step", "crowd", "per_norm", "idle", "idle_pools")
-    rows = table(len(capacity), **dict.fromkeys(amounts, float), soft=bool)
-    closed = 1e-9 * capacity[(capacity > 0) & np.isfinite(capacity)].min(initial=1.0)
-    rows["scale"] = 1 / np.maximum(capacity, closed)
+    rows = table(
+        len(capacity),
+        load=float,
+        scale=float,  # share for each unit of load: 0 where there is no limit
+        price=float,  # for each share added
+        excess=float,  # for each share above capacity, times the request's strictness
+        step=float,  # the least overload that `excess` charges for
+        crowd=float,  # the price of the row's part in the smooth maximum, which is (share / norm) ** 2 ** sharpness
+        per_norm=float,  # 1 / norm
+        idle=float,  # the part of the load that stays when all rates are 0
+        idle_pools=float,  # the part of that which is pooled instances
+        soft=bool,  # whether only the idle load must fit, while the rest may pass the capacity at a fixed `excess`
+    )
+    nearly_zero = 1e-9 * capacity[(capacity > 0) & np.isfinite(capacity)].min(initial=1.0)
+    rows["scale"] = 1 / np.maximum(capacity, nearly_zero)
     return rows
 
 
 def close_when_full(rows: Table) -> None:
-    """With a strictness of 1."""
+    """Price any overload of these rows above CLOSED, for a request whose strictness is 1."""
     rows["excess"] = 1e30
     rows["step"] = 1.0
 
 
 def overloaded_by(rows: Table, added: Array) -> Array:
-    """Whether this load touches each row and leaves it above its capacity."""
+    """Return, for each row, whether this load touches it and leaves it above its capacity."""
     return ((rows["load"] + added) * rows["scale"] > FULL) & (added > 0)
 
 
 @inlined
 def breaks_limit(row: Record) -> bool:
+    """Return whether the load that must fit a row is above its capacity."""
     return (row.idle if row.soft else row.load) * row.scale > FULL
 
 
 @inlined
 def surcharge(row: Record, pending: float, amount: float, request: Record) -> float:
-    """The cost of adding `amount` to a row that also holds `pending` beyond its load."""
+    """Return the cost of adding `amount` to a row that also holds `pending` beyond its load."""
     low = (row.load + pending) * row.scale
     high = low + amount * row.scale
     cost = row.price * (high - low)
@@ -53,25 +59,25 @@ def surcharge(row: Record, pending: float, amount: float, request: Record) -> fl
         cost += strictness * row.excess * (high - low if low > FULL else high - 1.0 + row.step)
     if row.crowd > 0.0:
         sharpness = request.sharpness
-        cost += row.crowd * (steep(high * row.per_norm, sharpness) - steep(low * row.per_norm, sharpness))
+        cost += row.crowd * (steep_power(high * row.per_norm, sharpness) - steep_power(low * row.per_norm, sharpness))
     return cost
 
 
 @helper
-def steep(x: float, sharpness: int) -> float:
-    """x ** 2 ** sharpness up to 1, and its tangent from there."""
-    if x > 1.0:
-        return 1.0 + (x - 1.0) * (1 << sharpness)
-    if x < 1e-3:
+def steep_power(ratio: float, sharpness: int) -> float:
+    """Return ratio ** 2 ** sharpness up to a ratio of 1, and its tangent from there."""
+    if ratio > 1.0:
+        return 1.0 + (ratio - 1.0) * (1 << sharpness)
+    if ratio < 1e-3:
         return 0.0  # Too small to matter. Rounding can also leave an empty row's load just below 0.
     for _ in range(sharpness):
-        x *= x
-    return x
+        ratio *= ratio
+    return ratio
 
 
 @helper
 def utilisation(rows: Table, first_row: int, resources: int) -> float:
-    """A server's share of its fullest resource."""
+    """Return the share that is in use of a server's fullest resource."""
     fullest = 0.0
     for row in range(first_row, first_row + resources):
         fullest = max(fullest, rows[row].load * rows[row].scale)

@@ -1,4 +1,4 @@
-"""A chain's placement and route as one shortest path.
+"""Find a chain's placement and route as one shortest path.
 
 The layered graph holds a copy of the network for each leg. Crossing a link stays in a layer, and running the next
 function on a server leads to the next. The answer is a *walk*: a list of steps, each a link `l` or a server `~s`.
@@ -11,10 +11,15 @@ holds where each function needs a node of its own.
 from math import inf
 
 from placement.solvers.kernel.graph import Graph
-from placement.solvers.kernel.hosting import choose_server
 from placement.solvers.kernel.jit import Array, Record, Table, helper, inlined
-from placement.solvers.kernel.link_prices import crossing_cost, crossing_risk, price_links, prices_change_at
-from placement.solvers.kernel.router import Router
+from placement.solvers.kernel.router import (
+    Router,
+    choose_server,
+    crossing_cost,
+    crossing_risk,
+    price_links,
+    prices_change_at,
+)
 from placement.solvers.kernel.segments import ANYWHERE
 
 
@@ -22,7 +27,7 @@ from placement.solvers.kernel.segments import ANYWHERE
 def cheapest_walk(graph: Graph, rows: Table, router: Router, demand: Record, source: int, target: int) -> float:
     """Leave the demand's cheapest walk in the router and return its cost, or inf if it has none."""
     if demand.free:
-        return free_walk(graph, rows, router, source, target)
+        return _free_walk(graph, rows, router, source, target)
 
     # Start with the path whose links cost least. Its walk often rules out the others without a search.
     best = inf
@@ -34,6 +39,7 @@ def cheapest_walk(graph: Graph, rows: Table, router: Router, demand: Record, sou
         if floor < least:
             first = option
             least = floor
+
     for option in range(count):
         path = demand.first_path + (first + option) % count
         if option == 0 or _path_floor(graph, rows, router, path) < best:
@@ -41,50 +47,16 @@ def cheapest_walk(graph: Graph, rows: Table, router: Router, demand: Record, sou
             cost = _search_path(graph, rows, router, demand.source, links)
             if cost < best:
                 best = cost
-                _trace(graph, router, len(links), False)
+                _trace_walk(graph, router, len(links), False)
     return best
 
 
-@helper
-def free_walk(graph: Graph, rows: Table, router: Router, source: int, target: int) -> float:
-    """The same between two nodes, of which each may be ANYWHERE."""
-    labels = router.labels
-    request = router.request[0]
-    stops = router.stops
-    count = len(stops) - 2
-    for end in (source, target):
-        if end != ANYWHERE and not graph.nodes[end].inner and not (count == len(stops) - 1 and source == target):
-            stops[count] = end
-            count += 1
-    for node in stops[:count]:
-        labels[0, node].start = 0.0 if source == node or source == ANYWHERE else inf  # noqa: SIM109
-    for leg in range(request.length + 1):
-        _spread(graph, rows, router, leg, count)
-        if leg == request.length:
-            break
-        apart = request.distinct and leg > 0
-        if apart:
-            _arrive_apart(graph, router, leg, count)
-        for node in stops[:count]:
-            if not apart:
-                _arrive(labels[leg + 1, node], labels[leg, node].cost, labels[leg, node].origin, -1)
-            choose_server(graph, rows, router, leg, node, node)
-    if target == ANYWHERE:
-        least = inf
-        for node in stops[:count]:
-            if labels[request.length, node].start < least:
-                least = labels[request.length, node].start
-                target = node
-        if least == inf:
-            return inf
-    if labels[request.length, target].cost < inf:
-        _trace(graph, router, target, True)
-    return labels[request.length, target].cost
+# On a given path
 
 
 @helper
 def _path_floor(graph: Graph, rows: Table, router: Router, path: int) -> float:
-    """No walk on this path costs less."""
+    """Return a lower bound on the cost of any walk on this path."""
     request = router.request[0]
     floor = request.least_offers
     for link in graph.path_links[graph.path_start[path] : graph.path_start[path + 1]]:
@@ -94,21 +66,16 @@ def _path_floor(graph: Graph, rows: Table, router: Router, path: int) -> float:
 
 @helper
 def _search_path(graph: Graph, rows: Table, router: Router, source: int, links: Array) -> float:
+    """Label the stations of one path in every layer, and return the cost of the cheapest walk along it."""
     labels = router.labels
     request = router.request[0]
-    rates = router.rates
     link_cost = router.link_cost
     for station in range(len(links) + 1):
         labels[0, station].start = inf if station else 0.0
+
     for leg in range(request.length + 1):
         if prices_change_at(router, leg):
-            for hop in range(len(links)):
-                link_cost[hop] = crossing_cost(graph, rows, request, links[hop], rates[leg])
-                if len(router.cases.hours):
-                    link_cost[hop] += crossing_risk(graph, router, links[hop], leg)
-            for ban in router.bans[: request.bans]:
-                for hop in range(len(links) if ban.leg == leg else 0):
-                    link_cost[hop] = inf if links[hop] == ban.link else link_cost[hop]
+            _price_path(graph, rows, router, links, leg)
         for station in range(len(links) + 1):
             label = labels[leg, station]
             label.cost = label.start
@@ -121,21 +88,86 @@ def _search_path(graph: Graph, rows: Table, router: Router, source: int, links: 
                 label.origin = before.origin
             if leg == request.length:
                 continue
+
             above = labels[leg + 1, station]
             node = graph.links[links[station - 1]].head if station else source
             if not (request.distinct and leg):
-                _arrive(above, label.cost, label.origin, -1)
+                _set_start(above, label.cost, label.origin, -1)
             elif station and before.cost < inf and not _has_hosted(graph, router, leg, before.origin, node):
-                _arrive(above, before.cost + link_cost[station - 1], before.origin, links[station - 1])
+                _set_start(above, before.cost + link_cost[station - 1], before.origin, links[station - 1])
             else:
                 above.start = inf
             choose_server(graph, rows, router, leg, station, node)
     return labels[request.length, len(links)].cost
 
 
+@inlined
+def _price_path(graph: Graph, rows: Table, router: Router, links: Array, leg: int) -> None:
+    """Set `link_cost` for each hop of a path."""
+    request = router.request[0]
+    link_cost = router.link_cost
+    rate = router.rates[leg]
+    for hop in range(len(links)):
+        link_cost[hop] = crossing_cost(graph, rows, request, links[hop], rate)
+        if len(router.scenarios.hours):
+            link_cost[hop] += crossing_risk(graph, router, links[hop], leg)
+    for ban in router.bans[: request.bans]:
+        for hop in range(len(links)):
+            if ban.leg == leg and ban.link == links[hop]:
+                link_cost[hop] = inf
+
+
+# On any path
+
+
 @helper
-def _spread(graph: Graph, rows: Table, router: Router, leg: int, stops: int) -> None:
-    """Shortest paths in one layer from every start at once. With so many sources a plain queue beats a heap."""
+def _free_walk(graph: Graph, rows: Table, router: Router, source: int, target: int) -> float:
+    """Do as `cheapest_walk` does, on any path between two nodes, of which each may be ANYWHERE."""
+    labels = router.labels
+    request = router.request[0]
+    stops = router.stops
+    count = len(stops) - 2
+    for end in (source, target):
+        listed = count == len(stops) - 1 and source == target
+        if end != ANYWHERE and not graph.nodes[end].inner and not listed:
+            stops[count] = end
+            count += 1
+
+    for node in stops[:count]:
+        labels[0, node].start = 0.0 if source == node or source == ANYWHERE else inf  # noqa: SIM109
+
+    for leg in range(request.length + 1):
+        _search_layer(graph, rows, router, leg, count)
+        if leg == request.length:
+            break
+        apart = request.distinct and leg > 0
+        if apart:
+            _set_distinct_starts(graph, router, leg, count)
+        for node in stops[:count]:
+            if not apart:
+                _set_start(labels[leg + 1, node], labels[leg, node].cost, labels[leg, node].origin, -1)
+            choose_server(graph, rows, router, leg, node, node)
+
+    if target == ANYWHERE:
+        least = inf
+        for node in stops[:count]:
+            if labels[request.length, node].start < least:
+                least = labels[request.length, node].start
+                target = node
+        if least == inf:
+            return inf
+
+    if labels[request.length, target].cost < inf:
+        _trace_walk(graph, router, target, True)
+    return labels[request.length, target].cost
+
+
+@helper
+def _search_layer(graph: Graph, rows: Table, router: Router, leg: int, stops: int) -> None:
+    """Find the shortest paths in one layer from every start at once.
+
+    With so many sources, a plain queue beats a heap.
+    """
     nodes = graph.nodes
     links = graph.links
     layer = router.labels[leg]
@@ -147,11 +179,15 @@ def _spread(graph: Graph, rows: Table, router: Router, leg: int, stops: int) -> 
     still_priced = not prices_change_at(router, leg)
     for node in router.stops[:stops]:
         label = layer[node]
-        label.cost, label.link, label.origin, label.queued = label.start, -1, node, label.start < inf
+        label.cost = label.start
+        label.link = -1
+        label.origin = node
+        label.queued = label.start < inf
         priced[node] &= still_priced
         if label.queued:
             queue[back] = node
             back += 1
+
     while front != back:
         node = queue[front]
         front = front + 1 if front + 1 < len(queue) else 0
@@ -160,7 +196,7 @@ def _spread(graph: Graph, rows: Table, router: Router, leg: int, stops: int) -> 
         if not priced[node]:
             price_links(graph, rows, router, node, leg)
             priced[node] = True
-        cost, origin = (label.cost, label.origin) if nodes[node].transit else (label.start, node)
+        cost, origin = _departure(label, node, nodes[node].transit)
         for link in range(nodes[node].first_link, nodes[node].end_link):
             head = links[link].head
             reached = layer[head]
@@ -174,31 +210,44 @@ def _spread(graph: Graph, rows: Table, router: Router, leg: int, stops: int) -> 
                     back = back + 1 if back + 1 < len(queue) else 0
 
 
+@helper
+def _set_distinct_starts(graph: Graph, router: Router, leg: int, stops: int) -> None:
+    """Start the next layer at each node by way of a link, on a walk that has run no function there yet."""
+    labels = router.labels
+    for node in router.stops[:stops]:
+        labels[leg + 1, node].start = inf
+    for node in router.stops[:stops]:
+        label = labels[leg, node]
+        cost, origin = _departure(label, node, graph.nodes[node].transit)
+        for link in range(graph.nodes[node].first_link, graph.nodes[node].end_link):
+            head = graph.links[link].head
+            arrival = cost + router.link_cost[link]
+            if arrival < labels[leg + 1, head].start and not _has_hosted(graph, router, leg, origin, head):
+                _set_start(labels[leg + 1, head], arrival, origin, link)
+
+
 @inlined
-def _arrive(above: Record, cost: float, parent: int, via: int) -> None:
+def _departure(label: Record, node: int, transit: bool) -> tuple[float, int]:
+    """Return the cost and the origin of a leg that leaves a node. Without transit, the leg must begin there."""
+    if transit:
+        return label.cost, label.origin
+    return label.start, node
+
+
+# Labels
+
+
+@inlined
+def _set_start(above: Record, cost: float, parent: int, via: int) -> None:
+    """Note how a station is reached, before `choose_server` adds the function that runs there."""
     above.start = cost
     above.parent = parent
     above.via = via
 
 
 @helper
-def _arrive_apart(graph: Graph, router: Router, leg: int, stops: int) -> None:
-    """Reach each node by a link, on a walk that has run no function there yet."""
-    labels = router.labels
-    for node in router.stops[:stops]:
-        labels[leg + 1, node].start = inf
-    for node in router.stops[:stops]:
-        label = labels[leg, node]
-        cost, origin = (label.cost, label.origin) if graph.nodes[node].transit else (label.start, node)
-        for link in range(graph.nodes[node].first_link, graph.nodes[node].end_link):
-            head = graph.links[link].head
-            arrival = cost + router.link_cost[link]
-            if arrival < labels[leg + 1, head].start and not _has_hosted(graph, router, leg, origin, head):
-                _arrive(labels[leg + 1, head], arrival, origin, link)
-
-
-@helper
 def _has_hosted(graph: Graph, router: Router, leg: int, origin: int, node: int) -> bool:
+    """Return whether the walk whose leg began at `origin` has run a function at this node."""
     for layer in range(leg, 0, -1):
         if graph.servers[router.labels[layer, origin].server].node == node:
             return True
@@ -207,8 +256,8 @@ def _has_hosted(graph: Graph, router: Router, leg: int, origin: int, node: int) 
 
 
 @helper
-def _trace(graph: Graph, router: Router, station: int, free: bool) -> None:
-    """Follow the labels back from the last layer, and write the walk."""
+def _trace_walk(graph: Graph, router: Router, station: int, free: bool) -> None:
+    """Follow the labels back from the last layer, and write the walk into the router."""
     walk = router.walk
     steps = 0
     leg = int(router.request[0].length)
@@ -226,11 +275,12 @@ def _trace(graph: Graph, router: Router, station: int, free: bool) -> None:
         elif leg:
             walk[steps] = ~label.server
             via = label.via
-            leg = leg - 1
+            leg -= 1
             began = False
         else:
             break
         steps += 1
+
     for step in range(steps // 2):
         walk[step], walk[steps - 1 - step] = walk[steps - 1 - step], walk[step]
     router.request[0].steps = steps

@@ -1,4 +1,4 @@
-"""A forwarding graph cut into *segments*: chains that start and end where earlier ones have already been placed.
+"""Cut a forwarding graph into *segments*: chains that start and end where earlier ones have already been placed.
 
 Each segment is one shortest path in the layered graph. A chain is a single segment.
 """
@@ -13,6 +13,8 @@ ANYWHERE = -2
 
 
 class Segment(NamedTuple):
+    """A part of a forwarding graph that is routed as one chain."""
+
     start: int  # a position, OWN_END or ANYWHERE
     positions: tuple[int, ...]  # those that it places
     end: int
@@ -29,38 +31,41 @@ class SegmentLayout(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def lay_out(graph: Forwarding) -> SegmentLayout:
-    """
+    """Cut a forwarding graph into segments, in the order in which they can be routed.
+
     >>> from placement.model.forwarding import Edge, branched
     >>> diamond = (Edge(None, "a"), Edge("a", "b"), Edge("a", "c"), Edge("b", "d"), Edge("c", "d"))
     >>> layout = lay_out(branched(tuple("abcd"), diamond))
     >>> [(segment.start, segment.positions, segment.end) for segment in layout.segments]
     [(-1, (0, 1, 3), -2), (0, (2,), 3)]
     """
-    left = list(graph.order)
+    unused = list(graph.order)
     placed = set[int]()
-    segments = []
 
-    def follow(start: int, positions: list[int], arcs: list[int | None], arc: int | None) -> None:
+    def unused_arc_from(position: int) -> int | None:
+        return next((arc for arc in unused if graph.arcs[arc].tail == position), None)
+
+    def follow(start: int, positions: list[int], arcs: list[int | None], arc: int | None) -> Segment:
+        """Extend a segment along `arc` until it reaches the target, a placed function or a dead end."""
         placed.update(positions)
         end = ANYWHERE
         while arc is not None:
-            left.remove(arc)
-            if (head := graph.arcs[arc].head) is None or head in placed:
+            unused.remove(arc)
+            head = graph.arcs[arc].head
+            if head is None or head in placed:
                 end = OWN_END if head is None else head
                 break
             placed.add(head)
-            positions = [*positions, head]
-            arcs = [*arcs, arc]
-            arc = leaving(head)
-        segments.append(Segment(start, tuple(positions), end, (*arcs, arc)))
+            positions.append(head)
+            arcs.append(arc)
+            arc = unused_arc_from(head)
+        return Segment(start, tuple(positions), end, (*arcs, arc))
 
-    def leaving(position: int) -> int | None:
-        return next((arc for arc in left if graph.arcs[arc].tail == position), None)
+    segments = [follow(ANYWHERE, [root], [None], unused_arc_from(root)) for root in graph.roots]
+    while unused:
+        tail = graph.arcs[unused[0]].tail
+        segments.append(follow(OWN_END if tail is None else tail, [], [], unused[0]))
 
-    for root in graph.roots:
-        follow(ANYWHERE, [root], [None], leaving(root))
-    while left:
-        tail = graph.arcs[left[0]].tail
-        follow(OWN_END if tail is None else tail, [], [], left[0])
     positions = tuple(position for segment in segments for position in segment.positions)
-    return SegmentLayout(tuple(segments), positions, tuple(arc for segment in segments for arc in segment.arcs))
+    arcs = tuple(arc for segment in segments for arc in segment.arcs)
+    return SegmentLayout(tuple(segments), positions, arcs)

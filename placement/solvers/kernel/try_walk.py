@@ -1,4 +1,4 @@
-"""The load state, for heuristics that choose their routes in Python."""
+"""Change a load state only where every limit holds, for heuristics that choose their routes in Python."""
 
 from placement.solvers.kernel.booking import book_standby, release, serve
 from placement.solvers.kernel.deadlines import audit, audit_exposed
@@ -11,16 +11,22 @@ from placement.solvers.kernel.tables import Tables
 
 @kernel
 def try_walk(all_tables: Tables, whole: LoadState, demand: int, steps: Array, wanted: bool, timed: bool) -> bool:
-    """Put a demand on a walk if that breaks no limit, or release it if not `wanted`. Returns whether it is served.
+    """Release a demand, put it on a new walk if that breaks no limit, and return whether it is served.
 
-    Delay limits are enforced only if `timed`, but lateness is always accounted.
+    Args:
+        all_tables: The problem.
+        whole: The load state to change.
+        demand: The demand's number.
+        steps: The walk, as int32.
+        wanted: False only releases the demand.
+        timed: Whether delay limits are enforced. Lateness is accounted either way.
     """
     tables = reference(all_tables)
     load_state = reference(whole)
     release(tables, load_state, demand)
     if wanted:
         serve(tables, load_state, demand, steps)
-    while True:
+    while True:  # A second pass brings lateness up to date after the walk is taken back.
         if _keeps_limits(tables, load_state, tables.demands[demand].service, timed) or not wanted:
             return wanted
         release(tables, load_state, demand)
@@ -35,7 +41,7 @@ def try_standby(all_tables: Tables, whole: LoadState, slot: int, server: int, he
     """
     tables = reference(all_tables)
     load_state = reference(whole)
-    while True:
+    while True:  # A second pass lets go of an instance that breaks a limit.
         book_standby(tables, load_state, slot, server, 1 if held else -1)
         if _keeps_limits(tables, load_state, tables.slots[slot].service, True) or not held:
             return held
@@ -44,6 +50,7 @@ def try_standby(all_tables: Tables, whole: LoadState, slot: int, server: int, he
 
 @helper
 def _keeps_limits(tables: Tables, load_state: LoadState, changed_service: int, timed: bool) -> bool:
+    """Bring lateness up to date after a change to one service, and return whether every limit holds."""
     audit(tables, load_state, changed_service)
     audit_exposed(tables, load_state)
     fits = not (load_state.totals[0].broken or (timed and load_state.totals[0].late) or over_quota(tables, load_state))

@@ -1,38 +1,54 @@
-"""Loading a plan into an annealer, and mending one that breaks a limit."""
+"""Load a plan into an annealer, and repair one that breaks a limit."""
 
 from math import inf
 
-from placement.solvers.kernel.booking import assign
+from placement.solvers.kernel.booking import assign, missing_domains
 from placement.solvers.kernel.deadlines import audit
-from placement.solvers.kernel.instances import missing_domains
 from placement.solvers.kernel.jit import Array, helper
 from placement.solvers.kernel.load_prices import breaks_limit
 from placement.solvers.kernel.load_state import over_quota
 from placement.solvers.kernel.scenarios import clear_loads
 from placement.solvers.kernel.tables import MOVES
 from placement.solvers.kernel.walks import UNSERVED, owner_of
-from placement.solvers.search.annealer import STRICT, Annealer, audit_taken, between, close, take, uniform
+from placement.solvers.search.annealer import (
+    LARGEST_BUNDLE,
+    STRICT,
+    Annealer,
+    end_iteration,
+    random_int,
+    random_uniform,
+    refresh_lateness,
+    take_out,
+)
 from placement.solvers.search.energy import evaluate, price_crowding
-from placement.solvers.search.insertion import insert
-from placement.solvers.search.removal import LARGEST_BUNDLE
+from placement.solvers.search.insertion import insert_party
+from placement.solvers.search.removal import pick_user_of_row
 from placement.solvers.search.standby import complete_standby
-from placement.solvers.search.users import user_of_row
 
 _ATTEMPTS = 4  # to serve one demand
 _PATIENCE = 30  # rounds that drop no demand, before a plan counts as beyond repair
+_LARGEST_PARTY = 4 * LARGEST_BUNDLE  # siblings that are tried on one walk
+_PRIORITY_SAMPLES = 8  # further users of an overloaded row, of which the least important is dropped
+_RETRY_NOISE = 100  # times the least urgency
+_RETRY_DELAY_PRICE = 1e3  # times the least urgency
 
 
 @helper
-def load(annealer: Annealer, walks: Array) -> None:
-    """Make these walks the current plan. Adding it up from nothing also clears rounding errors."""
+def load_walks(annealer: Annealer, walks: Array) -> None:
+    """Make these walks the plan in hand. Adding it up from nothing also clears rounding errors."""
     load_state = annealer.load_state
     for line in range(len(walks)):
-        take(annealer, line)
-    close(annealer, True)
+        take_out(annealer, line)
+    end_iteration(annealer, True)
+
     for row in load_state.rows:
-        row.load = row.idle = row.idle_pools = 0.0
-    load_state.totals[0].priced = load_state.totals[0].delay = 0.0
-    clear_loads(load_state.cases)
+        row.load = 0.0
+        row.idle = 0.0
+        row.idle_pools = 0.0
+    load_state.totals[0].priced = 0.0
+    load_state.totals[0].delay = 0.0
+    clear_loads(load_state.scenarios)
+
     for line in range(len(walks)):
         assign(annealer.tables, load_state, line, walks)
     for owner in range(len(load_state.services)):
@@ -53,18 +69,20 @@ def repair(annealer: Annealer) -> None:
             _take_incomplete(annealer)
         else:
             _drop_offenders(annealer)
+
         annealer.router.request[0].strictness = STRICT
         state.noise = state.least_urgency * idle_rounds
         complete_standby(annealer)
-        audit_taken(annealer)
-        close(annealer, True)
+        refresh_lateness(annealer)
+        end_iteration(annealer, True)
         evaluate(annealer)
         idle_rounds = idle_rounds + 1 if load_state.totals[0].unplaced == unplaced else 0
         if idle_rounds > _PATIENCE:
             return
+
     for demand in annealer.order:
         spec = tables.demands[demand]
-        if load_state.walks[demand, 0] == UNSERVED and 1 < spec.end_sibling - spec.first_sibling <= 4 * LARGEST_BUNDLE:
+        if load_state.walks[demand, 0] == UNSERVED and 1 < spec.end_sibling - spec.first_sibling <= _LARGEST_PARTY:
             _serve_strictly(annealer, spec.first_sibling, spec.end_sibling)
         if load_state.walks[demand, 0] == UNSERVED:
             _serve_strictly(annealer, demand, demand + 1)
@@ -72,13 +90,15 @@ def repair(annealer: Annealer) -> None:
 
 @helper
 def _take_incomplete(annealer: Annealer) -> None:
+    """Take out the standby instances of each slot that breaks `pin` or `min_instances`, to choose them anew."""
     for slot in annealer.tables.standby:
         if _is_incomplete(annealer, slot):
-            take(annealer, annealer.tables.slots[slot].standby_line)
+            take_out(annealer, annealer.tables.slots[slot].standby_line)
 
 
 @helper
 def _is_incomplete(annealer: Annealer, slot: int) -> bool:
+    """Return whether a slot lacks an instance that `pin` or `min_instances` calls for."""
     spec = annealer.tables.slots[slot]
     unpinned = spec.pinned and annealer.load_state.kept_count[slot] < spec.previous_count
     return unpinned or missing_domains(annealer.tables, annealer.load_state, slot) > 0
@@ -86,50 +106,65 @@ def _is_incomplete(annealer: Annealer, slot: int) -> bool:
 
 @helper
 def _drop_offenders(annealer: Annealer) -> None:
+    """Take out the demands behind the first kind of violation that has any: capacity, delay, counts, replicas."""
     tables = annealer.tables
     load_state = annealer.load_state
     state = annealer.state[0]
     for row in range(len(load_state.rows)):
-        while breaks_limit(load_state.rows[row]):
-            line = _least_important_user(annealer, row)
-            if line < 0:
-                break
-            if line < len(tables.demands):
-                for sibling in range(tables.demands[line].first_sibling, tables.demands[line].end_sibling):
-                    take(annealer, sibling)
-            elif uniform(annealer.random) < 0.5:
-                take(annealer, line)
-            else:
-                _take_service(annealer, owner_of(tables, line))
-    for owner in range(len(load_state.services) if state.taken == 0 else 0):
-        if load_state.services[owner].lateness > 0.0:
-            _take_service(annealer, owner)
-    start = between(annealer.random, 0, len(tables.slots)) if over_quota(tables, load_state) else 0
-    for number in range(len(tables.slots) if state.taken == 0 else 0):
-        slot = (start + number) % len(tables.slots)
-        if _is_incomplete(annealer, slot) or _passes_quota(annealer, slot):
-            _take_service(annealer, tables.slots[slot].service)
+        _relieve_row(annealer, row)
+
+    if state.taken == 0:
+        for owner in range(len(load_state.services)):
+            if load_state.services[owner].lateness > 0.0:
+                _take_service(annealer, owner)
+
+    start = random_int(annealer.random, 0, len(tables.slots)) if over_quota(tables, load_state) else 0
+    if state.taken == 0:
+        for number in range(len(tables.slots)):
+            slot = (start + number) % len(tables.slots)
+            if _is_incomplete(annealer, slot) or _passes_quota(annealer, slot):
+                _take_service(annealer, tables.slots[slot].service)
+
     # What is left is the doing of replicas: forbidden ones, or sync traffic on a link with no other user.
-    for owner in range(len(load_state.services) if state.taken == 0 else 0):
-        if load_state.services[owner].replicas:
-            _take_service(annealer, owner)
+    if state.taken == 0:
+        for owner in range(len(load_state.services)):
+            if load_state.services[owner].replicas:
+                _take_service(annealer, owner)
+
+
+@helper
+def _relieve_row(annealer: Annealer, row: int) -> None:
+    """Take out a row's users, bundle by bundle, until its limit holds or it has none."""
+    tables = annealer.tables
+    while breaks_limit(annealer.load_state.rows[row]):
+        line = _least_important_user(annealer, row)
+        if line < 0:
+            return
+        if line < len(tables.demands):
+            for sibling in range(tables.demands[line].first_sibling, tables.demands[line].end_sibling):
+                take_out(annealer, sibling)
+        elif random_uniform(annealer.random) < 0.5:  # Standby instances go elsewhere, or go with their service.
+            take_out(annealer, line)
+        else:
+            _take_service(annealer, owner_of(tables, line))
 
 
 @helper
 def _least_important_user(annealer: Annealer, row: int) -> int:
-    """Of a few that load the row."""
+    """Return the line with the lowest priority of a few that load a row, or -1."""
     tables = annealer.tables
-    found = user_of_row(annealer, row)
-    for _ in range(8 if found >= 0 and tables.costs[0].prioritised else 0):
-        other = user_of_row(annealer, row)
-        if tables.services[owner_of(tables, other)].priority < tables.services[owner_of(tables, found)].priority:
-            found = other
+    found = pick_user_of_row(annealer, row)
+    if found >= 0 and tables.costs[0].prioritised:
+        for _ in range(_PRIORITY_SAMPLES):
+            other = pick_user_of_row(annealer, row)
+            if tables.services[owner_of(tables, other)].priority < tables.services[owner_of(tables, found)].priority:
+                found = other
     return found
 
 
 @helper
 def _passes_quota(annealer: Annealer, slot: int) -> bool:
-    """Whether this slot adds to a count that is too high."""
+    """Return whether this slot adds to a count that is too high."""
     tables = annealer.tables
     load_state = annealer.load_state
     spec = annealer.tables.slots[slot]
@@ -141,12 +176,13 @@ def _passes_quota(annealer: Annealer, slot: int) -> bool:
 
 @helper
 def _take_service(annealer: Annealer, owner: int) -> None:
+    """Take out all of a service's demands and standby instances."""
     service = annealer.tables.services[owner]
     for demand in range(service.first_demand, service.end_demand):
-        take(annealer, demand)
+        take_out(annealer, demand)
     for slot in range(service.first_slot, service.end_slot):
         if annealer.tables.slots[slot].standby_line >= 0:
-            take(annealer, annealer.tables.slots[slot].standby_line)
+            take_out(annealer, annealer.tables.slots[slot].standby_line)
 
 
 @helper
@@ -158,14 +194,18 @@ def _serve_strictly(annealer: Annealer, first: int, end: int) -> None:
     for attempt in range(_ATTEMPTS):
         for demand in range(first, end):
             if annealer.load_state.walks[demand, 0] == UNSERVED:
-                take(annealer, demand)
+                take_out(annealer, demand)
         annealer.journal[0].party = state.taken
+
+        # Every other attempt looks for a quick walk, and the later ones look further afield.
         request.strictness = STRICT
-        state.noise = state.least_urgency * 100 * max(0, attempt - 1)
-        served = insert(annealer, 0, inf, state.least_urgency * 1e3 if attempt % 2 else 0.0)
+        state.noise = state.least_urgency * _RETRY_NOISE * max(0, attempt - 1)
+        delay_price = state.least_urgency * _RETRY_DELAY_PRICE if attempt % 2 else 0.0
+        served = insert_party(annealer, 0, inf, delay_price)
+
         complete_standby(annealer)
-        audit_taken(annealer)
+        refresh_lateness(annealer)
         evaluate(annealer)
-        close(annealer, state.valid)
+        end_iteration(annealer, state.valid)
         if state.valid or not served:
             return

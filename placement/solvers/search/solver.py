@@ -1,4 +1,4 @@
-"""The search as a solver."""
+"""Offer the search as a solver."""
 
 from dataclasses import dataclass, replace
 from math import inf
@@ -11,33 +11,54 @@ from placement.model.problem import Problem, without_survive
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.conflicts import required_standby
 from placement.solvers.kernel.warm_up import SAMPLE, once
-from placement.solvers.search.bound import LagrangianRelaxation
-from placement.solvers.search.encoding import Encoding
-from placement.solvers.search.expected import ExpectedCostResult, Uncertainty, minimise_expected_cost
-from placement.solvers.search.session import Session
+from placement.solvers.search.expected import ExpectedCostResult, minimise_expected_cost
+from placement.solvers.search.lower_bound import LagrangianRelaxation
+from placement.solvers.search.session import Encoding, Session
+from placement.solvers.search.uncertainty import Uncertainty
 from placement.solvers.support import EVERYTHING, OPERATOR_RULES, refuse_unsupported
-from placement.solvers.survival import surviving, with_fallbacks
+from placement.solvers.survival import solve_with_fallbacks, surviving
 
 
 @dataclass(frozen=True, slots=True)
 class Search:
-    """Large-neighbourhood search from the current plan, with a lower bound. It stops when the two meet."""
+    """Large-neighbourhood search from the current plan, with a lower bound. It stops when the two meet.
+
+    Attributes:
+        threads: The number of annealers, each on a thread of its own. None uses every core.
+        bound: Whether to spend part of the time on a lower bound.
+    """
 
     supports: ClassVar = EVERYTHING | OPERATOR_RULES
-    threads: int | None = None  # one annealer each; None uses every core
+    threads: int | None = None
     bound: bool = True
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        """Search for the plan with the least objective.
+
+        Args:
+            problem: What to place.
+            previous: The current plan, which the search starts from and counts migrations from.
+            stop: When to give up. Compiling, on the first run, does not count.
+            seed: With the same threads, and no clock that ends the search, the same seed gives the same plan.
+
+        Returns:
+            The best plan found. There always is one, however short the time.
+
+        Raises:
+            PlacementError: If the problem has a feature that the search does not support, or its rules conflict.
+        """
         refuse_unsupported(self, problem)
-        warm_up_annealer()
+        _warm_up_annealer()
         if self.bound:
             _warm_up_bound()
         if problem.rules.survive:
-            return with_fallbacks(self, problem, previous, stop=stop, seed=seed)
+            return solve_with_fallbacks(self, problem, previous, stop=stop, seed=seed)
+
         clock = Clock(stop)
         if not problem.demand:
             idle = Plan.serving(problem, (), standby=required_standby(problem, previous))
             return Result.checked(problem, previous, idle, clock)
+
         session = Session(Encoding.of(problem, previous), clock, seed=seed, threads=self.threads or joblib.cpu_count())
         session.run(inf if stop.iterations is None else stop.iterations, with_bound=self.bound)
         return session.result()
@@ -45,36 +66,51 @@ class Search:
     def minimise_expected_cost(
         self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty, *, stop: Stop, seed: int = 0
     ) -> ExpectedCostResult:
-        """The plan with the least expected cost: the problem's own terms, the moves, and the risk in the cases.
+        """Search for the plan with the least expected cost: the problem's terms, the moves, and the scenarios' risk.
 
         Limits and rules hold at the problem's own rates. If not every demand fits at those, all are served where they
         cost least, and the answer has the lower rates that the plan keeps.
+
+        Args:
+            problem: What to place.
+            previous: The current plan, which stays unless another saves `uncertainty.least_gain`.
+            uncertainty: The scenarios, with one row of rates for each of the problem's demands, and the prices.
+            stop: When to give up.
+            seed: As for `solve`.
+
+        Returns:
+            The checked plan, its expected cost, and the problem at the rates that the plan keeps.
+
+        Raises:
+            PlacementError: As for `solve`, and if the scenarios do not match the problem's demands.
         """
         refuse_unsupported(self, problem)
         if not problem.demand:
             result = self.solve(problem, previous, stop=stop, seed=seed)
             return ExpectedCostResult(problem, result, result.objective)
-        warm_up_annealer()
+
+        _warm_up_annealer()
         if problem.rules.survive:
             found = self.minimise_expected_cost(without_survive(problem), previous, uncertainty, stop=stop, seed=seed)
             kept = replace(found.problem, rules=problem.rules)
             result = surviving(kept, previous, found.result)
             cost = found.cost + result.objective - found.result.objective
             return replace(found, problem=kept, result=result, cost=cost)
-        return minimise_expected_cost(
-            problem, previous, uncertainty, stop=stop, seed=seed, threads=self.threads or joblib.cpu_count()
-        )
+
+        threads = self.threads or joblib.cpu_count()
+        return minimise_expected_cost(problem, previous, uncertainty, stop=stop, seed=seed, threads=threads)
 
     hedge = minimise_expected_cost  # its name in version 0.1
 
 
 def warm_up() -> None:
-    warm_up_annealer()
+    """Compile the search's kernels, or load them from the cache, so that no later clock has to count that."""
+    _warm_up_annealer()
     _warm_up_bound()
 
 
 @once("the search", seconds=25)
-def warm_up_annealer() -> None:
+def _warm_up_annealer() -> None:
     Session(Encoding.of(SAMPLE, None), Clock(Stop(iterations=1)), seed=0, threads=1)
 
 

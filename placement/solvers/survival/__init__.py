@@ -1,5 +1,9 @@
-"""The rule `survive` as a layer over any solver: plan without it, and then find a fallback for each failure."""
+"""The rule `survive` as a layer over any solver: plan without it, and then find a fallback for each failure.
 
-from placement.solvers.survival.layer import surviving, with_fallbacks
+layer      solves, finds the fallbacks, and tries other plans if demands had to be given up for them
+rerouting  takes servers down in the kernel's load state, and routes their demands again
+"""
 
-__all__ = ["surviving", "with_fallbacks"]
+from placement.solvers.survival.layer import solve_with_fallbacks, surviving
+
+__all__ = ["solve_with_fallbacks", "surviving"]
