@@ -14,10 +14,8 @@ import numpy as np
 import forecasting
 from benchmarks.peers import PEERS, peer_forecasts
 from forecasting import Blend, Chronos, Conformal, Forecast, Forecaster, Fourier, Model, Sigma, Traffic, score
-from forecasting.cleaning import without_spikes
-from forecasting.evaluation import window_origins
-from forecasting.models.baselines import made_whole, predict
-from forecasting.traffic import Ints
+from forecasting.arrays import Ints
+from forecasting.models.baselines import complete, predict_complete
 
 MODELS: Mapping[str, Model] = {
     "last_value": forecasting.LastValue(),
@@ -51,19 +49,19 @@ def row(name: str, traffic: Traffic, origins: Ints, options: argparse.Namespace)
     scored = origins[:: options.every]
     sigma = ""
     history = traffic.until(origins[0])
-    clean = without_spikes(traffic, origins[0])
+    clean = traffic.without_spikes(origins[0])
     if name in PEERS:
         mean = peer_forecasts(name, traffic, horizon, options.holdout)
         figures = cells(Forecast(traffic, origins, mean, mean).at(scored), bounded=False)
     elif name == CHRONOS_ALONE:
         median, spread = Chronos().fit(history, horizon).predict_with_spread(clean, scored, horizon)
-        upper = made_whole(median + spread, clean, scored) * (1 + 1e-6)
-        figures = cells(Forecast(traffic, scored, made_whole(median, clean, scored), upper))
+        upper = complete(median + spread, clean, scored) * (1 + 1e-6)
+        figures = cells(Forecast(traffic, scored, complete(median, clean, scored), upper))
     else:
         calendar = options.country and forecasting.Calendar(options.country)
         forecaster = Forecaster.fit(history, MODELS[name], horizon=horizon, margin=Conformal(0.99), calendar=calendar)
         if name in WITH_CHRONOS and not options.chronos_bounds and not calendar:
-            mean = predict(forecaster.model, clean, scored, horizon)
+            mean = predict_complete(forecaster.model, clean, scored, horizon)
             figures = cells(Forecast(traffic, scored, mean, mean), bounded=False)
         else:
             figures = cells(forecaster.roll(traffic, origins).at(scored))
@@ -110,7 +108,7 @@ def main() -> None:
         traffic = forecasting.read_traffic(options.traffic)
     busiest = np.sort(np.argsort(-np.nanmean(traffic.values, axis=1))[: options.busiest])
     traffic = traffic.select([traffic.names[series] for series in busiest]).until(options.steps or len(traffic))
-    origins = window_origins(traffic, options.holdout, options.horizon)
+    origins = traffic.window_origins(options.holdout, options.horizon)
     print(f"| {' | '.join(HEADER)} |\n" + "|---" * len(HEADER) + "|", flush=True)
     for name in options.models:
         kept = options.cache and name in ("auto", CHRONOS_ALONE, *WITH_CHRONOS)

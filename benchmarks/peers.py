@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting import Traffic
-from forecasting.cleaning import filled
-from forecasting.traffic import Floats
+from forecasting.arrays import Floats, filled
 
 
 def _auto_ets(table: pd.DataFrame, traffic: Traffic, horizon: int, windows: int) -> pd.DataFrame:

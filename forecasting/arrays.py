@@ -27,3 +27,63 @@ def filled(values: Floats) -> Floats:
     known_steps = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
     latest = np.maximum.accumulate(known_steps, axis=1)
     return np.take_along_axis(values, latest, axis=1)
+
+
+def otherwise(values: Floats, fallback: Floats) -> Floats:
+    """Return the values, with the fallback in place of each NaN."""
+    return np.where(np.isnan(values), fallback, values)
+
+
+def lagged(values: Floats, steps: int) -> Floats:
+    """Return what each series was so many steps earlier, with NaN before its beginning."""
+    result = np.full_like(values, np.nan)
+    result[:, steps:] = values[:, : max(0, values.shape[1] - steps)]
+    return result
+
+
+def smoothed(values: Floats, weight: float) -> Floats:
+    """Return the exponentially weighted mean along the second axis, with this weight on the latest value.
+
+    Gaps are passed over. The result is in single precision.
+    """
+    from scipy.signal import lfilter
+
+    known = ~np.isnan(values)
+    total = lfilter([1.0], [1.0, weight - 1], np.where(known, values, 0), axis=1)
+    count = lfilter([1.0], [1.0, weight - 1], known, axis=1)
+    return np.divide(total, count, out=np.full(values.shape, np.nan), where=count > 1e-200).astype(np.float32)
+
+
+def smoothed_across_periods(values: Floats, period: int, weight: float) -> Floats:
+    """Return the exponentially weighted mean of each step and of the same point in all earlier periods."""
+    series_count, steps = values.shape
+    padded = np.pad(values, ((0, 0), (0, -steps % period)), constant_values=np.nan)
+    by_period = padded.reshape(series_count, -1, period)
+    return smoothed(by_period, weight).reshape(series_count, -1)[:, :steps]
+
+
+def nan_median(stack: Floats) -> Floats:
+    """Return the median along the first axis, ignoring NaN.
+
+    It is several times faster than NumPy's where that axis is short.
+    """
+    ordered = np.sort(stack, axis=0)
+    count = count_known(stack, axis=0, keepdims=True)
+    lower = np.take_along_axis(ordered, np.maximum((count - 1) // 2, 0), axis=0)[0]
+    upper = np.take_along_axis(ordered, count // 2, axis=0)[0]
+    return (lower + upper) / 2
+
+
+def count_known(values: Floats, axis: int, *, keepdims: bool = False) -> Ints:
+    """Count the values along an axis that are not NaN."""
+    return np.count_nonzero(~np.isnan(values), axis=axis, keepdims=keepdims)
+
+
+def ratio(top: Floats, bottom: Floats | Ints) -> Floats:
+    """Return `top / bottom`, with NaN where the bottom is not above 0."""
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+
+
+def odd_stride(count: int, wanted: int) -> int:
+    """Return a stride that picks about `wanted` of `count` steps. Being odd, it does not stick to a few hours."""
+    return (count // wanted) | 1

@@ -2,66 +2,83 @@
 
 import numpy as np
 
+from forecasting.arrays import Floats, Ints, targets
 from forecasting.record import Record, trailing_mean
-from forecasting.traffic import Floats, Ints, targets
 
 _FACTORS = np.r_[0.0, np.geomspace(0.05, 100, 770)]  # a quantile is rounded up to one of these, 1% apart
-_UNTESTED = 4.0  # the least factor while too few errors are known
-_POOL_SIZE = 30
+_NO_RANK = -1
+_UNTESTED_FACTOR = 4.0  # the least while too few errors are known
+_BEYOND_LARGEST = 1.25  # times the largest ratio, likewise
+_POOL_SIZE = 30  # series
 _MOST_POOLS = 4
 _FEW_SERIES = 10
-_TAIL = 1.7  # with few series, the most that a fifth of the risk may multiply the factor by
-_ADAPTATION = 0.003
+_STEEPEST_TAIL = 1.7  # with few series, the most that a fifth of the risk may multiply the factor by
+_ADAPTATION_RATE = 0.003
 
 
 def calibrated_factors(record: Record, ratios: Floats, level: float, days: float) -> Floats:
-    """(series, origins), from each error over the error that was expected, as far as they are known at the origin."""
-    count, origins, horizon = ratios.shape
+    """Return the factor for each series and origin, from the ratios of the last `days` that are known at that origin.
+
+    `ratios` is (series, origins, horizon): each error over the error that was expected.
+    """
+    series_count, origin_count, horizon = ratios.shape
     since = record.since(days)
-    pools = int(np.clip(count // _POOL_SIZE, 1, _MOST_POOLS))
-    size = np.nan_to_num(trailing_mean(record.actual[..., 0], since, record.known(0)))
-    pool = np.argsort(np.argsort(size, axis=0, kind="stable"), axis=0) * pools // count
+
+    pool_count = int(np.clip(series_count // _POOL_SIZE, 1, _MOST_POOLS))
+    recent_rate = np.nan_to_num(trailing_mean(record.actual[..., 0], since, record.known(0)))
+    place_by_rate = np.argsort(np.argsort(recent_rate, axis=0, kind="stable"), axis=0)
+    pool_of = place_by_rate * pool_count // series_count  # (series, origins)
+
     # (origins, horizon): the first origin that knows how each forecast did
-    arrival = np.searchsorted(record.origins, targets(record.origins, horizon), "right")
+    known_at = np.searchsorted(record.origins, targets(record.origins, horizon), "right")
     # Forecasts for one step err together, so those of near origins count as less than one each.
-    worth = min(1.0, (record.origins[1] - record.origins[0]) / horizon) if origins > 1 else 1.0
-    ranks = np.where(np.isnan(ratios), -1, np.searchsorted(_FACTORS[:-1], ratios)).astype(np.int16)
-    factors = [
-        _for_pool(np.where((pool == number)[..., None], ranks, -1), arrival, since, 1 - level, worth)
-        for number in range(pools)
-    ]
-    return np.array(factors)[pool, np.arange(origins)]
+    sample_weight = min(1.0, (record.origins[1] - record.origins[0]) / horizon) if origin_count > 1 else 1.0
+    ranks = np.where(np.isnan(ratios), _NO_RANK, np.searchsorted(_FACTORS[:-1], ratios)).astype(np.int16)
+
+    factors = []
+    for pool in range(pool_count):
+        pool_ranks = np.where((pool_of == pool)[..., None], ranks, _NO_RANK)
+        factors.append(_calibrate_pool(pool_ranks, known_at, since, 1 - level, sample_weight))
+    return np.array(factors)[pool_of, np.arange(origin_count)]
 
 
-def _for_pool(ranks: Ints, arrival: Ints, since: Ints, target: float, worth: float) -> Floats:
-    """(origins,). `ranks` has each ratio's place among _FACTORS, or -1 where there is none."""
-    origins = len(since)
-    cells = (arrival * len(_FACTORS) + ranks)[ranks >= 0]
-    arrived = np.bincount(cells, minlength=(origins + 1) * len(_FACTORS)).reshape(origins + 1, -1)
-    at_most = arrived.cumsum(axis=1).cumsum(axis=0)  # ratios up to each factor, that have arrived by each origin
-    counts = arrived.sum(axis=1)
-    misses = np.zeros(origins + 1)
-    factors = np.empty(origins)
-    risk = target
-    few_series = len(ranks) < _FEW_SERIES
-    for origin in range(origins):
+def _calibrate_pool(ranks: Ints, known_at: Ints, since: Ints, target_risk: float, sample_weight: float) -> Floats:
+    """Return one pool's factor at each origin, adapting the risk to the misses so far.
+
+    `ranks` is (series, origins, horizon): each ratio's place among _FACTORS, or _NO_RANK where the pool has none.
+    """
+    origin_count = len(since)
+    cells = (known_at * len(_FACTORS) + ranks)[ranks != _NO_RANK]
+    newly_known = np.bincount(cells, minlength=(origin_count + 1) * len(_FACTORS)).reshape(origin_count + 1, -1)
+    at_most = newly_known.cumsum(axis=1).cumsum(axis=0)  # how many ratios up to each factor are known by each origin
+    counts = newly_known.sum(axis=1)
+
+    misses = np.zeros(origin_count + 1)
+    factors = np.empty(origin_count)
+    risk = target_risk
+    for origin in range(origin_count):
         if counts[origin]:
-            risk += _ADAPTATION * (target - misses[origin] / counts[origin])
-            risk = min(max(risk, target / 4), 2 * target)
+            risk += _ADAPTATION_RATE * (target_risk - misses[origin] / counts[origin])
+            risk = min(max(risk, target_risk / 4), 2 * target_risk)
+
         window = at_most[origin] - at_most[since[origin]]
-        factors[origin] = _quantile(window, risk, worth)
-        if few_series:
+        factors[origin] = _quantile(window, risk, sample_weight)
+        if len(ranks) < _FEW_SERIES:
             # Here one bad day fills the whole tail, though it has raised the expected error already.
-            plausible = _TAIL * _quantile(window, min(0.5, 5 * risk), worth)
-            factors[origin] = min(factors[origin], max(plausible, 1.5 * _UNTESTED))
-        highest_rank = np.searchsorted(_FACTORS, factors[origin], "right") - 1
-        np.add.at(misses, arrival[origin], (ranks[:, origin] > highest_rank).sum(axis=0))
+            plausible = _STEEPEST_TAIL * _quantile(window, min(0.5, 5 * risk), sample_weight)
+            factors[origin] = min(factors[origin], max(plausible, 1.5 * _UNTESTED_FACTOR))
+
+        highest_covered_rank = np.searchsorted(_FACTORS, factors[origin], "right") - 1
+        np.add.at(misses, known_at[origin], (ranks[:, origin] > highest_covered_rank).sum(axis=0))
     return factors
 
 
-def _quantile(at_most: Ints, risk: float, worth: float) -> float:
-    """The factor that one more ratio exceeds with this risk. With too few to tell, it lies beyond the largest."""
+def _quantile(at_most: Ints, risk: float, sample_weight: float) -> float:
+    """Return the factor that one more ratio exceeds with this risk, from the count of ratios up to each factor."""
     count = at_most[-1]
-    wanted = (count + 1 / worth) * (1 - risk)
+    wanted = (count + 1 / sample_weight) * (1 - risk)
     factor = _FACTORS[np.searchsorted(at_most, min(wanted, count))]
-    return factor if wanted <= count else max(_UNTESTED, 1.25 * factor)
+    if wanted <= count:
+        return factor
+    # There are too few ratios to tell, so go beyond the largest.
+    return max(_UNTESTED_FACTOR, _BEYOND_LARGEST * factor)

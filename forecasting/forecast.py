@@ -27,11 +27,10 @@ class Forecast:
 
     def __repr__(self) -> str:
         series_count, origin_count, horizon = self.mean.shape
+        steps = describe_steps(horizon, self.traffic.step)
         if origin_count == 1:
-            origins = str(self.traffic.times(self.origins)[0])
-        else:
-            origins = f"each of {origin_count:,} origins"
-        return f"<Forecast: {series_count:,} series, {describe_steps(horizon, self.traffic.step)} from {origins}>"
+            return f"<Forecast: {series_count:,} series, {steps} from {self.traffic.times(self.origins)[0]}>"
+        return f"<Forecast: {series_count:,} series, {steps} from each of {origin_count:,} origins>"
 
     @property
     def steps(self) -> Ints:

@@ -7,35 +7,58 @@ import numpy as np
 import pandas as pd
 
 from forecasting import storage
-from forecasting.cleaning import without_spikes
+from forecasting.arrays import Floats, Ints, gather, odd_stride, targets
 from forecasting.errors import ForecastError, require_whole
 from forecasting.events.calendar import Calendar
 from forecasting.events.effects import Effects, on_ordinary_days, without_left_out
 from forecasting.events.learning import learn_effects
-from forecasting.events.summary import calendar_notices
+from forecasting.events.summary import calendar_notices, list_effects
 from forecasting.forecast import Forecast
+from forecasting.growth.outlook import Growth, Outlook, forecast_growth
+from forecasting.growth.trend import WEEKS_A_YEAR
 from forecasting.margins import Margin, Sigma
 from forecasting.models.base import FittedModel, Model, Pretrained
-from forecasting.models.baselines import made_whole
+from forecasting.models.baselines import complete
+from forecasting.models.blend import FittedBlend
+from forecasting.models.fourier import FittedFourier
 from forecasting.record import Record
 from forecasting.scenarios.building import draw_scenarios
 from forecasting.scenarios.scenarios import Scenarios
 from forecasting.threads import thread_limit
-from forecasting.traffic import Floats, Ints, Traffic, gather, targets
+from forecasting.traffic import Traffic, describe_steps
 
-_PAST_DAYS, _PAST_ORIGINS = 14, 336  # about how many past forecasts a margin learns from
-_PRETRAINED_FORECASTS, _FEWEST_ORIGINS = 100, 14  # for a model whose forecasts are slow: over all series, and for each
+# A margin learns from the forecasts of so many days, from about so many origins.
+_PAST_DAYS = 14
+_PAST_ORIGINS = 336
+# A pretrained model is slow, so it makes about so many past forecasts over all series, but at least so many for each.
+_PRETRAINED_FORECASTS = 100
+_FEWEST_ORIGINS = 14
+
 _CEILING = 2.5  # No bound exceeds this many times the highest value of its series so far.
+_ROUNDING_ROOM = 1e-6  # keeps a constant series under its bound
+_LISTED_WEEKS = 4  # of coming holidays
 
 
 @dataclass(frozen=True, slots=True)
 class Forecaster:
-    """Forecasts from any history of its series at its step, without training again.
+    """A fitted model that forecasts from any history of its series, at its step, without training again.
 
     >>> from forecasting import SeasonalNaive, generate_traffic
     >>> traffic = generate_traffic([("a", "b")], days=4, max_flows=1)
-    >>> Forecaster.fit(traffic, SeasonalNaive(), horizon=6).forecast(traffic).upper.shape
+    >>> forecaster = Forecaster.fit(traffic, SeasonalNaive(), horizon=6)
+    >>> forecaster
+    <Forecaster: SeasonalNaive with Sigma(sigmas=3.0, days=14.0), 1 series, 6 steps of 60min ahead>
+    >>> forecaster.forecast(traffic).upper.shape
     (1, 1, 6)
+
+    Attributes:
+        model: What makes the central forecast.
+        margin: The rule for the upper bound.
+        names: The series that the model knows.
+        step_seconds: The length of a step.
+        horizon: How many steps each forecast reaches ahead.
+        fitted_until: The time of the last step that it learned from, in ISO 8601.
+        effects: What holidays and events do to the traffic, if it was given a calendar.
     """
 
     model: FittedModel
@@ -43,8 +66,14 @@ class Forecaster:
     names: tuple[str, ...]
     step_seconds: float
     horizon: int
-    fitted_until: str  # the time of the last step that it learned from
-    effects: Effects | None = None  # of holidays and events
+    fitted_until: str
+    effects: Effects | None = None
+
+    def __repr__(self) -> str:
+        steps = describe_steps(self.horizon, pd.Timedelta(seconds=self.step_seconds))
+        return (
+            f"<Forecaster: {type(self.model).__name__} with {self.margin}, {len(self.names):,} series, {steps} ahead>"
+        )
 
     @classmethod
     def fit(
@@ -57,113 +86,239 @@ class Forecaster:
         seed: int = 0,
         calendar: Calendar | None = None,
     ) -> "Forecaster":
+        """Fit a model to a history, from which false spikes and the calendar's effects are first taken out.
+
+        Args:
+            history: What to learn from.
+            model: What to fit, such as `Fourier()`.
+            horizon: How many steps each forecast reaches ahead.
+            margin: The rule for the upper bound, by default `Sigma()`.
+            seed: For the model's random draws.
+            calendar: Holidays and events, whose effects are learned from the history.
+
+        Raises:
+            ShortHistory: The model needs more steps than the history has.
+        """
         require_whole("The forecast", horizon=horizon)
         require_whole("The forecast", 0, seed=seed)
-        clean, effects = _prepared(history, calendar)
+        clean, effects = _separate_effects(history, calendar)
         with thread_limit(1):
             fitted = model.fit(clean, horizon, seed=seed)
-        last = history.times([len(history) - 1])[0].isoformat()
-        return cls(fitted, margin or Sigma(), history.names, history.step.total_seconds(), horizon, last, effects)
+        last_time = history.times([len(history) - 1])[0].isoformat()
+        return cls(fitted, margin or Sigma(), history.names, history.step.total_seconds(), horizon, last_time, effects)
 
     def forecast(self, traffic: Traffic) -> Forecast:
-        """The `horizon` steps past the end of the traffic, for those of its series that the model knows."""
-        return self.roll(traffic, np.array([len(traffic)])).at(np.array([len(traffic)]))
+        """Forecast the `horizon` steps after the traffic's end.
+
+        Args:
+            traffic: A history at the model's step. Series that the model does not know are skipped, with a notice.
+
+        Raises:
+            ForecastError: The traffic has another step, or none of the model's series.
+        """
+        end = np.array([len(traffic)])
+        return self.roll(traffic, end).at(end)
+
+    def scenarios(self, traffic: Traffic) -> Scenarios:
+        """Draw the scenarios of what may come after the traffic's end, as `train` stores them in cases.npz.
+
+        Args:
+            traffic: As for `forecast`.
+        """
+        return draw_scenarios(self.roll(traffic, np.array([len(traffic)])))
+
+    def outlook(self, traffic: Traffic, months: int = 12, *, growth: Growth = None) -> Outlook:
+        """Forecast the busy hour of each week in the months ahead, as `train` stores it in outlook.npz.
+
+        This is `forecast_growth` with the forecaster's calendar. The fitted model plays no part in it.
+
+        Args:
+            traffic: The history.
+            months: How far to look ahead.
+            growth: As for `forecast_growth`.
+
+        Raises:
+            ShortHistory: Growth has to be measured, and there are fewer than four weeks to measure it from.
+        """
+        if self.effects is not None:  # They have a row for each series of the model.
+            traffic = traffic.select(self.names)
+        weeks = round(months * WEEKS_A_YEAR / 12)
+        return forecast_growth(traffic, weeks, growth=growth, effects=self.effects)
 
     def roll(self, traffic: Traffic, origins: Ints) -> Forecast:
-        """Forecasts from these ascending origins, and from earlier ones and ones between, which the margin learns from.
+        """Forecast from several points of a history, each time from the steps before that point alone.
 
-        Each depends only on the steps before its origin.
+        Args:
+            traffic: As for `forecast`.
+            origins: (origins,), ascending: the first step that each forecast is for.
+
+        Returns:
+            The forecasts from these origins, and from earlier ones and ones between, which the margin learns from.
+            `Forecast.at(origins)` leaves those out.
         """
-        traffic = self._aligned(traffic)
-        factors = None
+        traffic = self._select_known_series(traffic)
         if self.effects is not None:
             traffic = without_left_out(traffic, self.effects.calendar)
-        clean = without_spikes(traffic.select(self.names), int(origins[0]))
+        clean = traffic.select(self.names).without_spikes(int(origins[0]))
+
+        factors = None
         if self.effects is not None:
             factors = self.effects.factors(clean, max(len(clean), origins[-1] + self.horizon))
             clean = on_ordinary_days(clean, factors)
-        origins = self._with_past(origins, traffic.day)
+
+        origins = self._add_past_origins(origins, traffic.day)
         rows = pd.Index(self.names).get_indexer(traffic.names)
         with thread_limit(1):  # The arrays are too small to gain from more. Models ask for what they can use.
-            mean, upper = self._bounded(clean, rows, origins)
+            mean, upper = self._predict_with_bound(clean, rows, origins)
+
         if factors is not None:
             factors = factors[rows][:, targets(origins, self.horizon)]
-            # A lull that is expected may not come, so the bound is never lowered for one.
             mean = mean * factors
-            upper = upper * np.maximum(factors, 1.0)
+            upper = upper * np.maximum(factors, 1.0)  # An expected lull may not come, so it never lowers the bound.
         return Forecast(traffic, origins, mean, upper)
 
-    def scenarios(self, traffic: Traffic) -> Scenarios:
-        """Draw the scenarios of what may come after the traffic's end, as `train` stores them in cases.npz."""
-        return draw_scenarios(self.roll(traffic, np.array([len(traffic)])))
+    def with_calendar(self, calendar: Calendar, history: Traffic) -> "Forecaster":
+        """Return the same fitted model with another calendar.
+
+        Args:
+            calendar: The holidays and events.
+            history: What their effects are learned from.
+        """
+        history = self._select_known_series(history).select(self.names)
+        _, effects = _separate_effects(history, calendar)
+        return replace(self, effects=effects)
+
+    knowing = with_calendar  # its name in version 0.1
+
+    def calendar_effects(self, traffic: Traffic) -> pd.DataFrame | None:
+        """List what each holiday and event does to the traffic, as `train` stores it in calendar.csv.
+
+        Args:
+            traffic: The history. Holidays are listed from its start until four weeks or a horizon past its end.
+
+        Returns:
+            The table `name, start, series, factor, basis`, or None without a calendar. `factor` is on the total of
+            the series that it bears on, and NaN for an event that is left out.
+        """
+        if self.effects is None:
+            return None
+        steps_ahead = max(self.horizon, _LISTED_WEEKS * traffic.week)
+        return list_effects(self.effects, traffic.select(self.names), steps_ahead)
 
     def calendar_notices(self, traffic: Traffic) -> list[str]:
-        """Return what a planner should be told about the calendar, or nothing if there is none."""
-        return [] if self.effects is None else calendar_notices(self.effects, traffic)
+        """Return notices of events whose effect is not known and of an assumed time zone, if there are any.
 
-    def knowing(self, calendar: Calendar, history: Traffic) -> "Forecaster":
-        """The same model with another calendar, whose effects are learned from this history."""
-        return replace(self, effects=_prepared(self._aligned(history).select(self.names), calendar)[1])
+        Args:
+            traffic: The history that is forecast from.
+        """
+        if self.effects is None:
+            return []
+        return calendar_notices(self.effects, traffic)
+
+    def choices(self) -> pd.DataFrame:
+        """Tabulate what the model chose for each series.
+
+        Returns:
+            A row for each series. A blend has the column `weight/NAME` for each member, as a mean over the steps
+            ahead, and a Fourier model has its daily `order`. Other models have no columns.
+        """
+        columns = {}
+        if isinstance(self.model, FittedBlend):
+            for name, weights in zip(self.model.members, self.model.weights.mean(axis=2), strict=True):
+                columns[f"weight/{name}"] = weights
+        elif isinstance(self.model, FittedFourier):
+            columns["order"] = self.model.order
+        return pd.DataFrame(columns, self.names)
+
+    @property
+    def is_pretrained(self) -> bool:
+        """Whether the model is or includes a pretrained one, which needs the `chronos` extra."""
+        return isinstance(self.model, Pretrained)
 
     def save(self, path: str | Path) -> None:
+        """Write the forecaster as a zip file of JSON and NumPy arrays. Nothing in it is pickled.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            ForecastError: The type of its model or margin is not listed in `forecasting.storage`.
+        """
         storage.save(self, Path(path))
 
     @classmethod
     def load(cls, path: str | Path) -> "Forecaster":
-        """From a file that `save` wrote, or from a training run's output folder."""
-        path = Path(path)
-        return storage.load(cls, path / "model" / "data" / "forecaster.npz" if path.is_dir() else path)
+        """Read a saved forecaster.
 
-    def _with_past(self, origins: Ints, day: int) -> Ints:
+        Args:
+            path: A file that `save` wrote, or a training run's output folder.
+
+        Raises:
+            ForecastError: The file is missing, damaged, or of a later format.
+        """
+        path = Path(path)
+        if path.is_dir():
+            path = path / "model" / "data" / "forecaster.npz"
+        return storage.load(cls, path)
+
+    def _add_past_origins(self, origins: Ints, day: int) -> Ints:
+        """Return the origins together with earlier ones and ones between, for the margin to learn from."""
         span = min(origins[0], _PAST_DAYS * day)
-        if isinstance(self.model, Pretrained):
+        if self.is_pretrained:
             count = int(np.clip(_PRETRAINED_FORECASTS // len(self.names), _FEWEST_ORIGINS, _PAST_ORIGINS))
             # A multiple of the horizon meets the backtest's origins, whose forecasts are kept.
-            stride = self.horizon * (span // count // self.horizon | 1)
+            stride = self.horizon * odd_stride(span // self.horizon, count)
         else:
-            # An odd stride passes through every hour of the day.
             count = _PAST_ORIGINS
-            stride = max(1, span // _PAST_ORIGINS) | 1
+            stride = odd_stride(span, count)
+
         first = origins[0] - stride * min(count, (origins[0] - 1) // stride)
         return np.union1d(origins, np.arange(first, origins[-1], stride))
 
-    def _bounded(self, clean: Traffic, rows: Ints, origins: Ints) -> tuple[Floats, Floats]:
-        """The forecast and its upper bound, for these rows of the series."""
+    def _predict_with_bound(self, clean: Traffic, rows: Ints, origins: Ints) -> tuple[Floats, Floats]:
+        """Return the central forecast and its upper bound, for these rows of the model's series."""
         if isinstance(self.model, Pretrained):
-            mean, spread = self.model.predict_with_spread(clean, origins, self.horizon)
+            mean, all_spreads = self.model.predict_with_spread(clean, origins, self.horizon)
+            spread = all_spreads[rows]
         else:
             mean = self.model.predict(clean, origins, self.horizon)
             spread = None
-        mean = made_whole(mean, clean, origins)[rows]
+        mean = complete(mean, clean, origins)[rows]
+
         values = clean.values[rows]
         highest = np.fmax.accumulate(values, axis=1)[:, origins - 1, None]
         # Before a series' first value there is nothing to forecast from, and so no error to learn from.
         actual = np.where(np.isnan(highest), np.nan, gather(values, targets(origins, self.horizon)))
-        record = Record(origins, mean, actual, clean.day, None if spread is None else spread[rows], values)
-        upper = np.fmin(mean + self.margin.headroom(record), np.maximum(mean, _CEILING * highest))
-        return mean, upper * (1 + 1e-6)  # This keeps a constant series under its bound, whatever the rounding.
+        headroom = self.margin.headroom(Record(origins, mean, actual, clean.day, spread, values))
 
-    def _aligned(self, traffic: Traffic) -> Traffic:
+        ceiling = np.maximum(mean, _CEILING * highest)
+        return mean, np.fmin(mean + headroom, ceiling) * (1 + _ROUNDING_ROOM)
+
+    def _select_known_series(self, traffic: Traffic) -> Traffic:
+        """Drop the series that the model was not trained on, with a notice, and refuse traffic at another step."""
         if traffic.step.total_seconds() != self.step_seconds:
             raise ForecastError(
                 f"The model was fitted to steps of {self.step_seconds / 60:g}min, and the traffic has steps of "
                 f"{traffic.step.total_seconds() / 60:g}min. Resample it with data.step, or train again."
             )
-        known = set(self.names)
-        if not (new := [name for name in traffic.names if name not in known]):
+
+        trained_on = set(self.names)
+        known = [name for name in traffic.names if name in trained_on]
+        unknown = [name for name in traffic.names if name not in trained_on]
+        if not unknown:
             return traffic
-        if len(new) == len(traffic.names):
+        if not known:
             raise ForecastError(
-                f"The model knows none of these series: it has {self.names[0]}, not {new[0]}. Train again."
+                f"The model knows none of these series: it has {self.names[0]}, not {unknown[0]}. Train again."
             )
-        notice = f"Skipped {len(new)} series that the model was not trained on: {', '.join(new[:5])}."
-        return replace(traffic, notices=(*traffic.notices, notice)).select([n for n in traffic.names if n in known])
+        notice = f"Skipped {len(unknown)} series that the model was not trained on: {', '.join(unknown[:5])}."
+        return replace(traffic, notices=(*traffic.notices, notice)).select(known)
 
 
-def _prepared(history: Traffic, calendar: Calendar | None) -> tuple[Traffic, Effects | None]:
-    """What a model learns from, and the effects that were taken out of it."""
+def _separate_effects(history: Traffic, calendar: Calendar | None) -> tuple[Traffic, Effects | None]:
+    """Return the history without false spikes and without the calendar's effects, and those effects."""
     if calendar is None:
-        return without_spikes(history, len(history)), None
-    clean = without_spikes(without_left_out(history, calendar), len(history))
+        return history.without_spikes(), None
+    clean = without_left_out(history, calendar).without_spikes()
     effects = learn_effects(calendar, clean)
     return on_ordinary_days(clean, effects.factors(clean, len(clean))), effects

@@ -6,29 +6,43 @@ from typing import Protocol
 
 import numpy as np
 
+from forecasting.arrays import Floats
 from forecasting.calibration import calibrated_factors
 from forecasting.error_scale import expected_error
 from forecasting.errors import ForecastError
-from forecasting.record import Record, or_unknown, trailing_mean
-from forecasting.traffic import Floats
+from forecasting.record import Record, error_or_guess, trailing_mean
 
-_ABOVE_RECORD = 1.3
+_ABOVE_HIGHEST = 1.3  # times the highest value so far
 
 
 class Margin(Protocol):
+    """A rule for how far above a forecast its upper bound lies."""
+
     @property
     def level(self) -> float:
         """The share of actual values that is meant to stay under the bound."""
         ...
 
     def headroom(self, record: Record) -> Floats:
-        """What to add to each forecast, from the actual values before its origin alone."""
+        """Return what to add to each forecast, judged from the actual values before its origin alone.
+
+        Args:
+            record: The forecasts, and the traffic that came.
+
+        Returns:
+            (series, origins, horizon), in Mbit/s.
+        """
         ...
 
 
 @dataclass(frozen=True, slots=True)
 class Sigma:
-    """A multiple of the root mean square of each series' recent errors at each step (Yao et al., equation 14)."""
+    """A margin of a multiple of each series' recent root mean square error at each step (Yao et al., equation 14).
+
+    Attributes:
+        sigmas: The multiple.
+        days: How far back errors count.
+    """
 
     sigmas: float = 3.0
     days: float = 14.0
@@ -39,22 +53,31 @@ class Sigma:
 
     @property
     def level(self) -> float:
+        """The share of actual values that would stay under the bound if errors were normal."""
         return NormalDist().cdf(self.sigmas)
 
     def headroom(self, record: Record) -> Floats:
+        """Return `sigmas` times the recent RMS error, with the arguments and shape of `Margin.headroom`."""
         squares = np.square(record.actual - record.mean)
-        variance = [
-            trailing_mean(squares[..., h], record.since(self.days), record.known(h)) for h in range(squares.shape[2])
+        since = record.since(self.days)
+        variances = [
+            trailing_mean(squares[..., ahead], since, record.known(ahead)) for ahead in range(squares.shape[2])
         ]
-        return self.sigmas * or_unknown(np.sqrt(np.stack(variance, axis=2)), record.mean)
+        deviation = np.sqrt(np.stack(variances, axis=2))
+        return self.sigmas * error_or_guess(deviation, record.mean)
 
 
 @dataclass(frozen=True, slots=True)
 class Conformal:
-    """The error to expect at this hour and step, times the quantile of past errors over what was expected of them.
+    """A margin that is calibrated to hold at a stated level.
 
+    It is the error to expect at this hour and step, times the quantile of past errors over what was expected of them.
     Series of like size pool those ratios, since small ones are burstier. The quantile's level moves up while misses
     are too frequent and down while they are too rare (adaptive conformal inference), so coverage survives a change.
+
+    Attributes:
+        level: The share of actual values that is meant to stay under the bound, from 0.5 to below 1.
+        days: How far back errors count.
     """
 
     level: float = 0.99
@@ -65,16 +88,21 @@ class Conformal:
             raise ForecastError(f"{self} is not a margin. Give a level from 0.5 to below 1, and days above 0.")
 
     def headroom(self, record: Record) -> Floats:
+        """Return the calibrated multiple of the expected error, with the arguments and shape of `Margin.headroom`."""
         expected = expected_error(record, self.days)
         ratios = (record.actual - record.mean) / np.where(expected > 0, expected, np.nan)
         factors = calibrated_factors(record, ratios, self.level, self.days)[..., None]
-        return np.minimum(factors * or_unknown(expected, record.mean), self._to_record_high(record))
+        return np.minimum(factors * error_or_guess(expected, record.mean), self._most_headroom(record))
 
-    def _to_record_high(self, record: Record) -> Floats | float:
-        """The next value beats n earlier ones about one time in n. So with enough of them, their highest is a bound."""
+    def _most_headroom(self, record: Record) -> Floats | float:
+        """Return the headroom that reaches a little above the highest value so far, or inf while values are few.
+
+        The next value beats n earlier ones about one time in n. So with enough of them, their highest is a bound.
+        """
         if record.past is None:
             return np.inf
         count = np.cumsum(~np.isnan(record.past), axis=1)[:, record.origins - 1, None]
         highest = np.fmax.accumulate(record.past, axis=1)[:, record.origins - 1, None]
-        room = _ABOVE_RECORD * np.fmax(highest, record.mean) - record.mean
-        return np.where(count * (1 - self.level) >= 2, room, np.inf)
+        headroom = _ABOVE_HIGHEST * np.fmax(highest, record.mean) - record.mean
+        has_enough_values = count * (1 - self.level) >= 2
+        return np.where(has_enough_values, headroom, np.inf)

@@ -1,4 +1,4 @@
-"""Saved forecasters: one zip file of a JSON description and NumPy arrays. Nothing in it is pickled or run."""
+"""Saving forecasters and outlooks as archives, from which only the types listed here can be built."""
 
 from collections.abc import Mapping
 from dataclasses import fields
@@ -54,25 +54,26 @@ T = TypeVar("T")
 
 
 def save(root: Any, path: Path) -> None:
+    """Write a dataclass whose fields are plain values, arrays and the types in the table above."""
     arrays: dict[str, Any] = {}
-    description = {"format": FORMAT, "fields": _fields(root, arrays)}
+    description = {"format": FORMAT, "fields": _encode_fields(root, arrays)}
     write_archive(path, description, arrays, compress=True)
 
 
 def load(kind: type[T], path: Path) -> T:
+    """Read a dataclass of this kind from a file that `save` wrote."""
+
     def build(description: Any, arrays: Any) -> T:
-        return kind(**{name: _decode(value, arrays) for name, value in description["fields"].items()})
+        return kind(**_decode_each(description["fields"], arrays))
 
     return read_archive(path, FORMAT, f"a saved {kind.__name__.lower()}", build)
 
 
-def _fields(value: Any, arrays: dict[str, Any]) -> dict[str, Any]:
-    return {item.name: _encode(getattr(value, item.name), arrays) for item in fields(value)}
-
-
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    """Return the value as JSON. Each array in it is added to `arrays`, and the JSON names its key."""
     if isinstance(value, np.ndarray):
-        arrays[key := f"array{len(arrays)}"] = value
+        key = f"array{len(arrays)}"
+        arrays[key] = value
         return {"array": key}
     if isinstance(value, Mapping):
         return {"mapping": {key: _encode(item, arrays) for key, item in value.items()}}
@@ -82,16 +83,30 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         return value
     for name, kind in _TYPES.items():
         if type(value) is kind:
-            return {"type": name, "fields": _fields(value, arrays)}
+            return {"type": name, "fields": _encode_fields(value, arrays)}
     raise ForecastError(f"A {type(value).__name__} cannot be saved. Add its type to the table in forecasting.storage.")
 
 
+def _encode_fields(value: Any, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Encode each field of a dataclass."""
+    return {field.name: _encode(getattr(value, field.name), arrays) for field in fields(value)}
+
+
 def _decode(value: Any, arrays: Mapping[str, Any]) -> Any:
+    """Rebuild what `_encode` was given. A list comes back as a tuple."""
     match value:
         case {"array": key}:
             return arrays[key]
         case {"mapping": items}:
-            return {key: _decode(item, arrays) for key, item in items.items()}
+            return _decode_each(items, arrays)
         case {"type": name, "fields": items}:
-            return _TYPES[name](**{key: _decode(item, arrays) for key, item in items.items()})
-    return tuple(_decode(item, arrays) for item in value) if isinstance(value, list) else value
+            return _TYPES[name](**_decode_each(items, arrays))
+        case list():
+            return tuple(_decode(item, arrays) for item in value)
+        case _:
+            return value
+
+
+def _decode_each(items: Mapping[str, Any], arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """Decode each value of a mapping."""
+    return {key: _decode(item, arrays) for key, item in items.items()}

@@ -17,23 +17,28 @@ _LOAD = Path("/proc/loadavg")
 
 
 def free_cores() -> int:
-    """The least of: the cores that this process may use, its share in a sweep, and those that others leave idle."""
+    """Count the cores that this process may use, within its share of a sweep and what others leave idle."""
     cores = joblib.cpu_count(only_physical_cores=True)  # It knows affinity masks and container quotas.
     # The workers of joblib and Dask are told their share through this variable.
     share = os.environ.get("OMP_NUM_THREADS", "")
     if share.isdecimal():
         cores = min(cores, int(share))
-    return max(1, min(cores, (os.cpu_count() or 1) - _others_running()))
+
+    idle = (os.cpu_count() or 1) - _others_running()
+    return max(1, min(cores, idle))
 
 
-def threads_for(work: float, each: float) -> int:
-    """One thread for `each` units of work, as far as cores are free."""
-    return 1 if work < 2 * each else min(free_cores(), int(work // each))
+def threads_for(work: float, work_per_thread: float) -> int:
+    """Return how many threads this much work is worth, as far as cores are free."""
+    wanted = int(work // work_per_thread)
+    if wanted < 2:
+        return 1
+    return min(free_cores(), wanted)
 
 
 @contextmanager
 def thread_limit(threads: int) -> Iterator[None]:
-    """Sizes the pools of OpenMP, BLAS and PyTorch. It reaches only the libraries that are already imported."""
+    """Size the thread pools of OpenMP, BLAS and PyTorch within the block, as far as those are already imported."""
     torch = sys.modules.get("torch")
     before = torch.get_num_threads() if torch else 0
     with threadpool_limits(threads):
@@ -47,7 +52,7 @@ def thread_limit(threads: int) -> Iterator[None]:
 
 
 def _others_running() -> int:
-    """Threads on this machine that want a core now, less this one. Only Linux tells."""
+    """Count the other threads on this machine that want a core now. Only Linux tells; elsewhere it is 0."""
     try:
         running, _ = _LOAD.read_text().split()[3].split("/")
         return max(0, int(running) - 1)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Ints, Mask, filled, gather
-from forecasting.arrays import targets as targets
 from forecasting.errors import ForecastError, require_whole
 from forecasting.spikes import find_spikes
 

@@ -6,27 +6,33 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from forecasting.arrays import Mask
 from forecasting.errors import ForecastError
 from forecasting.traffic import Traffic
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """From `start` until just before `end`, which are times such as "2026-05-30 20:00". Without an end, it lasts.
+    """Something that the planner knows to change the traffic for a while, or for good.
 
     With neither a factor nor `leave_out`, its effect is learned from the earlier events of its name.
+
+    Attributes:
+        name: What it is called. Events of one name, in any letter case, share a learned effect.
+        start: When it begins, such as "2026-05-30 20:00".
+        end: The first time after it, or None if it lasts.
+        series: The name of the series that it bears on, in which * stands for any text.
+        factor: What it multiplies the traffic by, from 0.01 to 100.
+        leave_out: Whether its values are neither learned from nor scored.
     """
 
     name: str
     start: str
     end: str | None
-    series: str = "*"  # a name, in which * stands for any text
-    factor: float | None = None  # on the traffic
-    leave_out: bool = False  # its values are neither learned from nor scored
+    series: str = "*"
+    factor: float | None = None
+    leave_out: bool = False
 
     def __post_init__(self) -> None:
         try:
@@ -34,6 +40,7 @@ class Event:
             backwards = self.end is not None and start >= pd.Timestamp(self.end)
         except (ValueError, TypeError):
             raise ForecastError(f'"{self.name}" needs times like 2026-05-30 20:00, both or neither zoned.') from None
+
         if backwards:
             raise ForecastError(f'"{self.name}" does not end after it starts. Correct its times.')
         if self.factor is not None and (self.leave_out or not 0.01 <= self.factor <= 100):
@@ -44,9 +51,12 @@ class Event:
 
 @dataclass(frozen=True, slots=True)
 class Calendar:
-    """`country` is an ISO 3166 code such as "DE", or one with a region such as "DE-BY".
+    """A country's public holidays, and the planner's own events.
 
-    For traffic in UTC, `timezone` says where days begin, and how to read events that have no zone.
+    Attributes:
+        country: An ISO 3166 code such as "DE", or one with a region such as "DE-BY". None means no holidays.
+        events: The planner's events, past and coming.
+        timezone: For traffic in UTC, where days begin, and how to read events that have no zone.
     """
 
     country: str | None = None
@@ -55,46 +65,84 @@ class Calendar:
 
     def __post_init__(self) -> None:
         if self.country is not None:
-            self._holidays([])
+            self._look_up_holidays([])  # so that an unknown country is refused now
         try:
             ZoneInfo(self.timezone or "UTC")
         except (KeyError, ValueError, OSError):
             raise ForecastError(f'There is no time zone "{self.timezone}". Write it like Europe/Berlin.') from None
 
     def clock(self, traffic: Traffic, steps: int) -> pd.DatetimeIndex:
-        """The local time of the first so many steps, without a zone."""
+        """Return the local time of each step, without a zone.
+
+        Args:
+            traffic: What gives the start and the length of the steps.
+            steps: How many steps to cover. They may reach past the traffic's end.
+
+        Raises:
+            ForecastError: The calendar has a time zone, and the traffic has none.
+        """
         times = traffic.times(np.arange(steps))
-        if times.tz is None and self.timezone is not None:
+        if times.tz is not None:
+            return times.tz_convert(self.timezone or "UTC").tz_localize(None)
+        if self.timezone is not None:
             raise ForecastError(
                 f"The traffic's times have no zone, so they cannot be moved to {self.timezone}. "
                 "Drop calendar.timezone if they are local times. If they are UTC, set data.timezone=UTC."
             )
-        return times if times.tz is None else times.tz_convert(self.timezone or "UTC").tz_localize(None)
+        return times
 
     def holidays(self, traffic: Traffic, steps: int) -> dict[str, Mask]:
-        """The steps of each public holiday that falls on any."""
+        """Mark the steps of each public holiday.
+
+        Args:
+            traffic: What gives the start and the length of the steps.
+            steps: How many steps to cover.
+
+        Returns:
+            A mask (steps,) under the name of each holiday that falls on any of them.
+        """
         if self.country is None:
             return {}
         days = self.clock(traffic, steps).normalize()
-        found: dict[str, Mask] = {}
-        for day, name in sorted(self._holidays(sorted(set(days.year))).items()):
-            if (on_it := np.asarray(days == pd.Timestamp(day))).any():
-                found[name] = found.get(name, False) | on_it
-        return found
+        years = sorted(set(days.year))
+
+        masks: dict[str, Mask] = {}
+        for day, name in sorted(self._look_up_holidays(years).items()):
+            on_that_day = np.asarray(days == pd.Timestamp(day))
+            if on_that_day.any():
+                masks[name] = masks.get(name, False) | on_that_day
+        return masks
 
     @property
     def rest_day(self) -> int:
-        """The last day of the country's weekend; Monday is 0."""
-        return max(self._holidays([]).weekend)
+        """The last day of the country's weekend, where Monday is 0."""
+        return max(self._look_up_holidays([]).weekend)
 
     def during(self, event: Event, traffic: Traffic, steps: int) -> Mask:
-        """The steps that overlap the event."""
+        """Mark the steps that overlap an event.
+
+        Args:
+            event: The event.
+            traffic: What gives the start and the length of the steps.
+            steps: How many steps to cover.
+
+        Returns:
+            A mask (steps,).
+        """
         first = np.floor(self.position(event.start, traffic))
         end = np.inf if event.end is None else np.ceil(self.position(event.end, traffic))
         return (np.arange(steps) >= first) & (np.arange(steps) < end)
 
     def position(self, text: str, traffic: Traffic) -> float:
-        """A time as steps since the traffic's start."""
+        """Convert a time to the number of steps since the traffic's start, with a fraction.
+
+        Args:
+            text: A time such as "2026-05-30 20:00". Without a zone, it is in the calendar's.
+            traffic: What gives the start and the length of the steps.
+
+        Raises:
+            ForecastError: The time has a zone, and the traffic has none.
+        """
         time = pd.Timestamp(text)
         if traffic.start.tz is None and time.tz is not None:
             raise ForecastError(f"An event at {text} has a zone, and the traffic has none. Set data.timezone.")
@@ -102,17 +150,19 @@ class Calendar:
             time = time.tz_localize(self.timezone or "UTC", ambiguous=True, nonexistent="shift_forward")
         return (time - traffic.start) / traffic.step
 
-    def _holidays(self, years: list[int]) -> Any:
+    def _look_up_holidays(self, years: list[int]) -> Any:
+        """Return the `holidays` package's mapping from date to name, for the country in these years."""
         import holidays
 
         country, _, region = str(self.country).upper().partition("-")
-        known = holidays.list_supported_countries()
-        if country not in known:
+        supported = holidays.list_supported_countries()
+        if country not in supported:
             raise ForecastError(f'No holidays are known for "{self.country}". Give a code such as DE, US or DE-BY.')
-        regions = {code.upper(): code for code in known[country]}
+        regions = {code.upper(): code for code in supported[country]}
         if region and region not in regions:
             raise ForecastError(f'{country} has no region "{region}". It has {", ".join(regions) or "none"}.')
+
         # In one language, so that a saved model finds its holidays again under any locale.
-        english = "en_US" in holidays.country_holidays(country).supported_languages
-        language = "en_US" if english else holidays.country_holidays(country).default_language
+        national = holidays.country_holidays(country)
+        language = "en_US" if "en_US" in national.supported_languages else national.default_language
         return holidays.country_holidays(country, regions.get(region), years, language=language)

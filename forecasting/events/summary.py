@@ -1,5 +1,8 @@
 """The effects of a calendar as a table, and what a planner should be told about them."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -9,43 +12,25 @@ from forecasting.patterns import matching
 from forecasting.traffic import Traffic
 
 
-def list_effects(effects: Effects, traffic: Traffic, ahead: int) -> pd.DataFrame:
-    """`name, start, series, factor, basis` for each holiday until `ahead` steps past the end, and for every event.
+class _EffectRow(NamedTuple):
+    """One holiday's day, or one event."""
 
-    `factor` is on the total of the series that it bears on, and NaN for an event that is left out.
-    """
-    calendar = effects.calendar
-    steps = len(traffic) + ahead
-    rows = []
-    clock = calendar.clock(traffic, steps)
-    usual = traffic.to_wide()
-    sizes = usual.mean().fillna(0.0).to_numpy() + 1e-12
-    by_hour = usual.groupby(clock.hour[: len(traffic)]).mean().reindex(range(24)).fillna(0.0).to_numpy().T + 1e-12
-    for name, on_it in calendar.holidays(traffic, steps).items():
-        basis = "learned" if holiday_key(name) in effects.learned else "not seen yet: like other days of rest"
-        for day in clock[on_it].normalize().unique():
-            during = np.asarray(clock.normalize() == day)
-            factors = effects.of_holiday(name, traffic, during)
-            factor = float(np.average(factors, weights=by_hour[:, clock.hour[during]]))
-            rows.append((name, day, "*", factor, basis))
-    for event in calendar.events:
-        chosen = matching(traffic.names, event.series)
-        factor = float(np.average(effects.of_event(event, traffic), weights=sizes * chosen)) if chosen.any() else 1.0
-        if event.leave_out:
-            factor = np.nan
-            basis = "left out"
-        elif event.factor is not None:
-            basis = "given"
-        else:
-            basis = "learned" if event_key(event) in effects.learned else "not known"
-        start = pd.Timestamp(event.start)
-        local = start if start.tz is None else start.tz_convert(calendar.timezone or "UTC").tz_localize(None)
-        rows.append((event.name, local, event.series, factor, basis))
-    table = pd.DataFrame(rows, columns=["name", "start", "series", "factor", "basis"])
+    name: str
+    start: pd.Timestamp  # local, without a zone
+    series: str
+    factor: float  # on the total of those series; NaN for an event that is left out
+    basis: str  # where the factor comes from
+
+
+def list_effects(effects: Effects, traffic: Traffic, ahead: int) -> pd.DataFrame:
+    """Tabulate each holiday until `ahead` steps past the traffic's end, and every event, in the order of time."""
+    rows = [*_holiday_rows(effects, traffic, len(traffic) + ahead), *_event_rows(effects, traffic)]
+    table = pd.DataFrame(rows, columns=list(_EffectRow._fields))
     return table.sort_values("start", kind="stable", ignore_index=True)
 
 
 def calendar_notices(effects: Effects, traffic: Traffic) -> list[str]:
+    """Return notices of events whose effect is not known, and of a time zone that had to be assumed."""
     calendar = effects.calendar
     notices = []
     unknown = [
@@ -61,3 +46,43 @@ def calendar_notices(effects: Effects, traffic: Traffic) -> list[str]:
     if traffic.start.tz is not None and calendar.timezone is None:
         notices.append("Holidays, and events without a zone, are taken to be in UTC. Set calendar.timezone.")
     return notices
+
+
+def _holiday_rows(effects: Effects, traffic: Traffic, steps: int) -> Iterator[_EffectRow]:
+    """Yield a row for each day of a holiday, whose factor is weighted by each series' usual rate at each hour."""
+    clock = effects.calendar.clock(traffic, steps)
+    by_hour = traffic.to_wide().groupby(clock.hour[: len(traffic)]).mean()
+    usual_rate = by_hour.reindex(range(24)).fillna(0.0).to_numpy().T + 1e-12
+
+    for name, on_holiday in effects.calendar.holidays(traffic, steps).items():
+        basis = "learned" if holiday_key(name) in effects.learned else "not seen yet: like other days of rest"
+        for day in clock[on_holiday].normalize().unique():
+            during = np.asarray(clock.normalize() == day)
+            factors = effects.holiday_factors(name, traffic, during)
+            factor = float(np.average(factors, weights=usual_rate[:, clock.hour[during]]))
+            yield _EffectRow(name, day, "*", factor, basis)
+
+
+def _event_rows(effects: Effects, traffic: Traffic) -> Iterator[_EffectRow]:
+    """Yield a row for each event, whose factor is weighted by the mean rate of each series that it bears on."""
+    mean_rate = traffic.to_wide().mean().fillna(0.0).to_numpy() + 1e-12
+    for event in effects.calendar.events:
+        affected = matching(traffic.names, event.series)
+        factor = 1.0
+        if affected.any():
+            factor = float(np.average(effects.event_factors(event, traffic), weights=mean_rate * affected))
+
+        if event.leave_out:
+            factor = np.nan
+            basis = "left out"
+        elif event.factor is not None:
+            basis = "given"
+        elif event_key(event) in effects.learned:
+            basis = "learned"
+        else:
+            basis = "not known"
+
+        start = pd.Timestamp(event.start)
+        if start.tz is not None:
+            start = start.tz_convert(effects.calendar.timezone or "UTC").tz_localize(None)
+        yield _EffectRow(event.name, start, event.series, factor, basis)

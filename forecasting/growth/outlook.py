@@ -8,131 +8,237 @@ import numpy as np
 import pandas as pd
 
 from forecasting import storage
+from forecasting.arrays import Floats
 from forecasting.errors import ForecastError, ShortHistory, listed, require_whole
 from forecasting.events.effects import Effects
-from forecasting.growth.lift import MOST_WEEKS, coming_lift, without_events
+from forecasting.growth.backtest import backtest_trend
+from forecasting.growth.lift import coming_lift, without_events
 from forecasting.growth.peaks import weekly_peaks
-from forecasting.growth.trend import WEEKS_A_YEAR, Trend, extend
+from forecasting.growth.trend import FASTEST_GROWTH, FEWEST_WEEKS, MOST_WEEKS, WEEKS_A_YEAR, Trend, extend_trend
 from forecasting.patterns import matching
-from forecasting.traffic import Floats, Traffic
-
-FEWEST_WEEKS = 4  # to measure growth from
+from forecasting.traffic import Traffic
 
 # A share a year, such as 0.3 for 30%: for all series, or by name or pattern, as in {"Berlin>*": 0.5}.
 Growth = float | Mapping[str, float] | None
 
+_TESTED_WEEKS = 13
+
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """The busy hour of each coming week, in Mbit/s. Eight weeks in ten are meant to lie between `low` and `high`.
+    """The busy hour of each coming week, with a range in which eight weeks in ten are meant to peak.
 
     Arrays have a row for each name, and a last one for the total, whose busy hour is less than the sum of the others'.
+
+    Attributes:
+        names: The series.
+        start: The time at which the first week begins, just after the history, in ISO 8601.
+        past: (rows, past weeks), in Mbit/s: the peaks so far, or NaN where too little of a week is known.
+        now: (rows,), in Mbit/s: the trend in the last week of the history. `peak / now[:, None]` is the growth factor.
+        peak: (rows, weeks), in Mbit/s: the expected busy hour.
+        low: Like `peak`: the bottom of its range.
+        high: Like `peak`: the top of its range.
+        lift: (rows, some weeks): the factor of coming events, which is part of the above. The last one lasts.
+        notices: Why the outlook should be doubted, if it should.
     """
 
     names: tuple[str, ...]
-    start: str  # the time at which the first week begins, just after the history
-    past: Floats  # (rows, past weeks); NaN where too little of a week is known
-    now: Floats  # (rows,): the trend in the last week of the history; `peak / now[:, None]` is the growth factor
-    peak: Floats  # (rows, weeks), like the two below
+    start: str
+    past: Floats
+    now: Floats
+    peak: Floats
     low: Floats
     high: Floats
-    lift: Floats  # (rows, some weeks): the factor of coming events, which is part of the above; the last one lasts
+    lift: Floats
     notices: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Outlook: {len(self.names):,} series, {self.peak.shape[1]:,} weeks from {pd.Timestamp(self.start)}, "
+            f"total growth {self.yearly_growth[-1]:+.0%} a year>"
+        )
 
     @property
     def weeks(self) -> pd.DatetimeIndex:
-        """When each week begins."""
+        """The time at which each week begins."""
         return pd.date_range(self.start, periods=self.peak.shape[1], freq="7D")
 
     @property
     def yearly_growth(self) -> Floats:
-        """(rows,): the compound rate that leads from now to the last week, or to a year ahead, events apart."""
+        """Each row's compound yearly rate from now to a year ahead, or to the last week if sooner, events aside."""
         weeks = min(self.peak.shape[1], round(WEEKS_A_YEAR))
-        then = self.peak[:, weeks - 1] / self.lift[:, min(weeks, self.lift.shape[1]) - 1]
+        lift = self.lift[:, min(weeks, self.lift.shape[1]) - 1]
+        then = self.peak[:, weeks - 1] / lift
         factor = np.divide(then, self.now, out=np.ones_like(self.now), where=self.now > 0)
         return factor ** (WEEKS_A_YEAR / weeks) - 1
 
-    def again(self, weeks: int, growth: Growth = None) -> "Outlook":
-        """From the same past, for another number of weeks or another growth."""
-        return _from_peaks(self.names, self.start, self.past, self.lift, weeks, growth)
+    def reforecast(self, weeks: int, growth: Growth = None) -> "Outlook":
+        """Forecast anew from the same past and events, for another number of weeks or another growth.
+
+        Args:
+            weeks: How many weeks to look ahead.
+            growth: As for `forecast_growth`.
+        """
+        return _forecast_from_peaks(self.names, self.start, self.past, self.lift, weeks, growth)
+
+    again = reforecast  # its name in version 0.1
+
+    def score(self) -> dict[str, float]:
+        """Backtest measured growth as far ahead as the outlook and its past allow, up to 13 weeks, as `train` does.
+
+        Returns:
+            The scores of `score_growth`, or nothing if fewer than four weeks can be tested.
+        """
+        weeks = min(self.peak.shape[1], _TESTED_WEEKS, self.past.shape[1] // 2)
+        return score_growth(self, weeks) if weeks >= FEWEST_WEEKS else {}
 
     def to_frame(self) -> pd.DataFrame:
-        """The long table `unique_id, ds, peak, low, high`, without the total. `ds` is the start of a week."""
+        """Return the long table `unique_id, ds, peak, low, high`, without the total. `ds` is the start of a week."""
         columns = {name: getattr(self, name)[:-1].ravel() for name in ("peak", "low", "high")}
         index = pd.MultiIndex.from_product([self.names, self.weeks], names=["unique_id", "ds"])
         return pd.DataFrame(columns, index).reset_index()
 
     def save(self, path: str | Path) -> None:
+        """Write the outlook as a zip file of JSON and NumPy arrays. Nothing in it is pickled.
+
+        Args:
+            path: The file to write.
+        """
         storage.save(self, Path(path))
 
     @classmethod
     def load(cls, path: str | Path) -> "Outlook":
-        """From a file that `save` wrote, or from a training run's output folder."""
+        """Read a saved outlook.
+
+        Args:
+            path: A file that `save` wrote, or a training run's output folder.
+
+        Raises:
+            ForecastError: The file is missing, damaged, or of a later format.
+        """
         path = Path(path)
-        return storage.load(cls, path / "outlook.npz" if path.is_dir() else path)
+        if path.is_dir():
+            path = path / "outlook.npz"
+        return storage.load(cls, path)
 
 
 def forecast_growth(
     traffic: Traffic, weeks: int = 52, *, growth: Growth = None, effects: Effects | None = None
 ) -> Outlook:
-    """The outlook after the traffic's end. Growth is measured for each series that `growth` does not give it for.
-
-    With a forecaster's `effects`, past events are not taken for growth, and coming ones lift their weeks.
+    """Forecast the busy hour of each week after the traffic's end.
 
     >>> from forecasting import generate_traffic
     >>> outlook = forecast_growth(generate_traffic([("a", "b")], days=14, max_flows=1), 52, growth=0.3)
     >>> outlook.peak.shape, outlook.yearly_growth.round(2).tolist()
     ((2, 52), [0.3, 0.3])
+
+    Args:
+        traffic: The history, at steps of a week or less.
+        weeks: How many weeks to look ahead, up to twenty years.
+        growth: A share a year, such as 0.3 for 30%: for all series, or by name or pattern, as in {"Berlin>*": 0.5}.
+            Growth is measured for each series that this does not give it for.
+        effects: A forecaster's `effects`. With them, past events are not taken for growth, and coming ones lift their
+            weeks.
+
+    Raises:
+        ShortHistory: Growth has to be measured, and there are fewer than four weeks to measure it from.
+        ForecastError: A growth is implausible, or its pattern matches no series.
     """
     start = traffic.times([len(traffic)])[0].isoformat()
     lift: Floats = np.ones((len(traffic.names) + 1, 1))
     if effects is not None:
-        traffic, lift = without_events(traffic, effects), coming_lift(traffic, effects)
-    return _from_peaks(traffic.names, start, weekly_peaks(traffic), lift, weeks, growth)
+        lift = coming_lift(traffic, effects)
+        traffic = without_events(traffic, effects)
+    return _forecast_from_peaks(traffic.names, start, weekly_peaks(traffic), lift, weeks, growth)
 
 
-def _from_peaks(names: tuple[str, ...], start: str, past: Floats, lift: Floats, weeks: int, growth: Growth) -> Outlook:
+def score_growth(outlook: Outlook, weeks: int = 13, most_cuts: int = 26) -> dict[str, float]:
+    """Score how measured growth would have done from earlier weeks of the outlook's past, beside a straight line.
+
+    Args:
+        outlook: What holds the past peaks.
+        weeks: How far ahead to test. Each cut has so many weeks after it, and at least as many before.
+        most_cuts: How many of the latest such cuts to score.
+
+    Returns:
+        These scores, or nothing if the past is too short. Those that begin with `line_` are a straight line's.
+
+        - `weeks`, `cuts`: what was tested.
+        - `wape`, `line_wape`: the absolute error over the real peaks, for all weeks ahead.
+        - `end_wape`, `line_end_wape`: the same for the last week ahead alone.
+        - `bias`, `line_bias`: how much too high the last week ahead was, as a share.
+        - `coverage`: the share of peaks between `low` and `high`.
+    """
+    return backtest_trend(outlook.past[:-1], weeks, most_cuts)
+
+
+def _forecast_from_peaks(
+    names: tuple[str, ...], start: str, past: Floats, lift: Floats, weeks: int, growth: Growth
+) -> Outlook:
+    """Extend the past weekly peaks, and put the lift of coming events on top."""
     require_whole("The long-range forecast", weeks=weeks)
     if weeks > MOST_WEEKS:
         raise ForecastError(f"The long-range forecast is asked for {weeks:,} weeks. Give twenty years at most.")
-    given = _rates(names, growth)
-    known = int(np.count_nonzero(~np.isnan(past[-1])))
-    measured = np.isnan(given)
-    notices = []
-    if measured.any() and known < FEWEST_WEEKS:
+
+    given_growth = _growth_by_series(names, growth)
+    is_measured = np.isnan(given_growth)
+    notices = _check_enough_history(past[-1], weeks) if is_measured.any() else ()
+
+    by_series = extend_trend(past[:-1], weeks, given_growth)
+    total = extend_trend(past[-1:], weeks) if is_measured.all() else _total_following_series(past[-1:], by_series)
+    peak, low, high = (np.vstack(curves) for curves in zip(by_series, total, strict=True))
+
+    weekly_lift = lift[:, np.minimum(np.arange(weeks), lift.shape[1] - 1)]
+    return Outlook(
+        names=names,
+        start=start,
+        past=past,
+        now=peak[:, 0],
+        peak=peak[:, 1:] * weekly_lift,
+        low=low[:, 1:] * weekly_lift,
+        high=high[:, 1:] * weekly_lift,
+        lift=lift,
+        notices=notices,
+    )
+
+
+def _check_enough_history(total_peaks: Floats, weeks: int) -> tuple[str, ...]:
+    """Refuse a history too short to measure growth from, and return a notice if it is shorter than the outlook."""
+    known = int(np.count_nonzero(~np.isnan(total_peaks)))
+    if known < FEWEST_WEEKS:
         raise ShortHistory(
             f"Measuring growth needs {FEWEST_WEEKS} weeks of history, and there are {known}. "
             "Give more history, or your own growth rate for every series."
         )
-    if measured.any() and weeks > known:
-        notices.append(
-            f"The history of {known} weeks is too short to see {weeks} weeks ahead: past week {known}, the outlook "
-            "is a guess. Give more history, or your own growth rate."
-        )
-    own = extend(past[:-1], weeks, given)
-    if measured.all():
-        total = extend(past[-1:], weeks)
-    else:  # The total follows the series, since its own past knows nothing of the given rates.
-        total = extend(past[-1:], weeks, np.zeros(1))
-        summed = own.peak.sum(axis=0)
-        total = Trend(*(curve * summed / (summed[0] or 1.0) for curve in total))
-    peak, low, high = (np.vstack(parts) for parts in zip(own, total, strict=True))
-    lifted = lift[:, np.minimum(np.arange(weeks), lift.shape[1] - 1)]
-    now = peak[:, 0]
-    peak = peak[:, 1:] * lifted
-    low = low[:, 1:] * lifted
-    high = high[:, 1:] * lifted
-    return Outlook(names, start, past, now, peak, low, high, lift, tuple(notices))
+    if weeks <= known:
+        return ()
+    notice = (
+        f"The history of {known} weeks is too short to see {weeks} weeks ahead: past week {known}, the outlook "
+        "is a guess. Give more history, or your own growth rate."
+    )
+    return (notice,)
 
 
-def _rates(names: tuple[str, ...], growth: Growth) -> Floats:
-    """(series,): NaN where none is given. Of several patterns that match, the last counts."""
+def _total_following_series(past_total: Floats, by_series: Trend) -> Trend:
+    """Let the total's peak grow as the sum of the series does, since its own past knows nothing of given rates."""
+    summed = by_series.peak.sum(axis=0)
+    summed_now = summed[0] if summed[0] else 1.0
+    without_growth = extend_trend(past_total, len(summed) - 1, np.zeros(1))
+    return Trend(*(curve * summed / summed_now for curve in without_growth))
+
+
+def _growth_by_series(names: tuple[str, ...], growth: Growth) -> Floats:
+    """Return each series' given yearly growth, or NaN. Of several patterns that match a series, the last counts."""
     rates = np.full(len(names), np.nan)
-    by_pattern = {} if growth is None else growth if isinstance(growth, Mapping) else {"*": growth}
+    if growth is None:
+        return rates
+
+    by_pattern = growth if isinstance(growth, Mapping) else {"*": growth}
     for pattern, rate in by_pattern.items():
-        if not -1 < rate <= 9:
+        if not -1 < rate <= FASTEST_GROWTH:
             raise ForecastError(f"A growth of {rate:g} is not plausible. Give a share a year, such as 0.3 for 30%.")
-        if not (chosen := matching(names, pattern)).any():
+        matched = matching(names, pattern)
+        if not matched.any():
             raise ForecastError(f'Growth is given for "{pattern}", which matches none of {listed(names)}. Correct it.')
-        rates[chosen] = rate
+        rates[matched] = rate
     return rates

@@ -2,36 +2,44 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from forecasting.cleaning import filled, without_spikes
+from forecasting.arrays import Floats, count_known, filled
 from forecasting.errors import ShortHistory
-from forecasting.traffic import Floats, Traffic
+from forecasting.traffic import Traffic
 
 
 def weekly_peaks(traffic: Traffic) -> Floats:
-    """(series + 1, weeks): the highest hourly mean of each week, spikes apart. The last row is that of the total.
+    """Return the highest hourly mean of each week, false spikes aside, as (series + 1, weeks).
 
-    Weeks are counted back from the end. One of which less than half is known is NaN, unless it is the only one.
+    The last row is that of the total. Weeks are counted back from the end. One of which less than half is known is
+    NaN, unless it is the only one.
     """
     if traffic.step > pd.Timedelta(weeks=1):
         raise ShortHistory("Weekly peaks need steps of a week or less. Give finer traffic.")
-    values = without_spikes(traffic, len(traffic)).values
-    # A gap in one series must not look like a fall of the total. One of over a day is a series that is not there.
-    bridged = np.where(_seen_within(values, traffic.day), filled(values), np.nan)
-    total = np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(bridged, axis=0))
-    values = np.vstack([values, total])
-    if (hour := round(pd.Timedelta(hours=1) / traffic.step)) > 1:
+
+    values = traffic.without_spikes().values
+    values = np.vstack([values, _total(values, traffic.day)])
+    hour = round(pd.Timedelta(hours=1) / traffic.step)
+    if hour > 1:
         values = pd.DataFrame(values.T).rolling(min(hour, len(traffic)), min_periods=1).mean().to_numpy().T
-    count = len(traffic) // traffic.week
-    if count == 0:
+
+    week_count = len(traffic) // traffic.week
+    if week_count == 0:
         return np.fmax.reduce(values, axis=1, keepdims=True)
-    weeks = values[:, -count * traffic.week :].reshape(len(values), count, traffic.week)
-    known = np.count_nonzero(~np.isnan(weeks), axis=2)
+
+    by_week = values[:, -week_count * traffic.week :].reshape(len(values), week_count, traffic.week)
+    known = count_known(by_week, axis=2)
     # Against the series' own fullest week, so that one which is only ever measured by day still has peaks.
-    return np.where(2 * known >= known.max(axis=1, keepdims=True), np.fmax.reduce(weeks, axis=2), np.nan)
+    is_half_known = 2 * known >= known.max(axis=1, keepdims=True)
+    return np.where(is_half_known, np.fmax.reduce(by_week, axis=2), np.nan)
 
 
-def _seen_within(values: Floats, steps: int) -> NDArray[np.bool_]:
-    clock = np.arange(values.shape[1])
-    return clock - np.maximum.accumulate(np.where(np.isnan(values), -steps - 1, clock), axis=1) <= steps
+def _total(values: Floats, day: int) -> Floats:
+    """Add up the series at each step, bridging gaps of up to a day.
+
+    A gap in one series must not look like a fall of the total. One of over a day is a series that is not there.
+    """
+    steps = np.arange(values.shape[1])
+    last_known = np.maximum.accumulate(np.where(np.isnan(values), -day - 1, steps), axis=1)
+    bridged = np.where(steps - last_known <= day, filled(values), np.nan)
+    return np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(bridged, axis=0))

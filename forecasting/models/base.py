@@ -2,17 +2,27 @@
 
 from typing import Protocol, runtime_checkable
 
+from forecasting.arrays import Floats, Ints
 from forecasting.errors import ShortHistory
-from forecasting.traffic import Floats, Ints, Traffic
+from forecasting.traffic import Traffic
 
 
 class FittedModel(Protocol):
-    """A frozen dataclass of numbers, arrays and other such dataclasses, so that it can be saved without pickle."""
+    """What a fit returns, and what forecasts.
+
+    It is a frozen dataclass of numbers, arrays and other such dataclasses, so that it can be saved without pickle.
+    """
 
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
-        """(series, origins, horizon) in Mbit/s. The forecast from origin `o` uses only steps before `o`.
+        """Forecast from each origin, using only the steps before it.
 
-        `traffic` has the series and step of the fit. NaN stands for "no opinion", and becomes the last value.
+        Args:
+            traffic: A history with the series and the step of the fit.
+            origins: (origins,), ascending: the first step that each forecast is for.
+            horizon: How many steps each forecast reaches ahead.
+
+        Returns:
+            (series, origins, horizon), in Mbit/s. NaN stands for "no opinion", and becomes the last value.
         """
         ...
 
@@ -22,15 +32,29 @@ class Pretrained(Protocol):
     """A fitted model that knows its own uncertainty. Its forecasts are slow, so margins ask it for few past ones."""
 
     def predict_with_spread(self, traffic: Traffic, origins: Ints, horizon: int) -> tuple[Floats, Floats]:
-        """What `predict` gives, and how far above that a high quantile lies."""
+        """Return what `predict` gives, and how far above that a high quantile lies."""
         ...
 
 
 class Model(Protocol):
-    def fit(self, history: Traffic, horizon: int, *, seed: int) -> FittedModel: ...
+    """A forecasting method with its settings, which has learned nothing yet."""
+
+    def fit(self, history: Traffic, horizon: int, *, seed: int) -> FittedModel:
+        """Learn from a history.
+
+        Args:
+            history: The traffic to learn from, which may have gaps.
+            horizon: How many steps each forecast will reach ahead.
+            seed: For all random draws, so that a fit can be repeated.
+
+        Raises:
+            ShortHistory: The history has too few steps for this model.
+        """
+        ...
 
 
 def require_history(model: str, history: Traffic, needed: int) -> None:
+    """Refuse a history with fewer steps than the model of this name needs."""
     if len(history) < needed:
         raise ShortHistory(
             f"The {model} model needs {needed} steps to learn from, and has {len(history)}. "

@@ -4,37 +4,45 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecasting.cleaning import filled
+from forecasting.arrays import Floats, Ints, filled, gather
 from forecasting.models.base import FittedModel
-from forecasting.traffic import Floats, Ints, Traffic, gather
+from forecasting.traffic import Traffic
 
 
 @dataclass(frozen=True, slots=True)
 class LastValue:
-    """The last value seen, or 0 before any."""
+    """A model that repeats the last value seen, or 0 before any."""
 
     def fit(self, history: Traffic, horizon: int, *, seed: int = 0) -> "LastValue":
+        """Return the model itself, since it learns nothing. The arguments are those of `Model.fit`."""
         return self
 
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
-        return np.repeat(np.nan_to_num(gather(filled(traffic.values), origins - 1))[..., None], horizon, axis=2)
+        """Repeat the last value before each origin, with the arguments and shape of `FittedModel.predict`."""
+        last = np.nan_to_num(gather(filled(traffic.values), origins - 1))
+        return np.repeat(last[..., None], horizon, axis=2)
 
 
 @dataclass(frozen=True, slots=True)
 class SeasonalNaive:
-    """The value at the same time on the last day seen."""
+    """A model that repeats the value at the same time on the last day seen."""
 
     def fit(self, history: Traffic, horizon: int, *, seed: int = 0) -> "SeasonalNaive":
+        """Return the model itself, since it learns nothing. The arguments are those of `Model.fit`."""
         return self
 
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
-        return gather(filled(traffic.values), origins[:, None] - traffic.day + np.arange(horizon) % traffic.day)
+        """Repeat the day before each origin, with the arguments and shape of `FittedModel.predict`."""
+        steps_of_last_day = origins[:, None] - traffic.day + np.arange(horizon) % traffic.day
+        return gather(filled(traffic.values), steps_of_last_day)
 
 
-def predict(model: FittedModel, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
-    """A model's forecasts made whole: never negative, and the last value where it has no opinion."""
-    return made_whole(model.predict(traffic, origins, horizon), traffic, origins)
+def complete(mean: Floats, traffic: Traffic, origins: Ints) -> Floats:
+    """Put the last value where a model's forecasts have no opinion, and 0 where they are negative."""
+    last_value = LastValue().predict(traffic, origins, mean.shape[2])
+    return np.maximum(0.0, np.where(np.isfinite(mean), mean, last_value))
 
 
-def made_whole(mean: Floats, traffic: Traffic, origins: Ints) -> Floats:
-    return np.maximum(0.0, np.where(np.isfinite(mean), mean, LastValue().predict(traffic, origins, mean.shape[2])))
+def predict_complete(model: FittedModel, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
+    """Forecast with a model, and `complete` the result."""
+    return complete(model.predict(traffic, origins, horizon), traffic, origins)

@@ -2,92 +2,121 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from forecasting.arrays import Floats, Ints, filled, otherwise, targets
 from forecasting.checkpoints import Arrays, Checkpoint
-from forecasting.cleaning import filled, from_log, to_log, typical_level
 from forecasting.errors import require_whole
+from forecasting.log_scale import from_log, to_log, typical_level
 from forecasting.models.base import require_history
 from forecasting.shards import fit_in_shards
 from forecasting.threads import thread_limit, threads_for
-from forecasting.traffic import Floats, Ints, Traffic, targets
+from forecasting.traffic import Traffic
 
 _SHARD_VALUES = 10_000
 _VALUES_A_WORKER = 50_000
+_FEWEST_STEPS = 10  # to estimate anything from
+_SHORTEST_WINDOW = 50  # steps
 _LEAST_SMOOTHING = 0.1  # A steady history would freeze the level, at its first value and through any later jump.
 
 
 @dataclass(frozen=True, slots=True)
 class Ets:
-    """statsmodels' ETS(A,N,A) or ETS(A,N,N) on the log rate, whichever has the lower AIC for a series."""
+    """A model of the log rate by statsmodels' ETS(A,N,A) or ETS(A,N,N), whichever has the lower AIC for a series.
 
-    days: int = 21  # of recent history, to estimate the smoothing from
+    Attributes:
+        days: How much recent history the smoothing is estimated from.
+    """
+
+    days: int = 21
 
     def __post_init__(self) -> None:
         require_whole("The ets model", days=self.days)
 
     def fit(self, history: Traffic, horizon: int, *, seed: int = 0) -> "FittedEts":
-        require_history("ets", history, 10)
-        steps = min(len(history), self._steps(history))
+        """Estimate the smoothing of each series. The arguments are those of `Model.fit`."""
+        require_history("ets", history, _FEWEST_STEPS)
+        steps = min(len(history), self._window(history))
         workers = threads_for(len(history.names) * steps, _VALUES_A_WORKER)
-        jobs = workers if workers > 1 else None  # None leaves it to the back end in force, such as a cluster
-        fitted = fit_in_shards(self._learn, history, max(1, _SHARD_VALUES // steps), self, jobs)
-        return FittedEts(typical_level(history.values), *fitted["smoothing"].T)
+        jobs = workers if workers > 1 else None  # None leaves it to the current back end, such as a cluster
 
-    def _steps(self, history: Traffic) -> int:
-        return max(50, self.days * history.day)
+        fitted = fit_in_shards(self._fit_shard, history, max(1, _SHARD_VALUES // steps), self, jobs)
+        level_smoothing, season_smoothing = fitted["smoothing"].T
+        return FittedEts(typical_level(history.values), level_smoothing, season_smoothing)
 
-    def _learn(self, history: Traffic, checkpoint: Checkpoint) -> Arrays:
+    def _window(self, history: Traffic) -> int:
+        """Return how many of the last steps the estimate uses."""
+        return max(_SHORTEST_WINDOW, self.days * history.day)
+
+    def _fit_shard(self, history: Traffic, checkpoint: Checkpoint) -> Arrays:
+        """Return the `smoothing` of the level and of the season, as (series, 2)."""
         import scipy.optimize  # noqa: F401  (The limit must find its BLAS loaded.)
 
-        logs = to_log(filled(history.values), typical_level(history.values))[:, -self._steps(history) :]
+        logs = to_log(filled(history.values), typical_level(history.values))[:, -self._window(history) :]
         with thread_limit(1):
-            return {"smoothing": np.array([_estimate(series[~np.isnan(series)], history.day) for series in logs])}
+            smoothing = [_estimate_smoothing(series[~np.isnan(series)], history.day) for series in logs]
+        return {"smoothing": np.array(smoothing)}
 
 
 @dataclass(frozen=True, slots=True)
 class FittedEts:
+    """The smoothing parameters of each series, and the level of its log scale."""
+
     level: Floats  # (series,), like the two below
     level_smoothing: Floats
     season_smoothing: Floats  # NaN where the series has no season
 
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
-        """Run the smoothing over all series at once, passing over gaps."""
+        """Run the smoothing over all series at once, passing over gaps, and read off its state at each origin."""
         logs = to_log(traffic.values, self.level)
         day = traffic.day
-        state = np.full(len(logs), np.nan)
-        season = np.zeros((len(logs), day))
+        target_phases = targets(origins, horizon) % day
+        index_of_origin = {origin: index for index, origin in enumerate(origins)}
         forecasts = np.full((len(logs), len(origins), horizon), np.nan)
-        phases = targets(origins, horizon) % day
-        wanted = {origin: index for index, origin in enumerate(origins)}
-        recent = state.copy()
-        seen = np.zeros((len(logs), day))
+
+        state: Floats = np.full(len(logs), np.nan)
+        day_mean: Floats = np.full(len(logs), np.nan)
+        season = np.zeros((len(logs), day))
+        times_seen = np.zeros((len(logs), day))
         for step in range(origins.max()):
             value = logs[:, step]
             phase = step % day
-            known = ~np.isnan(value)
-            state, recent = (np.where(np.isnan(state), value, past) for past in (state, recent))
+            has_begun = ~np.isnan(state)
+            day_mean = np.where(has_begun, day_mean, value)
+            state = otherwise(state, value)
+
             error = np.nan_to_num(value - state - season[:, phase])
             state = state + self.level_smoothing * error
+            season_change = self.season_smoothing * error
+
             # statsmodels starts from a season decomposed from later data. Here it is learned as the days arrive.
-            recent += np.nan_to_num(value - recent) / min(day, step + 1)
-            seen[:, phase] += known * (step >= day)
-            pull = np.nan_to_num(value - recent - season[:, phase]) * (step >= day) / (1 + seen[:, phase])
-            season[:, phase] += np.nan_to_num(self.season_smoothing * error + pull)
-            if step + 1 in wanted:
-                forecasts[:, wanted[step + 1]] = state[:, None] + season[:, phases[wanted[step + 1]]]
+            day_mean += np.nan_to_num(value - day_mean) / min(day, step + 1)
+            if step >= day:
+                times_seen[:, phase] += ~np.isnan(value)
+                season_change += np.nan_to_num(value - day_mean - season[:, phase]) / (1 + times_seen[:, phase])
+            season[:, phase] += np.nan_to_num(season_change)
+
+            index = index_of_origin.get(step + 1)
+            if index is not None:
+                forecasts[:, index] = state[:, None] + season[:, target_phases[index]]
         return from_log(forecasts, self.level)
 
 
-def _estimate(logs: Floats, day: int) -> tuple[float, float]:
+def _estimate_smoothing(logs: Floats, day: int) -> tuple[float, float]:
+    """Return one series' smoothing of the level, and that of the season or NaN if it does better without one."""
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-    if len(logs) < 10 or np.ptp(logs) < 1e-9:
+    if len(logs) < _FEWEST_STEPS or np.ptp(logs) < 1e-9:
         return 1.0, np.nan
-    seasons = [{}, {"seasonal": "add", "seasonal_periods": day}] if day > 1 and len(logs) >= 2 * day + 10 else [{}]
+
+    variants: list[dict[str, Any]] = [{}]
+    if day > 1 and len(logs) >= 2 * day + _FEWEST_STEPS:
+        variants.append({"seasonal": "add", "seasonal_periods": day})
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about convergence, where the best estimate so far serves
-        fits = [ETSModel(logs, initialization_method="heuristic", **season).fit(disp=False) for season in seasons]
+        fits = [ETSModel(logs, initialization_method="heuristic", **variant).fit(disp=False) for variant in variants]
         best = min(fits, key=lambda fit: fit.aic)
     return max(best.smoothing_level, _LEAST_SMOOTHING), getattr(best, "smoothing_seasonal", np.nan)

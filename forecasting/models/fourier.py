@@ -1,95 +1,127 @@
 """Fourier regression with a logarithmic trend (Yao et al., equations 12 to 14)."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from forecasting.cleaning import from_log, to_log, typical_level
+from forecasting.arrays import Floats, Ints, gather, targets
 from forecasting.errors import require_whole
+from forecasting.log_scale import from_log, to_log, typical_level
 from forecasting.models.base import require_history
-from forecasting.models.shifts import across_shifts, lasting_factor
-from forecasting.traffic import Floats, Ints, Traffic, gather, targets
+from forecasting.models.shifts import follow_shifts, lasting_factor
+from forecasting.traffic import Traffic
 
+_STEPS_A_HARMONIC = 8  # of history
+_WEEKLY_ORDER = 3
 _REWEIGHTINGS = 6
+_RIDGE = 1e-3
+_LEAST_RESIDUAL = 0.02  # in the log rate; a smaller one would get too much weight
+_OVERSHOOT = 0.25  # of the range of the logs seen, by which the curve may rise above them
+_SLOW_WEIGHT = 0.1  # of the latest error, in the slow average of errors
 
 
 @dataclass(frozen=True, slots=True)
 class Fourier:
-    """Daily and weekly harmonics and a trend in ln(t), fitted robustly to the log rate.
+    """A model of daily and weekly harmonics and a trend in ln(t), fitted robustly to the log rate.
 
     Each series gets the order, and weekly terms or none, that best forecast the last fifth of its history. A period
-    is used once the history holds two of it. `order` fixes the daily order instead. With it, or with
-    `follow=False`, the forecast is the curve alone, as in the paper.
+    is used once the history holds two of it. With `order`, or with `follow=False`, the forecast is the curve alone, as
+    in the paper.
+
+    Attributes:
+        max_order: The most daily harmonics to try.
+        order: A fixed number of daily harmonics, in place of that choice.
+        half_life: The days after which a value counts half as much in the fit.
+        correct: Whether to add the recent errors, fading with the steps ahead.
+        follow: Whether to follow a lasting change of level. None does so unless `order` is fixed.
     """
 
     max_order: int = 6
     order: int | None = None
-    half_life: float = 7.0  # days after which a value counts half as much in the fit
-    correct: bool = False  # add the recent errors, fading with the steps ahead
-    follow: bool | None = None  # follow a lasting change of level; None does so unless `order` is fixed
+    half_life: float = 7.0
+    correct: bool = False
+    follow: bool | None = None
 
     def __post_init__(self) -> None:
         require_whole("The fourier model", 0, max_order=self.max_order, order=self.order or 0)
 
     def fit(self, history: Traffic, horizon: int, *, seed: int = 0) -> "FittedFourier":
-        require_history("fourier", history, 8)
+        """Choose each series' harmonics and fit its curve. The arguments are those of `Model.fit`."""
+        require_history("fourier", history, _STEPS_A_HARMONIC)
         level = typical_level(history.values)
-        steps = np.arange(len(history))
         logs = to_log(history.values, level)
-        # A history of under two days has no daily period, so the paper's choice stands: the span is the period.
-        days = history.days(steps)
-        period = 1.0 if len(history) >= 2 * history.day else 2 * (days[-1] - days[0])
-        daily = min(self.max_order if self.order is None else self.order, (history.day - 1) // 2, len(history) // 8)
-        weekly = min(3, (history.week - 1) // 2) if len(history) >= 2 * history.week else 0
-        basis = Basis(float(days[0]), float(days[1] - days[0]), period, daily, weekly)
+        days = history.days(np.arange(len(history)))
+        basis = self._widest_basis(history, days)
         design = basis.design(days)
-        orders = [(d, w) for d in (range(daily + 1) if self.order is None else [daily]) for w in sorted({0, weekly})]
-        options = [basis.columns(*order) for order in orders]
-
-        split = len(history) - max(2, len(history) // 5)
         recency = 0.5 ** ((days[-1] - days) / max(self.half_life, 7 * basis.step))
-        errors = []
-        for use in options:
-            trial = _regress(design[:split, use], logs[:, :split], recency[:split])
-            errors.append(np.nansum(np.abs(trial @ design[split:, use].T - logs[:, split:]), axis=1))
-        choice = np.argmin(np.round(errors, 9), axis=0)
+
+        daily_orders = range(basis.daily + 1) if self.order is None else [basis.daily]
+        orders = list(product(daily_orders, sorted({0, basis.weekly})))
+        candidates = [basis.columns(daily, weekly) for daily, weekly in orders]
+        choice = _choose_columns(candidates, design, logs, recency)
+
         weights = np.zeros((len(level), design.shape[1]))
-        for number, use in enumerate(options):
-            chosen = np.flatnonzero(choice == number)
-            weights[np.ix_(chosen, use)] = _regress(design[:, use], logs[chosen], recency)
+        for number, columns in enumerate(candidates):
+            rows = np.flatnonzero(choice == number)
+            weights[np.ix_(rows, columns)] = _regress(design[:, columns], logs[rows], recency)
         weights[np.isnan(logs).all(axis=1)] = np.nan
-        span = np.stack([np.fmin.reduce(logs, axis=1), np.fmax.reduce(logs, axis=1)])
-        carry = _carry(logs - weights @ design.T, horizon) if self.correct else None
-        follow = self.order is None if self.follow is None else self.follow
-        return FittedFourier(basis, level, weights, span, np.array(orders)[choice, 0], carry, follow)
+
+        return FittedFourier(
+            basis=basis,
+            level=level,
+            weights=weights,
+            span=np.stack([np.fmin.reduce(logs, axis=1), np.fmax.reduce(logs, axis=1)]),
+            order=np.array(orders)[choice, 0],
+            carry=_fit_carry(logs - weights @ design.T, horizon) if self.correct else None,
+            follow=self.order is None if self.follow is None else self.follow,
+        )
+
+    def _widest_basis(self, history: Traffic, days: Floats) -> "Basis":
+        """Return the basis with as many harmonics as the settings, the step and the history's length allow."""
+        # A history of under two days has no daily period, so the paper's choice stands: the span is the period.
+        period = 1.0 if len(history) >= 2 * history.day else 2 * (days[-1] - days[0])
+
+        wanted = self.max_order if self.order is None else self.order
+        daily = min(wanted, (history.day - 1) // 2, len(history) // _STEPS_A_HARMONIC)
+        weekly = min(_WEEKLY_ORDER, (history.week - 1) // 2) if len(history) >= 2 * history.week else 0
+        return Basis(float(days[0]), float(days[1] - days[0]), period, daily, weekly)
 
 
 @dataclass(frozen=True, slots=True)
 class Basis:
-    first_day: float
+    """The functions of time of which each series' curve is a weighted sum."""
+
+    first_day: float  # since 1970
     step: float  # days
     period: float  # days
-    daily: int
+    daily: int  # harmonics, like weekly
     weekly: int
 
     def design(self, days: Floats) -> Floats:
-        """(..., columns): a constant, the trend, and a cosine and sine for each harmonic."""
-        rates = np.array([*(np.arange(1, self.daily + 1) / self.period), *(np.arange(1, self.weekly + 1) / 7)])
-        angles = 2 * np.pi * days[..., None] * rates
+        """Return the design matrix (..., columns): a constant, the trend, and a cosine and sine for each harmonic."""
+        daily = np.arange(1, self.daily + 1) / self.period
+        weekly = np.arange(1, self.weekly + 1) / 7
+        angles = 2 * np.pi * days[..., None] * np.concatenate([daily, weekly])
+        waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(*days.shape, -1)
+
         # Counting from a day before the start keeps the logarithm from bending to the very first steps.
         trend = np.log1p(np.maximum(0.0, days - self.first_day) / max(self.period, self.step))
-        waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(*days.shape, -1)
         return np.concatenate([np.stack([np.ones_like(trend), trend], axis=-1), waves], axis=-1)
 
     def columns(self, daily: int, weekly: int) -> Ints:
-        return np.r_[: 2 + 2 * daily, 2 + 2 * self.daily : 2 + 2 * (self.daily + weekly)]
+        """Return the design's columns for the constant, the trend, and only so many harmonics of each period."""
+        first_weekly = 2 + 2 * self.daily
+        return np.concatenate([np.arange(2 + 2 * daily), first_weekly + np.arange(2 * weekly)])
 
 
 @dataclass(frozen=True, slots=True)
 class FittedFourier:
+    """The fitted curve of each series."""
+
     basis: Basis
-    level: Floats  # (series,)
+    level: Floats  # (series,): of the log scale
     weights: Floats  # (series, columns)
     span: Floats  # (2, series): the lowest and highest log seen; the curve is held there, for hours never observed
     order: Ints  # (series,): daily harmonics
@@ -97,49 +129,75 @@ class FittedFourier:
     follow: bool = False
 
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
+        """Read the curve after each origin, corrected by recent errors or a lasting change if it was fitted so."""
         curve = self.weights @ self.basis.design(traffic.days(np.arange(len(traffic) + horizon))).T
-        curve = np.clip(curve, self.span[0][:, None], self.span[1][:, None] + 0.25 * np.diff(self.span, axis=0).T)
+        lowest, highest = self.span[..., None]
+        curve = np.clip(curve, lowest, highest + _OVERSHOOT * (highest - lowest))
+        past_curve = curve[:, : len(traffic)]
+
         logs = curve[:, targets(origins, horizon)]
         if self.carry is not None:
-            errors = _recent(to_log(traffic.values, self.level) - curve[:, : len(traffic)])
+            errors = _recent_errors(to_log(traffic.values, self.level) - past_curve)
             logs += errors[:, origins - 1] @ self.carry
         rates = from_log(logs, self.level)
-        if self.follow and self.carry is None:
-            expected = from_log(curve[:, : len(traffic)], self.level)
+        if not self.follow:
+            return rates
+
+        if self.carry is None:
+            expected = from_log(past_curve, self.level)
             rates *= lasting_factor(traffic, expected, self.level)[:, origins - 1, None]
-        return across_shifts(rates, traffic, self.level, origins) if self.follow else rates
+        return follow_shifts(rates, traffic, self.level, origins)
+
+
+def _choose_columns(candidates: list[Ints], design: Floats, logs: Floats, recency: Floats) -> Ints:
+    """Return, for each series, the index of the set of columns that best forecasts the last fifth of its history."""
+    split = len(design) - max(2, len(design) // 5)
+    errors = []
+    for columns in candidates:
+        weights = _regress(design[:split, columns], logs[:, :split], recency[:split])
+        errors.append(np.nansum(np.abs(weights @ design[split:, columns].T - logs[:, split:]), axis=1))
+    return np.argmin(np.round(errors, 9), axis=0)
 
 
 def _regress(design: Floats, logs: Floats, recency: Floats) -> Floats:
-    """(series, columns): least absolute deviations for all series at once, by reweighted least squares."""
-    seen = ~np.isnan(logs) * recency
+    """Fit least absolute deviations to all series at once, by reweighted least squares, giving (series, columns)."""
+    columns = design.shape[1]
     values = np.nan_to_num(logs)
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-    weight = seen
-    columns = design.shape[1]
+    # The ridge keeps harmonics small where gaps leave them undetermined. The constant is all but free of it.
+    penalty = np.eye(columns)
+    penalty[0, 0] = 1e-9
+
+    base_weight = np.where(np.isnan(logs), 0.0, recency)
+    weight = base_weight
     for _ in range(_REWEIGHTINGS):
-        # The ridge keeps harmonics small where gaps leave them undetermined.
-        ridge = (1e-3 * weight.sum(axis=1) + 1e-9)[:, None, None] * np.diag([1e-9, *[1.0] * (columns - 1)])
-        normal = (weight @ products).reshape(-1, columns, columns) + ridge
-        solution = np.linalg.solve(normal, ((weight * values) @ design)[..., None])[..., 0]
-        weight = seen / np.maximum(np.abs(values - solution @ design.T), 0.02)
+        ridge = (_RIDGE * weight.sum(axis=1) + 1e-9)[:, None, None] * penalty
+        normal_matrix = (weight @ products).reshape(-1, columns, columns) + ridge
+        solution = np.linalg.solve(normal_matrix, ((weight * values) @ design)[..., None])[..., 0]
+        weight = base_weight / np.maximum(np.abs(values - solution @ design.T), _LEAST_RESIDUAL)
     return solution
 
 
-def _recent(errors: Floats) -> Floats:
-    """(series, steps, 2): the latest error, and a slow average of errors."""
+def _recent_errors(errors: Floats) -> Floats:
+    """Return the latest error and a slow average of errors at each step, as (series, steps, 2)."""
     frame = pd.DataFrame(errors.T)
-    return np.nan_to_num(np.stack([frame.ffill().to_numpy().T, frame.ewm(alpha=0.1).mean().to_numpy().T], axis=2))
+    latest = frame.ffill().to_numpy().T
+    slow = frame.ewm(alpha=_SLOW_WEIGHT).mean().to_numpy().T
+    return np.nan_to_num(np.stack([latest, slow], axis=2))
 
 
-def _carry(errors: Floats, horizon: int) -> Floats:
+def _fit_carry(errors: Floats, horizon: int) -> Floats:
     """Regress later errors on recent ones. What is not carried by the last error is left to the slow average."""
-    last, slow = np.moveaxis(_recent(errors), 2, 0)
+    latest, slow = np.moveaxis(_recent_errors(errors), 2, 0)
+    surprise = latest - slow
+
     shares = []
     for ahead in range(1, horizon + 1):
         later = gather(errors, np.arange(errors.shape[1]) + ahead)
-        weight = ~np.isnan(later) / (0.05 + np.abs(last - slow))
-        agreement = (weight * (last - slow) * np.nan_to_num(later - slow)).sum(axis=1)
-        shares.append(np.clip(agreement / ((weight * (last - slow) ** 2).sum(axis=1) + 1e-9), 0.0, 1.0))
+        weight = ~np.isnan(later) / (0.05 + np.abs(surprise))
+        covariance = (weight * surprise * np.nan_to_num(later - slow)).sum(axis=1)
+        variance = (weight * surprise**2).sum(axis=1) + 1e-9
+        shares.append(np.clip(covariance / variance, 0.0, 1.0))
+
     share = np.stack(shares, axis=1)
     return np.stack([share, 1 - share], axis=1)

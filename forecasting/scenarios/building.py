@@ -5,76 +5,106 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from forecasting.arrays import Floats, targets
 from forecasting.errors import ForecastError
 from forecasting.forecast import Forecast
-from forecasting.scenarios.drawing import Drawn, from_bounds, from_errors, from_past_days, latest_of, paths_for
-from forecasting.scenarios.history import cleaned_rates
+from forecasting.scenarios.drawing import (
+    DrawnScenarios,
+    draw_from_bounds,
+    draw_from_errors,
+    draw_from_past_days,
+    paths_per_lead,
+    thin_from_last,
+)
 from forecasting.scenarios.scenarios import Scenarios
-from forecasting.traffic import Floats, targets
 
-_DAYS = 14  # of the past that cases are drawn from
+_PAST_DAYS = 14  # that scenarios are drawn from
 _FEWEST_PATHS = 8
+_HOUR = pd.Timedelta(hours=1)
 
 
 def draw_scenarios(forecast: Forecast, origin: int | None = None, *, names: Sequence[str] | None = None) -> Scenarios:
-    """The cases after `origin`, by default the forecast's last, from nothing later than that. Any model will do.
+    """Draw the scenarios that follow one origin of any model's forecast, from nothing later than that origin.
 
-    For up to a day, they are the forecast plus whole paths of its past errors, so `forecast` should hold earlier
-    origins, as that of `Forecaster.roll` does. After that they are steps of the last two weeks.
+    For up to a day, they are the forecast plus whole paths of its past errors. After that they are steps of the last
+    two weeks.
 
     >>> from forecasting import Forecaster, SeasonalNaive, generate_traffic
     >>> traffic = generate_traffic([("a", "b")], days=7, max_flows=1)
     >>> forecaster = Forecaster.fit(traffic, SeasonalNaive(), horizon=6)
-    >>> cases = draw_scenarios(forecaster.roll(traffic, np.array([len(traffic)])))
-    >>> round(float(cases.weights[cases.leads == 0].sum()), 6), cases.notices
+    >>> scenarios = draw_scenarios(forecaster.roll(traffic, np.array([len(traffic)])))
+    >>> round(float(scenarios.weights[scenarios.leads == 0].sum()), 6), scenarios.notices
     (1.0, ())
+
+    Args:
+        forecast: It should hold earlier origins too, as that of `Forecaster.roll` does. With too few of them, the
+            scenarios come from its bounds, and carry a notice.
+        origin: The step at which the scenarios begin, by default the forecast's last origin.
+        names: The series to keep, in this order. By default all are kept.
+
+    Raises:
+        ForecastError: There is no forecast from that origin, or a name is not among its series.
     """
     origin = int(forecast.origins[-1]) if origin is None else origin
     if origin not in forecast.origins:
         raise ForecastError(f"There is no forecast from step {origin}. Give one of the forecast's origins.")
-    history = forecast.traffic.until(origin)
-    latest = int(np.searchsorted(forecast.origins, origin))
-    seen = cleaned_rates(history, origin)
-    step_hours = history.step / pd.Timedelta(hours=1)
-    past = seen[:, -_DAYS * history.day :]
-    mean = forecast.mean[:, latest]
-    upper = forecast.upper[:, latest]
 
-    reach = min(mean.shape[1], history.day)
+    index = int(np.searchsorted(forecast.origins, origin))
+    mean = forecast.mean[:, index]
+    upper = forecast.upper[:, index]
+    history = forecast.traffic.until(origin)
+    observed = history.cleaned_rates(origin)
+    past = observed[:, -_PAST_DAYS * history.day :]
+
     notices = []
-    near = _from_errors(forecast, latest, seen, reach)
+    near_steps = min(mean.shape[1], history.day)
+    near = _draw_from_recent_errors(forecast, mean[:, :near_steps], observed)
     if near is None:
-        near = from_bounds(mean[:, :reach], upper[:, :reach])
-        notices.append("Too few past errors are known, so the cases of the next steps come from the forecast's bounds.")
-    parts = [near, from_past_days(past, step_hours)] if past.shape[1] >= history.day else [near]
-    rates, weights, leads = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
-    cases = Scenarios(
+        near = draw_from_bounds(mean[:, :near_steps], upper[:, :near_steps])
+        notices.append(
+            "Too few past errors are known, so the scenarios of the next steps come from the forecast's bounds."
+        )
+
+    parts = [near]
+    if past.shape[1] >= history.day:
+        parts.append(draw_from_past_days(past, history.step / _HOUR))
+
+    scenarios = Scenarios(
         names=history.names,
         start=history.times([origin])[0],
         step=history.step,
-        rates=rates.astype(np.float32),
-        weights=weights,
-        leads=leads,
+        rates=np.hstack([part.rates for part in parts]).astype(np.float32),
+        weights=np.concatenate([part.weights for part in parts]),
+        leads=np.concatenate([part.leads for part in parts]),
         mean=mean,
         upper=upper,
         past=past,
-        peak=seen.max(axis=1),
+        peak=observed.max(axis=1),
         notices=tuple(notices),
     )
-    return cases if names is None else cases.select(names)
+    return scenarios if names is None else scenarios.select(names)
 
 
-def _from_errors(forecast: Forecast, latest: int, seen: Floats, reach: int) -> Drawn | None:
-    """None if too few of the recent forecasts have met their actual values."""
+def _draw_from_recent_errors(forecast: Forecast, mean: Floats, observed: Floats) -> DrawnScenarios | None:
+    """Add recent forecasts' errors to `mean`, or return None if too few of them have met their actual values.
+
+    `mean` is (series, steps ahead), and `observed` is (series, steps before those).
+    """
     origins = forecast.origins
     traffic = forecast.traffic
-    now = seen.shape[1]
-    oldest = max(0, now - _DAYS * traffic.day)
-    judged = np.flatnonzero((origins >= oldest) & (origins + reach <= now))
-    if len(judged) < _FEWEST_PATHS:
+    steps_ahead = mean.shape[1]
+    now = observed.shape[1]
+    oldest = max(0, now - _PAST_DAYS * traffic.day)
+
+    usable = np.flatnonzero((origins >= oldest) & (origins + steps_ahead <= now))
+    if len(usable) < _FEWEST_PATHS:
         return None
-    judged = judged[latest_of(len(judged), paths_for(reach))]
-    steps = targets(origins[judged], reach)
-    forecasts = forecast.mean[:, judged, :reach]
-    age = (now - origins[judged]) * (traffic.step / pd.Timedelta(hours=1))
-    return from_errors(forecast.mean[:, latest, :reach], forecasts, seen[:, steps], age, seen[:, oldest:].mean(axis=1))
+
+    chosen = usable[thin_from_last(len(usable), paths_per_lead(steps_ahead))]
+    return draw_from_errors(
+        mean,
+        past_forecasts=forecast.mean[:, chosen, :steps_ahead],
+        past_actual=observed[:, targets(origins[chosen], steps_ahead)],
+        age_hours=(now - origins[chosen]) * (traffic.step / _HOUR),
+        usual_rate=observed[:, oldest:].mean(axis=1),
+    )

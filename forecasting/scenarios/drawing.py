@@ -1,116 +1,141 @@
-"""Three ways to draw cases: from a forecast's past errors, from its bounds, and from past days."""
+"""Three ways to draw scenarios: from a forecast's past errors, from its bounds, and from past days."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
+from forecasting.arrays import Floats, Ints, odd_stride
 from forecasting.scenarios.scenarios import LATER
-from forecasting.traffic import Floats, Ints
 
+# The scenarios for the forecast's own steps.
 _MOST_LEADS = 24
-_NEAR_CASES = 336  # about how many stand for the forecast's steps
-_PATHS = 24, 56  # the fewest and the most for each of those steps
-_LATER_CASES = 336
-_HALF_LIFE = 96.0  # hours after which a case weighs half as much
-_WEEK = 168.0
-_BOUND_LEVEL = 0.99  # what a bound is taken to hold at, where only bounds are known
-_SHARED = 0.3  # the correlation between the errors of two series, likewise
+_NEAR_SCENARIOS = 336  # about, over all leads
+_FEWEST_PATHS = 24  # for each lead
+_MOST_PATHS = 56
+_LEVEL_FLOOR = 0.3  # of the usual rate; it keeps the errors of a quiet hour from being scaled up without limit
+
+# What is assumed where only the bounds are known.
+_BOUND_LEVEL = 0.99
+_CORRELATION = 0.3  # between the errors of two series
+
+# The scenarios for any later step.
+_LATER_SCENARIOS = 336
+_WEEK_HOURS = 168.0
+_WEEK_AGO_BONUS = 0.5  # on the weight of a step
+_LEVEL_PULL = 0.4  # the power of the change in level by which a past step is scaled
 _SURGES = 48
-_SURGE_CHANCE = 0.03
+_SURGE_CHANCE = 0.03  # of all surges together
+_SMALLEST_SURGE = 1.2
+_LARGEST_SURGE = 2.5
+
+_HALF_LIFE_HOURS = 96.0  # after which a scenario weighs half as much
 
 
-class Drawn(NamedTuple):
-    rates: Floats  # (series, cases)
+class DrawnScenarios(NamedTuple):
+    """Some of the scenarios, with the arrays that `Scenarios` describes."""
+
+    rates: Floats  # (series, scenarios)
     weights: Floats
     leads: Ints
 
 
-def leads_of(steps: int) -> tuple[Ints, Floats]:
-    """The steps that get cases of their own, and for how many steps each stands.
+def draw_from_errors(
+    mean: Floats, past_forecasts: Floats, past_actual: Floats, age_hours: Floats, usual_rate: Floats
+) -> DrawnScenarios:
+    """Add whole paths of past errors to the forecast `mean`, of shape (series, steps).
 
-    >>> [part[:3].tolist() for part in leads_of(96)]
+    The past forecasts and their actual values are (series, paths, steps), and each path has an age. Errors grow with
+    the level of a series, about as its square root.
+    """
+    leads, spans = choose_leads(mean.shape[1])
+    now = mean[:, None, leads]
+    then = past_forecasts[:, :, leads]
+    floor = _LEVEL_FLOOR * usual_rate[:, None, None] + 1e-12
+    errors = (past_actual[:, :, leads] - then) * np.sqrt((now + floor) / (then + floor))
+    return _from_paths(now + errors, 0.5 ** (age_hours / _HALF_LIFE_HOURS), leads, spans)
+
+
+def draw_from_bounds(mean: Floats, upper: Floats) -> DrawnScenarios:
+    """Add normal errors to the forecast (series, steps), as wide as its bounds say and in part shared by all series."""
+    from scipy.special import ndtri
+
+    leads, spans = choose_leads(mean.shape[1])
+    path_count = 2 * paths_per_lead(mean.shape[1])
+
+    random = np.random.default_rng(0)
+    shared = ndtri((np.arange(path_count) + 0.5) / path_count)
+    own = random.permuted(np.tile(shared, (len(mean), 1)), axis=1)
+    z_scores = np.sqrt(_CORRELATION) * shared + np.sqrt(1 - _CORRELATION) * own
+
+    deviation = np.maximum(0.0, upper - mean)[:, None, leads] / ndtri(_BOUND_LEVEL)
+    paths = mean[:, None, leads] + z_scores[:, :, None] * deviation
+    return _from_paths(paths, np.ones(path_count), leads, spans)
+
+
+def draw_from_past_days(past: Floats, step_hours: float) -> DrawnScenarios:
+    """Take steps of the `past` (series, steps) as scenarios for later, and add a few surges beyond anything in it."""
+    steps = thin_from_last(past.shape[1], _LATER_SCENARIOS)
+    rates = past[:, steps] * _level_correction(past, steps, step_hours)
+
+    # What the coming day was like a week ago counts nearly as much as what has just happened.
+    age_hours = (past.shape[1] - steps) * step_hours
+    is_like_coming_day = -age_hours % _WEEK_HOURS < 24
+    relevance = 0.5 ** (age_hours / _HALF_LIFE_HOURS) + np.where(is_like_coming_day, _WEEK_AGO_BONUS, 0.0)
+    chances = relevance / relevance.sum()
+
+    surges, surge_chances = _draw_surges(rates, chances)
+    weights = np.concatenate([(1 - _SURGE_CHANCE) * chances, _SURGE_CHANCE * surge_chances])
+    return DrawnScenarios(np.hstack([rates, surges]), weights, np.full(len(weights), LATER))
+
+
+def choose_leads(steps: int) -> tuple[Ints, Floats]:
+    """Return the steps ahead that get scenarios of their own, and for how many steps each of them stands.
+
+    >>> [part[:3].tolist() for part in choose_leads(96)]
     [[0, 4, 8], [4.0, 4.0, 4.0]]
     """
-    leads = np.arange(0, steps, -(-steps // _MOST_LEADS))
+    leads = np.arange(0, steps, ceil(steps / _MOST_LEADS))
     return leads, np.diff(leads, append=steps).astype(float)
 
 
-def paths_for(steps: int) -> int:
-    """How many cases each of those steps should get."""
-    return int(np.clip(_NEAR_CASES // len(leads_of(steps)[0]), *_PATHS))
+def paths_per_lead(steps: int) -> int:
+    """Return how many scenarios each lead of a forecast of so many steps should get."""
+    leads, _ = choose_leads(steps)
+    return int(np.clip(_NEAR_SCENARIOS // len(leads), _FEWEST_PATHS, _MOST_PATHS))
 
 
-def from_errors(mean: Floats, forecasts: Floats, actual: Floats, age: Floats, usual: Floats) -> Drawn:
-    """The forecast `mean` (series, steps), plus whole paths of the errors of past `forecasts` (series, paths, steps).
-
-    `age` is each path's, in hours. Errors grow with the level of a series, about as its square root.
-    """
-    leads, spans = leads_of(mean.shape[1])
-    now = mean[:, None, leads]
-    then = forecasts[:, :, leads]
-    floor = 0.3 * usual[:, None, None] + 1e-12
-    errors = (actual[:, :, leads] - then) * np.sqrt((now + floor) / (then + floor))
-    return _around(now + errors, 0.5 ** (age / _HALF_LIFE), leads, spans)
+def thin_from_last(count: int, wanted: int) -> Ints:
+    """Pick about `wanted` of the numbers below `count`, evenly, from the last one down."""
+    return np.arange(count - 1, -1, -odd_stride(count, wanted))
 
 
-def from_bounds(mean: Floats, upper: Floats) -> Drawn:
-    """Normal errors as wide as the bounds (series, steps) say, in part shared by all series."""
-    leads, spans = leads_of(mean.shape[1])
-    paths = 2 * paths_for(mean.shape[1])
-    random = np.random.default_rng(0)
-    evenly = ndtri((np.arange(paths) + 0.5) / paths)
-    own = random.permuted(np.tile(evenly, (len(mean), 1)), axis=1)
-    scores = np.sqrt(_SHARED) * evenly + np.sqrt(1 - _SHARED) * own
-    spread = np.maximum(0.0, upper - mean)[:, None, leads] / ndtri(_BOUND_LEVEL)
-    return _around(mean[:, None, leads] + scores[:, :, None] * spread, np.ones(paths), leads, spans)
+def _from_paths(paths: Floats, relevance: Floats, leads: Ints, spans: Floats) -> DrawnScenarios:
+    """Make a scenario of each lead of each path. `paths` is (series, paths, leads), and `relevance` weighs them."""
+    rates = np.maximum(0.0, paths).reshape(len(paths), -1)
+    weights = np.outer(relevance / relevance.sum(), spans)
+    return DrawnScenarios(rates, weights.ravel(), np.tile(leads, len(relevance)))
 
 
-def from_past_days(past: Floats, step_hours: float) -> Drawn:
-    """Steps of the `past` (series, steps), and a few surges beyond anything in it."""
-    steps = np.arange(past.shape[1])[::-1][:: _odd_stride(past.shape[1], _LATER_CASES)]
-    age = (past.shape[1] - steps) * step_hours
-    # What the coming day was like a week ago counts nearly as much as what has just happened.
-    likeness = 0.5 ** (age / _HALF_LIFE) + 0.5 * (-age % _WEEK < 24)
-    rates = past[:, steps] * _drift(past, steps, step_hours)
-    chances = likeness / likeness.sum()
-    surges, rarity = _surges(rates, chances)
-    weights = np.r_[(1 - _SURGE_CHANCE) * chances, _SURGE_CHANCE * rarity]
-    return Drawn(np.hstack([rates, surges]), weights, np.full(len(weights), LATER))
-
-
-def latest_of(count: int, most: int) -> Ints:
-    """About `most` of the numbers below `count`, evenly, from the last one down."""
-    return np.arange(count)[::-1][:: _odd_stride(count, most)]
-
-
-def _odd_stride(count: int, most: int) -> int:
-    """An odd stride passes through every hour of the day."""
-    return (count // most) | 1
-
-
-def _around(rates: Floats, likeness: Floats, leads: Ints, spans: Floats) -> Drawn:
-    """From (series, paths, leads), and how likely each path is."""
-    weights = np.outer(likeness / likeness.sum(), spans)
-    return Drawn(np.maximum(0.0, rates).reshape(len(rates), -1), weights.ravel(), np.tile(leads, len(likeness)))
-
-
-def _drift(past: Floats, steps: Ints, step_hours: float) -> Floats:
-    """(series, steps): a factor that takes each of these steps part of the way to its series' level of the last day."""
+def _level_correction(past: Floats, steps: Ints, step_hours: float) -> Floats:
+    """Return factors (series, steps) that take these steps part of the way to their series' level of the last day."""
     day = max(1, round(24 / step_hours))
-    total = np.pad(np.cumsum(past, axis=1), ((0, 0), (1, 0)))
-    # The day that ended half a day before each step, as today does for the hours ahead.
-    ends = np.clip(np.r_[steps - day // 2, past.shape[1]], min(day, past.shape[1]), None)
+    now = past.shape[1]
+    cumulative = np.pad(np.cumsum(past, axis=1), ((0, 0), (1, 0)))
+
+    # A step's level is that of the day that ended half a day before it, as today does for the hours ahead.
+    ends = np.maximum(np.r_[steps - day // 2, now], min(day, now))
     begins = np.maximum(0, ends - day)
-    level = (total[:, ends] - total[:, begins]) / (ends - begins) + 0.2 * past.mean(axis=1, keepdims=True) + 1e-12
-    return (level[:, -1:] / level[:, :-1]) ** 0.4
+    day_mean = (cumulative[:, ends] - cumulative[:, begins]) / (ends - begins)
+    level = day_mean + 0.2 * past.mean(axis=1, keepdims=True) + 1e-12
+    return (level[:, -1:] / level[:, :-1]) ** _LEVEL_PULL
 
 
-def _surges(rates: Floats, chances: Floats) -> tuple[Floats, Floats]:
-    """Past steps made up to 2.5 times as busy, and their chances. Without them, nothing rewards spare room."""
+def _draw_surges(rates: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    """Return past steps made up to 2.5 times as busy, and their chances. Without them, nothing rewards spare room."""
     random = np.random.default_rng(0)
-    evenly = (np.arange(_SURGES) + 0.5) / _SURGES
-    drawn = np.searchsorted(np.cumsum(chances), random.permutation(evenly))
-    factors = 1.2 * (2.5 / 1.2) ** evenly
-    rarity = factors**-3
-    return rates[:, drawn] * factors, rarity / rarity.sum()
+    quantiles = (np.arange(_SURGES) + 0.5) / _SURGES
+    drawn = np.searchsorted(np.cumsum(chances), random.permutation(quantiles))
+    factors = _SMALLEST_SURGE * (_LARGEST_SURGE / _SMALLEST_SURGE) ** quantiles
+    frequency = factors**-3
+    return rates[:, drawn] * factors, frequency / frequency.sum()

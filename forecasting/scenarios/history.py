@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from forecasting.traffic import Floats, Traffic
+from forecasting.arrays import Floats
+from forecasting.traffic import Traffic
 
 
 def cleaned_rates(traffic: Traffic, known: int) -> Floats:  # SHIM

@@ -117,7 +117,7 @@ class Scenarios:
         `ds` is the time of the scenario's step, and NaT for one that stands for any later step.
         """
         scenario, series = np.indices(self.rates.T.shape).reshape(2, -1)
-        times = (self.start + pd.Index(self.leads) * self.step).where(self.leads != LATER)
+        times = (self.start + pd.Index(self.leads) * self.step).as_unit("ns").where(self.leads != LATER)
         return pd.DataFrame(
             {
                 "scenario": scenario,

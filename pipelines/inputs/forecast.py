@@ -1,4 +1,4 @@
-"""A forecast as `train` stored it, or as the user wrote or edited it."""
+"""Loading a forecast as `train` stored it, or as the user wrote or edited it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from forecasting.scenarios.scenarios import Scenarios
-from forecasting.scenarios.tables import scenarios_for_table
+from forecasting import Scenarios, scenarios_for_table
 from pipelines.errors import CommandError
 from pipelines.inputs.traffic import OVERPROVISIONED_SHARE
 from pipelines.runs import tables
@@ -18,97 +17,144 @@ from pipelines.runs.tracking import Run
 
 @dataclass(frozen=True, slots=True)
 class StoredForecast:
+    """A forecast file, with what the files beside it add. Rates are in the unit of the traffic that was forecast.
+
+    Attributes:
+        file: Where the forecast was read from.
+        table: Its columns `unique_id, ds, mean, upper`.
+        history: The table `unique_id, last, usual, peak`, or None unless it covers every series.
+        rates: For each series, its usual rate and its rate under each choice of `plan_for`.
+        facts: What the train run recorded about itself, if the forecast comes from one.
+        notices: What was edited, is missing or had to be assumed.
+    """
+
     file: Path
-    table: pd.DataFrame  # unique_id, ds, mean, upper
-    history: pd.DataFrame | None  # unique_id, last, usual, peak; None unless it covers every series
-    rates: pd.DataFrame  # for each series: its usual rate, and its rate under each choice of `plan_for`
-    facts: Mapping[str, Any]  # of the train run
+    table: pd.DataFrame
+    history: pd.DataFrame | None
+    rates: pd.DataFrame
+    facts: Mapping[str, Any]
     notices: tuple[str, ...]
 
     @property
     def network(self) -> Mapping[str, Any]:
+        """The train run's `network` keys, or nothing if it had no network."""
         return self.facts.get("network") or {}
 
     @property
     def cluster_load(self) -> bool:
+        """Whether the series are the loads of machines rather than traffic."""
         return bool(self.facts.get("cluster_load"))
 
     def require_history(self, purpose: str) -> None:
+        """Refuse to go on without the history, naming the `purpose` that needs it."""
         if self.history is None:
             raise CommandError(
                 f"{purpose} needs these series in {self.file.with_name('history.csv')}. "
                 "Use a train run's folder, or plan_for=upper."
             )
 
-    def cases(self) -> Scenarios:
-        """The stored ones, or else the best that the files beside the forecast give."""
-        cases = self.file.with_name("cases.npz")
-        backtest = self.file.with_name("backtest.csv")
-        if cases.exists():
-            return scenarios_for_table(self.table, stored=Scenarios.load(cases), history=self.history)
-        tested = None
-        if backtest.name in listed_by(self.facts) and backtest.exists() and backtest.read_bytes().count(b"\n") > 1:
-            tested = tables.read_rates(backtest, ["unique_id", "cutoff", "ds"], ["y", "mean"])
-        return scenarios_for_table(self.table, backtest=tested, history=self.history)
+    def scenarios(self) -> Scenarios:
+        """Load the stored scenarios, or else draw the best that the files beside the forecast allow."""
+        stored = self.file.with_name("cases.npz")
+        if stored.exists():
+            return scenarios_for_table(self.table, stored=Scenarios.load(stored), history=self.history)
+        return scenarios_for_table(self.table, backtest=self._read_backtest(), history=self.history)
+
+    cases = scenarios  # SHIM
+
+    def _read_backtest(self) -> pd.DataFrame | None:
+        """Read the train run's backtest, or return None if it wrote none or that has no rows."""
+        path = self.file.with_name("backtest.csv")
+        if path.name not in listed_by(self.facts) or not path.exists():
+            return None
+        has_rows = path.read_bytes().count(b"\n") > 1
+        return tables.read_rates(path, ["unique_id", "cutoff", "ds"], ["y", "mean"]) if has_rows else None
 
 
 def load_forecast(reference: str | None, run: Run) -> StoredForecast:
-    """`reference` is a file, a train run's folder or id, or None for the latest. `run` is linked to that run."""
+    """Load a forecast, and link `run` to the train run that made it.
+
+    `reference` is a file, a train run's folder or id, or None for the latest train run.
+    """
     source = run.store.results_of("train", reference, run.scratch)
     file = source / "forecast.csv" if source.is_dir() else source
     table = tables.read_rates(file, ["unique_id", "ds"], ["mean", "upper"])
     history = _read_history(file.with_name("history.csv"))
     facts = read_facts(file.parent, "train")
-    notices = _changes(file, table, history) if file.name in listed_by(facts) else []
 
-    if len({facts.get("site_traffic"), run.facts.get("site_traffic")} - {None}) > 1:
-        stale = "was trained with other data keys than the site file now has"
-        if reference is None:
-            raise CommandError(f"The latest forecast {stale}. Run train again, or give forecast={facts['run_id']}.")
-        notices.append(f"The forecast {stale}.")
+    notices = []
+    if file.name in listed_by(facts):
+        written = list(table["unique_id"].unique() if history is None else history["unique_id"])
+        _refuse_if_cut_off(file, table, written)
+        notices += _notices_of_edits(file, table, written)
+    notices += _check_same_data_keys(facts, run, is_latest=reference is None)
 
-    by_series = table.sort_values("ds", kind="stable").groupby("unique_id")
-    rates = by_series[["mean", "upper"]].max()
-    if history is not None and rates.index.isin(history["unique_id"]).all():
-        past = history.groupby("unique_id").last().rename(columns={"last": "observed"})
-        rates = rates.join(past.assign(overprovisioned=OVERPROVISIONED_SHARE * past["peak"]))
-    else:
+    if history is None or not table["unique_id"].isin(history["unique_id"]).all():
         history = None
-        rates = rates.assign(observed=by_series["mean"].first(), usual=by_series["mean"].mean())
         notices.append(f"No history.csv covers {file.name}, so its first step stands in for the last observed traffic.")
+    rates = _planning_rates(table, history)
 
-    run.facts["train_run"] = train_run = facts.get("run_id")
+    train_run = facts.get("run_id")
+    run.facts["train_run"] = train_run
     if train_run:
         run.store.log(run.id, tags={"mlflow.note.content": f"[Its train run]({run.store.link(train_run)})"})
-    if train_run and reference is None:
-        what = f"{facts.get('model')} on {facts.get('data')}"
-        notices.append(f"Took the latest train run, {train_run}: {what} (forecast).")
+        if reference is None:
+            trained = f"{facts.get('model')} on {facts.get('data')}"
+            notices.append(f"Took the latest train run, {train_run}: {trained} (forecast).")
     return StoredForecast(file, table, history, rates, facts, tuple(notices))
 
 
 def _read_history(path: Path) -> pd.DataFrame | None:
+    """Read each series' last, usual and peak rate, or return None if there is no such file."""
     return tables.read_rates(path, ["unique_id"], ["last", "usual", "peak"]) if path.exists() else None
 
 
-def _changes(file: Path, table: pd.DataFrame, history: pd.DataFrame | None) -> list[str]:
-    """Of a train run's files since it wrote them. A forecast that merely stops early is no edit, and is refused."""
+def _refuse_if_cut_off(file: Path, table: pd.DataFrame, written: list[str]) -> None:
+    """Refuse a train run's forecast that merely stops early, which is no edit. `written` is the series it had."""
     steps = table.groupby("unique_id", sort=False).size()
-    written = list(steps.index if history is None else history["unique_id"])
-    lost_series = len(steps) < len(written) and list(steps.index) == written[: len(steps)]
-    lost_steps = steps.iloc[:-1].nunique() == 1 and steps.iloc[-1] < steps.iloc[0]
-    if lost_series or lost_steps:
+    lacks_last_series = len(steps) < len(written) and list(steps.index) == written[: len(steps)]
+    lacks_last_steps = steps.iloc[:-1].nunique() == 1 and steps.iloc[-1] < steps.iloc[0]
+    if lacks_last_series or lacks_last_steps:
         raise CommandError(
             f"{file}: ends at row {len(table):,}, in series {len(steps):,} of {len(written):,}. It seems cut off. "
             "Train again, or give it another name if you removed its last rows on purpose."
         )
-    beside = map(file.with_name, (file.name, "history.csv", "backtest.csv", "links.csv"))
-    notices = [
-        f"{path.name} has been edited since train wrote it, and is taken as it is."
-        for path in beside
-        if path.exists() and condition_of(path.parent, path.name) == "edited"
-    ]
-    if missing := [name for name in written if name not in steps.index]:
+
+
+def _notices_of_edits(file: Path, table: pd.DataFrame, written: list[str]) -> list[str]:
+    """Return a notice for each of a train run's files that was edited, and one if series were removed."""
+    notices = []
+    for name in (file.name, "history.csv", "backtest.csv", "links.csv"):
+        if file.with_name(name).exists() and condition_of(file.parent, name) == "edited":
+            notices.append(f"{name} has been edited since train wrote it, and is taken as it is.")
+
+    present = set(table["unique_id"])
+    if removed := [name for name in written if name not in present]:
         notices.append(
-            f"{len(missing):,} series are no longer in {file.name}, so not planned: {', '.join(missing[:5])}."
+            f"{len(removed):,} series are no longer in {file.name}, so not planned: {', '.join(removed[:5])}."
         )
     return notices
+
+
+def _check_same_data_keys(facts: Mapping[str, Any], run: Run, *, is_latest: bool) -> list[str]:
+    """Return a notice if the site file's data keys have changed since training, or refuse if no run was named."""
+    then = facts.get("site_traffic")
+    now = run.facts.get("site_traffic")
+    if then is None or now is None or then == now:
+        return []
+
+    stale = "was trained with other data keys than the site file now has"
+    if is_latest:
+        raise CommandError(f"The latest forecast {stale}. Run train again, or give forecast={facts['run_id']}.")
+    return [f"The forecast {stale}."]
+
+
+def _planning_rates(table: pd.DataFrame, history: pd.DataFrame | None) -> pd.DataFrame:
+    """Tabulate each series' usual rate, and its rate under each choice of `plan_for` that the files allow."""
+    by_series = table.sort_values("ds", kind="stable").groupby("unique_id")
+    rates = by_series[["mean", "upper"]].max()
+    if history is None:
+        return rates.assign(observed=by_series["mean"].first(), usual=by_series["mean"].mean())
+
+    past = history.groupby("unique_id").last().rename(columns={"last": "observed"})
+    return rates.join(past.assign(overprovisioned=OVERPROVISIONED_SHARE * past["peak"]))

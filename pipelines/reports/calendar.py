@@ -10,15 +10,19 @@ from pipelines.reports.page import PageTable, Section, percent
 
 @dataclass(frozen=True)
 class CalendarReport:
-    effects: pd.DataFrame  # as `list_effects` gives them
-    errors: Mapping[str, float]  # the backtest's WAPE on their steps, "with" and "without" them; empty if it has none
+    """What holidays and events do to the traffic and to the backtest's error, and how to present that."""
+
+    effects: pd.DataFrame  # from `Forecaster.calendar_effects`
+    errors: Mapping[str, float]  # from `score_calendar`; empty if no step of a backtest is affected
 
     @property
     def metrics(self) -> dict[str, float]:
+        """The backtest's WAPE on holidays and events, with the calendar and without it, for metrics.json."""
         return {f"calendar/wape_{name}": error for name, error in self.errors.items()}
 
     @property
     def answer(self) -> str:
+        """A sentence or two on what the calendar gained in the backtest."""
         if not self.errors:
             return "No holiday or event changes a forecast of the backtest."
         return (
@@ -28,15 +32,14 @@ class CalendarReport:
 
     @property
     def section(self) -> Section:
+        """The page's section, with a table of each holiday and event."""
+        rows = []
+        for name, start, series, factor, basis in self.effects[::-1].itertuples(index=False):
+            affected = "all" if series == "*" else series
+            effect = "" if pd.isna(factor) else f"{factor - 1:+.0%}"
+            rows.append((name, f"{start:%Y-%m-%d %H:%M}", affected, basis, effect))
+
         text = f"{self.answer} An effect is on the total of the series that it bears on. The latest come first."
-        rows = [
-            (name, f"{start:%Y-%m-%d %H:%M}", "all" if series == "*" else series, basis, _change(factor))
-            for name, start, series, factor, basis in self.effects[::-1].itertuples(index=False)
-        ]
         table = PageTable(("Name", "Start", "Series", "Basis", "Effect"), rows, text_columns=4, whole="calendar.csv")
         items = () if rows else ("None falls in the history or in the next four weeks.",)
         return Section("Holidays and events", text, table=table, items=items)
-
-
-def _change(factor: float) -> str:
-    return "" if pd.isna(factor) else f"{factor - 1:+.0%}"

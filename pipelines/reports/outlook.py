@@ -10,46 +10,55 @@ from forecasting import Outlook
 from pipelines.reports import page
 from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
 
+SHADE = "#dce8f5"  # for what lies in the future
+
+_TOTAL = -1  # the outlook's row for all series together
 _SHOWN_SERIES = 3
 _COLUMN_WEEKS = (13, 26, 52)
 
 
 @dataclass(frozen=True)
 class OutlookReport:
+    """The long-range forecast with the scores of its backtest, and how to present them."""
+
     outlook: Outlook
-    scores: Mapping[str, float]  # of its backtest; empty without one
+    scores: Mapping[str, float]  # empty without a backtest
     unit: str
 
     @property
     def metrics(self) -> dict[str, float]:
-        figures = {"yearly_growth": float(self.outlook.yearly_growth[-1]), **self.scores}
+        """The total's growth and the backtest's scores, for metrics.json."""
+        figures = {"yearly_growth": float(self.outlook.yearly_growth[_TOTAL]), **self.scores}
         return {f"outlook/{name}": figure for name, figure in figures.items()}
 
     @property
     def answer(self) -> str:
+        """Two sentences on where the total's busy hour is going, and how fast."""
         outlook = self.outlook
-        peak, low, high = (number(curve[-1, -1]) for curve in (outlook.peak, outlook.low, outlook.high))
+        last_peak = self._peak_with_range(_TOTAL, len(outlook.weeks))
         return (
-            f"The total's busy hour goes from {number(outlook.now[-1])} {self.unit} now to {peak} ({low} to {high}) "
-            f"in the week of {outlook.weeks[-1]:%Y-%m-%d}. Its growth is {outlook.yearly_growth[-1]:+.0%} a year."
+            f"The total's busy hour goes from {number(outlook.now[_TOTAL])} {self.unit} now to {last_peak} "
+            f"in the week of {outlook.weeks[-1]:%Y-%m-%d}. Its growth is {outlook.yearly_growth[_TOTAL]:+.0%} a year."
         )
 
     @property
     def section(self) -> Section:
+        """The page's section, with charts of the total and the largest series, and a table of all."""
         outlook = self.outlook
-        largest = np.argsort(-outlook.peak[:-1, -1], kind="stable")
-        weeks = sorted({min(week, outlook.peak.shape[1]) for week in _COLUMN_WEEKS})
-        header = ("Series", "Growth a year", f"Now, {self.unit}", *(f"In {count(week, 'week')}" for week in weeks))
-        return Section(
-            "The months ahead",
-            f"{self.answer} Eight weeks in ten are meant to peak within the range. {self._evidence}",
-            [self._chart(row) for row in (-1, *largest[:_SHOWN_SERIES])],
-            PageTable(header, [self._cells(row, weeks) for row in (-1, *largest)], whole="outlook.csv"),
-        )
+        largest_first = np.argsort(-outlook.peak[:_TOTAL, -1], kind="stable")
+        charts = [self._chart(row) for row in (_TOTAL, *largest_first[:_SHOWN_SERIES])]
 
-    @property
-    def _evidence(self) -> str:
-        if not (scores := self.scores):
+        weeks = sorted({min(week, len(outlook.weeks)) for week in _COLUMN_WEEKS})
+        header = ("Series", "Growth a year", f"Now, {self.unit}", *(f"In {count(week, 'week')}" for week in weeks))
+        rows = [self._table_row(row, weeks) for row in (_TOTAL, *largest_first)]
+
+        text = f"{self.answer} Eight weeks in ten are meant to peak within the range. {self._describe_backtest()}"
+        return Section("The months ahead", text, charts, PageTable(header, rows, whole="outlook.csv"))
+
+    def _describe_backtest(self) -> str:
+        """Return a sentence on how the backtest went, or on why there is none."""
+        scores = self.scores
+        if not scores:
             return "There is no backtest: it needs measured growth, and eight weeks of history."
         return (
             f"From {count(scores['cuts'], 'earlier cut')}, the peaks of the next {scores['weeks']:.0f} weeks were off "
@@ -57,28 +66,34 @@ class OutlookReport:
             f"{percent(scores['coverage'])} of them lay within the range."
         )
 
-    def _name(self, row: int) -> str:
-        return "All series together" if row == -1 else self.outlook.names[row]
+    def _row_name(self, row: int) -> str:
+        return "All series together" if row == _TOTAL else self.outlook.names[row]
 
-    def _cells(self, row: int, weeks: list[int]) -> list[str]:
+    def _peak_with_range(self, row: int, week: int) -> str:
+        """Return text such as "120 (100 to 145)" for a week ahead, counted from 1."""
         outlook = self.outlook
-        cells = []
-        for week in weeks:
-            peak, low, high = (number(curve[row, week - 1]) for curve in (outlook.peak, outlook.low, outlook.high))
-            cells.append(f"{peak} ({low} to {high})")
-        return [self._name(row), f"{outlook.yearly_growth[row]:+.0%}", number(outlook.now[row]), *cells]
+        peak, low, high = (number(curve[row, week - 1]) for curve in (outlook.peak, outlook.low, outlook.high))
+        return f"{peak} ({low} to {high})"
+
+    def _table_row(self, row: int, weeks: list[int]) -> list[str]:
+        """Return a series' name, its growth, its peak now, and its peak in each of these weeks."""
+        growth = f"{self.outlook.yearly_growth[row]:+.0%}"
+        peaks = [self._peak_with_range(row, week) for week in weeks]
+        return [self._row_name(row), growth, number(self.outlook.now[row]), *peaks]
 
     def _chart(self, row: int) -> Chart:
+        """Draw a series' past weekly peaks, and its coming ones with their range."""
         outlook = self.outlook
-        before = pd.date_range(end=outlook.start, periods=outlook.past.shape[1] + 1, freq="7D")[:-1]
-        past = before.strftime("%Y-%m-%d")
+        past_weeks = pd.date_range(end=outlook.start, periods=outlook.past.shape[1] + 1, freq="7D")[:-1]
+        past = past_weeks.strftime("%Y-%m-%d")
         coming = outlook.weeks.strftime("%Y-%m-%d")
+
         edge = {"x": coming, "mode": "lines", "line": {"width": 0}}
         traces = [
             edge | {"name": "low", "y": outlook.low[row], "showlegend": False},
-            edge | {"name": "range", "y": outlook.high[row], "fill": "tonexty", "fillcolor": "#dce8f5"},
+            edge | {"name": "range", "y": outlook.high[row], "fill": "tonexty", "fillcolor": SHADE},
             {"name": "forecast", "x": coming, "y": outlook.peak[row], "mode": "lines", "line": {"color": page.BLUE}},
             {"name": "busy hour", "x": past, "y": outlook.past[row], "mode": "markers", "marker": {"color": page.INK}},
         ]
         layout = {"yaxis": {"title": {"text": self.unit}, "rangemode": "tozero"}, "hovermode": "x"}
-        return Chart(self._name(row), traces, layout, height=250)
+        return Chart(self._row_name(row), traces, layout, height=250)

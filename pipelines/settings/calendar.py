@@ -11,16 +11,20 @@ from pipelines.settings.keys import Keys
 
 @dataclass(frozen=True, slots=True)
 class _CalendarKeys:
+    """The keys as they are given, before the events file is read."""
+
     country: str | None
     events_file: Path | None
     timezone: str | None
 
 
 def read_calendar(keys: Keys) -> Calendar | None:
-    """None if there are neither holidays nor events."""
+    """Build the calendar from its keys, or return None if they name neither a country nor an events file."""
     if keys["calendar.country"] is False:
         raise CommandError('calendar.country reads as false, as YAML has it for NO. For Norway, write "NO" in quotes.')
+
     given = fill(_CalendarKeys, keys, "calendar.")
     if given.country is None and given.events_file is None:
         return None
-    return Calendar(given.country, read_events(given.events_file) if given.events_file else (), given.timezone)
+    events = read_events(given.events_file) if given.events_file else ()
+    return Calendar(given.country, events, given.timezone)

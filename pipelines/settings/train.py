@@ -6,8 +6,7 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from forecasting import Calendar, Model
-from forecasting.margins import Margin
+from forecasting import Calendar, Margin, Model
 from pipelines.settings.calendar import read_calendar
 from pipelines.settings.checks import build, fill
 from pipelines.settings.estate import NetworkSettings, read_network
@@ -16,36 +15,41 @@ from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run
 from pipelines.settings.traffic import DataSettings, read_data
 
-Rate = Annotated[float, Field(gt=-1, le=9)]
+YearlyGrowth = Annotated[float, Field(gt=-1, le=9)]  # a share, such as 0.3 for 30%
 
 
 @dataclass(frozen=True, slots=True)
 class OutlookSettings:
-    months: Annotated[int, Field(ge=0, le=120)]
-    growth: Rate | dict[str, Rate] | None
+    """The keys under `outlook`: how far the long-range forecast looks, and at what growth."""
+
+    months: Annotated[int, Field(ge=0, le=120)]  # 0 for no outlook
+    growth: YearlyGrowth | dict[str, YearlyGrowth] | None  # for all series, or by pattern; None measures it
 
 
 @dataclass(frozen=True, slots=True)
 class TrainSettings:
+    """Everything that one run of `train` is told, checked and built."""
+
     run: RunSettings
     data: DataSettings
     network: NetworkSettings
     links: LinkSettings
     model: Model
     model_name: str
-    model_given: bool
+    model_given: bool  # if so, a saved model must be of that kind
     margin: Margin
     margin_given: bool  # if not, a saved model keeps its own
     calendar: Calendar | None  # if None, a saved model keeps its own
     outlook: OutlookSettings
     horizon: PositiveInt
-    horizon_given: bool
+    horizon_given: bool  # if so, a saved model must have it
     holdout: NonNegativeInt | None
     from_run: str | None
     checkpoint_dir: Path | None
 
 
 def read(keys: Keys) -> TrainSettings:
+    """Check the keys of `train`, and build its model, margin and calendar."""
     model = build(keys, "model")
     return fill(
         TrainSettings,

@@ -56,7 +56,7 @@ def test_the_straight_line_is_least_squares():
 
 def test_a_given_growth_compounds_for_the_series_that_it_names(tmp_path):
     forecast_growth(panel(with_peaks([100] * 8), with_peaks([300] * 8)), 4).save(tmp_path / "outlook.npz")
-    outlook = Outlook.load(tmp_path).again(104, {"*N0": 0.5})
+    outlook = Outlook.load(tmp_path).reforecast(104, {"*N0": 0.5})
     assert outlook.peak[:, -1] == pytest.approx([225, 300, 525], rel=0.005)
     with pytest.raises(ForecastError, match="matches none"):
         outlook.again(4, {"b>*": 0.5})

@@ -21,7 +21,6 @@ from forecasting import (
     score,
     score_series,
 )
-from forecasting.cleaning import find_spikes
 from forecasting.models.ets import FittedEts
 from forecasting.models.lstm_cell import forward, initial_weights
 from forecasting.models.trees import Forest
@@ -111,7 +110,7 @@ def test_spikes_are_those_of_the_plain_rule():
     pasts = (np.nan_to_num(values[:, max(0, step // 168 - 1) * 168 : step]) for step in range(12, 600))
     expected = values[:, 12:] > 30 * np.array([np.sort(past)[:, -3] for past in pasts]).T
     assert expected.sum() > 10
-    np.testing.assert_array_equal(find_spikes(panel(*values), 600)[:, 12:], expected)
+    np.testing.assert_array_equal(panel(*values).spikes(600)[:, 12:], expected)
 
 
 @pytest.mark.parametrize("name", ["fourier", "fourier_corrected", "ets", "boosted", "lstm", "auto"])

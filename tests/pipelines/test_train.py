@@ -1,8 +1,10 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from forecasting import Forecaster, Fourier, Outlook, Scenarios, generate_traffic, read_traffic
 from tests.forecasting.panels import interrupt_after
 
 
@@ -78,3 +80,12 @@ def test_replay_forecasts_with_the_calendar(command, metrics):
     command(*small, "output_dir=plain")
     command(*small, "calendar.events_file=events.csv", "output_dir=launch")
     assert metrics("launch")["forecast_mean/total_cost"] > metrics("plain")["forecast_mean/total_cost"]
+
+
+def test_a_notebook_gets_the_scenarios_and_the_outlook_that_train_stores(command):
+    generate_traffic([("a", "b"), ("b", "a")], days=35).to_frame().to_csv("traffic.csv", index=False)
+    command("train", "data=file", "data.path=traffic.csv", "model=fourier", "outlook.months=3", "output_dir=out")
+    traffic = read_traffic("traffic.csv")
+    forecaster = Forecaster.fit(traffic, Fourier(), horizon=6)
+    pd.testing.assert_frame_equal(forecaster.scenarios(traffic).to_frame(), Scenarios.load("out").to_frame())
+    np.testing.assert_array_equal(forecaster.outlook(traffic, 3).peak, Outlook.load("out").peak)

@@ -19,7 +19,7 @@ def noisy(steps=24 * 21, step="1h", zone=None):
 
 
 def trained(traffic, horizon=6, model=None):
-    """The forecast's table, and its cases."""
+    """The forecast's table, and its scenarios."""
     forecaster = Forecaster.fit(traffic, model or SeasonalNaive(), horizon=horizon)
     table = forecaster.forecast(traffic).to_frame()[["unique_id", "ds", "mean", "upper"]]
     return table, draw_scenarios(forecaster.roll(traffic, np.array([len(traffic)])))
@@ -35,27 +35,27 @@ def assert_same(first, second):
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
 
 
-def test_series_that_move_together_do_so_in_the_cases():
-    _, cases = trained(noisy())
-    first = cases.leads == 0
-    together = np.corrcoef(cases.rates[:, first])
+def test_series_that_move_together_do_so_in_the_scenarios():
+    _, scenarios = trained(noisy())
+    first = scenarios.leads == 0
+    together = np.corrcoef(scenarios.rates[:, first])
     assert together[0, 1] > 0.99
     assert together[0, 2] < -0.95
     # Yesterday's value is wrong by the difference of two draws.
-    assert spread(cases.rates[0, first], cases.weights[first]) == pytest.approx(10 * 2**0.5, rel=0.25)
+    assert spread(scenarios.rates[0, first], scenarios.weights[first]) == pytest.approx(10 * 2**0.5, rel=0.25)
 
 
 @pytest.mark.parametrize(("step", "horizon", "covered"), [("1h", 6, 6), ("1h", 72, 24), ("5min", 100, 100)])
 def test_the_weights_add_up_to_the_steps_covered(step, horizon, covered):
-    _, cases = trained(noisy(1000, step), horizon, LastValue())
-    assert cases.weights[cases.leads != LATER].sum() == pytest.approx(covered)
-    assert cases.weights[cases.leads == LATER].sum() == pytest.approx(1)
-    assert len(cases.weights) < 1500
+    _, scenarios = trained(noisy(1000, step), horizon, LastValue())
+    assert scenarios.weights[scenarios.leads != LATER].sum() == pytest.approx(covered)
+    assert scenarios.weights[scenarios.leads == LATER].sum() == pytest.approx(1)
+    assert len(scenarios.weights) < 1500
 
 
-def test_some_cases_lie_beyond_anything_seen():
-    _, cases = trained(traffic := noisy())
-    assert 0 < cases.weights[cases.rates[0] > 1.3 * traffic.values.max()].sum() < 0.03
+def test_some_scenarios_lie_beyond_anything_seen():
+    _, scenarios = trained(traffic := noisy())
+    assert 0 < scenarios.weights[scenarios.rates[0] > 1.3 * traffic.values.max()].sum() < 0.03
 
 
 def test_changing_the_future_changes_no_case():
@@ -65,25 +65,25 @@ def test_changing_the_future_changes_no_case():
     assert_same(*(draw_scenarios(forecaster.roll(each, origins), 430) for each in (traffic, changed)))
 
 
-def test_a_replay_has_the_cases_that_training_at_its_start_would_store():
+def test_a_replay_has_the_scenarios_that_training_at_its_start_would_store():
     traffic = noisy()
     forecaster = Forecaster.fit(traffic.until(400), SeasonalNaive(), horizon=6)
     assert_same(draw_scenarios(forecaster.roll(traffic, np.arange(400, 504, 6)), 400), trained(traffic.until(400))[1])
 
 
-def test_a_false_spike_and_gaps_stay_out_of_the_cases():
+def test_a_false_spike_and_gaps_stay_out_of_the_scenarios():
     values = noisy().values
     values[0, -50], values[1, -30:-20], values[2] = 1e7, np.nan, 0
-    _, cases = trained(replace(noisy(), values=values))
-    assert cases.rates.max() < 400
-    assert not cases.rates[2].any()
+    _, scenarios = trained(replace(noisy(), values=values))
+    assert scenarios.rates.max() < 400
+    assert not scenarios.rates[2].any()
 
 
 @pytest.mark.parametrize("zone", [None, "UTC"])
-def test_saved_cases_load_as_they_were(tmp_path, zone):
-    _, cases = trained(noisy(zone=zone))
-    cases.save(tmp_path / "cases.npz")
-    assert_same(Scenarios.load(tmp_path), cases)
+def test_saved_scenarios_load_as_they_were(tmp_path, zone):
+    _, scenarios = trained(noisy(zone=zone))
+    scenarios.save(tmp_path / "cases.npz")
+    assert_same(Scenarios.load(tmp_path), scenarios)
 
 
 def test_a_cut_file_and_a_newer_format_are_refused(tmp_path):
@@ -96,7 +96,7 @@ def test_a_cut_file_and_a_newer_format_are_refused(tmp_path):
         Scenarios.load(path)
 
 
-def test_stored_cases_serve_their_own_table_and_follow_an_edit():
+def test_stored_scenarios_serve_their_own_table_and_follow_an_edit():
     table, stored = trained(noisy())
     assert_same(scenarios_for_table(table.round({"mean": 7, "upper": 7}).astype({"ds": str}), stored=stored), stored)
 
@@ -108,24 +108,24 @@ def test_stored_cases_serve_their_own_table_and_follow_an_edit():
         assert edited.rates[1, part].mean() == pytest.approx(2 * stored.rates[1, part].mean(), rel=0.05)
 
 
-def test_a_backtest_gives_joint_cases_where_none_are_stored():
+def test_a_backtest_gives_scenarios_where_none_are_stored():
     table, _ = trained(traffic := noisy())
     tested = backtest(traffic, SeasonalNaive(), horizon=6, holdout=168).to_frame().drop(index=[3, 200])
-    cases = scenarios_for_table(table, backtest=tested)
-    assert "28 windows of its backtest" in cases.notices[0]
-    assert np.corrcoef(cases.rates[:, cases.leads == 0])[0, 2] < -0.9
-    np.testing.assert_allclose(cases.past[:, -100:], traffic.values[:, -100:])
+    scenarios = scenarios_for_table(table, backtest=tested)
+    assert "28 windows of its backtest" in scenarios.notices[0]
+    assert np.corrcoef(scenarios.rates[:, scenarios.leads == 0])[0, 2] < -0.9
+    np.testing.assert_allclose(scenarios.past[:, -100:], traffic.values[:, -100:])
 
     of_another_year = tested.assign(ds=tested["ds"] - pd.Timedelta(days=365))
     assert "bounds" in scenarios_for_table(table, backtest=of_another_year).notices[0]
 
 
-def test_bare_bounds_hold_for_99_in_100_of_their_cases():
+def test_bare_bounds_hold_for_99_in_100_of_their_scenarios():
     table, _ = trained(noisy())
     history = pd.DataFrame({"unique_id": NAMES, "last": 7.0, "peak": 300.0})
-    cases = scenarios_for_table(table, history=history)
-    assert (cases.rates <= cases.upper[:, cases.leads]).mean() == pytest.approx(0.99, abs=0.01)
-    assert (cases.past[:, -1].tolist(), cases.peak.tolist()) == ([7] * 3, [300] * 3)
+    scenarios = scenarios_for_table(table, history=history)
+    assert (scenarios.rates <= scenarios.upper[:, scenarios.leads]).mean() == pytest.approx(0.99, abs=0.01)
+    assert (scenarios.past[:, -1].tolist(), scenarios.peak.tolist()) == ([7] * 3, [300] * 3)
 
 
 @pytest.mark.parametrize(
