@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from itertools import islice, permutations
 from pathlib import Path
 from time import process_time
@@ -13,10 +14,11 @@ from benchmarks._replays import progress, scenario_for
 from forecasting import Traffic, generate_traffic, read_traffic
 from forecasting.growth.outlook import forecast_growth
 from placement import Demand, Link, Network, Node, Problem, Service
-from placement.capacity.answers import find_rooms, plan_purchases
+from placement.capacity.growth import GrowthCurves, busy_hour_rates
+from placement.capacity.headroom import analyse_headroom, headroom_with_moves
 from placement.capacity.offers import Offer
-from placement.capacity.room import room_with_moves
-from placement.capacity.runway import Growth, runway
+from placement.capacity.runway import find_runway
+from placement.capacity.schedule import plan_purchases
 from placement.capacity.study import CapacityStudy
 from placement.model.rules import Rules
 from placement.networks.equipment import Equipment
@@ -54,25 +56,34 @@ def estate(traffic: Traffic, links: Path, folder: Path, scales: list[float]) -> 
     """The three answers and every single failure, at the busy hour and with fill 0.8."""
     outlook = forecast_growth(traffic)
     topology = read_topology(links)
-    busy = dict(zip(traffic.names, outlook.now[:-1] * outlook.now[-1] / outlook.now[:-1].sum(), strict=True))
+    busy = busy_hour_rates(outlook)
     usual = dict(zip(traffic.names, np.nan_to_num(np.nanmedian(traffic.values, axis=1)), strict=True))
     ends = endpoints(traffic.names, topology)
     equipment = Equipment(servers=folder / "servers.csv")
     catalogue = read_catalogue(folder / "services.yaml", ends)
     problem = Infrastructure.assemble(topology, equipment, catalogue, ends, usual, rules=Rules(fill=0.8)).problem(busy)
     study = CapacityStudy(problem, read_running(folder / "running.csv", problem).plan, seconds=SECONDS)
-    growth = Growth.steady(study.rates, 0.45, 0.6, 0.75)
+    growth = GrowthCurves.steady(study.rates, 0.45, 0.6, 0.75)
 
-    rooms, seconds = timed(lambda: find_rooms(study))
-    for name, room, time in (("as placed", rooms.kept, ""), ("with moves", rooms.moved, f"{seconds:.1f}")):
-        if room:
-            row(f"Room {name}", room.scale, f"{room.bound:.4g}", f"{1 - room.scale / room.bound:.1%}", time)
-    days, seconds = timed(lambda: runway(study, growth, [rooms.moved.plan]))
+    analysis, seconds = timed(lambda: analyse_headroom(study))
+    for name, headroom, time in (
+        ("as placed", analysis.as_placed, ""),
+        ("with moves", analysis.with_moves, f"{seconds:.1f}"),
+    ):
+        if headroom:
+            row(
+                f"Headroom {name}",
+                headroom.scale,
+                f"{headroom.bound:.4g}",
+                f"{1 - headroom.scale / headroom.bound:.1%}",
+                time,
+            )
+    days, seconds = timed(lambda: find_runway(study, growth, [analysis.with_moves.plan]))
     row("Runway at 60% a year", f"{days.middle} days", "", "", f"{seconds:.1f}")
     for scale in scales:
-        shopping, seconds = timed(lambda scale=scale: plan_purchases(study, rooms, OFFERS, study.rates * scale, growth))  # type: ignore[misc]
-        cost = shopping.purchase.cost
-        bound = shopping.purchase.bound
+        purchases, seconds = timed(partial(plan_purchases, study, analysis, OFFERS, study.rates * scale, growth))
+        cost = purchases.purchase.cost
+        bound = purchases.purchase.bound
         row(
             f"Purchase for scale {scale:g}",
             f"{cost:,.0f}",
@@ -80,8 +91,8 @@ def estate(traffic: Traffic, links: Path, folder: Path, scales: list[float]) -> 
             f"{1 - bound / cost:.1%}",
             f"{seconds:.1f}",
         )
-    failures, seconds = timed(lambda: single_failures(problem, rooms.today))
-    row("Single failures", len(failures), "", "", f"{seconds:.1f}")
+    failures, seconds = timed(lambda: single_failures(problem, analysis.todays_plan))
+    row("Single failures", len(failures.failures), "", "", f"{seconds:.1f}")
 
 
 def generated(network: str, demands: int) -> None:
@@ -92,9 +103,9 @@ def generated(network: str, demands: int) -> None:
     traffic = traffic.select(traffic.names[:demands])
     infrastructure = scenario_for(topology, traffic, Equipment(cloud=False, capacity_factor=2.5))
     problem = infrastructure.problem({name: demand.rate for name, demand in infrastructure.demands.items()})
-    room, seconds = timed(lambda: room_with_moves(CapacityStudy(problem, elastic=True, seconds=SECONDS)))
-    name = f"Room, {len(topology.nodes)} nodes and {len(problem.demand):,} demands"
-    row(name, room.scale, f"{room.bound:.4g}", f"{1 - room.scale / room.bound:.1%}", f"{seconds:.1f}")
+    headroom, seconds = timed(lambda: headroom_with_moves(CapacityStudy(problem, elastic=True, seconds=SECONDS)))
+    name = f"Headroom, {len(topology.nodes)} nodes and {len(problem.demand):,} demands"
+    row(name, headroom.scale, f"{headroom.bound:.4g}", f"{1 - headroom.scale / headroom.bound:.1%}", f"{seconds:.1f}")
 
 
 def crossings(traffic: Traffic, every: int, weeks_left: int) -> None:
@@ -107,14 +118,16 @@ def crossings(traffic: Traffic, every: int, weeks_left: int) -> None:
     for cut in range(8 * traffic.week, len(traffic) - weeks_left * traffic.week + 1, every * traffic.week):
         outlook = forecast_growth(traffic.until(cut), weeks=260)
         peaks = outlook.peak[-1:]
-        growth = Growth.weekly(
+        growth = GrowthCurves.weekly(
             outlook.now[-1:], outlook.now[-1:], peaks, outlook.low[-1] / peaks[0], outlook.high[-1] / peaks[0]
         )
         for headroom in HEADROOMS:
             capacity = headroom * outlook.now[-1]
             network = Network((Node("a"), Node("b")), (Link("a", "b", capacity),))
             problem = Problem(network, (), (Service("all", (), (Demand("a>b", "a", "b", outlook.now[-1]),)),))
-            early, middle, late = (np.inf if day is None else day for day in runway(CapacityStudy(problem), growth))
+            early, middle, late = (
+                np.inf if day is None else day for day in find_runway(CapacityStudy(problem), growth)
+            )
             over = np.flatnonzero(total[cut:] > capacity)
             if len(over):
                 day = over[0] // per_day

@@ -1,6 +1,11 @@
 # The public names, from which `__all__` is made. Each is imported from here on its first use.
 
 from .aliases import Hedge as Hedge
+from .capacity.growth import busy_hour_rates as busy_hour_rates
+from .capacity.offers import Offer as Offer
+from .capacity.offers import read_offers as read_offers
+from .capacity.planning import plan_capacity as plan_capacity
+from .capacity.result import CapacityPlan as CapacityPlan
 from .errors import PlacementError as PlacementError
 from .explain.change_list import list_actions as list_actions
 from .explain.move_reasons import Move as Move
@@ -50,6 +55,13 @@ from .online.request import Blocking as Blocking
 from .online.request import Decision as Decision
 from .online.request import Request as Request
 from .online.state import LiveState as LiveState
+from .reliability.failures import FailureAnalysis as FailureAnalysis
+from .reliability.failures import WhatIf as WhatIf
+from .reliability.failures import single_failures as single_failures
+from .reliability.pruning import Pruned as Pruned
+from .reliability.signals import LinkSignals as LinkSignals
+from .reliability.states import LinkChanges as LinkChanges
+from .reliability.states import LinkStates as LinkStates
 from .solvers.auto import Auto as Auto
 from .solvers.base import Result as Result
 from .solvers.base import Solver as Solver

@@ -1,4 +1,4 @@
-"""The page and the terminal's summary of `capacity`."""
+"""Show the answers of `capacity` in the terminal and on a page."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,144 +7,134 @@ from pathlib import Path
 
 from pipelines import terminal
 from pipelines.reports import page
-from pipelines.reports.capacity_answers import answers
-from pipelines.reports.capacity_charts import load_charts
-from pipelines.reports.capacity_findings import Findings, money, shortage_words
-from pipelines.reports.network_map import lay_out, load_map, marked
+from pipelines.reports.capacity_charts import headroom_maps, load_charts
 from pipelines.reports.page import PageTable, Section, count, number, percent
-from placement.model.usage import measure
+from placement import CapacityPlan
 
 
-def show(findings: Findings, more: Sequence[Section]) -> None:
-    terminal.notices(findings.notices)
-    terminal.table(None, answers(findings))
-    if orders := _order_rows(findings):
-        terminal.table(_order_header(findings), orders)
-    for section in more:
+def show(result: CapacityPlan, further: Sequence[Section]) -> None:
+    """Print the three answers, what to order, and the text of each further section."""
+    terminal.notices(result.notices)
+    terminal.table(None, result.answers.items())
+    if result.orders:
+        orders = _order_table(result)
+        terminal.table(orders.header, orders.rows)
+    for section in further:
         if section.text:
             terminal.say(section.text)
 
 
-def write_page(findings: Findings, more: Sequence[Section], assumptions: Sequence[str], path: Path) -> None:
-    moved = findings.rooms.moved
-    metrics = findings.metrics
-    figures = [("Room, with moves", _times(moved.scale))]
-    if findings.rooms.kept:
-        figures.append(("Room, as placed", _times(findings.rooms.kept.scale)))
-    if findings.rooms.own:
-        figures.append(("Room, without the cloud", _times(findings.rooms.own.scale)))
-    if (growth := findings.growth) and not findings.unlimited:
-        days = metrics["runway_days"]
-        figures.append(("Runway", f"over {growth.last_day:,} days" if days is None else count(days, "day")))
-    if metrics["purchase_cost"] is not None:
-        figures.append(("Purchase", money(metrics["purchase_cost"])))
+def write_page(result: CapacityPlan, further: Sequence[Section], assumptions: Sequence[str], path: Path) -> None:
+    """Write the page, with the further sections and the assumptions at its end."""
     sections = [
-        Section("Load against capacity", charts=load_charts(findings)),
-        _room_section(findings),
-        _purchase_section(findings),
-        _runway_section(findings),
-        _switch_off_section(findings),
-        *more,
+        Section("Load against capacity", charts=load_charts(result)),
+        _headroom_section(result),
+        _purchase_section(result),
+        _runway_section(result),
+        _switch_off_section(result),
+        *further,
         Section("Assumed", items=assumptions),
     ]
-    page.write(path, "Capacity", " ".join(text for _, text in answers(findings)), figures, sections)
+    page.write(path, "Capacity", " ".join(result.answers.values()), _key_figures(result), sections)
 
 
-def _room_section(findings: Findings) -> Section:
-    study = findings.study
-    rooms = findings.rooms
-    network = study.problem.network
-    places = lay_out(study.problem.network)
-    charts = [load_map("Load today", network, places, measure(study.problem, rooms.placed))]
-    tight = rooms.own if findings.unlimited else rooms.moved
-    if tight and tight.plan and tight.scale < inf:
-        usage = measure(study.at(study.rates * tight.scale), tight.plan)
-        chart = load_map(f"Load at {number(tight.scale)} times today's traffic", network, places, usage)
-        nodes = [node for shortage in tight.shortages for node in shortage.nodes]
-        charts.append(marked(chart, places, nodes, [hop for shortage in tight.shortages for hop in shortage.links]))
-    rows = [
-        (
-            name,
-            "" if room.scale == inf else shortage_words(room.shortages),
-            _times(room.scale),
-            "none" if room.bound == inf else _times(room.bound),
-        )
-        for name, room in findings.named_rooms
-    ]
+def _key_figures(result: CapacityPlan) -> list[tuple[str, str]]:
+    """Return the labelled figures that stand under the page's answer."""
+    headroom = result.headroom
+    metrics = result.metrics
+    figures = [("Headroom, with moves", _factor(headroom.with_moves.scale))]
+    if headroom.as_placed:
+        figures.append(("Headroom, as placed", _factor(headroom.as_placed.scale)))
+    if headroom.without_cloud:
+        figures.append(("Headroom, without the cloud", _factor(headroom.without_cloud.scale)))
+    if result.growth and not result.is_unlimited:
+        days = metrics["runway_days"]
+        figures.append(("Runway", f"over {result.growth.last_day:,} days" if days is None else count(days, "day")))
+    if metrics["purchase_cost"] is not None:
+        figures.append(("Purchase", _price(metrics["purchase_cost"])))
+    return figures
+
+
+def _headroom_section(result: CapacityPlan) -> Section:
+    rows = []
+    for name, headroom in result.headroom.by_name.items():
+        short_of = "" if headroom.scale == inf else headroom.short_of
+        bound = "none" if headroom.bound == inf else _factor(headroom.bound)
+        rows.append((name, short_of, _factor(headroom.scale), bound))
     return Section(
-        "Room and bottlenecks",
+        "Headroom and bottlenecks",
         "Each factor on today's traffic has a plan that passed the checker. No plan can carry more than the bound.",
-        charts,
-        PageTable(("Placement", "Runs short first", "Room", "Bound"), rows, 2, "room.csv"),
+        headroom_maps(result),
+        PageTable(("Placement", "Runs short first", "Headroom", "Bound"), rows, 2, "room.csv"),
     )
 
 
-def _purchase_section(findings: Findings) -> Section:
-    purchase = findings.shopping.purchase
-    gap = findings.purchase_gap
-    text = (
-        f"No purchase can cost less than {money(purchase.bound)}, which is {percent(gap, 1)} less."
-        if gap
-        else "No purchase costs less."
-    )
+def _purchase_section(result: CapacityPlan) -> Section:
+    gap = result.purchase_gap
     if gap == 1:
         text = "No plan was found without a purchase, but it is not proved that there is none."
-    if findings.growth:
+    elif gap:
+        text = f"No purchase can cost less than {_price(result.purchase.bound)}, which is {percent(gap, 1)} less."
+    else:
+        text = "No purchase costs less."
+    if result.growth:
         text += " The dates are for the high end of the growth."
     text += " servers.csv is the infrastructure after the purchase."
-    return Section(
-        "What to buy", text, table=PageTable(_order_header(findings), _order_rows(findings), 2, "purchases.csv")
-    )
+    return Section("What to buy", text, table=_order_table(result))
 
 
-def _order_header(findings: Findings) -> tuple[str, ...]:
-    return "Model", "Where", "Cost", *(("Needed by", "Order by") if findings.growth else ("Needed above",))
-
-
-def _order_rows(findings: Findings) -> list[tuple[str, ...]]:
+def _order_table(result: CapacityPlan) -> PageTable:
+    """Return what to buy, with dates if the growth is known, and else with the factor above which each is needed."""
     rows = []
-    for order in findings.shopping.orders:
+    for order in result.orders:
         offer = order.item.offer
-        order_by = findings.order_by(order)
-        when: tuple[str, ...] = (_times(order.scale or 0.0),)
-        if findings.growth:
-            overdue = order_by is not None and order_by <= findings.today
-            when = _day(findings, order.day), "now" if overdue else _date(order_by)
-        rows.append((offer.model, " - ".join(order.item.place), money(offer.cost), *when))
-    return rows
+        row = [offer.model, " - ".join(order.item.place), _price(offer.cost)]
+        if result.growth:
+            row += [_when(result, result.date_of(order.day)), _when(result, result.order_date(order))]
+        else:
+            row.append(_factor(order.scale or 0.0))
+        rows.append(row)
+
+    timing = ("Needed by", "Order by") if result.growth else ("Needed above",)
+    return PageTable(("Model", "Where", "Cost", *timing), rows, 2, "purchases.csv")
 
 
-def _runway_section(findings: Findings) -> Section:
-    dated = findings.growth is not None
-    rows = [
-        (f"{x.kind} {x.name}", x.resource, number(x.capacity), percent(x.loads[1, 0] / x.capacity))
-        + (tuple(_day(findings, day) for day in x.runway) if dated else ())
-        for x in findings.load_trends
-    ]
-    header = ("Where", "Of", "Capacity", "In use", *(("Early", "Full on", "Late") if dated else ()))
+def _runway_section(result: CapacityPlan) -> Section:
+    header = ["Where", "Of", "Capacity", "In use"]
+    if result.growth:
+        header += ["Early", "Full on", "Late"]
+
+    rows = []
+    for trend in result.load_trends:
+        in_use = trend.expected_loads[0] / trend.capacity
+        row = [f"{trend.kind} {trend.name}", trend.resource, number(trend.capacity), percent(in_use)]
+        if result.growth:
+            row += [_when(result, result.date_of(day)) for day in trend.runway]
+        rows.append(row)
+
     text = "On today's routes, with nothing moved. A site is all its servers together."
     return Section("Each site and link", text, table=PageTable(header, rows, 2, "runway.csv"))
 
 
-def _switch_off_section(findings: Findings) -> Section:
-    rows = [
-        (name, node, number(cost)) for name, node, cost in findings.tables["switch_off.csv"].itertuples(index=False)
-    ]
-    text = f"A checked plan carries {findings.target.words} with all of these off. It may take moves."
+def _switch_off_section(result: CapacityPlan) -> Section:
+    rows = [(name, node, number(cost)) for name, node, cost in result.switch_off_frame().itertuples(index=False)]
     return Section(
         "Servers that could be switched off",
-        text,
+        f"A checked plan carries {result.target.description} with all of these off. It may take moves.",
         table=PageTable(("Server", "Node", "Fixed cost"), rows, 2, "switch_off.csv"),
     )
 
 
-def _times(scale: float) -> str:
+def _factor(scale: float) -> str:
     return "unlimited" if scale == inf else f"{number(scale)}×"
 
 
-def _day(findings: Findings, day: int | None) -> str:
-    return "now" if day == 0 else _date(findings.when(day))
+def _price(amount: float) -> str:
+    return f"{amount:,.2f}".removesuffix(".00")
 
 
-def _date(day: date | None) -> str:
-    return "later" if day is None else str(day)
+def _when(result: CapacityPlan, day: date | None) -> str:
+    """Return a date for a table: "now" if it has come, and "later" if it lies beyond the forecast."""
+    if day is None:
+        return "later"
+    return "now" if day <= result.today else str(day)

@@ -1,4 +1,4 @@
-"""The settings of `capacity`."""
+"""Read the settings of `capacity`."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -18,6 +18,8 @@ Yearly = Annotated[float, Field(gt=-1, le=9)]  # 0.3 is 30% a year
 
 @dataclass(frozen=True, slots=True)
 class CapacitySettings:
+    """The keys of `capacity`. Most are the arguments of `placement.plan_capacity` of the same name."""
+
     run: RunSettings
     sources: Sources
     plan_for: Literal["upper", "mean", "observed", "overprovisioned"] | None
@@ -39,4 +41,5 @@ class CapacitySettings:
 
 
 def read(keys: Keys) -> CapacitySettings:
+    """Return the checked settings of a `capacity` run."""
     return fill(CapacitySettings, keys, run=read_run(keys), sources=read_sources(keys))

@@ -1,92 +1,130 @@
-"""The capacity questions put together: each builds on the plans that those before it found."""
+"""Put the three capacity answers in plain words."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from math import inf
+from typing import TYPE_CHECKING
 
-from placement.capacity.frontier import scale_at, step_of
-from placement.capacity.items import Item, enlarged
-from placement.capacity.offers import Offer
-from placement.capacity.purchases import Purchase, cheapest_purchase
-from placement.capacity.room import Room, room_as_placed, room_with_moves, without_cloud
-from placement.capacity.runway import Growth
-from placement.capacity.schedule import in_order_of_need, needless_servers
-from placement.capacity.study import CapacityStudy, Rates
-from placement.model.current_plan import left_alone
-from placement.model.plan import Plan
+from placement.capacity.headroom import HeadroomAnalysis, describe_bottlenecks
+from placement.wording import count, number, percent
+
+if TYPE_CHECKING:
+    from placement.capacity.result import CapacityPlan
+
+_LARGEST_AS_PERCENT = 3  # Above this factor, "4 times" reads better than "300% more".
 
 
-@dataclass(frozen=True, slots=True)
-class Rooms:
-    moved: Room
-    kept: Room | None  # None without a current plan
-    own: Room | None  # without the cloud; None if there is no cloud
-    today: Plan  # at today's rates: the current plan if it holds, and else the least change of it that was found
-    replanned: bool
+def describe_headroom(headroom: HeadroomAnalysis) -> str:
+    """Say how much more traffic is carried, as placed and with moves, and what runs short first."""
+    with_moves = headroom.with_moves
+    without_cloud = headroom.without_cloud
 
-    @property
-    def placed(self) -> Plan:
-        """With today's instances, even if they are overloaded."""
-        return self.kept.plan if self.replanned and self.kept and self.kept.plan else self.today
-
-
-@dataclass(frozen=True, slots=True)
-class Order:
-    """An item to buy, and when the infrastructure runs short without it."""
-
-    item: Item
-    day: int | None  # at the high end of the growth; None without a forecast, or beyond it
-    scale: float | None  # without a forecast: the factor on today's rates that is carried before it
-
-
-@dataclass(frozen=True, slots=True)
-class Shopping:
-    purchase: Purchase
-    orders: tuple[Order, ...] = ()
-    needless: tuple[str, ...] = ()  # the servers that the purchase's plan leaves idle
-
-
-def find_rooms(study: CapacityStudy) -> Rooms:
-    problem = study.problem
-    previous = study.previous
-    kept = None if previous is None else room_as_placed(study, previous)
-    candidates = [left_alone(problem, previous), kept.plan] if previous is not None and kept else []
-    today = next(filter(None, (study.carried(plan, study.rates) for plan in filter(None, candidates))), None)
-    first = today or study.search(problem, study.clock())
-    moved = room_with_moves(study, [first, kept.plan if kept else None])
-    if first.rejected and moved.plan:
-        first = study.carried(moved.plan, study.rates) or first
-    own = None
-    if any(server.cloud for server in problem.network.servers):
-        own = room_with_moves(without_cloud(study), [first, moved.plan])
-    return Rooms(moved, kept, own, first, replanned=today is None)
-
-
-def plan_purchases(
-    study: CapacityStudy, rooms: Rooms, offers: Sequence[Offer], rates: Rates, growth: Growth | None
-) -> Shopping:
-    """What it takes to carry these rates. Without offers, only whether the infrastructure does."""
-    start = rooms.moved.plan or rooms.today
-    if offers:
-        purchase = cheapest_purchase(study, offers, rates, start)
+    if with_moves.scale == inf and without_cloud and without_cloud.scale < inf:
+        sentences = ["The cloud makes the headroom unlimited."]
+    elif with_moves.scale == inf:
+        sentences = ["No capacity limits the traffic."]
+    elif with_moves.scale == 0:
+        sentences = [f"No plan serves every demand at any rate. In the way: {with_moves.short_of}."]
     else:
-        purchase = Purchase((), study.serve(rates, study.clock(), start))
+        sentences = _limited_headroom(headroom)
+        sentences.append(f"First short: {describe_bottlenecks(with_moves.bottlenecks[:1])}.")
+
+    if without_cloud and without_cloud.scale < with_moves.scale:
+        when = "first needed at" if without_cloud.scale >= 1 else "needed already, and from"
+        sentences.append(f"The cloud is {when} {number(without_cloud.scale)} times today's traffic.")
+    return " ".join(sentences)
+
+
+def describe_runway(result: "CapacityPlan") -> str:
+    """Say when the headroom is used up, or when the cloud is first needed."""
+    if result.growth is None or result.runway is None:
+        return "How long that lasts depends on growth: add growth=0.3 for 30% a year, or train on four weeks or more."
+
+    def named(day: int) -> str:
+        return in_words(result.today + timedelta(day)) if day else "today"
+
+    early, middle, late = result.runway
+    end = named(result.growth.last_day)
+    event = "The cloud is needed" if result.is_unlimited and result.headroom.without_cloud else "It runs out"
+    if early is None:
+        return f"That lasts beyond {end}, as far as the forecast goes."
+    if middle is None:
+        when = f"on {named(early)}" if early else "today"
+        return f"That should last beyond {end}. At the earliest, {event.lower()} {when}."
+    if middle == 0:
+        return "The cloud is needed already." if result.is_unlimited else "It has run out already."
+
+    span = f"between {named(early)} and {named(late)}" if late else f"{named(early)} at the earliest"
+    return f"{event} in {count(middle, 'day')}, on {named(middle)} ({span})."
+
+
+def describe_purchase(result: "CapacityPlan") -> str:
+    """Say what to buy for the target's traffic, and when to order it."""
+    purchase = result.purchase
+    traffic = result.target.description
+    if not result.target.asked:
+        return "To learn what to buy, add offers=offers.csv."
+    if purchase.plan is None and not result.offers:
+        return f"It does not carry {traffic}. To learn what to buy, add offers=offers.csv."
     if purchase.plan is None:
-        return Shopping(purchase)
-    plan = purchase.plan if purchase.items else study.carried(rooms.today, rates) or purchase.plan
-    needless, plan = needless_servers(study.on(enlarged(study.problem, purchase.items)), rates, plan)
-    # A plan that does without a new server shows that it need not be bought.
-    items = tuple(item for item in purchase.items if item.server not in needless)
-    purchase = replace(purchase, items=items, plan=plan)
-    owned = tuple(name for name in needless if name in study.problem.network.server)
-    return Shopping(purchase, _orders(study, purchase, rates, growth, start) if items else (), owned)
+        return f"No purchase was found that carries {traffic}. In the way: {describe_bottlenecks(purchase.obstacles)}."
+
+    if not purchase.items:
+        without_cloud = result.headroom.without_cloud
+        if without_cloud and without_cloud.scale * result.total_rate < result.target.rates.sum():
+            return f"Nothing need be bought for {traffic}, with the cloud's help. network.cloud=false does without it."
+        return f"Nothing need be bought for {traffic}."
+
+    servers = sum(item.is_server for item in purchase.items)
+    amounts = {"server": servers, "link upgrade": len(purchase.items) - servers}
+    goods = " and ".join(count(amount, noun) for noun, amount in amounts.items() if amount)
+    advice = f"For {traffic}, buy {goods} for {money(purchase.cost)}"
+
+    first_order = min(filter(None, map(result.order_date, result.orders)), default=None)
+    if first_order is None:
+        return f"{advice}."
+    when = "now" if first_order <= result.today else f"by {in_words(first_order)}"
+    return f"{advice}, and place the first order {when}."
 
 
-def _orders(
-    study: CapacityStudy, purchase: Purchase, rates: Rates, growth: Growth | None, start: Plan
-) -> tuple[Order, ...]:
-    if growth is None:
-        last = step_of(rates.sum() / study.rates.sum())
-        steps = in_order_of_need(study, purchase, rates, lambda step: study.rates * scale_at(step), last, start)
-        return tuple(Order(item, None, scale_at(step) if step >= 0 else 0.0) for item, step in steps)
-    days = in_order_of_need(study, purchase, rates, growth.path(growth.high), growth.last_day, start)
-    return tuple(Order(item, day + 1 if day < growth.last_day else None, None) for item, day in days)
+def in_words(day: date) -> str:
+    """Return a date as in "1 Mar 2028"."""
+    return f"{day.day} {day:%b %Y}"
+
+
+def money(amount: float) -> str:
+    """Return a price with two decimals, or with none if it is whole."""
+    return f"{amount:,.2f}".removesuffix(".00")
+
+
+def _limited_headroom(headroom: HeadroomAnalysis) -> list[str]:
+    """Return a sentence on the current placement, if there is one, and a sentence on what moves allow."""
+    scale = headroom.with_moves.scale
+    as_placed = headroom.as_placed
+    if as_placed is None or as_placed.scale == inf:
+        verb = "is" if scale < 1 else "can carry"
+        return [f"The infrastructure {verb} {_relative_to(scale)} today's traffic."]
+
+    if as_placed.scale == 0:
+        unmoved = "The current placement breaks a limit or rule at any rate."
+    else:
+        verb = "is" if as_placed.scale < 1 else "carries"
+        unmoved = f"The current placement {verb} {_relative_to(as_placed.scale)} today's traffic."
+
+    verb = "are" if scale < 1 else "carry"
+    traffic = "that traffic" if as_placed.scale else "today's traffic"
+    return [unmoved, f"With moves, the same servers {verb} {_relative_to(scale)} {traffic}."]
+
+
+def _relative_to(scale: float) -> str:
+    """Return a factor as the words that lead up to what it multiplies.
+
+    >>> [_relative_to(scale) for scale in (0.957, 0.998, 1, 1.74, 12.5)]
+    ['4% short of', 'under 1% short of', 'no more than', '74% more than', '12.5 times']
+    """
+    if scale == 1:
+        return "no more than"
+    if scale > _LARGEST_AS_PERCENT:
+        return f"{number(scale)} times"
+    difference = abs(scale - 1)
+    share = "under 1%" if difference < 0.01 else percent(difference)
+    return f"{share} short of" if scale < 1 else f"{share} more than"

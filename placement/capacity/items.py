@@ -1,4 +1,4 @@
-"""Offers in their places, and the infrastructure with some of them added."""
+"""Put offers in their places, and add them to an infrastructure."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -21,12 +21,20 @@ class Item(NamedTuple):
     server: str = ""  # the name that a server gets once it is bought
 
     @property
+    def is_server(self) -> bool:
+        return not self.offer.link_capacity
+
+    @property
     def hops(self) -> tuple[Hop, ...]:
-        return ((self.place[0], self.place[1]), (self.place[1], self.place[0])) if self.offer.link_capacity else ()
+        """Return both directions of the link that it upgrades, or nothing for a server."""
+        if self.is_server:
+            return ()
+        one_end, other_end = self.place
+        return (one_end, other_end), (other_end, one_end)
 
 
 def items_on_offer(problem: Problem, offers: Iterable[Offer], *, new_sites: bool = False) -> list[Item]:
-    """Every place for every offer. With `new_sites`, servers may also go to nodes that have none."""
+    """Return every offer in every place. With `new_sites`, servers may also go to nodes that have none."""
     network = problem.network
     sites = [
         name
@@ -34,6 +42,7 @@ def items_on_offer(problem: Problem, offers: Iterable[Offer], *, new_sites: bool
         if any(not server.cloud for server in servers) or (new_sites and not servers)
     ]
     links = sorted({tuple(sorted(hop)) for hop, link in network.link.items() if link.capacity < inf})
+
     items = []
     for offer in offers:
         if offer.link_capacity:
@@ -43,21 +52,21 @@ def items_on_offer(problem: Problem, offers: Iterable[Offer], *, new_sites: bool
     return items
 
 
-def named(problem: Problem, items: Sequence[Item]) -> tuple[Item, ...]:
-    """Each server that has no name yet gets the first free one of NODE-MODEL-1, NODE-MODEL-2 and so on."""
-    taken = {plain(name) for name in (*problem.network.server, *(item.server for item in items))}
-    result = []
+def with_server_names(problem: Problem, items: Sequence[Item]) -> tuple[Item, ...]:
+    """Give each server that has no name yet the first free one of NODE-MODEL-1, NODE-MODEL-2 and so on."""
+    taken = {plain(name) for name in problem.network.server} | {plain(item.server) for item in items}
+    named = []
     for item in items:
-        if not item.offer.link_capacity and not item.server:
+        if item.is_server and not item.server:
             names = (f"{item.place[0]}-{item.offer.model}-{number}" for number in count(1))
             item = item._replace(server=next(name for name in names if plain(name) not in taken))
             taken.add(plain(item.server))
-        result.append(item)
-    return tuple(result)
+        named.append(item)
+    return tuple(named)
 
 
 def server_of(problem: Problem, item: Item) -> Server:
-    """It joins the zone of the servers at its node."""
+    """Return the server that an item becomes. It joins the zone of the servers at its node."""
     offer = item.offer
     node = item.place[0]
     zone = next((server.zone for server in problem.network.servers_at[node] if not server.cloud), None)
@@ -67,12 +76,20 @@ def server_of(problem: Problem, item: Item) -> Server:
 
 
 def enlarged(problem: Problem, items: Iterable[Item]) -> Problem:
-    """The problem once these named items are bought."""
-    servers = list(problem.network.servers)
+    """Return the problem once these items are bought. Their servers must have names."""
+    network = problem.network
+    servers = list(network.servers)
     added = Counter[Hop]()
     for item in items:
-        added.update(dict.fromkeys(item.hops, item.offer.link_capacity))
-        if not item.hops:
+        if item.is_server:
             servers.append(server_of(problem, item))
-    links = tuple(replace(link, capacity=link.capacity + added[hop]) for hop, link in problem.network.link.items())
-    return replace(problem, network=replace(problem.network, links=links, servers=tuple(servers)))
+        else:
+            added.update(dict.fromkeys(item.hops, item.offer.link_capacity))
+
+    links = tuple(replace(link, capacity=link.capacity + added[hop]) for hop, link in network.link.items())
+    return replace(problem, network=replace(network, links=links, servers=tuple(servers)))
+
+
+def total_cost(items: Iterable[Item]) -> float:
+    """Return the price of all the items."""
+    return sum(item.offer.cost for item in items)

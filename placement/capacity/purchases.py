@@ -1,4 +1,4 @@
-"""The cheapest set of offers that serves everything."""
+"""Find the cheapest set of offers with which everything is served."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,48 +8,86 @@ from math import ceil, inf
 import numpy as np
 
 from placement.capacity.exact import buy_exactly
-from placement.capacity.items import Item, enlarged, items_on_offer, named
+from placement.capacity.items import Item, enlarged, items_on_offer, total_cost, with_server_names
 from placement.capacity.obstacles import Bottleneck, obstacles
 from placement.capacity.offers import Offer
 from placement.capacity.shortlist import Shortlist
 from placement.capacity.study import CapacityStudy, Rates, serving_all
 from placement.model.plan import Plan
+from placement.model.problem import Problem
 from placement.model.usage import measure
 
-_MARGINS = (1.02, 1.03, 1.05, 1.1, 1.2)  # Each list that fails is followed by one that has this much more room.
+_MARGINS = (1.02, 1.03, 1.05, 1.1, 1.2)  # Each list that fails is followed by one with this much more headroom.
+_HOPELESS_HEADROOM = 100  # A list that fails with this much headroom lacks something other than capacity.
 _PATIENCE = 3  # cheaper lists in a row that fail
-_AMPLE_SERVERS = 400
+_AMPLE_SERVERS = 400  # in all
+_AMPLE_UPGRADES = 100  # of one offer on one link
 _MOST_NEIGHBOURS = 20_000
+_AT_BOUND = 1 + 1e-6  # A cost within this factor of its bound is the least.
 
 
 @dataclass(frozen=True, slots=True)
 class Purchase:
+    """What to buy so that some rates are served, with the plan that proves it.
+
+    Attributes:
+        items: The offers to buy, each in its place.
+        plan: A plan that was checked on the enlarged infrastructure. None if no purchase was found to be enough.
+        bound: No purchase costs less.
+        obstacles: Why no purchase is enough, if none is.
+    """
+
     items: tuple[Item, ...]
-    plan: Plan | None  # checked on the enlarged infrastructure; None if no purchase was found to be enough
-    bound: float = 0.0  # no purchase costs less
-    obstacles: tuple[Bottleneck, ...] = ()  # why none is enough
+    plan: Plan | None
+    bound: float = 0.0
+    obstacles: tuple[Bottleneck, ...] = ()
 
     @property
     def cost(self) -> float:
-        return _cost(self.items) if self.plan else inf
+        """Return the price of all items, or infinity if they are not enough."""
+        return total_cost(self.items) if self.plan else inf
 
 
 def cheapest_purchase(
     study: CapacityStudy, offers: Sequence[Offer], rates: Rates, start: Plan | None = None
 ) -> Purchase:
-    """Servers go to sites that have some already, unless only a new site helps. `start` is any plan to begin from."""
+    """Return the cheapest purchase that is found to serve these rates. `start` is any plan to begin from.
+
+    Servers go to sites that have some already, unless only a new site helps.
+    """
     if plan := study.serve(rates, study.clock(), start):
         return Purchase((), plan)
-    at_sites, anywhere = (items_on_offer(study.problem, offers, new_sites=new) for new in (False, True))
-    for options in [at_sites] if at_sites == anywhere else [at_sites, anywhere]:
-        buyer = _Buyer(study, options, rates, start)
-        if (purchase := buyer.cheapest()).plan:
-            return purchase
-    ample = study.on(enlarged(study.problem, buyer.ample()))
+
+    at_sites = items_on_offer(study.problem, offers)
+    anywhere = items_on_offer(study.problem, offers, new_sites=True)
+    search = _PurchaseSearch(study, at_sites, rates, start)
+    purchase = search.cheapest()
+    if purchase.plan is None and anywhere != at_sites:
+        search = _PurchaseSearch(study, anywhere, rates, start)
+        purchase = search.cheapest()
+    if purchase.plan:
+        return purchase
+
+    ample = study.on(enlarged(study.problem, search.ample_items()))
     return Purchase((), None, inf, tuple(obstacles(ample, rates, study.clock(), start)))
 
 
-class _Buyer:
+def servers_in_use(plan: Plan) -> set[str]:
+    """Return the servers that the plan or one of its fallbacks needs."""
+    in_use = {instance.server for instance in plan.instances} | {instance.server for instance in plan.pooled}
+    for fallback in plan.fallbacks:
+        for route in fallback.routes:
+            in_use.update(route.servers)
+    return in_use
+
+
+def with_fixed_costs(problem: Problem, costs: dict[str, float]) -> Problem:
+    """Return the problem in which running each server costs what `costs` says, or else nothing."""
+    servers = tuple(replace(server, fixed_cost=costs.get(server.id, 0.0)) for server in problem.network.servers)
+    return replace(problem, network=replace(problem.network, servers=servers))
+
+
+class _PurchaseSearch:
     """Tries the shortlist with more and more margin, trims what works, and has the MILP settle a small problem."""
 
     def __init__(self, study: CapacityStudy, options: Sequence[Item], rates: Rates, start: Plan | None) -> None:
@@ -60,121 +98,142 @@ class _Buyer:
         self._problem = study.at(rates)
         self._clock = study.clock()
         self._shortlist = Shortlist(self._problem, options)
-        self._too_tight = 0.0  # the most fluid room with which a list has failed
+        self._too_tight = 0.0  # the most headroom in the LP relaxation with which a list has failed
 
     def cheapest(self) -> Purchase:
+        """Return the cheapest purchase that is found, with a bound on the cost of any."""
         items, bound = self._shortlist.cheapest(1.0, self._clock)
         if bound == inf:
             return Purchase((), None, inf)
+
         best = self._with_margin(items)
         if best.plan is None:
-            self._too_tight = 0.0  # Room was not what those lists lacked.
+            self._too_tight = 0.0  # Headroom was not what those lists lacked.
             best = self._from_ample()
-        if best.plan and best.cost > bound * (1 + 1e-6):
+
+        if best.plan and best.cost > bound * _AT_BOUND:
             best = self._trimmed(best)
-        if best.cost > bound * (1 + 1e-6):
+
+        if best.cost > bound * _AT_BOUND:
             exact = buy_exactly(self._study, self._problem, self._options, best.cost, self._study.clock())
             bound = max(bound, exact.bound)
-            if exact.plan and _cost(exact.items) < best.cost:
-                best = min(best, self._tried(exact.items, exact.plan), key=lambda purchase: purchase.cost)
+            if exact.plan and total_cost(exact.items) < best.cost:
+                best = _cheaper(best, self._try_items(exact.items, exact.plan))
         return replace(best, bound=min(bound, best.cost))
 
-    def ample(self) -> tuple[Item, ...]:
-        """So much of every offer in every place that more would hardly help."""
+    def ample_items(self) -> tuple[Item, ...]:
+        """Return so much of every offer in every place that more would hardly help."""
         problem = self._problem
-        items = list[Item]()
-        most_servers = max(2, _AMPLE_SERVERS // max(1, sum(not item.hops for item in self._options)))
+        server_options = sum(item.is_server for item in self._options)
+        most_instances = sum(len(service.demands) * len(service.chain) + 1 for service in problem.services)
+        server_copies = min(max(2, _AMPLE_SERVERS // max(1, server_options)), most_instances)
+        ample_rate = 2 * self._rates.sum() / problem.rules.fill
+
+        items = []
         for item in self._options:
-            if item.hops:
-                total = 2 * self._rates.sum() / problem.rules.fill
-                items += [item] * min(100, ceil(total / item.offer.link_capacity))
+            if item.is_server:
+                items += [item] * server_copies
             else:
-                items += [item] * min(most_servers, sum(len(s.demands) * len(s.chain) + 1 for s in problem.services))
-        return named(problem, items)
+                items += [item] * min(_AMPLE_UPGRADES, ceil(ample_rate / item.offer.link_capacity))
+        return with_server_names(problem, items)
 
     def _with_margin(self, items: Sequence[Item] | None) -> Purchase:
-        for margin in (*_MARGINS, None):
+        """Try the list, and then lists with more and more headroom, until one has a plan."""
+        for next_margin in (*_MARGINS, None):
             if items is None:
                 break
-            if items and (purchase := self._tried(items, self._start)).plan:
-                return purchase
-            room = self._shortlist.scale(items, self._clock)
-            if margin is None or not room < 100 or not self._clock.remaining:
+            if items:
+                purchase = self._try_items(items, self._start)
+                if purchase.plan:
+                    return purchase
+
+            headroom = self._shortlist.scale_bound(items, self._clock)
+            if next_margin is None or not headroom < _HOPELESS_HEADROOM or not self._clock.remaining:
                 break
-            self._too_tight = max(self._too_tight, room)
-            items = self._shortlist.cheapest(max(1.0, room) * margin, self._clock).items
+            self._too_tight = max(self._too_tight, headroom)
+            items = self._shortlist.cheapest(max(1.0, headroom) * next_margin, self._clock).items
         return Purchase((), None)
 
     def _from_ample(self) -> Purchase:
-        """What a plan uses of an ample infrastructure, when each new server costs its price."""
+        """Return what a plan uses of an ample infrastructure, when each new server costs its price."""
         self._clock = self._study.clock()
-        ample = self._tried(self.ample(), self._start)
+        ample = self._try_items(self.ample_items(), self._start)
         if ample.plan is None:
             return ample
+
         problem = enlarged(self._problem, ample.items)
-        prices = {item.server: item.offer.cost for item in ample.items}
-        servers = tuple(replace(server, fixed_cost=prices.get(server.id, 0.0)) for server in problem.network.servers)
-        priced = replace(problem, network=replace(problem.network, servers=servers))
+        priced = with_fixed_costs(problem, {item.server: item.offer.cost for item in ample.items})
+        weight = 0.5 / (total_cost(ample.items) or 1.0)  # All servers together count less than one rejection.
         study = self._study.on(problem)
-        each = 0.5 / (_cost(ample.items) or 1.0)
-        plan = study.carried(study.search(serving_all(priced, servers=each), self._clock, ample.plan), self._rates)
-        plan = plan or ample.plan
-        used = servers_in_use(plan)
-        usage = measure(problem, plan)
-        room = {hop: link.capacity for hop, link in self._problem.network.link.items()}
-        items = [item for item in ample.items if item.server in used]
-        upgrades = [item for item in ample.items if item.hops]
+        thrifty = study.search(serving_all(priced, servers=weight), self._clock, ample.plan)
+        plan = study.checked(thrifty, self._rates) or ample.plan
+
+        in_use = servers_in_use(plan)
+        servers = [item for item in ample.items if item.server in in_use]
+        upgrades = self._needed_upgrades(problem, plan, ample.items)
+        return _cheaper(ample, self._try_items([*servers, *upgrades], plan))
+
+    def _needed_upgrades(self, problem: Problem, plan: Plan, items: Sequence[Item]) -> list[Item]:
+        """Return the link upgrades among the items that the plan's loads need, the cheapest for each Mbit/s first."""
+        loads = measure(problem, plan).link_load
+        capacity = {hop: link.capacity for hop, link in self._problem.network.link.items()}
+        upgrades = [item for item in items if not item.is_server]
+
+        needed = []
         for item in sorted(upgrades, key=lambda item: item.offer.cost / item.offer.link_capacity):
-            hops = [hop for hop in item.hops if hop in room]
-            if any(usage.link_load.get(hop, 0.0) > problem.rules.fill * room[hop] for hop in hops):
-                items.append(item)
-                room.update({hop: room[hop] + item.offer.link_capacity for hop in hops})
-        return min(ample, self._tried(items, plan), key=lambda purchase: purchase.cost)
+            hops = [hop for hop in item.hops if hop in capacity]
+            if any(loads.get(hop, 0.0) > problem.rules.fill * capacity[hop] for hop in hops):
+                needed.append(item)
+                capacity.update({hop: capacity[hop] + item.offer.link_capacity for hop in hops})
+        return needed
 
     def _trimmed(self, best: Purchase) -> Purchase:
-        """Go on to a cheaper list nearby, the one with most room first."""
+        """Go on to cheaper lists nearby for as long as they have plans, the one with most headroom first."""
         failures = 0
-        tried = set[str]()
+        tried: set[str] = set()
         while failures < _PATIENCE and self._clock.remaining:
-            nearby = [items for items in self._neighbours(best.items) if _cost(items) < best.cost - 1e-9]
-            rooms = self._shortlist.scales_by_known_cuts(nearby)
+            nearby = [items for items in self._neighbours(best.items) if total_cost(items) < best.cost - 1e-9]
+            headrooms = self._shortlist.quick_scale_bounds(nearby)
             least = max(1.0, self._too_tight * 1.001)
-            hopeful = (nearby[n] for n in np.argsort(-rooms, kind="stable") if rooms[n] >= least)
-            items = next((items for items in hopeful if _key(items) not in tried), None)
+            hopeful = (nearby[index] for index in np.argsort(-headrooms, kind="stable") if headrooms[index] >= least)
+            items = next((items for items in hopeful if _fingerprint(items) not in tried), None)
             if items is None:
                 break
-            tried.add(_key(items))
-            if self._shortlist.scale(items, self._clock, least) >= least:
-                cheaper = self._tried(items, best.plan)
-                best, failures = (cheaper, 0) if cheaper.plan else (best, failures + 1)
+
+            tried.add(_fingerprint(items))
+            if self._shortlist.scale_bound(items, self._clock, least) >= least:
+                cheaper = self._try_items(items, best.plan)
+                if cheaper.plan:
+                    best = cheaper
+                    failures = 0
+                else:
+                    failures += 1
         return best
 
     def _neighbours(self, items: tuple[Item, ...]) -> Iterator[list[Item]]:
-        """One item dropped, or one or two swapped for another."""
-        pairs = len(items) ** 2 * len(self._options) <= _MOST_NEIGHBOURS
-        for size in (1, 2) if pairs else (1,):
-            for gone in combinations(range(len(items)), size):
-                rest = [item for number, item in enumerate(items) if number not in gone]
+        """Yield the lists with one or two items dropped, or swapped for another, as far as they are not too many."""
+        may_swap = len(items) * len(self._options) <= _MOST_NEIGHBOURS
+        may_drop_two = len(items) ** 2 * len(self._options) <= _MOST_NEIGHBOURS
+        sizes = (1, 2) if may_drop_two else (1,)
+        for size in sizes:
+            for dropped in combinations(range(len(items)), size):
+                rest = [item for number, item in enumerate(items) if number not in dropped]
                 yield rest
-                if len(items) * len(self._options) <= _MOST_NEIGHBOURS:
+                if may_swap:
                     yield from ([*rest, option] for option in self._options)
 
-    def _tried(self, items: Sequence[Item], start: Plan | None) -> Purchase:
-        bought = named(self._problem, items)
+    def _try_items(self, items: Sequence[Item], start: Plan | None) -> Purchase:
+        """Return the purchase of these items, with a plan if one is found."""
+        bought = with_server_names(self._problem, items)
         study = self._study.on(enlarged(self._study.problem, bought))
         return Purchase(bought, study.serve(self._rates, self._clock, start))
 
 
-def _cost(items: Sequence[Item]) -> float:
-    return sum(item.offer.cost for item in items)
+def _cheaper(first: Purchase, second: Purchase) -> Purchase:
+    """Return the cheaper of two purchases, or the first if they cost the same."""
+    return second if second.cost < first.cost else first
 
 
-def _key(items: Sequence[Item]) -> str:
+def _fingerprint(items: Sequence[Item]) -> str:
+    """Return a text that is the same for all lists of the same models in the same places."""
     return str(sorted((item.offer.model, item.place) for item in items))
-
-
-def servers_in_use(plan: Plan) -> set[str]:
-    """Fallbacks need their servers too."""
-    routes = (route for fallback in plan.fallbacks for route in fallback.routes)
-    in_use = {instance.server for instance in plan.instances} | {instance.server for instance in plan.pooled}
-    return in_use.union(*(route.servers for route in routes))

@@ -1,1 +1,1 @@
-"""Links that degrade: how uncertain they are, how to plan around them, and what a failure would hit."""
+"""Estimate how links degrade, plan around those that do, and find what a failure would hit."""

@@ -1,4 +1,4 @@
-"""What a failure, or any other change to its problem, would do to a plan."""
+"""Find what a failure, or any other change to its problem, would do to a plan."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 
 from placement.errors import PlacementError
@@ -21,95 +22,219 @@ from placement.planning.loads import CapacityRows, Loads
 from placement.planning.sites import site_shares
 from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.search.solver import Search, warm_up
+from placement.wording import count, number
 
-_MOVES = 50  # for each demand that is hit
-_FEWEST_MOVES = 1_000
+_ITERATIONS_PER_DEMAND = 50  # that may need a new route
+_FEWEST_ITERATIONS = 1_000
 
 
 class WhatIf(NamedTuple):
-    kind: str  # link, server, node, zone, or case for one of the planner's own
+    """A change to try on a plan, given as the problem that it leads to.
+
+    Attributes:
+        kind: "link", "server", "node" or "zone" for a single failure, and "case" for a change of the planner's own.
+        element: The name of what fails, or of the case.
+        problem: The problem after the change.
+        sudden: Whether the next plan need keep only what a fallback must. Otherwise it keeps every rule but
+            `max_moves`.
+    """
+
+    kind: str
     element: str
-    problem: Problem  # after it
-    sudden: bool = True  # Then the next plan need keep only what a fallback must, and otherwise all but `max_moves`.
+    problem: Problem
+    sudden: bool = True
 
 
 @dataclass(frozen=True, slots=True)
 class Failure:
+    """What one failure or what-if does to a plan, at once and after re-planning.
+
+    Attributes:
+        kind: As in `WhatIf`.
+        element: The name of what fails, or of the case.
+        hit: The demands that it leaves without a route.
+        lost: The demands that the search could not serve afterwards.
+        migrations: The migrations that it takes to serve the rest.
+        lost_at_once: The Mbit/s without a route, or over a capacity.
+        lost_after: The Mbit/s of the `lost` demands.
+        moves: The instances that the new plan moves.
+        started: The new instances, those that moved among them.
+        link_share: The share of each link's capacity in use after re-planning.
+        site_share: The same for the fullest resource of the servers that are left at each site.
+    """
+
     kind: str
     element: str
-    hit: tuple[str, ...]  # the demands that it leaves without a route
-    lost: tuple[str, ...]  # those that the search could not serve afterwards
-    migrations: int  # to serve the rest
-    lost_at_once: float = 0.0  # Mbit/s without a route, or over a capacity
-    lost_after: float = 0.0  # Mbit/s of the `lost` demands
+    hit: tuple[str, ...]
+    lost: tuple[str, ...]
+    migrations: int
+    lost_at_once: float = 0.0
+    lost_after: float = 0.0
     moves: int = 0
-    started: int = 0  # new instances, those that moved among them
-    link_share: Mapping[Hop, float] = field(default_factory=dict)  # of capacity, after re-planning
-    site_share: Mapping[str, float] = field(
-        default_factory=dict
-    )  # of the fullest resource of the servers that are left
+    started: int = 0
+    link_share: Mapping[Hop, float] = field(default_factory=dict)
+    site_share: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """Return what fails, as in "zone west", or the name of the case."""
+        return self.element if self.kind == "case" else f"{self.kind} {self.element}"
 
 
 class WorstCase(NamedTuple):
+    """The failure that leaves one link or site fullest after re-planning."""
+
     kind: str  # link or site
     name: str
-    share: float
+    share: float  # of its capacity
     cause: Failure
 
 
-def single_failures(problem: Problem, plan: Plan, *, jobs: int | None = 1, seed: int = 0) -> list[Failure]:
-    """For each link (both ways), server, node and zone in use, the worst first. Only served demands count.
+@dataclass(frozen=True, slots=True, repr=False)
+class FailureAnalysis:
+    """What each of several failures or what-ifs would do to a plan. It prints as a sentence on the worst.
 
-    A node or a zone loses its servers, and still forwards traffic.
+    Attributes:
+        failures: The effect of each. Single failures come the worst first, and what-ifs in the order given.
+        are_what_ifs: Whether they are changes of the planner's own, and not all single failures.
     """
-    services = (replace(s, demands=tuple(d for d in s.demands if d.id in plan.route)) for s in problem.services)
-    served = replace(problem, services=tuple(services))
+
+    failures: tuple[Failure, ...]
+    are_what_ifs: bool = False
+
+    def __repr__(self) -> str:
+        total = count(len(self.failures), "what-if case" if self.are_what_ifs else "single failure")
+        losing = self.with_loss
+        if not losing and self.are_what_ifs:
+            return "In every what-if case, everything is served after re-planning."
+        if not losing:
+            return f"After any of the {total}, everything is placed again."
+
+        worst = max(losing, key=lambda failure: failure.lost_after)
+        name = f'"{worst.element}"' if self.are_what_ifs else worst.name
+        return (
+            f"{len(losing):,} of {total} would leave traffic unserved after re-planning. "
+            f"The worst is {name}, with {number(worst.lost_after)} Mbit/s."
+        )
+
+    @property
+    def with_loss(self) -> list[Failure]:
+        """Return the failures after which some demand is not served, even with a new plan."""
+        return [failure for failure in self.failures if failure.lost]
+
+    @property
+    def worst_cases(self) -> list[WorstCase]:
+        """Return the failure that leaves each link and site fullest after re-planning. The fullest come first."""
+        worst: dict[tuple[str, str], WorstCase] = {}
+        for failure in self.failures:
+            shares = {("link", ">".join(hop)): share for hop, share in failure.link_share.items()}
+            shares |= {("site", node): share for node, share in failure.site_share.items()}
+            for place, share in shares.items():
+                highest = worst[place].share if place in worst else 0.0
+                if share > highest:
+                    worst[place] = WorstCase(*place, share, failure)
+        return sorted(worst.values(), key=lambda case: (-case.share, case.name))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each failure: the demands that are hit and lost, their Mbit/s, and the changes it takes."""
+        columns = ["kind", "element", "hit", "lost", "migrations", "lost_at_once", "lost_after", "moves", "started"]
+        rows = [
+            (
+                failure.kind,
+                failure.element,
+                "; ".join(failure.hit),
+                "; ".join(failure.lost),
+                failure.migrations,
+                round(failure.lost_at_once, 6),
+                round(failure.lost_after, 6),
+                failure.moves,
+                failure.started,
+            )
+            for failure in self.failures
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    def worst_case_frame(self) -> pd.DataFrame:
+        """Return a row for each link and site: its highest share in use after re-planning, and the cause."""
+        rows = [(case.kind, case.name, round(case.share, 6), case.cause.name) for case in self.worst_cases]
+        return pd.DataFrame(rows, columns=["kind", "name", "share", "cause"])
+
+
+class _SingleFailure(NamedTuple):
+    """One thing that can fail, and the servers and links that go with it."""
+
+    kind: str
+    name: str
+    servers: list[str]
+    links: list[Hop]
+
+
+def single_failures(problem: Problem, plan: Plan, *, jobs: int | None = 1, seed: int = 0) -> FailureAnalysis:
+    """Fail each link, server, node and zone that a plan uses, one at a time, and plan again after each.
+
+    A link fails both ways. A node or a zone loses its servers, and still forwards traffic.
+
+    Args:
+        problem: The problem that the plan solves.
+        plan: The plan to try. Only the demands that it serves count.
+        jobs: How many failures to try at once. As in joblib, -1 uses every core, and None the backend in use.
+        seed: The seed of each search.
+
+    Returns:
+        The effect of each failure, the worst first.
+    """
+    services = []
+    for service in problem.services:
+        served = tuple(demand for demand in service.demands if demand.id in plan.route)
+        services.append(replace(service, demands=served))
+    problem = replace(problem, services=tuple(services))
+
     warm_up()
-    failures = Parallel(jobs)(delayed(_fail)(served, plan, seed, *outage) for outage in _outages(problem, plan))
-    return sorted(failures, key=lambda failure: (-failure.lost_after, -failure.lost_at_once, failure.element))
+    failures = Parallel(jobs)(delayed(_fail)(problem, plan, failing, seed) for failing in _what_can_fail(problem, plan))
+    failures.sort(key=lambda failure: (-failure.lost_after, -failure.lost_at_once, failure.element))
+    return FailureAnalysis(tuple(failures))
 
 
-def what_if(changes: Iterable[WhatIf], plan: Plan, *, jobs: int | None = 1, seed: int = 0) -> list[Failure]:
-    """In the order given. `jobs` is as in joblib, where None takes the backend in use."""
+def try_what_ifs(changes: Iterable[WhatIf], plan: Plan, *, jobs: int | None = 1, seed: int = 0) -> FailureAnalysis:
+    """Try each change on the plan, and plan again after each. `jobs` and `seed` are as in `single_failures`."""
     warm_up()
-    return list(Parallel(jobs)(delayed(_effect)(change, plan, seed) for change in changes))
-
-
-def worst_cases(failures: Iterable[Failure]) -> list[WorstCase]:
-    """For each link and site, the failure that leaves it fullest after re-planning. The fullest come first."""
-    worst: dict[tuple[str, str], WorstCase] = {}
-    for failure in failures:
-        shares = [("link", f"{a}>{b}", share) for (a, b), share in failure.link_share.items()]
-        for kind, name, share in (*shares, *(("site", *item) for item in failure.site_share.items())):
-            if share > (worst[kind, name].share if (kind, name) in worst else 0.0):
-                worst[kind, name] = WorstCase(kind, name, share, failure)
-    return sorted(worst.values(), key=lambda case: (-case.share, case.name))
+    effects = Parallel(jobs)(delayed(_effect_of)(change, plan, seed) for change in changes)
+    return FailureAnalysis(tuple(effects), are_what_ifs=True)
 
 
 def without(problem: Problem, servers: Collection[str], links: Collection[Hop]) -> Problem:
-    """Sync traffic goes round a link that is gone, and a demand with paths keeps to those that are left."""
+    """Return the problem without these servers and links.
 
-    def spared(demand: Demand) -> Demand:
-        paths = demand.paths and tuple(path for path in demand.paths if not any(hop in links for hop in pairwise(path)))
-        return demand if paths == demand.paths else replace(demand, paths=paths)
-
+    Sync traffic goes round a link that is gone, and a demand with listed paths keeps to those that are left.
+    """
     network = replace(
         problem.network,
         links=tuple(link for hop, link in problem.network.link.items() if hop not in links),
         servers=tuple(server for server in problem.network.servers if server.id not in servers),
     )
-    services = tuple(replace(service, demands=tuple(map(spared, service.demands))) for service in problem.services)
-    return replace(
-        problem, network=network, services=services, rules=problem.rules.among(network.server, problem.service)
+    services = tuple(
+        replace(service, demands=tuple(_avoiding(demand, links) for demand in service.demands))
+        for service in problem.services
     )
+    rules = problem.rules.among(network.server, problem.service)
+    return replace(problem, network=network, services=services, rules=rules)
 
 
-def _outages(problem: Problem, plan: Plan) -> Iterator[tuple[str, str, list[str], list[Hop]]]:
-    """The kind, the name, the servers and the links. A node or zone that is just one server or node comes only once."""
+def _avoiding(demand: Demand, links: Collection[Hop]) -> Demand:
+    """Return the demand without those of its listed paths that use one of the links."""
+    if not demand.paths:
+        return demand
+    paths = tuple(path for path in demand.paths if not any(hop in links for hop in pairwise(path)))
+    return replace(demand, paths=paths)
+
+
+def _what_can_fail(problem: Problem, plan: Plan) -> Iterator[_SingleFailure]:
+    """Yield each link, server, node and zone in use. A node or zone that is just one server or node comes only once."""
     for first, second in sorted({tuple(sorted(hop)) for route in plan.routes for hop in route.hops}):
-        yield "link", f"{first} - {second}", [], [(first, second), (second, first)]
+        yield _SingleFailure("link", f"{first} - {second}", [], [(first, second), (second, first)])
+
     in_use = {server for route in plan.routes for server in route.servers}
-    seen = list[list[str]]()
+    seen: list[list[str]] = []
     for kind in ("server", "node", "zone"):
         domains = defaultdict(list)
         for server in problem.network.servers:
@@ -117,47 +242,56 @@ def _outages(problem: Problem, plan: Plan) -> Iterator[tuple[str, str, list[str]
         for name, servers in domains.items():
             if not in_use.isdisjoint(servers) and servers not in seen:
                 seen.append(servers)
-                yield kind, name, servers, []
+                yield _SingleFailure(kind, name, servers, [])
 
 
-def _fail(
-    problem: Problem, plan: Plan, seed: int, kind: str, name: str, servers: list[str], links: list[Hop]
-) -> Failure:
-    return _effect(WhatIf(kind, name, without(problem, servers, links)), plan, seed)
+def _fail(problem: Problem, plan: Plan, failing: _SingleFailure, seed: int) -> Failure:
+    """Return the effect of one single failure on the plan."""
+    change = WhatIf(failing.kind, failing.name, without(problem, failing.servers, failing.links))
+    return _effect_of(change, plan, seed)
 
 
-def _effect(change: WhatIf, plan: Plan, seed: int) -> Failure:
-    problem = _to_replan(change)
-    rates = np.array([demand.rate for demand in problem.demand.values()])
+def _effect_of(change: WhatIf, plan: Plan, seed: int) -> Failure:
+    """Return what the plan loses at once by a change, and what is still lost after a short search."""
+    problem = _replanning_problem(change)
     intact = {route.demand: route for route in plan.routes if route_violation(problem, route) is None}
     hit = tuple(name for name in problem.demand if name not in intact)
+
+    rates = np.array([demand.rate for demand in problem.demand.values()])
     pools = {site: size for site, size in plan.pool_sizes.items() if site[1] in problem.network.server}
-    at_once = Loads(CapacityRows(problem), intact.values(), pools).lost(rates)
-    moves = _MOVES * (len(hit) if change.kind != "case" else len(problem.demand))
+    lost_at_once = Loads(CapacityRows(problem), intact.values(), pools).lost(rates)
+
+    to_reroute = len(problem.demand) if change.kind == "case" else len(hit)
+    stop = Stop(iterations=max(_FEWEST_ITERATIONS, _ITERATIONS_PER_DEMAND * to_reroute))
     try:
-        result = Search(1, bound=False).solve(problem, plan, stop=Stop(iterations=max(_FEWEST_MOVES, moves)), seed=seed)
+        result = Search(1, bound=False).solve(problem, plan, stop=stop, seed=seed)
     except PlacementError as error:
         raise PlacementError(f'In the {change.kind} "{change.element}": {error}') from None
+
     after, assessment = uninterrupted(result).solved()
     return Failure(
-        change.kind,
-        change.element,
-        hit,
-        after.rejected,
-        int(assessment.terms["migrations"]),
-        at_once,
-        sum(problem.demand[name].rate for name in after.rejected),
-        count_moves(after, plan),
-        len(set(after.instances) - set(plan.instances)) + (after.pool_sizes - plan.pool_sizes).total(),
-        assessment.usage.link_share,
-        site_shares(problem, assessment.usage),
+        kind=change.kind,
+        element=change.element,
+        hit=hit,
+        lost=after.rejected,
+        migrations=int(assessment.terms["migrations"]),
+        lost_at_once=lost_at_once,
+        lost_after=sum(problem.demand[name].rate for name in after.rejected),
+        moves=count_moves(after, plan),
+        started=len(set(after.instances) - set(plan.instances)) + (after.pool_sizes - plan.pool_sizes).total(),
+        link_share=assessment.usage.link_share,
+        site_share=site_shares(problem, assessment.usage),
     )
 
 
-def _to_replan(change: WhatIf) -> Problem:
-    """First as many Mbit/s as can be served, and then as few changes as that takes."""
+def _replanning_problem(change: WhatIf) -> Problem:
+    """Return the problem of serving as many Mbit/s as can be, and then with as few changes as that takes."""
     problem = change.problem
-    total = sum(demand.rate for demand in problem.demand.values())
-    weights = {"unserved": 1e8 / (total or 1.0), "rejected": 100.0, "migrations": 1.0, "replications": 0.5}
-    problem = replace(problem, weights={**dict.fromkeys(PRICED_TERMS, 0.0), **weights}, one_replica_per_path=False)
-    return in_emergency(problem) if change.sudden else replace(problem, rules=replace(problem.rules, max_moves=None))
+    total_rate = sum(demand.rate for demand in problem.demand.values())
+    weights = dict.fromkeys(PRICED_TERMS, 0.0)
+    weights |= {"unserved": 1e8 / (total_rate or 1.0), "rejected": 100.0, "migrations": 1.0, "replications": 0.5}
+    problem = replace(problem, weights=weights, one_replica_per_path=False)
+
+    if change.sudden:
+        return in_emergency(problem)
+    return replace(problem, rules=replace(problem.rules, max_moves=None))

@@ -31,7 +31,8 @@ def test_the_three_answers_for_a_problem_file(command, metrics, runs):
     assert [found[key] for key in ("max_scale", "max_scale_kept", "purchase_cost", "purchase_gap")] == [2.5, 1.25, 9, 0]
     assert found["runway_days"] == pytest.approx(365.25 * log(2.5) / log(2), abs=3)
     assert found["runway_days_early"] < found["runway_days"] < found["runway_days_late"]
-    assert "2.5 times today's traffic, 150% more, or 1.25 times with nothing moved" in printed
+    assert "The current placement carries 25% more than today's traffic." in printed
+    assert "With moves, the same servers carry 150% more than that traffic." in printed
     assert all(map(passes, ("out", "out/kept", "out/target")))
     assert read_problem("out/problem.json").demand["d0"].rate == 50
     orders = pd.read_csv("out/purchases.csv", parse_dates=["needed_by", "order_by"])
@@ -41,7 +42,7 @@ def test_the_three_answers_for_a_problem_file(command, metrics, runs):
     assert runs()[0].data.metrics["max_scale"] == 2.5
 
 
-def test_a_cloud_makes_the_room_unlimited(command, metrics):
+def test_a_cloud_makes_the_headroom_unlimited(command, metrics):
     write_problem(line(cloud=True), "problem.json")
     printed = command("capacity", "problem=problem.json", "growth=1", "output_dir=out")
     found = metrics("out")
@@ -51,7 +52,7 @@ def test_a_cloud_makes_the_room_unlimited(command, metrics):
         None,
         2.5,
     ]
-    assert "The cloud makes the room unlimited. The cloud is first needed at 2.5 times" in printed
+    assert "The cloud makes the headroom unlimited. The cloud is first needed at 2.5 times" in printed
 
 
 @pytest.mark.parametrize(
@@ -120,4 +121,4 @@ def test_the_page_draws_without_errors_or_requests_and_keeps_names_as_text(comma
     assert page.locator(".chart .plot-container").count() == 4
     assert page.evaluate("[window.hit, document.querySelectorAll('img, a').length]") == [None, 0]
     assert page.evaluate("document.documentElement.scrollWidth") <= 520
-    assert all(part in page.inner_text(".answer") for part in ("can carry 2.5 times", "It runs out in", "buy 1 server"))
+    assert all(part in page.inner_text(".answer") for part in ("can carry 150% more", "It runs out in", "buy 1 server"))

@@ -1,4 +1,4 @@
-"""Room, runway, purchases and what-if cases, against brute force and closed forms."""
+"""Headroom, runway, purchases and what-if cases, against brute force and closed forms."""
 
 from dataclasses import replace
 from itertools import combinations_with_replacement, product
@@ -9,17 +9,18 @@ import pytest
 from hypothesis import assume, given, settings
 
 from placement import Delay, Link, Milp, PlacementError, Plan, Result, Server, Stop, check
-from placement.capacity.fluid import LpRelaxation
-from placement.capacity.items import enlarged, items_on_offer, named
+from placement.capacity.growth import YEAR, GrowthCurves
+from placement.capacity.headroom import headroom_as_placed, headroom_with_moves, without_cloud
+from placement.capacity.items import enlarged, items_on_offer, with_server_names
+from placement.capacity.lp_relaxation import LpRelaxation
 from placement.capacity.offers import Offer, read_offers
 from placement.capacity.purchases import cheapest_purchase
-from placement.capacity.room import room_as_placed, room_with_moves, without_cloud
-from placement.capacity.runway import YEAR, Growth, load_trends, runway
+from placement.capacity.runway import find_runway, load_trends
 from placement.capacity.schedule import in_order_of_need, needless_servers
 from placement.capacity.study import CapacityStudy, serving_all
 from placement.capacity.what_if import read_cases
 from placement.model.rules import Rules
-from placement.reliability.failures import single_failures, what_if, worst_cases
+from placement.reliability.failures import single_failures, try_what_ifs
 from placement.solvers.base import Clock
 from tests.placement.estate_samples import CASES, OFFERS
 from tests.placement.problems import (
@@ -57,57 +58,59 @@ def can_serve(problem):
 @fewer
 @given(seeds)
 @pytest.mark.parametrize("pose", [random_problem, rich_problem])
-def test_the_room_is_within_two_percent_of_brute_force_and_under_its_bound(pose, seed):
+def test_the_headroom_is_within_two_percent_of_brute_force_and_under_its_bound(pose, seed):
     study = CapacityStudy(pose(seed, nodes=3, services=2, demands=2, length=2)[0], effort=0.25)
     assume(can_serve(study.problem) is not None)
-    room = room_with_moves(study)
-    if room.plan:
-        assert not room.plan.rejected
-        assert check(study.at(study.rates * min(room.scale, 1e6)), room.plan).valid
-    if room.scale < inf:
-        assert not can_serve(study.at(study.rates * max(0.001, 1.02 * room.scale)))
-        assert room.bound == inf or not can_serve(study.at(study.rates * max(1e-6, 1.0001 * room.bound)))
-        assert room.shortages
+    headroom = headroom_with_moves(study)
+    if headroom.plan:
+        assert not headroom.plan.rejected
+        assert check(study.at(study.rates * min(headroom.scale, 1e6)), headroom.plan).valid
+    if headroom.scale < inf:
+        assert not can_serve(study.at(study.rates * max(0.001, 1.02 * headroom.scale)))
+        assert headroom.bound == inf or not can_serve(study.at(study.rates * max(1e-6, 1.0001 * headroom.bound)))
+        assert headroom.bottlenecks
 
 
 @settings(max_examples=settings().max_examples // 10)
 @given(seeds)
-def test_the_room_and_the_purchase_keep_every_rule(seed):
+def test_the_headroom_and_the_purchase_keep_every_rule(seed):
     problem, previous = ruled_problem(seed, nodes=3, services=2, demands=2, length=2)
     study = CapacityStudy(problem, previous, effort=0.1)
-    room = room_with_moves(study)
-    if 0 < room.scale < 1000:
-        assert check(study.at(study.rates * room.scale), room.plan, previous).valid
-        beyond = study.at(study.rates * room.scale * 1.02)
+    headroom = headroom_with_moves(study)
+    if 0 < headroom.scale < 1000:
+        assert check(study.at(study.rates * headroom.scale), headroom.plan, previous).valid
+        beyond = study.at(study.rates * headroom.scale * 1.02)
         assert Milp().solve(serving_all(beyond), previous, stop=Stop(iterations=10_000)).plan.rejected
         offers = [
             Offer("box", 3, dict.fromkeys(problem.resources or ["cpu"], 500)),
             Offer("wave", 2, link_capacity=500),
         ]
-        purchase = cheapest_purchase(study, offers, study.rates * room.scale * 1.02)
+        purchase = cheapest_purchase(study, offers, study.rates * headroom.scale * 1.02)
         assert purchase.plan is None or check(enlarged(beyond, purchase.items), purchase.plan, previous).valid
 
 
-def test_the_fluid_bound_is_the_total_capacity_over_the_total_need():
+def test_the_lp_bound_is_the_total_capacity_over_the_total_need():
     study = CapacityStudy(ruled(line([10] * 12, cpu=100, link=1000), fill=0.8))
-    fluid = LpRelaxation(study.problem)
-    assert fluid.bound(fluid.capacity, study.clock()).scale(fluid.capacity) == pytest.approx(2, rel=1e-4)
+    relaxation = LpRelaxation(study.problem)
+    assert relaxation.tightest_cut(relaxation.capacity, study.clock()).scale(relaxation.capacity) == pytest.approx(
+        2, rel=1e-4
+    )
 
 
-def test_the_room_as_placed_and_with_moves():
+def test_the_headroom_as_placed_and_with_moves():
     problem = line([10, 10, 10], link=1000, overhead={"cpu": 10})
     study = CapacityStudy(problem, placed := Plan.serving(problem, [along(name, "b") for name in problem.demand]))
-    kept, moved = room_as_placed(study, placed), room_with_moves(study)
-    assert (kept.scale, str(kept.shortages[0])) == (3, "cpu on b/0")
+    kept, moved = headroom_as_placed(study, placed), headroom_with_moves(study)
+    assert (kept.scale, str(kept.bottlenecks[0])) == (3, "cpu on b/0")
     assert kept.plan.instances == placed.instances
     assert (moved.scale, moved.bound) == (9, pytest.approx(9, rel=1e-4))
 
 
-def test_a_placement_that_breaks_a_rule_has_no_room():
+def test_a_placement_that_breaks_a_rule_has_no_headroom():
     problem = ruled(line(), drain=("b/0",))
-    room = room_as_placed(CapacityStudy(problem), Plan((along("d0", "b"),)))
-    assert room.scale == 0
-    assert "drain" in str(room.shortages[0])
+    headroom = headroom_as_placed(CapacityStudy(problem), Plan((along("d0", "b"),)))
+    assert headroom.scale == 0
+    assert "drain" in str(headroom.bottlenecks[0])
 
 
 @pytest.mark.parametrize(
@@ -121,20 +124,20 @@ def test_a_placement_that_breaks_a_rule_has_no_room():
     ],
 )
 def test_what_runs_short_first_is_named(problem, scale, short):
-    room = room_with_moves(CapacityStudy(problem))
-    assert scale == room.scale <= room.bound < inf
-    assert str(room.shortages[0]).startswith(short)
+    headroom = headroom_with_moves(CapacityStudy(problem))
+    assert scale == headroom.scale <= headroom.bound < inf
+    assert str(headroom.bottlenecks[0]).startswith(short)
 
 
-def test_a_cloud_makes_the_room_unlimited_and_is_first_needed_when_the_rest_is_full():
+def test_a_cloud_makes_the_headroom_unlimited_and_is_first_needed_when_the_rest_is_full():
     problem = line([40], cloud=True)
-    assert room_with_moves(CapacityStudy(problem)).scale == inf
-    assert room_with_moves(without_cloud(CapacityStudy(problem))).scale == 2.5
+    assert headroom_with_moves(CapacityStudy(problem)).scale == inf
+    assert headroom_with_moves(without_cloud(CapacityStudy(problem))).scale == 2.5
 
 
 def test_the_runway_of_steady_growth_has_a_closed_form():
     study = CapacityStudy(line([25, 25], link=1000))  # Each fills a server at four times its rate.
-    found = runway(study, Growth.steady(study.rates, 0.1, 0.5, 1.0))
+    found = find_runway(study, GrowthCurves.steady(study.rates, 0.1, 0.5, 1.0))
     assert found[:2] == pytest.approx([YEAR * log(4) / log(2), YEAR * log(4) / log(1.5)], abs=5)
     assert found.late is None
 
@@ -142,8 +145,8 @@ def test_the_runway_of_steady_growth_has_a_closed_form():
 def test_each_demand_grows_at_its_own_rate_and_each_site_and_link_has_its_date():
     study = CapacityStudy(line([20, 60], link=170))
     rates = np.array([[20.0, 220.0], [60.0, 10.0]])  # The second shrinks, but its peak has to be carried.
-    growth = Growth(np.array([0.0, 200.0]), rates, rates, rates)
-    assert runway(study, growth).middle == 81
+    growth = GrowthCurves(np.array([0.0, 200.0]), rates, rates, rates)
+    assert find_runway(study, growth).middle == 81
     found = load_trends(study, Plan((along("d0", "a"), along("d1", "c"))), growth)
     assert [(item.name, item.runway.middle) for item in found[:4]] == [
         ("a", 81), ("a>b", 91), ("b>c", 91), ("c", None),
@@ -154,7 +157,7 @@ def cheapest_by_brute_force(problem, offers, most=3):
     options = items_on_offer(problem, offers)
     lists = [items for size in range(most + 1) for items in combinations_with_replacement(options, size)]
     for items in sorted(lists, key=lambda items: sum(item.offer.cost for item in items)):
-        if brute_force(serving_all(enlarged(problem, named(problem, items))), None, 10**5) == 0:
+        if brute_force(serving_all(enlarged(problem, with_server_names(problem, items))), None, 10**5) == 0:
             return sum(item.offer.cost for item in items)
     return None
 
@@ -222,7 +225,7 @@ def test_a_new_site_is_opened_only_where_nothing_else_helps():
 def test_each_item_is_needed_when_the_ones_before_it_run_out():
     study = CapacityStudy(line([1] * 30, cpu=10, link=1000))
     rates = np.outer(study.rates, [1, 3])
-    growth = Growth(np.array([0.0, 200.0]), rates, rates, rates)
+    growth = GrowthCurves(np.array([0.0, 200.0]), rates, rates, rates)
     purchase = cheapest_purchase(study, [SMALL], rates[:, -1])
     order = in_order_of_need(study, purchase, rates[:, -1], growth.path(rates), 200)
     # With one more server of 40, eighteen demands fit on it and four on each of the others, up to a rate of 2.22.
@@ -267,7 +270,7 @@ def test_what_each_case_loses_at_once_and_after_replanning(tmp_path):
     problem = line([45, 30], link=200)
     plan = Plan.serving(problem, [along(name, "b") for name in problem.demand])
     (tmp_path / "cases.yaml").write_text(CASES)
-    found = what_if(read_cases(tmp_path / "cases.yaml", problem), plan)
+    found = try_what_ifs(read_cases(tmp_path / "cases.yaml", problem), plan).failures
     assert {x.element: (round(x.lost_at_once), x.lost_after, x.moves, x.started) for x in found} == {
         "server": (75, 0, 1, 1),
         "link": (75, 75, 0, 0),
@@ -302,13 +305,13 @@ def test_the_sweep_takes_sites_too_and_gives_each_ones_worst_case():
     servers = (Server("a1", "a", {"cpu": 50}), Server("a2", "a", {"cpu": 50}), Server("c/0", "c", {"cpu": 60}))
     problem = replace(problem, network=replace(problem.network, servers=servers))
     plan = Plan.serving(problem, [replace(along(d, "a"), servers=(s,)) for d, s in (("d0", "a1"), ("d1", "a2"))])
-    failures = single_failures(problem, plan)
-    assert {x.element: (x.lost_at_once, x.lost_after) for x in failures if x.kind != "link"} == {
+    analysis = single_failures(problem, plan)
+    assert {x.element: (x.lost_at_once, x.lost_after) for x in analysis.failures if x.kind != "link"} == {
         "a": (70, 30),
         "a1": (40, 0),
         "a2": (30, 0),
     }
-    worst = next(case for case in worst_cases(failures) if case.name == "c")
+    worst = next(case for case in analysis.worst_cases if case.name == "c")
     assert (worst.share, worst.cause.element) == (pytest.approx(40 / 60), "a")
 
 
@@ -323,6 +326,6 @@ def test_a_milp_that_has_settled_nothing_is_not_asked_again(monkeypatch):
     study = CapacityStudy(
         line([20, 20, 20, 20], cpu=50, link=1000)
     )  # One of the three servers has to take two demands.
-    assert room_with_moves(study).scale == pytest.approx(1.25, rel=0.01)
+    assert headroom_with_moves(study).scale == pytest.approx(1.25, rel=0.01)
     assert cheapest_purchase(study, [SMALL, LARGE], study.rates * 1.5).plan
     assert len(calls) == 1

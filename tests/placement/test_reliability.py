@@ -28,11 +28,11 @@ from placement import (
 from placement.networks.named import named_topology
 from placement.policies.periods import by_bracket, by_gradient, worth_by_period
 from placement.policies.windows import Windows
-from placement.reliability.changes import LinkChanges
-from placement.reliability.connectivity import restore_connectivity
+from placement.reliability.connectivity import algebraic_connectivity, restore_connectivity
 from placement.reliability.failures import single_failures
-from placement.reliability.pruning import Pruned, prune, unreliable
-from placement.reliability.signals import LinkSignals, algebraic_connectivity
+from placement.reliability.pruning import Pruned, prune, unreliable_links
+from placement.reliability.signals import LinkSignals
+from placement.reliability.states import LinkChanges
 from placement.simulation.arrivals import Arrival, Script, poisson_arrivals
 from placement.simulation.requests import simulate
 from placement.workload.appliances import Appliances
@@ -105,7 +105,7 @@ def test_links_that_never_failed_were_never_seen_or_are_dead():
     signals = LinkSignals.estimate([(name, "z") for name in ("sound", "unseen", "dead", "flaky")], states)
     sound, unseen, dead, _ = signals.risk(10)
     assert 0 < sound < 0.05 < unseen < 0.9 < dead
-    assert unreliable(chain(0, 1, 0), 10, 0.5, 0.2) == {("a", "b"): 1}
+    assert unreliable_links(chain(0, 1, 0), 10, 0.5, 0.2) == {("a", "b"): 1}
     assert chain(0, 1, 0).entropy(10) == 0
 
 
@@ -113,7 +113,7 @@ def test_pricing_and_pruning_both_avoid_a_flaky_link_and_pruning_keeps_a_bridge(
     problem, flaky = triangle(), chain(0.7, 0.7, hops=(("a", "c"),))
     assert Search(1).solve(problem, stop=BRIEF).plan.routes[0].walk == ("a", "c")
     priced = Search(1).solve(replace(problem, network=flaky.priced(problem.network, 5)), stop=BRIEF)
-    pruned = Pruned(Search(1), unreliable(flaky, 5, 0.5, 0.2)).solve(problem, stop=BRIEF)
+    pruned = Pruned(Search(1), unreliable_links(flaky, 5, 0.5, 0.2)).solve(problem, stop=BRIEF)
     assert priced.plan.routes[0].walk == pruned.plan.routes[0].walk == ("a", "b", "c")
     network = prune(problem, {("a", "c"): 0.3, ("a", "b"): 0.9, ("b", "a"): 0.9, ("b", "c"): 1, ("c", "b"): 1}).network
     assert [hop for hop, link in network.link.items() if link.capacity] == [("a", "c")]
@@ -144,7 +144,8 @@ def test_each_failure_says_what_it_hits_and_what_is_lost():
     problem = triangle()
     problem = replace(problem, network=replace(problem.network, servers=problem.network.servers[1:2]))
     found = {
-        failure.element: (failure.hit, failure.lost) for failure in single_failures(problem, Plan((along("d0", "b"),)))
+        failure.element: (failure.hit, failure.lost)
+        for failure in single_failures(problem, Plan((along("d0", "b"),))).failures
     }
     assert found == {"b/0": (("d0",), ("d0",)), "a - b": (("d0",), ()), "b - c": (("d0",), ())}
 
