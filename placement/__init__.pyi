@@ -14,6 +14,8 @@ from .explain.rejections import explain_rejections as explain_rejections
 from .explain.shortages import Shortage as Shortage
 from .explain.shortages import Shortfall as Shortfall
 from .explain.shortages import shortfall as shortfall
+from .exporting import Export as Export
+from .exporting import Exporter as Exporter
 from .model.actions import Action as Action
 from .model.actions import apply_actions as apply_actions
 from .model.checker import Assessment as Assessment

@@ -1,86 +1,105 @@
-"""The last part of `place`: Kubernetes files in the results, and in the user's checkout."""
+"""Write the Kubernetes files of `place` into its results, and into the user's checkout."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from forecasting.scenarios.scenarios import Scenarios
+from forecasting import Scenarios
 from pipelines import terminal
 from pipelines.errors import CommandError
 from pipelines.reports.changes import Changes
 from pipelines.reports.page import count
-from pipelines.reports.pull_request import rollout_warnings, summary
+from pipelines.reports.pull_request import summary
 from pipelines.runs import checkout
-from pipelines.runs.folder import files_in
 from pipelines.runs.tracking import Run
+from pipelines.settings.export import KubernetesSettings
 from pipelines.settings.place import PlaceSettings
-from placement.kubernetes.cluster import Cluster
-from placement.kubernetes.export import export_plan
-from placement.kubernetes.workloads import INDEX, read_workloads
+from placement import Export, Exporter
+from placement.kubernetes import INDEX
 
 FOLDER = "kubernetes"
 SUMMARY = "summary.md"
 
 
 @dataclass(frozen=True, slots=True)
-class Update:
-    """Of the checkout. It waits until the run's own results are safe."""
+class CheckoutUpdate:
+    """The new files for the checkout, which wait until the run's own results are safe."""
 
     folder: Path
     files: Mapping[str, bytes]
 
     def apply(self) -> None:
+        """Bring the checkout up to date, and say how many files changed."""
         changed = checkout.update(self.folder, self.files)
         terminal.say(f"Checkout: {count(len(changed), 'file')} changed in {self.folder}")
 
 
 def plan_in_checkout(settings: PlaceSettings) -> Path | None:
-    """It is merged together with the manifests, so it is the plan that runs, and not merely the last one proposed."""
-    folder = settings.export and settings.export.checkout_dir
+    """Return the checkout's plan file, if it has one.
+
+    It is merged together with the manifests, so it is the plan that runs, and not merely the last one proposed.
+    """
+    folder = settings.export.checkout_dir if settings.export else None
     if folder and (folder / INDEX).is_file() and (folder / checkout.PLAN).is_file():
         return folder / checkout.PLAN
     return None
 
 
 def starting_from_checkout(settings: PlaceSettings) -> PlaceSettings:
-    if settings.sources.previous is not None or (plan := plan_in_checkout(settings)) is None:
+    """Return the settings with the checkout's plan as the current one, unless they name another."""
+    plan = plan_in_checkout(settings)
+    if plan is None or settings.sources.previous is not None:
         return settings
     terminal.notices([f"The current plan is {plan} (previous)."])
     return replace(settings, sources=replace(settings.sources, previous=str(plan)))
 
 
-def expiry_of(cases: Scenarios | None, period: int | None) -> datetime | None:
-    """When the next plan is due."""
-    return cases.time_of(period or cases.mean.shape[1]) if cases else None
+def expiry_of(scenarios: Scenarios | None, period: int | None) -> datetime | None:
+    """Return when the next plan is due: after `period` steps, or else at the end of the forecast."""
+    return scenarios.time_of(period or scenarios.mean.shape[1]) if scenarios else None
 
 
 def write_export(
-    cluster: Cluster,
+    settings: KubernetesSettings,
     changes: Changes,
-    cases: Scenarios | None,
+    scenarios: Scenarios | None,
     expires: datetime | None,
     origin: Path | None,
     record: Run,
-) -> Update | None:
-    """`origin` is the folder that the current plan came from, or None if nothing runs yet."""
-    folder = cluster.settings.checkout_dir
-    if folder and folder.resolve() in (record.target.resolve(), (record.target / FOLDER).resolve()):
-        raise CommandError(f"{folder} cannot be both the checkout and a part of the results. Change output_dir.")
-    earlier = read_workloads(folder) if folder else None
-    if earlier is None and origin:
-        earlier = read_workloads(origin / FOLDER)
-    export = export_plan(cluster, changes.problem, changes.plan, changes.previous if origin else None, earlier, cases)
-    export.write(record.folder / FOLDER, record.target / FOLDER)
+) -> CheckoutUpdate | None:
+    """Write the manifests and the pull request's text into the results, and return what the checkout is to get.
+
+    `origin` is the folder that the current plan came from, or None if nothing runs yet.
+    """
+    checkout_dir = settings.checkout_dir
+    if checkout_dir and checkout_dir.resolve() in (record.target.resolve(), (record.target / FOLDER).resolve()):
+        raise CommandError(f"{checkout_dir} cannot be both the checkout and a part of the results. Change output_dir.")
+
+    exporter: Exporter = replace(settings.exporter, earlier=_earlier_export(checkout_dir, origin))
+    current = changes.previous if origin else None
+
+    def export_for(folder: Path) -> Export:
+        return exporter.export(
+            changes.problem, changes.plan, folder, current=current, actions=changes.actions, scenarios=scenarios
+        )
+
+    export = export_for(record.target / FOLDER)
+    export.write(staging=record.folder / FOLDER)
     (record.folder / SUMMARY).write_text(summary(changes, export, expires), encoding="utf-8")
     terminal.notices(export.notices)
-    for warning in rollout_warnings(export):
+    for warning in export.warnings:
         terminal.warn(warning)
-    if folder is None:
+    if checkout_dir is None:
         return None
 
-    export.write(draft := record.scratch / "checkout", folder)
-    files = {name: (draft / name).read_bytes() for name in files_in(draft)}
-    files[checkout.PLAN] = (record.folder / checkout.PLAN).read_bytes()
-    record.metrics["changed_files"] = len(checkout.changed_files(folder, files))
-    return Update(folder, files)
+    files = {**export_for(checkout_dir).files, checkout.PLAN: (record.folder / checkout.PLAN).read_bytes()}
+    record.metrics["changed_files"] = len(checkout.changed_files(checkout_dir, files))
+    return CheckoutUpdate(checkout_dir, files)
+
+
+def _earlier_export(checkout_dir: Path | None, origin: Path | None) -> Path | None:
+    """Return where the export that runs now may be: in the checkout, or else beside the current plan."""
+    if checkout_dir and (checkout_dir / INDEX).is_file():
+        return checkout_dir
+    return origin / FOLDER if origin else None

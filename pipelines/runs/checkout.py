@@ -1,4 +1,4 @@
-"""Keeps a folder of the user's Git checkout equal to the latest export. Their own files there are left alone."""
+"""Keep a folder of the user's Git checkout equal to the latest export, and leave their own files there alone."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -6,57 +6,61 @@ from pathlib import Path
 
 from pipelines.errors import CommandError
 from pipelines.runs.folder import locked
-from placement.kubernetes.text import HEADER
-from placement.kubernetes.workloads import INDEX
+from placement.kubernetes import INDEX, exported_files
 
 PLAN = "plan.json"
 
 
 def changed_files(folder: Path, files: Mapping[str, bytes]) -> list[str]:
-    """Those that `update` would write or delete. Refuses if one of them is not vnfcast's."""
-    own = _own_files(folder)
+    """Return the files that `update` would write or delete. Refuse if one of them is not vnfcast's."""
+    own = exported_files(folder)
+    if own and (folder / PLAN).is_file():
+        own.add(PLAN)
+
     for name in files.keys() - own:
         path = folder / name
         if path.exists() or path.is_symlink() or any(parent.is_file() for parent in path.parents):
             raise CommandError(
                 f"{path} is in the way, and vnfcast did not write it. Move it, or change export.checkout_dir."
             )
-    same = {name for name in own & files.keys() if _content(folder / name) == files[name]}
+
+    same = {name for name in own & files.keys() if _with_plain_line_ends(folder / name) == files[name]}
     return sorted((own | files.keys()) - same)
 
 
 def update(folder: Path, files: Mapping[str, bytes]) -> list[str]:
-    """Each file is replaced whole. If the process dies halfway, the next export completes the folder."""
+    """Make the folder's export equal to these files, and return those that changed.
+
+    Each file is replaced whole. If the process dies halfway, the next export completes the folder.
+    """
     with locked(folder.resolve()):
         changed = changed_files(folder, files)
         # The index comes first, since it marks the folder as an export. The plan comes last, when its files are there.
         for name in sorted(changed, key=lambda name: (name != INDEX, name == PLAN)):
-            path = folder / name
             if name in files:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                (draft := folder / ".vnfcast-draft").write_bytes(files[name])
-                draft.replace(path)
-                continue
-            path.unlink()
-            for parent in Path(name).parents[:-1]:
-                with suppress(OSError):  # It is not empty.
-                    (folder / parent).rmdir()
+                _replace(folder, name, files[name])
+            else:
+                _delete(folder, name)
     return changed
 
 
-def _own_files(folder: Path) -> set[str]:
-    """A manifest is ours by its first line."""
-    if not (folder / INDEX).is_file():
-        return set()
-    paths = [path for pattern in ("*/*.yaml", "*/*/kustomization.yaml") for path in folder.glob(pattern)]
-    own = {path.relative_to(folder).as_posix() for path in paths if _is_marked(path)}
-    return own | {name for name in (INDEX, PLAN) if (folder / name).is_file()}
+def _replace(folder: Path, name: str, content: bytes) -> None:
+    """Write a file whole or not at all."""
+    path = folder / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = folder / ".vnfcast-draft"
+    draft.write_bytes(content)
+    draft.replace(path)
 
 
-def _is_marked(path: Path) -> bool:
-    return path.is_file() and _content(path).startswith(HEADER.encode())
+def _delete(folder: Path, name: str) -> None:
+    """Delete a file, and the subfolders that this leaves empty."""
+    (folder / name).unlink()
+    for parent in Path(name).parents[:-1]:
+        with suppress(OSError):  # It is not empty.
+            (folder / parent).rmdir()
 
 
-def _content(path: Path) -> bytes:
-    """Git may have changed the line ends."""
+def _with_plain_line_ends(path: Path) -> bytes:
+    """Return a file's content as it was written, though Git may have changed its line ends."""
     return path.read_bytes().replace(b"\r\n", b"\n")

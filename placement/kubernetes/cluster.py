@@ -1,45 +1,94 @@
-"""What the user has said about their cluster. It is read and checked before any planning."""
+"""Hold what the user has said about their cluster, above all what it calls the things in a plan."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
-from pipelines.errors import CommandError
-from pipelines.settings.export import KubernetesSettings
-from placement import Problem
-from placement.errors import require_known
-from placement.kubernetes.base import Base, read_base
-from placement.kubernetes.cluster_names import ClusterNames, read_names
+from pydantic import with_config
+
+from placement.errors import PlacementError, require_known
+from placement.kubernetes.base import KustomizeBase
+from placement.kubernetes.naming import is_label_value, label_value, slug
 from placement.kubernetes.quantities import Units
 from placement.kubernetes.workloads import PlannedWorkload
+from placement.model.documents import STRICT_KEYS, read_document
+from placement.model.problem import Problem
+
+NO_REGISTRY = "registry.invalid"  # can never be reached, so no stranger's image is pulled
+
+
+@with_config(STRICT_KEYS)
+@dataclass(frozen=True)
+class ClusterNames:
+    """The content of the names file."""
+
+    servers: Mapping[str, str] = field(default_factory=dict)  # the value of the node's label
+    images: Mapping[str, str] = field(default_factory=dict)  # by function
+    deployments: Mapping[str, str] = field(default_factory=dict)  # by FUNCTION, SERVICE/FUNCTION or that with @SITE
+    resources: Mapping[str, str] = field(default_factory=dict)  # as in {"gpu": "nvidia.com/gpu"}
+
+    def node(self, server: str) -> str:
+        """Return the value of the label on a server's Kubernetes node."""
+        return self.servers.get(server) or label_value(server)
+
+    def image(self, function: str) -> str:
+        """Return a function's image, or else a placeholder that cannot be pulled."""
+        return self.images.get(function) or f"{NO_REGISTRY}/{slug(function)}"
+
+    def check(self, problem: Problem, path: Path | None) -> None:
+        """Refuse names that the problem does not have, since a mistyped one would leave its pods on a default."""
+        place = path or "export.names_file"
+        for server, node in self.servers.items():
+            require_known(server, problem.network.server, f"{place}: servers has the server")
+            if not is_label_value(node):
+                raise PlacementError(
+                    f'{place}: "{node}" cannot be the value of a label. Copy it from {server}\'s node.'
+                )
+        for function in self.images:
+            require_known(function, problem.function, f"{place}: images has the function")
+        for resource in self.resources:
+            require_known(resource, problem.resources, f"{place}: resources has the resource")
+
+        server_on: dict[str, str] = {}
+        for server in problem.network.server:
+            node = self.node(server)
+            if node in server_on:
+                raise PlacementError(
+                    f"{place}: the servers {server_on[node]} and {server} would both be the node {node}. "
+                    "Give each its own under servers."
+                )
+            server_on[node] = server
+
+
+def read_names(path: Path | None) -> ClusterNames:
+    """Read the names file. Without one, every name has its default."""
+    return ClusterNames() if path is None else read_document(path, ClusterNames)
 
 
 @dataclass(frozen=True, slots=True)
 class Cluster:
-    settings: KubernetesSettings
+    """An exporter's settings, with the files that they name read and checked."""
+
     names: ClusterNames
     units: Units
-    base: Base | None
-
-    @classmethod
-    def read(cls, settings: KubernetesSettings, problem: Problem) -> "Cluster":
-        names = read_names(settings.names_file)
-        base = None
-        names.check(problem, settings.names_file)
-        for resource in settings.units or ():
-            require_known(resource, problem.resources, "export.units has the resource")
-        if settings.base_dir is not None:
-            if names.images:
-                raise CommandError(f"{settings.names_file}: your own Deployments name their images. Drop images.")
-            base = read_base(settings.base_dir, names.deployments, settings.names_file, list(problem.function))
-            base.check(problem)
-        elif names.deployments:
-            raise CommandError(f"{settings.names_file}: deployments needs your manifests. Set export.base_dir.")
-        return cls(settings, names, Units.of(settings.units or {}, names.resources), base)
+    base: KustomizeBase | None
+    namespace: str | None
+    node_label: str
+    autoscaler: str | None  # "hpa" or "keda", for the Deployments that are written whole
 
     def with_own_names(self, workloads: Iterable[PlannedWorkload]) -> list[PlannedWorkload]:
-        """The user's Deployments that are patched where they stand keep their names."""
-        base = self.base
-        return [replace(own, name=base.own_name(own) or own.name) if base else own for own in workloads]
+        """Return the workloads, with the user's own names for those Deployments that are patched where they stand."""
+        if self.base is None:
+            return list(workloads)
+        return [replace(workload, name=self.base.own_name(workload) or workload.name) for workload in workloads]
 
     def node_selector(self, workload: PlannedWorkload) -> dict[str, str]:
-        return {self.settings.node_label: self.names.node(workload.server)}
+        """Return the selector that keeps a workload's pods on its server."""
+        return {self.node_label: self.names.node(workload.server)}
+
+    @staticmethod
+    def read(settings: Any, problem: Problem) -> Any:  # SHIM
+        """Forward to `KubernetesExporter.check`."""
+        settings.exporter.check(problem)
+        return settings

@@ -1,4 +1,4 @@
-"""Names that Kubernetes takes, for ids that may be any text."""
+"""Make names that Kubernetes takes, for ids that may be any text."""
 
 import hashlib
 import json
@@ -8,39 +8,41 @@ from collections import Counter
 from collections.abc import Collection
 
 _LONGEST = 52  # Kubernetes allows 63, and KEDA puts "keda-hpa-" in front
+_HASH_DIGITS = 10
 _LABEL_VALUE = re.compile(r"[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?")
-_ENDS_IN_HASH = re.compile(r".*-[0-9a-f]{10}", re.IGNORECASE)
+_ENDS_IN_HASH = re.compile(rf".*-[0-9a-f]{{{_HASH_DIGITS}}}", re.IGNORECASE)
 
 
 def object_name(words: str, identity: object) -> str:
-    """The `words` for people to read, and a hash of the `identity`, which keeps ids with like words apart.
+    """Return the `words` for people to read, and a hash of the `identity` that keeps ids with like words apart.
 
     >>> object_name("Web & Mail>Zürich", "a")
     'web-mail-zurich-ac8d8342bb'
     """
-    digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:10]
+    digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:_HASH_DIGITS]
     readable = slug(words)[: _LONGEST - len(digest) - 1].rstrip("-")
     return f"{readable}-{digest}"
 
 
 def slug(text: str) -> str:
-    """It starts with a letter, as the name of a Service must."""
+    """Return small letters, digits and hyphens that start with a letter, as the name of a Service must."""
     letters = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()
     words = "-".join(re.findall(r"[a-z0-9]+", letters))
     return words if words[:1].isalpha() else f"x{words}"
 
 
 def is_label_value(text: str) -> bool:
+    """Tell whether Kubernetes allows the text as the value of a label."""
     return bool(_LABEL_VALUE.fullmatch(text))
 
 
 def label_value(text: str) -> str:
-    """The text itself, where Kubernetes allows it."""
+    """Return the text itself where Kubernetes allows it as a label's value, and else a name made from it."""
     return text if is_label_value(text) else object_name(text, text)
 
 
 def site_folders(sites: Collection[str]) -> dict[str, str]:
-    """Each site's folder, which is its label too. Some file systems take `Bern` and `bern` for one name."""
+    """Return each site's folder, which is its label too. Some file systems take `Bern` and `bern` for one name."""
     spellings = Counter(site.lower() for site in sites)
     folders = {}
     for site in sites:

@@ -1,12 +1,12 @@
-"""A plan's amounts of resources as Kubernetes quantities."""
+"""Express a plan's amounts of resources as Kubernetes quantities."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil, floor
 
-from pipelines.errors import CommandError
-from placement import Server
+from placement.errors import PlacementError
+from placement.model.network import Server
 
 Requests = Mapping[str, str]  # by Kubernetes's name of the resource, as in {"cpu": "1500m"}
 
@@ -15,51 +15,56 @@ _FACTORS |= {prefix: 1000.0**power for power, prefix in enumerate("kMGTPE", star
 _FACTORS |= {f"{prefix}i": 1024.0**power for power, prefix in enumerate("KMGTPE", start=1)}
 _QUANTITY = re.compile(r"\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)([A-Za-z]*)")
 _FINEST = {"cpu": "m", "memory": "Mi", "ephemeral-storage": "Mi"}  # all other resources come in whole pieces
-_NOISE = 1e-6
+_NOISE = 1e-6  # of a rounding step, which a float's error may not tip over
 
 
 def amount_of(quantity: object) -> float:
-    """
+    """Return a Kubernetes quantity in cores, bytes or pieces.
+
     >>> amount_of("1500m"), amount_of("2Ki"), amount_of(3)
     (1.5, 2048.0, 3.0)
     """
     match = _QUANTITY.fullmatch(str(quantity))
     if not match or match[2] not in _FACTORS:
-        raise CommandError(f'"{quantity}" is not a Kubernetes quantity. Write it like 2, 500m or 1Gi.')
+        raise PlacementError(f'"{quantity}" is not a Kubernetes quantity. Write it like 2, 500m or 1Gi.')
     return float(match[1]) * _FACTORS[match[2]]
 
 
 def needs_limit(resource: str) -> bool:
-    """Kubernetes lends out no spare GPUs or huge pages, so their limit must equal their request."""
+    """Tell whether a resource's limit must equal its request, as for GPUs and huge pages, which are never lent out."""
     return resource not in _FINEST
 
 
 @dataclass(frozen=True, slots=True)
 class Units:
-    """Both are by the plan's resource. One that is not listed cannot be requested."""
+    """What Kubernetes calls each of a plan's resources, and its unit. One that is not listed cannot be requested."""
 
     names: Mapping[str, str]
     sizes: Mapping[str, float]  # of an amount of 1, in cores, bytes or pieces
 
     @classmethod
     def of(cls, units: Mapping[str, str], renamed: Mapping[str, str]) -> "Units":
+        """Return the units of cpu, memory, and each resource that the user gave a unit or a Kubernetes name."""
         sizes = {}
         for resource in sorted({"cpu", "memory", *units, *renamed}):
             name = renamed.get(resource, resource)
             is_in_bytes = name.startswith("hugepages-") or _FINEST.get(name) == "Mi"
             if not (name in _FINEST or is_in_bytes or "/" in name):
-                raise CommandError(
+                raise PlacementError(
                     f"Kubernetes has no resource {name}. Under resources in export.names_file, give {resource} a name "
                     "such as cpu, memory, ephemeral-storage or nvidia.com/gpu."
                 )
             try:
                 sizes[resource] = amount_of(units.get(resource, "1Gi" if is_in_bytes else 1))
-            except CommandError as error:
-                raise CommandError(f"export.units.{resource}: {error}") from None
+            except PlacementError as error:
+                raise PlacementError(f"export.units.{resource}: {error}") from None
         return cls({resource: renamed.get(resource, resource) for resource in sizes}, sizes)
 
     def requests(self, amounts: Mapping[str, float]) -> Requests:
-        """Rounded down, so that the pods of a server that the plan fills still fit. Pieces cannot be split."""
+        """Return a pod's requests for these amounts of the plan's resources.
+
+        They are rounded down, so that the pods of a server that the plan fills still fit. Whole pieces are rounded up.
+        """
         found = {}
         for name, amount in sorted(self._converted(amounts).items()):
             suffix = _FINEST.get(name, "")
@@ -69,9 +74,11 @@ class Units:
         return found
 
     def capacity(self, server: Server) -> dict[str, float]:
+        """Return a server's capacity in cores, bytes or pieces, by Kubernetes's names."""
         return self._converted({resource: server.holds(resource) for resource in self.names})
 
     def _converted(self, amounts: Mapping[str, float]) -> dict[str, float]:
+        """Return amounts of the plan's resources in cores, bytes or pieces, by Kubernetes's names."""
         converted: dict[str, float] = {}
         for resource, amount in amounts.items():
             if name := self.names.get(resource):

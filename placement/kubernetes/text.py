@@ -1,4 +1,4 @@
-"""Manifests as YAML that Kubernetes reads as it was meant."""
+"""Write manifests as YAML that Kubernetes reads as it was meant."""
 
 import re
 from typing import Any
@@ -13,7 +13,10 @@ _SURELY_TEXT = re.compile(r"(?![yYnN]$)[A-Za-z$/].*|\d+(m|Mi)|\.\./.*", re.DOTAL
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """A dumper with its own way of quoting text, and without anchors."""
+
     def ignore_aliases(self, data: Any) -> bool:
+        """Write an object out in full each time that it appears."""
         return True
 
 
@@ -22,7 +25,13 @@ class _Block(str):
 
 
 def _represent_text(dumper: Any, text: str) -> yaml.ScalarNode:
-    style = "|" if isinstance(text, _Block) else None if _SURELY_TEXT.fullmatch(text) else '"'
+    """Quote any text that Kubernetes might take for a number or a boolean."""
+    if isinstance(text, _Block):
+        style = "|"
+    elif _SURELY_TEXT.fullmatch(text):
+        style = None
+    else:
+        style = '"'
     return dumper.represent_scalar("tag:yaml.org,2002:str", str(text), style)
 
 
@@ -31,10 +40,12 @@ _Dumper.add_representer(_Block, _represent_text)
 
 
 def manifest_file(*manifests: Manifest) -> str:
+    """Return the text of a file with these objects, under the header that marks it as ours."""
     return HEADER + _dump(*manifests)
 
 
 def kustomization(resources: list[str], patches: list[Manifest] | None = None, namespace: str | None = None) -> str:
+    """Return the text of a kustomization.yaml."""
     content: Manifest = {"apiVersion": "kustomize.config.k8s.io/v1beta1", "kind": "Kustomization"}
     if namespace:
         content["namespace"] = namespace

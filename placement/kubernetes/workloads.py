@@ -1,24 +1,28 @@
-"""A plan as Deployments: one for each instance, and one for each server's share of a pool.
+"""Turn a plan into Deployments: one for each instance, and one for each server's share of a pool.
 
 A Deployment's name leaves its server out. A move within a site is therefore a change to one Deployment, which
 Kubernetes rolls out by starting the new pod first.
 """
 
+import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from placement import Plan, Problem
 from placement.kubernetes.naming import object_name
 from placement.kubernetes.quantities import Requests, Units
-from placement.model.documents import read_document, write_document
-from placement.model.plan import Slot
+from placement.model.documents import FORMAT, read_document
+from placement.model.plan import Plan, Slot
+from placement.model.problem import Problem
 from placement.model.usage import measure
 
 INDEX = "workloads.json"
+"""The file that lists an export's Deployments. It marks a folder as an export, and the next export starts from it."""
+
+Identity = tuple[str, str]  # a Deployment's site and name
 
 
 class Role(NamedTuple):
@@ -30,21 +34,27 @@ class Role(NamedTuple):
 
     @classmethod
     def at(cls, problem: Problem, slot: Slot) -> "Role":
+        """Return the role of the instances at one position of a service's chain."""
         service, position = slot
         chain = problem.service[service].chain
-        return cls(service, chain[position], chain[: position + 1].count(chain[position]))
+        function = chain[position]
+        return cls(service, function, chain[: position + 1].count(function))
 
     @property
     def key(self) -> str:
-        """As the user writes it: "web/fw", "web/fw#2", or "fw" for a pool."""
-        if not self.visit:
+        """Return the role as the user writes it: "web/fw", "web/fw#2", or "fw" for a pool."""
+        if self.visit == 0:
             return self.function
-        return f"{self.service}/{self.function}" + (f"#{self.visit}" if self.visit > 1 else "")
+        if self.visit == 1:
+            return f"{self.service}/{self.function}"
+        return f"{self.service}/{self.function}#{self.visit}"
 
 
 @dataclass(frozen=True, slots=True)
 class PlannedWorkload:
-    name: str  # of its Deployment
+    """One Deployment of an export, as the index stores it."""
+
+    name: str
     service: str
     function: str
     visit: int
@@ -58,43 +68,69 @@ class PlannedWorkload:
     def role(self) -> Role:
         return Role(self.service, self.function, self.visit)
 
+    @property
+    def identity(self) -> Identity:
+        """Return its site and name, since two sites may each have a Deployment of the user's with the same name."""
+        return self.site, self.name
+
 
 @dataclass(frozen=True, slots=True)
 class _Index:
     workloads: tuple[PlannedWorkload, ...]
 
 
+def role_name(problem: Problem, slot: Slot) -> str:
+    """Return what the manifests and the names file call a position of a chain, as in "web/fw" or "web/fw#2".
+
+    Args:
+        problem: The problem that has the service.
+        slot: The service's id, and the position in its chain from 0.
+    """
+    return Role.at(problem, slot).key
+
+
 def workloads_of(
     problem: Problem, plan: Plan, units: Units, earlier: Sequence[PlannedWorkload] = ()
 ) -> list[PlannedWorkload]:
-    """Those that stay on their server keep their number, and so their name, from the `earlier` ones."""
+    """Return the plan's Deployments. Those that stay on their server keep their name from the `earlier` ones."""
     groups = defaultdict(list)
-    numbers = defaultdict[tuple[Role, str], dict[str, int]](dict)
-    for workload in _unnamed(problem, plan, units):
+    for workload in _unnamed_workloads(problem, plan, units):
         groups[workload.role, workload.site].append(workload)
+
+    earlier_numbers = defaultdict[tuple[Role, str], dict[str, int]](dict)
     for workload in earlier:
-        numbers[workload.role, workload.site][workload.server] = workload.number
-    named = [workload for key, group in groups.items() for workload in _named(group, numbers[key])]
+        earlier_numbers[workload.role, workload.site][workload.server] = workload.number
+
+    named: list[PlannedWorkload] = []
+    for key, group in groups.items():
+        named += _with_names(group, earlier_numbers[key])
     return sorted(named, key=lambda workload: (workload.site, workload.role, workload.number))
 
 
 def read_workloads(folder: Path) -> tuple[PlannedWorkload, ...] | None:
-    """Those of the export in this folder, if it holds one."""
-    return read_document(folder / INDEX, _Index).workloads if (folder / INDEX).is_file() else None
+    """Return the Deployments of the export in this folder, or None if it holds none."""
+    path = folder / INDEX
+    return read_document(path, _Index).workloads if path.is_file() else None
 
 
-def write_workloads(workloads: Iterable[PlannedWorkload], folder: Path) -> None:
-    write_document(folder / INDEX, _Index(tuple(workloads)))
+def index_file(workloads: Sequence[PlannedWorkload]) -> str:
+    """Return the text of the index, with a line for each Deployment so that a diff shows which have changed."""
+    lines = [f"\n  {json.dumps(asdict(workload), ensure_ascii=False)}" for workload in workloads]
+    return f'{{"format": {FORMAT},\n "workloads": [{",".join(lines)}]}}\n'
 
 
-def _unnamed(problem: Problem, plan: Plan, units: Units) -> Iterator[PlannedWorkload]:
-    def workload(role: Role, server: str, pods: int, amounts: dict[str, float]) -> PlannedWorkload:
-        return PlannedWorkload("", *role, problem.network.server[server].node, 0, server, pods, units.requests(amounts))
+def _unnamed_workloads(problem: Problem, plan: Plan, units: Units) -> Iterator[PlannedWorkload]:
+    """Yield a workload, still without name and number, for each instance and each server's share of a pool."""
+
+    def workload(role: Role, server: str, pods: int, amounts: Mapping[str, float]) -> PlannedWorkload:
+        site = problem.network.server[server].node
+        return PlannedWorkload("", *role, site, number=0, server=server, pods=pods, requests=units.requests(amounts))
 
     usage = measure(problem, plan)
     for instance, rate in usage.instance_rate.items():
         role = Role.at(problem, instance.slot)
         yield workload(role, instance.server, 1, problem.function[role.function].uses(rate))
+
     for (function, server), pods in plan.pool_sizes.items():
         amounts = problem.function[function].uses(usage.pool_rate.get((function, server), 0.0) / pods)
         for resource, amount in problem.pools[function].uses.items():
@@ -102,12 +138,20 @@ def _unnamed(problem: Problem, plan: Plan, units: Units) -> Iterator[PlannedWork
         yield workload(Role("", function, 0), server, pods, amounts)
 
 
-def _named(group: list[PlannedWorkload], before: dict[str, int]) -> Iterator[PlannedWorkload]:
-    """A newcomer takes over the number of one that leaves, which makes the pair a move."""
+def _with_names(group: list[PlannedWorkload], earlier_numbers: Mapping[str, int]) -> Iterator[PlannedWorkload]:
+    """Number and name the workloads of one role at one site, given the earlier numbers by server.
+
+    A newcomer takes over the number of one that leaves, which makes the pair a move.
+    """
     servers = {workload.server for workload in group}
-    vacated = sorted(number for server, number in before.items() if server not in servers)
-    unused = (number for number in count(1) if number not in before.values())
+    vacated = sorted(number for server, number in earlier_numbers.items() if server not in servers)
+    unused = (number for number in count(1) if number not in earlier_numbers.values())
     for workload in sorted(group, key=lambda workload: workload.server):
-        number = before.get(workload.server) or (vacated.pop(0) if vacated else next(unused))
+        if earlier_numbers.get(workload.server):
+            number = earlier_numbers[workload.server]
+        elif vacated:
+            number = vacated.pop(0)
+        else:
+            number = next(unused)
         words = f"{workload.service} {workload.function} {workload.site}"
         yield replace(workload, number=number, name=object_name(words, [*workload.role, workload.site, number]))

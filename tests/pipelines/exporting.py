@@ -1,18 +1,13 @@
 """A small infrastructure with awkward names, plans on it that are written by hand, and a user's own manifests."""
 
-from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
 
-from pipelines.settings.export import KubernetesSettings
 from placement import Demand, Function, Link, Network, Node, Plan, Pool, Problem, Route, Server, Service, check
-from placement.kubernetes.cluster import Cluster
-from placement.kubernetes.export import export_plan
-from placement.kubernetes.workloads import read_workloads
+from placement.kubernetes import KubernetesExporter
 
 WEB = "Web & Mail>EU"
 SITES = {"bern-1": "Bern", "bern-2": "Bern", "bern-3": "Bern", "Zürich/0": "Zürich 1", "y": "1e3"}
-DEFAULTS = KubernetesSettings(None, None, None, None, "kubernetes.io/hostname", None, 0.2, None, "UTC")
 
 BASE = """
 apiVersion: apps/v1
@@ -105,8 +100,7 @@ def plan_on(problem, **servers):
     return plan
 
 
-def export(folder, problem, plan, current_plan=None, earlier=None, cases=None, **keys):
-    cluster = Cluster.read(replace(DEFAULTS, **keys), problem)
-    result = export_plan(cluster, problem, plan, current_plan, earlier and read_workloads(Path(earlier)), cases)
-    result.write(Path(folder))
+def export(folder, problem, plan, current_plan=None, cases=None, **keys):
+    result = KubernetesExporter(**keys).export(problem, plan, folder, current=current_plan, scenarios=cases)
+    result.write()
     return result

@@ -9,7 +9,7 @@ from pipelines import CommandError
 from pipelines.cli.site import read_site
 from placement import PlacementError
 from placement.kubernetes.base import read_base
-from placement.kubernetes.cluster_names import read_names
+from placement.kubernetes.cluster import read_names
 from tests.placement.test_hostile_files import damaged
 
 SITE = """data: {path: traffic.csv, step: 1h, day_first: true}

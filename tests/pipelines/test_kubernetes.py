@@ -15,7 +15,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.scenarios.scenarios import Scenarios
-from pipelines import CommandError
 from placement import Instance, PlacementError, Plan, write_plan, write_problem
 from placement.kubernetes.naming import label_value, object_name, site_folders
 from placement.kubernetes.quantities import Units
@@ -188,7 +187,7 @@ def test_the_users_own_deployments_are_patched():
     ],
 )
 def test_a_fault_in_the_names_is_named(names, message):
-    with pytest.raises((CommandError, PlacementError), match=rf"names\.yaml.*{re.escape(message)}"):
+    with pytest.raises(PlacementError, match=rf"names\.yaml.*{re.escape(message)}"):
         export("out", PROBLEM, PLAN, **write_base(names=names))
 
 
@@ -207,7 +206,7 @@ def test_a_fault_in_the_base_is_named(name, text, message):
     Path("base", name).unlink()
     if text:
         Path("base", name).write_text(text)
-    with pytest.raises(CommandError, match=message):
+    with pytest.raises(PlacementError, match=message):
         export("out", PROBLEM, PLAN, **keys)
 
 
@@ -215,7 +214,7 @@ def test_requests_never_pass_the_plans_but_for_whole_pieces():
     units = Units.of({"cpu": "1m", "memory": "1G"}, {"gpu": "nvidia.com/gpu"})
     requests = units.requests({"cpu": 333.9, "memory": 1, "gpu": 0.5, "radio": 1})
     assert requests == {"cpu": "333m", "memory": "953Mi", "nvidia.com/gpu": "1"}
-    with pytest.raises(CommandError, match=r"export\.units\.cpu"):
+    with pytest.raises(PlacementError, match=r"export\.units\.cpu"):
         Units.of({"cpu": "1 core"}, {})
 
 
@@ -226,7 +225,7 @@ def test_requests_never_pass_the_plans_but_for_whole_pieces():
 )
 def test_in_a_checkout_a_pod_is_restarted_for_its_requests_only_with_cause(rate, cpu, wanted):
     export("first", PROBLEM, plan := plan_on(PROBLEM, w1="bern-1"))
-    result = export("second", estate(rate, cpu), plan, plan, earlier="first", checkout_dir=Path("first"))
+    result = export("second", estate(rate, cpu), plan, plan, earlier="first", resize=0.2)
     assert [workload.requests["cpu"] for workload in result.sites.workloads] == [wanted]
     assert any("no room to restart" in notice for notice in result.notices) == (cpu == 4)
 
