@@ -1,15 +1,15 @@
-"""The errors that forecasting raises on purpose, and the wording of them and of notices."""
+"""The errors that forecasting and the file readers raise on purpose."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
+from typing import SupportsInt
 
-import numpy as np
+from forecasting.files.wording import listed as listed  # SHIM
 
 
 class ForecastError(ValueError):
-    """Input that cannot be forecast from. The message gives the cause and the remedy."""
+    """The input cannot be forecast from. The message gives the cause and the remedy."""
 
 
 class ShortHistory(ForecastError):
@@ -17,33 +17,38 @@ class ShortHistory(ForecastError):
 
 
 class TooLarge(ForecastError):
-    """More data than a limit allows. A shorter period may do."""
+    """There is more data than a limit allows. A shorter period may do."""
 
 
 class FaultAt(ForecastError):
-    """Something wrong at one place in a file, such as "line 12"."""
+    """Something is wrong at one place in a file. The message starts with that place, such as "line 12"."""
 
 
 @contextmanager
-def in_file(path: Path | str) -> Iterator[None]:
-    """Puts the file's name, or a server's address, before the message of any error in reading it."""
+def in_file(path: Path | str, error_type: type[ValueError] = ForecastError) -> Iterator[None]:
+    """Put a file's name before the message of any `ForecastError` that is raised while it is read.
+
+    Args:
+        path: The file, or a server's address.
+        error_type: The class of the error that is raised in its place.
+    """
     try:
         yield
+    except FaultAt as error:
+        raise error_type(f"{path}, {error}") from None
     except ForecastError as error:
-        raise ForecastError(f"{path}{',' if isinstance(error, FaultAt) else ':'} {error}") from None
+        raise error_type(f"{path}: {error}") from None
 
 
 def require_whole(owner: str, least: int = 1, /, **values: object) -> None:
+    """Raise `ForecastError` unless each of the owner's settings is a whole number, `least` or more."""
     for name, value in values.items():
         if isinstance(value, bool) or not isinstance(value, int) or value < least:
             raise ForecastError(f"{owner} has {name}={value!r}. Give a whole number, {least} or more.")
 
 
-def counted(count: int | np.integer, notice: str) -> list[str]:
-    """The notice with the count in place of its `{}`, or none if there is nothing to count."""
-    return [notice.replace("{}", f"{count:,}", 1)] if count else []
-
-
-def listed(names: Iterable[object], most: int = 5) -> str:
-    shown = [str(name)[:60] for name in islice(names, most + 1)]
-    return ", ".join(shown[:most]) + ", ..." * (len(shown) > most)
+def counted(count: SupportsInt, notice: str) -> list[str]:
+    """Return the notice with the count in place of its `{}`, or no notice if the count is 0."""
+    if not count:
+        return []
+    return [notice.replace("{}", f"{count:,}", 1)]

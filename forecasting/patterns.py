@@ -6,16 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from forecasting.files.names import match_pattern
+
 
 def matching(names: Sequence[str], pattern: str) -> NDArray[np.bool_]:
-    """Which names the pattern matches, in any letter case. `*` stands for any text, and `A>B` takes in `A>B#2`.
+    """Return whether each series matches the pattern, in any letter case.
 
     >>> matching(["Bern>Chur", "Bern>Chur#2", "Chur>Bern"], "bern>chur").tolist()
     [True, True, False]
+
+    Args:
+        names: The names of the series.
+        pattern: A name in which `*`, and only that, stands for any text. `A>B` takes in further flows such as `A>B#2`.
+
+    Returns:
+        A mask of shape (series,).
     """
-    # Each * takes the shortest text that will do and never gives it back, so that many of them cannot stall the match.
-    first, *rest = map(re.escape, pattern.strip().split("*"))
-    middle = "".join(f"(?>.*?{part})" for part in rest[:-1])
-    last = f".*{rest[-1]}" if rest else ""
-    expression = re.compile(rf"{first}{middle}{last}(#\d+)?", re.IGNORECASE | re.DOTALL)
-    return np.array([bool(expression.fullmatch(name)) for name in names])
+    stars_only = re.sub(r"[?\[]", r"[\g<0>]", pattern.strip())
+    forms = {name: (name, re.sub(r"#\d+$", "", name)) for name in names}
+    matched = set(match_pattern(stars_only, forms, spellings=[str.lower]))
+    return np.array([name in matched for name in names])

@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked, and its text in UTF-8."""
+"""Unpacking a file's bytes, and decoding them as text."""
 
 import bz2
 import codecs
@@ -11,145 +11,213 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
+from math import inf
 from pathlib import Path
 from types import ModuleType
 from typing import IO
 
-from forecasting.errors import FaultAt, ForecastError
+import charset_normalizer
+
+from forecasting.errors import ForecastError
 from forecasting.files import limits
 
+ZIP_MAGIC = b"PK\x03\x04"  # An xlsx workbook is a zip archive.
+OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
+
+_COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _BLOCK = 2**20  # bytes
-_SMALL = 2**27  # bytes
-_DAMAGE = (
-    OSError,
-    EOFError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    tarfile.TarError,
-    RuntimeError,
-    ValueError,
-)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# The letters that the Western and Central European code pages write alike, beside a plain letter; or a no-break space.
-_LATIN = "".join(c for c in bytes(range(0xC0, 0x100)).decode("cp1252") if c.encode("cp1252").decode("cp1250") == c)
-_SURELY_LATIN = re.compile(rf"(?<=[A-Za-z])[{_LATIN}]{{1,2}}|[{_LATIN}](?=[a-z]{{2}})|\xa0")
+_UNPACKED_AT_ONCE = 2**27  # bytes
+_OPENING = 100  # bytes within which JSON and XML show themselves
+# The Prometheus answers that vnfcast stores are left out, because they are parsed as lightly as a table.
+_DOCUMENT = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:(?:\[\s*)?\{\s*"(?!vnfcast")|<[?!a-z])')
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, RuntimeError, ValueError)
+
+_UTF_8 = ["ascii", "utf_8"]
+_UNICODE = [*_UTF_8, "utf_16", "utf_32"]  # The last two are known by their byte-order mark.
+_WINDOWS_1252 = "cp1252"
+_GUESSED = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be", _WINDOWS_1252]  # where no encoding is named
+# A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+_XML_DECLARATION = re.compile(rb"""\s{0,200}<\?xml[^>]{0,200}\sencoding\s*=\s*["'](?!(?i:utf))([\w.-]{1,40})["']""")
+_PADDING = "\x1a\0"  # DOS's end of file, and the zeros that fill a block
+
+_encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
 
 
 @contextmanager
 def unpacking() -> Iterator[None]:
-    """Turns the ways in which a file or archive can be damaged into one error."""
+    """Turn the many errors of a missing or damaged file or archive into one `ForecastError`."""
     try:
         yield
     except ForecastError:
         raise
+    except zipfile.BadZipFile:
+        raise ForecastError("is a damaged workbook or archive. Save it again.") from None
     except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or str(error).strip()[:200]
         raise ForecastError(f"cannot be read ({cause}). Check the path and the file.") from None
 
 
-def read_bytes(path: Path) -> bytes:
-    """Unpacked if it is gzip, bzip2, xz, or a zip archive of one file."""
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    """Return a file's content, unpacked if it is gzip, bzip2, xz, or a zip archive of one file.
+
+    Args:
+        path: A file or a pipe.
+        limit: The most bytes that it may hold, packed or unpacked. None is the limit for bulk data of its format.
+
+    Raises:
+        ForecastError: If it cannot be read, or is too large. The message does not name the file.
+    """
     with unpacking():
-        with path.open("rb") as file:
-            if path.is_file():
-                limits.require_size(path.stat().st_size, _size_limit(file.read(100)))
-            raw = path.read_bytes() if path.is_file() else _within_limit(file)
-        for magic, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY", bz2), (rb"\xfd7zXZ", lzma)):
+        if path.is_file():
+            with path.open("rb") as file:
+                limits.require_size(path.stat().st_size, limit or _bulk_limit(file.read(_OPENING)))
+            raw = path.read_bytes()
+        else:
+            raw = _read_pipe(path, limit or limits.MAX_BYTES)
+
+        for magic, module in _COMPRESSIONS.items():
             if re.match(magic, raw):
-                raw = _unpacked(partial(_opened, module, raw))
-        if raw.startswith(b"PK\x03\x04"):
+                raw = _unpack(partial(_open_compressed, module, raw), limit)
+
+        if raw.startswith(ZIP_MAGIC):
             archive = zipfile.ZipFile(io.BytesIO(raw))
             files = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
             if len(files) == 1:
-                raw = _unpacked(partial(archive.open, files[0]))
+                raw = _unpack(partial(archive.open, files[0]), limit)
     return raw
 
 
 def unpacked(packed: bytes) -> bytes:
-    """From gzip."""
+    """Unpack gzip, within the limit for bulk data."""
     with unpacking():
-        return _unpacked(partial(_opened, gzip, packed))
+        return _unpack(partial(_open_compressed, gzip, packed), None)
 
 
-def _opened(module: ModuleType, packed: bytes) -> IO[bytes]:
+def _open_compressed(module: ModuleType, packed: bytes) -> IO[bytes]:
     return module.open(io.BytesIO(packed))
 
 
-def _unpacked(open_stream: Callable[[], IO[bytes] | io.BufferedIOBase]) -> bytes:
-    """A large content is measured before it is kept, so that one over the limit takes no memory."""
+def _unpack(open_stream: Callable[[], IO[bytes] | io.BufferedIOBase], limit: int | None) -> bytes:
+    """Read a packed stream. A large one is measured before it is kept, so that one over the limit takes no memory."""
     stream = open_stream()
-    opening = stream.read(_SMALL)
+    opening = stream.read(min(limit or _UNPACKED_AT_ONCE, _UNPACKED_AT_ONCE))
+    limit = limit or _bulk_limit(opening)
+
     size = len(opening)
-    limit = _size_limit(opening)
-    while size <= limit and (block := stream.read(_BLOCK)):
-        size += len(block)
     limits.require_size(size, limit)
+    while block := stream.read(_BLOCK):
+        size += len(block)
+        limits.require_size(size, limit)
     return opening if size == len(opening) else open_stream().read(size)
 
 
-def _within_limit(stream: io.BufferedIOBase) -> bytes:
+def _read_pipe(path: Path, limit: int) -> bytes:
+    """Read a file whose size is not known beforehand, and stop at the limit."""
     content = io.BytesIO()
-    while block := stream.read(_BLOCK):
-        limits.require_size(content.tell() + len(block), limits.MAX_BYTES)
-        content.write(block)
+    with path.open("rb") as pipe:
+        while block := pipe.read(_BLOCK):
+            limits.require_size(content.tell() + len(block), limit)
+            content.write(block)
     return content.getvalue()
 
 
-def _size_limit(opening: bytes) -> int:
-    """The answers that vnfcast stores are parsed as lightly as a table."""
-    document = re.match(rb'(?:\xef\xbb\xbf)?\s*(?:(?:\[\s*)?\{\s*"(?!vnfcast")|<[?!a-z])', opening[:100])
-    return min(limits.MAX_DOCUMENT_BYTES, limits.MAX_BYTES) if document else limits.MAX_BYTES
+def _bulk_limit(opening: bytes) -> int:
+    """Return the most bytes that bulk data may hold, which is less if it opens like JSON or XML."""
+    if _DOCUMENT.match(opening[:_OPENING]):
+        return min(limits.MAX_DOCUMENT_BYTES, limits.MAX_BYTES)
+    return limits.MAX_BYTES
 
 
-def as_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text without a byte-order mark, and a notice if its encoding had to be worked out."""
-    encoding = shown_encoding(raw) or encoding or _declared_encoding(raw)
-    if encoding in (None, "utf-8-sig") and (raw.isascii() or _is_utf8(raw)):
-        return raw.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0"), []
-    notices = []
+@contextmanager
+def text_encoding(encoding: str | None) -> Iterator[None]:
+    """Name the encoding of every file that is read inside the block and is not Unicode.
+
+    Files in UTF-8, or with a byte-order mark, are still read as such. A reader's own `encoding` argument wins, and so
+    does an XML file's declaration.
+
+    Args:
+        encoding: One of Python's names, such as "cp1250". None leaves it to be guessed.
+    """
+    token = _encoding.set(encoding)
     try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        text = raw.decode("cp1252", errors="replace")
-        if encoding or not _SURELY_LATIN.sub("", text).isascii():
-            line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
-            raise FaultAt(
-                f"line {line}: the text is not {encoding or 'UTF-8'}. Set data.encoding, for example to cp1252."
-            ) from None
-        notices.append("The text is not UTF-8, and is read as Windows-1252. If names look wrong, set data.encoding.")
+        yield
+    finally:
+        _encoding.reset(token)
+
+
+def decode(raw: bytes, encoding: str | None = None, key: str = "encoding") -> tuple[str, list[str]]:
+    """Turn a file's bytes into text, without a byte-order mark or padding.
+
+    Args:
+        raw: The file's content.
+        encoding: Its encoding if it is not Unicode. None takes that of `text_encoding`.
+        key: The key with which a user sets the encoding, for messages.
+
+    Returns:
+        The text, and a note to follow the file's name if Windows-1252 was only guessed.
+
+    Raises:
+        ForecastError: If the encoding does not exist, or the bytes are not text in it.
+    """
+    encoding = _named_encoding(raw, encoding)
+    return _text_and_notes(_best_match(raw, encoding, key), encoding, key)
+
+
+def as_utf8(raw: bytes, encoding: str | None, key: str = "data.encoding") -> tuple[bytes, list[str]]:
+    """Decode bulk data as `decode` does, and return it in UTF-8 for Arrow, with whole sentences as notices."""
+    encoding = _named_encoding(raw, encoding)
+    match = _best_match(raw, encoding, key)
+    if match.encoding in _UTF_8:
+        return raw.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).rstrip(_PADDING.encode()), []
+    text, notes = _text_and_notes(match, encoding, key)
+    return text.encode(errors="replace"), [f"The text {note}" for note in notes]
+
+
+def shown_encoding(opening: bytes) -> str:
+    """Return the codec for a stream that is too large to hold, from its first bytes."""
+    match = _best_match(opening, _named_encoding(opening, None), "encoding")
+    return "utf-8-sig" if match.encoding in _UTF_8 else match.encoding
+
+
+def _named_encoding(raw: bytes, given: str | None) -> str | None:
+    """Return the encoding that the caller, the file's XML declaration or `text_encoding` names, in that order."""
+    if given:
+        return given
+    if declaration := _XML_DECLARATION.match(raw):
+        return declaration[1].decode()
+    return _encoding.get()
+
+
+def _best_match(raw: bytes, encoding: str | None, key: str) -> charset_normalizer.CharsetMatch:
+    """Let charset-normalizer choose between Unicode and the named encoding, or else the usual ones."""
+    try:
+        others = [codecs.lookup(encoding).name] if encoding else _GUESSED
     except (LookupError, ValueError):
         raise ForecastError(f'there is no encoding "{encoding}". Try utf-8, cp1252 or latin-1.') from None
-    return text.lstrip("\ufeff").rstrip("\x1a\0").encode(errors="replace"), notices
+
+    # Tables of numbers look like noise to the library, so no threshold may refuse them.
+    matches = charset_normalizer.from_bytes(
+        raw, cp_isolation=[*_UNICODE, *others], threshold=inf, preemptive_behaviour=False
+    )
+    match = matches.best()
+    if match is None:
+        raise ForecastError(
+            f"the text is not Unicode or {encoding or 'Windows-1252'}. Save it as UTF-8, or set {key}, as in cp1250."
+        )
+    return match
 
 
-def _is_utf8(raw: bytes) -> bool:
-    """Block by block, so that a large file is not held twice."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(raw), _BLOCK):
-            decoder.decode(raw[start : start + _BLOCK], final=start + _BLOCK >= len(raw))
-    except UnicodeDecodeError:
-        return False
-    return True
+def _text_and_notes(match: charset_normalizer.CharsetMatch, named: str | None, key: str) -> tuple[str, list[str]]:
+    """Return the decoded text. If its code page was guessed, a note shows how its first accent came out."""
+    text = str(match).lstrip("\ufeff").rstrip(_PADDING)
+    letter = None
+    if not named and match.encoding == _WINDOWS_1252:
+        letter = re.search(r"[^\0-\x7f]", text)
+    if letter is None:
+        return text, []
 
-
-def shown_encoding(raw: bytes) -> str | None:
-    """By its byte-order mark, or by the zeros of UTF-16."""
-    if marked := [name for mark, name in _MARKS.items() if raw.startswith(mark)]:
-        return marked[0]
-    even = raw[:400:2].count(0)
-    odd = raw[1:400:2].count(0)
-    return None if max(even, odd) <= len(raw[:400]) / 4 else "utf-16-be" if even > odd else "utf-16-le"
-
-
-def _declared_encoding(raw: bytes) -> str | None:
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", raw[:200])
-    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+    around = text[max(0, letter.start() - 20) : letter.end() + 20]
+    word = re.findall(r"\w*[^\0-\x7f]\w*", around)[0]
+    return text, [f'is not UTF-8, and was read as Windows-1252 ("{word}"). If names look wrong, set {key}.']

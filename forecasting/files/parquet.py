@@ -1,31 +1,31 @@
-"""Parquet files."""
+"""Reading a Parquet file as a table."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from forecasting.errors import ForecastError, counted, listed
+from forecasting.errors import ForecastError, counted
 from forecasting.files import limits
 from forecasting.files.names import tidy
 from forecasting.files.table import Table
+from forecasting.files.wording import listed
 
-_PLAIN = (pa.types.is_integer, pa.types.is_floating, pa.types.is_timestamp)
+_UNNAMED_INDEX = "__index_level_"  # pandas stores an index that has no name under this one.
 
 
 def read_parquet(raw: bytes) -> Table:
+    """Return the table in a Parquet file's bytes, without its nested columns."""
+    header = []
+    columns = []
+    nested = []
     try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(raw))
-        groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
-        limits.require_series(file.metadata.num_columns)
-        limits.require_cells(sum(group.num_rows for group in groups) * file.metadata.num_columns)
-        limits.require_size(sum(group.total_byte_size for group in groups), limits.MAX_BYTES)
-        table = file.read()
-        table.validate(full=True)
-        named = list(zip(table.column_names, table.columns, strict=True))
-        nested = [name for name, column in named if pa.types.is_nested(column.type)]
-        # pandas stores an index that has no name under this one.
-        header = ["" if name.startswith("__index_level_") else tidy(name) for name, _ in named if name not in nested]
-        columns = [_plain(column) for name, column in named if name not in nested]
+        table = _read_within_limits(raw)
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            if pa.types.is_nested(column.type):
+                nested.append(name)
+            else:
+                header.append("" if name.startswith(_UNNAMED_INDEX) else tidy(name))
+                columns.append(_with_plain_type(column))
     except ForecastError:
         raise
     except (pa.ArrowException, OSError, ValueError):
@@ -34,10 +34,25 @@ def read_parquet(raw: bytes) -> Table:
     return Table(header, columns, np.arange(table.num_rows) + 1, "row", notices=tuple(notices), format="Parquet")
 
 
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Numbers, times without a zone or in UTC, or text."""
-    if pa.types.is_timestamp(column.type) and column.type.tz:
-        return column.cast(pa.timestamp(column.type.unit, "UTC"))
-    if pa.types.is_float16(column.type):
+def _read_within_limits(raw: bytes) -> pa.Table:
+    """Check the size that the file's metadata gives, and only then read it."""
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(raw))
+    groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
+    limits.require_series(file.metadata.num_columns)
+    limits.require_cells(sum(group.num_rows for group in groups) * file.metadata.num_columns)
+    limits.require_size(sum(group.total_byte_size for group in groups), limits.MAX_BYTES)
+    table = file.read()
+    table.validate(full=True)
+    return table
+
+
+def _with_plain_type(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Cast a column to numbers, to times without a zone or in UTC, or else to text."""
+    kind = column.type
+    if pa.types.is_timestamp(kind):
+        return column.cast(pa.timestamp(kind.unit, "UTC")) if kind.tz else column
+    if pa.types.is_float16(kind):
         return column.cast(pa.float64())
-    return column if any(test(column.type) for test in _PLAIN) else column.cast(pa.string())
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        return column
+    return column.cast(pa.string())

@@ -1,79 +1,126 @@
-"""Excel workbooks. Cells give their stored values: no formula or macro is run."""
+"""Reading an Excel workbook's cells. They give their stored values: no formula or macro is run."""
 
 import io
 import re
 import zipfile
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
-import numpy as np
-import pyarrow as pa
-from python_calamine import CalamineWorkbook
-
-from forecasting.errors import ForecastError, listed
+from forecasting.errors import ForecastError
 from forecasting.files import limits
 from forecasting.files.content import unpacking
-from forecasting.files.names import fold, tidy
-from forecasting.files.table import Table
-from forecasting.traces.options import Options
-from forecasting.traces.tables.header import HEADER_WITHIN, find_header, no_header
 
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r=["']([A-Za-z]{1,9})(\d{1,12})["'][^>]*(?<!/)>""")
-
-
-def read_workbook(raw: bytes, options: Options) -> Table:
-    """The one sheet that holds a table of times, or the one that is named."""
-    _check_size(raw)
-    sheets = _sheets(raw)
-    if options.sheet is not None:
-        if not (chosen := {name: rows for name, rows in sheets.items() if fold(name) == fold(options.sheet)}):
-            raise ForecastError(f'has no sheet "{options.sheet}". Set data.sheet to one of {listed(sheets, 12)}.')
-        sheets = chosen
-    openings = {name: [[tidy(_text(c)) for c in row] for row in rows[:HEADER_WITHIN]] for name, rows in sheets.items()}
-    found = {name: header for name, rows in openings.items() if (header := find_header(rows, options.time_column))}
-    if not found:
-        raise no_header([row for rows in openings.values() for row in rows])
-    name, *rivals = (name for name in found if found[name].merit[:2] == max(found.values()).merit[:2])
-    if rivals:
-        raise ForecastError(f"has tables on several sheets. Set data.sheet to one of {listed([name, *rivals], 12)}.")
-    header = found[name]
-    body = sheets[name][found[name].body :]
-    columns = [pa.chunked_array([[_text(row[at]) for row in body]], pa.string()) for at in range(len(header.names))]
-    notices = (f"Read the sheet {name}, and left out the other {len(sheets) - 1}.",) * (len(sheets) > 1)
-    lines = np.arange(len(body)) + header.body + 1
-    titles = header.titles(openings[name])
-    return Table(header.names, columns, lines, f"sheet {name}, row", notices=notices, format="xlsx", remarks=titles)
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]{0,500}?\s)?r=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*+(?<!/)>""")
+_UNPLACED_CELL = re.compile(rb"""<(?:\w+:)?c(?:>|\s(?![^<>]{0,500}?\br=))""")
+_ROW = re.compile(rb"""<(?:\w+:)?row\b(?:[^<>]{0,500}?\sr=["'](\d{1,12}))?""")
+_ERROR_CELL = re.compile(rb"""t=["']e["'](?<=\st=.e.)""")
+_LETTERS = 26
 
 
-def _check_size(raw: bytes) -> None:
-    """A sheet is loaded as a whole rectangle, so one far cell could take all memory."""
+class Worksheet(NamedTuple):
+    """One sheet of a workbook.
+
+    Attributes:
+        rows: The stored values, as a rectangle that starts at A1.
+        merged: The first and the last cell of each merged range, as a row and a column counted from 0.
+    """
+
+    rows: Sequence[Sequence[object]]
+    merged: Sequence[tuple[tuple[int, int], tuple[int, int]]]
+
+
+class Workbook(NamedTuple):
+    """The content of an xlsx file.
+
+    Attributes:
+        sheets: Its sheets, by name.
+        has_errors: Whether any cell holds an error such as #REF!, which is read as empty.
+    """
+
+    sheets: dict[str, Worksheet]
+    has_errors: bool
+
+
+def load_workbook(raw: bytes, max_bytes: int, max_cells: int) -> Workbook:
+    """Read every sheet of an xlsx file.
+
+    Args:
+        raw: The file's content.
+        max_bytes: The most that it may hold when unpacked.
+        max_cells: The most cells that its sheets may span together, each from A1 to its last filled row and column. A
+            sheet is loaded as a whole rectangle, so one far cell could take all memory.
+
+    Raises:
+        ForecastError: If it is no workbook, is damaged, or is too large.
+    """
+    cells = 0
+    has_errors = False
     with unpacking():
         archive = zipfile.ZipFile(io.BytesIO(raw))
         if "xl/workbook.xml" not in archive.namelist():
             raise ForecastError("is an archive, not an xlsx workbook. Unpack it, or save the table as xlsx or CSV.")
-        limits.require_size(sum(part.file_size for part in archive.infolist()), limits.MAX_DOCUMENT_BYTES)
-        cells = 0
+        limits.require_size(sum(part.file_size for part in archive.infolist()), max_bytes)
         for part in archive.infolist():
-            if places := _FILLED_CELL.findall(archive.read(part)):
-                letters = max({letters.upper() for letters, _ in places}, key=lambda letters: (len(letters), letters))
-                width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-                cells += width * max(int(row) for _, row in places)
-                limits.require_cells(cells, limits.MAX_SHEET_CELLS)
+            xml = archive.read(part)
+            cells += _cells_spanned(xml)
+            limits.require_cells(cells, max_cells)
+            has_errors |= bool(_ERROR_CELL.search(xml))
+    return Workbook(_load_sheets(raw), has_errors)
 
 
-def _sheets(raw: bytes) -> dict[str, list[list[object]]]:
+def cell_text(value: object) -> str:
+    """Return a cell's stored value as a CSV file would spell it.
+
+    >>> cell_text(7.0), cell_text(1.125), cell_text(datetime(2026, 3, 13, 9, 59, 59, 999000))
+    ('7', '1.1250', '2026-03-13 10:00:00')
+    """
+    if isinstance(value, datetime):  # It is stored as a fraction of a day, and comes back a little off.
+        return (min(value, datetime(9999, 1, 1)) + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    if not isinstance(value, float):
+        return str(value)
+    if value.is_integer():
+        return str(int(value))
+    # With a fourth decimal, the point cannot be taken for one that groups thousands.
+    text = str(value)
+    return f"{text}0" if text[-4:-3] == "." else text
+
+
+def _cells_spanned(xml: bytes) -> int:
+    """Return an upper bound on the cells in the rectangle that a sheet's XML fills."""
+    places = _FILLED_CELL.findall(xml)
+    width = max(map(_column_number, {letters for letters, _ in places}), default=0)
+    height = max((int(row) for _, row in places), default=0)
+    if _UNPLACED_CELL.search(xml):  # Such a cell follows the one before it, in a row that may say where it is.
+        pieces = _ROW.split(xml)
+        row_numbers = [int(number) for number in pieces[1::2] if number]
+        width += max(row.count(b"<") for row in pieces[::2])
+        height = max([height, *row_numbers]) + len(pieces) // 2
+    return width * height
+
+
+def _column_number(letters: bytes) -> int:
+    """Return 1 for column A, and 27 for column AA."""
+    return sum((letter - ord("A") + 1) * _LETTERS**power for power, letter in enumerate(reversed(letters.upper())))
+
+
+def _load_sheets(raw: bytes) -> dict[str, Worksheet]:
+    from python_calamine import CalamineWorkbook
+
+    sheets = {}
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}  # type: ignore[misc]
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            sheets[name] = Worksheet(sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or ())
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the Rust library is no Exception.
         raise ForecastError(f"the workbook is damaged ({str(error)[:80]}). Save it again.") from None
+    return sheets
 
 
-def _text(cell: object) -> str:
-    if isinstance(cell, datetime):  # It is stored as a fraction of a day, and comes back a little off.
-        return (min(cell, datetime(9999, 1, 1)) + timedelta(milliseconds=500)).isoformat(" ", "seconds")
-    if isinstance(cell, float):
-        # With a fourth decimal, the point cannot be taken for one that groups thousands.
-        return str(int(cell)) if cell.is_integer() else str(cell) + "0" * (str(cell)[-4:-3] == ".")
-    return str(cell)
+def __getattr__(name: str) -> Any:  # SHIM
+    if name != "read_workbook":
+        raise AttributeError(name)
+    return getattr(__import__("importlib").import_module("forecasting.traces.tables.reading"), name)

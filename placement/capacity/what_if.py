@@ -1,4 +1,4 @@
-"""A planner's file of what-if cases, and the problem that each one leads to."""
+"""Reading a planner's file of what-if cases, and building the problem that each one leads to."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -6,19 +6,22 @@ from pathlib import Path
 
 from pydantic import with_config
 
+from forecasting.files.names import match_pattern
 from placement.errors import PlacementError, require_amounts, require_known, require_unique
 from placement.model.documents import STRICT_KEYS, read_document
 from placement.model.network import Hop, Link, Network, Node, Server
 from placement.model.problem import Problem
 from placement.model.service import Demand
 from placement.reliability.failures import WhatIf, without
-from placement.workload.patterns import Patterns, matching, series_of
+from placement.workload.patterns import Patterns, series_of
 
 MAX_CASES = 1_000
 
 
 @dataclass(frozen=True, slots=True)
 class _Fail:
+    """What fails suddenly."""
+
     links: Patterns = ()  # each as A>B. It fails both ways.
     servers: Patterns = ()
     nodes: Patterns = ()  # Their servers fail, and they still forward traffic.
@@ -28,6 +31,8 @@ class _Fail:
 
 @dataclass(frozen=True, slots=True)
 class _Grow:
+    """A factor on the rates of the demands that fit all the patterns."""
+
     factor: float
     services: Patterns = ("*",)
     series: Patterns = ("*",)
@@ -36,7 +41,9 @@ class _Grow:
 
 
 @dataclass(frozen=True, slots=True)
-class _Customer:
+class _NewDemand:
+    """A further demand for an existing service."""
+
     service: str
     source: str
     target: str
@@ -45,7 +52,9 @@ class _Customer:
 
 @dataclass(frozen=True, slots=True)
 class _Add:
-    demands: tuple[_Customer, ...] = ()
+    """What is added to the problem."""
+
+    demands: tuple[_NewDemand, ...] = ()
     nodes: tuple[Node, ...] = ()
     links: tuple[Link, ...] = ()  # Each runs both ways, unless its reverse is listed too.
     servers: tuple[Server, ...] = ()
@@ -53,6 +62,8 @@ class _Add:
 
 @dataclass(frozen=True, slots=True)
 class _Case:
+    """One what-if case, as the file gives it."""
+
     name: str
     fail: _Fail = _Fail()
     close: Patterns = ()  # nodes whose servers go for good
@@ -72,34 +83,94 @@ class _CasesFile:
 
 
 def read_cases(path: str | Path, problem: Problem) -> list[WhatIf]:
-    changes = []
+    """Read a planner's what-if cases, and apply each to the problem.
+
+    Args:
+        path: A YAML or JSON file with a list of `cases`, each with a `name` and any of `fail`, `close`, `grow`, `add`.
+        problem: The problem as it is today.
+
+    Returns:
+        Each case with the problem that it leads to.
+
+    Raises:
+        PlacementError: If the file cannot be read, or a case names what the problem does not have.
+    """
+    what_ifs = []
     for case in read_document(Path(path), _CasesFile).cases:
         try:
-            if case == _Case(case.name):
-                raise PlacementError("changes nothing. Give it fail, close, grow or add.")
-            left = without(problem, *_gone(problem.network, case))
-            changed = _added(_grown(left, case.grow), case.add)
+            changed = _apply(case, problem)
         except PlacementError as error:
             raise PlacementError(f'{path}, case "{case.name[:60]}": {error}') from None
-        changes.append(WhatIf("case", case.name, changed, sudden=case.fail != _Fail()))
-    return changes
+        what_ifs.append(WhatIf("case", case.name, changed, sudden=case.fail != _Fail()))
+    return what_ifs
 
 
-def _added(problem: Problem, add: _Add) -> Problem:
+def _apply(case: _Case, problem: Problem) -> Problem:
+    """Return the problem after a case's losses, then its growth, then its additions."""
+    if case == _Case(case.name):
+        raise PlacementError("changes nothing. Give it fail, close, grow or add.")
     network = problem.network
-    links = {(link.target, link.source): replace(link, source=link.target, target=link.source) for link in add.links}
-    links |= {(link.source, link.target): link for link in add.links}
-    for hop in links.keys() & network.link.keys():  # A second link beside one adds to it, as in an edge list.
-        links[hop] = replace(network.link[hop], capacity=network.link[hop].capacity + links[hop].capacity)
-    network = Network(
-        (*network.nodes, *add.nodes), tuple({**network.link, **links}.values()), (*network.servers, *add.servers)
-    )
+    routers = _select("node", case.fail.routers, _by_own_name(network.node))
+    problem = without(problem, _lost_servers(network, case, routers), _lost_links(network, case.fail, routers))
+    if case.grow is not None:
+        problem = _with_growth(problem, case.grow)
+    return _with_additions(problem, case.add)
+
+
+def _lost_servers(network: Network, case: _Case, routers: set[str]) -> set[str]:
+    """Return the servers that fail or close: by name, or with their site, router or zone."""
+    site_patterns = (*case.fail.nodes, *case.close)
+    sites = _select("node", site_patterns, _by_own_name(network.node))
+    if bare := sorted(site for site in sites if site in site_patterns and not network.servers_at[site]):
+        raise PlacementError(f"the node {bare[0]} has no servers. To take its links away, list it under fail.routers.")
+
+    zones = _select("zone", case.fail.zones, _by_own_name(server.domain("zone") for server in network.servers))
+    named = _select("server", case.fail.servers, _by_own_name(network.server))
+    nodes = sites | routers
+    return named | {server.id for server in network.servers if server.node in nodes or server.domain("zone") in zones}
+
+
+def _lost_links(network: Network, fail: _Fail, routers: set[str]) -> set[Hop]:
+    """Return the links that fail: by name, in both directions, or with a router at either end."""
+    forms = {}
+    for source, target in network.link:
+        name = f"{source}>{target}"
+        forms[name] = (name, f"{target}>{source}", f"{source} - {target}", f"{target} - {source}")
+    named = _select("link", fail.links, forms)
+    return {hop for hop, link in network.link.items() if link.id in named or routers & set(hop)}
+
+
+def _with_growth(problem: Problem, grow: _Grow) -> Problem:
+    """Return the problem with the chosen demands' rates multiplied."""
+    require_amounts("grow", factor=grow.factor)
+    # A service with per_pair is known by its own name too.
+    owners = _select("service", grow.services, {name: (name, name.partition(":")[0]) for name in problem.service})
+    ends = {
+        name: (demand.source, demand.target)
+        for name, demand in problem.demand.items()
+        if problem.service_of[name].id in owners
+    }
+    growing = series_of(ends, grow.series, grow.sources, grow.targets)
+
+    def grown(demand: Demand) -> Demand:
+        return replace(demand, rate=demand.rate * grow.factor) if demand.id in growing else demand
+
+    services = (replace(service, demands=tuple(map(grown, service.demands))) for service in problem.services)
+    return replace(problem, services=tuple(services))
+
+
+def _with_additions(problem: Problem, add: _Add) -> Problem:
+    """Return the problem with further nodes, links, servers and demands."""
+    old = problem.network
+    network = Network((*old.nodes, *add.nodes), _with_links(old, add.links), (*old.servers, *add.servers))
+
+    resources = {*problem.resources, *(name for server in old.servers for name in server.capacity or ())}
     for server in add.servers:
         for function in server.functions or ():
             require_known(function, problem.function, f"Server {server.id} allows the function")
         for resource in server.capacity or ():
-            known = {*problem.resources, *(name for own in problem.network.servers for name in own.capacity or ())}
-            require_known(resource, known, f"Server {server.id} has the resource")
+            require_known(resource, resources, f"Server {server.id} has the resource")
+
     services = dict(problem.service)
     for number, new in enumerate(add.demands, 1):
         require_known(new.service, services, "A new demand uses the service")
@@ -108,42 +179,26 @@ def _added(problem: Problem, add: _Add) -> Problem:
     return replace(problem, network=network, services=tuple(services.values()))
 
 
-def _grown(problem: Problem, grow: _Grow | None) -> Problem:
-    if grow is None:
-        return problem
-    require_amounts("grow", factor=grow.factor)
-    # A service with per_pair is known by its own name too.
-    owners = _chosen("service", grow.services, {name: (name, name.partition(":")[0]) for name in problem.service})
-    ends = {name: (d.source, d.target) for name, d in problem.demand.items() if problem.service_of[name].id in owners}
-    wanted = series_of(ends, grow.series, grow.sources, grow.targets)
-    services = (
-        replace(s, demands=tuple(replace(d, rate=d.rate * grow.factor) if d.id in wanted else d for d in s.demands))
-        for s in problem.services
-    )
-    return replace(problem, services=tuple(services))
+def _with_links(network: Network, added: tuple[Link, ...]) -> tuple[Link, ...]:
+    """Return the network's links and the added ones. A second link beside one adds to it, as in an edge list."""
+    links = {(link.target, link.source): replace(link, source=link.target, target=link.source) for link in added}
+    links |= {(link.source, link.target): link for link in added}
+    for hop in links.keys() & network.link.keys():
+        links[hop] = replace(network.link[hop], capacity=network.link[hop].capacity + links[hop].capacity)
+    return tuple({**network.link, **links}.values())
 
 
-def _gone(network: Network, case: _Case) -> tuple[set[str], set[Hop]]:
-    """The servers and the links."""
-    fail = case.fail
-    nodes = {name: (name,) for name in network.node}
-    routers = _chosen("node", fail.routers, nodes)
-    sites = _chosen("node", (*fail.nodes, *case.close), nodes)
-    if bare := sorted(site for site in sites if not network.servers_at[site] and site in (*fail.nodes, *case.close)):
-        raise PlacementError(f"the node {bare[0]} has no servers. To take its links away, list it under fail.routers.")
-    zones = _chosen("zone", fail.zones, {server.domain("zone"): (server.domain("zone"),) for server in network.servers})
-    servers = _chosen("server", fail.servers, {name: (name,) for name in network.server})
-    servers |= {s.id for s in network.servers if s.node in sites | routers or s.domain("zone") in zones}
-    links = _chosen(
-        "link", fail.links, {f"{a}>{b}": (f"{a}>{b}", f"{b}>{a}", f"{a} - {b}", f"{b} - {a}") for a, b in network.link}
-    )
-    return servers, {hop for hop, link in network.link.items() if link.id in links or routers & set(hop)}
+def _by_own_name(names: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """Return the forms for `_select` of things that go by one name only."""
+    return {name: (name,) for name in names}
 
 
-def _chosen(kind: str, patterns: Iterable[str], forms: Mapping[str, tuple[str, ...]]) -> set[str]:
+def _select(kind: str, patterns: Iterable[str], forms: Mapping[str, tuple[str, ...]]) -> set[str]:
+    """Return the names that any of the patterns matches, and refuse a pattern that matches none."""
     chosen: set[str] = set()
     for pattern in patterns:
-        if not (matches := matching(pattern, forms)):
+        matches = match_pattern(pattern, forms)
+        if not matches:
             require_known(pattern, forms, f"names the {kind}")
         chosen.update(matches)
     return chosen

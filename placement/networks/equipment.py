@@ -1,49 +1,75 @@
-"""From a topology to a Network: servers, a cloud, and whatever capacities and delays have to be assumed."""
+"""Making a Network of a topology: servers, a cloud, and whatever capacities and delays have to be assumed."""
 
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from math import ceil, floor, inf, log10
 from pathlib import Path
 from typing import NamedTuple
 
 import networkx as nx
 
-from placement.errors import PlacementError, require_amounts, suggestion
+from forecasting.files.wording import listed, suggestion
+from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop, Link, Network, Node, Server
 from placement.networks.link_values import FASTEST
 from placement.networks.servers import read_servers
 from placement.networks.topology import Topology, fibre_delay
-from placement.reading.names import listed
+
+# Traffic of this many Mbit/s in all is in the same unit as capacities that are too large, whichever that is.
+_TRAFFIC_IN_OTHER_UNIT = FASTEST / 10
 
 
 class Need(NamedTuple):
-    """Of one resource."""
+    """How much of one resource the services need.
 
-    usual: float  # for all services at their usual rates
-    least: float = 0.0  # the overhead of one whole chain: a sized server holds at least that
+    Attributes:
+        usual: The load of all services at their usual rates.
+        least: The overhead of one whole chain. A server whose size is assumed holds at least that.
+    """
+
+    usual: float
+    least: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Equipment:
-    """A value that is set here replaces the topology's own. One that neither gives is sized from the usual traffic."""
+    """The servers, capacities and cloud to install on a topology.
 
-    link_capacity: float | None = None  # Mbit/s
-    server_capacity: float | Mapping[str, float] | None = None  # of each server; a number is cpu
+    A value that is set here replaces the topology's own. One that neither gives is sized from the usual traffic.
+
+    Attributes:
+        link_capacity: The Mbit/s of every link.
+        server_capacity: The capacity of each server, by resource. A number is cpu.
+        servers_per_node: How many servers stand at each node.
+        capacity_factor: The capacity to assume for all servers together, over the usual load.
+        link_factor: The capacity to assume for each link, over the busiest link's usual load on lowest-delay paths.
+        link_delay: The ms to assume for a link where neither a delay nor coordinates are known.
+        cloud: Whether there is a cloud. None adds one only where the servers are made up too.
+        cloud_delay: The ms from each node to the cloud, where its place is not known.
+        servers: A table of the planner's own servers.
+    """
+
+    link_capacity: float | None = None
+    server_capacity: float | Mapping[str, float] | None = None
     servers_per_node: int | None = None
-    capacity_factor: float = 1.25  # all servers together, over the usual load
-    link_factor: float = 2.0  # each link, over the busiest link's usual load on lowest-delay paths
-    link_delay: float = 1.0  # ms, where neither a delay nor coordinates are known
-    cloud: bool | None = None  # None adds one only where the servers are made up too
-    cloud_delay: float = 5.0  # ms from each node, where the cloud's place is not known
-    servers: str | Path | None = None  # a table of the planner's own
+    capacity_factor: float = 1.25
+    link_factor: float = 2.0
+    link_delay: float = 1.0
+    cloud: bool | None = None
+    cloud_delay: float = 5.0
+    servers: str | Path | None = None
 
     def __post_init__(self) -> None:
-        names = ("capacity_factor", "link_factor", "link_delay", "cloud_delay")
-        require_amounts("The network", **{name: getattr(self, name) for name in names})
+        require_amounts(
+            "The network",
+            capacity_factor=self.capacity_factor,
+            link_factor=self.link_factor,
+            link_delay=self.link_delay,
+            cloud_delay=self.cloud_delay,
+        )
         if self.servers_per_node is not None and self.servers_per_node < 1:
             raise PlacementError(f"The network has servers_per_node {self.servers_per_node}. Give 1 or more.")
         for key in ("servers_per_node", "server_capacity"):
@@ -57,111 +83,154 @@ class Equipment:
         load: Mapping[str, Need],
         functions: Collection[str] | None = None,
     ) -> tuple[Network, list[str]]:
-        """The network, and what was assumed.
+        """Build the network that has this equipment on a topology.
 
-        `traffic` is the usual rate between nodes, and `load` is by resource. `functions` are the services'.
+        Args:
+            topology: The nodes and links.
+            traffic: The usual Mbit/s between pairs of nodes.
+            load: What the services need, by resource.
+            functions: The services' functions, against which a table of servers is checked.
+
+        Returns:
+            The network, and a sentence for each thing that was assumed.
+
+        Raises:
+            PlacementError: If the capacities' unit is in doubt, or the table of servers does not fit.
         """
-        # Traffic that is as large is in the same unit as the capacities, whichever that is.
-        if topology.doubt and self.link_capacity is None and sum(traffic.values()) < FASTEST / 10:
+        if topology.doubt and self.link_capacity is None and sum(traffic.values()) < _TRAFFIC_IN_OTHER_UNIT:
             raise PlacementError(topology.doubt)
         assumed = list(topology.notices)
-        nodes = topology.nodes
-        links = self._links(topology, traffic, assumed)
+        links = self._with_capacities(topology, self._links_with_delays(topology, assumed), traffic, assumed)
+
         if self.servers is not None:
-            own = Network(nodes, tuple(links), _from_table(Path(self.servers), topology, load, functions, assumed))
-            if self.cloud is False and (rented := [server.id for server in own.servers if server.cloud]):
+            servers = _servers_of_table(Path(self.servers), topology, load, functions, assumed)
+            rented = [server.id for server in servers if server.cloud]
+            if rented and self.cloud is False:
                 assumed.append(f"Left out the cloud servers {listed(rented)} (network.cloud).")
-                own = replace(own, servers=tuple(server for server in own.servers if not server.cloud))
-            return self._with_cloud(own, topology, assumed) if self.cloud else own, assumed
-        if topology.servers is not None:
-            return Network(nodes, tuple(links), self._listed(topology.servers, load, assumed)), assumed
-        count = self.servers_per_node or topology.servers_per_node
-        capacity = self._server_capacity(topology, load, count, assumed)
-        hosts = topology.hosts or [node.id for node in nodes]
-        servers = [Server(f"{name}/{number}", name, capacity) for name in hosts for number in range(count)]
-        network = Network(nodes, tuple(links), tuple(servers))
-        return network if self.cloud is False else self._with_cloud(network, topology, assumed), assumed
+                servers = tuple(server for server in servers if not server.cloud)
+            adds_cloud = bool(self.cloud)
+        elif topology.servers is not None:
+            servers = self._servers_of_network_file(topology.servers, load, assumed)
+            adds_cloud = False
+        else:
+            servers = self._assumed_servers(topology, load, assumed)
+            adds_cloud = self.cloud is not False
 
-    def _with_cloud(self, network: Network, topology: Topology, assumed: list[str]) -> Network:
-        """Each island has a cloud of its own, which would otherwise join what no link does."""
-        nodes = network.nodes
-        links = list(network.links)
-        servers = list(network.servers)
-        graph = nx.empty_graph(node.id for node in nodes)
-        graph.add_edges_from((link.source, link.target) for link in links)
-        names = (name for n in itertools.count(1) if (name := "cloud" if n == 1 else f"cloud{n}") not in graph)
-        clouds = []
-        for island, name in zip(nx.connected_components(graph), names, strict=False):
-            clouds.append(cloud := replace(topology.cloud or Node(name), id=name, transit=False))
-            servers.append(Server(f"{name}/0", name, cloud=True))
-            for node in (node for node in nodes if node.id in island):
-                delay = fibre_delay(node, cloud) or self.cloud_delay
-                links += [Link(node.id, name, inf, delay), Link(name, node.id, inf, delay)]
-        if topology.cloud is None:
-            each = f" on each of {len(clouds)} islands" * (len(clouds) > 1)
-            assumed.append(
-                f"Assumed a cloud without limits{each}, {self.cloud_delay:g} ms from every node (network.cloud)."
-            )
-        return Network((*nodes, *clouds), tuple(links), tuple(servers))
+        network = Network(topology.nodes, links, servers)
+        if adds_cloud:
+            network = self._with_cloud(network, topology, assumed)
+        return network, assumed
 
-    def _links(self, topology: Topology, traffic: Mapping[Hop, float], assumed: list[str]) -> list[Link]:
-        node = {node.id: node for node in topology.nodes}
-        spans = topology.spans
-        delays = [fibre_delay(node[s.source], node[s.target]) if s.delay is None else s.delay for s in spans]
-        if unknown := delays.count(None):
-            assumed.append(f"Assumed a delay of {self.link_delay:g} ms on {unknown} links (network.link_delay).")
+    def _links_with_delays(self, topology: Topology, assumed: list[str]) -> tuple[Link, ...]:
+        """Return a link for each span, with its own delay, or else that of its length, or else the assumed one."""
+        nodes = {node.id: node for node in topology.nodes}
         given = {(link.source, link.target): link for link in topology.links}
-        links = [
-            given.get((span.source, span.target))
-            or Link(span.source, span.target, inf, self.link_delay if delay is None else delay)
-            for span, delay in zip(spans, delays, strict=True)
-        ]
+        links = []
+        unknown = 0
+        for span in topology.spans:
+            delay = span.delay
+            if delay is None:
+                delay = fibre_delay(nodes[span.source], nodes[span.target])
+            if delay is None:
+                delay = self.link_delay
+                unknown += 1
+            links.append(given.get((span.source, span.target)) or Link(span.source, span.target, inf, delay))
+        if unknown:
+            assumed.append(f"Assumed a delay of {self.link_delay:g} ms on {unknown} links (network.link_delay).")
+        return tuple(links)
+
+    def _with_capacities(
+        self, topology: Topology, links: tuple[Link, ...], traffic: Mapping[Hop, float], assumed: list[str]
+    ) -> tuple[Link, ...]:
+        """Give each link the capacity that is set here, or else its span's, or else one sized from the traffic."""
         clouds = {server.node for server in topology.servers or () if server.cloud}
-        capacities = [
-            span.capacity if self.link_capacity is None or clouds & {span.source, span.target} else self.link_capacity
-            for span in spans
-        ]
+        capacities = []
+        for span in topology.spans:
+            keeps_own = self.link_capacity is None or span.source in clouds or span.target in clouds
+            capacities.append(span.capacity if keeps_own else self.link_capacity)
+
         sized = 0.0
         if unknown := capacities.count(None):
-            sized = _rounded_up(self.link_factor * _busiest(Network(topology.nodes, tuple(links)), traffic))
+            sized = _round_up(self.link_factor * _busiest_link_load(Network(topology.nodes, links), traffic))
             assumed.append(
                 f"Assumed {sized:,.10g} Mbit/s on {unknown} links: {self.link_factor:g} times the busiest link's usual "
                 "load (network.link_capacity)."
             )
-        return [replace(link, capacity=sized if c is None else c) for link, c in zip(links, capacities, strict=True)]
+        return tuple(
+            replace(link, capacity=sized if capacity is None else capacity)
+            for link, capacity in zip(links, capacities, strict=True)
+        )
 
-    def _listed(self, servers: tuple[Server, ...], load: Mapping[str, Need], assumed: list[str]) -> tuple[Server, ...]:
-        """The topology's own servers. None is added to them, not even a cloud."""
+    def _servers_of_network_file(
+        self, given: tuple[Server, ...], load: Mapping[str, Need], assumed: list[str]
+    ) -> tuple[Server, ...]:
+        """Return the topology's own servers, with any capacity that is set here. None is added, not even a cloud."""
         if self.servers_per_node is not None:
             raise PlacementError("The network file lists its servers. Leave out servers_per_node, or edit the file.")
-        if capacity := _by_resource(self.server_capacity):
-            servers = tuple(s if s.cloud else replace(s, capacity={**(s.capacity or {}), **capacity}) for s in servers)
-        servers = tuple(server for server in servers if self.cloud is not False or not server.cloud)
+        capacity = _by_resource(self.server_capacity)
+        servers = []
+        for server in given:
+            if server.cloud and self.cloud is False:
+                continue
+            if capacity and not server.cloud:
+                server = replace(server, capacity={**(server.capacity or {}), **capacity})
+            servers.append(server)
+
         for resource in load:
             if not any(server.holds(resource) for server in servers if not server.cloud):
                 assumed.append(f"The services use {resource}, which no server outside a cloud has in the network file.")
-        return servers
+        return tuple(servers)
 
-    def _server_capacity(
-        self, topology: Topology, load: Mapping[str, Need], count: int, assumed: list[str]
-    ) -> dict[str, float]:
+    def _assumed_servers(self, topology: Topology, load: Mapping[str, Need], assumed: list[str]) -> tuple[Server, ...]:
+        """Make up equal servers at every host. A resource that is not given is sized from the usual load."""
+        count = self.servers_per_node or topology.servers_per_node
+        hosts = topology.hosts or [node.id for node in topology.nodes]
         capacity = _by_resource(topology.server_capacity if self.server_capacity is None else self.server_capacity)
-        for resource in (resource for resource in load if resource not in capacity):
-            share = load[resource].usual / count / len(topology.hosts or topology.nodes)
-            least = load[resource].least
-            capacity[resource] = _rounded_up(self.capacity_factor * max(share, least), 4)
-            basis = "together {:g} times the usual load" if share >= least else "{:g} times one chain's overhead"
+        for resource, need in load.items():
+            if resource in capacity:
+                continue
+            share = need.usual / count / len(hosts)
+            capacity[resource] = _round_up(self.capacity_factor * max(share, need.least), digits=4)
+            if share >= need.least:
+                basis = f"together {self.capacity_factor:g} times the usual load"
+            else:
+                basis = f"{self.capacity_factor:g} times one chain's overhead"
             assumed.append(
                 f"Assumed {capacity[resource]:,.10g} {resource} on each server, with {count} at a node: "
-                f"{basis.format(self.capacity_factor)} (network.server_capacity)."
+                f"{basis} (network.server_capacity)."
             )
-        return capacity
+        return tuple(Server(f"{host}/{number}", host, capacity) for host in hosts for number in range(count))
+
+    def _with_cloud(self, network: Network, topology: Topology, assumed: list[str]) -> Network:
+        """Add a cloud without limits. Each island gets its own, since one for all would join what no link does."""
+        graph = nx.empty_graph(node.id for node in network.nodes)
+        graph.add_edges_from((link.source, link.target) for link in network.links)
+        clouds = []
+        links = list(network.links)
+        servers = list(network.servers)
+        for island, name in zip(nx.connected_components(graph), _cloud_names(graph), strict=False):
+            cloud = replace(topology.cloud or Node(name), id=name, transit=False)
+            clouds.append(cloud)
+            servers.append(Server(f"{name}/0", name, cloud=True))
+            for node in network.nodes:
+                if node.id in island:
+                    delay = fibre_delay(node, cloud) or self.cloud_delay
+                    links += [Link(node.id, name, inf, delay), Link(name, node.id, inf, delay)]
+
+        if topology.cloud is None:
+            each = f" on each of {len(clouds)} islands" if len(clouds) > 1 else ""
+            assumed.append(
+                f"Assumed a cloud without limits{each}, {self.cloud_delay:g} ms from every node (network.cloud)."
+            )
+        return Network((*network.nodes, *clouds), tuple(links), tuple(servers))
 
 
 def without_assumed_cloud(network: Network) -> Network:
-    """Without the cloud that `Equipment` adds, which no file of the planner's has."""
+    """Return the network without the cloud that `Equipment` adds, which no file of the planner's has."""
     clouds = {
-        s.node for s in network.servers if s.cloud and re.fullmatch(r"cloud\d*", s.node) and s.id == f"{s.node}/0"
+        server.node
+        for server in network.servers
+        if server.cloud and re.fullmatch(r"cloud\d*", server.node) and server.id == f"{server.node}/0"
     }
     return Network(
         tuple(node for node in network.nodes if node.id not in clouds),
@@ -170,9 +239,18 @@ def without_assumed_cloud(network: Network) -> Network:
     )
 
 
-def _from_table(
+def _cloud_names(taken: Container[str]) -> Iterator[str]:
+    """Yield cloud, cloud2, cloud3 and so on, but no name that is taken."""
+    for number in itertools.count(1):
+        name = "cloud" if number == 1 else f"cloud{number}"
+        if name not in taken:
+            yield name
+
+
+def _servers_of_table(
     path: Path, topology: Topology, load: Mapping[str, Need], functions: Collection[str] | None, assumed: list[str]
 ) -> tuple[Server, ...]:
+    """Read the planner's servers, and check that they have the resources that the services use."""
     servers, notices = read_servers(path, (node.id for node in topology.nodes), resources=load, functions=functions)
     offered = dict.fromkeys(resource for server in servers for resource in server.capacity or ())
     for resource, need in load.items():
@@ -181,6 +259,7 @@ def _from_table(
                 f'{path}: has no column "{resource}", which the services use. Add it, or spell the two alike. '
                 + suggestion(resource, offered)
             )
+
     assumed += notices
     if unused := [resource for resource in offered if resource not in load]:
         assumed.append(f"{path.name}: no service uses {listed(unused)}, so that limits nothing.")
@@ -190,17 +269,23 @@ def _from_table(
 
 
 def _by_resource(capacity: float | Mapping[str, float] | None) -> dict[str, float]:
-    return dict(capacity) if isinstance(capacity, Mapping) else {} if capacity is None else {"cpu": capacity}
+    """Return a capacity as a dict by resource. A number is cpu."""
+    if capacity is None:
+        return {}
+    return dict(capacity) if isinstance(capacity, Mapping) else {"cpu": capacity}
 
 
-def _busiest(network: Network, traffic: Mapping[Hop, float]) -> float:
+def _busiest_link_load(network: Network, traffic: Mapping[Hop, float]) -> float:
+    """Return the most Mbit/s on any link when all traffic takes its lowest-delay path."""
     load: Counter[Hop] = Counter()
     for (source, target), rate in traffic.items():
-        load.update(dict.fromkeys(pairwise(network.quickest_from(source).get(target, ())), rate))
+        path = network.quickest_from(source).get(target, ())
+        load.update(dict.fromkeys(itertools.pairwise(path), rate))
     return max(load.values(), default=0.0)
 
 
-def _rounded_up(amount: float, digits: int = 2) -> float:
+def _round_up(amount: float, digits: int = 2) -> float:
+    """Round up to so many significant digits. An amount of 0 becomes 1."""
     if amount <= 0:
         return 1.0
     exponent = floor(log10(amount)) - digits + 1

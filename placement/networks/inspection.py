@@ -1,88 +1,128 @@
-"""How a network or server file would be read."""
+"""Showing how a file of links or servers would be read."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
+from forecasting.files.source import Source
+from forecasting.files.wording import listed
+from placement.errors import PlacementError
 from placement.networks.files import topology_in
+from placement.networks.inventory import OtherKindError
 from placement.networks.link_values import LinkKeys
-from placement.networks.servers import server_sheet, servers_in
-from placement.reading.names import listed
-from placement.reading.sheet import open_source
-from placement.reading.source import OtherKindError
+from placement.networks.servers import read_server_sheet, servers_in
 
 
 @dataclass(frozen=True, slots=True)
 class Inspection:
-    kind: str  # network or servers
+    """How a file of links or servers is read.
+
+    Attributes:
+        kind: "network" or "servers".
+        format: The file's format, in words for the user.
+        columns: Each column or link attribute, and what it is read as, or "left out".
+        facts: Counts and ranges, each after its label.
+        notices: What was dropped, merged or assumed.
+    """
+
+    kind: str
     format: str
-    columns: tuple[tuple[str, str], ...]  # each column or link attribute, and what it is read as, or "left out"
-    facts: tuple[tuple[str, str], ...]  # counts and ranges, each with its label
+    columns: tuple[tuple[str, str], ...]
+    facts: tuple[tuple[str, str], ...]
     notices: tuple[str, ...]
 
 
-def inspect_estate_file(path: str | Path, keys: LinkKeys | None = None) -> list[Inspection]:
-    """One result for the network and one for the servers that the file holds, and none if it holds neither.
+def inspect_infrastructure(path: str | Path, keys: LinkKeys | None = None, kind: str | None = None) -> list[Inspection]:
+    """Show how a file would be read, whether it holds a network, servers or both.
 
-    A file that is of either kind, but has a fault, raises PlacementError.
+    Args:
+        path: The file.
+        keys: The columns and units of its links, where it leaves them open.
+        kind: "network" or "servers", to read it as that. None tells it from the content.
+
+    Returns:
+        One result for the network and one for the servers that it holds, and none if it holds neither.
+
+    Raises:
+        PlacementError: If it is of either kind, but cannot be read, or is not of the `kind` that is given.
     """
-    found = []
+    if kind == "network":
+        return [inspect_network(path, keys)]
+    if kind == "servers":
+        return [inspect_servers(path)]
+    if kind is not None:
+        raise PlacementError(f'There is no kind of file "{kind}". Choose network or servers.')
+
+    network = None
     with suppress(OtherKindError):
-        found.append(inspect_network(path, keys))
-    # A table of links may have a name and a site too, so only a workbook can hold both.
-    if not found or "xlsx" in found[0].format:
-        try:
-            servers = inspect_servers(path)
-        except OtherKindError:
-            return found
-        if not found or not found[0].format.endswith(servers.format):
+        network = inspect_network(path, keys)
+    # A table of links may have a name and a site too, so only a workbook can hold both, on two sheets.
+    if network and "xlsx" not in network.format:
+        return [network]
+
+    found = [network] if network else []
+    with suppress(OtherKindError):
+        servers = inspect_servers(path)
+        if network is None or not network.format.endswith(servers.format):
             found.append(servers)
     return found
 
 
 def inspect_network(path: str | Path, keys: LinkKeys | None = None) -> Inspection:
-    source = open_source(path)
+    """Show how a network file would be read."""
+    source = Source.open(path, PlacementError)
     form, topology = topology_in(source, keys or LinkKeys())
-    nodes = topology.nodes
-    spans = topology.spans
     facts = [
-        ("Nodes", f"{len(nodes):,}: {listed(node.id for node in nodes)}"),
-        ("With coordinates", f"{sum(node.lat is not None for node in nodes):,}"),
-        ("Directed links", f"{len(spans):,}"),
-        ("Capacity", _range((span.capacity for span in spans), " Mbit/s")),
-        ("Delay", _range((span.delay for span in spans), " ms")),
+        ("Nodes", _count_and_list([node.id for node in topology.nodes])),
+        ("With coordinates", f"{sum(node.lat is not None for node in topology.nodes):,}"),
+        ("Directed links", f"{len(topology.spans):,}"),
+        ("Capacity", _spell_range((span.capacity for span in topology.spans), " Mbit/s")),
+        ("Delay", _spell_range((span.delay for span in topology.spans), " ms")),
     ]
     if topology.servers:
-        facts.append(("Servers", f"{len(topology.servers):,}: {listed(server.id for server in topology.servers)}"))
+        facts.append(("Servers", _count_and_list([server.id for server in topology.servers])))
     return Inspection("network", form, tuple(source.readings.items()), tuple(facts), topology.notices)
 
 
 def inspect_servers(path: str | Path) -> Inspection:
-    sheet = server_sheet(path)
+    """Show how a table of servers would be read."""
+    sheet = read_server_sheet(path)
     servers = servers_in(sheet, None, (), None)
-    facts = [("Servers", f"{len(servers):,}: {listed(server.id for server in servers)}")]
-    nodes = dict.fromkeys(s.node for s in servers)
-    zones = dict.fromkeys(s.domain("zone") for s in servers)
-    for label, names in (("Nodes", nodes), ("Zones", zones)):
-        facts.append((label, f"{len(names):,}: {listed(names)}"))
+    facts = [
+        ("Servers", _count_and_list([server.id for server in servers])),
+        ("Nodes", _count_and_list(dict.fromkeys(server.node for server in servers))),
+        ("Zones", _count_and_list(dict.fromkeys(server.domain("zone") for server in servers))),
+    ]
     limited = [server for server in servers if server.capacity]
     for resource in dict.fromkeys(name for server in limited for name in server.capacity or ()):
         amounts = [server.holds(resource) for server in limited]
-        facts.append((resource, f"{_range(amounts)}, {_number(sum(amounts))} in all"))
-    facts.append(("Fixed cost", _range(server.fixed_cost for server in servers)))
+        facts.append((resource, f"{_spell_range(amounts)}, {_spell_number(sum(amounts))} in all"))
+    facts.append(("Fixed cost", _spell_range(server.fixed_cost for server in servers)))
     return Inspection("servers", sheet.form, tuple(sheet.source.readings.items()), tuple(facts), sheet.source.notices)
 
 
-def _range(values: Iterable[float | None], unit: str = "") -> str:
+def _count_and_list(names: Collection[str]) -> str:
+    return f"{len(names):,}: {listed(names)}"
+
+
+def _spell_range(values: Iterable[float | None], unit: str = "") -> str:
+    """Return the least and the greatest value, and how many are not given."""
     given = list(values)
     known = [value for value in given if value is not None]
     if not known:
         return "not given"
-    ends = " to ".join(dict.fromkeys([_number(min(known)), _number(max(known))]))
-    return f"{ends}{unit}" if len(known) == len(given) else f"{ends}{unit}; not given for {len(given) - len(known):,}"
+    text = " to ".join(dict.fromkeys([_spell_number(min(known)), _spell_number(max(known))])) + unit
+    if len(known) < len(given):
+        text += f"; not given for {len(given) - len(known):,}"
+    return text
 
 
-def _number(value: float) -> str:
-    return "unlimited" if value == inf else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+def _spell_number(value: float) -> str:
+    if value == inf:
+        return "unlimited"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+inspect_estate_file = inspect_infrastructure  # SHIM

@@ -1,4 +1,4 @@
-"""Topologies by name: any of topohub's, the generated ones, and the two of Carpio et al."""
+"""Finding a topology by name: any of topohub's, the generated ones, and the two of Carpio et al."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,11 +7,12 @@ from pathlib import Path
 
 import topohub
 
-from placement.errors import PlacementError, suggestion
+from forecasting.files.wording import suggestion
+from placement.errors import PlacementError
 from placement.model.network import Node
-from placement.networks.draft import distinct_names
+from placement.networks.builder import distinct_names
 from placement.networks.generated import GENERATORS
-from placement.networks.topology import MAX_LINKS, MAX_NODES, Topology, both_ways
+from placement.networks.topology import MAX_LINKS, MAX_NODES, Topology, both_ways, on_earth
 
 _N7_PLACES = (
     (52.256, 10.508), (52.268, 10.502), (52.274, 10.529), (52.265, 10.550),
@@ -33,66 +34,94 @@ _NODE_LIMITS = {"random": 5_000, "waxman": 5_000}  # These weigh every pair of n
 
 
 def named_topology(name: str, seed: int = 0) -> Topology:
-    """`n7`, `n45`, a generator such as `fat_tree/4`, a topohub key such as `topozoo/Nsfnet`, or the last part of one.
-
-    SNDlib's wins a tie. `seed` is for the random generators.
+    """Return the topology that has this name.
 
     >>> len(named_topology("abilene").nodes), len(named_topology("topozoo/Abilene").nodes)
     (12, 11)
+
+    Args:
+        name: `n7`, `n45`, a generator such as `fat_tree/4`, a topohub key such as `topozoo/Nsfnet`, or the last part
+            of such a key, where SNDlib's wins a tie.
+        seed: The seed of the random generators.
+
+    Raises:
+        PlacementError: If there is no such network, or it would be too large.
     """
     if name == "n7":
-        nodes = tuple(Node(str(number), *place) for number, place in enumerate(_N7_PLACES, 1))
-        spans = both_ways(((str(a), str(b)) for a, b in _N7_LINKS), capacity=500.0)
-        return Topology(name, nodes, spans, 1, 1000.0, Node("cloud", 50.10, 8.62))
+        return _carpio_n7()
     if name == "n45":
-        palmetto = _from_topohub("topozoo/Palmetto")
-        spans = tuple(replace(span, capacity=1000.0) for span in palmetto.spans)
-        return Topology(name, palmetto.nodes, spans, 8, 2000.0, Node("cloud", 39.21, -77.68))
+        return _carpio_n45()
+    if name.partition("/")[0] in GENERATORS:
+        return _generate(name, seed)
+    return _from_topohub(_topohub_key(name))
+
+
+def _carpio_n7() -> Topology:
+    """Return Carpio et al.'s network of seven nodes."""
+    nodes = tuple(Node(str(number), *place) for number, place in enumerate(_N7_PLACES, 1))
+    spans = both_ways(((str(first), str(second)) for first, second in _N7_LINKS), capacity=500.0)
+    return Topology("n7", nodes, spans, servers_per_node=1, server_capacity=1000.0, cloud=Node("cloud", 50.10, 8.62))
+
+
+def _carpio_n45() -> Topology:
+    """Return Carpio et al.'s network of 45 nodes, which is the Topology Zoo's Palmetto."""
+    palmetto = _from_topohub("topozoo/Palmetto")
+    spans = tuple(replace(span, capacity=1000.0) for span in palmetto.spans)
+    cloud = Node("cloud", 39.21, -77.68)
+    return Topology("n45", palmetto.nodes, spans, servers_per_node=8, server_capacity=2000.0, cloud=cloud)
+
+
+def _generate(name: str, seed: int) -> Topology:
+    """Run the generator that a name such as `vl2/8/4` stands for, with the numbers in the name as its arguments."""
     kind, *arguments = name.split("/")
-    return _generated(name, kind, arguments, seed) if kind in GENERATORS else _from_topohub(_topohub_key(name))
-
-
-def _generated(name: str, kind: str, arguments: list[str], seed: int) -> Topology:
-    parameters = list(signature(GENERATORS[kind]).parameters.values())[:-1]
+    parameters = [item for item in signature(GENERATORS[kind]).parameters.values() if item.name != "seed"]
     try:
         values = [parameters[number].annotation(text) for number, text in enumerate(arguments)]
     except (IndexError, ValueError):
-        values = [0]
-    if not all(value > 0 for value in values):
+        values = None
+    if values is None or not all(value > 0 for value in values):
         usual = "/".join([kind, *(str(parameter.default) for parameter in parameters)])
         names = ", ".join(parameter.name for parameter in parameters)
         raise PlacementError(f'There is no network "{name}". Give {names} as numbers above 0, as in {usual}.')
-    _require_size(name, kind, [*values, *(parameter.default for parameter in parameters[len(values) :])])
+
+    defaults = [parameter.default for parameter in parameters[len(values) :]]
+    _require_size(name, kind, [*values, *defaults])
     return GENERATORS[kind](*values, seed=seed)
 
 
 def _require_size(name: str, kind: str, values: list[float]) -> None:
+    """Refuse arguments with which a generator would make more nodes or links than the limits."""
     nodes, links = _SIZES[kind](*(min(value, MAX_LINKS + 1) for value in values))
-    if nodes > (most := _NODE_LIMITS.get(kind, MAX_NODES)) or links > MAX_LINKS:
+    most = _NODE_LIMITS.get(kind, MAX_NODES)
+    if nodes > most or links > MAX_LINKS:
         raise PlacementError(
             f'The network "{name}" would pass the limit of {most:,} nodes or {MAX_LINKS:,} links. Give smaller numbers.'
         )
 
 
 def _topohub_key(name: str) -> str:
+    """Return the topohub key that a name stands for: the whole key in any case, or else its last part."""
     root = Path(topohub.__file__).parent / "data"
     keys = sorted(path.relative_to(root).with_suffix("").as_posix() for path in root.rglob("*.json"))
-    short = {key.partition("/")[2]: key for key in reversed(keys) if key.count("/") == 1}
-    for matches in (
-        [key for key in keys if key.casefold() == name.casefold()],
-        [key for last, key in short.items() if last == name],
-        [key for last, key in short.items() if last.casefold() == name.casefold()],
-    ):
-        if matches:
-            return matches[0]
-    raise PlacementError(f'There is no network "{name}". {suggestion(name, ["n7", "n45", *GENERATORS, *short, *keys])}')
+    by_last_part = {key.partition("/")[2]: key for key in reversed(keys) if key.count("/") == 1}
+
+    matches = [key for key in keys if key.casefold() == name.casefold()]
+    matches += [key for last, key in by_last_part.items() if last == name]
+    matches += [key for last, key in by_last_part.items() if last.casefold() == name.casefold()]
+    if not matches:
+        known = ["n7", "n45", *GENERATORS, *by_last_part, *keys]
+        raise PlacementError(f'There is no network "{name}". {suggestion(name, known)}')
+    return matches[0]
 
 
 def _from_topohub(key: str) -> Topology:
     graph = topohub.get(key)
     names = distinct_names({node["id"]: str(node.get("name") or node["id"]) for node in graph["nodes"]})
+    places = {node["id"]: node["pos"][::-1] for node in graph["nodes"]}  # latitude first
+
     # Synthetic graphs, and a few of SNDlib's, have positions on a plane.
-    on_earth = all(abs(node["pos"][0]) <= 180 and abs(node["pos"][1]) <= 90 for node in graph["nodes"])
-    on_earth &= not key.startswith("gabriel")
-    nodes = tuple(Node(names[node["id"]], *(node["pos"][::-1] if on_earth else ())) for node in graph["nodes"])
+    if key.startswith("gabriel") or not all(on_earth(*place) for place in places.values()):
+        nodes = tuple(Node(name) for name in names.values())
+    else:
+        nodes = tuple(Node(name, *places[number]) for number, name in names.items())
     return Topology(key, nodes, both_ways((names[edge["source"]], names[edge["target"]]) for edge in graph["edges"]))

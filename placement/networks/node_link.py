@@ -1,48 +1,61 @@
-"""A topology from node-link JSON, as networkx, topohub and D3 write it."""
+"""Reading a topology from node-link JSON, as networkx, topohub and D3 write it."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from placement.networks.attributes import flag, node_of, on_earth
-from placement.networks.draft import TopologyBuilder
+from forecasting.files.names import tidy
+from forecasting.files.source import Source
+from placement.networks.attributes import node_of, parse_flag
+from placement.networks.builder import TopologyBuilder
+from placement.networks.inventory import OtherKindError
 from placement.networks.link_values import LinkKeys, LinkValues
-from placement.networks.topology import Topology
-from placement.reading.names import tidy
-from placement.reading.source import Source
+from placement.networks.topology import Topology, on_earth
 
 
 def from_node_link(source: Source, content: Mapping[str, Any], keys: LinkKeys) -> Topology:
-    """Without the key `directed`, a link stands for both directions unless the reverse is listed too."""
-    lists = [key for key in ("links", "edges") if key in content]
-    if "nodes" not in content or len(lists) != 1:
-        raise source.other_kind('expected "nodes", and one of "links" and "edges", at the top level. Check the keys.')
-    directed = flag(source, None, "directed", _text(content["directed"])) if "directed" in content else None
-    draft = TopologyBuilder(source)
-    nodes = list(_items(source, content, "nodes"))
-    # D3's older form has no ids, and its links count nodes from 0.
-    numbered = not any("id" in node for _, node in nodes)
-    places = _places(source, [node for _, node in nodes])
+    """Return the topology in a file's parsed content.
+
+    Without the key `directed`, a link stands for both directions unless the reverse is listed too.
+    """
+    link_lists = [key for key in ("links", "edges") if key in content]
+    if "nodes" not in content or len(link_lists) != 1:
+        cause = 'expected "nodes", and one of "links" and "edges", at the top level. Check the keys.'
+        raise OtherKindError.about(source, cause)
+    directed = None
+    if "directed" in content:
+        directed = parse_flag(source, None, "directed", _as_text(content["directed"]))
+
+    builder = TopologyBuilder(source)
+    nodes = list(_items_under(source, content, "nodes"))
+    has_ids = any("id" in node for _, node in nodes)  # D3's older form has none, and its links count nodes from 0.
+    coordinates = _coordinates_in_pos(source, [node for _, node in nodes])
     for number, (place, node) in enumerate(nodes):
-        key = str(number) if numbered else _text(node.get("id"))
-        draft.add_node(place, key, node_of(source, place, key, places.get(number, {}) | _attributes(node)))
+        key = _as_text(node.get("id")) if has_ids else str(number)
+        builder.add_node(place, key, node_of(source, place, key, coordinates.get(number, {}) | _attributes(node)))
+
+    values = LinkValues(source, keys, _stated_units(content))
+    for place, link in _items_under(source, content, link_lists[0]):
+        ends = _as_text(link.get("source", link.get("from"))), _as_text(link.get("target", link.get("to")))
+        builder.add_link(place, values.span(place, ends, _attributes(link)), directed)
+    return builder.finish(values.finish("link attributes"))
+
+
+def _stated_units(content: Mapping[str, Any]) -> dict[str, str]:
+    """Return the file's and its graph's attributes about units. `units: {capacity: Gbps}` becomes `capacity_unit`."""
     graph = content["graph"] if isinstance(content.get("graph"), dict) else {}
-    units = {name: value for name, value in (*content.items(), *graph.items()) if "unit" in str(name).casefold()}
-    values = LinkValues(source, keys, _attributes(_flattened(units)))
-    for place, link in _items(source, content, lists[0]):
-        ends = _text(link.get("source", link.get("from"))), _text(link.get("target", link.get("to")))
-        draft.add_link(place, values.span(place, ends, _attributes(link)), directed)
-    return draft.finish(values.finish("link attributes"))
+    units = {}
+    for name, value in {**content, **graph}.items():
+        if "unit" not in str(name).casefold():
+            continue
+        if isinstance(value, dict):
+            units.update({f"{quantity}_unit": unit for quantity, unit in value.items()})
+        else:
+            units[name] = value
+    return _attributes(units)
 
 
-def _flattened(units: Mapping[str, Any]) -> dict[str, Any]:
-    """`units: {capacity: Gbps}` says the same as `capacity_unit: Gbps`."""
-    flat = {}
-    for name, value in units.items():
-        flat.update({f"{key}_unit": unit for key, unit in value.items()} if isinstance(value, dict) else {name: value})
-    return flat
-
-
-def _items(source: Source, content: Mapping[str, Any], key: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
+def _items_under(source: Source, content: Mapping[str, Any], key: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Yield the place and the content of each mapping in the list under a key."""
     if not isinstance(content[key], list):
         raise source.error(key, "is not a list. Give one.")
     for number, item in enumerate(content[key]):
@@ -51,8 +64,11 @@ def _items(source: Source, content: Mapping[str, Any], key: str) -> Iterator[tup
         yield f"{key}[{number}]", item
 
 
-def _places(source: Source, nodes: list[Mapping[str, Any]]) -> dict[int, dict[str, str]]:
-    """topohub's `pos` is a longitude and a latitude. A layout's is not: its numbers are large, or all near 0."""
+def _coordinates_in_pos(source: Source, nodes: list[Mapping[str, Any]]) -> dict[int, dict[str, str]]:
+    """Return `lat` and `lon` by each node's number, if `pos` is a longitude and a latitude, as topohub's is.
+
+    A layout's is not: its numbers are large, or all near 0.
+    """
     given = {number: node["pos"] for number, node in enumerate(nodes) if node.get("pos") is not None}
     try:
         places = {number: (float(lat), float(lon)) for number, (lon, lat) in given.items()}
@@ -68,14 +84,19 @@ def _places(source: Source, nodes: list[Mapping[str, Any]]) -> dict[int, dict[st
 
 
 def _attributes(item: Mapping[str, Any]) -> dict[str, str]:
-    return {str(name): _text(value) for name, value in item.items()}
+    """Return a node's or a link's keys and values as text."""
+    return {str(name): _as_text(value) for name, value in item.items()}
 
 
-def _text(value: object) -> str:
-    """networkx writes a tuple, such as a grid's node, as a list."""
+def _as_text(value: object) -> str:
+    """Return a JSON value as the text of a name or an attribute."""
+    if value is None:
+        return ""
     if isinstance(value, float):
-        # 7.0 is the same node as 7.
-        return repr(value).removesuffix(".0")
-    if isinstance(value, list):
-        return f"({', '.join('...' if isinstance(part, list | dict) else _text(part) for part in value)})"
-    return "" if value is None else "{...}" if isinstance(value, dict) else tidy(str(value))
+        return repr(value).removesuffix(".0")  # 7.0 is the same node as 7.
+    if isinstance(value, list):  # networkx writes a tuple, such as a grid's node, as a list.
+        parts = ("..." if isinstance(part, list | dict) else _as_text(part) for part in value)
+        return f"({', '.join(parts)})"
+    if isinstance(value, dict):
+        return "{...}"
+    return tidy(str(value))

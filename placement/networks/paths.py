@@ -1,4 +1,4 @@
-"""Candidate paths between two nodes."""
+"""Finding candidate paths between two nodes."""
 
 from itertools import islice
 
@@ -6,9 +6,16 @@ import networkx as nx
 
 from placement.model.network import Network, Walk
 
+_TIE_BREAK = 1e-9  # ms added to each link, so that fewer hops win where delays are equal
+
 
 class PathFinder:
-    """The `count` lowest-delay paths through transit nodes, and one more by way of each non-transit host (a cloud)."""
+    """A cache of the few paths between two nodes that a solver chooses from.
+
+    Args:
+        network: The network.
+        count: How many lowest-delay paths through transit nodes to offer for each pair.
+    """
 
     def __init__(self, network: Network, count: int) -> None:
         self._network = network
@@ -16,16 +23,18 @@ class PathFinder:
         self._found: dict[tuple[str, str], tuple[Walk, ...]] = {}
         self._detours = [node.id for node in network.nodes if not node.transit and network.servers_at[node.id]]
         self._graph = nx.empty_graph(network.node, nx.DiGraph)
-        # The small addition makes fewer hops win where delays are equal.
-        self._graph.add_weighted_edges_from((link.source, link.target, link.delay + 1e-9) for link in network.links)
+        edges = ((link.source, link.target, link.delay + _TIE_BREAK) for link in network.links)
+        self._graph.add_weighted_edges_from(edges)
         self._core = self._graph.subgraph(node.id for node in network.nodes if node.transit).copy()
 
     def between(self, source: str, target: str) -> tuple[Walk, ...]:
+        """Return the lowest-delay paths, and one more by way of each host that is no transit node, such as a cloud."""
         if (source, target) not in self._found:
             self._found[source, target] = (*self._direct(source, target), *self._by_detour(source, target))
         return self._found[source, target]
 
     def _direct(self, source: str, target: str) -> list[Walk]:
+        """Return the lowest-delay paths that pass through transit nodes only."""
         if target not in self._network.quickest_from(source):
             return []
         inside = source in self._core and target in self._core
@@ -33,6 +42,7 @@ class PathFinder:
         return list(map(tuple, islice(nx.shortest_simple_paths(graph, source, target, "weight"), self._count)))
 
     def _by_detour(self, source: str, target: str) -> list[Walk]:
+        """Return the quickest walk by way of each host that is no transit node."""
         quickest = self._network.quickest_from
         return [
             quickest(source)[host] + quickest(host)[target][1:]

@@ -1,4 +1,4 @@
-"""A topology from an SNDlib network, in the native text format or in XML.
+"""Reading a topology from an SNDlib network, in the native text format or in XML.
 
 A link's capacity is the one that is installed; modules that could be bought are not counted. Whether links are directed
 is said in SNDlib's separate model file, so a link stands for both directions unless the reverse is listed too.
@@ -10,17 +10,17 @@ from dataclasses import replace
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from forecasting.files.documents import text_at
+from forecasting.files.names import tidy
+from forecasting.files.source import Source
 from placement.model.network import Node
-from placement.networks.attributes import on_earth
-from placement.networks.draft import TopologyBuilder
+from placement.networks.builder import TopologyBuilder
 from placement.networks.link_values import LinkKeys, LinkValues
-from placement.networks.markup import text_at
-from placement.networks.topology import Topology
-from placement.reading.names import tidy
-from placement.reading.quantities import scale_of
-from placement.reading.source import Source
+from placement.networks.quantities import scale_of
+from placement.networks.topology import Topology, on_earth
 
 _SECTION = re.compile(r"([A-Z_]+) \((?P<empty> \))?", re.IGNORECASE)
+# For each section that describes the network, the pattern of its lines, and an example.
 _LINES = {
     "META": (re.compile(r"(\w+) ?= ?(.*)"), "unit = MBITPERSEC"),
     "NODES": (re.compile(r"([^ ()]+)(?: \( (?:(\S+) (\S+) )?\))?(?: \( \))*"), "Bern ( 7.45 46.95 )"),
@@ -28,14 +28,18 @@ _LINES = {
 }
 
 
-class _Site(NamedTuple):
+class _NodeEntry(NamedTuple):
+    """A node as the file spells it, with its place in the file."""
+
     place: str
     name: str
     x: str
     y: str
 
 
-class _Line(NamedTuple):
+class _LinkEntry(NamedTuple):
+    """A link and its installed capacity as the file spells them, with their place in the file."""
+
     place: str
     source: str
     target: str
@@ -43,32 +47,34 @@ class _Line(NamedTuple):
 
 
 def from_sndlib_text(source: Source, keys: LinkKeys) -> Topology:
+    """Return the topology of a network file in SNDlib's native format."""
     kind = re.match(r"\s*\?SNDlib.*?type:\s*(\w+)", source.text, re.IGNORECASE)
     if kind and kind[1].lower() != "network":
         raise source.error("line 1", f"is an SNDlib {kind[1]} file. Give the network file.")
-    sections = _sections(source)
+    sections = _parse_sections(source)
     unit = next((value for _, key, value in sections["META"] if key == "unit"), "")
-    sites = [_Site(*row) for row in sections["NODES"]]
-    lines = [_Line(*row) for row in sections["LINKS"]]
-    return _topology(source, keys, sites, lines, unit, coordinates=None)
+    sites = [_NodeEntry(*row) for row in sections["NODES"]]
+    lines = [_LinkEntry(*row) for row in sections["LINKS"]]
+    return _build_topology(source, keys, sites, lines, unit, coordinates=None)
 
 
 def from_sndlib_xml(source: Source, root: Element, keys: LinkKeys) -> Topology:
+    """Return the topology of a network file in SNDlib's XML."""
     sites = [
-        _Site(f"node {number}", tidy(node.get("id", "")), text_at(node, "*/x"), text_at(node, "*/y"))
+        _NodeEntry(f"node {number}", tidy(node.get("id", "")), text_at(node, "*/x"), text_at(node, "*/y"))
         for number, node in enumerate(root.iterfind("networkStructure/nodes/node"), 1)
     ]
     parts = ("source", "target", "preInstalledModule/capacity")
     lines = [
-        _Line(f"link {link.get('id', number)}", *(text_at(link, part) for part in parts))
+        _LinkEntry(f"link {link.get('id', number)}", *(text_at(link, part) for part in parts))
         for number, link in enumerate(root.iterfind("networkStructure/links/link"), 1)
     ]
     coordinates = next((nodes.get("coordinatesType") for nodes in root.iterfind("networkStructure/nodes")), None)
-    return _topology(source, keys, sites, lines, text_at(root, "meta/unit"), coordinates)
+    return _build_topology(source, keys, sites, lines, text_at(root, "meta/unit"), coordinates)
 
 
-def _sections(source: Source) -> dict[str, list[tuple[str, ...]]]:
-    """The place and the fields of each line, in the sections that describe the network. Demands and paths do not."""
+def _parse_sections(source: Source) -> dict[str, list[tuple[str, ...]]]:
+    """Return the place and the fields of each line, by section. Demands and paths are passed over."""
     found: dict[str, list[tuple[str, ...]]] = defaultdict(list)
     section = None
     for number, text in enumerate(source.text.split("\n"), 1):
@@ -90,31 +96,39 @@ def _sections(source: Source) -> dict[str, list[tuple[str, ...]]]:
     return found
 
 
-def _topology(
-    source: Source, keys: LinkKeys, sites: list[_Site], lines: list[_Line], unit: str, coordinates: str | None
+def _build_topology(
+    source: Source, keys: LinkKeys, sites: list[_NodeEntry], lines: list[_LinkEntry], unit: str, coordinates: str | None
 ) -> Topology:
+    """Build the topology from the entries of either format. `coordinates` is their type, if the file states it."""
     if not lines:
         raise source.error(None, "has no links, like a demand matrix. Give the network file.")
     if unit and not scale_of("capacity", unit):
         raise source.error(None, f'has the unknown unit "{unit[:40]}". Give one such as MBITPERSEC.')
-    draft = TopologyBuilder(source)
-    nodes = _nodes(source, sites, coordinates)
+
+    builder = TopologyBuilder(source)
+    nodes = _build_nodes(source, sites, coordinates)
     for site, node in zip(sites, nodes, strict=True):
-        draft.add_node(site.place, site.name, node)
+        builder.add_node(site.place, site.name, node)
+
     values = LinkValues(source, keys, {"capacity_unit": unit})
     spans = [values.span(line.place, (line.source, line.target), {"capacity": line.installed}) for line in lines]
     for line, span in zip(lines, spans, strict=True):
-        draft.add_link(line.place, replace(span, capacity=span.capacity or None), directed=None)
-    if bare := sum(not span.capacity for span in spans):
-        source.note(f"{bare} of {len(spans)} links have no capacity installed, and are taken as of unknown capacity.")
-    if bare < len(spans) and not unit and not keys.capacity_unit:
+        builder.add_link(line.place, replace(span, capacity=span.capacity or None), directed=None)
+
+    if unknown := sum(not span.capacity for span in spans):
+        share = f"{unknown} of {len(spans)} links"
+        source.note(f"{share} have no capacity installed, and are taken as of unknown capacity.")
+    if unknown < len(spans) and not unit and not keys.capacity_unit:
         source.note("states no unit, so capacities are taken as Mbit/s.")
-    return draft.finish(values.finish("link attributes"))
+    return builder.finish(values.finish("link attributes"))
 
 
-def _nodes(source: Source, sites: list[_Site], coordinates: str | None) -> list[Node]:
+def _build_nodes(source: Source, sites: list[_NodeEntry], coordinates: str | None) -> list[Node]:
+    """Return the nodes, with their coordinates unless those are a drawing's."""
     places = {}
-    for site in (site for site in sites if site.x or site.y):
+    for site in sites:
+        if not site.x and not site.y:
+            continue
         try:
             places[site.name] = float(site.y), float(site.x)
         except ValueError:

@@ -79,6 +79,15 @@ def test_a_file_read_in_parts_keeps_its_rows_and_line_numbers(tmp_path, monkeypa
         read(tmp_path, CLEAN.replace("0.25", "0,25"))
 
 
+@pytest.mark.parametrize(("name", "encoding", "guess"), [("Омск", "cp1251", "Îìñê"), ("Plzeň", "cp1250", "Plzeò")])
+def test_another_code_page_is_shown_in_a_notice_and_can_be_named(tmp_path, name, encoding, guess):
+    content = CLEAN.replace("Zürich", name).encode(encoding)
+    assert f'Windows-1252 ("{guess}"). If names look wrong, set data.encoding.' in read(tmp_path, content).notices[0]
+    named = read(tmp_path, content, encoding=encoding)
+    assert (named.names, named.values[0, 1]) == (("007>1", f"{name}>1"), 2)
+    assert not any("1252" in notice for notice in named.notices)
+
+
 def test_parquet_reads_like_csv(tmp_path):
     traffic = read(tmp_path, CLEAN)
     traffic.to_frame().to_parquet(tmp_path / "traffic.parquet")
@@ -94,8 +103,6 @@ def test_parquet_reads_like_csv(tmp_path):
             "line 2: .*decimals or thousands",
             {"decimal": "comma"},
         ),
-        (CLEAN.replace("Zürich", "Омск").encode("cp1251"), "line 4: the text is not UTF-8", {"encoding": "cp1251"}),
-        (CLEAN.replace("Zürich", "Plzeň").encode("cp1250"), "line 4: the text is not UTF-8", {"encoding": "cp1250"}),
         (CLEAN.replace("\n", ",5\n").replace("y,5", "in,out"), "header has unique_id, ds, in", {"value_column": "in"}),
         (
             CLEAN.replace(",", ";").replace("1250.5", "1.250").replace("0.25", "1"),

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from placement import PlacementError, read_plan, read_problem
 from placement.capacity.offers import read_offers
 from placement.capacity.what_if import read_cases
-from placement.networks import draft
+from placement.networks import builder
 from placement.networks.equipment import Equipment, Need
 from placement.networks.files import read_topology
 from placement.networks.servers import read_servers
@@ -154,7 +154,7 @@ def test_a_table_holds_its_limits_on_rows_and_columns(tmp_path, monkeypatch):
     (path := tmp_path / "servers.csv").write_text(SERVERS + "x," * 2000)
     with pytest.raises(PlacementError, match="line 5: has more than the limit of 1,000 columns"):
         read_servers(path)
-    monkeypatch.setattr("placement.reading.sheet.MAX_ROWS", 2)
+    monkeypatch.setattr("forecasting.files.limits.MAX_ROWS", 2)
     with pytest.raises(PlacementError, match="line 4: has more than the limit of 2 rows"):
         read_servers(path)
 
@@ -226,7 +226,7 @@ def test_a_small_file_that_unpacks_to_gigabytes_is_refused(tmp_path, read, limit
 @pytest.mark.parametrize("limit", ["nodes", "links"])
 @pytest.mark.parametrize("kind", [*SAMPLES, "own_form"])
 def test_each_reader_holds_the_limits_on_nodes_and_links(tmp_path, monkeypatch, kind, limit):
-    monkeypatch.setattr(draft, f"MAX_{limit.upper()}", 2)
+    monkeypatch.setattr(builder, f"MAX_{limit.upper()}", 2)
     (tmp_path / "net").write_text(READERS[kind][1], "utf-8")
     with pytest.raises(PlacementError, match=f"limit of 2 {limit}"):
         read_topology(tmp_path / "net")
