@@ -4,7 +4,6 @@ import argparse
 import gc
 import sys
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import permutations
 from pathlib import Path
 
@@ -12,17 +11,16 @@ import numpy as np
 from joblib import Memory
 
 from forecasting import Forecast, Forecaster, Fourier, Lstm, Traffic, generate_traffic, read_traffic
-from forecasting.scenarios.building import draw_scenarios
-from forecasting.scenarios.history import cleaned_rates, summarise
 from placement import Search, Stop
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.named import named_topology
 from placement.networks.topology import Topology
-from placement.planning.costs import Costs
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
-from placement.simulation.recording import RecordedForecasts, Recording
+from placement.simulation.replay import record_traffic
+from placement.simulation.traffic import Recording
 from placement.workload.catalogue import generate_catalogue
 from placement.workload.series import endpoints
 
@@ -73,19 +71,13 @@ class Setting:
     def planner(self, factor: float, seed: int = 0) -> Planner:
         """`factor` is the capacity of all servers over the usual load."""
         history = self.forecast.traffic.until(self.start)
-        infrastructure = scenario_for(self.topology, history, Equipment(capacity_factor=factor), seed)
+        infrastructure = infrastructure_for(self.topology, history, Equipment(capacity_factor=factor), seed)
         search = Search(1, bound=False)
         hours = history.step.total_seconds() / 3600
         return Planner(infrastructure, search, Stop(iterations=self.iterations), Costs(), hours, PERIOD, seed)
 
     def recording(self, planner: Planner) -> Recording:
-        forecast = self.forecast
-        names = list(planner.infrastructure.demands)
-        traffic = forecast.traffic.select(names)
-        rows = [forecast.traffic.names.index(name) for name in names]
-        outlook = RecordedForecasts(forecast.origins, forecast.mean[rows], forecast.upper[rows])
-        cases = partial(draw_scenarios, forecast, names=names)
-        return Recording(traffic.values, cleaned_rates(traffic, self.start), self.start, outlook, cases=cases)
+        return record_traffic(self.forecast, self.start, list(planner.infrastructure.demands))
 
 
 def rolled(traffic: Traffic, holdout: int, horizon: int, *, quick: bool = False) -> Forecast:
@@ -94,8 +86,8 @@ def rolled(traffic: Traffic, holdout: int, horizon: int, *, quick: bool = False)
     return forecaster.roll(traffic, np.arange(start, len(traffic)))
 
 
-def scenario_for(topology: Topology, history: Traffic, equipment: Equipment, seed: int = 0) -> Infrastructure:
-    usual = summarise(history)["usual"].to_dict()
+def infrastructure_for(topology: Topology, history: Traffic, equipment: Equipment, seed: int = 0) -> Infrastructure:
+    usual = history.summary()["usual"].to_dict()
     ends = endpoints(usual, topology)
     return Infrastructure.assemble(
         topology, equipment, generate_catalogue(ends, seed=seed), ends, usual, paths=3, downtime=27.5

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from benchmarks._replays import progress, scenario_for
+from benchmarks._replays import infrastructure_for, progress
 from forecasting import Traffic, generate_traffic, read_traffic
 from forecasting.growth.outlook import forecast_growth
 from placement import Demand, Link, Network, Node, Problem, Service
@@ -62,7 +62,8 @@ def estate(traffic: Traffic, links: Path, folder: Path, scales: list[float]) -> 
     equipment = Equipment(servers=folder / "servers.csv")
     catalogue = read_catalogue(folder / "services.yaml", ends)
     problem = Infrastructure.assemble(topology, equipment, catalogue, ends, usual, rules=Rules(fill=0.8)).problem(busy)
-    study = CapacityStudy(problem, read_running(folder / "running.csv", problem).plan, seconds=SECONDS)
+    running = read_running(folder / "running.csv", problem).fit_routes(problem)
+    study = CapacityStudy(problem, running.plan, seconds=SECONDS)
     growth = GrowthCurves.steady(study.rates, 0.45, 0.6, 0.75)
 
     analysis, seconds = timed(lambda: analyse_headroom(study))
@@ -101,7 +102,7 @@ def generated(network: str, demands: int) -> None:
     pairs = list(islice(permutations((node.id for node in topology.nodes), 2), demands))
     traffic = generate_traffic(pairs, days=2, max_flows=2 * (demands // len(pairs)) + 1)
     traffic = traffic.select(traffic.names[:demands])
-    infrastructure = scenario_for(topology, traffic, Equipment(cloud=False, capacity_factor=2.5))
+    infrastructure = infrastructure_for(topology, traffic, Equipment(cloud=False, capacity_factor=2.5))
     problem = infrastructure.problem({name: demand.rate for name, demand in infrastructure.demands.items()})
     headroom, seconds = timed(lambda: headroom_with_moves(CapacityStudy(problem, elastic=True, seconds=SECONDS)))
     name = f"Headroom, {len(topology.nodes)} nodes and {len(problem.demand):,} demands"

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._replays import Setting, parser_for, progress
+from forecasting import Scenarios
 from placement import Plan, Problem, check
-from placement.advice.asking import Advice, ask
+from placement.advice.advice import Advice
+from placement.advice.recommend import ask
 from placement.model.actions import moves
-from placement.planning.loads import Floats, Loads, running_counts
+from placement.planning.loads import Floats, Loads
+from placement.planning.operating_cost import count_cloud_instances, count_replicas
 from placement.planning.planner import Planner
-from placement.planning.scenarios import Known
 from placement.policies.lookahead import Lookahead
 
 STEPS = 12  # for which a plan is left alone, and the forecast's horizon
@@ -31,7 +33,8 @@ def real_cost(planner: Planner, current_plan: Plan, plan: Plan, actual: Floats) 
     """Nothing is repaired, so no move is forced."""
     costs = planner.costs
     loads = Loads.of(planner.rows, plan)
-    replicas, cloud = running_counts(planner.rows.problem, plan)
+    replicas = count_replicas(plan)
+    cloud = count_cloud_instances(planner.rows.problem, plan)
     return {
         "moves": costs.planned_move * len(moves(current_plan, plan)),
         "running": (costs.replica_hour * replicas + costs.cloud_hour * cloud) * STEPS * planner.step_hours,
@@ -39,11 +42,11 @@ def real_cost(planner: Planner, current_plan: Plan, plan: Plan, actual: Floats) 
     }
 
 
-def outcomes(planner: Planner, known: Known, advice: Advice, actual: Floats) -> Iterator[tuple[float, bool]]:
+def outcomes(planner: Planner, known: Scenarios, advice: Advice, actual: Floats) -> Iterator[tuple[float, bool]]:
     """For each server and step: the chance of overload that was given, and whether it came."""
     for lead in np.flatnonzero(~np.isnan(actual).all(axis=0)):
         shares = check(posed(planner, np.nan_to_num(actual[:, lead])), advice.plan).usage.server_share
-        for risk in advice.evidence.plan.risks:
+        for risk in advice.risks:
             if risk.kind == "server" and (time := known.start + int(lead) * known.step) in risk.chances:
                 yield risk.chances[time], shares[risk.name] > 1
 
@@ -73,11 +76,11 @@ def main() -> None:
     costs: dict[tuple[int, str], dict[str, float]] = {}
     chances: list[tuple[float, bool]] = []
     recording = setting.recording(planner)
-    assert recording.cases is not None
+    assert recording.draw_scenarios is not None
     cuts = range(setting.start, recording.actual.shape[1] - STEPS + 1, options.every)
     for number, cut in enumerate(cuts, 1):
         progress(f"Cut {number} of {len(cuts)}")
-        known = recording.cases(cut)
+        known = recording.draw_scenarios(cut)
         actual = recording.actual[:, cut : cut + STEPS]
         current_plan = plan_for(planner, known.past[:, -1], None)
         advice = ask(Lookahead(), planner, known, current_plan)

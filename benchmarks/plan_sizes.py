@@ -7,14 +7,14 @@ from time import process_time
 
 import numpy as np
 
-from benchmarks._replays import ITERATIONS, PERIOD, progress, scenario_for
+from benchmarks._replays import ITERATIONS, PERIOD, infrastructure_for, progress
 from forecasting import Forecaster, SeasonalNaive, generate_traffic
 from forecasting.scenarios.building import draw_scenarios
 from placement import Search, Stop
-from placement.advice.asking import ask
+from placement.advice.recommend import ask
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
-from placement.planning.costs import Costs
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, PastPeak
@@ -27,17 +27,17 @@ def measure(demands: int) -> None:
     pairs = list(islice(permutations((node.id for node in topology.nodes), 2), demands))
     traffic = generate_traffic(pairs, days=15, max_flows=2 * (demands // len(pairs)) + 1)
     traffic = traffic.select(traffic.names[:demands])
-    infrastructure = scenario_for(topology, traffic, Equipment())
+    infrastructure = infrastructure_for(topology, traffic, Equipment())
     forecaster = Forecaster.fit(traffic, SeasonalNaive(), horizon=PERIOD)
     known = draw_scenarios(forecaster.roll(traffic, np.array([len(traffic)])), names=list(infrastructure.demands))
     planner = Planner(infrastructure, Search(1, bound=False), Stop(iterations=ITERATIONS), Costs(), 1.0, PERIOD)
     current_plan = ask(PastPeak(hours=0), planner, known).plan
     for name, policy in ("forecast_mean", ForecastPeak()), ("lookahead", Lookahead()):
         began = process_time()
-        evidence = ask(policy, planner, known, current_plan).evidence
+        advice = ask(policy, planner, known, current_plan)
         seconds = process_time() - began
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        figures = f"{len(evidence.moves)} | {evidence.plan.cost.total:,.0f} | {seconds:.1f} | {memory:.2f}"
+        figures = f"{len(advice.moves)} | {advice.expected_cost:,.0f} | {seconds:.1f} | {memory:.2f}"
         print(f"| {len(infrastructure.demands):,} | {name} | {figures} |", flush=True)
 
 

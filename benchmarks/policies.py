@@ -13,8 +13,8 @@ from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
-from placement.simulation.recording import TrafficPolicy
-from placement.simulation.replay import replay
+from placement.simulation.observation import TrafficPolicy
+from placement.simulation.traffic import run_policy
 from placement.solvers.search.solver import warm_up
 
 WITHOUT_FORECAST: Mapping[str, TrafficPolicy] = {
@@ -44,7 +44,7 @@ def timed(name: str, setting: Setting, planner: Planner) -> dict[str, float]:
     recording = setting.recording(planner)
     warm_up()
     began = process_time()
-    totals = replay(deepcopy(POLICIES[name]), planner, recording).totals
+    totals = run_policy(deepcopy(POLICIES[name]), planner, recording).totals
     progress(f"{name}, seed {planner.seed}: {totals['total_cost']:,.0f}")
     return {**totals, "cpu_seconds": process_time() - began}
 

@@ -9,7 +9,7 @@ import pytest
 from forecasting import Forecaster, generate_traffic, read_traffic
 from forecasting.traces import monitors
 from placement import Demand, Function, Milp, Network, Node, Problem, Rules, Server, Service, Stop
-from placement.simulation.replay import replay
+from placement.simulation.traffic import run_policy
 from placement.solvers.milp import builder
 from tests.placement.test_asking import make_world
 from tests.test_docs import blocks
@@ -43,7 +43,7 @@ def test_the_policy_plans_for_the_same_hours_of_yesterday(example):
     planner, recording = make_world(6)
     two_days = SimpleNamespace(past=np.arange(48.0)[None])
     assert example.LikeYesterday().rates(two_days, planner) == [24 + planner.period - 1]
-    assert len(replay(example.LikeYesterday(), planner, recording).steps) == 6
+    assert len(run_policy(example.LikeYesterday(), planner, recording).steps) == 6
 
 
 def test_the_rule_is_checked_and_kept(example, monkeypatch):

@@ -1,63 +1,79 @@
-"""Load the infrastructure, its forecast and the current plan; decide; list the changes and the evidence; export; record."""
+"""The `place` command: load the infrastructure, its forecast and the current plan; plan; explain; export; record."""
 
+from dataclasses import replace
+
+from forecasting import ForecastError
 from pipelines import terminal
-from pipelines.commands.deciding import Decision, decide
-from pipelines.commands.export import expiry_of, starting_from_checkout, write_export
+from pipelines.commands.export import starting_from_checkout, write_export
 from pipelines.commands.failures import sweep_failures
+from pipelines.inputs.current_plan import STATE
 from pipelines.inputs.links import load_signals
-from pipelines.inputs.situation import load_situation
-from pipelines.inputs.solver import load_solver, with_measurements
+from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
+from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
 from pipelines.reports.changes import Changes
-from pipelines.reports.place import show, write_page
+from pipelines.reports.page import count, number
+from pipelines.reports.place import PlaceReport
 from pipelines.reports.reliability import signal_section
-from pipelines.reports.steps import step_table
 from pipelines.runs import tables
 from pipelines.runs.records import digest_of
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.place import PlaceSettings
-from placement import write_actions, write_fallbacks, write_plan, write_problem
-from placement.kubernetes.cluster import Cluster
-from placement.planning.running import write_running
+from placement import (
+    Advice,
+    Keeping,
+    Plan,
+    Problem,
+    Solver,
+    Stop,
+    add_evidence,
+    first_placement,
+    recommend,
+    recommend_for_problem,
+    write_actions,
+    write_fallbacks,
+    write_plan,
+    write_problem,
+    write_running,
+)
+
+_FAR_ABOVE = 10  # times the forecast
 
 
 def run(settings: PlaceSettings) -> Results:
+    """Plan where functions run, and record the plan with its change list and its page."""
     settings = starting_from_checkout(settings)
     seed = settings.run.seed
     with tracked(settings.run) as record:
         situation = load_situation(settings.sources, seed, record)
-        cluster = settings.export and Cluster.read(settings.export, situation.present)
-        solver = load_solver(settings.solver, situation.state)
+        if settings.export:
+            settings.export.exporter.check(situation.present)
+
         network = situation.present.network
+        solver = with_measurements(load_solver(settings.solver, situation.state), settings.solver, network)
         forecast = situation.expected.forecast if situation.expected else None
         signals = load_signals(settings.links, network, forecast, seed)
-        network, solver = signals.apply(network, with_measurements(solver, settings.solver, network))
-        terminal.notices(assumptions := [*situation.assumptions, *signals.notices])
+        network, solver = signals.apply(network, solver)
+        assumptions = [*situation.assumptions, *signals.notices]
+        terminal.notices(assumptions)
 
-        decision = decide(settings, situation.on(network), solver)
-        terminal.notices(decision.notices)
-        changes = Changes(
-            decision.problem,
-            decision.previous,
-            decision.result,
-            settings.solver.name,
-            settings.policy_name,
-            decision.evidence,
-        )
+        advice = _advise(settings, situation.with_network(network), solver)
+        terminal.notices(advice.notices)
+        report = PlaceReport(advice, settings.solver.name, settings.policy_name)
+        _write_results(record, report)
+        record.metrics["had_plan"] = int(situation.current_plan is not None)
 
-        _write(record, decision, changes)
-        expires = expiry_of(decision.cases, settings.period)
-        record.metrics |= {
-            "expires": expires and expires.isoformat(),
-            "had_plan": int(situation.current_plan is not None),
-        }
-        update = cluster and write_export(cluster, changes, decision.cases, expires, situation.origin, record)
+        update = None
+        if settings.export:
+            update = write_export(
+                settings.export, Changes(advice), advice.scenarios, advice.expires, situation.origin, record
+            )
+
         sections = []
         if signals.signals:
             sections.append(signal_section(network, signals.signals, settings.links.window, signals.measured))
-        failures = sweep_failures(record, changes.problem, changes.plan, seed=seed) if settings.failures else []
-        sections += failures
-        write_page(changes, [*decision.notices, *assumptions], sections, record.folder / "report.html")
-        show(changes)
+        failures = sweep_failures(record, advice.problem, advice.plan, seed=seed) if settings.failures else []
+        report.write_page(record.folder / "report.html", [*advice.notices, *assumptions], [*sections, *failures])
+        report.show()
         if failures:
             terminal.say(failures[0].text)
     if update:
@@ -65,22 +81,103 @@ def run(settings: PlaceSettings) -> Results:
     return record.results
 
 
-def _write(record: Run, decision: Decision, changes: Changes) -> None:
+def _advise(settings: PlaceSettings, situation: Situation, solver: Solver) -> Advice:
+    """Make the plan: by a policy, for one rate for each demand of a forecast, or for a problem file."""
+    expected = situation.expected
+    current = situation.current_plan
+    stop = settings.solver.stop
+    notices = []
+    if current is None and expected:
+        with terminal.stage("There is no current plan (previous=), so placing for the last observed traffic first"):
+            present = _with_objective(settings, situation.present)
+            current, stop = first_placement(present, solver, stop, settings.run.seed)
+        notices.append("The current plan is a first placement for the last observed traffic (previous).")
+
+    method = settings.policy_name or settings.solver.name
+    with terminal.stage(f"Placing {count(len(situation.present.demand), 'demand')} with {method}"):
+        if expected is None:
+            advice = _solve(settings, situation.present, current, solver, stop)
+        elif settings.policy:
+            advice = recommend(
+                expected.infrastructure,
+                expected.forecast.scenarios(),
+                current=current,
+                policy=settings.policy,
+                costs=settings.costs,
+                solver=solver,
+                stop=stop,
+                period=settings.period,
+                moves=settings.moves,
+                state=situation.state,
+                seed=settings.run.seed,
+            )
+            how = f"Planned by the {method} policy, just as replay runs it. For another, give policy=NAME."
+            advice = replace(advice, notices=(how, *advice.notices))
+        else:
+            advice = _solve_for_rates(settings, expected, current, solver, stop)
+    return replace(advice, notices=(*advice.notices, *notices))
+
+
+def _solve_for_rates(
+    settings: PlaceSettings, expected: ExpectedDemands, current: Plan | None, solver: Solver, stop: Stop
+) -> Advice:
+    """Plan for the rates that `plan_for` chooses, and add the evidence if scenarios can be had."""
+    plan_for = settings.plan_for or "upper"
+    problem = expected.planned_for(plan_for)
+    rates = expected.rates[plan_for]
+    if rates.sum() > _FAR_ABOVE * expected.rates["mean"].sum():
+        terminal.warn(
+            f"The plan is for over {_FAR_ABOVE} times the forecast, most of all for {rates.idxmax()}. "
+            "Check that series, or use plan_for=mean."
+        )
+
+    how = f"Planned for {PLANNED_FOR[plan_for]}: {number(rates.sum())} Mbit/s in all (plan_for)."
+    advice = replace(_solve(settings, problem, current, solver, stop), notices=(how,))
+    try:
+        scenarios = expected.forecast.scenarios()
+        return add_evidence(advice, expected.infrastructure, scenarios, costs=settings.costs, period=settings.period)
+    except ForecastError as error:
+        return replace(advice, notices=(how, f"Expected costs and chances are left out. {error}"))
+
+
+def _solve(settings: PlaceSettings, problem: Problem, current: Plan | None, solver: Solver, stop: Stop) -> Advice:
+    """Solve one problem, with the objective and the limits on moves that the settings give."""
+    if settings.migrate is not None:
+        solver = Keeping(solver, settings.migrate)
+    problem = _with_objective(settings, problem)
+    return recommend_for_problem(
+        problem, current=current, solver=solver, stop=stop, moves=settings.moves, seed=settings.run.seed
+    )
+
+
+def _with_objective(settings: PlaceSettings, problem: Problem) -> Problem:
+    """Give a problem the settings' `weights` and `one_replica_per_path`."""
+    return replace(
+        problem,
+        weights={**problem.weights, **settings.weights},
+        one_replica_per_path=problem.one_replica_per_path or settings.one_replica_per_path,
+    )
+
+
+def _write_results(record: Run, report: PlaceReport) -> None:
+    """Write the plan, its tables and the state for the next run, and note the run's figures."""
+    advice = report.advice
     folder = record.folder
-    problem = changes.problem
-    plan = changes.plan
-    write_problem(problem, folder / "problem.json")
-    write_plan(plan, folder / "plan.json")
-    write_running(problem, plan, folder / "running.csv")
-    write_actions(changes.actions, folder / "actions.json")
-    if decision.previous is not None:
-        write_plan(decision.previous, folder / "previous.json")
-    if problem.rules.survive:
-        write_fallbacks(plan, folder / "fallbacks.json")
-    for name, state in decision.states:
-        state.save(folder / name)
-    for name, table in {"actions.csv": step_table(changes), **changes.tables}.items():
+    write_problem(advice.problem, folder / "problem.json")
+    write_plan(advice.plan, folder / "plan.json")
+    write_running(advice.problem, advice.plan, folder / "running.csv")
+    write_actions(advice.actions, folder / "actions.json")
+    if advice.current is not None:
+        write_plan(advice.current, folder / "previous.json")
+    if advice.problem.rules.survive:
+        write_fallbacks(advice.plan, folder / "fallbacks.json")
+    if advice.state is not None:
+        advice.state.save(folder / STATE)
+    if advice.learned is not None:
+        advice.learned.save(folder / LEARNED)
+    for name, table in report.tables.items():
         tables.write_for_spreadsheets(table, folder / name)
+
     record.facts["data_fingerprint"] = digest_of(folder / "problem.json")
-    record.metrics = changes.metrics
-    record.details = changes.details
+    record.metrics = report.metrics
+    record.details = report.details

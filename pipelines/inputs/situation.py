@@ -8,17 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from forecasting.scenarios.scenarios import Scenarios
 from pipelines import terminal
 from pipelines.inputs.current_plan import load_current_plan
-from pipelines.inputs.estate import Estate
+from pipelines.inputs.estate import build_infrastructure, load_topology
 from pipelines.inputs.forecast import StoredForecast, load_forecast
-from pipelines.inputs.mapping import map_series
 from pipelines.runs.tracking import Run
 from pipelines.settings.sources import Sources
-from placement import Network, Plan, Problem, read_problem
-from placement.planning.infrastructure import Infrastructure
-from placement.simulation.state import PolicyState
+from placement import Infrastructure, Network, Plan, PolicyState, Problem, RunningTable, read_problem
 
 PLANNED_FOR = {
     "upper": "the peak of each forecast's upper bound",
@@ -26,90 +22,117 @@ PLANNED_FOR = {
     "observed": "the last observed traffic",
     "overprovisioned": "80% of each series' past peak",
 }
+_ALIKE = 0.8  # the likeness of two names, from 0 to 1, above which one may be a typing error
 
 
 @dataclass(frozen=True, slots=True)
 class ExpectedDemands:
-    """A forecast, as the demands of an infrastructure."""
+    """A stored forecast, with the infrastructure whose demands its series are."""
 
     forecast: StoredForecast
     infrastructure: Infrastructure
-    scale: float  # Mbit/s for each unit of the forecast
+
+    @property
+    def scale(self) -> float:  # SHIM
+        return self.infrastructure.scale
 
     @property
     def rates(self) -> pd.DataFrame:
-        """Mbit/s for each demand: `usual`, and each choice of `plan_for`."""
-        return self.forecast.rates.loc[list(self.infrastructure.demands)] * self.scale
+        """The Mbit/s of each demand, with a column `usual` and one for each choice of `plan_for`."""
+        return self.forecast.rates.loc[list(self.infrastructure.demands)] * self.infrastructure.scale
 
     def problem(self, plan_for: str) -> Problem:
+        """Pose the problem at one column of the rates, or at what stands in for it where there is no history."""
         return self.infrastructure.problem(self.rates[plan_for].to_dict())
 
     def planned_for(self, plan_for: str) -> Problem:
-        """The problem at the rates that the user chose, for which nothing may stand in."""
+        """Pose the problem at the rates that the user chose, for which nothing may stand in."""
         if plan_for in ("observed", "overprovisioned"):
             self.forecast.require_history(f"plan_for={plan_for}")
         return self.problem(plan_for)
 
-    def cases(self) -> Scenarios:
-        return self.forecast.cases().select(list(self.infrastructure.demands)).scaled(self.scale)
-
 
 @dataclass(frozen=True, slots=True)
 class Situation:
-    present: Problem  # a problem file, or the infrastructure at the last observed traffic
-    expected: ExpectedDemands | None  # None for a problem file
-    current_plan: Plan | None
-    state: PolicyState | None  # of the policy that made the current plan
-    assumptions: tuple[str, ...]
-    origin: Path | None = None  # the folder that the current plan was read from
+    """All that `place` and `capacity` start from.
 
-    def on(self, network: Network) -> "Situation":
-        """The same, on a network with other prices."""
-        expected = self.expected and replace(
-            self.expected, infrastructure=replace(self.expected.infrastructure, network=network)
-        )
+    Attributes:
+        present: A problem file, or the infrastructure at the last observed traffic.
+        expected: The forecast and the infrastructure. None for a problem file.
+        current_plan: What runs now, if that is known.
+        state: Of the policy that made the current plan.
+        assumptions: What the files did not say.
+        origin: The folder that the current plan was read from.
+    """
+
+    present: Problem
+    expected: ExpectedDemands | None
+    current_plan: Plan | None
+    state: PolicyState | None
+    assumptions: tuple[str, ...]
+    origin: Path | None = None
+
+    def with_network(self, network: Network) -> "Situation":
+        """Return the same situation on a network with other prices."""
+        expected = self.expected
+        if expected:
+            expected = replace(expected, infrastructure=replace(expected.infrastructure, network=network))
         return replace(self, present=replace(self.present, network=network), expected=expected)
 
 
 def load_situation(sources: Sources, seed: int, run: Run) -> Situation:
+    """Read the forecast and the infrastructure, or the problem file, and then the current plan."""
+    expected = None
+    assumptions = []
     if sources.problem is not None:
-        expected = None
-        assumptions = list[str]()
         present = sources.rules.on_problem(read_problem(sources.problem))
     else:
-        expected, assumptions = _load_expected(sources, seed, run)
+        expected = _load_expected(sources, seed, run)
         present = expected.problem("observed")
-    for doubt in _doubtful_resources(present):
-        terminal.warn(doubt)
-    current_plan = load_current_plan(sources.previous, present, seed, run)
-    return Situation(
-        present,
-        expected,
-        current_plan.plan,
-        current_plan.state,
-        (*assumptions, *current_plan.notices),
-        current_plan.origin,
-    )
+        assumptions += [*expected.forecast.notices, *expected.infrastructure.assumptions]
+        if sources.services.are_random_chains and sources.services.paths is None:
+            assumptions.append("Demands may take any walk. By default, each keeps to three paths (services.paths).")
+    for warning in _resources_spelled_alike(present):
+        terminal.warn(warning)
+
+    current = load_current_plan(sources.previous, present, run)
+    assumptions += current.notices
+    plan = current.plan
+    if isinstance(plan, RunningTable):
+        fitted = plan.fit_routes(present, seed=seed)
+        plan = fitted.plan
+        assumptions += fitted.notices
+    return Situation(present, expected, plan, current.state, tuple(assumptions), current.origin)
 
 
-def _load_expected(sources: Sources, seed: int, run: Run) -> tuple[ExpectedDemands, list[str]]:
+def _load_expected(sources: Sources, seed: int, run: Run) -> ExpectedDemands:
+    """Load the forecast, and the infrastructure for its series. The network is the train run's unless one is given."""
     forecast = load_forecast(sources.forecast, run)
-    estate = Estate.load(sources.network.following(forecast.network), sources.services, sources.rules)
-    usual = forecast.rates["usual"]
-    mapped = map_series(sources.mapping, usual.to_dict(), estate.topology, seed, forecast.cluster_load)
-    infrastructure = estate.infrastructure((usual[list(mapped.ends)] * mapped.scale).to_dict(), seed, mapped.ends)
-    assumptions = [*forecast.notices, *mapped.notices, *infrastructure.assumptions]
-    if sources.services.are_random_chains and sources.services.paths is None:
-        assumptions.append("Demands may take any walk. By default, each keeps to three paths (services.paths).")
-    return ExpectedDemands(forecast, infrastructure, mapped.scale), assumptions
+    network = sources.network.following(forecast.network)
+    infrastructure = build_infrastructure(
+        load_topology(network),
+        network,
+        sources.services,
+        forecast.rates["usual"].to_dict(),
+        seed,
+        sources.rules,
+        replace(sources.mapping, cluster_load=forecast.cluster_load, seed=seed),
+    )
+    return ExpectedDemands(forecast, infrastructure)
 
 
-def _doubtful_resources(problem: Problem) -> Iterator[str]:
-    """Resources may have any name, so a mistyped one can only be told by its likeness to another."""
-    offered = {name for server in problem.network.servers for name in (*(server.capacity or ()), *server.price)}
+def _resources_spelled_alike(problem: Problem) -> Iterator[str]:
+    """Yield a warning for each two resources that may be meant as one.
+
+    Resources may have any name, so a mistyped one can only be told by its likeness to another.
+    """
+    offered: set[str] = set()
+    for server in problem.network.servers:
+        offered.update(server.capacity or (), server.price)
+
     for first, second in combinations(sorted({*offered, *problem.resources}), 2):
-        a = first.casefold()
-        b = second.casefold()
+        differ_in_plural = first.casefold().rstrip("s") == second.casefold().rstrip("s")
         only_one_is_offered = (first in offered) != (second in offered)
-        if a.rstrip("s") == b.rstrip("s") or (only_one_is_offered and SequenceMatcher(None, a, b).ratio() > 0.8):
+        are_alike = SequenceMatcher(None, first.casefold(), second.casefold()).ratio() > _ALIKE
+        if differ_in_plural or (only_one_is_offered and are_alike):
             yield f'"{first}" and "{second}" are two resources. If they are meant to be one, spell them alike.'

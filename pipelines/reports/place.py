@@ -1,229 +1,321 @@
-"""What `place` tells its user: on the terminal, and on its page."""
+"""What `place` tells its user: on the terminal, in its figures and tables, and on its page."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from pipelines import terminal
-from pipelines.reports import evidence, page
-from pipelines.reports.changes import Changes
+from pipelines.reports import page
+from pipelines.reports.evidence import describe_at_risk, evidence_metrics, evidence_sections, evidence_tables
 from pipelines.reports.network_map import lay_out, load_map
 from pipelines.reports.page import PageTable, Section, count, number, percent
-from pipelines.reports.steps import step_table
-from placement.model.problem import PRICED_TERMS
-from placement.model.usage import Usage
+from placement import COST_TERMS, Advice, Assessment, Status
 
-_BOTTLENECKS = 10
-_LISTED = 3  # items under a line on the terminal
+_MOST_ON_PAGE = 10  # items of a list that is not the whole story
+_MOST_ON_TERMINAL = 3
+_NOTABLE_CHANCE = 0.01
 
 
-def show(changes: Changes) -> None:
-    counts = changes.counts
-    terms = changes.assessment.terms
-    usage = changes.assessment.usage
-    moves = [f"{x.function} {x.from_server} → {x.instance.server}: {x.reason}" for x in changes.moves.values()]
-    rows = {
-        "Moves": _listing(count(counts["moves"], "instance"), moves),
-        "Added": f"{count(counts['started'], 'instance')}; {counts['stopped']:,} stopped",
-        "Rerouted": count(counts["rerouted"], "demand"),
-        "Running": f"{count(counts['instances'], 'instance')}: {count(terms['replications'], 'replica')}, "
-        f"{terms['cloud']:,} in the cloud",
-        "Fullest link": _fullest(changes, {">".join(hop): share for hop, share in usage.link_share.items()}),
-        "Fullest server": _fullest(changes, usage.server_share),
-        "Not served": count(len(changes.reasons), "demand"),
+@dataclass(frozen=True)
+class PlaceReport:
+    """Presents advice, with the names of the solver and of the policy that made it."""
+
+    advice: Advice
+    solver: str
+    policy: str | None
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The figures of `metrics.json`."""
+        advice = self.advice
+        result = advice.result
+        metrics = {
+            **advice.assessment.terms,
+            "objective": result.objective,
+            "status": str(result.status),
+            "bound": result.bound,
+            "gap": result.gap,
+            "solve_seconds": result.seconds,
+            **advice.counts._asdict(),
+            "steps": len(advice.actions),
+            "unserved_rate": advice.shortfall.rate,
+            "unserved_share": advice.shortfall.share,
+        }
+        if self.policy:
+            metrics["policy"] = self.policy
+        if advice.shortfall.shortages:
+            metrics["short_of"] = "; ".join(map(str, advice.shortfall.shortages[:_MOST_ON_PAGE]))
+        if advice.evidence:
+            metrics |= evidence_metrics(advice.evidence)
+        metrics["expires"] = advice.expires.isoformat() if advice.expires else None
+        return metrics
+
+    @property
+    def details(self) -> dict[str, float | None]:
+        """The figures that are named after the user's own servers, links and services."""
+        details: dict[str, float | None] = {}
+        for risk in self.advice.risks:
+            details[f"overload_chance/{risk.kind}/{risk.name}"] = risk.chance
+        for move in self.advice.moves:
+            service, position, server = move.instance
+            details[f"move_worth/{service}/{position}/{server}"] = move.worth
+        return details
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables for spreadsheets, by file name."""
+        advice = self.advice
+        tables = {
+            "actions.csv": advice.to_frame(),
+            "rejected.csv": advice.rejections_frame(),
+            "moves.csv": advice.moves_frame().fillna(""),
+        }
+        if advice.evidence:
+            tables |= evidence_tables(advice, advice.evidence)
+        return tables
+
+    @property
+    def quality(self) -> str:
+        """How the solver ended, and how good its plan is known to be."""
+        result = self.advice.result
+        interrupted = ", interrupted" if result.interrupted else ""
+        if self.policy:
+            return f"the choice of {self.policy}, found by {self.solver} in {result.seconds:.1f} s{interrupted}"
+        text = f"objective {result.objective:,.6g} from {self.solver} in {result.seconds:.1f} s{interrupted}"
+        if result.status is Status.OPTIMAL:
+            return f"optimal: {text}"
+        if result.bound is None:
+            return f"feasible: {text}; no lower bound is known"
+        return f"feasible: {text}; no plan is below {result.bound:,.6g} (gap {percent(result.gap, 1)})"
+
+    def show(self) -> None:
+        """Print what changes, how full things are, what is wrong, and the summary."""
+        rows = {**_change_rows(self.advice), **_trouble_rows(self.advice), "Plan": f"checked, {self.quality}"}
+        terminal.table(None, list(rows.items()))
+        terminal.say(self.advice.summary)
+
+    def write_page(self, path: Path, assumptions: Sequence[str], further: Sequence[Section]) -> None:
+        """Write the page. The `further` sections stand near its end."""
+        advice = self.advice
+        lost = PageTable(("Demand", "Why"), list(advice.lost_routes.items()), 2, "actions.csv")
+        sections = [
+            Section("What was assumed", items=assumptions),
+            _not_served_section(advice),
+            _moves_section(advice),
+            *(evidence_sections(advice.evidence) if advice.evidence else ()),
+            Section(
+                "Where the current plan would fall short",
+                "At the rates planned for.",
+                items=_first(advice.broken_rules, _MOST_ON_PAGE),
+            ),
+            _maps_section(advice),
+            _steps_section(advice),
+            Section(
+                "Interruptions",
+                "No order was found that avoids these.",
+                items=_first(_interruptions(advice), page.MAX_ROWS),
+            ),
+            Section("Routes of the current plan that are lost", table=lost),
+            _bottlenecks_section(advice),
+            _pools_section(advice),
+            *further,
+            self._quality_section(),
+        ]
+        page.write(path, "Placement plan", advice.summary, _headline_figures(advice), sections)
+
+    def _quality_section(self) -> Section:
+        text = f"It passed the checker, and is {self.quality}."
+        if self.policy:  # It was chosen by its expected cost, and not by the objective's terms.
+            return Section("How good the plan is", items=[text])
+        priced = {term.name for term in COST_TERMS if term.is_priced}
+        weight = self.advice.problem.weight
+        rows = [
+            (term, number(amount), number(weight(term)))
+            for term, amount in self.advice.assessment.terms.items()
+            if weight(term) and (amount or term not in priced)
+        ]
+        return Section("How good the plan is", text, table=PageTable(("Term", "Value", "Weight"), rows))
+
+
+def _change_rows(advice: Advice) -> dict[str, str]:
+    """Return the terminal's rows on what changes and how full things are, by label."""
+    counts = advice.counts
+    terms = advice.assessment.terms
+    usage = advice.assessment.usage
+    link_shares = {">".join(hop): share for hop, share in usage.link_share.items()}
+    replicas = count(terms["replications"], "replica")
+    return {
+        "Moves": _listing(count(counts.moves, "instance"), [advice.describe_move(move) for move in advice.moves]),
+        "Added": f"{count(counts.started, 'instance')}; {counts.stopped:,} stopped",
+        "Rerouted": count(counts.rerouted, "demand"),
+        "Running": f"{count(counts.instances, 'instance')}: {replicas}, {terms['cloud']:,} in the cloud",
+        "Fullest link": _describe_fullest(advice, link_shares),
+        "Fullest server": _describe_fullest(advice, usage.server_share),
     }
-    if changes.reasons:
-        reasons = [f"{demand}: {why}" for demand, why in changes.reasons.items()]
-        rows["Not served"] = _listing(f"{rows['Not served']}: {changes.shortfall}", reasons)
-    if shortages := changes.shortfall.shortages:
+
+
+def _trouble_rows(advice: Advice) -> dict[str, str]:
+    """Return the terminal's rows on what is not served, at risk or interrupted, by label."""
+    rows = {"Not served": count(len(advice.rejections), "demand")}
+    if advice.rejections:
+        reasons = [f"{demand}: {why}" for demand, why in advice.rejections.items()]
+        rows["Not served"] = _listing(f"{rows['Not served']}: {advice.shortfall}", reasons)
+    if shortages := advice.shortfall.shortages:
         rows["Short"] = _listing(count(len(shortages), "shortage"), list(map(str, shortages)))
-    if changes.evidence:
-        likely = [risk for risk in changes.evidence.plan.risks if risk.chance >= 0.01]
-        chances = [f"{risk.kind} {risk.name}: {percent(risk.chance)} chance of overload" for risk in likely]
-        rows["At risk"] = _listing(f"{evidence.at_risk(changes.evidence.plan)}, on average", chances)
-    if changes.lost:
-        rows["Lost"] = _listing(
-            count(len(changes.lost), "previous route"), [f"{d}: {x}" for d, x in changes.lost.items()]
-        )
-    if breaks := _breaks(changes):
-        rows["Interruptions"] = _listing(count(len(breaks), "step"), breaks)
-    terminal.table(None, [*rows.items(), ("Plan", f"checked, {changes.quality}")])
-    terminal.say(changes.answer)
+    if advice.evidence:
+        notable = [risk for risk in advice.risks if risk.chance >= _NOTABLE_CHANCE]
+        chances = [f"{risk.kind} {risk.name}: {percent(risk.chance)} chance of overload" for risk in notable]
+        rows["At risk"] = _listing(f"{describe_at_risk(advice.evidence.plan)}, on average", chances)
+    if advice.lost_routes:
+        causes = [f"{demand}: {why}" for demand, why in advice.lost_routes.items()]
+        rows["Lost"] = _listing(count(len(causes), "previous route"), causes)
+    if interruptions := _interruptions(advice):
+        rows["Interruptions"] = _listing(count(len(interruptions), "step"), interruptions)
+    return rows
 
 
-def write_page(changes: Changes, assumptions: Sequence[str], further: Sequence[Section], path: Path) -> None:
-    sections = [
-        Section("What was assumed", items=assumptions),
-        _not_served(changes),
-        _moves(changes),
-        *(evidence.sections(changes.evidence) if changes.evidence else ()),
-        Section(
-            "Where the current plan would fall short",
-            "At the rates planned for.",
-            items=_first(changes.broken, _BOTTLENECKS),
-        ),
-        _maps(changes),
-        Section(
-            "What changes, and why",
-            "In this order, no step takes a link or server over capacity at the rates planned for. "
-            "The steps of one group can run at once.",
-            table=PageTable(("Step", "Group", "Action", "What", "Where", "Why"), _steps(changes), 6, "actions.csv"),
-        ),
-        Section(
-            "Interruptions", "No order was found that avoids these.", items=_first(_breaks(changes), page.MAX_ROWS)
-        ),
-        Section(
-            "Routes of the current plan that are lost",
-            table=PageTable(("Demand", "Why"), list(changes.lost.items()), 2, "actions.csv"),
-        ),
-        _bottlenecks(changes),
-        _pools(changes),
-        *further,
-        _quality(changes),
-    ]
-    page.write(path, "Placement plan", changes.answer, _figures(changes), sections)
-
-
-def _figures(changes: Changes) -> list[tuple[str, str]]:
-    terms = changes.assessment.terms
+def _headline_figures(advice: Advice) -> list[tuple[str, str]]:
+    terms = advice.assessment.terms
     figures = [
-        ("Demands served", f"{len(changes.plan.routes):,} of {len(changes.problem.demand):,}"),
-        ("Instances moved", f"{changes.counts['moves']:,}"),
+        ("Demands served", f"{len(advice.plan.routes):,} of {len(advice.problem.demand):,}"),
+        ("Instances moved", f"{advice.counts.moves:,}"),
         ("Replicas", f"{terms['replications']:,}"),
         ("In the cloud", f"{terms['cloud']:,}"),
     ]
-    if changes.evidence:
-        figures.append(("Expected saving", number(changes.evidence.saving and round(changes.evidence.saving, 3))))
-        figures.append(("Mbit/s at risk", number(round(changes.evidence.plan.total_at_risk, 3))))
-    if changes.result.gap is not None and not changes.policy:
-        figures.append(("Gap to the bound", percent(changes.result.gap, 1)))
+    if advice.evidence:
+        saving = advice.evidence.saving
+        figures.append(("Expected saving", number(None if saving is None else round(saving, 3))))
+        figures.append(("Mbit/s at risk", number(round(advice.evidence.plan.total_at_risk, 3))))
+    if advice.result.gap is not None and not advice.by_policy:
+        figures.append(("Gap to the bound", percent(advice.result.gap, 1)))
     return figures
 
 
-def _not_served(changes: Changes) -> Section:
-    rows = [(name, why, number(changes.problem.demand[name].rate)) for name, why in changes.reasons.items()]
+def _not_served_section(advice: Advice) -> Section:
+    rows = [(name, why, number(advice.problem.demand[name].rate)) for name, why in advice.rejections.items()]
     return Section(
         "Not served",
-        f"{changes.shortfall}, at the rates planned for.",
+        f"{advice.shortfall}, at the rates planned for.",
         table=PageTable(("Demand", "Why", "Mbit/s"), rows, 2, "rejected.csv"),
-        items=_first(list(map(str, changes.shortfall.shortages)), _BOTTLENECKS),
+        items=_first(list(map(str, advice.shortfall.shortages)), _MOST_ON_PAGE),
     )
 
 
-def _moves(changes: Changes) -> Section:
-    rows = [
-        (x.instance.service, x.function, f"{x.from_server} → {x.instance.server}", x.reason,
-         "needed" if x.worth is None else number(round(x.worth, 3)))
-        for x in changes.moves.values()
-    ]  # fmt: skip
-    saved = "expected cost, before its own price" if changes.policy else "objective"
-    text = f"A move's worth is what it saves of the {saved}, with all the other changes in place."
+def _moves_section(advice: Advice) -> Section:
+    rows = []
+    for move in advice.moves:
+        way = f"{move.from_server} → {move.instance.server}"
+        saving = "needed" if move.worth is None else number(round(move.worth, 3))
+        rows.append((move.instance.service, advice.function_of(move), way, move.reason, saving))
+    saved = "expected cost, before its own price" if advice.by_policy else "objective"
     return Section(
-        "Moves", text, table=PageTable(("Service", "Function", "Move", "Why", "Worth"), rows, 4, "moves.csv")
+        "Moves",
+        f"A move's worth is what it saves of the {saved}, with all the other changes in place.",
+        table=PageTable(("Service", "Function", "Move", "Why", "Worth"), rows, 4, "moves.csv"),
     )
 
 
-def _quality(changes: Changes) -> Section:
-    text = f"It passed the checker, and is {changes.quality}."
-    if changes.policy:  # It was chosen by its expected cost, and not by these terms.
-        return Section("How good the plan is", items=[text])
-    weight = changes.problem.weight
-    rows = [
-        (term, number(amount), number(weight(term)))
-        for term, amount in changes.assessment.terms.items()
-        if weight(term) and (amount or term not in PRICED_TERMS)
-    ]
-    return Section("How good the plan is", text, table=PageTable(("Term", "Value", "Weight"), rows))
-
-
-def _breaks(changes: Changes) -> list[str]:
-    return [
-        f"Step {step.step} interrupts {step.service} ({step.demand})."
-        if step.interrupts
-        else f"Step {step.step} takes {step.function} of {step.service} below min_instances."
-        for step in changes.actions
-        if step.interrupts or step.below_minimum
-    ]
-
-
-def _maps(changes: Changes) -> Section:
-    network = changes.problem.network
-    places = lay_out(changes.problem.network)
-    states = {"Before: the current plan": changes.unchanged, "After: the new plan": changes.assessment}
+def _maps_section(advice: Advice) -> Section:
+    network = advice.problem.network
+    places = lay_out(network)
+    states = {"Before: the current plan": advice.unchanged, "After: the new plan": advice.assessment}
     charts = [load_map(title, network, places, state.usage) for title, state in states.items() if state]
-    text = f"{_at_rates(changes)} A link shows its fuller direction, and a node its fullest server."
+    text = f"{_describe_rates(advice)} A link shows its fuller direction, and a node its fullest server."
     if len(places) < len(network.nodes):
         text += " The cloud is not drawn."
     return Section("Load", text, charts)
 
 
-def _steps(changes: Changes) -> list[tuple[str, ...]]:
-    return [
-        (
-            str(row.step),
-            str(row.group),
-            row.action,
-            row.demand or row.function or row.service,
-            row.route or " → ".join(filter(None, (row.from_server, row.server))),
-            row.why,
-        )
-        for row in step_table(changes).itertuples()
-    ]
-
-
-def _bottlenecks(changes: Changes) -> Section:
-    after = _shares(changes.assessment.usage)
-    before = _shares(changes.unchanged.usage) if changes.unchanged else None
-    fullest = sorted((name for name in after if after[name]), key=after.__getitem__, reverse=True)[:_BOTTLENECKS]
-    rows = [
-        (name, percent(None if before is None else before.get(name, 0.0), 1), percent(after[name], 1))
-        for name in fullest
-    ]
+def _steps_section(advice: Advice) -> Section:
+    rows = []
+    for step in advice.to_frame().itertuples():
+        what = step.demand or step.function or step.service
+        where = step.route or " → ".join(filter(None, (step.from_server, step.server)))
+        rows.append((str(step.step), str(step.group), step.action, what, where, step.why))
     return Section(
-        "Bottlenecks", _at_rates(changes), table=PageTable(("Fullest in the new plan", "Before", "After"), rows)
+        "What changes, and why",
+        "In this order, no step takes a link or server over capacity at the rates planned for. "
+        "The steps of one group can run at once.",
+        table=PageTable(("Step", "Group", "Action", "What", "Where", "Why"), rows, 6, "actions.csv"),
     )
 
 
-def _pools(changes: Changes) -> Section:
-    before = changes.previous.pool_sizes
-    after = changes.plan.pool_sizes
-    shares = changes.assessment.usage.pool_share
+def _bottlenecks_section(advice: Advice) -> Section:
+    after = _shares_by_name(advice.assessment)
+    before = _shares_by_name(advice.unchanged) if advice.unchanged else None
+    fullest = sorted((name for name in after if after[name]), key=after.__getitem__, reverse=True)
+    rows = [
+        (name, percent(None if before is None else before.get(name, 0.0), 1), percent(after[name], 1))
+        for name in fullest[:_MOST_ON_PAGE]
+    ]
+    table = PageTable(("Fullest in the new plan", "Before", "After"), rows)
+    return Section("Bottlenecks", _describe_rates(advice), table=table)
+
+
+def _pools_section(advice: Advice) -> Section:
+    before = advice.previous.pool_sizes
+    after = advice.plan.pool_sizes
+    shares = advice.assessment.usage.pool_share
     rows = [
         (*site, f"{before[site]:,}", f"{after[site]:,}", percent(shares.get(site, 0.0)))
         for site in sorted(before | after)
     ]
-    return Section(
-        "Pools", table=PageTable(("Function", "Server", "Instances before", "After", "In use"), rows, 2, "plan.json")
-    )
+    table = PageTable(("Function", "Server", "Instances before", "After", "In use"), rows, 2, "plan.json")
+    return Section("Pools", table=table)
 
 
-def _shares(usage: Usage) -> dict[str, float]:
-    links = {f"link {a}>{b}": share for (a, b), share in usage.link_share.items()}
-    return links | {f"server {name}": share for name, share in usage.server_share.items()}
+def _interruptions(advice: Advice) -> list[str]:
+    """Describe each step that takes a demand down, or a function below its fewest instances."""
+    lines = []
+    for action in advice.actions:
+        if action.interrupts:
+            lines.append(f"Step {action.step} interrupts {action.service} ({action.demand}).")
+        elif action.below_minimum:
+            lines.append(
+                f"Step {action.step} takes {action.function} of {action.service} below its minimum number of instances."
+            )
+    return lines
 
 
-def _at_rates(changes: Changes) -> str:
-    total = sum(demand.rate for demand in changes.problem.demand.values())
+def _shares_by_name(assessment: Assessment) -> dict[str, float]:
+    """Return the share in use of each link and server, by names such as "link a>b"."""
+    links = {f"link {source}>{target}": share for (source, target), share in assessment.usage.link_share.items()}
+    servers = {f"server {name}": share for name, share in assessment.usage.server_share.items()}
+    return links | servers
+
+
+def _describe_rates(advice: Advice) -> str:
+    """Say which traffic the loads are for."""
+    total = sum(demand.rate for demand in advice.problem.demand.values())
     text = f"At the rates planned for: {number(total)} Mbit/s in all."
-    if changes.policy and changes.evidence:
+    if advice.by_policy:
         text += " Traffic can rise above them: see Chance of overload for each one's worst step."
     return text
 
 
-def _fullest(changes: Changes, shares: Mapping[str, float]) -> str:
+def _describe_fullest(advice: Advice, shares: Mapping[str, float]) -> str:
+    """Name the fullest of these links or servers, with its share in use."""
     name = max(shares, key=shares.__getitem__, default=None)
     if not name or not shares[name]:
         return "no limited one is in use"
     text = f"{name} at {percent(shares[name], 1)}"
-    if changes.policy and changes.evidence:  # Its rates are typical ones, and no peak.
-        for risk in changes.evidence.plan.risks:
+    if advice.by_policy:  # Its rates are typical ones, and no peak.
+        for risk in advice.risks:
             if risk.name == name and risk.share > shares[name]:
                 return f"{text} at the rates planned for, and {percent(risk.share)} in its worst step"
     return text
 
 
-def _listing(total: str, items: list[str]) -> str:
-    return "\n  ".join([total, *_first(items, _LISTED)])
+def _listing(total: str, items: Sequence[str]) -> str:
+    """Put the first few items on indented lines under their total."""
+    return "\n  ".join([total, *_first(items, _MOST_ON_TERMINAL)])
 
 
-def _first(items: list[str], most: int) -> list[str]:
-    return items if len(items) <= most else [*items[:most], f"and {len(items) - most:,} more"]
+def _first(items: Sequence[str], most: int) -> list[str]:
+    """Return the first items, and then a line that says how many are left out."""
+    if len(items) <= most:
+        return list(items)
+    return [*items[:most], f"and {len(items) - most:,} more"]

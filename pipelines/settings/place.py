@@ -16,16 +16,16 @@ from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.sources import Sources, read_sources
-from placement import Search, Stop, Ucb
+from placement import Costs, LearningSolver, Search, Stop, TrafficPolicy
 from placement.errors import suggestion
-from placement.planning.costs import Costs
-from placement.simulation.recording import TrafficPolicy
 
 POLICY_ITERATIONS = 2000  # as in replay
 
 
 @dataclass(frozen=True, slots=True)
 class PlaceSettings:
+    """The keys of `place`, typed and checked. conf/place.yaml explains each."""
+
     run: RunSettings
     sources: Sources
     links: LinkSettings
@@ -45,11 +45,12 @@ class PlaceSettings:
     migrate: Annotated[float, Field(ge=0, le=1)] | None
 
     def __post_init__(self) -> None:
-        if self.links.use == "prune" and isinstance(self.solver.solver, Ucb):
+        if self.links.use == "prune" and isinstance(self.solver.solver, LearningSolver):
             raise CommandError("The ucb solver learns on the whole network, so it cannot prune. Use links.use=price.")
 
 
 def read(keys: Keys) -> PlaceSettings:
+    """Read and check the keys of `place`."""
     weights = value(keys, "weights", dict[str, NonNegativeFloat | None])
     name = place_policy(keys)
     return fill(
@@ -68,7 +69,9 @@ def read(keys: Keys) -> PlaceSettings:
 
 
 def _policy(keys: Keys, name: str) -> TrafficPolicy:
-    if name not in (known := section(keys, "policy", without=["name"])):
+    """Build the policy of this name, and refuse one that only a replay can run."""
+    known = section(keys, "policy", without=["name"])
+    if name not in known:
         raise CommandError(f"There is no policy {name}. {suggestion(name, known)}")
     policy: TrafficPolicy = build(keys, f"policy.{name}")
     if policy.foresees:
@@ -77,7 +80,7 @@ def _policy(keys: Keys, name: str) -> TrafficPolicy:
 
 
 def _solver_for_policy(keys: Keys) -> SolverSettings:
-    """What the user leaves open is as in replay, so the plan is the one that replay judged, on any machine."""
+    """Read the solver, with replay's defaults. So the plan is the one that replay judged, on any machine."""
     settings = read_solver(keys)
     if not keys.given("solver"):
         settings = replace(settings, name="search", solver=Search(1, bound=False))

@@ -7,8 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from forecasting import Calendar, Model
-from forecasting.margins import Margin
+from forecasting import Calendar, Margin, Model
 from pipelines.errors import CommandError
 from pipelines.settings.calendar import read_calendar
 from pipelines.settings.checks import build, checked, fill, section, value
@@ -18,20 +17,18 @@ from pipelines.settings.follow_up import commands_for
 from pipelines.settings.keys import Keys
 from pipelines.settings.run import RunSettings, read_run, read_seeds
 from pipelines.settings.solver import SolverSettings, read_solver
-from pipelines.settings.sources import EstateSettings, read_estate
+from pipelines.settings.sources import InfrastructureSettings, read_infrastructure
 from pipelines.settings.traffic import DataSettings, read_data
-from placement import Ucb
+from placement import BackgroundTraffic, Costs, LearningSolver, TrafficPolicy
 from placement.errors import suggestion
-from placement.planning.costs import Costs
-from placement.planning.planner import Moves
-from placement.simulation.background import BackgroundTraffic
-from placement.simulation.recording import TrafficPolicy
 
 StudySolver = Literal["milp", "search", "greedy", "first_fit", "random_fit"]
 
 
 @dataclass(frozen=True, slots=True)
 class Study:
+    """The keys under `study`: the grid of Carpio et al.'s two-phase experiment."""
+
     demands: Path | None
     shift: PositiveInt
     server_capacities: list[PositiveFloat]
@@ -46,7 +43,9 @@ class Study:
 
 
 @dataclass(frozen=True, slots=True)
-class ReplaySettings(EstateSettings):
+class ReplaySettings(InfrastructureSettings):
+    """The keys of `replay`, typed and checked. conf/replay.yaml explains each."""
+
     run: RunSettings
     data: DataSettings
     solver: SolverSettings
@@ -61,7 +60,7 @@ class ReplaySettings(EstateSettings):
     seeds: range
     jobs: int
     costs: Costs
-    moves: Moves
+    moves: Literal["worthwhile", "needed"]
     background: BackgroundTraffic
     policies: Mapping[str, TrafficPolicy]
     follow_ups: Mapping[str, tuple[str, str]]  # the train and place commands, for each policy that place can ask
@@ -79,18 +78,19 @@ class ReplaySettings(EstateSettings):
 
 
 def read(keys: Keys) -> ReplaySettings:
+    """Read and check the keys of `replay`."""
     solver = read_solver(keys)
     model = build(keys, "model")
     background = section(keys, "background")
     if background["links"] is None:
-        background["links"] = 0.5 if isinstance(solver.solver, Ucb) else 0.0
+        background["links"] = 0.5 if isinstance(solver.solver, LearningSolver) else 0.0
     policies = _policies(keys)
     return fill(
         ReplaySettings,
         keys,
         run=read_run(keys),
         data=read_data(keys),
-        **read_estate(keys),
+        **read_infrastructure(keys),
         solver=solver,
         model=model,
         model_name=keys.options.get("model", type(model).__name__),
@@ -106,8 +106,10 @@ def read(keys: Keys) -> ReplaySettings:
 
 
 def _policies(keys: Keys) -> dict[str, TrafficPolicy]:
+    """Build the policies that `policies` names."""
     value(keys, "policies", list[str] | str)
-    if not (names := policy_names(keys)):
+    names = policy_names(keys)
+    if not names:
         raise CommandError("policies is empty. Name at least one, as in policies=[observed,lookahead].")
     for name in names:
         if name not in keys["policy"]:

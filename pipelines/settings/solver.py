@@ -12,6 +12,8 @@ from placement import Solver, Stop
 
 @dataclass(frozen=True, slots=True)
 class SolverSettings:
+    """The group `solver`, with `time_limit` and `iterations`."""
+
     name: str
     solver: Solver
     stop: Stop
@@ -20,6 +22,7 @@ class SolverSettings:
 
 
 def read_solver(keys: Keys) -> SolverSettings:
+    """Build the solver and its stopping rule."""
     solver = build(keys, "solver", without=["state", "measured"])
     stop = Stop(value(keys, "time_limit", PositiveFloat | None), value(keys, "iterations", NonNegativeInt | None))
     files = {key: value(keys, f"solver.{key}", Path | None) for key in ("state", "measured") if key in keys["solver"]}

@@ -1,4 +1,4 @@
-"""What is planned for, and from where: a forecast on an infrastructure or a problem file, the rules, the current plan."""
+"""What is planned for: a forecast on an infrastructure, or a problem file, with the rules and the current plan."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,6 @@ from typing import Any
 
 from pipelines.settings.checks import fill
 from pipelines.settings.estate import (
-    MappingSettings,
     NetworkSettings,
     ServiceSettings,
     read_mapping,
@@ -15,28 +14,30 @@ from pipelines.settings.estate import (
     read_services,
 )
 from pipelines.settings.keys import Keys
-from placement.planning.rule_changes import RuleChanges
+from placement import RuleChanges, SeriesMapping
 
 
 @dataclass(frozen=True, slots=True)
-class EstateSettings:
+class InfrastructureSettings:
     """What every command that plans is told of the infrastructure."""
 
     network: NetworkSettings
     services: ServiceSettings
-    mapping: MappingSettings
+    mapping: SeriesMapping
     rules: RuleChanges
     previous: str | None  # a plan, a table of what runs, a place run's folder or id, or "last"
 
 
 @dataclass(frozen=True, slots=True)
-class Sources(EstateSettings):
+class Sources(InfrastructureSettings):
+    """What `place` and `capacity` start from."""
+
     forecast: str | None  # a file, or a train run's folder or id; None is the latest
     problem: Path | None  # in place of the forecast, network and services
 
 
-def read_estate(keys: Keys) -> dict[str, Any]:
-    """By field: the parts of `EstateSettings` that are made from a group of keys."""
+def read_infrastructure(keys: Keys) -> dict[str, Any]:
+    """Read the fields of `InfrastructureSettings` that are each made from a group of keys."""
     return {
         "network": read_network(keys),
         "services": read_services(keys),
@@ -46,4 +47,5 @@ def read_estate(keys: Keys) -> dict[str, Any]:
 
 
 def read_sources(keys: Keys) -> Sources:
-    return fill(Sources, keys, **read_estate(keys))
+    """Read the infrastructure, the forecast or problem file, and the current plan."""
+    return fill(Sources, keys, **read_infrastructure(keys))

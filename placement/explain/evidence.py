@@ -1,4 +1,4 @@
-"""The evidence for a plan: what it can be expected to cost, what is at risk, and what each move buys."""
+"""The evidence for a plan: what it can be expected to cost, what is at risk, and what each move saves."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -8,71 +8,107 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from placement.explain.move_reasons import Move
-from placement.explain.risks import Risk, Steps
-from placement.explain.savings import worth_of_moves
+from placement.explain.risks import Risk, ScenariosByStep
+from placement.explain.savings import explain_savings
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
-from placement.planning.evaluator import Evaluator, ExpectedCost
+from placement.planning.evaluator import Evaluator, Totals
+from placement.planning.loads import Loads
+from placement.planning.operating_cost import OperatingCost
 from placement.planning.planner import Planner
 from placement.planning.scenarios import WeightedScenarios
 
 
 @dataclass(frozen=True, slots=True)
 class PlanEvaluation:
-    """How one plan can be expected to fare, if it is left alone."""
+    """How one plan can be expected to fare, if it is left alone.
 
-    cost: ExpectedCost
-    risks: tuple[Risk, ...]  # of each limited server, link and pool in use, the likeliest to be overloaded first
-    at_risk: Mapping[str, float]  # by demand, the largest first: Mbit/s over capacity or not served, on average
-    traffic: float  # Mbit/s in all, on average
+    Attributes:
+        cost: Its expected cost.
+        risks: Of each limited server, link and pool in use. The likeliest to be overloaded is first.
+        at_risk: The mean Mbit/s over capacity or not served, by demand. The largest is first.
+        traffic: The mean Mbit/s of all demands.
+    """
+
+    cost: OperatingCost
+    risks: tuple[Risk, ...]
+    at_risk: Mapping[str, float]
+    traffic: float
 
     @property
     def total_at_risk(self) -> float:
+        """The mean Mbit/s over capacity or not served, of all demands."""
         return sum(self.at_risk.values())
 
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
-    hours: float  # over which costs and risks are counted
+    """A plan beside changing nothing, over the scenarios of the hours ahead.
+
+    Attributes:
+        hours: Over which costs and risks are counted.
+        plan: How the plan fares.
+        unchanged: How the current plan fares, if there is one.
+        moves: Each with the expected cost that it saves. The best is first.
+    """
+
+    hours: float
     plan: PlanEvaluation
-    unchanged: PlanEvaluation | None  # of the current plan, if there is one
-    moves: tuple[Move, ...]  # the one that buys most first
+    unchanged: PlanEvaluation | None
+    moves: tuple[Move, ...]
 
     @property
     def saving(self) -> float | None:
         """The expected cost of changing nothing, less that of the plan. A rule can make it negative."""
-        return None if self.unchanged is None else self.unchanged.cost.total - self.plan.cost.total
+        if self.unchanged is None:
+            return None
+        return self.unchanged.cost.total - self.plan.cost.total
+
+    def chance_unchanged(self) -> list[float | None]:
+        """Return the chance of overload if nothing changes, for each of `plan.risks`. None without a current plan."""
+        if self.unchanged is None:
+            return [None] * len(self.plan.risks)
+        before = {(risk.kind, risk.name): risk.chance for risk in self.unchanged.risks}
+        return [before.get((risk.kind, risk.name), 0.0) for risk in self.plan.risks]
 
 
 def gather_evidence(
-    planner: Planner, cases: WeightedScenarios, current_plan: Plan | None, plan: Plan, start: datetime
+    planner: Planner, scenarios: WeightedScenarios, current: Plan | None, plan: Plan, start: datetime
 ) -> Evidence:
-    """`start` is the time of the cases' first step."""
-    steps = Steps(cases, start, timedelta(hours=planner.step_hours))
-    evaluator = Evaluator(planner, cases, current_plan, plan.pool_sizes)
-    prospect = _prospect(evaluator, steps, plan)
-    if current_plan is None:
-        return Evidence(cases.span, prospect, None, ())
-    if plan == current_plan:
-        return Evidence(cases.span, prospect, prospect, ())
-    staying = left_alone(planner.rows.problem, current_plan)
-    unchanged = _prospect(Evaluator(planner, cases, None, staying.pool_sizes), steps, staying)
-    return Evidence(cases.span, prospect, unchanged, worth_of_moves(evaluator, steps, current_plan, plan))
+    """Evaluate a plan, and the current one, over scenarios whose first step is at `start`."""
+    steps = ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours))
+    evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
+    evaluation = _evaluate(evaluator, steps, plan)
+    if current is None:
+        return Evidence(scenarios.span, evaluation, None, ())
+    if plan == current:
+        return Evidence(scenarios.span, evaluation, evaluation, ())
+
+    staying = left_alone(planner.rows.problem, current)
+    unchanged = _evaluate(Evaluator(planner, scenarios, None, staying.pool_sizes), steps, staying)
+    return Evidence(scenarios.span, evaluation, unchanged, explain_savings(evaluator, steps, current, plan))
 
 
-def _prospect(evaluator: Evaluator, steps: Steps, plan: Plan) -> PlanEvaluation:
-    cases = evaluator.cases
+def _evaluate(evaluator: Evaluator, steps: ScenariosByStep, plan: Plan) -> PlanEvaluation:
+    """Work out one plan's expected cost, its risks, and the traffic that it loses."""
+    scenarios = evaluator.scenarios
     loads = evaluator.loads(plan)
-    account = evaluator.account(plan)
-    resources = defaultdict(list)  # the rows of each thing in use
-    for (kind, first, second), row in loads.index.items():
-        if account.shares[row].any():
-            resources[kind, first, None if kind == "server" else second].append(row)
-    rows = list(loads.index)
-    risks = [steps.risk(rows[own[0]], account.shares[own], account.fixed[own]) for own in resources.values()]
-    risks.sort(key=lambda risk: (-risk.chance, -risk.high))
+    totals = evaluator.totals(plan)
 
-    losses = loads.losses(cases.rates, account.shares) @ cases.hours / cases.span
+    losses = loads.losses(scenarios.rates, totals.shares) @ scenarios.hours / scenarios.span
     names = list(evaluator.planner.rows.demands)
-    at_risk = {names[demand]: float(losses[demand]) for demand in np.argsort(-losses, kind="stable") if losses[demand]}
-    return PlanEvaluation(evaluator.cost(account), tuple(risks), at_risk, float(cases.mean.sum()))
+    largest_first = np.argsort(-losses, kind="stable")
+    at_risk = {names[demand]: float(losses[demand]) for demand in largest_first if losses[demand]}
+    return PlanEvaluation(evaluator.cost(totals), _risks(steps, loads, totals), at_risk, float(scenarios.mean.sum()))
+
+
+def _risks(steps: ScenariosByStep, loads: Loads, totals: Totals) -> tuple[Risk, ...]:
+    """Return the risk of each server, link and pool in use, the greatest first."""
+    rows_of = defaultdict(list)  # A server has a row for each of its resources.
+    for (kind, first, second), row in loads.index.items():
+        if totals.shares[row].any():
+            rows_of[kind, first, None if kind == "server" else second].append(row)
+
+    names = list(loads.index)
+    risks = [steps.risk(names[rows[0]], totals.shares[rows], totals.fixed[rows]) for rows in rows_of.values()]
+    return tuple(sorted(risks, key=lambda risk: (-risk.chance, -risk.high)))

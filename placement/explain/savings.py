@@ -1,109 +1,141 @@
-"""Why each move is made, and what it buys: found by taking it back."""
+"""What each move saves of the expected cost, and why. Both are found by taking the move back."""
 
 from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from placement.explain.move_reasons import Move
-from placement.explain.risks import Steps, name_of
+from placement.explain.risks import ScenariosByStep, name_of
 from placement.model.actions import moves
-from placement.model.checker import instance_misfit
+from placement.model.checker import instance_misfit, operator_violations
 from placement.model.current_plan import left_alone
 from placement.model.footprint import Row
 from placement.model.plan import Instance, Plan
-from placement.model.rule_faults import rule_faults
+from placement.model.rulebook import closed_servers
 from placement.model.usage import measure
-from placement.planning.evaluator import Account, Evaluator, part_of, server_hour_price
-from placement.planning.loads import running_counts
+from placement.planning.evaluator import Evaluator, Totals, only_services, overloaded_hour_price
+
+_NOISE = 1e-9
 
 
-def worth_of_moves(evaluator: Evaluator, steps: Steps, current_plan: Plan, plan: Plan) -> tuple[Move, ...]:
-    """A move's worth is the expected cost that it saves, before its own price. Its rate is the expected one.
+def explain_savings(evaluator: Evaluator, steps: ScenariosByStep, current: Plan, plan: Plan) -> tuple[Move, ...]:
+    """Return each move with its reason, and the expected cost that it saves before its own price. The best is first.
 
-    Each is taken back with the other changes left in place, so the worths need not add up to the saving. Moves that
-    carry the same demands are taken back together, and share their worth.
+    Each is taken back with the other changes left in place, so the savings need not add up to that of the plan.
+    Moves that carry the same demands are taken back together, and share their saving.
     """
     by_service = defaultdict(list)
-    for instance, source in moves(current_plan, plan).items():
+    for instance, source in moves(current, plan).items():
         by_service[instance.service].append((instance, source))
     if not by_service:
         return ()
-    staying = left_alone(evaluator.planner.rows.problem, current_plan)
-    whole = evaluator.account(plan)
-    cost = evaluator.cost(whole)
+
+    unchanged = left_alone(evaluator.planner.rows.problem, current)
+    totals = evaluator.totals(plan)
+    cost = evaluator.cost(totals)
     rows = list(evaluator.loads(Plan()).index)
-    found = []
-    rates = measure(evaluator.on_average, plan).instance_rate
-    for service, own in by_service.items():
-        before = part_of(staying, {service})
-        after = part_of(plan, {service})
-        account = evaluator.account(after)
-        for instance, source in own:
-            undone = _taken_back(before, after, instance, instance._replace(server=source))
-            without = whole.changed(account, evaluator.account(undone))
-            other = evaluator.cost(without)
-            together = max(1, len(own) - len(moves(current_plan, undone)))
-            worth = (other.total - other.moves - cost.total + cost.moves) / together
-            reason = _demanded(evaluator, instance._replace(server=source), after, undone)
-            reason = reason or _relieved(evaluator, steps, rows, whole, without)
-            reason = reason or _saved(evaluator, source, whole, without, after, undone)
-            found.append(Move(instance, source, reason, worth, rates[instance]))
-    return tuple(sorted(found, key=lambda move: -(move.worth or 0.0)))
+    rates = measure(evaluator.mean_problem, plan).instance_rate
+
+    explained = []
+    for service, own_moves in by_service.items():
+        before = only_services(unchanged, {service})
+        after = only_services(plan, {service})
+        service_totals = evaluator.totals(after)
+        for instance, source in own_moves:
+            old = instance._replace(server=source)
+            undone = _take_back(before, after, instance, old)
+            without = totals.swapped(service_totals, evaluator.totals(undone))
+            cost_without = evaluator.cost(without)
+
+            together = max(1, len(own_moves) - len(moves(current, undone)))
+            saving = (cost_without.total - cost_without.moves - cost.total + cost.moves) / together
+            comparison = _WithAndWithout(evaluator, steps, rows, totals, without)
+            reason = (
+                _why_forced(evaluator, old, after, undone) or comparison.why_safer() or comparison.why_cheaper(source)
+            )
+            explained.append(Move(instance, source, reason, saving, rates[instance]))
+    return tuple(sorted(explained, key=lambda move: -(move.worth or 0.0)))
 
 
-def _taken_back(before: Plan, after: Plan, new: Instance, old: Instance) -> Plan:
-    """A service's part of the plan, in which the demands that use either instance have their old routes."""
+def _take_back(before: Plan, after: Plan, new: Instance, old: Instance) -> Plan:
+    """Return a service's part of the plan, in which the demands that use either instance have their old routes."""
     touched = {route.demand for route in after.routes if new in route.instances}
     touched |= {route.demand for route in before.routes if old in route.instances}
     routes = [route for route in after.routes if route.demand not in touched]
     routes += [route for route in before.routes if route.demand in touched]
-    standby = {*after.standby, *(spare for spare in before.standby if spare == old)} - {new}
-    return Plan(tuple(routes), standby=tuple(sorted(standby.difference(Plan(tuple(routes)).instances))))
+
+    standby = set(after.standby) - {new}
+    if old in before.standby:
+        standby.add(old)
+    in_use = Plan(tuple(routes)).instances
+    return Plan(tuple(routes), standby=tuple(sorted(standby.difference(in_use))))
 
 
-def _demanded(evaluator: Evaluator, old: Instance, after: Plan, undone: Plan) -> str | None:
-    """The rule or the change in the infrastructure that leaves no choice."""
+def _why_forced(evaluator: Evaluator, old: Instance, after: Plan, undone: Plan) -> str | None:
+    """Name the rule, or the change in the infrastructure, that leaves no choice but to move."""
     problem = evaluator.planner.rows.problem
-    if old.server in problem.rules.drain:
-        return f"{old.server} is drained"
-    if misfit := instance_misfit(problem, old):
-        return misfit
+    if rule := closed_servers(problem).get(old.server):
+        return f"{old.server} is {rule.participle}"
+    if violation := instance_misfit(problem, old):
+        return violation
     if len(undone.routes) < len(after.routes):
         return "some of its traffic would have no route"
-    return next(rule_faults(problem, undone, undone), None)
+    return next(map(str, operator_violations(problem, undone, undone)), None)
 
 
-def _relieved(evaluator: Evaluator, steps: Steps, rows: list[Row], whole: Account, without: Account) -> str | None:
-    """The server or link that gains most, unless the move saves more in running costs."""
-    planner = evaluator.planner
-    if not rows:
-        return None
-    relief = planner.costs.overload * (evaluator.lost_by_row(without) - evaluator.lost_by_row(whole))
-    relief += server_hour_price(planner) * (evaluator.overloaded_hours(without) - evaluator.overloaded_hours(whole))
-    row = int(relief.argmax())
-    risk = steps.risk(rows[row], without.shares[[row]], without.fixed[[row]])
-    if relief[row] > 0 and risk.share > 1:
-        return str(risk)
-    if planner.rules.fill < 1:
-        added = np.flatnonzero((without.shares - whole.shares).max(axis=1) > 1e-9)
-        peaks = [(*steps.fullest(without.shares[other]), other) for other in added if rows[other][0] != "pool"]
-        share, when, fullest = max(peaks, default=(0.0, "", 0))
-        if share > planner.rules.fill:
-            return f"{name_of(rows[fullest])} would be at {share:.0%} {when}, above fill {planner.rules.fill:g}"
-    running = evaluator.cost(without).running - evaluator.cost(whole).running
-    return str(risk) if relief[row] > max(1e-9, running) else None
+@dataclass(frozen=True, slots=True)
+class _WithAndWithout:
+    """The whole plan's totals with a move, and with that move taken back."""
 
+    evaluator: Evaluator
+    steps: ScenariosByStep
+    rows: list[Row]
+    moved: Totals
+    without: Totals
 
-def _saved(evaluator: Evaluator, source: str, whole: Account, without: Account, after: Plan, undone: Plan) -> str:
-    problem = evaluator.planner.rows.problem
-    (replicas, cloud) = running_counts(problem, after)
-    (more_replicas, more_cloud) = running_counts(problem, undone)
-    if more_cloud > cloud:
-        return "it leaves the cloud, which costs by the hour"
-    if problem.network.server[source].fixed_cost and source not in whole.instances:
-        return f"{source} can be switched off"
-    if more_replicas > replicas:
-        return "it saves a replica"
-    if without.hourly > whole.hourly + 1e-9:
-        return "it runs at a lower price"
-    return f"{source} would be too full or too slow at the rates planned for"
+    def why_safer(self) -> str | None:
+        """Name the server or link that the move relieves most, unless it saves more in running costs."""
+        if not self.rows:
+            return None
+        evaluator = self.evaluator
+        overload = evaluator.overload_by_row(self.without) - evaluator.overload_by_row(self.moved)
+        hours = evaluator.overloaded_hours(self.without) - evaluator.overloaded_hours(self.moved)
+        relief = evaluator.planner.costs.overload * overload + overloaded_hour_price(evaluator.planner) * hours
+
+        row = int(relief.argmax())
+        risk = self.steps.risk(self.rows[row], self.without.shares[[row]], self.without.fixed[[row]])
+        if relief[row] > 0 and risk.share > 1:
+            return str(risk)
+        if reason := self._why_above_fill():
+            return reason
+        running = evaluator.cost(self.without).running - evaluator.cost(self.moved).running
+        return str(risk) if relief[row] > max(_NOISE, running) else None
+
+    def why_cheaper(self, source: str) -> str:
+        """Name the running cost that the move away from the server `source` saves."""
+        server = self.evaluator.planner.rows.problem.network.server[source]
+        if self.without.cloud > self.moved.cloud:
+            return "it leaves the cloud, which costs by the hour"
+        if server.fixed_cost and source not in self.moved.instances:
+            return f"{source} can be switched off"
+        if self.without.replicas > self.moved.replicas:
+            return "it saves a replica"
+        on_same_servers = replace(self.without, instances=self.moved.instances)
+        if self.evaluator.cost(on_same_servers).running > self.evaluator.cost(self.moved).running + _NOISE:
+            return "it runs at a lower price"
+        return f"{source} would be too full or too slow at the rates planned for"
+
+    def _why_above_fill(self) -> str | None:
+        """Name the fullest server or link that would be above the rule `fill` without the move."""
+        fill = self.evaluator.planner.rules.fill
+        if fill == 1:
+            return None
+        relieved = np.flatnonzero((self.without.shares - self.moved.shares).max(axis=1) > _NOISE)
+        peaks = [
+            (*self.steps.fullest_step(self.without.shares[row]), row) for row in relieved if self.rows[row][0] != "pool"
+        ]
+        share, when, row = max(peaks, default=(0.0, "", 0))
+        if share <= fill:
+            return None
+        return f"{name_of(self.rows[row])} would be at {share:.0%} {when}, above fill {fill:g}"

@@ -1,1 +1,6 @@
-"""The infrastructure and its costs, and how rates become a Problem."""
+"""From an infrastructure and some rates to a problem, and from a plan to what it costs to run.
+
+`loading` reads a planner's files into an `Infrastructure`, which poses a `Problem` for any rates.
+A `Planner` solves such problems at the prices in `Costs`.
+`loads` and `evaluator` work out how a fixed plan fares over many scenarios, and `operating_cost` adds up the bill.
+"""

@@ -1,8 +1,8 @@
-"""What a plan can be expected to cost over scenarios. It shares no code with the search that minimises this."""
+"""The expected cost of a plan over scenarios. It shares no code with the search that minimises this cost."""
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,13 +12,14 @@ from placement.model.plan import Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem
 from placement.model.terms import relocation_cost, score
 from placement.model.usage import measure
-from placement.planning.loads import (
-    Floats,
-    Loads,
-    excess_of,
+from placement.planning.loads import Floats, Loads, excess_of, overload_chance
+from placement.planning.operating_cost import (
+    OperatingCost,
+    count_cloud_instances,
+    count_replicas,
+    deployment_cost,
     fixed_cost,
-    overload_chance,
-    running_counts,
+    operating_cost,
     servers_of,
 )
 from placement.planning.planner import Planner
@@ -28,117 +29,146 @@ _MOVES_PER_REPAIR = 2  # for each overloaded server, as measured in replays
 
 
 @dataclass(frozen=True, slots=True)
-class ExpectedCost:
-    """Over the cases' hours, if the plan is left alone."""
+class Totals:
+    """The quantities of a plan that add up over its services, so that one service can be swapped cheaply.
 
-    running: float  # replicas, cloud, fixed costs and prices
-    moves: float  # planned moves, with what they relocate, and new pooled instances
-    overload: float  # traffic over capacity or not served
-    forced_moves: float  # those of a repair for each hour in which a server is overloaded
+    Attributes:
+        shares: The share of each capacity in use, as (rows, scenarios).
+        through: The Mbit/s that use each capacity, as (rows, scenarios).
+        fixed: The part of `shares` that does not depend on the rates, as (rows, 1).
+        instances: The number of instances on each server.
+        replicas: The number of replicas.
+        cloud: The number of instances in the cloud.
+        prices: What an hour comes to by the prices of servers, functions and links.
+        moves: The number of moves from the current plan.
+        one_off: What deployments and relocations come to.
+        served: The Mbit/s that have a route, on average.
+    """
 
-    @property
-    def total(self) -> float:
-        return self.running + self.moves + self.overload + self.forced_moves
+    shares: Floats
+    through: Floats
+    fixed: Floats
+    instances: Counter[str]
+    replicas: int
+    cloud: int
+    prices: float
+    moves: int
+    one_off: float
+    served: float
 
-
-@dataclass(frozen=True, slots=True)
-class Account:
-    """What adds up over the services of a plan."""
-
-    shares: Floats  # (rows, cases), like through
-    through: Floats  # Mbit/s
-    fixed: Floats  # (rows, 1)
-    instances: Counter[str]  # by server
-    hourly: float  # replicas, cloud and prices
-    moves: float  # their cost
-    served: float  # Mbit/s, on average
-
-    def changed(self, old: "Account", new: "Account") -> "Account":
-        """With the services of `old` run as in `new`."""
-        names = ("shares", "through", "fixed", "instances", "hourly", "moves", "served")
-        return Account(*(getattr(self, name) - getattr(old, name) + getattr(new, name) for name in names))
+    def swapped(self, old: "Totals", new: "Totals") -> "Totals":
+        """Return the totals after the services in `old` are run as in `new`."""
+        names = [field.name for field in fields(self)]
+        return Totals(*(getattr(self, name) - getattr(old, name) + getattr(new, name) for name in names))
 
 
 @dataclass(frozen=True)
 class Evaluator:
+    """Works out what plans can be expected to cost, if each is left alone for the span of the scenarios.
+
+    Attributes:
+        planner: Gives the infrastructure and the prices.
+        scenarios: The traffic that may come.
+        current: The plan that moves are counted from, if any.
+        pools: The number of instances in each pool, in the plans that are evaluated.
+    """
+
     planner: Planner
-    cases: WeightedScenarios
-    current_plan: Plan | None
-    pools: Mapping[PoolSite, int]  # the sizes in the plans that it appraises
-
-    def loads(self, plan: Plan) -> Loads:
-        return Loads(self.planner.rows, plan.routes, self.pools, plan.standby)
-
-    def account(self, plan: Plan) -> Account:
-        """Of a whole plan, or of one that has only some of its services."""
-        costs = self.planner.costs
-        problem = self.planner.rows.problem
-        loads = self.loads(plan)
-        replicas, cloud = running_counts(problem, plan)
-        hourly = costs.replica_hour * replicas + costs.cloud_hour * cloud + self._prices(plan)
-        moving = 0.0
-        if self.current_plan is not None:
-            grown = plan.pool_sizes - self.current_plan.pool_sizes
-            moving = costs.planned_move * len(moves(self.current_plan, plan)) + relocation_cost(
-                problem, plan, self.current_plan
-            )
-            moving += sum(problem.pools[function].deploy_cost * count for (function, _), count in grown.items())
-        rates = self.cases.rates
-        served = float(loads.served @ self.cases.mean)
-        return Account(
-            loads.shares(rates), loads.through(rates), loads.fixed, Counter(servers_of(plan)), hourly, moving, served
-        )
-
-    def cost(self, account: Account) -> ExpectedCost:
-        costs = self.planner.costs
-        span = self.cases.span
-        lost = self.lost_by_row(account).sum() + max(0.0, float(self.cases.mean.sum()) - account.served) * span
-        return ExpectedCost(
-            running=(account.hourly + fixed_cost(self.planner.rows.problem, account.instances)) * span,
-            moves=account.moves,
-            overload=costs.overload * float(lost),
-            forced_moves=server_hour_price(self.planner) * float(self.overloaded_hours(account).sum()),
-        )
-
-    def lost_by_row(self, account: Account) -> Floats:
-        """(rows,): Mbit/s over capacity, times hours."""
-        return (excess_of(account.shares) * account.through) @ self.cases.hours
-
-    def overloaded_hours(self, account: Account) -> Floats:
-        """(rows,): for the servers' rows, since a link needs only a new route and a pool only another instance."""
-        rows = np.flatnonzero(self.planner.rows.on_server)
-        hours = np.zeros(len(account.shares))
-        hours[rows] = overload_chance(account.shares[rows], account.fixed[rows]) @ self.cases.hours
-        return hours
+    scenarios: WeightedScenarios
+    current: Plan | None
+    pools: Mapping[PoolSite, int]
 
     @cached_property
-    def on_average(self) -> Problem:
-        return self.planner.problem(self.cases.mean)
+    def mean_problem(self) -> Problem:
+        """The problem at each demand's mean rate."""
+        return self.planner.problem(self.scenarios.mean)
 
-    def _prices(self, plan: Plan) -> float:
-        if not self.planner.priced:
+    def loads(self, plan: Plan) -> Loads:
+        """Tabulate a plan's loads, with a row for each of the evaluator's pools."""
+        return Loads(self.planner.rows, plan.routes, self.pools, plan.standby)
+
+    def totals(self, plan: Plan) -> Totals:
+        """Add up a whole plan, or one that has only some of its services."""
+        problem = self.planner.rows.problem
+        loads = self.loads(plan)
+
+        moved = 0
+        one_off = 0.0
+        if self.current is not None:
+            moved = len(moves(self.current, plan))
+            one_off = relocation_cost(problem, plan, self.current)
+            one_off += deployment_cost(problem, plan.pool_sizes - self.current.pool_sizes)
+
+        return Totals(
+            shares=loads.shares(self.scenarios.rates),
+            through=loads.through(self.scenarios.rates),
+            fixed=loads.fixed,
+            instances=Counter(servers_of(plan)),
+            replicas=count_replicas(plan),
+            cloud=count_cloud_instances(problem, plan),
+            prices=self._hourly_prices(plan),
+            moves=moved,
+            one_off=one_off,
+            served=float(loads.served @ self.scenarios.mean),
+        )
+
+    def cost(self, totals: Totals) -> OperatingCost:
+        """Return the expected cost of the plan that has these totals."""
+        planner = self.planner
+        span = self.scenarios.span
+        unserved = max(0.0, float(self.scenarios.mean.sum()) - totals.served)
+        return operating_cost(
+            planner.costs,
+            replica_hours=totals.replicas * span,
+            cloud_hours=totals.cloud * span,
+            prices=(totals.prices + fixed_cost(planner.rows.problem, totals.instances)) * span,
+            planned_moves=totals.moves,
+            one_off=totals.one_off,
+            overload=float(self.overload_by_row(totals).sum() + unserved * span),
+            forced_moves=_moves_per_overloaded_hour(planner) * float(self.overloaded_hours(totals).sum()),
+        )
+
+    def overload_by_row(self, totals: Totals) -> Floats:
+        """Return the expected Mbit/s over each capacity, times hours, as (rows,)."""
+        return (excess_of(totals.shares) * totals.through) @ self.scenarios.hours
+
+    def overloaded_hours(self, totals: Totals) -> Floats:
+        """Return the expected hours of overload on each server's rows, and 0 on the others, as (rows,).
+
+        Only a server forces moves: a link needs a new route, and a pool another instance.
+        """
+        rows = np.flatnonzero(self.planner.rows.on_server)
+        hours = np.zeros(len(totals.shares))
+        hours[rows] = overload_chance(totals.shares[rows], totals.fixed[rows]) @ self.scenarios.hours
+        return hours
+
+    def _hourly_prices(self, plan: Plan) -> float:
+        """Add up the terms that are paid by the hour, but for the servers' fixed costs, which services share."""
+        if not self.planner.has_prices:
             return 0.0
         plan = replace(plan, rejected=())
-        terms = score(self.on_average, plan, Plan(), measure(self.on_average, plan))
+        terms = score(self.mean_problem, plan, Plan(), measure(self.mean_problem, plan))
         return sum(terms[term] for term in RUNNING_TERMS if term != "servers")
 
 
-def server_hour_price(planner: Planner) -> float:
-    """Of an hour in which a server is overloaded. That forces a repair, but no more than one an hour or a step."""
-    return planner.costs.forced_move * _MOVES_PER_REPAIR / max(1.0, planner.step_hours)
+def expected_cost(planner: Planner, scenarios: WeightedScenarios, current: Plan | None, plan: Plan) -> OperatingCost:
+    """Return the expected cost of changing to a plan, and leaving it alone for the span of the scenarios."""
+    evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
+    return evaluator.cost(evaluator.totals(plan))
 
 
-def weighed(cost: ExpectedCost, *, caution: float, markup: float = 1.0) -> float:
-    """The total, with overloads taken to cost `caution` times as much, and moves `markup` times."""
-    return cost.running + markup * cost.moves + caution * (cost.overload + cost.forced_moves)
+def overloaded_hour_price(planner: Planner) -> float:
+    """Return the price of the forced moves that follow an hour in which a server is overloaded."""
+    return planner.costs.forced_move * _moves_per_overloaded_hour(planner)
 
 
-def expected_cost(planner: Planner, cases: WeightedScenarios, current_plan: Plan | None, plan: Plan) -> ExpectedCost:
-    evaluator = Evaluator(planner, cases, current_plan, plan.pool_sizes)
-    return evaluator.cost(evaluator.account(plan))
+def _moves_per_overloaded_hour(planner: Planner) -> float:
+    """Return the moves that an hour of overload forces. There is at most one repair an hour, and one a step."""
+    return _MOVES_PER_REPAIR / max(1.0, planner.step_hours)
 
 
-def part_of(plan: Plan, services: set[str]) -> Plan:
-    """Only these services' routes and standby instances."""
+def only_services(plan: Plan, services: set[str]) -> Plan:
+    """Return the routes and standby instances of these services, as a plan."""
     routes = tuple(route for route in plan.routes if route.service in services)
-    return Plan(routes, standby=tuple(spare for spare in plan.standby if spare.service in services))
+    standby = tuple(instance for instance in plan.standby if instance.service in services)
+    return Plan(routes, standby=standby)

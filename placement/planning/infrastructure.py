@@ -1,4 +1,4 @@
-"""A network and its services, ready to pose a Problem for any rates."""
+"""A network with its services and rules, ready to pose a problem for any rates."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,18 +12,43 @@ from placement.model.service import Demand, Service
 from placement.networks.equipment import Equipment, Need
 from placement.networks.paths import PathFinder
 from placement.networks.topology import Topology
+from placement.wording import count
 from placement.workload.catalogue import Catalogue
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Infrastructure:
+    """The network, servers, services and rules that traffic is planned on. `load_infrastructure` makes one.
+
+    Attributes:
+        network: The nodes, links and servers.
+        catalogue: The functions, and the service that each series belongs to.
+        demands: One for each series that is planned, by its name, at its usual rate.
+        downtime: The ms that each migration adds to its service's delay.
+        weights: Of the objective's terms, where no policy sets them.
+        assumptions: What the files did not say, and what was taken instead.
+        rules: What every plan must keep.
+        scale: The Mbit/s that one unit of a series stands for.
+    """
+
     network: Network
     catalogue: Catalogue
-    demands: Mapping[str, Demand]  # by series, at its usual rate
+    demands: Mapping[str, Demand]
     downtime: float = 0.0
     weights: Mapping[str, float] = field(default_factory=DEFAULT_WEIGHTS.copy)
     assumptions: tuple[str, ...] = ()
     rules: Rules = NO_RULES
+    scale: float = 1.0
+
+    def __repr__(self) -> str:
+        parts = [
+            count(len(self.network.nodes), "node"),
+            count(len(self.network.links), "directed link"),
+            count(len(self.network.servers), "server"),
+            count(len(self.catalogue.offerings), "service"),
+            count(len(self.demands), "demand"),
+        ]
+        return f"<Infrastructure: {', '.join(parts)}>"
 
     @classmethod
     def assemble(
@@ -38,38 +63,59 @@ class Infrastructure:
         downtime: float = 0.0,
         rules: Rules = NO_RULES,
     ) -> "Infrastructure":
-        """`usual` rates size whatever has no capacity. With `paths`, demands keep to that many and one by the cloud."""
-        traffic: Counter[Hop] = Counter()
-        for name in (name for offering in catalogue.offerings for name in offering.series):
-            traffic.update({ends[name]: usual[name]})
-        if catalogue.server_capacity:
-            topology = replace(topology, server_capacity=catalogue.server_capacity)
-        elif any(function.pool for function in catalogue.functions):
-            topology = replace(topology, server_capacity=None)  # A named network's is not in a pool's unit.
-        functions = [function.id for function in catalogue.functions]
-        network, assumptions = equipment.install(topology, traffic, _needs(catalogue, usual), functions)
-        network = catalogue.prices.on(network) if catalogue.prices else network
-        finder = PathFinder(network, paths) if paths else None
-        demands = {
-            name: Demand(
-                name, *ends[name], usual[name], finder.between(*ends[name]) if finder and not offering.edges else None
-            )
-            for offering in catalogue.offerings
-            for name in offering.series
-        }
-        assumed = (*assumptions, *catalogue.notices)
-        return cls(network, catalogue, demands, downtime, catalogue.weights, assumed, _for_each_pair(rules, catalogue))
+        """Put servers on a topology, and make a demand of each series that the catalogue serves.
 
-    def problem(self, rates: Mapping[str, float]) -> Problem:
+        Args:
+            topology: The nodes and links.
+            equipment: The servers, and how to size whatever has no capacity.
+            catalogue: The functions and services.
+            ends: The source and target node of each series.
+            usual: The usual Mbit/s of each series, which sizes whatever has no capacity.
+            paths: Keeps each demand to this many shortest paths and one by the cloud. None allows any walk.
+            downtime: The ms that each migration adds to its service's delay.
+            rules: What every plan must keep.
+        """
+        network, assumptions = _build_network(topology, equipment, catalogue, ends, usual)
+        finder = PathFinder(network, paths) if paths else None
+        demands = {}
+        for offering in catalogue.offerings:
+            for name in offering.series:
+                candidates = finder.between(*ends[name]) if finder and not offering.edges else None
+                demands[name] = Demand(name, *ends[name], usual[name], candidates)
+        return cls(
+            network,
+            catalogue,
+            demands,
+            downtime,
+            catalogue.weights,
+            assumptions=(*assumptions, *catalogue.notices),
+            rules=_pin_each_pair(rules, catalogue),
+        )
+
+    @property
+    def usual_rates(self) -> dict[str, float]:
+        """The usual Mbit/s of each demand, by its name."""
+        return {name: demand.rate for name, demand in self.demands.items()}
+
+    def problem(self, rates: Mapping[str, float] | None = None) -> Problem:
+        """Pose the placement problem for some traffic.
+
+        Args:
+            rates: The Mbit/s of each demand, by its name. By default, the usual rates.
+        """
+        if rates is None:
+            rates = self.usual_rates
         services = []
         for offering in self.catalogue.offerings:
-            usual = map(self.demands.__getitem__, offering.series)
-            demands = tuple(Demand(d.id, d.source, d.target, float(rates[d.id]), d.paths) for d in usual)
-            services.append(offering.service(demands))
+            demands = (_at_rate(self.demands[name], rates[name]) for name in offering.series)
+            services.append(offering.service(tuple(demands)))
+
         functions = self.catalogue.functions
+        if self.catalogue.elastic:
+            functions = with_longer_queues(functions, services)
         return Problem(
             self.network,
-            with_longer_queues(functions, services) if self.catalogue.elastic else functions,
+            functions,
             tuple(services),
             self.downtime,
             self.weights,
@@ -79,38 +125,69 @@ class Infrastructure:
         )
 
 
+def _at_rate(demand: Demand, rate: float) -> Demand:
+    """Copy a demand with another rate. This runs for each demand in each plan, where `replace` is too slow."""
+    return Demand(demand.id, demand.source, demand.target, float(rate), demand.paths)
+
+
 def with_longer_queues(functions: Iterable[Function], services: Iterable[Service]) -> tuple[Function, ...]:
-    """Each function's `queue_rate` grows to the rate of its service."""
+    """Return the functions, each with its `queue_rate` raised to the rate of its service."""
     by_name = {function.id: function for function in functions}
     for service in services:
         rate = sum(demand.rate for demand in service.demands)
         for name in service.chain:
-            if rate > (delay := by_name[name].delay).queue_rate:
-                by_name[name] = replace(by_name[name], delay=replace(delay, queue_rate=rate))
+            function = by_name[name]
+            if rate > function.delay.queue_rate:
+                by_name[name] = replace(function, delay=replace(function.delay, queue_rate=rate))
     return tuple(by_name.values())
 
 
-def _for_each_pair(rules: Rules, catalogue: Catalogue) -> Rules:
-    """A pin on a service with `per_pair` holds for each of its pairs."""
-    pinned = []
-    for name in rules.pin:
-        pairs = [offering.id for offering in catalogue.offerings if offering.per_pair]
-        pinned += [pair for pair in pairs if pair.startswith(f"{name}:")] or [name]
-    return replace(rules, pin=tuple(pinned))
+def _build_network(
+    topology: Topology, equipment: Equipment, catalogue: Catalogue, ends: Mapping[str, Hop], usual: Mapping[str, float]
+) -> tuple[Network, list[str]]:
+    """Give the topology its servers, capacities and prices. Return the network, and what was assumed."""
+    traffic: Counter[Hop] = Counter()
+    for offering in catalogue.offerings:
+        for name in offering.series:
+            traffic.update({ends[name]: usual[name]})
+
+    if catalogue.server_capacity:
+        topology = replace(topology, server_capacity=catalogue.server_capacity)
+    elif any(function.pool for function in catalogue.functions):
+        topology = replace(topology, server_capacity=None)  # A named network's is not in a pool's unit.
+
+    functions = [function.id for function in catalogue.functions]
+    network, assumptions = equipment.install(topology, traffic, _resource_needs(catalogue, usual), functions)
+    if catalogue.prices:
+        network = catalogue.prices.on(network)
+    return network, assumptions
 
 
-def _needs(catalogue: Catalogue, usual: Mapping[str, float]) -> dict[str, Need]:
+def _resource_needs(catalogue: Catalogue, usual: Mapping[str, float]) -> dict[str, Need]:
+    """Work out how much of each resource the services use at their usual rates, and how much one idle chain holds."""
     bare = Problem(Network((), ()), catalogue.functions, ())
     load = Counter[str]()
-    least = Counter[str]()
+    largest_overhead = Counter[str]()
     for offering in catalogue.offerings:
         rate = sum(usual[name] for name in offering.series)
-        overhead = Counter[str]()
         service = offering.service(())
+        overhead = Counter[str]()
         for function, gain in zip(bare.chain(service), bare.gains(service).intakes, strict=True):
             load.update(function.uses(rate * gain))
-            overhead.update(function.pool.uses if function.pool else function.overhead)
             if pool := function.pool:
+                overhead.update(pool.uses)
                 load.update({name: amount * rate * gain / pool.size for name, amount in pool.uses.items()})
-        least |= overhead
-    return {resource: Need(amount, least[resource]) for resource, amount in load.items()}
+            else:
+                overhead.update(function.overhead)
+        largest_overhead |= overhead
+    return {resource: Need(amount, largest_overhead[resource]) for resource, amount in load.items()}
+
+
+def _pin_each_pair(rules: Rules, catalogue: Catalogue) -> Rules:
+    """Turn a pin on a service with `per_pair` into one on each of its pairs."""
+    pairs = [offering.id for offering in catalogue.offerings if offering.per_pair]
+    pinned = []
+    for name in rules.pin:
+        own_pairs = [pair for pair in pairs if pair.startswith(f"{name}:")]
+        pinned += own_pairs or [name]
+    return replace(rules, pin=tuple(pinned))

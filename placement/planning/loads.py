@@ -1,7 +1,7 @@
-"""How a fixed plan fares under many sets of rates at once."""
+"""The load that a fixed plan puts on each capacity, for many sets of rates at once."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from math import inf
 
 import numpy as np
@@ -21,29 +21,58 @@ from placement.model.plan import Instance, Plan, PoolSite, Route
 from placement.model.problem import Problem
 
 Floats = NDArray[np.floating]
-BLUR = 0.05  # a case stands for rates up to this share above and below its own, so that no plan can fit the sample
+
+# A scenario stands for rates up to this share above and below its own, so that no plan can fit the sample.
+BLUR = 0.05
+_LEAST_CAPACITY = 1e-12  # stands in for 0, so that shares stay finite
 
 
 class CapacityRows:
-    """A problem's limited capacities and its demands, numbered. Rates are arrays of shape (demands, cases)."""
+    """A numbering of a problem's limited capacities and of its demands. The links' rows come first.
+
+    Attributes:
+        index: The row of each link, and of each resource of each server.
+        capacity: The capacity of each row.
+        on_server: Whether each row is a server's.
+        varies: Whether each row's load depends on the traffic. A resource that only overheads use is never at risk.
+        demands: The number of each demand, by its id.
+    """
 
     def __init__(self, problem: Problem) -> None:
         network = problem.network
         every: list[Row] = [("link", *hop) for hop in network.link]
         every += [("server", name, resource) for name in network.server for resource in problem.resources]
+        limited = [row for row in every if capacity_of(network, row) < inf]
+        varying = _resources_that_vary(problem)
+
         self.problem = problem
-        self.index = {row: i for i, row in enumerate(row for row in every if capacity_of(network, row) < inf)}
-        self.capacity = np.array([max(capacity_of(network, row), 1e-12) for row in self.index])
-        self.on_server = np.array([kind == "server" for kind, *_ in self.index], bool)
-        loaded = {resource for function in problem.functions for resource, load in function.load.items() if load}
-        loaded |= {resource for server in network.servers for resource in server.forwarding}
-        # A resource that only overheads use can be full without any risk.
-        self.varies = np.array([kind == "link" or resource in loaded for kind, _, resource in self.index], bool)
+        self.index = {row: number for number, row in enumerate(limited)}
+        self.capacity = np.array([max(capacity_of(network, row), _LEAST_CAPACITY) for row in limited])
+        self.on_server = np.array([kind == "server" for kind, _, _ in limited], bool)
+        self.varies = np.array([kind == "link" or resource in varying for kind, _, resource in limited], bool)
         self.demands = {name: column for column, name in enumerate(problem.demand)}
 
 
+def _resources_that_vary(problem: Problem) -> set[str]:
+    """Find the resources whose use grows with the traffic."""
+    resources: set[str] = set()
+    for function in problem.functions:
+        resources.update(resource for resource, load in function.load.items() if load)
+    for server in problem.network.servers:
+        resources.update(server.forwarding)
+    return resources
+
+
 class Loads:
-    """The load of some services' routes and standby instances on each row."""
+    """The share of each capacity that some routes use, as a linear function of the demands' rates.
+
+    Rates are Mbit/s, as (demands, scenarios).
+
+    Attributes:
+        index: The rows of `CapacityRows`, and then one for each pool.
+        fixed: The share that is in use whatever the rates, as (rows, 1).
+        served: 1 for each demand that has a route, and 0 for the others.
+    """
 
     def __init__(
         self,
@@ -52,105 +81,104 @@ class Loads:
         pools: Mapping[PoolSite, int] | None = None,
         standby: Collection[Instance] = (),
     ) -> None:
-        """Each of the `pools`, given by its size, gets a further row."""
-        problem = rows.problem
+        """Tabulate these routes and standby instances. `pools` gives the number of instances in each pool."""
         pools = pools or {}
-        self.index = rows.index | {("pool", *site): len(rows.index) + number for number, site in enumerate(pools)}
-        capacity = np.r_[rows.capacity, [size * problem.pools[function].size for (function, _), size in pools.items()]]
-        entries = [
-            (self.index[row], column, amount)
-            for columns, footprint in _footprints(rows, routes, pools, standby)
-            for row, amount in footprint
-            if amount and row in self.index
-            for column in columns
-        ]
-        row, column, amount = np.array(entries).reshape(-1, 3).T
+        self.index = dict(rows.index)
+        for site in pools:
+            self.index["pool", *site] = len(self.index)
+        pool_capacities = [size * rows.problem.pools[function].size for (function, _), size in pools.items()]
+        capacity = np.r_[rows.capacity, pool_capacities]
+
+        entries: list[tuple[int, int, float]] = []
+        for columns, footprint in _footprints(rows, routes, pools, standby):
+            for row, amount in footprint:
+                if amount and row in self.index:
+                    entries += [(self.index[row], column, amount) for column in columns]
+        table = np.array(entries).reshape(-1, 3)
+        in_row, in_column = table[:, :2].T.astype(int)
         shape = len(self.index), len(rows.demands) + 1
-        matrix = csr_array((amount / capacity[row.astype(int)], (row.astype(int), column.astype(int))), shape)
+        matrix = csr_array((table[:, 2] / capacity[in_row], (in_row, in_column)), shape)
+
         self._variable = matrix[:, :-1]
-        self.fixed: Floats = matrix[:, [-1]].toarray()  # (rows, 1): the share that is in use whatever the rates
-        self.served = np.zeros(len(rows.demands))  # 1 or 0
+        self.fixed: Floats = matrix[:, [-1]].toarray()
+        self.served = np.zeros(len(rows.demands))
         self.served[[rows.demands[route.demand] for route in routes]] = 1
 
     @classmethod
     def of(cls, rows: CapacityRows, plan: Plan) -> "Loads":
+        """Tabulate a whole plan."""
         return cls(rows, plan.routes, plan.pool_sizes, plan.standby)
 
     def shares(self, rates: Floats) -> Floats:
-        """(rows, cases): the share of capacity in use."""
+        """Return the share of each capacity that is in use, as (rows, scenarios)."""
         return self._variable @ rates + self.fixed
 
     def through(self, rates: Floats) -> Floats:
-        """(rows, cases): the Mbit/s of the demands that use each row."""
+        """Return the Mbit/s of the demands that use each capacity, as (rows, scenarios)."""
         return (self._variable > 0) @ rates
 
     def lost(self, rates: Floats, background: Floats | None = None) -> float:
-        """Mbit/s not served or over capacity, for one case. A demand loses the excess part of its worst row."""
+        """Return the Mbit/s that are over capacity or not served, at one rate for each demand.
+
+        `background` is the share of each limited link that other traffic takes.
+        """
         shares = self.shares(rates[:, None])[:, 0]
-        if background is not None:  # on the links, whose rows come first
+        if background is not None:
             shares[: len(background)] += background
         return float(self.losses(rates[:, None], shares[:, None]).sum())
 
     def losses(self, rates: Floats, shares: Floats) -> Floats:
-        """(demands, cases): the Mbit/s that each demand loses at these shares."""
+        """Return the Mbit/s that each demand loses at these shares, as (demands, scenarios).
+
+        A demand loses the excess part of the fullest capacity that it uses.
+        """
         excess = excess_of(shares)
         uses = self._variable
-        worst = np.repeat(1 - self.served[:, None], rates.shape[1], axis=1)
+        lost_part = np.repeat(1 - self.served[:, None], rates.shape[1], axis=1)
         for row in np.flatnonzero(excess.any(axis=1)):
             users = uses.indices[uses.indptr[row] : uses.indptr[row + 1]]
-            worst[users] = np.maximum(worst[users], excess[row])
-        return rates * worst
+            lost_part[users] = np.maximum(lost_part[users], excess[row])
+        return rates * lost_part
 
 
 def _footprints(
     rows: CapacityRows, routes: Collection[Route], pools: Mapping[PoolSite, int], standby: Collection[Instance]
 ) -> Iterator[tuple[list[int], Iterator[tuple[Row, float]]]]:
-    """Each footprint, with the columns of the rates that multiply it. The last column is always 1."""
+    """Yield each footprint, with the columns of the rates that multiply it. The last column stands for a rate of 1."""
     problem = rows.problem
-    one = len(rows.demands)
-    demands: dict[str, list[int]] = defaultdict(list)
-    instances: dict[str, dict[Instance, None]] = defaultdict(dict)
+    constant = len(rows.demands)
+    columns_of: dict[str, list[int]] = defaultdict(list)  # by service, like the next
+    instances_of: dict[str, dict[Instance, None]] = defaultdict(dict)
+
     for route in routes:
-        yield [rows.demands[route.demand]], route_footprint(problem, route)
-        demands[route.service].append(rows.demands[route.demand])
-        instances[route.service].update(dict.fromkeys(route.instances))
+        column = rows.demands[route.demand]
+        yield [column], route_footprint(problem, route)
+        columns_of[route.service].append(column)
+        instances_of[route.service].update(dict.fromkeys(route.instances))
+
     for site, size in pools.items():
-        yield [one] * size, pool_footprint(problem, site)
+        yield [constant] * size, pool_footprint(problem, site)
+
     for instance in standby:
-        instances[instance.service][instance] = None
-    for service, own in instances.items():
-        for instance in own:
-            yield [one], instance_footprint(problem, instance)
-        if len(own) > len({instance.position for instance in own}):
-            yield demands[service], sync_footprint(problem, service, own)
+        instances_of[instance.service][instance] = None
+    for service, instances in instances_of.items():
+        for instance in instances:
+            yield [constant], instance_footprint(problem, instance)
+        has_replicas = len(instances) > len({instance.position for instance in instances})
+        if has_replicas:
+            yield columns_of[service], sync_footprint(problem, service, instances)
 
 
 def excess_of(shares: Floats) -> Floats:
-    """The part of each row's load that is over capacity."""
+    """Return the part of each load that is over capacity: 0.2 for a share of 1.25."""
     return np.where(shares > 1 + SLACK, 1 - 1 / np.maximum(shares, 1.0), 0.0)
 
 
 def overload_chance(shares: Floats, fixed: Floats) -> Floats:
-    """For each row and case, the chance of overload if the rates are anywhere within BLUR of the case's.
+    """Return the chance of overload for each row and scenario, if the rates are anywhere within BLUR of its own.
 
     >>> overload_chance(np.array([[0.9, 1.0, 1.1], [1.0, 1.0, 1.0]]), fixed=np.array([[0.0], [1.0]])).round(2).tolist()
     [[0.0, 0.5, 1.0], [0.0, 0.0, 0.0]]
     """
     width = np.maximum(2 * BLUR * (shares - fixed), SLACK / 10)
     return np.clip(0.5 + (shares - 1 - SLACK) / width, 0.0, 1.0)
-
-
-def fixed_cost(problem: Problem, servers: Iterable[str]) -> float:
-    """For an hour, of these servers. Each counts once."""
-    return sum(problem.network.server[name].fixed_cost for name in dict.fromkeys(servers))
-
-
-def servers_of(plan: Plan) -> list[str]:
-    """The server of each instance."""
-    return [*(item.server for item in plan.instances), *(item.server for item in plan.pooled)]
-
-
-def running_counts(problem: Problem, plan: Plan) -> tuple[int, int]:
-    """Replicas, and instances in the cloud."""
-    servers = problem.network.server
-    return len(plan.instances) - len(plan.hosts), sum(servers[name].cloud for name in servers_of(plan))

@@ -1,4 +1,4 @@
-"""A solver, set up to plan one scenario at the costs of a replay."""
+"""A solver, set up to plan one infrastructure at given costs. Policies make their plans with it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,129 +7,207 @@ from typing import Literal
 import numpy as np
 
 from placement.errors import PlacementError
+from placement.model.checker import check
 from placement.model.footprint import with_capacities
+from placement.model.function import Function
 from placement.model.network import Network
 from placement.model.plan import Plan
-from placement.model.problem import RUNNING_TERMS, Problem
+from placement.model.problem import RUNNING_TERMS, Problem, without_survive
 from placement.model.rules import Rules
-from placement.planning.costs import Costs
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
-from placement.planning.proposal import Proposal
-from placement.solvers.auto import Auto
-from placement.solvers.base import Result, Solver, Stop, uninterrupted
-from placement.solvers.search.solver import Search
+from placement.planning.operating_cost import Costs
+from placement.solvers.base import Result, Solver, Status, Stop, uninterrupted
+from placement.solvers.survival import surviving
 
 Moves = Literal["worthwhile", "needed"]
 
-_FIRST_EFFORT = 10  # times the usual, for a plan from nothing
+_FIRST_PLAN_EFFORT = 10  # times the usual number of iterations
 _MOVES_TO_SERVE = 100  # the most moves that one demand is worth
+
+
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    """A checked plan, with the problem whose limits and rules it keeps.
+
+    Attributes:
+        problem: The infrastructure at the rates that were planned for.
+        result: The plan and its assessment.
+        notices: What the user should know about how it was made.
+    """
+
+    problem: Problem
+    result: Result
+    notices: tuple[str, ...] = ()
+
+    @property
+    def plan(self) -> Plan:
+        """The proposed plan."""
+        return self.result.solved()[0]
+
+    @classmethod
+    def checked(cls, problem: Problem, plan: Plan, previous: Plan | None) -> "Proposal | None":
+        """Propose a plan that no solver made, or return None if the checker does not pass it.
+
+        Under the rule `survive`, the plan is given fallbacks.
+        """
+        survive = problem.rules.survive
+        try:
+            assessment = check(without_survive(problem) if survive else problem, plan, previous)
+        except PlacementError:
+            return None
+        if not assessment.valid:
+            return None
+
+        result = Result(Status.FEASIBLE, plan, assessment, None, 0.0)
+        if survive:
+            result = surviving(problem, previous, result)
+        proposal = cls(problem, result)
+        return proposal if proposal.plan.route == plan.route else None
+
+    @classmethod
+    def keeping(cls, problem: Problem, plan: Plan) -> "Proposal | None":
+        """Propose to change nothing, or return None if that breaks a limit or leaves a demand unserved."""
+        return None if plan.rejected else cls.checked(problem, plan, plan)
 
 
 @dataclass(frozen=True)
 class Planner:
-    """Rates are arrays in the order of `infrastructure.demands`."""
+    """What a policy plans with. Rates are arrays of Mbit/s, in the order of `infrastructure.demands`.
+
+    Attributes:
+        infrastructure: The network, services and rules.
+        solver: Makes each plan.
+        stop: Limits each call of the solver.
+        costs: The prices of running and changing a plan.
+        step_hours: The length of a step of the traffic.
+        period: The number of steps between two planning times.
+        seed: For the solver.
+        headroom: The share of a capacity that the repair after an overload tries to leave free.
+        moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
+    """
 
     infrastructure: Infrastructure
     solver: Solver
     stop: Stop
     costs: Costs
     step_hours: float
-    period: int  # steps between two planning times
+    period: int
     seed: int = 0
-    headroom: float = 0.1  # the share of a capacity that a repair tries to leave free
-    moves: Moves = "worthwhile"  # needed: only those that rules and overloads demand
+    headroom: float = 0.1
+    moves: Moves = "worthwhile"
 
     def __post_init__(self) -> None:
         if not 0 <= self.headroom < 1:
             raise PlacementError(f"The headroom is {self.headroom}. Give a share from 0 to below 1, such as 0.1.")
-        if self.moves not in ("worthwhile", "needed"):
-            raise PlacementError(f'moves is "{self.moves}". Give worthwhile or needed.')
+        require_moves(self.moves)
 
     @property
     def rules(self) -> Rules:
+        """The rules that every plan keeps."""
         return self.rows.problem.rules
 
     @property
-    def search(self) -> Search | None:
-        """The solver as one that can minimise an expected cost, if it is."""
-        return Search(self.solver.threads) if isinstance(self.solver, Search | Auto) else None
+    def period_hours(self) -> float:
+        """The hours between two planning times."""
+        return self.period * self.step_hours
 
     @cached_property
     def rows(self) -> CapacityRows:
+        """The numbering of capacities and demands that loads are tabulated by."""
         return CapacityRows(self.problem(np.zeros(len(self.infrastructure.demands))))
 
     @cached_property
-    def priced(self) -> bool:
+    def has_prices(self) -> bool:
+        """Whether carrying traffic costs anything, by the prices of links, servers and functions."""
         problem = self.rows.problem
-        links = problem.network.links
-        servers = problem.network.servers
-        prices = [
-            *(x.price + x.risk for x in links),
-            *(x.price for x in servers),
-            *(x.price for x in problem.functions),
-        ]
-        return any(prices) or problem.transmission is not None
-
-    @property
-    def period_hours(self) -> float:
-        return self.period * self.step_hours
+        return (
+            any(link.price + link.risk for link in problem.network.links)
+            or any(server.price for server in problem.network.servers)
+            or any(function.price for function in problem.functions)
+            or problem.transmission is not None
+        )
 
     def problem(
         self, rates: Floats, *, move_cost: float = 0.0, hours: float = 1.0, fill: Floats | float = 1.0
     ) -> Problem:
-        """Running costs count for `hours`. Only the share `fill` of each row's capacity may be used."""
-        costs = self.costs
-        infrastructure = self.infrastructure
+        """Pose the problem for these rates, with the planner's costs as its weights.
+
+        Args:
+            rates: Mbit/s, as (demands,).
+            move_cost: The weight of a migration.
+            hours: For how long the running costs count.
+            fill: The share of each capacity that may be used: one for all, or one for each of `rows`.
+        """
         weights = {
             "migrations": move_cost,
-            "replications": costs.replica_hour * hours,
-            "cloud": costs.cloud_hour * hours,
+            "replications": self.costs.replica_hour * hours,
+            "cloud": self.costs.cloud_hour * hours,
             **dict.fromkeys(RUNNING_TERMS, hours),
         }
-        network = infrastructure.network if np.all(np.equal(fill, 1.0)) else self._derated(fill)
-        rates_by_name = dict(zip(infrastructure.demands, rates.tolist(), strict=True))
-        problem = replace(infrastructure, network=network, weights=weights).problem(rates_by_name)
-        if not problem.pools or not isinstance(fill, int | float):
-            return problem
-        functions = (
-            replace(f, pool=replace(f.pool, size=f.pool.size * fill)) if f.pool else f for f in problem.functions
-        )
-        return replace(problem, functions=tuple(functions))
+        infrastructure = replace(self.infrastructure, network=self._derated_network(fill), weights=weights)
+        problem = infrastructure.problem(dict(zip(infrastructure.demands, rates.tolist(), strict=True)))
+        if problem.pools and isinstance(fill, int | float):
+            return replace(problem, functions=tuple(_derated_pool(function, fill) for function in problem.functions))
+        return problem
 
     def propose(
         self, rates: Floats, previous: Plan | None, *, hours: float | None = None, fill: Floats | float = 1.0
     ) -> Proposal:
-        """A planned change, whose moves must pay for themselves within `hours`: by default, one period."""
-        if isinstance(fill, int | float):
-            fill = min(1.0, fill / self.rules.fill)  # The stricter of the two holds.
-        problem = self.problem(rates, move_cost=self.costs.planned_move, hours=hours or self.period_hours, fill=fill)
-        return self.answer(problem, previous)
+        """Plan for one rate for each demand.
 
-    def answer(self, problem: Problem, previous: Plan | None) -> Proposal:
-        """Solve for a planned change."""
+        Args:
+            rates: Mbit/s, as (demands,).
+            previous: The current plan, if there is one.
+            hours: The time within which a move must pay for itself. By default, one period.
+            fill: The share of each capacity that may be used. If the rule `fill` is stricter, that holds.
+        """
+        if isinstance(fill, int | float):
+            fill = min(1.0, fill / self.rules.fill)
+        problem = self.problem(rates, move_cost=self.costs.planned_move, hours=hours or self.period_hours, fill=fill)
+        return self.propose_for(problem, previous)
+
+    def propose_for(self, problem: Problem, previous: Plan | None) -> Proposal:
+        """Plan for a problem that the policy has posed itself, with the moves that `moves` allows."""
         problem, kept = restrain_moves(problem, previous, self.moves)
         return kept or Proposal(problem, self.solve(problem, previous))
 
-    def stop_from(self, previous: Plan | None) -> Stop:
-        """A plan from nothing takes longer."""
-        if previous is None and self.stop.iterations:
-            return replace(self.stop, iterations=self.stop.iterations * _FIRST_EFFORT)
-        return self.stop
-
     def solve(self, problem: Problem, previous: Plan | None) -> Result:
+        """Run the solver on a problem as it is."""
         return uninterrupted(self.solver.solve(problem, previous, stop=self.stop_from(previous), seed=self.seed))
 
-    def _derated(self, fill: Floats | float) -> Network:
+    def stop_from(self, previous: Plan | None) -> Stop:
+        """Return the solver's limit, which is higher for a plan from nothing."""
+        if previous is None and self.stop.iterations:
+            return replace(self.stop, iterations=self.stop.iterations * _FIRST_PLAN_EFFORT)
+        return self.stop
+
+    def _derated_network(self, fill: Floats | float) -> Network:
+        """Return the network with only this share of each capacity."""
+        if np.all(np.equal(fill, 1.0)):
+            return self.infrastructure.network
         capacities = zip(self.rows.index, (self.rows.capacity * fill).tolist(), strict=True)
         return with_capacities(self.infrastructure.network, dict(capacities))
 
 
-def restrain_moves(problem: Problem, previous: Plan | None, moves: Moves) -> tuple[Problem, Proposal | None]:
-    """The problem to solve, and the answer if there is nothing to solve.
+def _derated_pool(function: Function, fill: float) -> Function:
+    """Return the function with only this share of each pooled instance's size."""
+    if function.pool is None:
+        return function
+    return replace(function, pool=replace(function.pool, size=function.pool.size * fill))
 
-    With only the `needed` moves, a current plan that holds is kept. If it does not, a move is worth making only to
-    serve a demand.
+
+def require_moves(moves: str) -> None:
+    """Refuse a choice of `moves` that does not exist."""
+    if moves not in ("worthwhile", "needed"):
+        raise PlacementError(f'moves is "{moves}". Give worthwhile or needed.')
+
+
+def restrain_moves(problem: Problem, previous: Plan | None, moves: Moves) -> tuple[Problem, Proposal | None]:
+    """Apply `moves` to a problem. Return the problem to solve, and the answer if there is nothing to solve.
+
+    With only the "needed" moves, a current plan that holds is kept.
+    If it does not hold, a move is worth making only to serve a demand.
     """
     if moves != "needed" or previous is None:
         return problem, None

@@ -9,58 +9,66 @@ from placement.model.problem import Problem
 from placement.planning.loads import Floats, Loads, excess_of
 from placement.planning.planner import Planner
 from placement.solvers.base import uninterrupted
+from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
-from placement.solvers.search.solver import Search
 
 
 def repair(planner: Planner, rates: Floats, plan: Plan) -> Plan:
-    """A plan that holds at the rates that overloaded this one, with `headroom` unless that would cost traffic.
+    """Return a plan that holds at the rates that overloaded this one, in Mbit/s.
 
+    It leaves the planner's headroom free, unless that would cost traffic.
     It cannot wait for a planning time, so `max_moves` does not bind.
     """
-    if _comfortable(planner) < 1:
-        search = planner.search
-        roomy = _by_price(planner, search, rates, plan) if search else _by_limits(planner, rates, plan)
+    if _target_fill(planner) < 1:
+        if isinstance(planner.solver, ScenarioSolver):
+            roomy = _price_the_headroom(planner, planner.solver, rates, plan)
+        else:
+            roomy = _reserve_the_headroom(planner, rates, plan)
         if roomy is not None and not roomy.rejected:
             return roomy
-    return planner.solve(_urgent(planner, rates), plan).solved()[0]
+    return planner.solve(_repair_problem(planner, rates), plan).solved()[0]
 
 
-def _comfortable(planner: Planner) -> float:
-    """The share of a capacity that a repair tries to stay under."""
+def _target_fill(planner: Planner) -> float:
+    """Return the share of a capacity that a repair tries to stay under."""
     return min(1 - planner.headroom, planner.rules.fill)
 
 
-def _by_price(planner: Planner, search: Search, rates: Floats, plan: Plan) -> Plan | None:
-    """A full server or link costs one forced move, and one with all its headroom nothing.
+def _price_the_headroom(planner: Planner, solver: ScenarioSolver, rates: Floats, plan: Plan) -> Plan | None:
+    """Repair with a price on lost headroom, which rises to one forced move for a full server or link.
 
     So of the repairs with the fewest moves, the roomiest wins. To insist on the headroom takes far more moves.
+    Returns None if not all of the traffic fits.
     """
     costs = planner.costs
-    problem = _urgent(planner, rates)
-    crowded = Uncertainty(
+    crowding = Uncertainty(
         rates[:, None],
         np.ones(1),
         overload=costs.overload,
         server_hour=costs.forced_move,
         link_hour=costs.forced_move,
         move=0.0,
-        ramp=(_comfortable(planner), 1.0),
+        ramp=(_target_fill(planner), 1.0),
     )
-    found = search.minimise_expected_cost(problem, plan, crowded, stop=planner.stop, seed=planner.seed)
+    problem = _repair_problem(planner, rates)
+    found = solver.minimise_expected_cost(problem, plan, crowding, stop=planner.stop, seed=planner.seed)
     repaired = uninterrupted(found.result).plan
     return None if found.lowered else repaired
 
 
-def _by_limits(planner: Planner, rates: Floats, plan: Plan) -> Plan:
-    """For a solver that knows no such price: nothing is filled into its headroom, but what holds keeps its load."""
+def _reserve_the_headroom(planner: Planner, rates: Floats, plan: Plan) -> Plan:
+    """Repair within smaller capacities, for a solver that takes no price on headroom.
+
+    Nothing is filled into its headroom, but what is not overloaded may keep its load.
+    """
     rows = planner.rows
     shares = Loads.of(rows, plan).shares(rates[:, None])[: len(rows.index), 0]
-    limit = np.where(rows.varies, _comfortable(planner), 1.0)
+    limit = np.where(rows.varies, _target_fill(planner), 1.0)
     fill = np.where(excess_of(shares) > 0, limit, np.maximum(limit, shares))
-    return planner.solve(_urgent(planner, rates, fill), plan).solved()[0]
+    return planner.solve(_repair_problem(planner, rates, fill), plan).solved()[0]
 
 
-def _urgent(planner: Planner, rates: Floats, fill: Floats | float = 1.0) -> Problem:
+def _repair_problem(planner: Planner, rates: Floats, fill: Floats | float = 1.0) -> Problem:
+    """Pose the problem with the price of forced moves, and without the rules `fill` and `max_moves`."""
     problem = planner.problem(rates, move_cost=planner.costs.forced_move, hours=planner.period_hours, fill=fill)
     return replace(problem, rules=replace(problem.rules, fill=1.0, max_moves=None))

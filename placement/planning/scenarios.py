@@ -1,9 +1,7 @@
-"""Scenarios of the traffic ahead, as plain arrays."""
+"""Scenarios of the traffic over a span of hours, each weighted by how long it is expected."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,72 +9,71 @@ from numpy.typing import NDArray
 from placement.planning.loads import Floats
 
 Ints = NDArray[np.integer]
-LATER = -1  # the lead of a case that stands for any step after the forecast's own
-_PAST_STEPS = 336
 
-
-class Known(Protocol):
-    """What is known at a planning time. `forecasting.Scenarios` is one. Rates are Mbit/s, with a row a demand."""
-
-    @property
-    def names(self) -> tuple[str, ...]: ...
-    @property
-    def start(self) -> datetime: ...  # of the first step ahead
-    @property
-    def step(self) -> timedelta: ...
-    @property
-    def past(self) -> Floats: ...  # (demands, recent steps)
-    @property
-    def peak(self) -> Floats: ...  # (demands,): of the whole history, or NaN
-    @property
-    def mean(self) -> Floats: ...  # (demands, horizon), like upper
-    @property
-    def upper(self) -> Floats: ...
-    @property
-    def rates(self) -> Floats: ...  # (demands, cases)
-    @property
-    def leads(self) -> Ints: ...  # (cases,): the step ahead that each is for, or LATER
-    @property
-    def weights(self) -> Floats: ...  # (cases,): steps for which each is expected; chances for the LATER ones
+LATER = -1  # the lead of a scenario that stands for any step after the forecast's own
+_PAST_STEPS = 336  # that stand in for the later scenarios, where there are none
+_NEGLIGIBLE = 1e-12  # as a share of the span
 
 
 @dataclass(frozen=True)
 class WeightedScenarios:
-    """Rates that may come, each for all demands together, so that peaks and errors coincide only as they really do."""
+    """Rates that may come, each for all demands together, so that peaks and errors coincide only as they really do.
 
-    rates: Floats  # (demands, cases)
-    hours: Floats  # (cases,): for how long each is expected
-    leads: Ints  # (cases,): the step ahead that each is for, or LATER
+    Attributes:
+        rates: Mbit/s, as (demands, scenarios).
+        hours: For how long each scenario is expected, as (scenarios,).
+        leads: The step ahead that each scenario is for, or `LATER`, as (scenarios,).
+    """
+
+    rates: Floats
+    hours: Floats
+    leads: Ints
 
     @classmethod
     def over(cls, rates: Floats, weights: Floats, leads: Ints, step_hours: float, hours: float) -> "WeightedScenarios":
-        """The next `hours`. The LATER cases fill what the others leave; without any, those are stretched."""
-        later = leads == LATER
-        expected = np.where(~later & (leads * step_hours < hours), weights * step_hours, 0.0)
-        if weights[later].sum() > 0:
-            expected[later] = max(0.0, hours - expected.sum()) * weights[later] / weights[later].sum()
-        kept = expected > 1e-12 * hours
+        """Weigh a forecast's scenarios so that they span the next `hours`.
+
+        The later scenarios fill what the forecast's own steps leave. Without any, those steps are stretched.
+
+        Args:
+            rates: Mbit/s, as (demands, scenarios).
+            weights: The steps for which each scenario is expected, or its chance if it is a later one.
+            leads: The step ahead that each scenario is for, or `LATER`.
+            step_hours: The length of a step.
+            hours: The span.
+        """
+        is_later = leads == LATER
+        is_within_span = ~is_later & (leads * step_hours < hours)
+        expected = np.where(is_within_span, weights * step_hours, 0.0)
+
+        later_weight = weights[is_later].sum()
+        if later_weight > 0:
+            hours_left = max(0.0, hours - expected.sum())
+            expected[is_later] = hours_left * weights[is_later] / later_weight
+
+        kept = expected > _NEGLIGIBLE * hours
         return cls(rates[:, kept], expected[kept] * hours / expected.sum(), leads[kept])
 
     @classmethod
-    def plain(cls, mean: Floats, past: Floats, step_hours: float, hours: float) -> "WeightedScenarios":
-        """A forecast (demands, horizon) as if it were certain, and then any recent step."""
+    def without_errors(cls, mean: Floats, past: Floats, step_hours: float, hours: float) -> "WeightedScenarios":
+        """Take a forecast (demands, horizon) as certain, and any recent step of the `past` as a later scenario."""
         recent = past[:, -_PAST_STEPS:]
         leads = np.r_[np.arange(mean.shape[1]), np.full(recent.shape[1], LATER)]
         return cls.over(np.hstack([mean, recent]), np.ones(len(leads)), leads, step_hours, hours)
 
     @property
     def span(self) -> float:
-        """Hours in all."""
+        """The hours that the scenarios cover together."""
         return float(self.hours.sum())
 
     @cached_property
     def mean(self) -> Floats:
+        """Each demand's mean rate over the span, in Mbit/s."""
         return self.rates @ self.hours / self.span
 
 
 def quantile(values: Floats, weights: Floats, level: float) -> Floats:
-    """Of each row, with a weight for each column.
+    """Return the quantile of each row of `values`, where each column has a weight.
 
     >>> quantile(np.array([[3.0, 1.0, 2.0]]), np.array([1.0, 8.0, 1.0]), 0.85).tolist()
     [2.0]

@@ -1,4 +1,4 @@
-"""Admission as requests arrive."""
+"""Admission of each request as it arrives."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,23 @@ from placement.simulation.arrivals import Answer, RequestContext, RequestObserva
 
 @dataclass(frozen=True, slots=True)
 class Immediate(RequestPolicy):
-    """A new request that cannot be routed is lost. One whose links have degraded gets a new route, or else waits."""
+    """Routes each request as it arrives, and never plans them together.
+
+    A new request that cannot be routed is lost. One whose links have degraded gets a new route, or else waits.
+
+    Attributes:
+        admission: Finds one request's route.
+    """
 
     admission: Admission
 
     def decide(self, observation: RequestObservation, context: RequestContext) -> Answer | None:
-        if (request := observation.request) is None:
+        """Route or refuse the request that is waiting, if there is one."""
+        request = observation.request
+        if request is None:
             return None
         if decision := context.state.propose(request, self.admission):
             return Answer({request.id: decision.route})
-        return None if request.id in observation.routes else Answer(refused={request.id: decision.blocking})
+        if request.id in observation.routes:
+            return None
+        return Answer(refused={request.id: decision.blocking})

@@ -1,4 +1,4 @@
-"""The least expected cost with a solver that takes one rate a demand: plans at several levels of safety."""
+"""The least expected cost with a solver that takes one rate for each demand: plans at several levels of safety."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,90 +7,111 @@ import numpy as np
 
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
-from placement.planning.evaluator import Evaluator, ExpectedCost, expected_cost, part_of, weighed
+from placement.planning.evaluator import Evaluator, expected_cost, only_services
 from placement.planning.loads import Floats, Loads
-from placement.planning.planner import Planner
-from placement.planning.proposal import Proposal
+from placement.planning.operating_cost import OperatingCost
+from placement.planning.planner import Planner, Proposal
 from placement.planning.scenarios import WeightedScenarios, quantile
 
-_LEVELS = (0.8, 0.93, 0.99)  # the chances, for one link or server, of holding
-_MOVE_MARKUP = 3  # such plans are coarse, so a move has to gain this many times its price
+_LEVELS = (0.8, 0.93, 0.99)  # the chances, for one link or server, of not being overloaded
+_MOVE_MARKUP = 3  # Such plans are coarse, so a move has to gain this many times its price.
+_CAPACITY_FACTORS = (0.3, 3.0)  # the least and the greatest by which a capacity is scaled
 
 
 @dataclass(frozen=True, slots=True)
-class Levels:
-    """A level plans each demand for a high rate of its own. Those never come all at once, so each capacity is scaled
+class SafetyLevels:
+    """Makes a plan for each level of safety, and picks the one with the least expected cost.
+
+    A level plans each demand for a high rate of its own. Those never come all at once, so each capacity is scaled
     to make the current plan look just as full as it is in the scenarios at that level.
+
+    Attributes:
+        planner: Makes the plans.
+        scenarios: The traffic that may come.
+        current: The current plan, if there is one.
+        caution: Multiplies the cost of overloads.
     """
 
     planner: Planner
-    cases: WeightedScenarios
-    current_plan: Plan | None
-    caution: float  # multiplies the cost of overloads
+    scenarios: WeightedScenarios
+    current: Plan | None
+    caution: float
 
     def cheapest(self, rates: Floats) -> Proposal:
-        """Of the plans that hold at these rates."""
-        plain = self.planner.propose(rates, self.current_plan, hours=self.cases.span / _MOVE_MARKUP)
-        if self.planner.moves == "needed" and self.current_plan is not None:
+        """Propose the cheapest of the candidates that keep every limit and rule at these rates."""
+        plain = self.planner.propose(rates, self.current, hours=self._payback)
+        if self.planner.moves == "needed" and self.current is not None:
             return plain
-        for plan in sorted(self._options(plain.plan), key=self._cost_of):
+
+        for plan in sorted(self._candidates(plain.plan), key=self._cost_of_plan):
             if plan is plain.plan:
                 break
-            proposal = Proposal.checked(plain.problem, plan, self.current_plan)
+            proposal = Proposal.checked(plain.problem, plan, self.current)
             if proposal and len(plan.rejected) <= len(plain.plan.rejected):
                 return replace(proposal, result=replace(proposal.result, seconds=plain.result.seconds))
         return plain
 
-    def _options(self, plain: Plan) -> Iterator[Plan]:
-        """Of two that cost the same, the earlier wins."""
-        planner = self.planner
-        base = plain if self.current_plan is None else left_alone(planner.rows.problem, self.current_plan)
-        if self.current_plan is not None:
-            yield (
-                self.current_plan
-                if base.route == self.current_plan.route and base.standby == self.current_plan.standby
-                else base
-            )
+    @property
+    def _payback(self) -> float:
+        """The hours within which a move must pay for itself."""
+        return self.scenarios.span / _MOVE_MARKUP
+
+    def _candidates(self, plain: Plan) -> Iterator[Plan]:
+        """Yield the current plan, the plain one, and those of each level. Of two that cost the same, the first wins."""
+        problem = self.planner.rows.problem
+        base = plain
+        if self.current is not None:
+            base = left_alone(problem, self.current)
+            is_intact = base.route == self.current.route and base.standby == self.current.standby
+            yield self.current if is_intact else base
         yield plain
-        loads = Loads(planner.rows, base.routes, standby=base.standby)
+
+        loads = Loads(self.planner.rows, base.routes, standby=base.standby)
         for level in _LEVELS:
-            rates, fill = self._sized(loads, level)
-            plan = planner.propose(
-                rates, self.current_plan or base, hours=self.cases.span / _MOVE_MARKUP, fill=fill
-            ).plan
+            rates, fill = self._rates_and_fill(loads, level)
+            plan = self.planner.propose(rates, self.current or base, hours=self._payback, fill=fill).plan
             yield plan
-            if self.current_plan is not None and not planner.rows.problem.pools:
-                yield self._worthwhile(base, plan)
+            if self.current is not None and not problem.pools:
+                yield self._without_unprofitable_changes(base, plan)
 
-    def _sized(self, loads: Loads, level: float) -> tuple[Floats, Floats]:
-        """A rate for each demand, and the factor on each capacity."""
-        cases = self.cases
-        rates = (cases.mean + np.maximum(cases.mean, quantile(cases.rates, cases.hours, level))) / 2
-        joint = quantile(loads.shares(cases.rates), cases.hours, level)
-        return rates, np.clip(1 + loads.shares(rates[:, None])[:, 0] - joint, 0.3, 3.0)
+    def _rates_and_fill(self, loads: Loads, level: float) -> tuple[Floats, Floats]:
+        """Return a level's rate for each demand, and its factor on each capacity."""
+        scenarios = self.scenarios
+        own_quantile = quantile(scenarios.rates, scenarios.hours, level)
+        rates = (scenarios.mean + np.maximum(scenarios.mean, own_quantile)) / 2
+        joint_share = quantile(loads.shares(scenarios.rates), scenarios.hours, level)
+        share_at_rates = loads.shares(rates[:, None])[:, 0]
+        return rates, np.clip(1 + share_at_rates - joint_share, *_CAPACITY_FACTORS)
 
-    def _worthwhile(self, staying: Plan, plan: Plan) -> Plan:
-        """The plan, less the changes of each service whose moves do not pay for themselves."""
-        evaluator = Evaluator(self.planner, self.cases, self.current_plan, {})
-        changes = {}
-        for name in dict.fromkeys(route.service for route in plan.routes if staying.route.get(route.demand) != route):
-            changes[name] = evaluator.account(part_of(plan, {name})), evaluator.account(part_of(staying, {name}))
-        account = evaluator.account(plan)
-        cost = self._weighed(evaluator.cost(account))
+    def _without_unprofitable_changes(self, unchanged: Plan, plan: Plan) -> Plan:
+        """Return the plan with each service left as it was, where its changes do not pay for themselves."""
+        evaluator = Evaluator(self.planner, self.scenarios, self.current, {})
+        rerouted = [route.service for route in plan.routes if unchanged.route.get(route.demand) != route]
+        swaps = {
+            name: (evaluator.totals(only_services(plan, {name})), evaluator.totals(only_services(unchanged, {name})))
+            for name in dict.fromkeys(rerouted)
+        }
+
+        totals = evaluator.totals(plan)
+        cost = self._weighted(evaluator.cost(totals))
         undone = set()
-        for name in [*changes, *changes]:  # Undoing one can make another needless.
-            if name not in undone:
-                trial = account.changed(*changes[name])
-                if (lower := self._weighed(evaluator.cost(trial))) <= cost:
-                    account = trial
-                    cost = lower
-                    undone.add(name)
-        old = part_of(staying, undone)
-        new = part_of(plan, self.planner.rows.problem.service.keys() - undone)
-        return Plan.serving(self.planner.rows.problem, old.routes + new.routes, standby=old.standby + new.standby)
+        for name in [*swaps, *swaps]:  # Twice, since undoing one change can make another needless.
+            if name in undone:
+                continue
+            trial = totals.swapped(*swaps[name])
+            trial_cost = self._weighted(evaluator.cost(trial))
+            if trial_cost <= cost:
+                totals = trial
+                cost = trial_cost
+                undone.add(name)
 
-    def _cost_of(self, plan: Plan) -> float:
-        return self._weighed(expected_cost(self.planner, self.cases, self.current_plan, plan))
+        problem = self.planner.rows.problem
+        old = only_services(unchanged, undone)
+        new = only_services(plan, problem.service.keys() - undone)
+        return Plan.serving(problem, old.routes + new.routes, standby=old.standby + new.standby)
 
-    def _weighed(self, cost: ExpectedCost) -> float:
-        return weighed(cost, caution=self.caution, markup=_MOVE_MARKUP)
+    def _cost_of_plan(self, plan: Plan) -> float:
+        return self._weighted(expected_cost(self.planner, self.scenarios, self.current, plan))
+
+    def _weighted(self, cost: OperatingCost) -> float:
+        return cost.weighted_total(caution=self.caution, move_markup=_MOVE_MARKUP)

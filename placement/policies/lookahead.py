@@ -1,25 +1,25 @@
-"""Planning for the least expected cost."""
+"""The default policy, which plans for the least expected cost."""
 
 from dataclasses import dataclass
 
 from placement.errors import PlacementError
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
-from placement.planning.evaluator import expected_cost, server_hour_price, weighed
+from placement.planning.evaluator import expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
-from placement.planning.planner import Planner, restrain_moves
-from placement.planning.proposal import Proposal
+from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.scenarios import WeightedScenarios
-from placement.policies.levels import Levels
+from placement.policies.levels import SafetyLevels
 from placement.reading.names import counted, listed
-from placement.simulation.recording import Observation, TrafficPolicy
+from placement.simulation.observation import Observation, TrafficPolicy
 from placement.solvers.base import uninterrupted
+from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
 # A move has to gain this many times its price, since gains are estimates and moves get undone. At 4, and the default
 # costs, it would never pay to leave the cloud.
 _MOVE_MARKUP = 3.5
-# A burst unlike any case can come anywhere. So a full server or link pays this share of an overloaded hour's price,
+# A burst unlike any scenario can come anywhere. So a full server or link pays this share of an overloaded hour's price,
 # and an emptier one less, which spreads the load where that is cheap.
 _CROWDING = 0.01
 _CROWDED_FROM = 0.3
@@ -27,13 +27,17 @@ _CROWDED_FROM = 0.3
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Lookahead(TrafficPolicy):
-    """The plan with the least expected cost over the scenarios: hourly costs, moves, overload and forced moves.
+    """Plans for the least expected cost over the scenarios: hourly costs, moves, overload and forced moves.
 
-    The search minimises that itself. Any other solver is given rates at several levels of safety.
+    A `ScenarioSolver` minimises that cost itself. Any other solver is given rates at several levels of safety.
+
+    Attributes:
+        caution: Multiplies the expected cost of overloads. Higher is safer and dearer.
+        payback: The hours over which a plan's costs and risks are counted.
     """
 
-    caution: float = 1.0  # multiplies the expected cost of overloads: higher is safer and dearer
-    payback: float = 24.0  # hours over which a plan's costs and risks are counted
+    caution: float = 1.0
+    payback: float = 24.0
 
     def __post_init__(self) -> None:
         if not (self.caution >= 0 and self.payback > 0):
@@ -41,33 +45,38 @@ class Lookahead(TrafficPolicy):
 
     @property
     def hours_ahead(self) -> float:
+        """The hours over which the expected cost and the risks of its plan are reported."""
         return self.payback
 
     def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
+        """Propose the plan with the least expected cost, at each planning time."""
         if not observation.scheduled:
             return None
-        cases = observation.cases(planner.step_hours, self.payback)
-        rates = _firm_rates(observation, planner, cases)
-        if (search := planner.search) is None:
-            return Levels(planner, cases, observation.plan, self.caution).cheapest(rates)
-        current_plan = observation.plan
-        problem, kept = restrain_moves(planner.problem(rates, hours=cases.span), current_plan, planner.moves)
+        current = observation.plan
+        scenarios = observation.scenarios(planner.step_hours, self.payback)
+        rates = _firm_rates(observation, planner, scenarios)
+        if not isinstance(planner.solver, ScenarioSolver):
+            return SafetyLevels(planner, scenarios, current, self.caution).cheapest(rates)
+
+        problem, kept = restrain_moves(planner.problem(rates, hours=scenarios.span), current, planner.moves)
         if kept:
             return kept
-        stop = planner.stop_from(current_plan)
-        found = search.minimise_expected_cost(
-            problem, current_plan, self._uncertainty(planner, cases), stop=stop, seed=planner.seed
+        uncertainty = self._uncertainty(planner, scenarios)
+        found = planner.solver.minimise_expected_cost(
+            problem, current, uncertainty, stop=planner.stop_from(current), seed=planner.seed
         )
-        proposal = Proposal(found.problem, uninterrupted(found.result), _notices(found.lowered))
-        if current_plan is None or self._gains(planner, cases, current_plan, proposal.plan):
-            return proposal
-        return Proposal.keeping(problem, current_plan) or proposal
 
-    def _uncertainty(self, planner: Planner, cases: WeightedScenarios) -> Uncertainty:
-        server_hour = self.caution * server_hour_price(planner)
+        proposal = Proposal(found.problem, uninterrupted(found.result), _overload_notices(found.lowered))
+        if current is None or self._change_pays(planner, scenarios, current, proposal.plan):
+            return proposal
+        return Proposal.keeping(problem, current) or proposal
+
+    def _uncertainty(self, planner: Planner, scenarios: WeightedScenarios) -> Uncertainty:
+        """Give the solver the scenarios, with the prices of what can go wrong in them."""
+        server_hour = self.caution * overloaded_hour_price(planner)
         return Uncertainty(
-            cases.rates,
-            cases.hours,
+            scenarios.rates,
+            scenarios.hours,
             overload=self.caution * planner.costs.overload,
             server_hour=server_hour,
             move=_MOVE_MARKUP * planner.costs.planned_move,
@@ -76,26 +85,30 @@ class Lookahead(TrafficPolicy):
             crowding_from=_CROWDED_FROM,
         )
 
-    def _gains(self, planner: Planner, cases: WeightedScenarios, current_plan: Plan, plan: Plan) -> bool:
-        """The search also prices crowding, and approximates what is lost. A change must pay without either."""
-        if plan == current_plan:
+    def _change_pays(self, planner: Planner, scenarios: WeightedScenarios, current: Plan, plan: Plan) -> bool:
+        """Say whether the plan is cheaper than changing nothing, by the evaluator's own account.
+
+        The solver also prices crowding, and approximates what is lost. A change must pay without either.
+        """
+        if plan == current:
             return True
-        plans = plan, left_alone(planner.rows.problem, current_plan)
-        new, old = (weighed(expected_cost(planner, cases, current_plan, each), caution=self.caution) for each in plans)
-        return new < old
+        new = expected_cost(planner, scenarios, current, plan)
+        old = expected_cost(planner, scenarios, current, left_alone(planner.rows.problem, current))
+        return new.weighted_total(caution=self.caution) < old.weighted_total(caution=self.caution)
 
 
-def _notices(lowered: tuple[str, ...]) -> tuple[str, ...]:
+def _firm_rates(observation: Observation, planner: Planner, scenarios: WeightedScenarios) -> Floats:
+    """Choose the rates at which capacities, delay limits and rules must hold. Above them, overload only has a price."""
+    if planner.rules.fill < 1 or planner.moves == "needed":
+        return observation.forecasts.latest_peak(planner.period)
+    return scenarios.mean
+
+
+def _overload_notices(lowered: tuple[str, ...]) -> tuple[str, ...]:
+    """Tell the user of the demands that are served although they do not fit."""
     if not lowered:
         return ()
     return (
-        "Not all of the traffic fits within the capacities and rules. It is served all the same, and the problem holds "
-        f"lower rates for {counted(len(lowered), 'demand')}: {listed(lowered)}.",
+        "Not all of the traffic fits within the capacities and rules. It is served all the same, so problem.json has "
+        f"lower rates than are expected for {counted(len(lowered), 'demand')}: {listed(lowered)}.",
     )
-
-
-def _firm_rates(observation: Observation, planner: Planner, cases: WeightedScenarios) -> Floats:
-    """Those at which capacities, delay limits and rules must hold. Above them, an overload only has its price."""
-    if planner.rules.fill < 1 or planner.moves == "needed":
-        return observation.outlook.mean[:, -1, : planner.period].max(axis=1)
-    return cases.mean

@@ -1,4 +1,4 @@
-"""Policies that plan at each planning time for one rate a demand."""
+"""Policies that plan at each planning time for one rate for each demand."""
 
 from dataclasses import dataclass
 from math import inf
@@ -8,45 +8,61 @@ import numpy as np
 
 from placement.errors import PlacementError
 from placement.planning.loads import Floats
-from placement.planning.planner import Planner
-from placement.planning.proposal import Proposal
-from placement.simulation.recording import Observation, TrafficPolicy
+from placement.planning.planner import Planner, Proposal
+from placement.simulation.observation import Observation, TrafficPolicy
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Periodic(TrafficPolicy):
-    fill: float = 1.0  # the share of each capacity that a plan may use
-    payback: float | None = None  # hours within which a move must pay for itself; None is one period
+    """The base of the policies that plan for one rate for each demand. A subclass writes `rates`.
+
+    Attributes:
+        fill: The share of each capacity that a plan may use.
+        payback: The hours within which a move must pay for itself. None is one period.
+    """
+
+    fill: float = 1.0
+    payback: float | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < self.fill <= 1 or not (self.payback is None or self.payback > 0):
+        payback_is_valid = self.payback is None or self.payback > 0
+        if not (0 < self.fill <= 1 and payback_is_valid):
             raise PlacementError(f"{self} cannot plan. Give a fill above 0 and up to 1, and a payback above 0.")
 
     def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
+        """Plan for the policy's rates, at each planning time."""
         if not observation.scheduled:
             return None
         return planner.propose(self.rates(observation, planner), observation.plan, hours=self.payback, fill=self.fill)
 
     def rates(self, observation: Observation, planner: Planner) -> Floats:
+        """Return the Mbit/s to plan for, as (demands,)."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PastPeak(Periodic):
-    """A share of each demand's peak over the last `hours`: 0 is the last step alone, and None the whole past."""
+    """Plans for each demand's peak in the past.
+
+    Attributes:
+        hours: How far to look back. 0 is the last step alone, and None the whole history.
+        share: Of the peak.
+    """
 
     hours: float | None = None
     share: float = 1.0
 
     def rates(self, observation: Observation, planner: Planner) -> Floats:
+        """Return the share of each demand's past peak, in Mbit/s."""
         steps = inf if self.hours is None else max(1, round(self.hours / planner.step_hours))
-        peak = observation.past[:, -int(min(steps, observation.step)) :].max(axis=1)
+        known_steps = int(min(steps, observation.step))
+        peak = observation.past[:, -known_steps:].max(axis=1)
         if steps <= observation.step or observation.peak is None:
             return self.share * peak
-        # The past that is known ends too soon, unless the peaks of the whole history lie within it.
-        if np.isnan(observation.peak).any() or (
-            self.hours is not None and (observation.peak > peak * (1 + 1e-6)).any()
-        ):
+
+        # The known past is too short. The peak of the whole history stands in, unless it may be from too long ago.
+        may_be_too_old = self.hours is not None and (observation.peak > peak * (1 + 1e-6)).any()
+        if np.isnan(observation.peak).any() or may_be_too_old:
             wanted = "the whole history" if self.hours is None else f"the last {self.hours:g} hours"
             raise PlacementError(
                 f"This policy plans for the peak of {wanted}, and the forecast comes with only "
@@ -58,21 +74,29 @@ class PastPeak(Periodic):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ForecastPeak(Periodic):
-    """The peak of each demand's forecast, or of its upper bound, until the next planning time."""
+    """Plans for the peak of each demand's forecast until the next planning time.
+
+    Attributes:
+        upper: Whether to take the forecast's upper bound in its place.
+    """
 
     upper: bool = False
 
     def rates(self, observation: Observation, planner: Planner) -> Floats:
-        forecast = observation.outlook.upper if self.upper else observation.outlook.mean
-        return forecast[:, -1, : planner.period].max(axis=1)
+        """Return the peak of each demand's forecast or bound, in Mbit/s."""
+        return observation.forecasts.latest_peak(planner.period, upper=self.upper)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Oracle(Periodic):
-    """The real peak until the next planning time. It is never overloaded, but it is not the cheapest possible."""
+    """Plans for the real peak until the next planning time, so it can only be replayed.
+
+    It is never overloaded, but it is not the cheapest possible.
+    """
 
     foresees: ClassVar[bool] = True
 
     def rates(self, observation: Observation, planner: Planner) -> Floats:
+        """Return each demand's real peak in the coming period, in Mbit/s."""
         assert observation.future is not None
         return observation.future[:, : planner.period].max(axis=1)

@@ -7,53 +7,71 @@ import numpy as np
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.usage import measure
-from placement.reliability.signals import Floats, LinkSignals
+from placement.planning.loads import Floats
+from placement.reliability.signals import LinkSignals
+
+_SHORTEST = 2  # A plan loses its first step, so a shorter period carries nothing.
+_BRACKET_POINTS = 7
+_MOST_GRADIENT_STEPS = 99
+_SMALLEST_STEP = 0.01
 
 
-def worth_by_period(
+def carried_by_period(
     problem: Problem, plan: Plan, signals: LinkSignals, longest: int, degradation: float, turnover: float
 ) -> Floats:
-    """W(T) for T from 0: the share of requests that plans like this one carry, if each loses its first step.
+    """Return W(T) for each period T from 0: the share of requests that plans like this one carry.
 
-    A route counts while every link is up that could not carry its load degraded. `turnover` is the share of requests
-    that is new each step, and has to wait.
+    Each plan loses its first step. A route counts while every link is up that could not carry its load degraded.
+
+    Args:
+        problem: The requests that are present.
+        plan: Their routes.
+        signals: How each link degrades and recovers.
+        longest: The longest period, in steps.
+        degradation: The share of its capacity that a degraded link loses.
+        turnover: The share of the requests that is new in each step, and has to wait for the next plan.
     """
     shares = measure(problem, plan).link_share
     column = {hop: number for number, hop in enumerate(signals.hops)}
-    ahead = signals.ahead(longest)
+    chance_up = signals.ahead(longest)
     carried = np.zeros(longest)
     for route in plan.routes:
         needed = {column[hop] for hop in route.hops if degradation == 1 or shares[hop] > 1 - degradation}
-        carried += ahead[:, list(needed)].prod(axis=1)
+        carried += chance_up[:, list(needed)].prod(axis=1)
     carried *= np.exp(-turnover * np.arange(1, longest + 1)) / max(1, len(problem.demand))
     return np.r_[0.0, 0.0, np.cumsum(carried[:-1]) / np.arange(2, longest + 1)]
 
 
-def by_gradient(worth: Callable[[int], float], longest: int, *, gain: float = 100.0) -> int:
-    """Algorithm 2, from T = 0 and a tenth of the longest. Each step is the last change in W, times `gain` / k."""
+def best_by_gradient(carried: Callable[[int], float], longest: int, *, gain: float = 100.0) -> int:
+    """Find the period that carries most by the paper's algorithm 2, from T = 0 and a tenth of the longest.
+
+    The k-th step is the last change in the share carried, times `gain` / k.
+    """
     before = 0.0
-    period = max(2.0, longest / 10)
-    for iteration in range(1, 100):
-        now = worth(round(period))
+    period = max(_SHORTEST, longest / 10)
+    for iteration in range(1, _MOST_GRADIENT_STEPS + 1):
+        now = carried(round(period))
         step = gain * (now - before) / iteration
         before = now
-        period = min(longest, max(2.0, period + step))
-        if abs(step) < 0.01:
+        period = min(longest, max(_SHORTEST, period + step))
+        if abs(step) < _SMALLEST_STEP:
             break
     return round(period)
 
 
-def by_bracket(worth: Callable[[int], float], longest: int) -> int:
-    """Try periods evenly in ratio, and then again between the neighbours of the best. It needs no step size.
+def best_by_bracket(carried: Callable[[int], float], longest: int) -> int:
+    """Find the period that carries most by trying a geometric grid, and then again around the best.
 
-    >>> by_bracket(lambda period: -abs(period - 37), 400)
+    Unlike the gradient rule, it needs no step size.
+
+    >>> best_by_bracket(lambda period: -abs(period - 37), 400)
     37
     """
-    low = 2
+    low = _SHORTEST
     high = longest
-    while high - low > 7:
-        grid = np.unique(np.geomspace(low, high, 7).round().astype(int)).tolist()
-        best = max(range(len(grid)), key=lambda point: worth(grid[point]))
+    while high - low > _BRACKET_POINTS:
+        grid = np.unique(np.geomspace(low, high, _BRACKET_POINTS).round().astype(int)).tolist()
+        best = grid.index(max(grid, key=carried))
         low = grid[max(0, best - 1)]
         high = grid[min(len(grid) - 1, best + 1)]
-    return max(range(low, high + 1), key=worth)
+    return max(range(low, high + 1), key=carried)

@@ -1,25 +1,31 @@
-"""An autoscaler."""
+"""A reactive policy, which plans whenever the load crosses a threshold."""
 
 from dataclasses import dataclass, field
 from math import inf
 
 from placement.errors import PlacementError
 from placement.planning.loads import Loads
-from placement.planning.planner import Planner
-from placement.planning.proposal import Proposal, holds
-from placement.simulation.recording import Observation, TrafficPolicy
-from placement.simulation.state import PolicyState
+from placement.planning.planner import Planner, Proposal
+from placement.simulation.observation import Observation, PolicyState, TrafficPolicy
 
 
 @dataclass(slots=True, kw_only=True)
 class Threshold(TrafficPolicy):
-    """After any step that took a link or server above `high`, or left all below `low`, plan for that step's rates."""
+    """Plans for the last step's rates, if that step took a link or server above `high`, or left all below `low`.
+
+    Attributes:
+        high: A share of capacity.
+        low: A share of capacity.
+        fill: The share of each capacity that the new plan may use.
+        cool_down: The fewest hours between two plans.
+        payback: The hours within which a move must pay for itself. None is one period.
+    """
 
     high: float = 0.9
     low: float = 0.5
-    fill: float = 0.75  # the share of each capacity that the new plan may use
-    cool_down: float = 3.0  # hours between two plans
-    payback: float | None = None  # hours within which a move must pay for itself; None is one period
+    fill: float = 0.75
+    cool_down: float = 3.0
+    payback: float | None = None
     _last_plan: float = field(default=-inf, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -27,22 +33,30 @@ class Threshold(TrafficPolicy):
             raise PlacementError(f"{self} cannot plan. Give low up to high, and a fill above 0 and up to 1.")
 
     def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
-        if not self._due(observation, planner):
+        """Plan for the last step's rates, if a plan is due."""
+        if not self._is_due(observation, planner):
             return None
         self._last_plan = observation.hour
         return planner.propose(observation.past[:, -1], observation.plan, hours=self.payback, fill=self.fill)
 
-    def _due(self, observation: Observation, planner: Planner) -> bool:
-        plan = observation.plan
-        if plan is None or (observation.inherited and not holds(planner.problem(observation.past[:, -1]), plan)):
-            return True
-        if 0 <= observation.hour - self._last_plan < self.cool_down - 1e-6:
-            return False
-        fullest = Loads.of(planner.rows, plan).shares(observation.past[:, -1:]).max(initial=0.0)
-        return bool(plan.rejected) or not self.low <= fullest <= min(self.high, planner.rules.fill)
-
     def remember(self) -> PolicyState:
+        """Return the time of the last plan, from which the cool-down runs."""
         return PolicyState(planned_at=None if self._last_plan == -inf else self._last_plan)
 
     def recall(self, state: PolicyState) -> None:
+        """Go on with the cool-down of an earlier run."""
         self._last_plan = -inf if state.planned_at is None else state.planned_at
+
+    def _is_due(self, observation: Observation, planner: Planner) -> bool:
+        """Say whether there is no valid plan, or the cool-down is over and a threshold was crossed."""
+        plan = observation.plan
+        if plan is None:
+            return True
+        if observation.inherited and Proposal.checked(planner.problem(observation.past[:, -1]), plan, plan) is None:
+            return True
+        if 0 <= observation.hour - self._last_plan < self.cool_down - 1e-6:
+            return False
+        if plan.rejected:
+            return True
+        fullest = Loads.of(planner.rows, plan).shares(observation.past[:, -1:]).max(initial=0.0)
+        return not self.low <= fullest <= min(self.high, planner.rules.fill)

@@ -1,1 +1,5 @@
-"""The loop that runs a policy through traffic, arrivals and link changes, and what it is judged by."""
+"""The one loop that runs a policy, and the two worlds that it runs in.
+
+`replay` lives through recorded traffic, and `requests` through requests that come and go on links that degrade.
+`observation` and `arrivals` hold what a policy may know in each of them.
+"""

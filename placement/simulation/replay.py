@@ -1,190 +1,278 @@
-"""The replay: real traffic arrives step by step, and each step is scored."""
+"""The replay: forecast the end of a history, run each policy through it, and compare their bills."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
-from functools import partial
-from itertools import pairwise
-from statistics import fmean
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from copy import deepcopy
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.special import stdtrit
 
-from placement.model.actions import moves
-from placement.model.checker import check
+from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Traffic, draw_scenarios
+from placement.errors import PlacementError
 from placement.model.plan import Plan
-from placement.model.problem import RUNNING_TERMS, without_survive
-from placement.model.terms import relocation_cost
-from placement.planning.costs import Costs
-from placement.planning.loads import Floats, Loads, excess_of, fixed_cost, running_counts, servers_of
-from placement.planning.planner import Planner
-from placement.simulation.loop import Savable, World, play
-from placement.simulation.recording import Measured, Observation, Recording, TrafficPolicy
+from placement.planning.infrastructure import Infrastructure
+from placement.planning.loads import Floats
+from placement.planning.operating_cost import Costs
+from placement.planning.planner import Moves, Planner
+from placement.planning.running import RunningTable
+from placement.simulation.background import BackgroundTraffic
+from placement.simulation.observation import RecordedForecasts, TrafficPolicy
+from placement.simulation.traffic import PolicyRun, Recording, run_policy
+from placement.solvers.base import Solver, Stop, uninterrupted
+from placement.solvers.conflicts import refuse_conflicts
+from placement.solvers.kernel.warm_up import SAMPLE
+from placement.solvers.search.solver import Search
+from placement.wording import count, number, percent
 
-_AVERAGED = ("reward", "links_used")
+log = logging.getLogger(__name__)
 
+# What a policy plans with unless it is told otherwise. `recommend` has the same, so it makes the plan that was judged.
+POLICY_SOLVER = Search(1, bound=False)
+POLICY_STOP = Stop(iterations=2000)
 
-@dataclass(frozen=True, slots=True)
-class Step:
-    """What happened in one step."""
-
-    planned_moves: int
-    forced_moves: int
-    scale_ins: int
-    replica_hours: float
-    cloud_hours: float
-    overload: float  # Mbit/s over capacity or not served, times hours
-    violations: int  # 1 if there was any
-    deployments: int  # new pooled instances
-    deployment_cost: float
-    running_cost: float  # by the prices of servers, functions and links, and the servers' fixed costs, for an hour
-    reward: float  # the free share of the fullest link in use, with the background
-    links_used: float  # the share of the limited links
-    relocation_cost: float = 0.0
-
-    def cost(self, costs: Costs) -> float:
-        moving = costs.planned_move * self.planned_moves + costs.forced_move * self.forced_moves
-        running = costs.replica_hour * self.replica_hours + costs.cloud_hour * self.cloud_hours
-        priced = self.deployment_cost + self.running_cost + self.relocation_cost
-        return moving + running + costs.overload * self.overload + priced
+_NOTABLE_SAVING = 1.005  # A rival that costs less than this many times the winner's is not named.
 
 
-@dataclass(frozen=True, slots=True)
-class PolicyRun:
-    steps: tuple[Step, ...]
-    costs: Costs
-    delay: float  # ms: the mean over traffic, at the real rates of each period's first step
-    learned: Savable | None = None
+@dataclass(frozen=True, repr=False)
+class Replay:
+    """How each policy fared on the same past traffic. It prints as a table and a summary.
+
+    Attributes:
+        runs: Each policy's run, by the policy's name and by seed.
+        times: Of each step that was replayed.
+        load: The total Mbit/s in each step.
+        runnable: The names of the policies that do not need to know the future.
+        notices: What was assumed.
+    """
+
+    runs: Mapping[str, Mapping[int, PolicyRun]]
+    times: pd.DatetimeIndex
+    load: Floats
+    runnable: tuple[str, ...]
+    notices: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        columns = ["total_cost", "planned_moves", "forced_moves", "replica_hours", "cloud_hours", "overload"]
+        return f"{self.to_frame()[columns].to_string(float_format=number)}\n{self.summary}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each policy's total cost and other figures, as means over the seeds. The cheapest is first."""
+        return self.by_seed.groupby("policy").mean().sort_values("total_cost")
+
+    @cached_property
+    def by_seed(self) -> pd.DataFrame:
+        """The same figures, with a row for each policy and seed."""
+        totals = {(name, seed): run.totals for name, seed, run in self._each_run()}
+        return pd.DataFrame.from_dict(totals, orient="index").rename_axis(["policy", "seed"])
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """Half the width of the 95% interval of each mean over the seeds, by Student's t. NaN for one seed."""
+        groups = self.by_seed.groupby("policy")
+        return groups.sem() * stdtrit(groups.count() - 1, 0.975)
+
+    @cached_property
+    def timeline(self) -> pd.DataFrame:
+        """What happened and what it cost, with a row for each policy, seed and step."""
+        rows = []
+        for name, seed, run in self._each_run():
+            for time, step in zip(self.times, run.steps, strict=True):
+                cost = step.bill(run.costs).total
+                rows.append({"policy": name, "seed": seed, "ds": time, **asdict(step), "cost": cost})
+        return pd.DataFrame(rows).astype({"violations": int})
+
+    @cached_property
+    def bills(self) -> pd.DataFrame:
+        """Each policy's total cost by the items of `OperatingCost`, as means over the seeds."""
+        totals = {
+            (name, seed): pd.DataFrame([asdict(step.bill(run.costs)) for step in run.steps]).sum()
+            for name, seed, run in self._each_run()
+        }
+        return pd.DataFrame.from_dict(totals, orient="index").rename_axis(["policy", "seed"]).groupby("policy").mean()
 
     @property
-    def totals(self) -> Mapping[str, float]:
-        sums = {item.name: float(sum(getattr(step, item.name) for step in self.steps)) for item in fields(Step)}
-        return {
-            "total_cost": sum(step.cost(self.costs) for step in self.steps),
-            "migrations": sums["planned_moves"] + sums["forced_moves"],
-            **sums,
-            **{name: fmean(getattr(step, name) for step in self.steps) for name in _AVERAGED},
-            "delay": self.delay,
-        }
+    def winner(self) -> str:
+        """The cheapest policy. One that needs to know the future wins only if there is no other."""
+        ranking = list(self.to_frame().index)
+        return next((name for name in ranking if name in self.runnable), ranking[0])
+
+    @property
+    def summary(self) -> str:
+        """Which policy cost least, and by how much, in a sentence or two."""
+        means = self.to_frame()
+        winner = self.winner
+        best = means.loc[winner]
+        aside = "" if means.index[0] == winner else f", the {means.index[0]} aside"
+        text = (
+            f"Over {count(len(self.times), 'step')} from {self.times[0]:%Y-%m-%d %H:%M}, "
+            f"{winner} costs least{aside}: {number(best['total_cost'])}, "
+            f"with {count(best['migrations'], 'move')} and {count(best['violations'], 'step')} overloaded."
+        )
+
+        rivals = means["total_cost"][means.index.isin(set(self.runnable) - {winner})]
+        savings = [
+            f"{percent(1 - best['total_cost'] / rivals[name])} less than {name}"
+            for name in dict.fromkeys([*rivals.index[:1], "observed"])
+            if rivals.get(name, 0) > _NOTABLE_SAVING * best["total_cost"]
+        ]
+        if savings:
+            text += f" That is {' and '.join(savings)}."
+        return text
+
+    def _each_run(self) -> Iterable[tuple[str, int, PolicyRun]]:
+        for name, by_seed in self.runs.items():
+            for seed, run in by_seed.items():
+                yield name, seed, run
 
 
 def replay(
-    policy: TrafficPolicy,
-    planner: Planner,
-    recording: Recording,
+    infrastructure: Infrastructure | Mapping[int, Infrastructure],
+    traffic: Traffic,
+    policies: Mapping[str, TrafficPolicy],
     *,
-    current_plan: Plan | None = None,
-    free_start: bool = True,
-) -> PolicyRun:
-    """A step that overloads the plan is counted, and a repair for its rates follows.
+    model: Model,
+    holdout: int,
+    period: int = 6,
+    horizon: int | None = None,
+    margin: Margin | None = None,
+    calendar: Calendar | None = None,
+    current: Plan | RunningTable | None = None,
+    costs: Costs | None = None,
+    solver: Solver = POLICY_SOLVER,
+    stop: Stop = POLICY_STOP,
+    moves: Moves = "worthwhile",
+    headroom: float = 0.1,
+    background: BackgroundTraffic | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    stage: Callable[[str], AbstractContextManager[object]] = nullcontext,
+) -> Replay:
+    """Live through the end of a history again, once for each policy, and add up each one's bill.
 
-    Without a plan `current_plan`, the first plan moves nothing, and with `free_start` its deployments are free too.
+    A policy sees only the traffic before each step. An overload is counted, and a repair follows it.
+
+    Args:
+        infrastructure: The network, servers, services and rules. To average over several seeds, give one for each.
+        traffic: The history, with every demand's series.
+        policies: By the names that the results are to have.
+        model: It is fitted once, before the holdout, and forecasts at each planning time.
+        holdout: The number of last steps to replay.
+        period: The number of steps between two planning times.
+        horizon: The number of steps that each forecast covers. By default the period.
+        margin: Sets each forecast's upper bound. By default three standard deviations.
+        calendar: Holidays and events for the forecasts.
+        current: What runs as the replay begins. None starts afresh, with a first plan that moves nothing.
+        costs: The prices of running and changing a plan. By default `Costs()`.
+        solver: What the policies plan with. By default the search, on one core.
+        stop: Limits each call of the solver. By default 2,000 iterations.
+        moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
+        headroom: The share of a capacity that the repair after an overload tries to leave free.
+        background: Generated traffic of others on the same links.
+        seed: For the model and the background, and for the solver if there is one infrastructure.
+        jobs: The number of policies to replay at once. -1 uses every core.
+        stage: Is given the title of each long part of the work, and returns a context to run it in.
+
+    Raises:
+        PlacementError: If the rules contradict each other, or the horizon is shorter than the period.
     """
-    world = _Replay(policy, planner, recording, current_plan, free_start)
-    play(policy, world)
-    return PolicyRun(tuple(world.steps), planner.costs, float(world.delay / (world.carried or 1.0)), policy.learned)
+    horizon = horizon or period
+    if horizon < period:
+        raise PlacementError(f"horizon={horizon} ends before the next planning time. Make it at least period={period}.")
+    if not policies:
+        raise PlacementError('There is no policy to replay. Give at least one, as in {"lookahead": Lookahead()}.')
 
+    by_seed = {seed: infrastructure} if isinstance(infrastructure, Infrastructure) else infrastructure
+    step_hours = traffic.step.total_seconds() / 3600
+    solver = for_many_plans(solver)
+    planners = [
+        Planner(own, solver, stop, costs or Costs(), step_hours, period, own_seed, headroom, moves)
+        for own_seed, own in by_seed.items()
+    ]
+    first = planners[0].infrastructure
+    traffic = replace(traffic, values=traffic.values * first.scale)
+    origins = traffic.window_origins(holdout, period)
+    start = int(origins[0])
+    current, notices = _starting_plan(planners[0], traffic.until(start), current, seed)
 
-class _Replay(World[Observation, Planner, Plan, Measured]):
-    def __init__(
-        self, policy: TrafficPolicy, planner: Planner, recording: Recording, current_plan: Plan | None, free_start: bool
-    ) -> None:
-        self.tools = planner
-        self._policy = policy
-        self._recording = recording
-        self._free_start = free_start
-        self.steps: list[Step] = []
-        self.delay = self.carried = 0.0
-        self._plan = current_plan
-        self._links = [(first, second) for kind, first, second in planner.rows.index if kind == "link"]
-        self._limited = [("link", *hop) in planner.rows.index for hop in planner.infrastructure.network.link]
-
-    def moments(self) -> Iterator[Observation]:
-        recording = self._recording
-        for now in range(recording.start, recording.actual.shape[1]):
-            yield Observation(
-                past=recording.seen[:, :now],
-                outlook=recording.outlook.until(now),
-                plan=self._plan,
-                scheduled=(now - recording.start) % self.tools.period == 0,
-                future=np.nan_to_num(recording.actual[:, now:]) if self._policy.foresees else None,
-                hour=now * self.tools.step_hours,
-                joint=partial(recording.cases, now) if recording.cases else None,
-                inherited=now == recording.start,
-            )
-
-    def carry_out(self, observation: Observation, choice: Plan | None) -> Measured:
-        planner = self.tools
-        recording = self._recording
-        now = observation.step
-        before = self._plan
-        planned = choice or before
-        rates = np.nan_to_num(recording.actual[:, now])
-        hours = planner.step_hours
-        assert planned is not None, "A policy must answer its first step with a plan."
-        if planned is not before or observation.inherited:
-            self._loads = Loads.of(planner.rows, planned)
-        other: Floats = np.zeros(len(self._links))
-        if recording.background is not None:
-            other = recording.background[self._limited, now - recording.start]
-        lost = self._loads.lost(rates, other)
-        shares = self._loads.shares(rates[:, None])[:, 0]
-        plan = planned
-        if excess_of(shares).any():
-            known = np.where(np.isnan(recording.actual[:, now]), recording.seen[:, now], rates)
-            plan = self._policy.repair(known, planned, planner)
-            self._loads = Loads.of(planner.rows, plan)
-        self._plan = plan
-
-        (planned_moves, early) = _changes(before, planned)
-        (forced_moves, late) = _changes(planned, plan)
-        replicas, cloud = running_counts(planner.rows.problem, planned)
-        started = planned.pool_sizes - (before or (planned if self._free_start else Plan())).pool_sizes
-        started += plan.pool_sizes - planned.pool_sizes
-        used = np.flatnonzero(shares[: len(self._links)] > 0)
-        self.steps.append(
-            Step(
-                planned_moves,
-                forced_moves,
-                early + late,
-                replicas * hours,
-                cloud * hours,
-                lost * hours,
-                lost > 0,
-                started.total(),
-                sum(planner.rows.problem.pools[name].deploy_cost * count for (name, _), count in started.items()),
-                self._assess(planned, plan, rates, observation.scheduled) * hours,
-                max(0.0, 1.0 - float((shares[used] + other[used]).max(initial=0.0))),
-                len(used) / max(1, len(self._links)),
-                sum(
-                    relocation_cost(planner.rows.problem, b, a) for a, b in pairwise([before, planned, plan]) if a and b
-                ),
-            )
+    with stage("Forecasting the holdout"):
+        forecaster = Forecaster.fit(
+            traffic.until(start), model, horizon=horizon, margin=margin, seed=seed, calendar=calendar
         )
-        hops = [self._links[row] for row in used]
-        capacity = planner.rows.capacity[used]
-        total, own = ((x * capacity).tolist() for x in (shares[used] + other[used], shares[used]))
-        return Measured(dict(zip(hops, total, strict=True)), dict(zip(hops, own, strict=True)))
+        notices += forecaster.calendar_notices(traffic)
+        recording = record_traffic(forecaster.roll(traffic, origins), start, list(first.demands))
+    if background and background.links:
+        recording = replace(recording, background=background.draw(len(first.network.links), len(traffic) - start, seed))
 
-    def _assess(self, planned: Plan, repaired: Plan, rates: Floats, scheduled: bool) -> float:
-        """Note the delays, and return the hourly cost of the plan that carried the step in the end."""
-        planner = self.tools
-        if scheduled or planner.priced:
-            problem = planner.problem(rates)
-            if problem.rules.survive:  # Fallbacks are slow to check, and cost nothing.
-                problem = without_survive(problem)
-            assessment = check(problem, planned, planned)
-        for name, delay in assessment.delays.items() if scheduled else ():
-            self.delay += problem.demand[name].rate * delay
-            self.carried += problem.demand[name].rate
-        if not planner.priced:
-            return fixed_cost(planner.rows.problem, servers_of(repaired))
-        terms = (assessment if repaired is planned else check(problem, repaired)).terms
-        return sum(terms[term] for term in RUNNING_TERMS)
+    with stage(f"Replaying {len(traffic) - start} steps under {len(policies)} policies"):
+        runs = _run_all(policies, planners, recording, current, jobs)
+    return Replay(
+        runs,
+        times=traffic.times(np.arange(start, len(traffic))),
+        load=np.nansum(recording.actual[:, start:], axis=0),
+        runnable=tuple(name for name, policy in policies.items() if not policy.foresees),
+        notices=tuple(notices),
+    )
 
 
-def _changes(before: Plan | None, after: Plan) -> tuple[int, int]:
-    """Moves and scale-ins."""
-    if before is None or before is after:
-        return 0, 0
-    moved = len(moves(before, after))
-    gone = set(before.instances) - set(after.instances)
-    return moved, sum(instance.slot in after.hosts for instance in gone) - moved
+def for_many_plans(solver: Solver) -> Solver:
+    """Prepare a solver for many plans in parallel, and compile its kernels here so that the workers need not.
+
+    The search then takes one core for each plan, unless it was given more, and works out no bound.
+    """
+    uninterrupted(solver.solve(SAMPLE, stop=Stop(iterations=1)))
+    return Search(solver.threads or 1, bound=False) if isinstance(solver, Search) else solver
+
+
+def record_traffic(forecast: Forecast, start: int, names: Sequence[str]) -> Recording:
+    """Return these series of a rolling forecast and of its traffic, in this order, to be replayed from step `start`."""
+    traffic = forecast.traffic.select(names)
+    row_of = {name: row for row, name in enumerate(forecast.traffic.names)}
+    rows = [row_of[name] for name in names]
+    return Recording(
+        actual=traffic.values,
+        seen=traffic.cleaned_rates(start),
+        start=start,
+        forecasts=RecordedForecasts(forecast.origins, forecast.mean[rows], forecast.upper[rows]),
+        draw_scenarios=partial(draw_scenarios, forecast, names=names),
+    )
+
+
+def _starting_plan(
+    planner: Planner, history: Traffic, current: Plan | RunningTable | None, seed: int
+) -> tuple[Plan | None, list[str]]:
+    """Return what runs as the replay begins, with any notices. Rules that conflict are refused before any forecast."""
+    last_rates = history.select(list(planner.infrastructure.demands)).cleaned_rates()[:, -1]
+    present = planner.problem(last_rates)
+    notices: list[str] = []
+    if isinstance(current, RunningTable):
+        fitted = current.fit_routes(present, seed=seed)
+        current = fitted.plan
+        notices += fitted.notices
+    refuse_conflicts(present, current)
+    return current, notices
+
+
+def _run_all(
+    policies: Mapping[str, TrafficPolicy],
+    planners: list[Planner],
+    recording: Recording,
+    current: Plan | None,
+    jobs: int,
+) -> dict[str, dict[int, PolicyRun]]:
+    """Run a fresh copy of each policy with each planner. Return the runs by policy and seed."""
+    tasks = [(name, planner) for planner in planners for name in policies]
+    calls = (
+        delayed(run_policy)(deepcopy(policies[name]), planner, recording, current_plan=current)
+        for name, planner in tasks
+    )
+    runs: dict[str, dict[int, PolicyRun]] = {name: {} for name in policies}
+    for done, run in enumerate(Parallel(jobs, return_as="generator")(calls)):
+        name, planner = tasks[done]
+        runs[name][planner.seed] = run
+        log.debug("%d of %d replays done", done + 1, len(tasks))
+    return runs

@@ -22,40 +22,51 @@ def two_phases(
     stop: Stop,
     seed: int,
 ) -> dict[str, dict[str, float]]:
-    """The figures of the second placement, by each of `solvers`, after the same first placement.
+    """Place once for a guess, and then with each solver for the actual traffic. Return each solver's figures.
 
-    The scenario's weights are the second placement's. The first always minimises replicas and cloud instances alike.
+    Args:
+        infrastructure: Its weights are those of the second placement. The first weighs replicas and cloud alike.
+        guess: The Mbit/s of each demand in the first placement.
+        actual: The Mbit/s of each demand in the second.
+        first_solver: Makes the first placement.
+        solvers: Each makes the second, by name.
+        stop: Limits each placement.
+        seed: For the solvers.
     """
 
     def solve(solver: Solver, problem: Problem, previous: Plan | None) -> Result:
         return uninterrupted(solver.solve(_as_seen_by(solver, problem), previous, stop=stop, seed=seed))
 
-    first, _ = solve(first_solver, replace(infrastructure.problem(guess), weights=DEFAULT_WEIGHTS), None).solved()
+    guessed = replace(infrastructure.problem(guess), weights=DEFAULT_WEIGHTS)
+    first, _ = solve(first_solver, guessed, None).solved()
     problem = infrastructure.problem(actual)
     return {name: _figures(problem, first, solve(solver, problem, first)) for name, solver in solvers.items()}
 
 
 def _as_seen_by(solver: Solver, problem: Problem) -> Problem:
-    """Algorithms 1 and 2 never look at a service's delay. Held to it, they would reject services that migrate much."""
+    """Drop the delay limits for algorithms 1 and 2, which never look at them.
+
+    Held to the limits, those would reject the services that migrate much.
+    """
     if isinstance(solver, Greedy | FirstFit | RandomFit):
         return replace(problem, services=tuple(replace(service, max_delay=inf) for service in problem.services))
     return problem
 
 
 def _figures(problem: Problem, first: Plan, result: Result) -> dict[str, float]:
+    """Measure a second placement as the paper does."""
     plan, assessment = result.solved()
     network = problem.network
     usage = assessment.usage
-    terms = assessment.terms
-    links = [usage.link_share.get(hop, 0) for hop, link in network.link.items() if link.capacity < inf]
-    servers = [usage.server_share.get(server.id, 0) for server in network.servers if server.capacity]
+    link_shares = [usage.link_share.get(hop, 0) for hop, link in network.link.items() if link.capacity < inf]
+    server_shares = [usage.server_share.get(server.id, 0) for server in network.servers if server.capacity]
     return {
         "objective": assessment.objective,
-        **{term: terms[term] for term in ("migrations", "replications", "cloud", "rejected")},
+        **{term: assessment.terms[term] for term in ("migrations", "replications", "cloud", "rejected")},
         "late": sum(delay > problem.service_of[name].max_delay for name, delay in assessment.delays.items()),
         "moves": len(moves(first, plan)),
-        "link_use": fmean(links or [0]),
-        "server_use": fmean(servers or [0]),
+        "link_use": fmean(link_shares or [0]),
+        "server_use": fmean(server_shares or [0]),
         "delay": fmean(assessment.delays.values() or [0]),
         "gap": nan if result.gap is None else result.gap,
         "seconds": result.seconds,

@@ -7,7 +7,7 @@ import pytest
 from forecasting import generate_traffic
 from pipelines import load_settings
 from placement import read_plan
-from placement.simulation import replay as timeline
+from placement.simulation import traffic as timeline
 
 SERVERS = "server,node,cpu,fixed_cost\nwest,1,100,0.5\nmiddle,2,100,0.5\neast,3,100,0.5\nspare,4,100,0.5\n"
 SERVICES = """
@@ -29,13 +29,13 @@ def estate(tmp_path):
 
 
 def test_the_printed_commands_make_the_plan_that_the_replay_made(command, metrics, estate, monkeypatch):
-    plans, carry_out = [], timeline._Replay.carry_out
+    plans, carry_out = [], timeline._TrafficWorld.carry_out
 
     def noting(world, moment, choice):
         plans.append(choice)
         return carry_out(world, moment, choice)
 
-    monkeypatch.setattr(timeline._Replay, "carry_out", noting)
+    monkeypatch.setattr(timeline._TrafficWorld, "carry_out", noting)
     keys = "site=site.yaml", "data=file", "data.path=traffic.csv", "model=fourier", "previous=running.csv"
     keys += "rules.drain=[west]", "costs.planned_move=4", "policy.lookahead.caution=2", "period=4"
     said = command("replay", *keys, "policies=[lookahead,oracle]", "holdout=8", "seeds=1", "jobs=1", "output_dir=r")

@@ -11,19 +11,18 @@ import pytest
 from forecasting import Forecaster, Fourier, Traffic
 from forecasting.scenarios.building import draw_scenarios
 from placement import Greedy, PlacementError, Search, Stop, Ucb, check
-from placement.advice.asking import ask
+from placement.advice.recommend import ask
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
-from placement.planning.costs import Costs
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.scaling import Learning, Offline, Resizing
 from placement.policies.threshold import Threshold
-from placement.simulation.recording import RecordedForecasts, Recording, TrafficPolicy
-from placement.simulation.replay import replay
-from placement.simulation.state import PolicyState
+from placement.simulation.observation import PolicyState, RecordedForecasts, TrafficPolicy
+from placement.simulation.traffic import Recording, run_policy
 from placement.workload.catalogue import generate_catalogue
 
 START = 360
@@ -55,7 +54,7 @@ def make_world(steps, seed=0):
     forecaster = Forecaster.fit(traffic.until(START), Fourier(), horizon=6)
     forecast = forecaster.roll(traffic, np.arange(START, len(traffic), 6))
     outlook = RecordedForecasts(forecast.origins, forecast.mean, forecast.upper)
-    recording = Recording(values, values, START, outlook, cases=partial(draw_scenarios, forecast))
+    recording = Recording(values, values, START, outlook, draw_scenarios=partial(draw_scenarios, forecast))
     return Planner(infrastructure, Search(1, bound=False), Stop(iterations=150), Costs(), 1.0, 6), recording
 
 
@@ -82,10 +81,10 @@ class Watched(TrafficPolicy):
 @pytest.mark.parametrize("policy", POLICIES, ids=str)
 def test_asking_once_with_what_the_replay_knew_gives_its_plan(world, policy):
     planner, recording = world
-    replay(watched := Watched(replace(policy)), planner, recording)
+    run_policy(watched := Watched(replace(policy)), planner, recording)
     assert len(watched.seen) == 3
     for step, current_plan, state, plan in watched.seen:
-        known = recording.cases(step)
+        known = recording.draw_scenarios(step)
         if state.planned_at is not None:  # The replay's clock starts with the history.
             state = replace(state, planned_at=state.planned_at + known.start.timestamp() / 3600 - step)
         advice = ask(policy, planner, known, current_plan, state)
@@ -97,8 +96,8 @@ def test_asking_once_with_what_the_replay_knew_gives_its_plan(world, policy):
 @pytest.mark.parametrize("policy", POLICIES, ids=str)
 def test_asking_twice_on_one_forecast_moves_nothing_the_second_time(world, policy, tmp_path):
     planner, recording = world
-    current_plan = ask(PastPeak(hours=0), planner, recording.cases(START)).plan
-    first = ask(policy, planner, known := recording.cases(START + 12), current_plan)
+    current_plan = ask(PastPeak(hours=0), planner, recording.draw_scenarios(START)).plan
+    first = ask(policy, planner, known := recording.draw_scenarios(START + 12), current_plan)
     first.state.save(tmp_path / "state.json")
     second = ask(policy, planner, known, first.plan, PolicyState.load(tmp_path / "state.json"))
     assert (first.changed, second.changed) == (True, False)
@@ -108,7 +107,7 @@ def test_asking_twice_on_one_forecast_moves_nothing_the_second_time(world, polic
 
 def test_a_cool_down_lasts_from_one_run_to_the_next(world):
     planner, recording = world
-    known, policy = recording.cases(START), Threshold(low=0, high=0, cool_down=3)
+    known, policy = recording.draw_scenarios(START), Threshold(low=0, high=0, cool_down=3)
     first = ask(policy, planner, known)
     hours = [
         ask(policy, planner, replace(known, start=known.time_of(later)), first.plan, first.state).state.planned_at
@@ -119,22 +118,22 @@ def test_a_cool_down_lasts_from_one_run_to_the_next(world):
 
 def test_another_policys_state_is_set_aside_with_a_notice(world):
     planner, recording = world
-    advice = ask(Threshold(), planner, recording.cases(START), state=PolicyState("Lookahead"))
+    advice = ask(Threshold(), planner, recording.draw_scenarios(START), state=PolicyState("Lookahead"))
     assert "another policy (Lookahead)" in advice.notices[0]
 
 
 @pytest.mark.parametrize("policy", [Learning(), Resizing(), Resizing(forecast=False)], ids=str)
 def test_scalers_can_be_asked(world, policy):
     planner, recording = world
-    advice = ask(policy, replace(planner, solver=Ucb()), recording.cases(START))
+    advice = ask(policy, replace(planner, solver=Ucb()), recording.draw_scenarios(START))
     assert advice.plan.routes
     assert (advice.state.knowledge is not None) == isinstance(policy, Learning)
 
 
 def test_lookahead_gives_rates_to_a_solver_that_knows_no_cases(world):
     planner, recording = world
-    planner, known = replace(planner, solver=Greedy()), recording.cases(START + 6)
-    current_plan = ask(PastPeak(hours=0), planner, recording.cases(START)).plan
+    planner, known = replace(planner, solver=Greedy()), recording.draw_scenarios(START + 6)
+    current_plan = ask(PastPeak(hours=0), planner, recording.draw_scenarios(START)).plan
     ahead, plain = (ask(policy, planner, known, current_plan) for policy in (Lookahead(), PastPeak(hours=0)))
     assert ahead.evidence.plan.cost.total < plain.evidence.plan.cost.total
 
@@ -143,10 +142,10 @@ def test_lookahead_gives_rates_to_a_solver_that_knows_no_cases(world):
 def test_a_policy_that_needs_the_future_is_refused_by_name(world, policy, request):
     planner, recording = world
     with pytest.raises(PlacementError, match=f"The {request.node.callspec.id} policy needs the traffic"):
-        ask(policy, planner, recording.cases(START))
+        ask(policy, planner, recording.draw_scenarios(START))
 
 
 def test_a_peak_of_more_history_than_is_stored_is_refused(world):
     planner, recording = world
     with pytest.raises(PlacementError, match=r"last 400 hours.*only 336 hours"):
-        ask(PastPeak(hours=400), planner, recording.cases(START))
+        ask(PastPeak(hours=400), planner, recording.draw_scenarios(START))

@@ -28,6 +28,10 @@ OWN = (
 )
 
 
+def fitted(path, problem):
+    return read_running(path, problem).fit_routes(problem)
+
+
 @pytest.fixture
 def save(tmp_path):
     def save(name, content):
@@ -157,10 +161,10 @@ INSTANCES = {("voice", 0, "b1"), ("web", 0, "b1"), ("web", 0, "c1"), ("web", 1, 
 )
 def test_what_runs_becomes_a_valid_plan_with_exactly_those_instances(infrastructure, save, content):
     problem = infrastructure().problem(RATES)
-    current_plan = read_running(save("running.csv", content), problem)
+    current_plan = fitted(save("running.csv", content), problem)
     assert set(current_plan.plan.instances) == INSTANCES
     assert check(problem, current_plan.plan).valid
-    assert (current_plan.plan.rejected, current_plan.faults) == ((), ())
+    assert (current_plan.plan.rejected, current_plan.violations) == ((), ())
     assert "routes were fitted to its 5 instances" in " ".join(current_plan.notices)
 
 
@@ -169,17 +173,15 @@ def test_what_is_overloaded_or_breaks_a_rule_is_read_and_named(infrastructure, s
     problem = infrastructure(SERVERS.replace("fw;nat", "fw"), services, Rules(drain=("c1",))).problem(
         RATES | {"Bern>Chur": 4000}
     )
-    current_plan = read_running(save("running.csv", RUNNING), problem)
+    current_plan = fitted(save("running.csv", RUNNING), problem)
     assert (set(current_plan.plan.instances), current_plan.plan.rejected) == (INSTANCES, ())
     # b2 has 32 cpu, and its nat takes 2 and a hundredth of 4,500 Mbit/s.
     for part in ("b2 may not run nat", "b2 is at 146.9%", "Bern>Genf takes", "drain", "min_instances"):
-        assert part in " ".join(current_plan.faults)
+        assert part in " ".join(current_plan.violations)
 
 
 def test_a_function_that_runs_nowhere_leaves_its_demands_unserved(infrastructure, save):
-    current_plan = read_running(
-        save("running.csv", RUNNING.replace("web,nat,b2\n", "")), infrastructure().problem(RATES)
-    )
+    current_plan = fitted(save("running.csv", RUNNING.replace("web,nat,b2\n", "")), infrastructure().problem(RATES))
     assert len(current_plan.plan.rejected) == 3
     assert Instance("web", 2, "c1") in current_plan.plan.standby
     assert "no instance of nat of web" in " ".join(current_plan.notices)
@@ -202,9 +204,9 @@ def test_an_unknown_name_in_what_runs(infrastructure, save, right, wrong, messag
 def test_pooled_instances_are_counted_and_not_grown(infrastructure, save):
     problem = infrastructure().problem(RATES)
     problem = replace(problem, functions=(problem.function["fw"], Function("nat", pool=Pool(400, {"cpu": 4}))))
-    current_plan = read_running(save("running.csv", RUNNING + ",nat,b2\n"), problem)
+    current_plan = fitted(save("running.csv", RUNNING + ",nat,b2\n"), problem)
     assert current_plan.plan.pool_sizes == {("nat", "b2"): 2}
-    assert current_plan.faults == ("the pool of nat on b2 is at 112.5% of capacity",)
+    assert current_plan.violations == ("the pool of nat on b2 is at 112.5% of capacity",)
 
 
 @settings(max_examples=settings().max_examples // 2)
@@ -213,7 +215,7 @@ def test_a_written_plan_comes_back_with_its_instances_and_serves_no_less(tmp_pat
     problem, _ = rich_problem(seed)
     plan = Search(1).solve(problem, stop=Stop(iterations=100)).plan
     write_running(problem, plan, tmp_path / "running.csv")
-    again = read_running(tmp_path / "running.csv", problem).plan
+    again = fitted(tmp_path / "running.csv", problem).plan
     assert (set(again.instances), again.pool_sizes) == (set(plan.instances), plan.pool_sizes)
     assert set(again.rejected) <= set(plan.rejected)
 
@@ -229,5 +231,5 @@ def test_inspection_tells_how_each_kind_of_file_is_read(save):
 
 def test_the_examples_in_the_docs_fit_together(infrastructure, save):
     (servers, running), (services,) = blocks("estate.md", "csv"), blocks("estate.md", "yaml")
-    current_plan = read_running(save("running.csv", running), infrastructure(servers, services).problem(RATES))
-    assert (len(current_plan.plan.instances), current_plan.plan.rejected, current_plan.faults) == (5, (), ())
+    current_plan = fitted(save("running.csv", running), infrastructure(servers, services).problem(RATES))
+    assert (len(current_plan.plan.instances), current_plan.plan.rejected, current_plan.violations) == (5, (), ())

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from placement import Instance, Plan, Search, Stop, check
-from placement.advice.asking import ask
+from placement.advice.recommend import ask
 from placement.explain.evidence import gather_evidence
 from placement.model.rules import Rules
-from placement.planning.costs import Costs
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.planning.scenarios import LATER, WeightedScenarios
 from placement.policies.periodic import ForecastPeak
-from placement.simulation.replay import replay
+from placement.simulation.traffic import run_policy
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import along, line
 from tests.placement.test_asking import Watched, make_world
@@ -96,9 +96,9 @@ def test_a_resource_that_overheads_fill_is_at_no_risk():
 def test_servers_overload_about_as_often_as_their_chances_say():
     planner, recording = make_world(24 * 10)
     policy, given, overloaded = ForecastPeak(payback=200), [], []
-    replay(watched := Watched(policy), planner, recording)
+    run_policy(watched := Watched(policy), planner, recording)
     for step, current_plan, _, _ in watched.seen:
-        advice = ask(policy, planner, known := recording.cases(step), current_plan)
+        advice = ask(policy, planner, known := recording.draw_scenarios(step), current_plan)
         for lead in range(6):
             shares = check(planner.problem(recording.actual[:, step + lead]), advice.plan).usage.server_share
             for risk in (risk for risk in advice.evidence.plan.risks if risk.kind == "server"):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from placement import Demand, Elastic, Function, Packing, Pool, Stop
-from placement.planning.costs import Costs
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.policies.scaling import Resizing
-from placement.simulation.recording import RecordedForecasts, Recording
-from placement.simulation.replay import replay
+from placement.simulation.observation import RecordedForecasts
+from placement.simulation.traffic import Recording, run_policy
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import line
 
@@ -25,7 +25,7 @@ def deployments(solver, actual, forecast):
     upper = np.array(forecast, float)[:, 1:, None]
     recording = Recording(actual, actual, 1, RecordedForecasts(np.arange(1, actual.shape[1]), upper, upper))
     planner = Planner(infrastructure, solver, Stop(iterations=100), Costs(), 1.0, 1)
-    return replay(Resizing(forecast=isinstance(solver, Packing)), planner, recording).totals["deployments"]
+    return run_policy(Resizing(forecast=isinstance(solver, Packing)), planner, recording).totals["deployments"]
 
 
 @pytest.mark.parametrize("kind", [Packing, Elastic])

@@ -32,13 +32,13 @@ from placement import (
     write_plan,
 )
 from placement.networks.generated import fat_tree, inter_dc, vl2
-from placement.planning.costs import Costs
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.policies.scaling import Learning
 from placement.simulation.background import BackgroundTraffic
-from placement.simulation.recording import RecordedForecasts, Recording
-from placement.simulation.replay import replay
+from placement.simulation.observation import RecordedForecasts
+from placement.simulation.traffic import Recording, run_policy
 from placement.solvers.baselines.scaling.siting import Siting
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import line, random_problem, rich_problem, routes_of, seeds, star
@@ -243,7 +243,7 @@ def test_the_hold_down_keeps_what_a_repair_added(hold_down, deployments):
     actual, forecast = np.array([[80.0, 150.0] * 8]), np.full((1, 15, 1), 90.0)
     recording = Recording(actual, actual, 1, RecordedForecasts(np.arange(1, 16), forecast, forecast))
     planner = Planner(infrastructure, Ucb(hold_down=hold_down), BRIEF, Costs(), 1.0, 1)
-    assert replay(Learning(), planner, recording).totals["deployments"] == deployments
+    assert run_policy(Learning(), planner, recording).totals["deployments"] == deployments
 
 
 @pytest.mark.parametrize("room", [1, 4])

@@ -26,7 +26,7 @@ from placement import (
     Stop,
 )
 from placement.networks.named import named_topology
-from placement.policies.periods import by_bracket, by_gradient, worth_by_period
+from placement.policies.periods import best_by_bracket, best_by_gradient, carried_by_period
 from placement.policies.windows import Windows
 from placement.reliability.connectivity import algebraic_connectivity, restore_connectivity
 from placement.reliability.failures import single_failures
@@ -153,12 +153,12 @@ def test_each_failure_says_what_it_hits_and_what_is_lost():
 def test_the_worth_of_a_period_is_what_the_simulation_gives():
     problem, signals = line(chain=()), chain(0.95, 0.9, hops=(("a", "b"), ("b", "c")))
     plan = Search(1).solve(problem, stop=BRIEF).plan
-    worth = worth_by_period(problem, plan, signals, 100, 1.0, 0.0)
+    worth = carried_by_period(problem, plan, signals, 100, 1.0, 0.0)
     runs = LinkChanges(0.95, 0.9, flaky=0).draw([(str(number), "z") for number in range(8000)], 12, 0)
     assert worth[12] == pytest.approx((runs[::2] * runs[1::2])[:, 1:].sum(axis=1).mean() / 12, abs=0.015)
-    assert by_bracket(worth.item, 100) == worth.argmax()
-    assert 2 <= by_gradient(worth.item, 100) <= 100
-    assert worth_by_period(problem, plan, signals, 100, 0.5, 0.0)[100] == pytest.approx(0.99)  # 40 of 100 still fits
+    assert best_by_bracket(worth.item, 100) == worth.argmax()
+    assert 2 <= best_by_gradient(worth.item, 100) <= 100
+    assert carried_by_period(problem, plan, signals, 100, 0.5, 0.0)[100] == pytest.approx(0.99)  # 40 of 100 still fits
 
 
 def test_a_period_of_two_loses_every_other_step():

@@ -8,14 +8,14 @@ import pytest
 
 from forecasting import scenarios_for_table
 from placement import Instance, Milp, Plan, Pool, Search, check
-from placement.advice.asking import ask
+from placement.advice.recommend import ask
 from placement.model.rules import Rules
 from placement.planning.loads import Loads
 from placement.planning.repair import repair
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, PastPeak
 from placement.policies.threshold import Threshold
-from placement.simulation.replay import replay
+from placement.simulation.traffic import run_policy
 from tests.placement.problems import along
 from tests.placement.test_asking import START, Watched, make_world
 from tests.placement.test_evidence import APART, TOGETHER, on_a_line
@@ -47,7 +47,7 @@ def test_max_moves_holds_at_each_planning_time(world, policy):
     free, limited = (
         [
             step.planned_moves
-            for step in replay(policy, under(planner, max_moves=most), recording, current_plan=current_plan).steps
+            for step in run_policy(policy, under(planner, max_moves=most), recording, current_plan=current_plan).steps
         ]
         for most in (None, 2)
     )
@@ -56,7 +56,7 @@ def test_max_moves_holds_at_each_planning_time(world, policy):
 
 def test_max_moves_is_not_spent_twice_on_one_forecast(world):
     planner, recording, current_plan = world
-    planner, known = under(planner, max_moves=1), recording.cases(START)
+    planner, known = under(planner, max_moves=1), recording.draw_scenarios(START)
     first = ask(Lookahead(), planner, known, current_plan)
     assert len(first.evidence.moves) == 1
     assert not ask(Lookahead(), planner, known, first.plan, first.state).changed
@@ -68,7 +68,7 @@ def test_a_drained_server_and_a_pinned_service_stay_so_through_repairs(world, po
     drained = current_plan.instances[0].server
     pinned = next(route for route in current_plan.routes if drained not in route.servers)
     planner = under(planner, drain=(drained,), pin=(pinned.service,))
-    outcome = replay(watched := Watched(replace(policy)), planner, recording, current_plan=current_plan)
+    outcome = run_policy(watched := Watched(replace(policy)), planner, recording, current_plan=current_plan)
     assert outcome.steps[0].planned_moves >= sum(instance.server == drained for instance in current_plan.instances)
     for plan in watched.seen[0][3], watched.seen[1][1], watched.seen[1][3]:
         assert all(instance.server != drained for instance in plan.instances)
@@ -77,7 +77,7 @@ def test_a_drained_server_and_a_pinned_service_stay_so_through_repairs(world, po
 
 def test_fill_holds_at_every_step_of_the_forecast(world):
     planner, recording, current_plan = world
-    advice = ask(Lookahead(), under(planner, fill=0.6), known := recording.cases(START), current_plan)
+    advice = ask(Lookahead(), under(planner, fill=0.6), known := recording.draw_scenarios(START), current_plan)
     assert advice.problem.rules.fill == 0.6
     assert not advice.plan.rejected
     assert max(check(planner.problem(rates), advice.plan).terms["max_server"] for rates in known.mean.T) <= 0.6 + 1e-6
@@ -85,7 +85,7 @@ def test_fill_holds_at_every_step_of_the_forecast(world):
 
 def test_standby_instances_are_kept_and_paid_for(world):
     planner, recording, _ = world
-    outcome = replay(watched := Watched(Lookahead()), with_functions(planner, min_instances=2), recording)
+    outcome = run_policy(watched := Watched(Lookahead()), with_functions(planner, min_instances=2), recording)
     plan = watched.seen[-1][3]
     assert {len(servers) for servers in plan.hosts.values()} == {2}
     assert outcome.totals["replica_hours"] == 12 * len(plan.hosts)
@@ -94,7 +94,7 @@ def test_standby_instances_are_kept_and_paid_for(world):
 @pytest.mark.parametrize("policy", [Lookahead(), ForecastPeak(payback=500)], ids=str)
 def test_only_needed_moves_are_made_when_asked(world, policy):
     planner, recording, _ = world
-    sparing, known = replace(planner, moves="needed"), recording.cases(START)
+    sparing, known = replace(planner, moves="needed"), recording.draw_scenarios(START)
     roomy = planner.propose(3 * known.upper.max(axis=1), None).plan  # most of it is in the cloud
     assert ask(policy, planner, known, roomy).evidence.moves
     assert not ask(policy, sparing, known, roomy).changed
@@ -109,16 +109,16 @@ def test_a_plan_in_force_for_another_estate_is_planned_from(world):
     first, *others = current_plan.routes
     old = Plan((replace(first, servers=("gone",) * len(first.servers)), *others[1:], replace(first, demand="left")))
     for policy in Lookahead(), Threshold():
-        advice = ask(policy, planner, recording.cases(START), old)
+        advice = ask(policy, planner, recording.draw_scenarios(START), old)
         assert not advice.plan.rejected
         assert {first.demand, others[0].demand} <= set(advice.evidence.unchanged.at_risk)
 
 
 def test_fixed_costs_count_in_the_total_and_in_the_plan():
     recording, planner = recorded(np.full((2, 36), 20.0), 30), on_a_line({"fixed_cost": 3.0})
-    totals = replay(Lookahead(), planner, recording, current_plan=APART).totals
+    totals = run_policy(Lookahead(), planner, recording, current_plan=APART).totals
     assert (totals["planned_moves"], totals["running_cost"], totals["total_cost"]) == (1, 6 * 3, 6 + 6 * 3)
-    staying = replay(Lookahead(), replace(planner, moves="needed"), recording, current_plan=APART).totals
+    staying = run_policy(Lookahead(), replace(planner, moves="needed"), recording, current_plan=APART).totals
     assert staying["total_cost"] == 6 * 2 * 3
 
 
@@ -143,7 +143,7 @@ def test_a_repair_leaves_headroom_where_it_can_and_moves_nothing_else(solver, ot
 
 def test_a_plan_that_stays_still_has_its_fallbacks(world):
     planner, recording, current_plan = world
-    planner, known = under(planner, survive="node"), recording.cases(START)
+    planner, known = under(planner, survive="node"), recording.draw_scenarios(START)
     first = ask(Lookahead(), planner, known, current_plan)
     second = ask(Lookahead(), planner, known, replace(first.plan, fallbacks=()), first.state)
     assert not second.changed
@@ -167,5 +167,5 @@ def test_a_pool_keeps_a_spare_instance_where_that_pays(deploy_cost, instances):
     planner = on_a_line({"capacity": {"cpu": 1000}}, count=1, pool=Pool(100, deploy_cost=deploy_cost))
     actual = np.where(np.arange(78) % 24 >= 22, 150.0, 60.0)[None]
     current_plan = planner.propose(actual[:, 0], None).plan
-    replay(watched := Watched(Lookahead()), planner, recorded(actual, 72), current_plan=current_plan)
+    run_policy(watched := Watched(Lookahead()), planner, recorded(actual, 72), current_plan=current_plan)
     assert len(watched.seen[0][3].pooled) == instances

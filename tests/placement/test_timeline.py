@@ -8,15 +8,15 @@ from hypothesis import given
 from placement import Plan, RandomFit, Search, Stop, check
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
-from placement.planning.costs import Costs
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Loads
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
-from placement.simulation.recording import RecordedForecasts, Recording, TrafficPolicy
-from placement.simulation.replay import replay
+from placement.simulation.observation import RecordedForecasts, TrafficPolicy
+from placement.simulation.traffic import Recording, run_policy
 from placement.workload.catalogue import Catalogue, Offering, generate_catalogue
 from tests.placement.problems import along, line, random_problem, seeds
 
@@ -59,7 +59,7 @@ def test_changing_the_future_changes_no_earlier_decision(world, policy):
     actual, change = actual[:, :96], 84
     runs = [Watched(replace(policy), []) for _ in range(2)]
     outcomes = [
-        replay(run, planner, recorded(actual * np.where(np.arange(96) < change, 1, factor), START))
+        run_policy(run, planner, recorded(actual * np.where(np.arange(96) < change, 1, factor), START))
         for run, factor in zip(runs, (1, 3), strict=True)
     ]
     assert runs[0].decisions[: change - START + 1] == runs[1].decisions[: change - START + 1]
@@ -70,7 +70,7 @@ def test_changing_the_future_changes_no_earlier_decision(world, policy):
 def test_the_oracle_is_never_overloaded_and_lookahead_beats_reacting(world):
     planner, actual = world
     policies = Oracle(), PastPeak(hours=0), Lookahead()
-    oracle, observed, lookahead = (replay(policy, planner, recorded(actual, START)).totals for policy in policies)
+    oracle, observed, lookahead = (run_policy(policy, planner, recorded(actual, START)).totals for policy in policies)
     assert oracle["overload"] == oracle["forced_moves"] == 0
     assert lookahead["migrations"] < observed["migrations"] / 2
     assert lookahead["total_cost"] < observed["total_cost"]
@@ -78,7 +78,7 @@ def test_the_oracle_is_never_overloaded_and_lookahead_beats_reacting(world):
 
 def test_caution_buys_safety(world):
     planner, actual = world
-    bold, careful = (replay(Lookahead(caution=x), planner, recorded(actual, START)).totals for x in (0.001, 10))
+    bold, careful = (run_policy(Lookahead(caution=x), planner, recorded(actual, START)).totals for x in (0.001, 10))
     assert careful["overload"] < bold["overload"]
     assert careful["cloud_hours"] > bold["cloud_hours"]
 
@@ -91,7 +91,7 @@ def test_a_replay_worked_by_hand():
     )
     planner = Planner(infrastructure, Search(1), Stop(iterations=100), Costs(), 0.5, 3)
     actual = np.array([[50, 50, 125, np.nan, 50.0]])
-    outcome = replay(PastPeak(hours=0), planner, recorded(actual, 1))
+    outcome = run_policy(PastPeak(hours=0), planner, recorded(actual, 1))
     quiet, in_cloud = (0, 0, 0, 0, 0, 0, 0), (0, 0, 0, 0, 0.5, 0, 0)
     steps = [astuple(step)[:7] for step in outcome.steps]
     assert steps == [quiet, (0, 1, 0, 0, 0, pytest.approx(12.5), 1), in_cloud, in_cloud]
@@ -109,7 +109,7 @@ def test_an_interrupt_that_the_solver_caught_ends_the_replay():
         Infrastructure(problem.network, catalogue, problem.demand), Interrupted(), Stop(iterations=1), Costs(), 1, 3
     )
     with pytest.raises(KeyboardInterrupt):
-        replay(PastPeak(hours=0), planner, recorded(np.full((1, 5), 50.0), 1))
+        run_policy(PastPeak(hours=0), planner, recorded(np.full((1, 5), 50.0), 1))
 
 
 def test_lost_traffic_counts_each_demand_once():

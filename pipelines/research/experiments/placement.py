@@ -9,12 +9,13 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeInt, PositiveInt
 
 from pipelines.inputs.estate import load_topology
-from pipelines.inputs.solver import for_many_plans, load_solver
+from pipelines.inputs.solver import load_solver
 from pipelines.research.experiments.requests import workload_assumptions
 from pipelines.research.experiments.timing import cpu_seconds
 from pipelines.settings.simulate import Figures, TrialSettings
 from placement import Keeping, Larac, Plan, Problem, Ranked, Result, check
 from placement.model.terms import distances_moved
+from placement.simulation.replay import for_many_plans
 from placement.solvers.base import uninterrupted
 
 _TIERS = ("core", "agg", "access")

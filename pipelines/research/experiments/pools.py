@@ -10,14 +10,16 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from forecasting import Forecast, Forecaster, Traffic
 from forecasting.scenarios.history import cleaned_rates
 from pipelines.errors import CommandError
-from pipelines.inputs.estate import Estate, load_topology
-from pipelines.inputs.solver import for_many_plans, load_solver
+from pipelines.inputs.estate import build_infrastructure, load_topology
+from pipelines.inputs.solver import load_solver
 from pipelines.settings.simulate import Figures, TrialSettings
-from placement.planning.costs import Costs
+from placement import SeriesMapping
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
-from placement.simulation.recording import RecordedForecasts, Recording, TrafficPolicy
-from placement.simulation.replay import replay
+from placement.simulation.observation import RecordedForecasts, TrafficPolicy
+from placement.simulation.replay import for_many_plans
+from placement.simulation.traffic import Recording, run_policy
 from placement.workload.pooled import MACHINE
 
 
@@ -40,10 +42,10 @@ class Flows:
         pairs = {f"f{number}": random.sample(nodes, 2) for number in range(self.flows)}
         rates = {name: self.duty * random.uniform(self.min_rate, self.max_rate) for name in pairs}
         capacity = {name: self.machines * amount for name, amount in MACHINE.items()}
-        estate = Estate(
-            topology, replace(settings.network.equipment, server_capacity=capacity, cloud=False), settings.services
-        )
-        return estate.infrastructure(rates, seed, {name: (source, target) for name, (source, target) in pairs.items()})
+        equipment = replace(settings.network.equipment, server_capacity=capacity, cloud=False)
+        network = replace(settings.network, equipment=equipment)
+        mapping = SeriesMapping(ends={name: (source, target) for name, (source, target) in pairs.items()})
+        return build_infrastructure(topology, network, settings.services, rates, seed, mapping=mapping)
 
 
 class FollowsLoad:
@@ -91,7 +93,7 @@ class Pools(Flows, FollowsLoad):
         )
         recording = Recording(actual, actual, 1, outlook, others)
         began = process_time()
-        outcome = replay(settings.policy(), planner, recording, free_start=self.free_start)
+        outcome = run_policy(settings.policy(), planner, recording, free_start=self.free_start)
         totals = outcome.totals
         seconds = process_time() - began
         kept = ("deployments", "deployment_cost", "running_cost", "reward", "links_used", "delay")

@@ -10,13 +10,14 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 from pipelines.errors import CommandError
 from pipelines.inputs.estate import load_topology
 from pipelines.inputs.links import LinkHistory
-from pipelines.inputs.solver import for_many_plans, load_solver
+from pipelines.inputs.solver import load_solver
 from pipelines.settings.simulate import Figures, TrialSettings
 from placement.policies.immediate import Immediate
 from placement.policies.windows import Windows
 from placement.reliability.signals import connectivity_seen
 from placement.simulation.arrivals import RequestPolicy, Script, poisson_arrivals
 from placement.simulation.loop import play
+from placement.simulation.replay import for_many_plans
 from placement.simulation.requests import Simulation
 
 log = logging.getLogger(__name__)

@@ -15,17 +15,18 @@ from forecasting import Forecaster, Traffic
 from forecasting.scenarios.history import summarise
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.inputs.estate import Estate
+from pipelines.inputs.estate import build_infrastructure, load_topology
 from pipelines.inputs.sheets import read_sheet
-from pipelines.inputs.solver import for_many_plans
 from pipelines.inputs.traffic import OVERPROVISIONED_SHARE, History, load_history
 from pipelines.reports.study import StudyReport
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, tracked
+from pipelines.settings.estate import NetworkSettings, ServiceSettings
 from pipelines.settings.replay import ReplaySettings, Study
-from placement import Demand, FirstFit, Greedy, Milp, RandomFit, Search, Solver, Stop
+from placement import Demand, FirstFit, Greedy, Milp, RandomFit, RuleChanges, Search, Solver, Stop
 from placement.model.problem import DEFAULT_WEIGHTS
 from placement.networks.topology import Topology
+from placement.simulation.replay import for_many_plans
 from placement.simulation.two_phase import two_phases
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,10 @@ SOLVERS: Mapping[str, Solver] = {
 
 
 class StudyInputs(NamedTuple):
-    estate: Estate
+    topology: Topology
+    network: NetworkSettings
+    services: ServiceSettings
+    rules: RuleChanges
     rates: dict[int, pd.DataFrame]  # by seed: for each demand, a column for each guess and one for the actual rate
     demands: Mapping[str, Demand]  # with their paths, which take as long to find as two placements
 
@@ -76,28 +80,35 @@ def grid(study: Study, seeds: range) -> list[dict[str, Any]]:
 
 def load_inputs(settings: ReplaySettings, study: Study) -> tuple[StudyInputs, History | None]:
     """There is no history where a file gives the rates."""
-    estate = Estate.load(settings.network, settings.services, settings.rules)
+    topology = load_topology(settings.network)
     history = None
     for name in {study.first_solver, *study.solvers}:
         for_many_plans(SOLVERS[name])  # compiles its kernels here, and not in every worker
     if study.demands:
-        rates = dict.fromkeys(settings.seeds, _read_demands(study.demands, estate.topology))
+        rates = dict.fromkeys(settings.seeds, _read_demands(study.demands, topology))
     else:
         history = load_history(settings.data, settings.network)
         rates = _forecast_demands(settings, study, history.traffic)
-    demands = estate.infrastructure(rates[settings.seeds[0]]["actual"].to_dict(), settings.run.seed).demands
-    return StudyInputs(replace(estate, services=replace(estate.services, paths=None)), rates, demands), history
+    actual = rates[settings.seeds[0]]["actual"].to_dict()
+    first = build_infrastructure(
+        topology, settings.network, settings.services, actual, settings.run.seed, settings.rules
+    )
+    services = replace(settings.services, paths=None)
+    return StudyInputs(topology, settings.network, services, settings.rules, rates, first.demands), history
 
 
 def measure(study: Study, inputs: StudyInputs, stop: Stop, point: dict[str, Any]) -> list[dict[str, Any]]:
     """A row for each solver of the second placement."""
-    estate = inputs.estate
+    services = inputs.services
     rates = inputs.rates[point["seed"]]
-    estate = replace(estate, equipment=replace(estate.equipment, server_capacity=point["server_capacity"]))
-    if (length := point["chain_length"]) and (generate := estate.services.generate):
+    equipment = replace(inputs.network.equipment, server_capacity=point["server_capacity"])
+    network = replace(inputs.network, equipment=equipment)
+    if (length := point["chain_length"]) and (generate := services.generate):
         fixed = replace(generate, arguments={**generate.arguments, "min_length": length, "max_length": length})
-        estate = replace(estate, services=replace(estate.services, generate=fixed))
-    infrastructure = replace(estate.infrastructure(rates["actual"].to_dict(), point["seed"]), demands=inputs.demands)
+        services = replace(services, generate=fixed)
+    actual = rates["actual"].to_dict()
+    infrastructure = build_infrastructure(inputs.topology, network, services, actual, point["seed"], inputs.rules)
+    infrastructure = replace(infrastructure, demands=inputs.demands)
     if point["minimise"] != "all":
         # The other two terms together stay under 1, so they only break ties.
         most = 2 * sum(len(offering.chain) * len(offering.series) for offering in infrastructure.catalogue.offerings)

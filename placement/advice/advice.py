@@ -1,0 +1,247 @@
+"""A checked plan beside the current one: what changes, why, what it costs, and what is not served."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from placement.advice.summary import summarise
+from placement.explain.change_list import list_actions
+from placement.explain.evidence import Evidence
+from placement.explain.move_reasons import Move, explain_moves
+from placement.explain.rejections import explain_rejections
+from placement.explain.risks import Risk
+from placement.explain.shortages import Shortfall, shortfall
+from placement.explain.step_reasons import ExplainedStep, explain_steps, steps_frame
+from placement.model.actions import Action
+from placement.model.checker import Assessment, check, route_violation
+from placement.model.current_plan import broken_rules, left_alone
+from placement.model.plan import Plan
+from placement.model.problem import Problem, without_survive
+from placement.simulation.observation import PolicyState
+from placement.solvers.base import Result
+from placement.solvers.baselines.scaling.knowledge import Knowledge
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forecasting import Scenarios
+
+
+class ChangeCounts(NamedTuple):
+    """How much a plan changes.
+
+    Attributes:
+        moves: Instances that take over from one on another server.
+        scale_ins: Instances that stop with no successor, while their function is still served.
+        started: New instances that are no moves.
+        stopped: Instances that are gone and were not moved.
+        rerouted: Demands with a new route.
+        interruptions: Steps that take a demand down.
+        instances: All that run afterwards.
+    """
+
+    moves: int
+    scale_ins: int
+    started: int
+    stopped: int
+    rerouted: int
+    interruptions: int
+    instances: int
+
+
+@dataclass(frozen=True, repr=False)
+class Advice:
+    """What to change, and why. It prints as its moves and a summary, and each `*_frame` method gives a table.
+
+    Attributes:
+        problem: The infrastructure, with the rates and rules that the plan keeps.
+        result: The plan, as checked on that problem after the current one.
+        current: The plan that runs now, if any.
+        notices: What the user should know about how the plan was made.
+        by_policy: Whether a policy chose the plan. If not, it minimises the problem's objective.
+        evidence: The expected costs and risks, if there were scenarios to work them out from.
+        scenarios: Those scenarios, in Mbit/s, with a row for each demand.
+        expires: When the next plan is due.
+        state: What the policy needs to go on, when it is next asked.
+        learned: What a learning solver knows now, if it was run without a policy.
+    """
+
+    problem: Problem
+    result: Result
+    current: Plan | None
+    notices: tuple[str, ...] = ()
+    by_policy: bool = False
+    evidence: Evidence | None = None
+    scenarios: "Scenarios | None" = None
+    expires: datetime | None = None
+    state: PolicyState | None = None
+    learned: Knowledge | None = None
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(self.describe_move, self.moves), self.summary])
+
+    @property
+    def summary(self) -> str:
+        """What to do and what it is worth, in a few sentences."""
+        return summarise(self)
+
+    @property
+    def plan(self) -> Plan:
+        """The new plan."""
+        return self.result.solved()[0]
+
+    @property
+    def assessment(self) -> Assessment:
+        """The checker's account of the new plan: its terms, loads and delays."""
+        return self.result.solved()[1]
+
+    @property
+    def previous(self) -> Plan:
+        """The current plan, or an empty one if nothing runs yet."""
+        return self.current or Plan()
+
+    @property
+    def changed(self) -> bool:
+        """Whether the new plan differs from the current one in any route or instance."""
+        if self.current is None:
+            return True
+        new = self.plan
+        old = self.current
+        same_routes = set(new.routes) == set(old.routes)
+        return not (same_routes and set(new.standby) == set(old.standby) and new.pool_sizes == old.pool_sizes)
+
+    @property
+    def expected_cost(self) -> float | None:
+        """What the new plan can be expected to cost over `evidence.hours`, with its moves. None without evidence."""
+        return self.evidence.plan.cost.total if self.evidence else None
+
+    @property
+    def risks(self) -> tuple[Risk, ...]:
+        """The chance of overload of each server, link and pool in the new plan. The greatest is first."""
+        return self.evidence.plan.risks if self.evidence else ()
+
+    @cached_property
+    def actions(self) -> tuple[Action, ...]:
+        """The change list: the steps from the current plan to the new one, in a safe order."""
+        return tuple(list_actions(self.problem, self.previous, self.plan))
+
+    @cached_property
+    def steps(self) -> tuple[ExplainedStep, ...]:
+        """The change list, with a reason for each step."""
+        steps = explain_steps(
+            self.problem,
+            self.current,
+            self.plan,
+            self.actions,
+            moves=self.moves,
+            rejections=self.rejections,
+            by_expected_cost=self.by_policy,
+            current_usage=self.unchanged.usage if self.unchanged else None,
+        )
+        return tuple(steps)
+
+    @cached_property
+    def moves(self) -> tuple[Move, ...]:
+        """The instances that move, each explained by what chose it: the expected cost, or the solver's objective."""
+        if self.by_policy and self.evidence:
+            return self.evidence.moves
+        return tuple(explain_moves(self.problem, self.previous, self.plan))
+
+    @cached_property
+    def rejections(self) -> Mapping[str, str]:
+        """Why each demand that is not served could not be."""
+        if self.result.interrupted:  # What an unfinished search left out says nothing about the infrastructure.
+            return dict.fromkeys(self.plan.rejected, "the solver was interrupted before it found a route")
+        return explain_rejections(self.problem, self.plan, self.assessment)
+
+    @cached_property
+    def shortfall(self) -> Shortfall:
+        """How much traffic is not served, and what it would take to serve it."""
+        return shortfall(self.problem, self.plan, with_shortages=not self.result.interrupted)
+
+    @cached_property
+    def lost_routes(self) -> Mapping[str, str]:
+        """Why some of the current plan's routes cannot stay, whatever the traffic. By demand."""
+        violations = {route.demand: route_violation(self.problem, route) for route in self.previous.routes}
+        return {demand: str(violation) for demand, violation in violations.items() if violation}
+
+    @cached_property
+    def unchanged(self) -> Assessment | None:
+        """The checker's account of the current plan, as it would stand at the rates planned for."""
+        if self.current is None:
+            return None
+        return check(without_survive(self.problem), left_alone(self.problem, self.current))
+
+    @cached_property
+    def broken_rules(self) -> tuple[str, ...]:
+        """The limits and rules that the current plan would break at the rates planned for."""
+        if self.current is None:
+            return ()
+        return tuple(broken_rules(self.problem, self.current))
+
+    @cached_property
+    def counts(self) -> ChangeCounts:
+        """How many instances and routes change."""
+        before = {*self.previous.instances, *self.previous.pooled}
+        after = {*self.plan.instances, *self.plan.pooled}
+        moved = len(self.moves)
+        return ChangeCounts(
+            moves=moved,
+            scale_ins=int(self.assessment.terms["migrations"]) - moved,
+            started=len(after - before) - moved,
+            stopped=len(before - after) - moved,
+            rerouted=sum(self.previous.route.get(route.demand, route) != route for route in self.plan.routes),
+            interruptions=sum(action.interrupts for action in self.actions),
+            instances=len(after),
+        )
+
+    def function_of(self, move: Move) -> str:
+        """Return the name of the function that a move is of."""
+        return self.problem.function_at(move.instance.slot).id
+
+    def describe_move(self, move: Move) -> str:
+        """Put a move and its reason into one line."""
+        return f"{self.function_of(move)} {move.from_server} → {move.instance.server}: {move.reason}"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the change list as a table, with a row for each step."""
+        return steps_frame(self.steps)
+
+    def moves_frame(self) -> "pd.DataFrame":
+        """Return the moves as a table. `worth` is the cost that a move saves, and is empty if a rule demands it."""
+        rows = [
+            (
+                move.instance.service,
+                self.function_of(move),
+                move.from_server,
+                move.instance.server,
+                move.reason,
+                move.worth,
+            )
+            for move in self.moves
+        ]
+        return _frame(rows, ["service", "function", "from_server", "server", "why", "worth"])
+
+    def rejections_frame(self) -> "pd.DataFrame":
+        """Return the demands that are not served as a table, each with the reason and its Mbit/s."""
+        rows = [(name, reason, self.problem.demand[name].rate) for name, reason in self.rejections.items()]
+        return _frame(rows, ["demand", "reason", "rate"])
+
+    def risks_frame(self) -> "pd.DataFrame":
+        """Return the `risks` as a table, each beside its chance if nothing changes."""
+        chances_unchanged = self.evidence.chance_unchanged() if self.evidence else []
+        rows = [
+            (risk.kind, risk.name, risk.chance, unchanged, risk.time, risk.share, risk.high, risk.hours)
+            for risk, unchanged in zip(self.risks, chances_unchanged, strict=True)
+        ]
+        return _frame(
+            rows, ["kind", "name", "chance", "chance_unchanged", "time", "median_share", "high_share", "hours"]
+        )
+
+
+def _frame(rows: Sequence[tuple[object, ...]], columns: list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=columns)

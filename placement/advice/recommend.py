@@ -1,0 +1,309 @@
+"""Making advice: by asking a policy once, as the replay does at each planning time, or by solving one problem."""
+
+import hashlib
+from copy import deepcopy
+from dataclasses import replace
+from datetime import UTC, timedelta
+from math import isclose
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from placement.advice.advice import Advice
+from placement.errors import PlacementError
+from placement.explain.evidence import gather_evidence
+from placement.model.plan import Plan
+from placement.model.problem import Problem, without_survive
+from placement.planning.infrastructure import Infrastructure
+from placement.planning.operating_cost import Costs
+from placement.planning.planner import Moves, Planner, Proposal, require_moves, restrain_moves
+from placement.planning.running import RunningTable
+from placement.planning.scenarios import WeightedScenarios
+from placement.policies.lookahead import Lookahead
+from placement.simulation.observation import LastAnswer, Observation, PolicyState, RecordedForecasts, TrafficPolicy
+from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
+from placement.solvers.auto import Auto
+from placement.solvers.base import Solver, Stop, uninterrupted
+from placement.solvers.conflicts import refuse_conflicts
+from placement.solvers.protocols import LearningSolver
+
+if TYPE_CHECKING:
+    from forecasting import Scenarios
+
+_EVIDENCE_HOURS = 24.0  # for a plan that no policy made
+_FIRST_PLACEMENT_SHARE = 1 / 3  # of a time limit
+_PROBLEM_STOP = Stop(seconds=10)
+
+
+def recommend(
+    infrastructure: Infrastructure,
+    scenarios: "Scenarios",
+    *,
+    current: Plan | RunningTable | None = None,
+    policy: TrafficPolicy | None = None,
+    costs: Costs | None = None,
+    solver: Solver = POLICY_SOLVER,
+    stop: Stop = POLICY_STOP,
+    period: int | None = None,
+    moves: Moves = "worthwhile",
+    state: PolicyState | None = None,
+    seed: int = 0,
+) -> Advice:
+    """Plan for the hours ahead. The plan is the one that `replay` would make if it knew just this.
+
+    Args:
+        infrastructure: The network, servers, services and rules.
+        scenarios: The traffic that may come, as from `Forecaster.scenarios`. They must have every demand's series.
+        current: What runs now. A table of instances gets routes for the last observed traffic. None starts afresh.
+        policy: Chooses the plan. By default `Lookahead()`, for the least expected cost.
+        costs: The prices of running and changing a plan. By default `Costs()`.
+        solver: What the policy plans with. By default the search, on one core.
+        stop: Limits each call of the solver. By default 2,000 iterations, which gives the same plan on any machine.
+        period: The number of steps until the next plan. By default the forecast's horizon.
+        moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
+        state: The `state` of the advice that made the current plan, for a policy with a memory.
+        seed: For the solver.
+
+    Returns:
+        The checked plan, with its change list, its expected cost and its risks.
+
+    Raises:
+        PlacementError: If the rules contradict each other, or the policy can only be replayed.
+    """
+    scenarios = _for_demands(infrastructure, scenarios)
+    present = infrastructure.problem(dict(zip(scenarios.names, scenarios.past[:, -1].tolist(), strict=True)))
+    notices: tuple[str, ...] = ()
+    if isinstance(current, RunningTable):
+        fitted = current.fit_routes(present, seed=seed)
+        current = fitted.plan
+        notices = fitted.notices
+    refuse_conflicts(present, current)
+
+    step_hours = scenarios.step / timedelta(hours=1)
+    period = period or scenarios.mean.shape[1]
+    planner = Planner(infrastructure, solver, stop, costs or Costs(), step_hours, period, seed, moves=moves)
+    advice = ask(policy or Lookahead(), planner, scenarios, current, state)
+    return replace(advice, notices=(*scenarios.notices, *advice.notices, *notices))
+
+
+def recommend_for_problem(
+    problem: Problem,
+    *,
+    current: Plan | None = None,
+    solver: Solver | None = None,
+    stop: Stop = _PROBLEM_STOP,
+    moves: Moves = "worthwhile",
+    seed: int = 0,
+) -> Advice:
+    """Plan for one rate for each demand, by the problem's own objective.
+
+    Args:
+        problem: The network, services, rates, weights and rules.
+        current: What runs now. None starts afresh.
+        solver: By default `Auto()`.
+        stop: Limits the solver. By default 10 seconds.
+        moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
+        seed: For the solver.
+
+    Returns:
+        The checked plan, with its change list. `add_evidence` adds its expected cost and its risks.
+    """
+    require_moves(moves)
+    refuse_conflicts(problem, current)
+    problem, kept = restrain_moves(problem, current, moves)
+    if kept:
+        return Advice(problem, kept.result, current)
+
+    solver = solver or Auto()
+    if isinstance(solver, LearningSolver):
+        result, solver = solver.decide(problem, current, stop=stop, seed=seed)
+        return Advice(problem, result, current, learned=solver.knowledge)
+    return Advice(problem, solver.solve(problem, current, stop=stop, seed=seed), current)
+
+
+def add_evidence(
+    advice: Advice,
+    infrastructure: Infrastructure,
+    scenarios: "Scenarios",
+    *,
+    costs: Costs | None = None,
+    period: int | None = None,
+) -> Advice:
+    """Work out how a plan for one rate for each demand would fare over the scenarios of the next 24 hours.
+
+    Args:
+        advice: From `recommend_for_problem`, for a problem that the infrastructure posed.
+        infrastructure: The network, servers, services and rules.
+        scenarios: The traffic that may come.
+        costs: The prices of running and changing a plan. By default `Costs()`.
+        period: The number of steps until the next plan. By default the forecast's horizon.
+    """
+    scenarios = _for_demands(infrastructure, scenarios)
+    step_hours = scenarios.step / timedelta(hours=1)
+    period = period or scenarios.mean.shape[1]
+    planner = Planner(infrastructure, POLICY_SOLVER, POLICY_STOP, costs or Costs(), step_hours, period)
+    weighted = WeightedScenarios.over(scenarios.rates, scenarios.weights, scenarios.leads, step_hours, _EVIDENCE_HOURS)
+    return replace(
+        advice,
+        notices=(*advice.notices, *scenarios.notices),
+        evidence=gather_evidence(planner, weighted, advice.current, advice.plan, scenarios.start),
+        scenarios=scenarios,
+        expires=scenarios.time_of(period),
+    )
+
+
+def first_placement(problem: Problem, solver: Solver, stop: Stop, seed: int = 0) -> tuple[Plan, Stop]:
+    """Make a plan to stand in for the current one, where the user has none.
+
+    Args:
+        problem: The infrastructure at the last observed traffic. The rule `survive` is left to the plan that follows.
+        solver: Makes the plan.
+        stop: The limit for both plans. This one takes up to a third of the seconds.
+        seed: For the solver.
+
+    Returns:
+        The plan, and what is left of the limit.
+    """
+    refuse_conflicts(problem, None)
+    problem = without_survive(problem)
+    if stop.seconds is None:
+        return uninterrupted(solver.solve(problem, stop=stop, seed=seed)).solved()[0], stop
+    share = stop.seconds * _FIRST_PLACEMENT_SHARE
+    first = uninterrupted(solver.solve(problem, stop=replace(stop, seconds=share), seed=seed))
+    return first.solved()[0], replace(stop, seconds=stop.seconds - min(share, first.seconds))
+
+
+def ask(
+    policy: TrafficPolicy,
+    planner: Planner,
+    scenarios: "Scenarios",
+    current: Plan | None = None,
+    state: PolicyState | None = None,
+) -> Advice:
+    """Ask a policy for one plan. The scenarios are in Mbit/s, and have the planner's demands in their order."""
+    _refuse_misuse(policy, planner, scenarios)
+    policy = deepcopy(policy)
+    kind = type(policy).__name__
+    notices = []
+    if state is not None and state.policy != kind:
+        notices.append(f"The saved state is of another policy ({state.policy}), so this one starts afresh.")
+        state = None
+    state = state or PolicyState()
+    policy.recall(state)
+
+    observation = _observation(scenarios, current)
+    question = _digest_question(policy, planner, scenarios)
+    if proposal := _repeat_last_answer(planner, current, state.answered, question):
+        notices.append("The current plan was made for this same forecast and infrastructure, so it stays.")
+    else:
+        proposal = _on_real_capacities(planner, current, _propose(policy, planner, observation))
+        rates = tuple(demand.rate for demand in proposal.problem.demand.values())
+        answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
+        state = replace(policy.remember(), policy=kind, answered=answer)
+
+    weighted = observation.scenarios(planner.step_hours, policy.hours_ahead)
+    return Advice(
+        proposal.problem,
+        proposal.result,
+        current,
+        notices=(*notices, *proposal.notices),
+        by_policy=True,
+        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start),
+        scenarios=scenarios,
+        expires=scenarios.start + planner.period * scenarios.step,
+        state=state,
+    )
+
+
+def _for_demands(infrastructure: Infrastructure, scenarios: "Scenarios") -> "Scenarios":
+    """Return the scenarios of the infrastructure's demands, in their order and in Mbit/s."""
+    return scenarios.select(list(infrastructure.demands)).scaled(infrastructure.scale)
+
+
+def _refuse_misuse(policy: TrafficPolicy, planner: Planner, scenarios: "Scenarios") -> None:
+    if policy.foresees:
+        raise PlacementError(
+            f"The {type(policy).__name__.lower()} policy needs the traffic that is still to come, so it can only be "
+            "replayed. Choose another policy."
+        )
+    if tuple(scenarios.names) != tuple(planner.infrastructure.demands):
+        raise PlacementError(
+            "The scenarios are not the planner's demands in their order. Pass scenarios.select(demands)."
+        )
+    hours = scenarios.step / timedelta(hours=1)
+    if not isclose(hours, planner.step_hours):
+        raise PlacementError(f"The scenarios have steps of {hours:g} hours, and the planner of {planner.step_hours:g}.")
+
+
+def _observation(scenarios: "Scenarios", current: Plan | None) -> Observation:
+    """Present a stored forecast to a policy as if it were a planning time of a replay."""
+    start = scenarios.start if scenarios.start.tzinfo else scenarios.start.replace(tzinfo=UTC)
+    origins = np.array([scenarios.past.shape[1]])
+    return Observation(
+        past=scenarios.past,
+        forecasts=RecordedForecasts(origins, scenarios.mean[:, None], scenarios.upper[:, None]),
+        plan=current,
+        scheduled=True,
+        hour=start.timestamp() / 3600,
+        draw_scenarios=lambda: scenarios,
+        peak=scenarios.peak,
+        inherited=True,
+    )
+
+
+def _propose(policy: TrafficPolicy, planner: Planner, observation: Observation) -> Proposal:
+    """Return the policy's proposal. If it changes nothing, that is the current plan at the last observed traffic."""
+    proposal = policy.propose(observation, planner)
+    if proposal is None and observation.plan is not None:
+        last_rates = observation.past[:, -1]
+        problem = planner.problem(last_rates, move_cost=planner.costs.planned_move, hours=planner.period_hours)
+        proposal = Proposal.checked(problem, observation.plan, observation.plan)
+    if proposal is None:
+        raise PlacementError(
+            f"The policy {type(policy).__name__} made no plan, and there is no current plan that holds. "
+            "Make its `propose` return one."
+        )
+    return proposal
+
+
+def _on_real_capacities(planner: Planner, current: Plan | None, proposal: Proposal) -> Proposal:
+    """Restate a proposal on the real capacities, where a policy's `fill` has shrunk those that its solver saw."""
+    if proposal.problem.network == planner.infrastructure.network:
+        return proposal
+    rates = np.array([demand.rate for demand in proposal.problem.demand.values()])
+    real = Proposal.checked(replace(planner.problem(rates), weights=proposal.problem.weights), proposal.plan, current)
+    if real is None:
+        return proposal
+    return replace(proposal, problem=real.problem, result=replace(real.result, seconds=proposal.result.seconds))
+
+
+def _repeat_last_answer(
+    planner: Planner, current: Plan | None, last: LastAnswer | None, question: str
+) -> Proposal | None:
+    """Propose the current plan again, if it was the answer to this same question.
+
+    A second search could find a little more, or spend `max_moves` again. Neither is worth a second change.
+    """
+    if current is None or last is None:
+        return None
+    is_same = last.question == question and last.plan == _digest_instances(current)
+    if not is_same or len(last.rates) != len(planner.infrastructure.demands):
+        return None
+    problem = replace(planner.problem(np.array(last.rates)), weights=last.weights)
+    return Proposal.checked(problem, current, current)
+
+
+def _digest_question(policy: TrafficPolicy, planner: Planner, scenarios: "Scenarios") -> str:
+    """Hash all that the policy's answer depends on, but the current plan."""
+    measurements = planner.solver.knowledge.rounds if isinstance(planner.solver, LearningSolver) else 0
+    settings = policy, planner.rows.problem, planner.costs, planner.solver, planner.stop, planner.period, planner.moves
+    digest = hashlib.sha256(repr((*settings, measurements, scenarios.start.isoformat())).encode())
+    for values in (scenarios.past[:, -1], scenarios.mean, scenarios.upper, scenarios.rates, scenarios.weights):
+        digest.update(np.ascontiguousarray(values).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _digest_instances(plan: Plan) -> str:
+    """Hash where a plan's instances run."""
+    instances = sorted(plan.instances), sorted(plan.pool_sizes.items())
+    return hashlib.sha256(repr(instances).encode()).hexdigest()[:16]

@@ -1,0 +1,190 @@
+"""What a policy for traffic may know, what it must answer, and what it carries from one run to the next."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from pydantic import with_config
+
+from placement.errors import PlacementError
+from placement.model.documents import STRICT_KEYS, read_document, write_document
+from placement.model.network import Hop
+from placement.model.plan import Plan
+from placement.planning.loads import Floats
+from placement.planning.planner import Planner, Proposal
+from placement.planning.repair import repair
+from placement.planning.scenarios import Ints, WeightedScenarios
+from placement.simulation.loop import Policy
+from placement.solvers.baselines.scaling.knowledge import Knowledge
+
+if TYPE_CHECKING:
+    from forecasting import Scenarios
+
+
+@dataclass(frozen=True, slots=True)
+class RecordedForecasts:
+    """The forecasts that were made at each planning time.
+
+    Attributes:
+        origins: The first step of each forecast, ascending. A forecast saw only the steps before its origin.
+        mean: The forecast in Mbit/s, as (demands, origins, horizon).
+        upper: Its upper bound, of the same shape.
+    """
+
+    origins: Ints
+    mean: Floats
+    upper: Floats
+
+    def until(self, step: int) -> "RecordedForecasts":
+        """Return the forecasts that had been made when this step began."""
+        count = np.searchsorted(self.origins, step, "right")
+        return RecordedForecasts(self.origins[:count], self.mean[:, :count], self.upper[:, :count])
+
+    def latest_peak(self, steps: int, *, upper: bool = False) -> Floats:
+        """Return each demand's peak over the first `steps` of the latest forecast, or of its upper bound."""
+        forecast = self.upper if upper else self.mean
+        return forecast[:, -1, :steps].max(axis=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """All that a policy may know before a step. Rates are Mbit/s, with a row for each of the planner's demands.
+
+    Attributes:
+        past: The traffic so far, as (demands, steps), with gaps filled and false spikes taken out.
+        forecasts: Those made so far. The last one is the latest.
+        plan: The current plan, or None if nothing runs yet.
+        scheduled: Whether this is a planning time.
+        future: The traffic from now on, as (demands, steps). Only a policy that `foresees` gets it.
+        hour: The time, on a clock that runs on from one observation to the next.
+        draw_scenarios: Builds the scenarios of the latest forecast, if there are any.
+        peak: Each demand's peak in the whole history, where `past` is only its end. NaN if it is not known.
+        inherited: Whether the current plan may be for another infrastructure, other rules or other traffic.
+    """
+
+    past: Floats
+    forecasts: RecordedForecasts
+    plan: Plan | None
+    scheduled: bool
+    future: Floats | None = None
+    hour: float = 0.0
+    draw_scenarios: Callable[[], "Scenarios"] | None = None
+    peak: Floats | None = None
+    inherited: bool = False
+
+    @property
+    def step(self) -> int:
+        """The number of the step that is about to begin."""
+        return self.past.shape[1]
+
+    def scenarios(self, step_hours: float, hours: float) -> WeightedScenarios:
+        """Return the scenarios of the next `hours`, in steps of `step_hours`.
+
+        Where none can be drawn, they are the bare forecast and the recent past.
+        """
+        if self.draw_scenarios is None:
+            return WeightedScenarios.without_errors(self.forecasts.mean[:, -1], self.past, step_hours, hours)
+        drawn = self.draw_scenarios()
+        return WeightedScenarios.over(drawn.rates, drawn.weights, drawn.leads, step_hours, hours)
+
+
+@dataclass(frozen=True, slots=True)
+class MeasuredLoads:
+    """The Mbit/s on each limited link that the plan used in a step. Nothing is seen of the other links.
+
+    Attributes:
+        total: With the traffic of others.
+        own: The plan's traffic alone.
+    """
+
+    total: Mapping[Hop, float]
+    own: Mapping[Hop, float]
+
+
+@dataclass(frozen=True, slots=True)
+class LastAnswer:
+    """What a policy was last asked and what it answered, so that the same question gets the same plan.
+
+    Attributes:
+        question: A digest of the policy, the infrastructure and the forecast.
+        plan: A digest of the instances that were planned.
+        weights: Of the problem that the plan keeps.
+        rates: Of that problem's demands, in Mbit/s.
+    """
+
+    question: str
+    plan: str
+    weights: Mapping[str, float]
+    rates: tuple[float, ...]
+
+
+@with_config(STRICT_KEYS)
+@dataclass(frozen=True)
+class PolicyState:
+    """What a policy carries from one run to the next.
+
+    Attributes:
+        policy: The name of its class.
+        planned_at: The time of its last plan in hours since 1970, for a policy that waits between plans.
+        knowledge: What its solver has learned.
+        answered: Its last answer.
+    """
+
+    policy: str = ""
+    planned_at: float | None = None
+    knowledge: Knowledge | None = None
+    answered: LastAnswer | None = None
+
+    def save(self, path: str | Path) -> None:
+        """Write the state to a JSON file."""
+        write_document(Path(path), self)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "PolicyState":
+        """Read a file that `save` wrote."""
+        return read_document(Path(path), cls)
+
+
+class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
+    """The base of the policies that `recommend` asks and `replay` judges. A subclass writes `propose`.
+
+    It is asked before every step, and must answer with a plan if nothing runs yet.
+
+    Attributes:
+        foresees: Whether it needs the traffic that is still to come. Then it can only be replayed.
+    """
+
+    __slots__ = ()
+    foresees: ClassVar[bool] = False
+
+    def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
+        """Return a plan with the problem that it keeps, or None to change nothing.
+
+        Args:
+            observation: The past traffic, the forecasts and the current plan.
+            planner: Poses and solves problems on the infrastructure.
+        """
+        raise PlacementError(f"The policy {type(self).__name__} can only be replayed. Give it a `propose` method.")
+
+    def decide(self, observation: Observation, planner: Planner) -> Plan | None:
+        """Return the plan for the coming step of a replay, or None to change nothing."""
+        proposal = self.propose(observation, planner)
+        return None if proposal is None else proposal.plan
+
+    @property
+    def hours_ahead(self) -> float:
+        """The hours over which the expected cost and the risks of its plan are reported."""
+        return 24.0
+
+    def remember(self) -> PolicyState:
+        """Return what the policy needs to go on in another run."""
+        return PolicyState()
+
+    def recall(self, state: PolicyState) -> None:
+        """Go on from what a policy of the same class remembered."""
+
+    def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
+        """Return a plan that holds at the rates that have just overloaded this one, in Mbit/s."""
+        return repair(planner, rates, plan)

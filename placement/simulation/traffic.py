@@ -1,0 +1,297 @@
+"""One policy's run through recorded traffic, which arrives step by step. Each step is scored."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from itertools import pairwise
+from statistics import fmean
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from placement.model.actions import moves
+from placement.model.checker import Assessment, check
+from placement.model.plan import Plan
+from placement.model.problem import RUNNING_TERMS, Problem, without_survive
+from placement.model.terms import relocation_cost
+from placement.planning.loads import Floats, Loads, excess_of
+from placement.planning.operating_cost import (
+    Costs,
+    OperatingCost,
+    count_cloud_instances,
+    count_replicas,
+    deployment_cost,
+    fixed_cost,
+    operating_cost,
+    servers_of,
+)
+from placement.planning.planner import Planner
+from placement.planning.scenarios import Ints
+from placement.simulation.loop import Savable, World, play
+from placement.simulation.observation import MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
+
+if TYPE_CHECKING:
+    from forecasting import Scenarios
+
+_AVERAGED = ("reward", "links_used")  # The other fields of a step are added up.
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """The traffic to replay, in Mbit/s.
+
+    Attributes:
+        actual: What came, as (demands, steps). It is NaN in a gap, which is never scored.
+        seen: What policies learn of it afterwards, with gaps filled and false spikes taken out.
+        start: The first step that is replayed.
+        forecasts: Those made at each planning time.
+        background: The share of each link that other traffic takes, as (links, steps from the start).
+        draw_scenarios: Builds the scenarios of the planning time at a given step.
+    """
+
+    actual: Floats
+    seen: Floats
+    start: int
+    forecasts: RecordedForecasts
+    background: Floats | None = None
+    draw_scenarios: Callable[[int], "Scenarios"] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What happened in one step of a replay.
+
+    Attributes:
+        planned_moves: Moves before the step.
+        forced_moves: Moves of the repair after an overload.
+        scale_ins: Instances that stopped with no successor.
+        replica_hours: Hours of replicas.
+        cloud_hours: Hours of instances in the cloud.
+        overload: Mbit/s over capacity or not served, times hours.
+        violations: 1 if there was any overload.
+        deployments: New pooled instances.
+        deployment_cost: What those cost.
+        running_cost: By the prices of servers, functions and links, and the servers' fixed costs.
+        reward: The free share of the fullest link in use, with the background.
+        links_used: The share of the limited links that carried traffic of the plan's.
+        relocation_cost: For the distance that instances moved.
+    """
+
+    planned_moves: int
+    forced_moves: int
+    scale_ins: int
+    replica_hours: float
+    cloud_hours: float
+    overload: float
+    violations: int
+    deployments: int
+    deployment_cost: float
+    running_cost: float
+    reward: float
+    links_used: float
+    relocation_cost: float = 0.0
+
+    def bill(self, costs: Costs) -> OperatingCost:
+        """Price the step."""
+        return operating_cost(
+            costs,
+            replica_hours=self.replica_hours,
+            cloud_hours=self.cloud_hours,
+            prices=self.running_cost,
+            planned_moves=self.planned_moves,
+            one_off=self.deployment_cost + self.relocation_cost,
+            overload=self.overload,
+            forced_moves=self.forced_moves,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class PolicyRun:
+    """How one policy fared over a replay.
+
+    Attributes:
+        steps: What happened in each.
+        costs: The prices.
+        delay: The mean ms over all traffic, at the real rates of each period's first step.
+        learned: What a later run of the policy can go on from.
+    """
+
+    steps: tuple[Step, ...]
+    costs: Costs
+    delay: float
+    learned: Savable | None = None
+
+    @property
+    def totals(self) -> Mapping[str, float]:
+        """The total cost, and each figure of a step over the whole run."""
+        figures = {}
+        for field in fields(Step):
+            values = [getattr(step, field.name) for step in self.steps]
+            figures[field.name] = fmean(values) if field.name in _AVERAGED else float(sum(values))
+        return {
+            "total_cost": sum(step.bill(self.costs).total for step in self.steps),
+            "migrations": figures["planned_moves"] + figures["forced_moves"],
+            **figures,
+            "delay": self.delay,
+        }
+
+
+def run_policy(
+    policy: TrafficPolicy,
+    planner: Planner,
+    recording: Recording,
+    *,
+    current_plan: Plan | None = None,
+    free_start: bool = True,
+) -> PolicyRun:
+    """Run a policy through recorded traffic. A step that overloads the plan is counted, and a repair follows.
+
+    Args:
+        policy: Decides before each step. It may change as it learns.
+        planner: What the policy plans with.
+        recording: The traffic and its forecasts.
+        current_plan: What runs at the start. Without one, the first plan moves nothing.
+        free_start: Whether the deployments of such a first plan are free too.
+    """
+    world = _TrafficWorld(policy, planner, recording, current_plan, free_start)
+    play(policy, world)
+    return PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned)
+
+
+class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
+    """Carries each step's traffic on the policy's plan, and keeps the score."""
+
+    def __init__(
+        self, policy: TrafficPolicy, planner: Planner, recording: Recording, current_plan: Plan | None, free_start: bool
+    ) -> None:
+        self.context = planner
+        self.steps: list[Step] = []
+        self._policy = policy
+        self._recording = recording
+        self._free_start = free_start
+        self._plan = current_plan
+        self._links = [(source, target) for kind, source, target in planner.rows.index if kind == "link"]
+        self._is_limited = [("link", *hop) in planner.rows.index for hop in planner.infrastructure.network.link]
+        self._rate_times_delay = 0.0
+        self._rate_measured = 0.0
+
+    @property
+    def mean_delay(self) -> float:
+        """The mean ms of the traffic whose delay was measured."""
+        return float(self._rate_times_delay / (self._rate_measured or 1.0))
+
+    def observations(self) -> Iterator[Observation]:
+        """Yield what the policy may know before each step."""
+        recording = self._recording
+        for now in range(recording.start, recording.actual.shape[1]):
+            yield Observation(
+                past=recording.seen[:, :now],
+                forecasts=recording.forecasts.until(now),
+                plan=self._plan,
+                scheduled=(now - recording.start) % self.context.period == 0,
+                future=np.nan_to_num(recording.actual[:, now:]) if self._policy.foresees else None,
+                hour=now * self.context.step_hours,
+                draw_scenarios=partial(recording.draw_scenarios, now) if recording.draw_scenarios else None,
+                inherited=now == recording.start,
+            )
+
+    def carry_out(self, observation: Observation, choice: Plan | None) -> MeasuredLoads:
+        """Switch to the chosen plan, carry the step's traffic, repair any overload, and score the step."""
+        planner = self.context
+        before = self._plan
+        planned = choice or before
+        assert planned is not None, "A policy must answer its first step with a plan."
+        if planned is not before or observation.inherited:
+            self._loads = Loads.of(planner.rows, planned)
+
+        actual = self._recording.actual[:, observation.step]
+        rates = np.nan_to_num(actual)
+        background = self._background(observation.step)
+        lost = self._loads.lost(rates, background)
+        shares = self._loads.shares(rates[:, None])[:, 0]
+
+        repaired = planned
+        if excess_of(shares).any():
+            known = np.where(np.isnan(actual), self._recording.seen[:, observation.step], rates)
+            repaired = self._policy.repair(known, planned, planner)
+            self._loads = Loads.of(planner.rows, repaired)
+        self._plan = repaired
+
+        used = np.flatnonzero(shares[: len(self._links)] > 0)
+        total_shares = shares[used] + background[used]
+        hourly_prices = self._assess(planned, repaired, rates, observation.scheduled)
+        self.steps.append(self._score(before, planned, repaired, lost, hourly_prices, total_shares))
+        return MeasuredLoads(self._link_loads(used, total_shares), self._link_loads(used, shares[used]))
+
+    def _background(self, step: int) -> Floats:
+        """Return the share of each limited link that other traffic takes in a step."""
+        if self._recording.background is None:
+            return np.zeros(len(self._links))
+        return self._recording.background[self._is_limited, step - self._recording.start]
+
+    def _link_loads(self, rows: Ints, shares: Floats) -> dict[tuple[str, str], float]:
+        """Turn the shares of some links into Mbit/s, by link."""
+        loads = shares * self.context.rows.capacity[rows]
+        return {self._links[row]: load for row, load in zip(rows, loads.tolist(), strict=True)}
+
+    def _assess(self, planned: Plan, repaired: Plan, rates: Floats, scheduled: bool) -> float:
+        """Note the delays at a planning time. Return the hourly prices of the plan that carried the step in the end."""
+        planner = self.context
+        if scheduled or planner.has_prices:
+            problem = planner.problem(rates)
+            if problem.rules.survive:  # Fallbacks are slow to check, and cost nothing.
+                problem = without_survive(problem)
+            assessment = check(problem, planned, planned)
+            if scheduled:
+                self._note_delays(problem, assessment)
+            if planner.has_prices:
+                if repaired is not planned:
+                    assessment = check(problem, repaired)
+                return sum(assessment.terms[term] for term in RUNNING_TERMS)
+        return fixed_cost(planner.rows.problem, servers_of(repaired))
+
+    def _note_delays(self, problem: Problem, assessment: Assessment) -> None:
+        for name, delay in assessment.delays.items():
+            self._rate_times_delay += problem.demand[name].rate * delay
+            self._rate_measured += problem.demand[name].rate
+
+    def _score(
+        self, before: Plan | None, planned: Plan, repaired: Plan, lost: float, hourly_prices: float, link_shares: Floats
+    ) -> Step:
+        """Count what a step took: the change from `before` to `planned`, the traffic, and then the repair."""
+        problem = self.context.rows.problem
+        hours = self.context.step_hours
+        planned_moves, planned_scale_ins = _count_changes(before, planned)
+        forced_moves, forced_scale_ins = _count_changes(planned, repaired)
+
+        paid_for = before
+        if paid_for is None:
+            paid_for = planned if self._free_start else Plan()
+        started = (planned.pool_sizes - paid_for.pool_sizes) + (repaired.pool_sizes - planned.pool_sizes)
+        plans = [plan for plan in (before, planned, repaired) if plan is not None]
+
+        return Step(
+            planned_moves=planned_moves,
+            forced_moves=forced_moves,
+            scale_ins=planned_scale_ins + forced_scale_ins,
+            replica_hours=count_replicas(planned) * hours,
+            cloud_hours=count_cloud_instances(problem, planned) * hours,
+            overload=lost * hours,
+            violations=lost > 0,
+            deployments=started.total(),
+            deployment_cost=deployment_cost(problem, started),
+            running_cost=hourly_prices * hours,
+            reward=max(0.0, 1.0 - float(link_shares.max(initial=0.0))),
+            links_used=len(link_shares) / max(1, len(self._links)),
+            relocation_cost=sum(relocation_cost(problem, new, old) for old, new in pairwise(plans)),
+        )
+
+
+def _count_changes(before: Plan | None, after: Plan) -> tuple[int, int]:
+    """Count the moves and the scale-ins from one plan to the next."""
+    if before is None or before is after:
+        return 0, 0
+    moved = len(moves(before, after))
+    gone = set(before.instances) - set(after.instances)
+    still_served = sum(instance.slot in after.hosts for instance in gone)
+    return moved, still_served - moved
