@@ -20,7 +20,7 @@ from placement.planning.infrastructure import Infrastructure
 from placement.solvers.base import Clock
 from placement.solvers.baselines.scaling.larac import Aim, Dispatcher, warm_up
 from placement.solvers.baselines.scaling.siting import Siting
-from placement.solvers.baselines.scaling.sizing import by_function, staying
+from placement.solvers.baselines.scaling.sizing import instances_to_keep, totals_by_function
 from placement.workload.pooled import MACHINE, pooled_catalogue
 
 ENOUGH = Stop(seconds=600)
@@ -88,7 +88,7 @@ def speed(problem: Problem, plan: Plan, sample: int) -> None:
 
 def decision(problem: Problem, plan: Plan) -> None:
     new = Counter(function for function, _ in zip(2 * list(problem.pools), range(10), strict=False))
-    running = staying(problem, plan, by_function(plan.pool_sizes) - new)
+    running = instances_to_keep(problem, plan, totals_by_function(plan.pool_sizes) - new)
     scaler = Ucb().measured(problem.network, dict.fromkeys(problem.network.link, 500.0))
 
     def choose() -> float:

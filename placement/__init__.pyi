@@ -108,6 +108,7 @@ from .simulation.observation import TrafficPolicy as TrafficPolicy
 from .simulation.replay import Replay as Replay
 from .simulation.replay import replay as replay
 from .solvers.auto import Auto as Auto
+from .solvers.base import Clock as Clock
 from .solvers.base import Result as Result
 from .solvers.base import Solver as Solver
 from .solvers.base import Status as Status
@@ -116,6 +117,7 @@ from .solvers.baselines.blackbox.solvers import Genetic as Genetic
 from .solvers.baselines.blackbox.solvers import Modrl as Modrl
 from .solvers.baselines.blackbox.solvers import Nsga2 as Nsga2
 from .solvers.baselines.constructive.keeping import Keeping as Keeping
+from .solvers.baselines.constructive.partial_solution import PartialSolution as PartialSolution
 from .solvers.baselines.constructive.ranking import Ranked as Ranked
 from .solvers.baselines.constructive.solvers import FirstFit as FirstFit
 from .solvers.baselines.constructive.solvers import Greedy as Greedy

@@ -25,7 +25,7 @@ from placement import (
 )
 from placement.networks.named import named_topology
 from placement.solvers.base import Clock
-from placement.solvers.baselines.blackbox.attempt import Attempt, Best
+from placement.solvers.baselines.blackbox.attempt import Attempt, BestAttempt
 from placement.solvers.baselines.blackbox.choices import SUPPORTED, Choices
 from placement.solvers.baselines.blackbox.genome import Genome
 from placement.solvers.support import OPERATOR_RULES
@@ -46,9 +46,9 @@ def test_any_genes_give_a_valid_plan_that_costs_what_the_checker_says(seed):
     problem, previous = ruled_problem(seed)
     problem = without_rules(problem, OPERATOR_RULES - SUPPORTED)
     choices, clock = Choices(problem, previous, paths=3), Clock(AMPLE)
-    genome, attempt, best = Genome(choices), Attempt(choices), Best(choices, clock)
+    genome, attempt, best = Genome(choices), Attempt(choices), BestAttempt(choices, clock)
     for genes in genome.first_population(5, np.random.default_rng(seed)):
-        genome.express(genes, attempt, clock)
+        genome.decode_into(genes, attempt, clock)
         best.consider(attempt)
         assessment = check(problem, best.plan(), previous)
         assert assessment.valid

@@ -1,1 +1,1 @@
-"""The papers' constructive heuristics, which build a plan on one board that keeps every limit."""
+"""The papers' constructive heuristics, which add routes one by one to a partial solution that keeps every limit."""

@@ -1,4 +1,4 @@
-"""Planning around what is already served, but for the most wasteful part of it (Nguyen, section 3.3.2.2)."""
+"""Planning around what is already served, but for the most wasteful part of it."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -14,49 +14,71 @@ from placement.solvers.support import ABSORBED, EVERYTHING, refuse_unsupported
 
 @dataclass(frozen=True, slots=True)
 class Keeping:
-    """Services that are served and still fit stay as they are. `solver` places the others on the capacity left.
+    """Leaves the services that are served and still fit as they are, and has another solver place the rest.
 
-    It sees `max_link` and `max_server` as shares of what is left, as in the thesis's section 4.1.1.
+    This is Nguyen's migration technique (section 3.3.2.2).
+
+    Attributes:
+        solver: Places the other services on the capacity that is left. It sees `max_link` and `max_server` as shares
+            of that, as in the thesis's section 4.1.1.
+        migrate: The share of the served services that is placed again, the most wasteful first. It is the thesis's η.
     """
 
     supports: ClassVar = EVERYTHING - {"pools"} | ABSORBED
     solver: Solver
-    migrate: float = 0.0  # η: the share of them that is placed again, the most wasteful first
+    migrate: float = 0.0
 
     def __post_init__(self) -> None:
         if not 0 <= self.migrate <= 1:
             raise PlacementError(f"The share to migrate is {self.migrate}. Give one from 0 to 1.")
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        """Return a checked plan. The limits and the seed go to `solver`. See `Solver.solve`."""
         refuse_unsupported(self, problem)
         warm_up()
         clock = Clock(stop)
-        partial_solution = PartialSolution(problem, previous)
-        before = (previous or Plan()).route
-        old = {
-            service.id: [before[demand.id] for demand in service.demands]
-            for service in problem.services
-            if all(d.id in before and route_violation(problem, before[d.id]) is None for d in service.demands)
-        }
-        ranked = sorted(old, key=lambda name: -sum(waste(problem, route) for route in old[name]))
-        moving = ranked[: round(self.migrate * len(ranked))]
+        solution = PartialSolution(problem, previous)
+        served = _served_services(problem, previous or Plan())
+        kept = self._keep_least_wasteful(solution, served)
+
+        others = [service for service in problem.services if service.id not in kept]
+        # Old services go first, so that a heuristic does not give their room to new ones.
+        others.sort(key=lambda service: service.id not in served)
+        rest = replace(solution.problem, network=solution.remaining(), services=tuple(others))
+        result = self.solver.solve(rest, previous, stop=stop, seed=seed)
+        if result.plan:
+            solution.offer_together(result.plan.routes)
+
+        clock.interrupted = result.interrupted
+        return Result.checked(problem, previous, solution.plan(), clock)
+
+    def _keep_least_wasteful(self, solution: PartialSolution, served: dict[str, list[Route]]) -> set[str]:
+        """Put the services that are not to migrate into the solution, and return the ids of those that fit whole."""
+        problem = solution.problem
+        by_waste = sorted(served, key=lambda name: -sum(_wasted_bandwidth(problem, route) for route in served[name]))
+        migrating = round(self.migrate * len(by_waste))
+
         kept = set()
-        for name in ranked[len(moving) :]:
-            partial_solution.offer_together(old[name])
-            if len(partial_solution.routes[name]) == len(old[name]):
+        for name in by_waste[migrating:]:
+            solution.offer_together(served[name])
+            if len(solution.routes[name]) == len(served[name]):
                 kept.add(name)
             else:
-                partial_solution.clear(problem.service[name])
-        # Old services go first, so that a heuristic does not give their room to new ones.
-        others = sorted((s for s in problem.services if s.id not in kept), key=lambda service: service.id not in old)
-        rest = replace(partial_solution.problem, network=partial_solution.remaining(), services=tuple(others))
-        result = self.solver.solve(rest, previous, stop=stop, seed=seed)
-        partial_solution.offer_together(result.plan.routes if result.plan else ())
-        clock.interrupted = result.interrupted
-        return Result.checked(problem, previous, partial_solution.plan(), clock)
+                solution.clear(problem.service[name])
+        return kept
 
 
-def waste(problem: Problem, route: Route) -> float:
-    """Equation 3.16: the bandwidth on links that do not join two of the demand's own hosts."""
+def _served_services(problem: Problem, previous: Plan) -> dict[str, list[Route]]:
+    """Return the previous routes of each service whose demands all have one that is still possible."""
+    served = {}
+    for service in problem.services:
+        routes = [previous.route[demand.id] for demand in service.demands if demand.id in previous.route]
+        if len(routes) == len(service.demands) and all(route_violation(problem, route) is None for route in routes):
+            served[service.id] = routes
+    return served
+
+
+def _wasted_bandwidth(problem: Problem, route: Route) -> float:
+    """Return the Mbit/s that a route puts on links that do not join two of its own hosts (equation 3.16)."""
     hosts = {problem.network.server[name].node for name in route.servers}
     return problem.demand[route.demand].rate * sum(not hosts.issuperset(hop) for hop in route.hops)

@@ -25,6 +25,9 @@ from placement.solvers.kernel.walks import encode_route
 from placement.solvers.kernel.warm_up import SAMPLE, once
 from placement.solvers.support import absorb_fill_and_drain
 
+CHECK_TIME = 1.5  # checking a plan takes about this many times as long as making its problem's tables
+RATE_SLACK = 1 - 1e-9  # times a rate that must fit, for rounding errors
+
 
 class Spot(NamedTuple):
     """A server, and how many hops along a path it stands."""
@@ -41,155 +44,210 @@ class PartialRoute(NamedTuple):
     spots: tuple[Spot, ...] = ()
 
     def then(self, spot: Spot) -> "PartialRoute":
+        """Return this route with its next function at a spot."""
         return PartialRoute(self.demand, self.path, (*self.spots, spot))
 
 
-Chooser = Callable[[PartialRoute], Spot | None]  # the spot for the next function; None gives the path up
-Strategy = Callable[[Demand], Iterable[tuple[Walk, Chooser]]]  # the attempts to make for a demand, in order
+Chooser = Callable[[PartialRoute], Spot | None]  # gives the spot for the next function; None gives the path up
+Attempts = Iterator[tuple[Walk, Chooser]]  # paths to try in order, each with the way to choose its servers
+Strategy = Callable[[Demand], Iterable[tuple[Walk, Chooser]]]
 
 
 class PartialSolution:
+    """A plan under construction, which takes a route only if every capacity and delay limit still holds.
+
+    A new heuristic either orders the services and calls `fill`, or makes routes of its own and calls `offer`. Of an
+    operator's rules, only `fill` and `drain` are sure to be kept.
+
+    Args:
+        problem: What to place, and where.
+        previous: The plan that runs now, if any. Leaving its servers causes downtime.
+        paths: How many shortest paths to try for a demand that gives none.
+
+    Attributes:
+        problem: The problem with `fill` and `drain` absorbed into its capacities.
+        routes: The routes taken so far, by service and then by demand. Only read them.
+    """
+
     def __init__(self, problem: Problem, previous: Plan | None, paths: int = 3) -> None:
         problem = absorb_fill_and_drain(problem)
-        open_links = tuple(link for link in problem.network.links if link.capacity)
         self.problem = problem
+        self.routes: dict[str, dict[str, Route]] = defaultdict(dict)
+
+        open_links = tuple(link for link in problem.network.links if link.capacity)
         self._finder = PathFinder(replace(problem.network, links=open_links), paths)
+
+        # The load state has a row for each link, and then for each resource of each server.
         self._tables, self._index = tabulate(problem, previous)
         self._capacity = capacities(problem, self._index)
-        self._ledger = new_ledger(self._tables, self._capacity)
-        self._load, self._scale = self._ledger.rows["load"], self._ledger.rows["scale"]
+        self._load_state = new_ledger(self._tables, self._capacity)
+        self._load = self._load_state.rows["load"]
+        self._scale = self._load_state.rows["scale"]
         self._first_row = dict(zip(self._index.servers, self._tables.graph.servers["first_row"].tolist(), strict=True))
-        self.routes: dict[str, dict[str, Route]] = defaultdict(dict)  # by service and demand
 
     def fill(self, services: Iterable[Service], strategy: Strategy, clock: Clock) -> Plan:
-        """Place the services in order. Those that the clock cuts off are rejected."""
-        done: list[Route] = []
+        """Place services one after another. One that does not fit whole is also tried with everything in the cloud.
+
+        Args:
+            services: The services, in the order to place them. Each must be a chain without `edges`.
+            strategy: Gives the attempts for a demand, as `first_fit` does. Each is a path, with a function that picks
+                the next of its `spots`, or returns None to give the path up. The first attempt that fits is kept.
+            clock: The time limit. Demands that it or Ctrl-C cuts off are rejected.
+
+        Returns:
+            The plan that serves what this call has placed, and rejects every other demand.
+        """
+        placed: list[Route] = []
         try:
             for service in services:
-                done += self._place_service(service, strategy, clock)
+                placed += self._place_service(service, strategy, clock)
         except KeyboardInterrupt:
             clock.interrupted = True
-        return Plan.serving(self.problem, done)
+        return Plan.serving(self.problem, placed)
+
+    def first_fit(self, demand: Demand) -> Attempts:
+        """Try a demand's paths in order, and on each the first servers with room. This is a strategy for `fill`."""
+        return ((path, self.first_spot) for path in self.paths(demand))
+
+    def offer(self, route: Route) -> bool:
+        """Take a whole route if it breaks no limit, and return whether it was taken."""
+        return route_violation(self.problem, route) is None and self._try_route(route, check_delays=True)
+
+    def offer_together(self, routes: Iterable[Route]) -> None:
+        """Take those routes that fit, in place of any that their services have.
+
+        A service's routes go in at once, since one alone counts the service's other instances as migrated.
+        """
+        by_service = defaultdict(list)
+        for route in routes:
+            if route_violation(self.problem, route) is None:
+                by_service[route.service].append(route)
+
+        for name, offered in by_service.items():
+            service = self.problem.service[name]
+            self._replace_routes(service, offered, check_delays=False)
+            if self._any_late():
+                self._replace_routes(service, offered, check_delays=True)
+            if self._any_late():
+                self.clear(service)
+
+    def clear(self, service: Service) -> None:
+        """Give up all the routes of a service."""
+        no_steps = np.zeros(0, np.int32)
+        for demand in self.routes.pop(service.id, {}):
+            try_walk(self._tables, self._load_state, self._index.demands[demand], no_steps, False, False)
+
+    def plan(self) -> Plan:
+        """Return the plan that has the routes taken so far, and rejects every other demand."""
+        routes = (route for by_demand in self.routes.values() for route in by_demand.values())
+        return Plan.serving(self.problem, routes)
 
     def paths(self, demand: Demand) -> list[Walk]:
-        """The demand's paths whose links have room for it."""
-        least = demand.rate * min(self.problem.gains(self.problem.service_of[demand.id]).legs)
+        """Return the demand's given paths, or else its shortest, leaving out those whose links have no room for it."""
+        rate = least_rate(self.problem, demand)
         paths = self._finder.between(demand.source, demand.target) if demand.paths is None else demand.paths
-        return [path for path in paths if all(self._has_room(self._index.links[hop], least) for hop in pairwise(path))]
+        return [path for path in paths if all(self._has_room(self._index.links[hop], rate) for hop in pairwise(path))]
 
     def spots(self, draft: PartialRoute, among: Sequence[str] | None = None) -> Iterator[Spot]:
-        """The servers that can take the next function, in path order."""
-        network = self.problem.network
-        position = len(draft.spots)
+        """Yield the servers that can take a route's next function, in the order of its path.
+
+        Args:
+            draft: The route so far: its `demand`, its `path` and the `spots` of its first functions.
+            among: The ids of the only servers to consider, or None for all.
+
+        Yields:
+            Each `server`, with its `hops` from the start of the path.
+        """
         service = self.problem.service_of[draft.demand.id]
-        rates = [draft.demand.rate * gain for gain in self.problem.gains(service).intakes]
-        for hops in self._stretch(draft, len(service.chain)):
-            for server in network.servers_at[draft.path[hops]]:
-                wanted = (among is None or server.id in among) and server.runs(service.chain[position])
-                if wanted and self._can_host(service, rates, draft, server):
+        function = service.chain[len(draft.spots)]
+        intakes = [draft.demand.rate * gain for gain in self.problem.gains(service).intakes]
+        for hops in self._open_stretch(draft, len(service.chain)):
+            for server in self.problem.network.servers_at[draft.path[hops]]:
+                allowed = (among is None or server.id in among) and server.runs(function)
+                if allowed and self._can_host(service, intakes, draft, server):
                     yield Spot(hops, server)
 
     def first_spot(self, draft: PartialRoute) -> Spot | None:
+        """Return the first server along the path that can take a route's next function, or None."""
         return next(self.spots(draft), None)
 
     def complete(self, draft: PartialRoute, choose: Chooser) -> PartialRoute | None:
+        """Return the route with a spot from `choose` for each function left, or None if that gives up."""
         while len(draft.spots) < len(self.problem.service_of[draft.demand.id].chain):
-            if (spot := choose(draft)) is None:
+            spot = choose(draft)
+            if spot is None:
                 return None
             draft = draft.then(spot)
         return draft
 
+    def hosts(self, service: str, position: int) -> list[str]:
+        """Return the server that each route of a service uses at one position of its chain, counted from 0."""
+        return [route.servers[position] for route in self.routes[service].values()]
+
     def link_room(self) -> dict[Hop, float]:
-        """The Mbit/s that are free."""
+        """Return the Mbit/s that are free on each link, by its source and target."""
         return dict(zip(self._index.links, (self._capacity - self._load).tolist(), strict=False))
 
     def server_room(self, server: str) -> dict[str, float]:
+        """Return how much of each resource is free on a server."""
         first = self._first_row[server]
-        free = self._capacity[first:] - self._load[first:]
-        return dict(zip(self.problem.resources, free[: len(self.problem.resources)].tolist(), strict=True))
+        rows = slice(first, first + len(self.problem.resources))
+        return dict(zip(self.problem.resources, (self._capacity[rows] - self._load[rows]).tolist(), strict=True))
 
     def remaining(self) -> Network:
+        """Return the network with only the capacity that is free."""
         free = zip(rows_of(self.problem, self._index), (self._capacity - self._load).tolist(), strict=True)
         return with_capacities(self.problem.network, dict(free))
 
-    def offer(self, route: Route) -> bool:
-        """Take a whole route, if it breaks no limit."""
-        return route_violation(self.problem, route) is None and self._try(route, timed=True)
-
-    def offer_together(self, routes: Iterable[Route]) -> None:
-        """Take those that fit. A service's routes go in at once, since one alone counts the others as migrated."""
-        by_service = defaultdict(list)
-        for route in (route for route in routes if route_violation(self.problem, route) is None):
-            by_service[route.service].append(route)
-        for service, own in by_service.items():
-            for timed in (False, True):
-                self.clear(self.problem.service[service])
-                for route in own:
-                    self._try(route, timed=timed)
-                if not self._ledger.totals["late"][0]:
-                    break
-            else:
-                self.clear(self.problem.service[service])
-
-    def plan(self) -> Plan:
-        return Plan.serving(self.problem, (route for own in self.routes.values() for route in own.values()))
-
-    def hosts(self, service: str, position: int) -> list[str]:
-        return [route.servers[position] for route in self.routes[service].values()]
-
-    def _stretch(self, draft: PartialRoute, length: int) -> range:
-        """The part of the path that is still open. A free walk has to stop at each non-transit node on its way."""
-        first = draft.spots[-1].hops if draft.spots else 0
-        last = len(draft.path) - 1
-        if draft.demand.paths is None:
-            for hops in range(first + 1, last):
-                if not self.problem.network.node[draft.path[hops]].transit:
-                    return range(hops if len(draft.spots) == length - 1 else first, hops + 1)
-        return range(first, last + 1)
-
-    def _can_host(self, service: Service, rates: list[float], draft: PartialRoute, server: Server) -> bool:
-        positions = [*(k for k, spot in enumerate(draft.spots) if spot.server is server), len(draft.spots)]
-        extra = [0.0] * len(self.problem.resources)
-        for position in positions:
-            function = self.problem.function[service.chain[position]]
-            hosts = self.hosts(service.id, position)
-            fresh = server.id not in hosts
-            if fresh and hosts and not function.replicable:
-                return False
-            for column, name in enumerate(self.problem.resources):
-                extra[column] += function.load.get(name, 0.0) * rates[position] + fresh * function.overhead.get(name, 0)
-        return all(self._has_room(self._first_row[server.id] + column, amount) for column, amount in enumerate(extra))
-
-    def _has_room(self, row: int, amount: float) -> bool:
-        return (self._load[row] + amount) * self._scale[row] <= FULL
-
     def _place_service(self, service: Service, strategy: Strategy, clock: Clock) -> list[Route]:
+        """Place a service by the strategy, or all in the cloud if that serves more demands. Return its routes."""
         # Downtime is known only once all of a service's demands stand, so delay limits first wait for the end.
-        self._attempt(service, strategy, clock, timed=False)
-        if self._ledger.totals["late"][0]:
-            self._attempt(service, strategy, clock, timed=True)
-        own = list(self.routes[service.id].values())
-        if len(own) < len(service.demands) and clock.remaining:
-            self._attempt(service, self._all_in_cloud, clock, timed=False)
-            if self._ledger.totals["late"][0] or len(self.routes[service.id]) <= len(own):
-                self.clear(service)
-                for route in own:
-                    self._try(route, timed=False)
+        self._place_demands(service, strategy, clock, check_delays=False)
+        if self._any_late():
+            self._place_demands(service, strategy, clock, check_delays=True)
+
+        by_strategy = list(self.routes[service.id].values())
+        if len(by_strategy) < len(service.demands) and clock.remaining:
+            self._place_demands(service, self._all_in_cloud, clock, check_delays=False)
+            if self._any_late() or len(self.routes[service.id]) <= len(by_strategy):
+                self._replace_routes(service, by_strategy, check_delays=False)
         return list(self.routes[service.id].values())
 
-    def _all_in_cloud(self, demand: Demand) -> Iterator[tuple[Walk, Chooser]]:
+    def _place_demands(self, service: Service, strategy: Strategy, clock: Clock, *, check_delays: bool) -> None:
+        """Place a service afresh, giving each demand the first of the strategy's attempts that fits."""
+        self.clear(service)
+        for demand in service.demands:
+            if not clock.remaining:
+                return
+            for path, choose in strategy(demand):
+                draft = self.complete(PartialRoute(demand, path), choose)
+                route = self._as_route(service, draft) if draft else None
+                if route and self._try_route(route, check_delays=check_delays):
+                    break
+
+    def _all_in_cloud(self, demand: Demand) -> Attempts:
+        """Try a demand's paths in order, with cloud servers only."""
         clouds = [server.id for server in self.problem.network.servers if server.cloud]
         return ((path, lambda draft: next(self.spots(draft, clouds), None)) for path in self.paths(demand))
 
-    def _attempt(self, service: Service, strategy: Strategy, clock: Clock, *, timed: bool) -> None:
+    def _replace_routes(self, service: Service, routes: Iterable[Route], *, check_delays: bool) -> None:
+        """Give up a service's routes, and take those of these that fit."""
         self.clear(service)
-        for demand in service.demands:
-            for path, choose in strategy(demand) if clock.remaining else ():
-                draft = self.complete(PartialRoute(demand, path), choose)
-                if draft and (route := self._route(service, draft)) and self._try(route, timed=timed):
-                    break
+        for route in routes:
+            self._try_route(route, check_delays=check_delays)
 
-    def _route(self, service: Service, draft: PartialRoute) -> Route | None:
+    def _try_route(self, route: Route, *, check_delays: bool) -> bool:
+        """Take a route if it fits, and return whether it did."""
+        steps = np.array(encode_route(route, self.problem.service[route.service], self._index), np.int32)
+        storable = len(steps) < self._load_state.walks.shape[1]
+        demand = self._index.demands[route.demand]
+        served = try_walk(self._tables, self._load_state, demand, steps, storable, check_delays)
+        if served:
+            self.routes[route.service][route.demand] = route
+        return served
+
+    def _as_route(self, service: Service, draft: PartialRoute) -> Route | None:
+        """Cut a finished draft's path into legs. Return None if a free walk would pass a non-transit node."""
         cuts = [0, *(spot.hops for spot in draft.spots), len(draft.path) - 1]
         legs = tuple(draft.path[start : end + 1] for start, end in pairwise(cuts))
         passed = (self.problem.network.node[name] for leg in legs for name in leg[1:-1])
@@ -197,23 +255,57 @@ class PartialSolution:
             return None
         return Route(draft.demand.id, service.id, tuple(spot.server.id for spot in draft.spots), legs)
 
-    def _try(self, route: Route, *, timed: bool) -> bool:
-        steps = np.array(encode_route(route, self.problem.service[route.service], self._index), np.int32)
-        wanted = len(steps) < self._ledger.walks.shape[1]
-        if served := try_walk(self._tables, self._ledger, self._index.demands[route.demand], steps, wanted, timed):
-            self.routes[route.service][route.demand] = route
-        return served
+    def _open_stretch(self, draft: PartialRoute, chain_length: int) -> range:
+        """Return the hops along the path at which the next function may stand.
 
-    def clear(self, service: Service) -> None:
-        for name in self.routes.pop(service.id, {}):
-            try_walk(self._tables, self._ledger, self._index.demands[name], np.zeros(0, np.int32), False, False)
+        A free walk has to stop at each non-transit node on its way.
+        """
+        first = draft.spots[-1].hops if draft.spots else 0
+        last = len(draft.path) - 1
+        if draft.demand.paths is None:
+            is_last_function = len(draft.spots) == chain_length - 1
+            for hops in range(first + 1, last):
+                if not self.problem.network.node[draft.path[hops]].transit:
+                    return range(hops if is_last_function else first, hops + 1)
+        return range(first, last + 1)
+
+    def _can_host(self, service: Service, intakes: list[float], draft: PartialRoute, server: Server) -> bool:
+        """Return whether a server can run the draft's next function, beside those that the draft has put on it."""
+        positions = [position for position, spot in enumerate(draft.spots) if spot.server is server]
+        positions.append(len(draft.spots))
+
+        added = [0.0] * len(self.problem.resources)
+        for position in positions:
+            function = self.problem.function[service.chain[position]]
+            hosts = self.hosts(service.id, position)
+            is_new = server.id not in hosts
+            if is_new and hosts and not function.replicable:
+                return False
+            for column, resource in enumerate(self.problem.resources):
+                overhead = function.overhead.get(resource, 0.0) if is_new else 0.0
+                added[column] += function.load.get(resource, 0.0) * intakes[position] + overhead
+        return all(self._has_room(self._first_row[server.id] + column, amount) for column, amount in enumerate(added))
+
+    def _has_room(self, row: int, amount: float) -> bool:
+        return (self._load[row] + amount) * self._scale[row] <= FULL
+
+    def _any_late(self) -> bool:
+        """Return whether any route so far breaks a delay limit."""
+        return bool(self._load_state.totals["late"][0])
 
 
-def spend(room: dict[Hop, float], path: Walk, rate: float) -> None:
+def least_rate(problem: Problem, demand: Demand) -> float:
+    """Return the Mbit/s of a demand on its lightest leg, which every link of its route must have room for."""
+    return demand.rate * min(problem.gains(problem.service_of[demand.id]).legs)
+
+
+def use_bandwidth(room: dict[Hop, float], path: Walk, rate: float) -> None:
+    """Take `rate` Mbit/s off the `room` of each link of a path."""
     for hop in pairwise(path):
         room[hop] -= rate
 
 
 @once("the heuristics' load state", seconds=5)
 def warm_up() -> None:
+    """Compile or load the kernel that a partial solution uses, so that no solver's clock pays for that."""
     PartialSolution(SAMPLE, None).offer(Route("d", "s", ("a/0",), (("a",), ("a", "b"))))

@@ -23,20 +23,32 @@ from placement.solvers.kernel.walks import UNSERVED, decode, encode
 from placement.solvers.kernel.warm_up import SAMPLE, once
 from placement.solvers.support import ABSORBED, EVERYTHING, absorb_fill_and_drain, refuse_unsupported
 
-Aim = Literal["cost", "delay", "room"]  # what a route minimises; room is the fewest and emptiest links
+Aim = Literal["cost", "delay", "room"]
+
 _BATCH = 2000  # demands between two looks at the clock
-_TIE = 1e-7
+_TIE = 1e-7  # a price that only decides between equal routes
+# The price of a link's utilisation: where room is the aim, and where the emptier of equal routes is to win.
+_CROWDING_PRICE = 100.0
+_CROWDING_TIE = 1e3 * _TIE
 
 
 @dataclass(frozen=True, slots=True)
 class Larac:
-    """Each demand in turn takes its best route within its delay limit and the capacity that is left."""
+    """Gives each demand in turn its best route within its delay limit and the capacity that is left.
+
+    This is the routing of Yao et al. (section 5), by Lagrangian relaxation of the delay limit.
+
+    Attributes:
+        aim: What a route minimises: its "cost", its "delay", or with "room" the number and fullness of its links.
+        detours: How many further routes to try for a demand whose best one overloads something by using it twice.
+    """
 
     supports: ClassVar = EVERYTHING - {"edges"} | ABSORBED
     aim: Aim = "cost"
-    detours: int = 200  # further tries for a demand whose route overloads something by using it twice
+    detours: int = 200
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        """Return a checked plan, which rejects the demands that the time limit cuts off. See `Solver.solve`."""
         refuse_unsupported(self, problem)
         warm_up()
         clock = Clock(stop)
@@ -45,96 +57,128 @@ class Larac:
 
 
 class Dispatcher:
+    """Routes a problem's demands once, one after another, and opens instances where it has to.
+
+    Args:
+        problem: What to route.
+        previous: The plan that runs now, if any.
+        sizes: By function and server, the pooled instances that run whether used or not. They must fit their servers.
+        method: What a route minimises, and how many detours are tried.
+    """
+
     def __init__(self, problem: Problem, previous: Plan | None, sizes: Mapping[PoolSite, int], method: Larac) -> None:
-        """The pools of `sizes` run whether used or not, and must fit their servers."""
         problem = absorb_fill_and_drain(problem)
         self._problem = problem
         self._method = method
-        self._bound_to = previous if problem.downtime else None  # One at a time, no move's downtime can be foreseen.
-        self._tables, self._index = tables, index = tabulate(problem, previous)
-        self._ledger = new_ledger(tables, capacities(problem, index))
-        self._router = router_for(tables)
-        rows = self._ledger.rows
-        request = self._router.request
-        pools = list(problem.pools)
-        for (function, server), size in sizes.items():
-            pool = self._ledger.pools[pools.index(function), index.servers[server]]
-            row = index.servers[server]
+        self._must_keep = previous if problem.downtime else None  # One at a time, no move's downtime can be foreseen.
+        self._tables, self._index = tabulate(problem, previous)
+        self._load_state = new_ledger(self._tables, capacities(problem, self._index))
+        self._router = router_for(self._tables)
+        self._start_pools(sizes)
+        self._set_prices()
+
+    def route(self, clock: Clock, reserved: Mapping[Hop, float] | None = None, keep: Plan | None = None) -> list[Route]:
+        """Return a route for each demand that fits.
+
+        Args:
+            clock: The time limit. Demands that it cuts off get no route.
+            reserved: By link, the Mbit/s that a demand uses only if it has no other way.
+            keep: A demand stays on its route in this plan, if that still fits and needs no new pooled instance.
+        """
+        load = self._load_state.rows["load"]
+        held = np.zeros(len(load))
+        for hop, rate in (reserved or {}).items():
+            held[self._index.links[hop]] = min(rate, self._problem.network.link[hop].capacity)
+
+        load += held
+        if keep := keep or self._must_keep:
+            self._keep_walks(encode(keep, self._problem, self._tables, self._index))
+        self._serve(0, len(self._tables.demands), clock)
+        load -= held
+
+        if held.any():
+            for demand in np.flatnonzero(self._load_state.walks[:, 0] == UNSERVED).tolist():
+                self._serve(demand, demand + 1, clock)
+        return decode(self._load_state.walks, self._problem, self._index)
+
+    def _start_pools(self, sizes: Mapping[PoolSite, int]) -> None:
+        """Give the pools these instances at least, and load their servers with them."""
+        problem = self._problem
+        functions = list(problem.pools)
+        load = self._load_state.rows["load"]
+        for (function, name), size in sizes.items():
+            server = self._index.servers[name]
+            pool = self._load_state.pools[functions.index(function), server]
             pool["instances"] = pool["floor"] = size
+            first_row = self._tables.graph.servers["first_row"][server]
             for resource, amount in problem.pools[function].uses.items():
-                rows["load"][tables.graph.servers["first_row"][row] + problem.resources.index(resource)] += (
-                    size * amount
-                )
-        close_when_full(rows)
-        # Of equal routes, the emptier wins.
-        links = rows[: len(index.links)]
-        links["crowd"] = 100.0 if method.aim == "room" else 1e3 * _TIE
+                load[first_row + problem.resources.index(resource)] += size * amount
+
+    def _set_prices(self) -> None:
+        """Price the links so that the cheapest route is the best for the method's aim, and overloads nothing."""
+        aim = self._method.aim
+        close_when_full(self._load_state.rows)
+        links = self._load_state.rows[: len(self._index.links)]
+        links["crowd"] = _CROWDING_PRICE if aim == "room" else _CROWDING_TIE
         links["per_norm"] = 1.0
-        hop_prices = {"cost": problem.weight("hops") + problem.weight("nodes"), "delay": 0.0, "room": 1.0}
-        request["hop_price"] = hop_prices[method.aim] + _TIE
-        request["delay_price"] = method.aim == "delay"
+
+        hop_prices = {"cost": self._problem.weight("hops") + self._problem.weight("nodes"), "delay": 0.0, "room": 1.0}
+        request = self._router.request
+        request["hop_price"] = hop_prices[aim] + _TIE
+        request["delay_price"] = 1.0 if aim == "delay" else 0.0
         request["strictness"] = 1.0
         request["sharpness"] = 1
 
-    def route(self, clock: Clock, reserved: Mapping[Hop, float] | None = None, keep: Plan | None = None) -> list[Route]:
-        """A demand uses the Mbit/s that are `reserved` on a link only if it has no other way.
+    def _keep_walks(self, walks: Array) -> None:
+        """Put demands back on these walks, where they fit without a new pooled instance.
 
-        One with a route in `keep` stays on it, if that still fits and needs no new pooled instance.
+        Delay limits are first left out, since a route alone counts its service's other instances as migrated.
         """
-        load = self._ledger.rows["load"]
-        held = np.zeros(len(self._ledger.rows))
-        for hop, rate in (reserved or {}).items():
-            held[self._index.links[hop]] = min(rate, self._problem.network.link[hop].capacity)
-        load += held
-        if keep := keep or self._bound_to:
-            self._keep(encode(keep, self._problem, self._tables, self._index))
-        self._serve(0, len(self._tables.demands), clock)
-        load -= held
-        for demand in np.flatnonzero(self._ledger.walks[:, 0] == UNSERVED).tolist() if held.any() else ():
-            self._serve(demand, demand + 1, clock)
-        return decode(self._ledger.walks, self._problem, self._index)
-
-    def _keep(self, walks: Array) -> None:
-        """First without delay limits, since a route alone counts its service's other instances as migrated."""
         tables = self._tables
-        load_state = self._ledger
-        instances = self._ledger.pools["instances"]
+        load_state = self._load_state
+        instances = load_state.pools["instances"]
         running = instances.sum()
         served = np.flatnonzero(walks[:, 0] != UNSERVED).tolist()
-        for timed in (False, True):
+
+        def release(demand: int) -> None:
+            try_walk(tables, load_state, demand, walks[demand, :0], False, False)
+
+        for check_delays in (False, True):
             for demand in served:
                 steps = walks[demand, 1 : 1 + walks[demand, 0]]
-                if try_walk(tables, load_state, demand, steps, True, timed) and instances.sum() > running:
-                    try_walk(tables, load_state, demand, steps, False, timed)
+                if try_walk(tables, load_state, demand, steps, True, check_delays) and instances.sum() > running:
+                    release(demand)
             if not load_state.totals["late"][0]:
                 return
             for demand in served:
-                try_walk(tables, load_state, demand, walks[demand, :0], False, False)
+                release(demand)
 
     def _serve(self, demand: int, end: int, clock: Clock) -> None:
+        """Route the unserved demands from this one up to `end`, with detours for those whose best walk fails."""
+        counts_cost = self._method.aim == "cost"
         while demand < end and clock.remaining:
-            last = min(end, demand + _BATCH)
-            demand = route_in_turn(self._tables, self._ledger, self._router, demand, last, self._method.aim == "cost")
-            if demand < last:
-                self._detour(demand)
+            batch_end = min(end, demand + _BATCH)
+            demand = route_in_turn(self._tables, self._load_state, self._router, demand, batch_end, counts_cost)
+            if demand < batch_end:
+                self._try_detours(demand)
                 demand += 1
 
-    def _detour(self, demand: int) -> None:
+    def _try_detours(self, demand: int) -> None:
+        """Serve a demand on the best of its other walks that fits, if any does. The router must hold its quotes."""
         tables = self._tables
-        load_state = self._ledger
-        spec = self._tables.demands[[demand]]
-        detours = Detours(
-            tables.graph, load_state.rows, self._router, spec, tables.services["max_delay"][spec["service"][0]]
-        )
+        load_state = self._load_state
+        record = tables.demands[[demand]]
+        max_delay = tables.services["max_delay"][record["service"][0]]
+        detours = Detours(tables.graph, load_state.rows, self._router, record, max_delay)
         for steps in detours.best_first(self._method.detours):
-            if len(steps) < load_state.walks.shape[1] and try_walk(
-                tables, load_state, demand, np.array(steps, np.int32), True, True
-            ):
+            storable = len(steps) < load_state.walks.shape[1]
+            if storable and try_walk(tables, load_state, demand, np.array(steps, np.int32), True, True):
                 return
 
 
 @once("the flow router", seconds=15)
 def warm_up() -> None:
+    """Compile or load the kernels that a dispatcher uses, so that no solver's clock pays for that."""
     dispatcher = Dispatcher(SAMPLE, None, {}, Larac())
     dispatcher.route(Clock(Stop(iterations=1)))
-    dispatcher._detour(0)
+    dispatcher._try_detours(0)

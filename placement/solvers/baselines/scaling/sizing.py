@@ -9,42 +9,54 @@ from placement.model.problem import Problem
 
 
 def wanted_sizes(problem: Problem, fill: float) -> dict[str, int]:
-    """By function, if each instance may be filled to this share."""
+    """Return how many instances each pooled function needs in all, if each may be filled to the share `fill`."""
     rates: dict[str, float] = defaultdict(float)
-    for service in (service for service in problem.services if service.demands):
+    for service in problem.services:
+        if not service.demands:
+            continue
         rate = sum(demand.rate for demand in service.demands)
         for position in problem.pooled_positions(service):
             rates[service.chain[position]] += rate * problem.gains(service).intakes[position]
     return {function: problem.pools[function].needed(rate / fill) for function, rate in rates.items()}
 
 
-def staying(problem: Problem, previous: Plan, most: Mapping[str, int]) -> Counter[PoolSite]:
-    """Up to `most` instances of each function, as far as they fit their servers. The emptiest go first."""
-    carried: dict[PoolSite, float] = defaultdict(float)
-    for route in previous.routes:
-        if (service := problem.service_of.get(route.demand)) and len(service.chain) == len(route.servers):
-            for site in zip(service.chain, route.servers, strict=True):
-                carried[site] += problem.demand[route.demand].rate
-    sizes = {site: size for site, size in previous.pool_sizes.items() if pool_can_run(problem, site)}
-    fullest = sorted(
-        (rank - carried[site] / problem.pools[site[0]].size, site)
-        for site, size in sizes.items()
-        for rank in range(size)
-    )
+def instances_to_keep(problem: Problem, previous: Plan, most: Mapping[str, int]) -> Counter[PoolSite]:
+    """Return how many running instances stay in each pool: the fullest that still fit, up to `most` of a function."""
     kept = Counter[PoolSite]()
     totals = Counter[str]()
-    used = defaultdict[tuple[str, str], float](float)
-    for _, (function, name) in fullest:
-        uses = problem.pools[function].uses.items()
+    used: dict[tuple[str, str], float] = defaultdict(float)  # by server and resource
+    for function, name in _fullest_first(problem, previous):
         server = problem.network.server[name]
-        if totals[function] < most.get(function, 0) and all(used[name, r] + x <= server.holds(r) for r, x in uses):
+        uses = problem.pools[function].uses
+        fits = all(used[name, resource] + amount <= server.holds(resource) for resource, amount in uses.items())
+        if fits and totals[function] < most.get(function, 0):
             kept[function, name] += 1
             totals[function] += 1
-            used.update({(name, resource): used[name, resource] + amount for resource, amount in uses})
+            for resource, amount in uses.items():
+                used[name, resource] += amount
     return kept
 
 
-def by_function(sizes: Mapping[PoolSite, int]) -> Counter[str]:
+def _fullest_first(problem: Problem, previous: Plan) -> list[PoolSite]:
+    """Return the pool of each instance that may go on running, if each pool fills its instances one after another."""
+    carried: dict[PoolSite, float] = defaultdict(float)
+    for route in previous.routes:
+        service = problem.service_of.get(route.demand)
+        if service and len(service.chain) == len(route.servers):
+            for site in zip(service.chain, route.servers, strict=True):
+                carried[site] += problem.demand[route.demand].rate
+
+    by_emptiness = []
+    for site, size in previous.pool_sizes.items():
+        if pool_can_run(problem, site):
+            function, _ = site
+            filled = carried[site] / problem.pools[function].size  # instances
+            by_emptiness += [(number - filled, site) for number in range(size)]
+    return [site for _, site in sorted(by_emptiness)]
+
+
+def totals_by_function(sizes: Mapping[PoolSite, int]) -> Counter[str]:
+    """Add up the sizes of each function's pools."""
     totals = Counter[str]()
     for (function, _), size in sizes.items():
         totals[function] += size
