@@ -10,7 +10,7 @@ from time import process_time
 
 from placement import Decision, ExactRoute, Request, Subgradient
 from placement.networks.generated import random_directed
-from placement.online.expanded import Expanded
+from placement.online.expanded import ExpandedNetwork
 from placement.policies.immediate import Immediate
 from placement.simulation.arrivals import Script, poisson_arrivals
 from placement.simulation.requests import simulate
@@ -28,7 +28,7 @@ class Sampled:
     seconds: list[float] = field(default_factory=list)
     asked: int = 0
 
-    def decide(self, network: Expanded, request: Request) -> Decision:
+    def decide(self, network: ExpandedNetwork, request: Request) -> Decision:
         self.asked += 1
         if self.asked % 25 == 0:
             print(f"Exact routes: {self.asked} of {self.total}", file=sys.stderr, flush=True)

@@ -12,14 +12,24 @@ from placement.model.service import Demand, Service
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """One demand, with instances of its own."""
+    """A request for a connection: one demand, with instances of its own.
+
+    Attributes:
+        id: A name that no other connection has while this one is carried.
+        source: The node where its traffic starts.
+        target: The node where its traffic ends.
+        rate: Its traffic, in Mbit/s.
+        chain: The ids of the functions that it passes, in order.
+        max_delay: Its limit from end to end, in ms.
+        sla: The factor on the price of the resources that it uses.
+    """
 
     id: str
     source: str
     target: str
-    rate: float  # Mbit/s
+    rate: float
     chain: tuple[str, ...] = ()
-    max_delay: Limit = inf  # ms
+    max_delay: Limit = inf
     sla: float = 1.0
 
     def __post_init__(self) -> None:
@@ -31,12 +41,13 @@ class Request:
 
     @property
     def service(self) -> Service:
+        """The request as a service with one demand, both of which have its id."""
         demand = Demand(self.id, self.source, self.target, self.rate)
         return Service(self.id, self.chain, (demand,), self.max_delay, sla=self.sla)
 
 
 class Blocking(StrEnum):
-    """The thesis's three types."""
+    """Why a request has no route: the three types of blocking in Nguyen's chapter 5."""
 
     NO_PATH = "no_path"  # 1: none is left once full links and servers are pruned
     OVERLOAD = "overload"  # 2: the route that was found does not fit
@@ -45,7 +56,12 @@ class Blocking(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """True if the request has a route."""
+    """The answer to a request. It counts as true if there is a route.
+
+    Attributes:
+        route: The request's servers and links, or None if it is blocked.
+        blocking: Why it is blocked, or None if it is not.
+    """
 
     route: Route | None = None
     blocking: Blocking | None = None

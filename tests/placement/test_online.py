@@ -149,6 +149,8 @@ def test_greedy_forward_takes_the_nearest_copy_even_off_the_way():
         (lambda state: state.resize({("o", "1"): None}), "math.inf"),
         (lambda state: state.admit(Request("s", "o", "d", 1, "f1")), "a list as its chain"),
         (lambda state: LiveState(loop(1), [Function("f", pool=Pool(1))]), "does not support pools"),
+        (lambda state: LiveState(loop(1), [Function("f", min_instances=2)]), "support the min_instances of f"),
+        (lambda state: LiveState(loop(1), [Function("f", max_instances=2)]), "support the max_instances .* of f"),
     ],
 )
 def test_a_mistaken_call_is_refused_and_changes_nothing(call, message):

@@ -9,8 +9,7 @@ from dataclasses import replace
 
 from placement.model.outages import failure_domains, in_emergency
 from placement.model.plan import Instance, Slot
-from placement.model.rule_faults import pinned
-from placement.model.rules import Rules
+from placement.model.rulebook import held_instances
 from placement.solvers.milp.flows import Flow
 from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.terms import Terms, scaled, sum_of
@@ -18,7 +17,7 @@ from placement.solvers.milp.terms import Terms, scaled, sum_of
 
 def pin(model: Formulation) -> None:
     """Keep each instance of a pinned service running where it is."""
-    for instance in pinned(model.problem, model.previous):
+    for instance in held_instances(model.problem, model.previous):
         model.require([(model.is_open(instance), 1.0)], least=1.0)
 
 
@@ -99,7 +98,8 @@ def survive(model: Formulation) -> None:
 
     emergency = in_emergency(posed)
     for failed, down in failure_domains(posed).items():
-        problem = replace(emergency, weights={}, rules=Rules(drain=(*posed.rules.drain, *down)))
+        rules = replace(emergency.rules, drain=(*emergency.rules.drain, *down))
+        problem = replace(emergency, weights={}, rules=rules)
         spares = [instance for instance in model.spares if instance.server not in down]
         after = model.failures[failed] = model.variant(problem, spares)
         for flow, rerouted in zip(model.every_flow(), after.every_flow(), strict=True):
