@@ -42,6 +42,6 @@ def test_for_a_plain_processor(uncompiled, tmp_path):
     """On this target, numba's own way of linking helpers loses the delay of a service's later branches."""
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     for source in ("data saved", "data loaded"):
-        found, log = run_apart("ledger", **settings)
+        found, log = run_apart("load_state", **settings)
         assert source in log
-        assert found["ledger"] == uncompiled["ledger"]
+        assert found["load_state"] == uncompiled["load_state"]
