@@ -8,6 +8,7 @@ import pytest
 
 from forecasting import ForecastError, read_events, read_traffic
 from forecasting.files import read_rates, read_results, read_yaml, text_encoding
+from forecasting.files.content import as_utf8
 from placement import PlacementError, read_plan, read_problem, write_problem
 from placement.networks.files import read_topology
 from placement.networks.servers import read_servers
@@ -92,3 +93,15 @@ def test_reading_a_problem_loads_no_library_for_tables(tmp_path):
     script = "import sys, placement; placement.read_problem(sys.argv[1]); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "problem.json"], capture_output=True, check=True)
     assert not {"pandas", "pyarrow", "yaml"} & set(done.stdout.decode().split())
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_one_accent_far_into_a_large_file_is_found(encoding):
+    # In UTF-8, the two bytes of the ø lie on either side of a boundary between blocks.
+    text = ("Oslo>Bergen,2026-03-13 10:00,1\n" * 200_000)[: 3 * 2**20 - 6] + "Tromsø\n"
+    assert as_utf8(text.encode(encoding), None)[0] == text.encode()
+
+
+@pytest.mark.parametrize("ending", ["", "\n"])
+def test_a_terminals_colours_do_not_change_the_encoding(tmp_path, ending):
+    assert name_in(tmp_path, "servers.csv", "\x1b[31mTromsø\x1b[0m", "utf-8", ending=ending) == "Tromsø"

@@ -18,8 +18,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO
 
-import charset_normalizer
-
 from forecasting.errors import ForecastError
 from forecasting.files import limits
 
@@ -161,24 +159,24 @@ def decode(raw: bytes, encoding: str | None = None, key: str = "encoding") -> tu
     Raises:
         ForecastError: If the encoding does not exist, or the bytes are not text in it.
     """
-    encoding = _named_encoding(raw, encoding)
-    return _text_and_notes(_best_match(raw, encoding, key), encoding, key)
+    named = _named_encoding(raw, encoding)
+    return _decode_as(raw, _choose_codec(raw, named, key), named, key)
 
 
 def as_utf8(raw: bytes, encoding: str | None, key: str = "data.encoding") -> tuple[bytes, list[str]]:
     """Decode bulk data as `decode` does, and return it in UTF-8 for Arrow, with whole sentences as notices."""
-    encoding = _named_encoding(raw, encoding)
-    match = _best_match(raw, encoding, key)
-    if match.encoding in _UTF_8:
+    named = _named_encoding(raw, encoding)
+    codec = _choose_codec(raw, named, key)
+    if codec in _UTF_8:
         return raw.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).rstrip(_PADDING.encode()), []
-    text, notes = _text_and_notes(match, encoding, key)
+    text, notes = _decode_as(raw, codec, named, key)
     return text.encode(errors="replace"), [f"The text {note}" for note in notes]
 
 
 def shown_encoding(opening: bytes) -> str:
     """Return the codec for a stream that is too large to hold, from its first bytes."""
-    match = _best_match(opening, _named_encoding(opening, None), "encoding")
-    return "utf-8-sig" if match.encoding in _UTF_8 else match.encoding
+    codec = _choose_codec(opening, _named_encoding(opening, None), "encoding")
+    return "utf-8-sig" if codec in _UTF_8 else codec
 
 
 def _named_encoding(raw: bytes, given: str | None) -> str | None:
@@ -190,34 +188,52 @@ def _named_encoding(raw: bytes, given: str | None) -> str | None:
     return _encoding.get()
 
 
-def _best_match(raw: bytes, encoding: str | None, key: str) -> charset_normalizer.CharsetMatch:
+def _choose_codec(raw: bytes, named: str | None, key: str) -> str:
     """Let charset-normalizer choose between Unicode and the named encoding, or else the usual ones."""
+    from charset_normalizer import from_bytes
+
     try:
-        others = [codecs.lookup(encoding).name] if encoding else _GUESSED
+        candidates = [*_UNICODE, codecs.lookup(named).name] if named else [*_UNICODE, *_GUESSED]
     except (LookupError, ValueError):
-        raise ForecastError(f'there is no encoding "{encoding}". Try utf-8, cp1252 or latin-1.') from None
+        raise ForecastError(f'there is no encoding "{named}". Try utf-8, cp1252 or latin-1.') from None
 
-    # Tables of numbers look like noise to the library, so no threshold may refuse them.
-    matches = charset_normalizer.from_bytes(
-        raw, cp_isolation=[*_UNICODE, *others], threshold=inf, preemptive_behaviour=False
-    )
-    match = matches.best()
+    # Tables of numbers look like noise to the library, so no threshold may refuse them. So do a terminal's colours.
+    sample = _abridge(raw).replace(b"\x1b", b" ")
+    match = from_bytes(sample, cp_isolation=candidates, threshold=inf, preemptive_behaviour=False).best()
     if match is None:
-        raise ForecastError(
-            f"the text is not Unicode or {encoding or 'Windows-1252'}. Save it as UTF-8, or set {key}, as in cp1250."
-        )
-    return match
+        raise _not_text(named, key)
+    return match.encoding
 
 
-def _text_and_notes(match: charset_normalizer.CharsetMatch, named: str | None, key: str) -> tuple[str, list[str]]:
-    """Return the decoded text. If its code page was guessed, a note shows how its first accent came out."""
-    text = str(match).lstrip("\ufeff").rstrip(_PADDING)
-    letter = None
-    if not named and match.encoding == _WINDOWS_1252:
-        letter = re.search(r"[^\0-\x7f]", text)
-    if letter is None:
+def _abridge(raw: bytes) -> bytes:
+    """Leave out the blocks of a large file, after its first, that are only ASCII.
+
+    They tell no encoding from another, and the library would copy them twice.
+    """
+    starts = range(0, len(raw), _BLOCK)
+    kept = [start for start in starts if start == 0 or not raw[start : start + _BLOCK].isascii()]
+    if len(kept) == len(starts):
+        return raw
+    return b"".join(memoryview(raw)[start : start + _BLOCK] for start in kept)
+
+
+def _decode_as(raw: bytes, codec: str, named: str | None, key: str) -> tuple[str, list[str]]:
+    """Return the text, and a note that shows how its first accent came out if its code page was only guessed."""
+    try:
+        text = raw.decode(codec).lstrip("\ufeff").rstrip(_PADDING)
+    except UnicodeError:
+        raise _not_text(named, key) from None
+    if named or codec != _WINDOWS_1252:
         return text, []
 
+    letter = re.search(r"[^\0-\x7f]", text)
+    if letter is None:
+        return text, []
     around = text[max(0, letter.start() - 20) : letter.end() + 20]
     word = re.findall(r"\w*[^\0-\x7f]\w*", around)[0]
     return text, [f'is not UTF-8, and was read as Windows-1252 ("{word}"). If names look wrong, set {key}.']
+
+
+def _not_text(named: str | None, key: str) -> ForecastError:
+    tried = named or "Windows-1252"
+    return ForecastError(f"the text is not Unicode or {tried}. Save it as UTF-8, or set {key}, for example to cp1250.")

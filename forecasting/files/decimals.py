@@ -56,7 +56,8 @@ def decimal_mark(cell: str) -> str | None:
     if parts is None:
         return None
     digits = re.sub(r"[ '\u2019]", "", parts[0])
-    return next((mark for mark, proof in _PROOFS.items() if digits.count(mark) <= 1 and proof.search(digits)), None)
+    last_first = sorted(_PROOFS, key=digits.rfind, reverse=True)
+    return next((mark for mark in last_first if digits.count(mark) <= 1 and _PROOFS[mark].search(digits)), None)
 
 
 def decimal_of(cells: Iterable[str], separator: str) -> str | None:

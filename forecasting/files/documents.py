@@ -6,14 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
-from xml.etree.ElementTree import Element
-
-from defusedxml import DefusedXmlException, ElementTree
+from typing import TYPE_CHECKING, Any
 
 from forecasting.errors import FaultAt, ForecastError
 from forecasting.files import limits
 from forecasting.files.names import tidy
+
+if TYPE_CHECKING:  # Reading a problem in JSON need not wait for XML or NumPy to load.
+    from xml.etree.ElementTree import Element
 
 _NOT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
 _NOT_SPACE = re.compile(r"\S")
@@ -120,7 +120,7 @@ def as_cell(value: object) -> str:
     return str(value).encode(errors="replace").decode()
 
 
-def xml_elements(text: bytes) -> Iterator[tuple[str, Element]]:
+def xml_elements(text: bytes) -> Iterator[tuple[str, "Element"]]:
     """Yield the tag and the element of bulk XML in UTF-8, as `walk_xml` finds them."""
     limits.require_size(len(text), limits.MAX_DOCUMENT_BYTES)
     limits.require_elements((text.count(b"<") + text.count(b"/>")) // 2 + text.count(b"="))
@@ -128,8 +128,10 @@ def xml_elements(text: bytes) -> Iterator[tuple[str, Element]]:
         yield element.tag, element
 
 
-def walk_xml(text: str, max_nesting: int) -> Iterator[Element]:
+def walk_xml(text: str, max_nesting: int) -> Iterator["Element"]:
     """Yield each element as it closes, with no namespace in its tag. The root comes last."""
+    from defusedxml import DefusedXmlException, ElementTree
+
     stripped = text.lstrip()
     depth = 0
     try:
@@ -151,6 +153,6 @@ def walk_xml(text: str, max_nesting: int) -> Iterator[Element]:
         raise ForecastError("declares XML entities, which are never expanded. Remove its DOCTYPE.") from None
 
 
-def text_at(element: Element, path: str) -> str:
+def text_at(element: "Element", path: str) -> str:
     """Return the tidy text of the first element at a path below this one, or "" if there is none."""
     return tidy(element.findtext(path) or "")
