@@ -9,7 +9,7 @@ defaults:
   - links: markov
   - export: none
   - _self_
-  - solver: auto
+  - solver: default/auto
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -44,7 +44,7 @@ one_replica_per_path: false
 migrate: null  # keep served services as they are, but for this share of the most wasteful; null leaves it to the solver
 
 failures: false  # also say what the failure of each link, server, site and zone would cost
-time_limit: 10  # seconds; a policy that is given no limit makes 2,000 iterations, as in replay
+time_limit: auto  # seconds, or null for no limit; auto is 10, but a policy's search makes 2,000 iterations if it is given neither limit
 iterations: null  # a limit that does not depend on the clock
 
 hydra:

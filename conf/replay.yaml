@@ -5,7 +5,7 @@ defaults:
   - command/policies
   - command/rules
   - data: generated
-  - network: n7
+  - network: default/n7
   - services: generated
   - mapping: names
   - model: lstm
@@ -32,8 +32,9 @@ background:  # generated traffic of others, as shares of a link's capacity
   high: 0.5
   links: null  # the share of links that carry any; null is half with solver=ucb, and else none
   drift: null  # steps after which other links carry it
-scaling_policies: [ucb, discounted, epsilon_greedy, packing, elastic]  # in place of the next, with solver=ucb
-policies: [observed, overprovisioned, full_peak, recent_peak, threshold, forecast_mean, forecast_upper, lookahead, oracle]
+scaling_policies: [ucb, discounted, epsilon_greedy, packing, elastic]  # with solver=ucb, unless policies is given
+# null is [observed, overprovisioned, full_peak, recent_peak, threshold, forecast_mean, forecast_upper, lookahead, oracle]
+policies: null
 
 study: null  # set by an experiment, which runs in place of the policies
 

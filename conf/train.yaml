@@ -2,15 +2,15 @@ defaults:
   - command/base
   - command/calendar
   - data: generated
-  - network: n7
+  - network: default/n7
   - links: markov
-  - model: lstm
-  - margin: sigma
+  - model: default/lstm
+  - margin: default/sigma
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-horizon: 6  # steps to forecast
+horizon: null  # steps to forecast; null is 6, or with from_run the saved model's
 holdout: null  # steps to backtest on; null is a fifth of the history, a week at most; 0 skips the backtest
 from_run: null  # a train run's id or output folder, or "latest": use its model and do not train
 checkpoint_dir: .  # where an interrupted run leaves its progress, for the same command to go on from; null keeps none

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipelines.cli.catalogue import COMMANDS, CONF
+from pipelines.cli.catalogue import COMMANDS, CONF, default_options
 
 INTRODUCTION = """# Config reference
 
@@ -29,9 +29,7 @@ def sections() -> Iterator[str]:
         yield f"## {path.stem}\n\nShared by {', '.join(users)}.\n\n```yaml\n{keys_of(path)}\n```\n"
     for command in COMMANDS:
         path = CONF / f"{command}.yaml"
-        defaults = ", ".join(
-            f"`{group}={option}`" for group, option in re.findall(r"^  - (\w+): (\w+)$", path.read_text("utf-8"), re.M)
-        )
+        defaults = ", ".join(f"`{group}={option}`" for group, option in default_options(command).items() if option)
         groups = f"Its groups, with their defaults: {defaults}.\n\n" if defaults else ""
         yield f"## {command}\n\n{groups}```yaml\n{keys_of(path)}\n```\n"
     for group in sorted({path.parent for path in CONF.glob("*/*.yaml")} - {CONF / "command", CONF / "experiment"}):

@@ -18,9 +18,9 @@ max_entropy: 0.5  # bits; pruning closes a link above this or the next
 max_risk: 0.15
 min_connectivity: 0  # the share of the algebraic connectivity that pruning must leave, by pruning weak nodes or sparing links
 degradation: 1  # in simulate: the share of its capacity that a degraded link loses
-steps: 200  # of a generated history, as are the rest
-stay_up: 0.998
-stay_down: 0.8
-flaky: 0.25  # the share of links that fail more often
-flaky_stay_up: 0.92
-decline: 0  # by which the chances of staying up have fallen at the last step
+steps: null  # of a generated history, as are the rest; null is 200
+stay_up: null  # null is 0.998
+stay_down: null  # null is 0.8
+flaky: null  # the share of links that fail more often; null is 0.25
+flaky_stay_up: null  # null is 0.92
+decline: null  # by which the chances of staying up have fallen at the last step; null is 0

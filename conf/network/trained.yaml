@@ -1,15 +1,15 @@
-# The network that `train` was given. The other networks start from these keys.
+# The network that `train` was given, with its values for the keys left null. The other networks start from these keys.
 name: null  # n7, n45 or one of topohub's
 path: null  # GML, GraphML, SNDlib, JSON, or an edge list in CSV or xlsx
 servers: null  # a table of your own servers; null makes up equal ones
 link_capacity: null  # Mbit/s; null keeps the topology's, or else sizes it from the traffic
 server_capacity: null  # cpu, or a mapping by resource; null as above
 servers_per_node: null
-capacity_factor: 1.25  # sized servers together, over the usual load
-link_factor: 2  # a sized link, over the busiest link's usual load
-link_delay: 1  # ms, where neither a delay nor coordinates are known
+capacity_factor: null  # sized servers together, over the usual load; null is 1.25
+link_factor: null  # a sized link, over the busiest link's usual load; null is 2
+link_delay: null  # ms, where neither a delay nor coordinates are known; null is 1
 cloud: null  # null adds one only where the servers are made up
-cloud_delay: 5  # ms, where the cloud's place is not known
+cloud_delay: null  # ms, where the cloud's place is not known; null is 5
 # The rest is needed only where the file at path does not show it.
 source_column: null
 target_column: null

@@ -1,4 +1,4 @@
-"""`vnfcast example FOLDER`."""
+"""The command line of `vnfcast example FOLDER`."""
 
 import shlex
 from pathlib import Path
@@ -20,11 +20,13 @@ _NEXT = """Wrote {names}. To forecast and plan:
 
 
 def example(arguments: list[str]) -> None:
+    """Write the example's files into the folder that the arguments name, and say what to run next."""
     if not arguments or not {"-h", "--help"}.isdisjoint(arguments):
         print(_HELP)
         return
     if len(arguments) > 1 or "=" in arguments[0] or arguments[0].startswith("-"):
         raise CommandError("example takes one folder and no keys, as in: vnfcast example demo")
+
     folder = Path(arguments[0]).expanduser()
     names = write_example(folder)
     print(_NEXT.format(names=", ".join(names), folder=shlex.quote(str(folder))))

@@ -1,131 +1,170 @@
-"""Fetch the traffic, score the last forecast, forecast, plan and export, tell the outcome, keep the state."""
+"""Run `daily`: fetch the traffic, score the last forecast, forecast, plan and export, report, and keep the state."""
 
 import filecmp
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from forecasting import ForecastError, Traffic
-from forecasting.scenarios.scenarios import Scenarios
+from forecasting import ForecastError, ForecastReview, Scenarios, Traffic, score_last_forecast
 from pipelines.commands import export, place, train
 from pipelines.inputs.current_plan import STATE
 from pipelines.inputs.traffic import History, load_history
-from pipelines.reports import textfile
-from pipelines.reports.daily import EXIT_STATUS, Day
+from pipelines.reports.daily import EXIT_STATUS, DailyReport
 from pipelines.reports.markdown import bullets, escaped
-from pipelines.reports.monitoring import ForecastReview, look_back, wanted_coverage
+from pipelines.reports.monitoring import describe_review
+from pipelines.reports.textfile import DailyGauges, check_textfile
 from pipelines.runs import tables
 from pipelines.runs.cluster import as_joblib_backend
-from pipelines.runs.state import State, held_state
+from pipelines.runs.state import DailyState, held_state
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.daily import DailySettings
 from pipelines.settings.run import RunSettings
 from placement.kubernetes.workloads import INDEX
 
-_CASES = "cases.npz"
+_SCENARIOS = "cases.npz"
 _PLAN = "plan.json"
-_METRICS = "metrics.prom"
 _KEPT_OF_PLACE = (_PLAN, STATE, f"{export.FOLDER}/{INDEX}")
-_RISK_COLUMNS = ["kind", "name", "time", "chance", "chance_unchanged"]
+_CHANCE_COLUMNS = ["chance", "chance_unchanged"]
+_RISK_COLUMNS = ["kind", "name", "time", *_CHANCE_COLUMNS]
 
 
 def run(settings: DailySettings) -> Results:
+    """Forecast and plan from the last run's state, report the outcome, and leave the state for the next run."""
     if settings.textfile_path:
-        textfile.check_textfile(settings.textfile_path)
+        check_textfile(settings.textfile_path)
+
     with held_state(settings.state_dir, settings.wait) as state:
         with tracked(settings.run) as record:
             history = load_history(settings.train.data, settings.train.network)
-            hindsight, notices = _score_last(settings, state, history.traffic)
+            review, notices = _review_last_forecast(settings, state, history.traffic)
             trained = _train(settings, history, record)
-            previous, assumptions = _current_plan(settings, state)
+            previous, assumptions = _find_current_plan(settings, state)
             placed = _place(settings, trained, previous, record)
-            stale = bool(history.fetched and history.fetched.stale)
-            day = Day(placed.metrics, _risks(placed), settings.max_chance, stale, hindsight, (*notices, *assumptions))
-            _write(settings, record, day, trained, placed)
-            day.show()
+
+            report = DailyReport(
+                place_metrics=placed.metrics,
+                risks=_read_risks(placed),
+                max_chance=settings.max_chance,
+                stale=bool(history.fetched and history.fetched.stale),
+                review=review,
+                notices=(*notices, *assumptions),
+            )
+            gauges = DailyGauges(report, Scenarios.load(trained.folder), in_mbits=not settings.train.data.cluster_load)
+            _record_report(settings, record, report, trained, placed)
+            gauges.write(record.folder / "metrics.prom")
+            report.show()
 
         kept = {name: placed.folder / name for name in _KEPT_OF_PLACE if (placed.folder / name).is_file()}
-        state.replace({_CASES: trained.folder / _CASES, **kept}, record.id)
+        state.replace({_SCENARIOS: trained.folder / _SCENARIOS, **kept}, record.id)
         if settings.textfile_path:
-            textfile.replace_textfile(settings.textfile_path, record.target / _METRICS)
+            gauges.write(settings.textfile_path)
     return record.results
 
 
-def _train(settings: DailySettings, history: History, record: Run) -> Results:
-    step = _as_step(settings.train.run, settings.run, record)
-    with as_joblib_backend(_own_cluster(step, settings.run)):
-        return train.run(replace(settings.train, run=step), history)
-
-
-def _place(settings: DailySettings, trained: Results, previous: str | None, record: Run) -> Results:
-    step = _as_step(settings.place.run, settings.run, record)
-    sources = replace(settings.place.sources, forecast=str(trained.folder), previous=previous)
-    with as_joblib_backend(_own_cluster(step, settings.run)):
-        return place.run(replace(settings.place, run=step, sources=sources))
-
-
-def _score_last(settings: DailySettings, state: State, traffic: Traffic) -> tuple[ForecastReview | None, list[str]]:
-    if (path := state.file(_CASES)) is None:
+def _review_last_forecast(
+    settings: DailySettings, state: DailyState, traffic: Traffic
+) -> tuple[ForecastReview | None, list[str]]:
+    """Compare the last run's forecast with the traffic since. Return the review, or None and a notice of why not."""
+    path = state.file(_SCENARIOS)
+    if path is None:
         return None, [f"There is no earlier forecast in {settings.state_dir} to score."]
+
     try:
         forecast = Scenarios.load(path)
     except ForecastError:
         raise ForecastError(f"{path}: cannot be loaded. Delete it, and the next run starts scoring afresh.") from None
-    wanted = wanted_coverage(settings.train.margin.level) if settings.min_coverage is None else settings.min_coverage
-    scored = look_back(forecast, traffic, wanted)
-    return (None, [scored]) if isinstance(scored, str) else (scored, [])
+
+    try:
+        return score_last_forecast(forecast, traffic, settings.min_coverage, level=settings.train.margin.level), []
+    except ForecastError as nothing_to_score:
+        return None, [str(nothing_to_score)]
 
 
-def _as_step(step: RunSettings, daily: RunSettings, record: Run) -> RunSettings:
-    """A step writes into a folder below the run's own, unless its section of the site file names another."""
-    is_its_own = step.output_dir not in (None, daily.output_dir)
-    return step if is_its_own else replace(step, output_dir=record.target / step.command)
+def _train(settings: DailySettings, history: History, record: Run) -> Results:
+    """Run the `train` step on the traffic that has been loaded."""
+    step = _with_step_folder(settings.train.run, settings.run, record)
+    with _on_own_cluster(step, settings.run):
+        return train.run(replace(settings.train, run=step), history)
 
 
-def _own_cluster(step: RunSettings, daily: RunSettings) -> str | None:
-    """The run's own is in use already."""
-    return None if step.cluster == daily.cluster else step.cluster
+def _place(settings: DailySettings, trained: Results, previous: str | None, record: Run) -> Results:
+    """Run the `place` step on the new forecast."""
+    step = _with_step_folder(settings.place.run, settings.run, record)
+    sources = replace(settings.place.sources, forecast=str(trained.folder), previous=previous)
+    with _on_own_cluster(step, settings.run):
+        return place.run(replace(settings.place, run=step, sources=sources))
 
 
-def _current_plan(settings: DailySettings, state: State) -> tuple[str | None, list[str]]:
-    """What `previous` names, or else the checkout's plan, or else the last run's. And a notice of an assumption."""
+def _with_step_folder(step: RunSettings, daily: RunSettings, record: Run) -> RunSettings:
+    """Give a step a folder below the daily run's, unless its section of the site file names another."""
+    if step.output_dir not in (None, daily.output_dir):
+        return step
+    return replace(step, output_dir=record.target / step.command)
+
+
+def _on_own_cluster(step: RunSettings, daily: RunSettings) -> AbstractContextManager[None]:
+    """Return a context that uses a step's cluster, unless that is the daily run's, which is in use already."""
+    return as_joblib_backend(None if step.cluster == daily.cluster else step.cluster)
+
+
+def _find_current_plan(settings: DailySettings, state: DailyState) -> tuple[str | None, list[str]]:
+    """Return the `previous` for the `place` step, and a notice if it is only assumed.
+
+    It is what the user gave, or else the checkout's plan, or else the last run's.
+    """
     given = settings.place.sources.previous
-    last = state.file(_PLAN)
-    if given is not None or last is None:
+    last_plan = state.file(_PLAN)
+    if given is not None or last_plan is None:
         return given, []
+
     if settings.place.export and settings.place.export.checkout_dir:
-        # If the last proposal was merged, the policy goes on from the state that it had then.
-        merged = export.plan_in_checkout(settings.place)
-        return str(state.folder) if merged and filecmp.cmp(merged, last, shallow=False) else None, []
-    return str(state.folder), ["The last run's plan is taken to be in force. If it was not applied, give previous."]
+        merged_plan = export.plan_in_checkout(settings.place)
+        if merged_plan and filecmp.cmp(merged_plan, last_plan, shallow=False):
+            return str(state.folder), []  # The policy goes on from the state that it had at the merged proposal.
+        return None, []  # place reads the checkout itself.
+
+    assumption = "The last run's plan is taken as the current plan. If it was not applied, give previous."
+    return str(state.folder), [assumption]
 
 
-def _risks(placed: Results) -> pd.DataFrame:
-    """From the file, whose names a spreadsheet's apostrophe may precede."""
+def _read_risks(placed: Results) -> pd.DataFrame:
+    """Return the risks that `place` wrote, without the apostrophes that guard names in a spreadsheet."""
     path = placed.folder / "risks.csv"
     if not path.is_file():
         return pd.DataFrame(columns=_RISK_COLUMNS)
+
     risks = pd.read_csv(path, dtype=str, keep_default_na=False)[_RISK_COLUMNS]
     risks["name"] = risks["name"].str.replace(r"^'(?=\s*[-=+@])", "", regex=True)
-    return risks.assign(**{name: pd.to_numeric(risks[name], errors="coerce") for name in _RISK_COLUMNS[-2:]})
+    for column in _CHANCE_COLUMNS:
+        risks[column] = pd.to_numeric(risks[column], errors="coerce")
+    return risks
 
 
-def _write(settings: DailySettings, record: Run, day: Day, trained: Results, placed: Results) -> None:
-    folder = record.folder
-    record.metrics = day.metrics | {"exit_status": EXIT_STATUS[day.outcome] if settings.exit_status else 0}
+def _record_report(
+    settings: DailySettings, record: Run, report: DailyReport, trained: Results, placed: Results
+) -> None:
+    """Give the run its metrics, and write its page, its summary and the last forecast's points."""
+    exit_status = EXIT_STATUS[report.outcome] if settings.exit_status else 0
+    record.metrics = report.metrics | {"exit_status": exit_status}
     record.facts |= {"train_run": trained.run_id, "place_run": placed.run_id}
-    day.write(folder / "report.html", {"train": trained.folder, "place": placed.folder})
-    (folder / export.SUMMARY).write_text(_summary(day, placed.folder / export.SUMMARY), encoding="utf-8")
-    if day.hindsight:
-        tables.write_for_programs(day.hindsight.points, folder / "last_forecast.csv")
-    text = textfile.metrics_text(day, Scenarios.load(trained.folder), in_mbits=not settings.train.data.cluster_load)
-    (folder / _METRICS).write_bytes(text.encode())
+
+    report.write_page(record.folder / "report.html", {"train": trained.folder, "place": placed.folder})
+    summary = _markdown_summary(report, placed.folder / export.SUMMARY)
+    (record.folder / export.SUMMARY).write_text(summary, encoding="utf-8")
+    if report.review:
+        tables.write_for_programs(report.review.points, record.folder / "last_forecast.csv")
 
 
-def _summary(day: Day, of_export: Path) -> str:
-    remarks = [*day.warnings, *([str(day.hindsight)] if day.hindsight else []), *day.notices]
-    parts = [f"**{escaped(day.answer)}**", bullets(remarks)]
-    if of_export.is_file():
-        parts.append(of_export.read_text(encoding="utf-8").strip())
-    return "\n\n".join(filter(None, parts)) + "\n"
+def _markdown_summary(report: DailyReport, export_summary: Path) -> str:
+    """Return the text for a pull request: the headline, the remarks, and the export's own summary if it has one."""
+    remarks = report.warnings
+    if report.review:
+        remarks.append(describe_review(report.review))
+    remarks += report.notices
+
+    parts = [f"**{escaped(report.headline)}**", bullets(remarks)]
+    if export_summary.is_file():
+        parts.append(export_summary.read_text(encoding="utf-8").strip())
+    return "\n\n".join(part for part in parts if part) + "\n"

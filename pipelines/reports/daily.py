@@ -1,4 +1,4 @@
-"""The outcome of a daily run, for the terminal and the page."""
+"""Judge the outcome of a daily run, and word it for the terminal and the page."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,17 +8,23 @@ from typing import Any
 
 import pandas as pd
 
+from forecasting import ForecastReview
 from pipelines import terminal
 from pipelines.reports import page
-from pipelines.reports.monitoring import ForecastReview
+from pipelines.reports.monitoring import describe_review, review_warnings
 from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
 from placement.reading.names import listed
 
-_ROWS = 10
-_FROM_PLACE = ("steps", "moves", "changed_files", "unserved_rate", "at_risk", "max_overload_chance", "expected_saving")
+_MAX_ROWS = 10
+_METRICS_FROM_PLACE = (
+    *("steps", "moves", "changed_files", "unserved_rate"),
+    *("at_risk", "max_overload_chance", "expected_saving", "expires"),
+)
 
 
 class Outcome(StrEnum):
+    """The worst news of a run."""
+
     NOTHING_TO_DO = "nothing to do"
     CHANGES_PROPOSED = "changes proposed"
     TRAFFIC_AT_RISK = "traffic at risk"
@@ -28,120 +34,151 @@ EXIT_STATUS = {Outcome.NOTHING_TO_DO: 0, Outcome.CHANGES_PROPOSED: 3, Outcome.TR
 
 
 @dataclass(frozen=True, slots=True)
-class Day:
-    placed: Mapping[str, Any]  # the metrics of place
-    risks: pd.DataFrame  # as in its risks.csv
+class DailyReport:
+    """What a daily run found.
+
+    Attributes:
+        place_metrics: The metrics of its `place` step.
+        risks: That step's risks.csv, with the columns kind, name, time, chance and chance_unchanged.
+        max_chance: The chance of overload above which traffic counts as at risk.
+        stale: Whether the traffic ends long before the run.
+        review: How the last run's forecast did, or None if it could not be scored.
+        notices: Sentences on what the run assumed or skipped.
+    """
+
+    place_metrics: Mapping[str, Any]
+    risks: pd.DataFrame
     max_chance: float
     stale: bool
-    hindsight: ForecastReview | None
+    review: ForecastReview | None
     notices: tuple[str, ...]
 
     @property
-    def is_first(self) -> bool:
-        return not self.placed["had_plan"]
+    def is_first_plan(self) -> bool:
+        """Whether there was no current plan to start from."""
+        return not self.place_metrics["had_plan"]
 
     @property
     def changes_proposed(self) -> bool:
-        return bool(self.is_first or self.placed["steps"] or self.placed.get("changed_files"))
+        """Whether there is a first plan, a step or a changed file to review."""
+        return bool(self.is_first_plan or self.place_metrics["steps"] or self.place_metrics.get("changed_files"))
 
     @property
     def dangers(self) -> list[str]:
-        """What is at risk even if the new plan is applied."""
-        found = []
-        if self.placed["rejected"]:
-            demands = count(self.placed["rejected"], "demand")
-            found.append(f"The plan leaves {number(self.placed['unserved_rate'])} Mbit/s of {demands} unserved.")
+        """Sentences on the traffic that is at risk even if the new plan is applied."""
+        dangers = []
+        if self.place_metrics["rejected"]:
+            rate = number(self.place_metrics["unserved_rate"])
+            demands = count(self.place_metrics["rejected"], "demand")
+            dangers.append(f"The plan leaves {rate} Mbit/s of {demands} unserved.")
+
         likely = self.risks[self.risks["chance"] > self.max_chance]
-        if len(likely):
+        if not likely.empty:
             places = listed(f"{risk.kind} {risk.name} ({percent(risk.chance)})" for risk in likely.itertuples())
-            found.append(f"The chance of overload is above {percent(self.max_chance)} for {places}.")
-        return found
+            dangers.append(f"The chance of overload is above {percent(self.max_chance)} for {places}.")
+        return dangers
 
     @property
     def outcome(self) -> Outcome:
+        """The one value that the terminal, the page, the metrics and the exit status share."""
         if self.dangers:
             return Outcome.TRAFFIC_AT_RISK
-        return Outcome.CHANGES_PROPOSED if self.changes_proposed else Outcome.NOTHING_TO_DO
+        if self.changes_proposed:
+            return Outcome.CHANGES_PROPOSED
+        return Outcome.NOTHING_TO_DO
 
     @property
-    def answer(self) -> str:
-        return " ".join([f"{self.outcome.capitalize()}.", *self.dangers, self._proposal()])
+    def headline(self) -> str:
+        """The outcome, the dangers and what is proposed, in a few sentences."""
+        return " ".join([f"{self.outcome.capitalize()}.", *self.dangers, self._describe_proposal()])
 
     @property
     def warnings(self) -> list[str]:
-        found = self.hindsight.warnings if self.hindsight else []
+        """Sentences on why the forecast or the data may not be trusted."""
+        warnings = review_warnings(self.review) if self.review else []
         if self.stale:
-            found.append("The data is stale, so the plan is for hours that may be over. Check the source.")
-        return found
+            warnings.append("The data is stale, so the plan is for hours that may be over. Check the source.")
+        return warnings
 
     @property
     def metrics(self) -> dict[str, Any]:
-        hindsight = self.hindsight
+        """The figures for metrics.json."""
+        review = self.review
         return {
             "outcome": str(self.outcome),
             "changes_proposed": int(self.changes_proposed),
             "traffic_at_risk": int(bool(self.dangers)),
-            **{name: self.placed.get(name) for name in (*_FROM_PLACE, "expires")},
+            **{name: self.place_metrics.get(name) for name in _METRICS_FROM_PLACE},
             "stale": int(self.stale),
-            "last_forecast/values": len(hindsight.points) if hindsight else 0,
-            "last_forecast/wape": hindsight and hindsight.wape,
-            "last_forecast/coverage": hindsight and hindsight.coverage,
-            "last_forecast/bound_holds": hindsight and int(hindsight.bound_holds),
+            "last_forecast/values": len(review.points) if review else 0,
+            "last_forecast/wape": review.wape if review else None,
+            "last_forecast/coverage": review.coverage if review else None,
+            "last_forecast/bound_holds": int(review.bound_holds) if review else None,
         }
 
     def show(self) -> None:
+        """Print the notices, the last forecast's score, the warnings, and last the headline."""
         terminal.say()
         terminal.notices(self.notices)
-        if self.hindsight:
-            terminal.say(str(self.hindsight))
+        if self.review:
+            terminal.say(describe_review(self.review))
         for warning in self.warnings:
             terminal.warn(warning)
-        terminal.say(self.answer, "bold")
+        terminal.say(self.headline, "bold")
 
-    def write(self, path: Path, folders: Mapping[str, Path]) -> None:
-        """`folders` hold the results of the steps."""
+    def write_page(self, path: Path, step_folders: Mapping[str, Path]) -> None:
+        """Write the run's page, which points to the page in each step's folder."""
         figures = [
-            ("Instances moved", f"{self.placed['moves']:,}"),
-            ("Expected saving", number(self.placed.get("expected_saving"))),
-            ("Top chance of overload", percent(self.placed.get("max_overload_chance"), 1)),
-            ("Under the last bound", percent(self.hindsight.coverage if self.hindsight else None, 1)),
+            ("Instances moved", f"{self.place_metrics['moves']:,}"),
+            ("Expected saving", number(self.place_metrics.get("expected_saving"))),
+            ("Top chance of overload", percent(self.place_metrics.get("max_overload_chance"), 1)),
+            ("Under the last bound", percent(self.review.coverage if self.review else None, 1)),
         ]
-        risks = [
-            (f"{risk.kind} {risk.name}", risk.time, percent(risk.chance, 1), percent(risk.chance_unchanged, 1))
-            for risk in self.risks.head(_ROWS).itertuples()
-        ]
-        header = ("Where", "When", "This plan", "Changing nothing")
-        pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in folders.items()]
-        sections = [
-            Section("Warnings", items=self.warnings),
-            Section("Chance of overload", table=PageTable(header, risks, 2)),
-            *([_hindsight_section(self.hindsight)] if self.hindsight else []),
-            Section("Notes", items=[*self.notices, *pages]),
-        ]
-        page.write(path, "Daily run", self.answer, figures, sections)
 
-    def _proposal(self) -> str:
-        if self.is_first:
-            return f"No plan was in force, so this one starts {count(self.placed['instances'], 'instance')}."
-        if steps := self.placed["steps"]:
-            return f"The change list has {count(steps, 'step')}, with {count(self.placed['moves'], 'move')}."
-        if files := self.placed.get("changed_files"):
-            return f"The current plan stays, but the export changes {count(files, 'file')}."
+        sections = [Section("Warnings", items=self.warnings), _risk_section(self.risks)]
+        if self.review:
+            sections.append(_review_section(self.review))
+        pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in step_folders.items()]
+        sections.append(Section("Notes", items=[*self.notices, *pages]))
+
+        page.write(path, "Daily run", self.headline, figures, sections)
+
+    def _describe_proposal(self) -> str:
+        """Return a sentence on what the run proposes to change."""
+        placed = self.place_metrics
+        if self.is_first_plan:
+            return f"There was no current plan, so this one starts {count(placed['instances'], 'instance')}."
+        if placed["steps"]:
+            return f"The change list has {count(placed['steps'], 'step')}, with {count(placed['moves'], 'move')}."
+        if placed.get("changed_files"):
+            return f"The current plan stays, but the export changes {count(placed['changed_files'], 'file')}."
         return "The current plan stays."
 
 
-def _hindsight_section(hindsight: ForecastReview) -> Section:
-    totals = hindsight.points.groupby("ds")[["y", "mean", "upper"]].sum()
+def _risk_section(risks: pd.DataFrame) -> Section:
+    """Return the page's table of the likeliest overloads."""
+    rows = [
+        (f"{risk.kind} {risk.name}", risk.time, percent(risk.chance, 1), percent(risk.chance_unchanged, 1))
+        for risk in risks.head(_MAX_ROWS).itertuples()
+    ]
+    header = ("Where", "When", "This plan", "Changing nothing")
+    return Section("Chance of overload", table=PageTable(header, rows, 2))
+
+
+def _review_section(review: ForecastReview) -> Section:
+    """Return the page's chart of the last forecast beside the traffic, and the series that passed their bound."""
+    totals = review.points.groupby("ds")[["y", "mean", "upper"]].sum()
     lines = {"y": ("What happened", page.INK), "mean": ("Forecast", page.BLUE), "upper": ("Sum of bounds", page.ORANGE)}
     traces = [
         {"x": totals.index, "y": totals[column], "name": name, "line": {"color": colour}}
         for column, (name, colour) in lines.items()
     ]
-    missed = hindsight.by_series.query("misses > 0").head(_ROWS)
+
+    missed = review.by_series.query("misses > 0").head(_MAX_ROWS)
     rows = [(str(row.Index), f"{row.misses:,} of {row.values:,}", number(row.excess)) for row in missed.itertuples()]
     return Section(
         "The last forecast, and what happened",
-        str(hindsight),
+        describe_review(review),
         [Chart("All series together", traces, {"yaxis": {"rangemode": "tozero"}}, wide=True)],
         PageTable(("Series", "Values above the bound", "By at most"), rows),
     )

@@ -1,106 +1,131 @@
-"""A daily run's forecast and risks in Prometheus's text format, for dashboards and alerts."""
+"""Write a daily run's forecast and risks in Prometheus's text format, for dashboards and alerts."""
 
-import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from math import isfinite
 from pathlib import Path
 
 import pandas as pd
+from prometheus_client import Metric, write_to_textfile
+from prometheus_client.registry import Collector
 
-from forecasting.scenarios.scenarios import Scenarios
+from forecasting import Scenarios
 from pipelines.errors import CommandError
-from pipelines.reports.daily import Day, Outcome
+from pipelines.reports.daily import DailyReport, Outcome
 
-Samples = Iterable[tuple[Mapping[str, str], float | None]]  # labels and a value; one that is not known is left out
+_Samples = Iterable[tuple[Mapping[str, str], float | None]]  # each has its labels and its value
 
-_BYTES = 125_000  # a second, in one Mbit/s. Prometheus's names use base units.
-_START = "# HELP vnfcast_"
+_BYTES_PER_MBIT = 125_000  # Prometheus's names use base units.
+_FILE_START = b"# HELP vnfcast_"
+# Each value of the label `plan`, and the suffix that place gives that plan's figures.
+_PLAN_SUFFIXES = {"proposed": "", "in_force": "_unchanged"}
 
 
-def metrics_text(day: Day, forecast: Scenarios, *, in_mbits: bool) -> str:
-    """Without `in_mbits`, the forecast is a cluster's load, in its own unit."""
-    return "".join([*_of_run(day), *_of_risks(day), *_of_forecast(forecast, in_mbits)])
+class DailyGauges(Collector):
+    """The gauges of one daily run. One whose value is not known is left out.
+
+    Args:
+        report: The run's outcome and risks.
+        forecast: The forecast that it planned for.
+        in_mbits: Whether the forecast is in Mbit/s. If not, it is a cluster's load, in its own unit.
+    """
+
+    def __init__(self, report: DailyReport, forecast: Scenarios, *, in_mbits: bool) -> None:
+        gauges = [*_outcome_gauges(report), *_risk_gauges(report), *_forecast_gauges(forecast, in_mbits)]
+        self._gauges = [gauge for gauge in gauges if gauge.samples]
+
+    def collect(self) -> list[Metric]:
+        """Return the gauges, as prometheus_client asks for them."""
+        return self._gauges
+
+    def write(self, path: Path) -> None:
+        """Replace a file with the gauges, by a rename, so that a collector never reads half of it."""
+        write_to_textfile(str(path), self)
 
 
 def check_textfile(path: Path) -> None:
-    """Before the work starts."""
+    """Refuse a `textfile_path` that has no folder, or that holds a file which vnfcast did not write."""
     if not path.parent.is_dir():
         raise CommandError(f"{path.parent} is not a folder. Check textfile_path.")
-    if path.exists() and not _START.encode().startswith(path.read_bytes()[: len(_START)]):
+    if path.exists() and not _FILE_START.startswith(path.read_bytes()[: len(_FILE_START)]):
         raise CommandError(f"{path} was not written by vnfcast, and would be replaced. Choose another textfile_path.")
 
 
-def replace_textfile(path: Path, source: Path) -> None:
-    """A collector may read it at any time, and so must never see half of it."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_bytes(source.read_bytes())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _of_run(day: Day) -> Iterator[str]:
-    metrics = day.metrics
-    outcomes = [({"outcome": str(outcome)}, float(outcome is day.outcome)) for outcome in Outcome]
-    yield _gauge("outcome", "1 for the outcome of the last run.", outcomes)
-    yield _single("last_run_timestamp_seconds", "When the last run ended.", round(time.time()))
-    expires = metrics["expires"] and _seconds(datetime.fromisoformat(metrics["expires"]))
-    yield _single("plan_expiry_timestamp_seconds", "When the next plan is due.", expires)
-    yield _single("changes_proposed", "1 if there is something to review.", metrics["changes_proposed"])
-    yield _single("moves", "Instances that the plan moves.", metrics["moves"])
-    yield _single("expected_saving", "Cost of changing nothing, less that of the plan.", metrics["expected_saving"])
-    yield _single("data_stale", "1 if the traffic ends long before the run.", metrics["stale"])
-    yield _single("last_forecast_error_ratio", "Its absolute error over the traffic.", metrics["last_forecast/wape"])
-    yield _single("last_forecast_coverage_ratio", "Share of values under its bound.", metrics["last_forecast/coverage"])
-    yield _single("last_forecast_bound_holds", "0 if that share is too low.", metrics["last_forecast/bound_holds"])
-
-
-def _of_risks(day: Day) -> Iterator[str]:
-    plans = {"proposed": "", "in_force": "_unchanged"}
-    chances = [
-        ({"kind": risk["kind"], "name": risk["name"], "plan": plan}, risk[f"chance{ending}"])
-        for risk in day.risks.to_dict("records")
-        for plan, ending in plans.items()
+def _outcome_gauges(report: DailyReport) -> list[Metric]:
+    """Return the gauges of the run's outcome, and of how the last forecast did."""
+    metrics = report.metrics
+    outcomes = [({"outcome": str(outcome)}, float(outcome is report.outcome)) for outcome in Outcome]
+    expires = _timestamp(datetime.fromisoformat(metrics["expires"])) if metrics["expires"] else None
+    return [
+        _gauge("outcome", "1 for the outcome of the last run.", outcomes),
+        _plain_gauge("last_run_timestamp_seconds", "When the last run ended.", round(time.time())),
+        _plain_gauge("plan_expiry_timestamp_seconds", "When the next plan is due.", expires),
+        _plain_gauge("changes_proposed", "1 if there is something to review.", metrics["changes_proposed"]),
+        _plain_gauge("moves", "Instances that the plan moves.", metrics["moves"]),
+        _plain_gauge("expected_saving", "Cost of changing nothing, less that of the plan.", metrics["expected_saving"]),
+        _plain_gauge("data_stale", "1 if the traffic ends long before the run.", metrics["stale"]),
+        _plain_gauge(
+            "last_forecast_error_ratio", "Its absolute error over the traffic.", metrics["last_forecast/wape"]
+        ),
+        _plain_gauge(
+            "last_forecast_coverage_ratio", "Share of values under its bound.", metrics["last_forecast/coverage"]
+        ),
+        _plain_gauge("last_forecast_bound_holds", "0 if that share is too low.", metrics["last_forecast/bound_holds"]),
     ]
-    yield _gauge("overload_chance_ratio", "Of a server, link or pool, in the step where it is highest.", chances)
-    at_risk = [({"plan": plan}, day.placed.get(f"at_risk{ending}")) for plan, ending in plans.items()]
-    yield _gauge("at_risk_bytes_per_second", "Traffic over capacity or not served, on average.", at_risk, _BYTES)
-    unserved: Samples = [({}, day.placed["unserved_rate"])]
-    yield _gauge("unserved_bytes_per_second", "Traffic that the plan does not serve.", unserved, _BYTES)
 
 
-def _of_forecast(forecast: Scenarios, in_mbits: bool) -> Iterator[str]:
-    yield _single("forecast_start_timestamp_seconds", "The time of step 1.", _seconds(forecast.start))
-    yield _single("forecast_step_seconds", "The length of a step.", forecast.step.total_seconds())
-    unit, factor = ("bytes_per_second", _BYTES) if in_mbits else ("load", 1)
-    for name, text, table in (("mean", "The forecast.", forecast.mean), ("upper", "Its upper bound.", forecast.upper)):
-        samples = (
-            ({"series": series, "step": str(step)}, value)
-            for series, values in zip(forecast.names, table.tolist(), strict=True)
-            for step, value in enumerate(values, start=1)
-        )
-        yield _gauge(f"forecast_{name}_{unit}", text, samples, factor)
+def _risk_gauges(report: DailyReport) -> list[Metric]:
+    """Return the gauges of overloads and unserved traffic, with the proposed plan and with the current one."""
+    chances = []
+    for risk in report.risks.to_dict("records"):
+        for plan, suffix in _PLAN_SUFFIXES.items():
+            chances.append(({"kind": risk["kind"], "name": risk["name"], "plan": plan}, risk[f"chance{suffix}"]))
+
+    placed = report.place_metrics
+    at_risk = [({"plan": plan}, placed.get(f"at_risk{suffix}")) for plan, suffix in _PLAN_SUFFIXES.items()]
+    unserved: _Samples = [({}, placed["unserved_rate"])]
+    return [
+        _gauge("overload_chance_ratio", "Of a server, link or pool, in the step where it is highest.", chances),
+        _gauge(
+            "at_risk_bytes_per_second", "Traffic over capacity or not served, on average.", at_risk, _BYTES_PER_MBIT
+        ),
+        _gauge("unserved_bytes_per_second", "Traffic that the plan does not serve.", unserved, _BYTES_PER_MBIT),
+    ]
 
 
-def _single(name: str, text: str, value: float | None) -> str:
-    return _gauge(name, text, [({}, value)])
+def _forecast_gauges(forecast: Scenarios, in_mbits: bool) -> list[Metric]:
+    """Return the gauges of the forecast and its upper bound, with a sample for each series and step."""
+    unit = "bytes_per_second" if in_mbits else "load"
+    factor = _BYTES_PER_MBIT if in_mbits else 1
+
+    def samples(table: list[list[float]]) -> _Samples:
+        for series, values in zip(forecast.names, table, strict=True):
+            for step, value in enumerate(values, start=1):
+                yield {"series": series, "step": str(step)}, value
+
+    return [
+        _plain_gauge("forecast_start_timestamp_seconds", "The time of step 1.", _timestamp(forecast.start)),
+        _plain_gauge("forecast_step_seconds", "The length of a step.", forecast.step.total_seconds()),
+        _gauge(f"forecast_mean_{unit}", "The forecast.", samples(forecast.mean.tolist()), factor),
+        _gauge(f"forecast_upper_{unit}", "Its upper bound.", samples(forecast.upper.tolist()), factor),
+    ]
 
 
-def _gauge(name: str, text: str, samples: Samples, factor: float = 1) -> str:
-    known = ((labels, value) for labels, value in samples if value is not None and isfinite(value))
-    lines = [f"vnfcast_{name}{_labels(labels)} {value * factor:.12g}\n" for labels, value in known]
-    return "".join([f"{_START}{name} {text}\n# TYPE vnfcast_{name} gauge\n", *lines]) if lines else ""
+def _plain_gauge(name: str, description: str, value: float | None) -> Metric:
+    """Return a gauge without labels."""
+    return _gauge(name, description, [({}, value)])
 
 
-def _labels(labels: Mapping[str, str]) -> str:
-    escapes = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
-    pairs = ",".join(f'{name}="{value.translate(escapes)}"' for name, value in labels.items())
-    return f"{{{pairs}}}" if pairs else ""
+def _gauge(name: str, description: str, samples: _Samples, factor: float = 1) -> Metric:
+    """Return a gauge of the samples whose values are known, each times `factor` and rounded to twelve digits."""
+    gauge = Metric(f"vnfcast_{name}", description, "gauge")
+    for labels, value in samples:
+        if value is not None and isfinite(value):
+            gauge.add_sample(gauge.name, dict(labels), float(f"{value * factor:.12g}"))
+    return gauge
 
 
-def _seconds(moment: datetime) -> float:
-    """A time without a zone is taken for UTC."""
+def _timestamp(moment: datetime) -> float:
+    """Return a time in seconds since 1970. One without a zone is taken for UTC."""
     return pd.Timestamp(moment).timestamp()

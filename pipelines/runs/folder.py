@@ -1,136 +1,267 @@
-"""An output folder whose results are replaced all together or not at all.
+"""A folder of results that are replaced all together or not at all, and the record of who wrote them.
 
 A run writes into a hidden folder. One rename, to `.finished`, commits it. Then the earlier files go, metrics.json
 first, and the new ones move in, metrics.json last. If the process dies during those moves, the next command that writes
 or reads the folder completes them.
+
+run.json lists the run's files with their digests. Where a folder holds the results of several commands, it is the last
+one's record. An earlier command's files of the same names are kept with its name in front, as in train.run.json.
 """
 
 import filecmp
+import hashlib
+import json
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 
 from pipelines.errors import CommandError
-from pipelines.runs.locks import locked
-from pipelines.runs.records import condition_of, listed_by, read_facts
+
+RECORD = "run.json"
+METRICS = "metrics.json"
 
 _UNFINISHED = ".unfinished"
 _FINISHED = ".finished"
+_DIGEST_LENGTH = 16
+# In the first release, `place` replaced the record of a train run in the same folder, which left these without one.
+_UNRECORDED = ("forecast.csv", "backtest.csv", "history.csv", "series.csv", "links.csv", "model/")
 
 
 @contextmanager
 def staged(target: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
-    """An empty folder. Its files, among them run.json, replace the results in `target` if the block ends well.
+    """Yield an empty folder whose files, among them run.json, replace the results in `target` if the block ends well.
 
-    Nothing that vnfcast did not write is replaced, nor any of the files in `inputs`.
+    Args:
+        target: The folder of results. It is made if it does not exist.
+        inputs: The files that the run reads.
+
+    Raises:
+        CommandError: An input would be lost, or a file that vnfcast did not write would be replaced.
     """
     with locked(target.resolve()):
-        new = not target.exists()
+        is_new = not target.exists()
         target.mkdir(parents=True, exist_ok=True)
-        _settle(target)
+        _complete_moves(target)
         _remove_abandoned(target)
         workplace = Path(tempfile.mkdtemp(dir=target, prefix=_UNFINISHED))
-        (in_use := FileLock(workplace / "lock")).acquire()
+        in_use = FileLock(workplace / "lock")
+        in_use.acquire()
+
     try:
-        (folder := workplace / "results").mkdir()
+        folder = workplace / "results"
+        folder.mkdir()
         yield folder
         with locked(target.resolve()):
-            _settle(target)
-            _make_way(target, folder, inputs)
-            for name in files_in(folder):
-                with (folder / name).open("rb+") as file:
-                    os.fsync(file.fileno())
-            folder.rename(target / _FINISHED)
-            _settle(target)
+            _commit(folder, target, inputs)
     finally:
         with locked(target.resolve()):
             in_use.release()
             shutil.rmtree(workplace, ignore_errors=True)
-            _settle(target)
-            if new and not any(target.iterdir()):
+            _complete_moves(target)
+            if is_new and not any(target.iterdir()):
                 target.rmdir()
 
 
+def settle(folder: Path) -> None:
+    """Complete the moves of a run that died while its results went into a folder."""
+    if (folder / _FINISHED).is_dir():
+        with locked(folder.resolve()):
+            _complete_moves(folder)
+
+
 def refuse_overwriting(target: Path, names: Iterable[str]) -> None:
-    """Each of these names must be free, or hold a file just as a run wrote it."""
+    """Raise a CommandError unless each name in a folder is free, or holds a file just as a run wrote it."""
     for name in names:
         path = target / name
         if path.is_dir() or any((target / parent).is_file() for parent in Path(name).parents):
             raise CommandError(f"{path} cannot be written: its name is in use. Choose another output_dir.")
-        if path.exists() and (condition := condition_of(target, name)) != "as written":
+        if not path.exists():
+            continue
+
+        condition = condition_of(target, name)
+        if condition != "as written":
             why = "has been edited since vnfcast wrote it" if condition == "edited" else "was not written by vnfcast"
             raise CommandError(f"{path} {why}, and would be replaced. Move it away, or choose another output_dir.")
 
 
-def settle(folder: Path) -> None:
-    """Complete the moves of a run that died while its results went into `folder`."""
-    if (folder / _FINISHED).is_dir():
-        with locked(folder.resolve()):
-            _settle(folder)
+@contextmanager
+def locked(name: str | Path) -> Iterator[None]:
+    """Hold the lock of this name, which admits one process of the machine at a time."""
+    digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:_DIGEST_LENGTH]
+    path = Path(tempfile.gettempdir(), f"vnfcast-{digest}.lock")
+    with FileLock(path, mode=0o666):
+        try:
+            yield
+        finally:
+            # Each run has a folder of its own, so these files would pile up. filelock makes a waiter open a new one.
+            with suppress(OSError):
+                path.unlink()
 
 
 def files_in(folder: Path) -> list[str]:
+    """Return the relative names of the files at any depth in a folder, sorted."""
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
-def _settle(target: Path) -> None:
-    """Can be stopped at any point and run again."""
-    if not (finished := target / _FINISHED).is_dir():
+def digest_of(path: Path) -> str:
+    """Return a short digest of a file's content."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_LENGTH]
+
+
+def read_facts(folder: Path, command: str | None = None) -> dict[str, Any]:
+    """Return the record of a command's run in a folder, or by default of the last run. It is empty if there is none."""
+    facts = _read_record(folder / RECORD)
+    if command is None or facts.get("command") == command:
+        return facts
+    return _read_record(folder / f"{command}.{RECORD}")
+
+
+def listed_by(facts: Mapping[str, Any]) -> list[str]:
+    """Return the files that a record lists. Anyone can edit a record, so names that leave its folder are dropped."""
+    names = map(str, facts.get("files", ()))
+    return [name for name in names if not Path(name).is_absolute() and ".." not in Path(name).parts]
+
+
+def condition_of(folder: Path, name: str) -> Literal["as written", "edited", "foreign"]:
+    """Return whether a file is as a run wrote it, has been edited since, or is in no run's record."""
+    digests = [digest for recorded, digest in _recorded_files(folder) if recorded == name]
+    if not digests:
+        return "foreign"
+    if None in digests or digest_of(folder / name) in digests:  # A record without digests is taken at its word.
+        return "as written"
+    return "edited"
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    """Return the content of a run.json, or nothing if the file is missing or is not vnfcast's."""
+    try:
+        facts = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError, RecursionError):
+        return {}
+
+    is_ours = isinstance(facts, dict) and isinstance(facts.get("command"), str) and isinstance(facts.get("files"), list)
+    return facts if is_ours and RECORD in facts["files"] else {}
+
+
+def _recorded_files(folder: Path) -> Iterator[tuple[str, str | None]]:
+    """Yield each name under which a run's file may stand in a folder, with its digest if the record has one."""
+    for path in (folder / RECORD, *folder.glob(f"*.{RECORD}")):
+        facts = _read_record(path)
+        digests = facts.get("digests")
+        is_last_run = path.name == RECORD
+
+        for name in listed_by(facts):
+            digest = digests.get(name) if isinstance(digests, dict) else None
+            if is_last_run or name != RECORD:
+                yield name, digest
+            if not is_last_run:
+                yield f"{facts['command']}.{name}", digest
+
+        if facts.get("train_run") and digests is None and (folder / "model" / "MLmodel").exists():
+            for name in files_in(folder):
+                if name.startswith(_UNRECORDED):
+                    yield name, None
+
+
+def _commit(folder: Path, target: Path, inputs: Collection[Path]) -> None:
+    """Make the files of a staged folder the results in `target`. The caller holds its lock."""
+    _complete_moves(target)
+    arriving = files_in(folder)
+    _keep_other_commands_files(target, folder)
+    refuse_overwriting(target, files_in(folder))
+    _refuse_losing_inputs(target, folder, [*arriving, *_superseded(target, folder)], inputs)
+
+    for name in files_in(folder):
+        with (folder / name).open("rb+") as file:
+            os.fsync(file.fileno())
+    folder.rename(target / _FINISHED)
+    _complete_moves(target)
+
+
+def _keep_other_commands_files(target: Path, folder: Path) -> None:
+    """Copy another command's files whose names clash into the staged folder, with that command's name in front."""
+    earlier = read_facts(target)
+    if not earlier or earlier["command"] == read_facts(folder).get("command"):
         return
-    arriving = sorted(files_in(finished), key=lambda name: (name == "metrics.json", name == "run.json"))
+
+    for name in set(files_in(folder)).intersection(listed_by(earlier)):
+        if (target / name).is_file():
+            kept = folder / f"{earlier['command']}.{name}"
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(target / name, kept)
+
+
+def _refuse_losing_inputs(target: Path, folder: Path, leaving: list[str], inputs: Collection[Path]) -> None:
+    """Raise a CommandError if a file that is leaving `target` is an input, unless an equal file takes its place."""
+    for name in leaving:
+        old = target / name
+        new = folder / name
+        is_input = old.is_file() and any(old.samefile(path) for path in inputs)
+        if is_input and not (new.exists() and filecmp.cmp(old, new, shallow=False)):
+            raise CommandError(f"{old} is an input of this run, and would be lost. Choose another output_dir.")
+
+
+def _complete_moves(target: Path) -> None:
+    """Replace the earlier results by those in `.finished`. This can be stopped at any point and run again."""
+    finished = target / _FINISHED
+    if not finished.is_dir():
+        return
+
+    arriving = files_in(finished)
     leaving = {*arriving, *_superseded(target, finished)}
-    # The earlier records list what has to go, so they go last.
-    for name in sorted(
-        leaving, key=lambda name: (name == "run.json", name.endswith("run.json"), name != "metrics.json")
-    ):
+    for name in sorted(leaving, key=_leaving_order):
         (target / name).unlink(missing_ok=True)
-    for name in arriving:
+    for name in sorted(arriving, key=_arriving_order):
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         (finished / name).replace(target / name)
-    for parent in sorted({parent for name in leaving for parent in Path(name).parents[:-1]}, reverse=True):
-        with suppress(OSError):
-            (target / parent).rmdir()
+
+    subfolders = set().union(*(Path(name).parents[:-1] for name in leaving))
+    for subfolder in sorted(subfolders, reverse=True):
+        with suppress(OSError):  # It is not empty.
+            (target / subfolder).rmdir()
     shutil.rmtree(finished)
 
 
+def _leaving_order(name: str) -> tuple[bool, ...]:
+    """Sort metrics.json first, and the records last, because they list what has to go."""
+    return name == RECORD, name.endswith(RECORD), name != METRICS
+
+
+def _arriving_order(name: str) -> tuple[bool, ...]:
+    """Sort the record next to last, and metrics.json last, because it marks a whole result."""
+    return name == METRICS, name == RECORD
+
+
 def _superseded(target: Path, finished: Path) -> list[str]:
-    """The files of the same command's earlier run, but for those that were edited. Another command's stay."""
+    """Return the files of the same command's earlier run, except for edited ones. Another command's files stay."""
     command = read_facts(finished).get("command")
     if command is None:
         return []
+
     names = listed_by(read_facts(target, command))
-    if read_facts(target).get("command") != command:  # The names that both commands use are the other's by now.
-        theirs = listed_by(read_facts(target))
-        names = [f"{command}.{name}" if name in theirs else name for name in names]
-    paths = {name: target / name for name in names if (target / name).resolve().is_relative_to(target.resolve())}
-    return [name for name, path in paths.items() if path.is_file() and condition_of(target, name) == "as written"]
+    last_run = read_facts(target)
+    if last_run.get("command") != command:  # The names that both commands use are the other's by now.
+        taken = listed_by(last_run)
+        names = [f"{command}.{name}" if name in taken else name for name in names]
 
-
-def _make_way(target: Path, folder: Path, inputs: Collection[Path]) -> None:
-    """Refuse to spoil what is the user's. Another command's files of the same names get its name in front."""
-    arriving = files_in(folder)
-    earlier = read_facts(target)
-    if earlier and earlier["command"] != read_facts(folder).get("command"):
-        for name in set(arriving).intersection(listed_by(earlier)):
-            if (target / name).is_file():
-                (kept := folder / f"{earlier['command']}.{name}").parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(target / name, kept)
-    refuse_overwriting(target, files_in(folder))
-    for name in (*arriving, *_superseded(target, folder)):
-        is_input = (target / name).is_file() and any((target / name).samefile(path) for path in inputs)
-        if is_input and not ((folder / name).exists() and filecmp.cmp(target / name, folder / name, shallow=False)):
-            raise CommandError(
-                f"{target / name} is an input of this run, and would be lost. Choose another output_dir."
-            )
+    superseded = []
+    for name in names:
+        path = target / name
+        is_inside = path.resolve().is_relative_to(target.resolve())
+        if is_inside and path.is_file() and condition_of(target, name) == "as written":
+            superseded.append(name)
+    return superseded
 
 
 def _remove_abandoned(target: Path) -> None:
-    """A process's lock ends with it."""
+    """Remove the hidden folders of runs that were killed. A process's lock ends with it, which gives them away."""
     for workplace in target.glob(f"{_UNFINISHED}*"):
         with suppress(Timeout, OSError):
             with FileLock(workplace / "lock", timeout=0):

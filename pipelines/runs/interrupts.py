@@ -1,4 +1,4 @@
-"""SIGTERM stops the work as Ctrl-C does. Unlike after Ctrl-C, a solver's best plan so far is not kept."""
+"""Let SIGTERM stop the work as Ctrl-C does. Unlike after Ctrl-C, a solver's best plan so far is not kept."""
 
 import _thread
 import signal
@@ -7,12 +7,14 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_RETRY_DELAY = 0.05  # seconds, for the finaliser to end
+
 _received = threading.Event()
 
 
 @contextmanager
 def on_sigterm_interrupt() -> Iterator[None]:
-    """A second SIGTERM ends the process at once."""
+    """Raise KeyboardInterrupt in the block on SIGTERM. A second SIGTERM ends the process at once."""
 
     def interrupt(*_: object) -> None:
         _received.set()
@@ -20,30 +22,31 @@ def on_sigterm_interrupt() -> Iterator[None]:
         raise KeyboardInterrupt
 
     def raise_again(lost: "sys.UnraisableHookArgs") -> None:
-        """Python drops an interrupt that lands in a finaliser."""
+        """Repeat an interrupt that landed in a finaliser, where Python drops it."""
         if lost.exc_type is KeyboardInterrupt:
             signal.signal(signal.SIGTERM, interrupt)
             kind = signal.SIGTERM if was_terminated() else signal.SIGINT
-            threading.Timer(0.05, _thread.interrupt_main, [kind]).start()
+            threading.Timer(_RETRY_DELAY, _thread.interrupt_main, [kind]).start()
         else:
             earlier_hook(lost)
 
     _received.clear()
-    earlier = signal.signal(signal.SIGTERM, interrupt)
+    earlier_handler = signal.signal(signal.SIGTERM, interrupt)
     earlier_hook = sys.unraisablehook
     sys.unraisablehook = raise_again
     try:
         yield
     finally:
         sys.unraisablehook = earlier_hook
-        signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)
+        signal.signal(signal.SIGTERM, earlier_handler or signal.SIG_DFL)
 
 
 def was_terminated() -> bool:
+    """Return whether SIGTERM has been received."""
     return _received.is_set()
 
 
 def stop_if_terminated() -> None:
-    """For after work that may have caught the interrupt and gone on."""
+    """Raise KeyboardInterrupt if SIGTERM has been received. A solver may have caught the first one and gone on."""
     if was_terminated():
         raise KeyboardInterrupt

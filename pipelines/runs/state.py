@@ -11,52 +11,70 @@ from filelock import FileLock, Timeout
 
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.runs.folder import files_in, settle, staged
-from pipelines.runs.records import RECORD, digest_of, read_facts
+from pipelines.runs.folder import RECORD, digest_of, files_in, read_facts, settle, staged
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, slots=True)
-class State:
+class DailyState:
+    """The folder with the files that the last daily run kept."""
+
     folder: Path
 
     def file(self, name: str) -> Path | None:
-        return self.folder / name if (self.folder / name).is_file() else None
+        """Return the path of a kept file, or None if there is none of that name."""
+        path = self.folder / name
+        return path if path.is_file() else None
 
     def replace(self, files: Mapping[str, Path], run_id: str) -> None:
-        """With copies of these files, all together or not at all."""
+        """Replace the state with copies of these files, by name, all together or not at all."""
         with staged(self.folder) as folder:
             for name, source in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, folder / name)
+
             digests = {name: digest_of(folder / name) for name in files_in(folder)}
-            record = {"format": FORMAT, "command": "daily", "run_id": run_id}
-            content = record | {"files": [*digests, RECORD], "digests": digests}
-            (folder / RECORD).write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+            record = {
+                "format": FORMAT,
+                "command": "daily",
+                "run_id": run_id,
+                "files": [*digests, RECORD],
+                "digests": digests,
+            }
+            (folder / RECORD).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
 
 
 @contextmanager
-def held_state(folder: Path, wait: float) -> Iterator[State]:
-    """One run at a time, from reading the state to replacing it. A lock ends with its process, so none is left over."""
+def held_state(folder: Path, wait: float) -> Iterator[DailyState]:
+    """Yield the state in a folder, and keep other runs from it until the block ends.
+
+    A lock ends with its process, so a killed run leaves none behind.
+
+    Args:
+        folder: The `state_dir`. It is made if it does not exist.
+        wait: Seconds to wait for another run that holds the state.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / "lock")
-    if not _acquired(lock, 0):
+    if not _try_acquire(lock, 0):
         terminal.say(f"Another run is using {folder}. Waiting up to {wait:g} s for it ...")
-        if not _acquired(lock, wait):
+        if not _try_acquire(lock, wait):
             raise CommandError(f"Another run is still using {folder}. Try again when it has ended, or raise wait.")
+
     try:
-        settle(last := folder / "last")
-        if (version := read_facts(last).get("format", FORMAT)) != FORMAT:
-            raise CommandError(
-                f"{last}: has format {version}, and this version reads format {FORMAT}. Upgrade vnfcast."
-            )
-        yield State(last)
+        last = folder / "last"
+        settle(last)
+        found = read_facts(last).get("format", FORMAT)
+        if found != FORMAT:
+            raise CommandError(f"{last}: has format {found}, and this version reads format {FORMAT}. Upgrade vnfcast.")
+        yield DailyState(last)
     finally:
         lock.release()
 
 
-def _acquired(lock: FileLock, seconds: float) -> bool:
+def _try_acquire(lock: FileLock, seconds: float) -> bool:
+    """Acquire a lock within so many seconds, and return whether that worked."""
     try:
         lock.acquire(timeout=seconds)
     except Timeout:

@@ -1,154 +1,259 @@
-"""The runs in MLflow's store, which several processes may open at once."""
+"""The runs in MLflow's store, which several processes may open at once.
 
+Importing MLflow takes seconds, so it is imported only when a store is opened.
+"""
+
+import logging
 import os
 import re
 import tempfile
 import time
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
 from pipelines.errors import CommandError
-from pipelines.runs.folder import settle
-from pipelines.runs.locks import locked
-from pipelines.runs.mlflow_client import client_for, experiment_id, explaining_store, quiet_mlflow, sqlite_uri
+from pipelines.runs.folder import locked, settle
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from mlflow.entities import Run
 
-Values = Mapping[str, Any]
-
-_NONE: Values = {}
 DATABASE = "mlflow.db"
-FILES = "mlruns"
+ARTIFACTS = "mlruns"
 COMMAND_TAG = "vnfcast.command"
 JOB_TAG = "vnfcast.job"
 FOLDER_TAG = "vnfcast.output_dir"
+PARENT_TAG = "mlflow.parentRunId"
+SWEEP_TAG = "vnfcast.sweep"
+
+_ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "4",  # MLflow's 7 wait four minutes on a mistyped address.
+}
+_LOCAL_UI = "http://127.0.0.1:5000"
+# MLflow's limits, in characters and in runs.
+_MAX_NAME = 250
+_MAX_PARAM = 6000
+_MAX_TAG = 5000
+_MAX_RUNS_FOUND = 50_000
+
+_NOTHING: Mapping[str, Any] = {}
 
 
 @dataclass(frozen=True)
 class Store:
-    """One experiment's runs, through MLflow's client."""
+    """One experiment's runs, through MLflow's client.
+
+    Attributes:
+        uri: The tracking URI.
+        experiment: The experiment's id.
+        client: MLflow's client for that URI.
+    """
 
     uri: str
-    experiment: str  # its id
+    experiment: str
+    client: "MlflowClient"
 
     @staticmethod
     def open(name: str) -> "Store":
-        """The store that MLFLOW_TRACKING_URI names, or else `mlflow.db` and `mlruns/` in the current folder."""
-        root = Path.cwd()
-        chosen = os.environ.get("MLFLOW_TRACKING_URI")
-        uri = chosen or sqlite_uri(root / DATABASE)
-        artifacts = None if chosen else (root / FILES).as_uri()
+        """Open the experiment of this name, and make it if it is new.
+
+        It is in the store that MLFLOW_TRACKING_URI names, or else in `mlflow.db` and `mlruns/` in the current folder.
+        """
         quiet_mlflow()  # before the lock, for which others may be waiting
-        with explaining_store(uri, "opened", "Check MLFLOW_TRACKING_URI and the free space."), locked(uri):
-            if not chosen and not (root / DATABASE).exists():
-                # A first migration that is interrupted, or run twice at once, ruins the database for good.
-                with tempfile.TemporaryDirectory(dir=root, prefix=".mlflow", ignore_cleanup_errors=True) as folder:
-                    client_for(sqlite_uri(Path(folder, "new.db"))).search_experiments()
-                    Path(folder, "new.db").replace(root / DATABASE)
-            return Store(uri, experiment_id(client_for(uri), name, artifacts))
+        from mlflow import MlflowClient
 
-    @cached_property
-    def client(self) -> "MlflowClient":
-        return client_for(self.uri)
+        database = Path.cwd() / DATABASE
+        chosen_uri = os.environ.get("MLFLOW_TRACKING_URI")
+        uri = chosen_uri or _sqlite_uri(database)
+        artifacts = None if chosen_uri else database.with_name(ARTIFACTS).as_uri()
 
-    def start(self, name: str, tags: Mapping[str, str]) -> str:
-        """The id of a new run."""
-        return self.client.create_run(self.experiment, tags=dict(tags), run_name=name).info.run_id
-
-    def log(self, run: str, *, params: Values = _NONE, metrics: Values = _NONE, tags: Values = _NONE) -> None:
-        """Each name is logged once in a run. Metrics are finite."""
-        self._log(
-            run,
-            {_allowed(key): _text(item, 6000) for key, item in params.items()},
-            {_allowed(key): float(item) for key, item in metrics.items()},
-            {_allowed(key): _text(item, 5000) for key, item in tags.items()},
-        )
-
-    def _log(self, run: str, params: Mapping[str, str], metrics: Mapping[str, float], tags: Mapping[str, str]) -> None:
-        from mlflow.entities import Metric, Param, RunTag
-
-        now = int(time.time() * 1000)
-        self.client.log_batch(
-            run,
-            [Metric(key, figure, now, 0) for key, figure in metrics.items()],
-            [Param(key, text) for key, text in params.items()],
-            [RunTag(key, text) for key, text in tags.items()],
-        )
-
-    def log_files(self, run: str, folder: Path) -> None:
-        self.client.log_artifacts(run, str(folder))
-
-    def end(self, run: str, status: str = "FINISHED") -> None:
-        self.client.set_terminated(run, status)
+        with _explaining_failures(uri, "opened", "Check MLFLOW_TRACKING_URI and the free space."), locked(uri):
+            if not chosen_uri and not database.exists():
+                _create_database(database)
+            client = MlflowClient(uri)
+            return Store(uri, _open_experiment(client, name, artifacts), client)
 
     def explaining(self) -> AbstractContextManager[None]:
-        """Turns a failure of the store into a CommandError."""
-        return explaining_store(self.uri, "written", "Check the free space, or the server.")
+        """Return a context in which a failure of the store becomes a CommandError."""
+        return _explaining_failures(self.uri, "written", "Check the free space, or the server.")
+
+    def start(self, name: str, tags: Mapping[str, str]) -> str:
+        """Start a run, and return its id."""
+        return self.client.create_run(self.experiment, tags=dict(tags), run_name=name).info.run_id
+
+    def log(
+        self,
+        run_id: str,
+        *,
+        params: Mapping[str, Any] = _NOTHING,
+        metrics: Mapping[str, float] = _NOTHING,
+        tags: Mapping[str, Any] = _NOTHING,
+    ) -> None:
+        """Log parameters, finite metrics and tags, cut to what MLflow accepts. A run logs each parameter once."""
+        from mlflow.entities import Metric, Param, RunTag
+
+        now = int(time.time() * 1000)  # ms
+        self.client.log_batch(
+            run_id,
+            [Metric(name, float(figure), now, step=0) for name, figure in _with_allowed_names(metrics)],
+            [Param(name, _as_text(item, _MAX_PARAM)) for name, item in _with_allowed_names(params)],
+            [RunTag(name, _as_text(item, _MAX_TAG)) for name, item in _with_allowed_names(tags)],
+        )
+
+    def log_files(self, run_id: str, folder: Path) -> None:
+        """Keep the files of a folder as a run's artifacts."""
+        self.client.log_artifacts(run_id, str(folder))
+
+    def end(self, run_id: str, status: str = "FINISHED") -> None:
+        """End a run as FINISHED, FAILED or KILLED."""
+        self.client.set_terminated(run_id, status)
 
     def sweep_run(self, command: str, sweep: str) -> str:
-        """The run under which this sweep's runs are grouped. Whichever job comes first makes it."""
+        """Return the id of the run under which a sweep's runs are grouped. Whichever job comes first starts it."""
         with self.explaining(), locked(self.uri):
-            if found := self.client.search_runs([self.experiment], f"tags.`vnfcast.sweep` = '{sweep}'"):
+            found = self.client.search_runs([self.experiment], f"tags.`{SWEEP_TAG}` = '{sweep}'")
+            if found:
                 return found[0].info.run_id
-            tags = {"vnfcast.sweep": sweep}
-            return self.client.create_run(self.experiment, tags=tags, run_name=f"{command} sweep").info.run_id
+            return self.start(f"{command} sweep", {SWEEP_TAG: sweep})
 
-    def children(self, parent: str) -> list["Run"]:
-        return self.client.search_runs([self.experiment], f"tags.`mlflow.parentRunId` = '{parent}'", max_results=50_000)
+    def running_children(self, parent_id: str) -> list[str]:
+        """Return the ids of the runs in a sweep that have not ended."""
+        query = f"tags.`{PARENT_TAG}` = '{parent_id}' and attributes.status = 'RUNNING'"
+        runs = self.client.search_runs([self.experiment], query, max_results=_MAX_RUNS_FOUND)
+        return [run.info.run_id for run in runs]
 
     def latest(self, command: str, *, in_sweeps: bool = True) -> str | None:
-        """The id of the command's last run that finished."""
-        finished = f"tags.`{COMMAND_TAG}` = '{command}' and attributes.status = 'FINISHED'"
+        """Return the id of the command's last run that finished, or None if none has."""
+        query = f"tags.`{COMMAND_TAG}` = '{command}' and attributes.status = 'FINISHED'"
         if not in_sweeps:
-            finished += f" and tags.`{JOB_TAG}` IS NULL"
-        runs = self.client.search_runs(
-            [self.experiment], finished, max_results=1, order_by=["attributes.end_time DESC"]
-        )
+            query += f" and tags.`{JOB_TAG}` IS NULL"
+        runs = self.client.search_runs([self.experiment], query, max_results=1, order_by=["attributes.end_time DESC"])
         return runs[0].info.run_id if runs else None
 
     def results_of(self, command: str, reference: str | None, scratch: Path) -> Path:
-        """Of a run that is given as a path, as its id, or as None or "latest" for the last that finished."""
+        """Return the path of an earlier run's results.
+
+        Args:
+            command: The command that made them.
+            reference: A path, a run's id, or None or "latest" for the last run that finished.
+            scratch: A folder into which the store's copy may be downloaded.
+        """
         if reference is None or reference == "latest":
-            if (reference := self.latest(command)) is None:
+            reference = self.latest(command)
+            if reference is None:
                 raise CommandError(f"No {command} run has finished here. Run python -m pipelines.{command} first.")
         elif Path(reference).exists():
             settle(Path(reference))
             return Path(reference)
-        (scratch / command).mkdir(exist_ok=True)
-        return self._fetch(command, reference, scratch / command)
 
-    def _fetch(self, command: str, run: str, target: Path) -> Path:
-        client = self.client
+        (scratch / command).mkdir(exist_ok=True)
+        return self._download(command, reference, scratch / command)
+
+    def link(self, run_id: str | None = None) -> str:
+        """Return the address of a run in MLflow's UI, or by default of the experiment's list of runs."""
+        server = self.uri.rstrip("/") if self.uri.startswith("http") else _LOCAL_UI
+        page = f"runs/{run_id}" if run_id else "runs"
+        return f"{server}/#/experiments/{self.experiment}/{page}?workflowType=machine_learning"
+
+    def _download(self, command: str, run_id: str, target: Path) -> Path:
+        """Download the files of a finished run."""
         from mlflow.exceptions import MlflowException
 
         try:
-            if (status := client.get_run(run).info.status) != "FINISHED":
-                raise CommandError(f"The run {run} is {status.lower()}, not finished. Give one that is.")
-            return Path(client.download_artifacts(run, "", str(target)))
+            status = self.client.get_run(run_id).info.status
+            if status != "FINISHED":
+                raise CommandError(f"The run {run_id} is {status.lower()}, not finished. Give one that is.")
+            return Path(self.client.download_artifacts(run_id, "", str(target)))
         except (MlflowException, OSError):
             raise CommandError(
-                f"{run} is neither a folder nor a {command} run with results. Check the path or id."
+                f"{run_id} is neither a folder nor a {command} run with results. Check the path or id."
             ) from None
 
-    def link(self, run: str | None = None) -> str:
-        base = self.uri.rstrip("/") if self.uri.startswith("http") else "http://127.0.0.1:5000"
-        return f"{base}/#/experiments/{self.experiment}/runs{f'/{run}' if run else ''}?workflowType=machine_learning"
+
+def quiet_mlflow() -> None:
+    """Import MLflow without its telemetry and its chatter."""
+    for variable, setting in _ENVIRONMENT.items():
+        os.environ.setdefault(variable, setting)
+    import_module("mlflow")
+    for library in ("mlflow", "alembic"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)  # What they log as errors, they raise as well.
 
 
-def _allowed(key: str) -> str:
-    """A key may hold a user's own name or pattern, and MLflow takes few signs.
+def _sqlite_uri(path: Path) -> str:
+    return "sqlite:///" + quote(path.as_posix(), safe="/:")
 
-    >>> _allowed("growth.Bern>*"), _allowed("lookahead/total_cost"), _allowed("rules.pin.web/")
-    ('growth.Bern__', 'lookahead/total_cost', 'rules.pin.web_')
+
+def _create_database(path: Path) -> None:
+    """Make an empty database under another name, and rename it. An interrupted first migration would ruin it."""
+    from mlflow import MlflowClient
+
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".mlflow", ignore_cleanup_errors=True) as folder:
+        draft = Path(folder, "new.db")
+        MlflowClient(_sqlite_uri(draft)).search_experiments()
+        draft.replace(path)
+
+
+def _open_experiment(client: "MlflowClient", name: str, artifacts: str | None) -> str:
+    """Return an experiment's id. Make it if it is new, and restore it if it was deleted."""
+    from mlflow.exceptions import MlflowException
+
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        try:
+            return client.create_experiment(name, artifact_location=artifacts)
+        except MlflowException:  # Another machine may have come first.
+            experiment = client.get_experiment_by_name(name)
+            if experiment is None:
+                raise
+
+    if experiment.lifecycle_stage != "active":
+        client.restore_experiment(experiment.experiment_id)
+
+    location = experiment.artifact_location
+    if artifacts and location.startswith("file:") and not location.startswith(artifacts):
+        raise CommandError(
+            f"mlflow.db has moved: the experiment {name} keeps its files in {location}. "
+            "Move this folder back, or start another experiment with mlflow.experiment=NAME."
+        )
+    return experiment.experiment_id
+
+
+@contextmanager
+def _explaining_failures(uri: str, action: str, remedy: str) -> Iterator[None]:
+    """Turn an error of MLflow's or of its database into a CommandError that gives the root cause."""
+    try:
+        yield
+    except Exception as error:
+        packages = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
+        if packages.isdisjoint({"mlflow", "sqlalchemy", "sqlite3"}):
+            raise
+
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        summary = str(cause).partition("\n")[0][:400].rstrip(".")
+        message = f"The MLflow store {uri} cannot be {action}: {summary}. {remedy}"
+        without_password = re.sub(r"//[^/@\s]*@", "//", message)
+        raise CommandError(without_password) from None
+
+
+def _with_allowed_names(values: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """Return the items with `_` for each sign that MLflow forbids. Of names that then clash, the last one wins.
+
+    >>> _with_allowed_names({"growth.Bern>*": 1, "lookahead/total_cost": 2, "rules.pin.web/": 3})
+    [('growth.Bern__', 1), ('lookahead/total_cost', 2), ('rules.pin.web_', 3)]
     """
-    return re.sub(r"[^\w./ -]|/(?![\w-])", "_", key[:250])
+    allowed = {re.sub(r"[^\w./ -]|/(?![\w-])", "_", name[:_MAX_NAME]): item for name, item in values.items()}
+    return list(allowed.items())
 
 
-def _text(item: object, longest: int) -> str:
-    return str(item).encode(errors="backslashreplace").decode()[:longest]  # A file's name may not be Unicode.
+def _as_text(item: object, max_length: int) -> str:
+    """Return a value as valid Unicode, which a file's name need not be."""
+    return str(item).encode(errors="backslashreplace").decode()[:max_length]

@@ -19,6 +19,20 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 @dataclass(frozen=True, slots=True)
 class DailySettings:
+    """The checked settings of `daily`.
+
+    Attributes:
+        run: The settings of the daily run's own record.
+        train: The settings of its first step.
+        place: The settings of its second step.
+        state_dir: Where the last forecast and plan are kept.
+        max_chance: The chance of overload above which traffic counts as at risk.
+        min_coverage: The share of the traffic that the last forecast's bound must have held. None follows the margin.
+        exit_status: Whether the process's exit status tells the outcome.
+        textfile_path: Where to write metrics.prom too.
+        wait: Seconds to wait for another run on the same state.
+    """
+
     run: RunSettings
     train: TrainSettings
     place: PlaceSettings
@@ -33,21 +47,23 @@ class DailySettings:
         sources = self.place.sources
         if sources.problem is not None or sources.forecast not in (None, "latest"):
             key = "problem" if sources.problem else "forecast"
-            raise CommandError(f"daily plans for the forecast that it makes, so {key} has no place. Add {key}=null.")
+            raise CommandError(f"{key} has no effect here: daily plans for the forecast that it makes. Add {key}=null.")
         if self.textfile_path is not None and self.textfile_path.suffix != ".prom":
             raise CommandError(f"textfile_path={self.textfile_path} would not be collected. End its name in .prom.")
 
 
 def read(keys: Keys) -> DailySettings:
+    """Return the settings of `daily` and of both its steps."""
     for key in ("seed", "cluster"):
         if keys.given(key) and all(step[key] != keys[key] for step in keys.steps.values()):
             raise CommandError(f"{key} is for train and place. Type it, or write it at the top of the site file.")
-    beside_site = keys.site.with_suffix(".state") if keys.site else Path("vnfcast.state")
+
+    default_state_dir = keys.site.with_suffix(".state") if keys.site else Path("vnfcast.state")
     return fill(
         DailySettings,
         keys,
         run=read_run(keys),
         train=train.read(keys.steps["train"]),
         place=place.read(keys.steps["place"]),
-        state_dir=value(keys, "state_dir", Path | None) or beside_site,
+        state_dir=value(keys, "state_dir", Path | None) or default_state_dir,
     )

@@ -1,4 +1,4 @@
-"""The commands that put a replayed policy to work, with the keys that the replay was given."""
+"""Spell out the commands that put a replayed policy to work, with the keys that the replay was given."""
 
 import json
 import shlex
@@ -7,7 +7,8 @@ from typing import Any
 
 from pipelines.settings.keys import Keys, is_within
 
-_FOR_TRAIN = ("data", "model", "margin", "seed", "mlflow.experiment")
+# The network of generated traffic says which series there are, so `train` gets it too.
+_FOR_TRAIN = ("data", "model", "margin", "seed", "mlflow.experiment", "network")
 _FOR_PLACE = (
     "network", "services", "mapping", "rules", "costs", "moves", "previous", "solver", "iterations",
     "time_limit", "seed", "mlflow.experiment",
@@ -15,29 +16,32 @@ _FOR_PLACE = (
 
 
 def commands_for(keys: Keys, policy: str) -> tuple[str, str]:
-    """For a shell: `train` on all of the traffic, and `place` on its forecast."""
+    """Return two shell commands: `train` on all of the replay's traffic, and `place` with a policy on its forecast."""
     site = [f"site={keys.site}"] if keys.site else []
-    # The network of generated traffic says which series there are, and `place` takes it from `train`.
-    train = [*site, *_given(keys, (*_FOR_TRAIN, "network"))]
-    place = [*site, f"policy={policy}", *_given(keys, (*_FOR_PLACE, f"policy.{policy}"))]
-    if keys.given("horizon") or keys.given("period"):
+    train = [*site, *_overrides_for(keys, _FOR_TRAIN)]
+    place = [*site, f"policy={policy}", *_overrides_for(keys, (*_FOR_PLACE, f"policy.{policy}"))]
+
+    if keys.given("horizon") or keys.given("period") or keys.overruled & {"horizon", "period"}:
         train.append(f"horizon={keys['horizon']}")
         place.append(f"period={keys['period']}")
     return shlex.join(["vnfcast", "train", *train]), shlex.join(["vnfcast", "place", *place])
 
 
-def _given(keys: Keys, groups: Iterable[str]) -> Iterator[str]:
-    """A group's option comes before its keys."""
+def _overrides_for(keys: Keys, groups: Iterable[str]) -> Iterator[str]:
+    """Yield the overrides in these groups that the site file and the defaults would not give, each option first."""
+    needed = (keys.changed | keys.overruled) - keys.from_site - set(keys.passed_over)
     for group in groups:
-        for key in sorted(keys.written - keys.from_site - set(keys.passed_over)):
+        for key in sorted(needed):
             if is_within(key, group):
-                yield f"{key}={keys.options[key] if key in keys.options else _spelled(keys.get(key))}"
+                yield f"{key}={_in_hydras_grammar(keys.options.get(key, keys.get(key)))}"
 
 
-def _spelled(value: Any) -> str:
-    """In Hydra's grammar.
+def _in_hydras_grammar(value: Any) -> str:
+    """Return a value as it is typed in an override.
 
-    >>> _spelled(["fra-1", "007"]), _spelled(None), _spelled(False), _spelled("my file.csv")
-    ('["fra-1","007"]', 'null', 'false', 'my file.csv')
+    >>> [_in_hydras_grammar(value) for value in (["fra-1", "007"], None, False, "my file.csv")]
+    ['["fra-1","007"]', 'null', 'false', 'my file.csv']
     """
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    if isinstance(value, str):
+        return value
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))

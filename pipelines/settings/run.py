@@ -13,20 +13,37 @@ from pipelines.settings.keys import Keys, SweepPosition
 
 @dataclass(frozen=True, slots=True)
 class RunSettings:
+    """Where a run writes, how it is recorded, and its seed.
+
+    Attributes:
+        command: The command that runs.
+        seed: The seed of every random draw, or the first of several.
+        output_dir: The folder of results. None makes a new one under outputs/.
+        cluster: The address of a Dask scheduler.
+        experiment: The name of the MLflow experiment.
+        name: The name of the MLflow run.
+        position: Where the run stands in a sweep.
+        passed_over: The keys of the site file that have no effect on this run.
+        config: All keys, nested, for the record.
+        options: The option of each group, for the record.
+        site_traffic: A digest of the site file's `data` keys.
+    """
+
     command: str
     seed: NonNegativeInt
     output_dir: Path | None
     cluster: str | None
-    experiment: str  # MLflow's
+    experiment: str
     name: str
     position: SweepPosition | None
-    passed_over: tuple[str, ...]  # keys of the site file
-    config: Mapping[str, Any]  # these two are only recorded
+    passed_over: tuple[str, ...]
+    config: Mapping[str, Any]
     options: Mapping[str, str]
-    site_traffic: str | None = None  # a digest of the site file's `data` keys
+    site_traffic: str | None = None
 
 
 def read_run(keys: Keys) -> RunSettings:
+    """Return the settings that every command has."""
     folder = value(keys, "output_dir", str | None)
     return fill(
         RunSettings,
@@ -44,5 +61,6 @@ def read_run(keys: Keys) -> RunSettings:
 
 
 def read_seeds(keys: Keys) -> range:
+    """Return as many consecutive seeds as `seeds` asks for, starting at `seed`."""
     first = value(keys, "seed", NonNegativeInt)
     return range(first, first + value(keys, "seeds", PositiveInt))

@@ -20,19 +20,27 @@ Figures = dict[str, float]
 
 
 class Trial(Protocol):
+    """One kind of simulation, as the group `trial` chooses it."""
+
     def check(self, settings: "TrialSettings") -> None:
         """Refuse settings that this trial cannot run with."""
 
-    def assumptions(self, settings: "TrialSettings") -> list[str]: ...
+    def assumptions(self, settings: "TrialSettings") -> list[str]:
+        """Return a sentence for each thing that the trial assumes, for the report."""
 
     def run(self, settings: "TrialSettings", seed: int) -> list[Figures]:
-        """One row, or one for each `x` on an axis of its own. Rows with a `step` are its timeline."""
+        """Run the trial with one seed, and return its figures.
+
+        There is one row, or one for each `x` on an axis of the trial's own. Rows with a `step` are its timeline.
+        """
 
 
 @dataclass(frozen=True, slots=True)
 class TrialSettings:
+    """The checked settings of one point of an experiment. A trial uses only some of them."""
+
     labels: Mapping[str, Any]  # its setting, case and x
-    seed: int  # the first
+    seed: int  # the first of the run's seeds
     trial: Trial
     network: NetworkSettings
     services: ServiceSettings
@@ -52,6 +60,20 @@ class TrialSettings:
 
 @dataclass(frozen=True, slots=True)
 class SimulateSettings:
+    """The checked settings of `simulate`.
+
+    Attributes:
+        run: The settings that every command has.
+        points: The settings of each point. A run that is no experiment has one.
+        seeds: Each point runs once with each.
+        jobs: Trials to run at once, or -1 for one on each core.
+        title: The experiment's title.
+        axis: The key that the experiment varies.
+        at: The values of that key.
+        figures: The figures to show. Empty shows all.
+        baseline: The case that the others are compared with.
+    """
+
     run: RunSettings
     points: tuple[TrialSettings, ...]
     seeds: range
@@ -64,11 +86,13 @@ class SimulateSettings:
 
 
 def read(keys: Keys) -> SimulateSettings:
+    """Return the settings of `simulate`, with those of each point."""
     points = tuple(map(_read_point, keys.points))
     return fill(SimulateSettings, keys, run=read_run(keys), points=points, seeds=read_seeds(keys))
 
 
 def _read_point(point: Point) -> TrialSettings:
+    """Return the settings of one point."""
     keys = point.keys
     return TrialSettings(
         labels=point.labels,

@@ -4,104 +4,127 @@ import pickle
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from forecasting import ForecastError
 from pipelines import commands, terminal
-from pipelines.errors import CommandError, explain_os_error
+from pipelines.errors import CommandError
+from pipelines.runs.tracking import Results
 from pipelines.settings.keys import Keys, SweepPosition
-from placement import PlacementError
 
-if TYPE_CHECKING:
-    from pipelines.runs.tracking import Results
+_MAX_ERROR_LENGTH = 300
 
 
 class RankedMetric(NamedTuple):
     """What a command's runs are ranked by."""
 
     name: str
-    patterns: tuple[str, ...]  # of metrics; the best match of the first pattern that has any
+    patterns: tuple[str, ...]  # of metrics; the best match of the first pattern that has any counts
     sign: int = 1  # -1 where more is better
 
 
-MEASURES = {
+_RANKED_BY = {
     "train": RankedMetric("wape", ("wape",)),
     "place": RankedMetric("objective", ("objective",)),
     "replay": RankedMetric("total_cost", ("*/total_cost",)),
     "capacity": RankedMetric("max_scale", ("max_scale", "cloud_scale"), -1),
     "simulate": RankedMetric("acceptance", ("acceptance", "*/acceptance"), -1),
 }
+_EXPECTED_COST = RankedMetric("expected_cost", ("expected_cost",))
 
 
 class JobOutcome(NamedTuple):
-    results: "Results | None" = None
+    """A job's results, or the message of its failure."""
+
+    results: Results | None = None
     error: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Job:
+    """One run of a sweep, before or after it has ended.
+
+    Attributes:
+        command: The command that is swept.
+        number: The job's number in the sweep, from 0.
+        overrides: Its keys as they would be typed, to show it by.
+        experiment: The name of its MLflow experiment.
+        notes: The scratch folder that all jobs of the sweep share.
+        keys: Its keys, or None if they were refused.
+        results: Its results, once it has finished.
+        error: Why it has no results.
+        ended: Whether it has finished or failed.
+    """
+
     command: str
     number: int
     overrides: list[str]
     experiment: str
-    notes: Path  # the scratch folder that all jobs of the sweep share
-    keys: Keys | None = None  # None if they were refused
-    results: "Results | None" = None
+    notes: Path
+    keys: Keys | None = None
+    results: Results | None = None
     error: str | None = "It did not finish."
     ended: bool = False
 
     @property
     def position(self) -> SweepPosition:
+        """The job's sweep, which is named after the scratch folder, and its number there."""
         return SweepPosition(self.notes.name, self.number)
 
     @property
     def cluster(self) -> str | None:
-        return str(self.keys["cluster"]) if self.keys and self.keys["cluster"] else None
+        """The address of the Dask scheduler that is to run the job, or None for this machine."""
+        if self.keys is None or not self.keys["cluster"]:
+            return None
+        return str(self.keys["cluster"])
 
-    def figure(self, measure: RankedMetric) -> float | None:
-        metrics = self.results.metrics if self.results else {}
-        for pattern in measure.patterns:
-            if found := [x for name, x in metrics.items() if fnmatchcase(name, pattern) and x is not None]:
-                return min(found, key=lambda figure: measure.sign * figure)
+    def figure(self, metric: RankedMetric) -> float | None:
+        """Return the job's value of the metric that it is ranked by, or None if it has none."""
+        if self.results is None:
+            return None
+
+        known = {name: figure for name, figure in self.results.metrics.items() if figure is not None}
+        for pattern in metric.patterns:
+            matches = [figure for name, figure in known.items() if fnmatchcase(name, pattern)]
+            if matches:
+                return min(matches, key=lambda figure: metric.sign * figure)
         return None
 
     def save(self) -> None:
-        (draft := self.notes / f"{self.number}.draft").write_bytes(pickle.dumps(self))
+        """Write the job's note, whole or not at all."""
+        draft = self.notes / f"{self.number}.draft"
+        draft.write_bytes(pickle.dumps(self))
         draft.replace(self.notes / f"{self.number}.job")
 
     def finish(self, outcome: JobOutcome) -> "Job":
-        (job := replace(self, results=outcome.results, error=outcome.error, ended=True)).save()
+        """Note how the job ended, print any error, and return the ended job."""
+        job = replace(self, results=outcome.results, error=outcome.error, ended=True)
+        job.save()
         if job.error:
             terminal.error(f"Job {job.number}: {job.error}")
         return job
 
 
-def measure_of(jobs: list[Job]) -> RankedMetric:
-    """A policy's objective leaves out the risks that it weighs, so it would rank the boldest plan first."""
-    if jobs[0].command == "place" and any(job.results and "policy" in job.results.metrics for job in jobs):
-        return RankedMetric("expected_cost", ("expected_cost",))
-    return MEASURES[jobs[0].command]
+def ranked_metric(jobs: list[Job]) -> RankedMetric:
+    """Return the metric that ranks the jobs of one sweep."""
+    command = jobs[0].command
+    if command == "place" and any(job.results and "policy" in job.results.metrics for job in jobs):
+        # A policy's objective leaves out the risks that it weighs, so it would rank the boldest plan first.
+        return _EXPECTED_COST
+    return _RANKED_BY[command]
 
 
-def jobs_in(notes: Path) -> list[Job]:
-    return sorted((pickle.loads(path.read_bytes()) for path in notes.glob("*.job")), key=lambda job: job.number)
+def load_jobs(notes: Path) -> list[Job]:
+    """Return the jobs that have left a note in the sweep's scratch folder, by number."""
+    jobs = [pickle.loads(path.read_bytes()) for path in notes.glob("*.job")]
+    return sorted(jobs, key=lambda job: job.number)
 
 
 def attempt(keys: Keys) -> JobOutcome:
-    """Bad input or a full disk ends in a message. Any other exception passes through."""
+    """Run a job's command, and return its results or its failure. Only an interrupt passes through."""
     try:
-        with terminal.calm():
-            return JobOutcome(commands.run(keys.command, commands.settings_of(keys)))
-    except (CommandError, ForecastError, PlacementError) as error:
+        return JobOutcome(commands.run_from_keys(keys))
+    except CommandError as error:
         return JobOutcome(error=str(error))
-    except OSError as error:
-        return JobOutcome(error=explain_os_error(error))
-
-
-def attempt_in_sweep(keys: Keys) -> JobOutcome:
-    """No exception but an interrupt ends a sweep."""
-    try:
-        return attempt(keys)
     except (Exception, SystemExit) as error:
-        summary = " ".join(str(error).split())[:300]
+        summary = " ".join(str(error).split())[:_MAX_ERROR_LENGTH]
         return JobOutcome(error=f"{type(error).__name__}: {summary}. Run this job alone for the traceback.")

@@ -8,6 +8,7 @@ from omegaconf import OmegaConf
 
 from forecasting import Forecaster, generate_traffic, read_traffic
 from pipelines.cli.catalogue import CONF
+from pipelines.cli.defaults import USUAL_VALUES
 from pipelines.settings.checks import build
 from pipelines.settings.keys import Keys
 from placement import (
@@ -103,7 +104,7 @@ def test_place_uses_the_network_that_train_had(command):
     assert (len(problem.network.nodes), problem.network.links[0].capacity, problem.weight("hops")) == (14, 777, 0.5)
 
 
-@pytest.mark.parametrize("solver", sorted(path.stem for path in (CONF / "solver").iterdir()))
+@pytest.mark.parametrize("solver", sorted(path.stem for path in (CONF / "solver").glob("*.yaml")))
 def test_each_solver_goes_on_from_a_plan_whose_server_is_gone(command, metrics, solver):
     write_problem(line(), "problem.json")
     write_plan(
@@ -180,7 +181,7 @@ def test_a_failed_run_leaves_earlier_results_whole_and_is_not_the_latest(command
 def test_replay_reports_every_policy_with_intervals(command, metrics):
     command("replay", *QUICK, "holdout=12", "seeds=2", "jobs=1", "iterations=200", "output_dir=r")
     found, timeline = metrics("r"), pd.read_csv("r/timeline.csv")
-    for policy in OmegaConf.load(CONF / "replay.yaml").policies:
+    for policy in USUAL_VALUES["policies"]:
         own = timeline[timeline["policy"] == policy]
         assert found[f"{policy}/total_cost"] == pytest.approx(own["cost"].sum() / 2)
         assert found[f"{policy}/migrations"] == (own["planned_moves"] + own["forced_moves"]).sum() / 2
@@ -215,7 +216,7 @@ def test_a_study_on_given_demands_needs_no_migration_after_a_perfect_guess(comma
 
 @pytest.mark.parametrize(
     "path",
-    [path for group in GROUPS for path in sorted((CONF / group).iterdir()) if path.stem not in VARIANTS],
+    [path for group in GROUPS for path in sorted((CONF / group).glob("*.yaml")) if path.stem not in VARIANTS],
     ids=lambda path: path.stem,
 )
 def test_config_defaults_are_the_librarys(path):

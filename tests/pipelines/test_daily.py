@@ -12,9 +12,9 @@ import pytest
 from forecasting import Traffic
 from forecasting.scenarios.scenarios import Scenarios
 from pipelines import CommandError, load_settings
-from pipelines.reports.daily import Day
+from pipelines.reports.daily import DailyReport
 from pipelines.reports.monitoring import look_back
-from pipelines.reports.textfile import metrics_text
+from pipelines.reports.textfile import DailyGauges
 from pipelines.runs.state import held_state
 from tests.pipelines.processes import files_of
 from tests.programs import program
@@ -105,8 +105,8 @@ def test_days_in_a_row(command, metrics, site, runs):
     assert "Warning: The bound has stopped holding" in printed
     assert "stopped holding" in Path("third/summary.md").read_text()
     assert (text := Path("day.prom").read_text()) == Path("third/metrics.prom").read_text()
-    assert 'vnfcast_outcome{outcome="traffic at risk"} 1\n' in text
-    assert "vnfcast_last_forecast_bound_holds 0\n" in text
+    assert 'vnfcast_outcome{outcome="traffic at risk"} 1.0\n' in text
+    assert "vnfcast_last_forecast_bound_holds 0.0\n" in text
 
 
 def test_a_textfile_of_someone_else_is_not_replaced(command):
@@ -140,16 +140,17 @@ def test_one_outgrown_series_among_many_is_named():
     assert scored.warnings == ["These series were above their bound most of the time: s7."]
 
 
-def test_promtool_accepts_the_metrics_whatever_the_names():
+def test_promtool_accepts_the_metrics_whatever_the_names(tmp_path):
     odd = 'Zürich "1"\\\n>b'
     risks = pd.DataFrame({"kind": ["server"], "name": [odd], "chance": [0.5], "chance_unchanged": [np.nan]})
     placed = {"had_plan": 1, "steps": 0, "moves": 0, "rejected": 0, "unserved_rate": 0.0, "at_risk": 8.0}
     placed["expires"] = "2026-03-03"
     scored = look_back(forecast := forecast_of([odd]), Traffic((odd,), START, HOUR, np.ones((1, 3))), 0.95)
-    text = metrics_text(Day(placed, risks, 0.2, False, scored, ()), forecast, in_mbits=True)
-    assert re.search(r'vnfcast_forecast_upper_bytes_per_second\{.*step="10"\} 15000000\n', text)
-    assert 'vnfcast_at_risk_bytes_per_second{plan="proposed"} 1000000\n' in text
-    assert "vnfcast_plan_expiry_timestamp_seconds 1772496000\n" in text
+    DailyGauges(DailyReport(placed, risks, 0.2, False, scored, ()), forecast, in_mbits=True).write(tmp_path / "a.prom")
+    text = (tmp_path / "a.prom").read_text(encoding="utf-8")
+    assert re.search(r'vnfcast_forecast_upper_bytes_per_second\{.*step="10"\} 1\.5e\+07\n', text)
+    assert 'vnfcast_at_risk_bytes_per_second{plan="proposed"} 1e+06\n' in text
+    assert "vnfcast_plan_expiry_timestamp_seconds 1.772496e+09\n" in text
     done = subprocess.run([program("promtool"), "check", "metrics"], input=text.encode(), capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
 

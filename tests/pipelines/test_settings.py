@@ -5,20 +5,23 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import hydra
 import pytest
 import yaml
 from hydra.core.global_hydra import GlobalHydra
 
 import pipelines
-from pipelines import CommandError, commands
+from pipelines import CommandError, Results, commands, load_settings
 from pipelines.cli.arguments import quoted
-from pipelines.cli.catalogue import COMMANDS, default_options, keys_of, options_of
+from pipelines.cli.catalogue import COMMANDS, CONF, default_options, keys_of, options_of
+from pipelines.cli.compose import choices_in, load_keys, without_hydra
+from pipelines.cli.defaults import as_dict, changed_keys, shipped_values
 from pipelines.cli.launch import launch
 from pipelines.cli.main import main
 from pipelines.settings.effects import why_idle
+from pipelines.settings.follow_up import commands_for
 from pipelines.settings.keys import flattened
-from pipelines.sweeps import jobs
-from placement import Greedy, PlacementError, read_problem
+from placement import Auto, Greedy, PlacementError, Search, Stop, read_problem
 from tests.pipelines.processes import python
 
 SHAPING = ("study", "axis", "at")  # These turn a run into an experiment.
@@ -30,7 +33,7 @@ def keys(tmp_path, monkeypatch, capsys):
     """The keys that a command line comes to, or the message that refuses it."""
     monkeypatch.chdir(tmp_path)
     taken = []
-    monkeypatch.setattr(jobs, "attempt", lambda found: taken.append(found) or jobs.JobOutcome())
+    monkeypatch.setattr(commands, "run_from_keys", lambda found: taken.append(found) or Results("", Path(), {}))
 
     def read(command, *arguments):
         GlobalHydra.instance().clear()
@@ -48,7 +51,7 @@ def meaning(keys):
     """All that a command can learn from its keys. Only the run's name may tell where they were written."""
     assert not isinstance(keys, str), keys
     runs = [keys, *(point.keys for point in keys.points)]
-    return {f"{key}={value!r}" for run in runs for key, value in flattened(run.values)}, keys.written, keys.options
+    return {f"{key}={value!r}" for run in runs for key, value in flattened(run.values)}, keys.changed, keys.options
 
 
 def other_than(value, key=""):
@@ -58,7 +61,7 @@ def other_than(value, key=""):
         return not value
     if isinstance(value, int | float):
         return value / 2 if isinstance(value, float) else value + 1
-    return 2 if value is None or "${" in str(value) else value
+    return 2 if value is None or key == "time_limit" or "${" in str(value) else value
 
 
 def in_file(command, options, values):
@@ -123,7 +126,7 @@ def test_every_key_changes_the_settings_or_is_refused(keys, command):
         for group in groups:
             parent = parent[group]
         parent[name] = other_than(value, key)
-        changed = replace(shipped, values=values, written=frozenset([key]))
+        changed = replace(shipped, values=values, changed=frozenset([key]))
         changed = replace(changed, points=tuple(point._replace(keys=changed) for point in shipped.points))
         try:
             assert why_idle(changed, key) or settings(changed) != usual, key
@@ -145,6 +148,7 @@ def test_a_config_file_gives_the_problem_of_the_same_keys_typed(command):
     ("command", "options", "values", "message"),
     [
         ("simulate", {"margin": "conformal"}, {}, "margin has no effect here: trial=requests"),
+        ("simulate", {"margin": "conformal"}, {}, "Drop margin, or choose trial=pools or trial=fit."),
         ("simulate", {}, {"services.max_length": 2}, "services.max_length has no effect"),
         ("simulate", {"trial": "fit"}, {"workload.hosts": 2}, "workload.hosts has no effect"),
         ("place", {}, {"problem": "p.json", "plan_for": "mean"}, "plan_for has no effect"),
@@ -166,6 +170,91 @@ def test_a_key_without_effect_is_refused_wherever_it_is_written(keys, command, o
 def test_a_config_file_may_choose_any_network_and_is_told_how_to_choose(keys):
     assert keys("train", *in_file("train", {"network": "sndlib/ta1"}, {}))["network.name"] == "sndlib/ta1"
     assert "- override model: ets" in keys("train", *in_file("train", {}, {"model": "ets"}))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_shipped_defaults_are_those_that_hydra_composes(command):
+    """Choosing an option changes its group alone, whatever keys and other options it brings."""
+    groups = default_options(command)
+    chosen = [f"{group}={option}" for group in groups for option in options_of(group)]
+    GlobalHydra.instance().clear()
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        for overrides in ([], *([choice] for choice in chosen)):
+            if overrides and overrides[0].startswith("experiment=") and is_study(overrides[0]) != (command == "replay"):
+                continue
+            composed = hydra.compose(command, overrides, return_hydra_config=True)
+            config, choices = without_hydra(composed), choices_in(command, composed.hydra)
+            assert shipped_values(command, choices) == dict(flattened(as_dict(config))), overrides
+            assert changed_keys(command, config, choices, []) <= {item.partition("=")[0] for item in overrides}
+
+
+def is_study(choice):
+    return re.match(r"experiment=n\d", choice) is not None
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "key"),
+    [
+        ("train", {"model": "lstm"}, None),
+        ("train", {"margin": "sigma"}, None),
+        ("train", {"network": "n7"}, None),
+        ("replay", {"network": "n7"}, None),
+        ("place", {"solver": "auto"}, None),
+        ("place", {}, "time_limit"),
+        ("place", {}, "solver.max_variables"),
+        ("place", {"network": "trained"}, "network.link_factor"),
+        ("replay", {}, "policies"),
+        ("train", {}, "horizon"),
+        ("train", {}, "network.name"),
+        ("train", {}, "margin.days"),
+        ("train", {}, "links.steps"),
+    ],
+    ids=str,
+)
+def test_a_usual_value_counts_as_given_wherever_it_is_written(keys, command, options, key):
+    left_out = keys(command)
+    values = {key: left_out[key]} if key else {}
+    name = key or next(iter(options))
+    Path("site.yaml").write_text(yaml.safe_dump(options | values))
+    assert not left_out.changed
+    for arguments in (typed(options, values), in_file(command, options, values), ["site=site.yaml"]):
+        found = keys(command, *arguments)
+        assert (found.given(name), found.values, found.options) == ([name], left_out.values, left_out.options)
+
+
+def test_an_option_has_the_same_values_chosen_and_by_default(keys):
+    assert keys("train", "margin=sigma", "model=lstm", "network=n7").values == keys("train").values
+
+
+@pytest.mark.parametrize(
+    ("overrides", "solver", "stop"),
+    [
+        ([], Search(1, bound=False), Stop(iterations=2000)),
+        (["time_limit=10"], Search(1, bound=False), Stop(10)),
+        (["iterations=5"], Search(1, bound=False), Stop(10, 5)),
+        (["iterations=5", "time_limit=null"], Search(1, bound=False), Stop(None, 5)),
+        (["solver=auto"], Auto(), Stop(10)),
+    ],
+    ids=str,
+)
+def test_a_policy_plans_as_in_replay_unless_a_solver_or_limit_is_given(overrides, solver, stop):
+    GlobalHydra.instance().clear()
+    settings = load_settings("place", *overrides).solver
+    assert (settings.solver, settings.stop) == (solver, stop)
+
+
+def test_an_own_experiment_is_not_blamed_for_the_keys_of_the_one_that_it_starts_from(keys):
+    Path("experiment").mkdir()
+    Path("experiment/mine.yaml").write_text("# @package _global_\ndefaults: [n7_capacity, _self_]\nseeds: 2\n")
+    found = keys("replay", "--config-dir", ".", "experiment=mine", "study.demands=rates.csv")
+    assert found.changed == {"experiment", "seeds", "study.demands"}
+
+
+def test_a_default_that_overrules_the_site_file_is_in_the_commands_that_follow_a_replay(tmp_path):
+    (site := tmp_path / "site.yaml").write_text("costs: {overload: 3, forced_move: 9}\nmodel: ets\n")
+    GlobalHydra.instance().clear()
+    train, place = commands_for(load_keys("replay", "costs.overload=1", "model=lstm", site=site), "observed")
+    assert (train.split()[3:], place.split()[4:]) == (["model=lstm"], ["costs.overload=1"])
 
 
 SITE = """

@@ -1,0 +1,9 @@
+from .cli.compose import load_settings as load_settings
+from .commands import run_capacity as run_capacity
+from .commands import run_daily as run_daily
+from .commands import run_place as run_place
+from .commands import run_replay as run_replay
+from .commands import run_simulate as run_simulate
+from .commands import run_train as run_train
+from .errors import CommandError as CommandError
+from .runs.tracking import Results as Results
