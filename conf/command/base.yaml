@@ -2,6 +2,7 @@
 seed: 0
 output_dir: null  # null makes a new folder under outputs/
 cluster: null  # a Dask scheduler's address, as in tcp://10.0.0.5:8786; null stays on this machine
+encoding: null  # the code page of your files that are not Unicode, as in cp1250; data.encoding and links.encoding win
 mlflow:
   experiment: vnfcast
   run_name: null

@@ -17,11 +17,8 @@ from pipelines.cli.catalogue import COMMANDS, default_options, keys_of, names_a_
 from pipelines.credentials import hidden
 from pipelines.errors import CommandError
 from pipelines.settings.keys import Keys, flattened, is_within, no_such_key
-from placement.errors import PlacementError
-from placement.model.syntax import parse_yaml
-from placement.model.text import MEGABYTE, decode, read_bytes
 
-_MAX_BYTES = MEGABYTE
+_MAX_BYTES = 1_000_000
 _RUN_REFERENCE = re.compile(r"latest|last|[0-9a-f]{32}")  # names an MLflow run, and no file
 
 
@@ -85,9 +82,9 @@ def read_site(path: Path | None, command: str, overrides: list[str]) -> Site:
     if path is None:
         return Site()
 
-    content = _parse(path)
-    values = _values_for(command, content, path)
     typed = {key_of(item): item.partition("=")[2] for item in overrides}
+    content = _parse(path, typed.get("encoding", "null"))
+    values = _values_for(command, content, path)
     overruled = values.keys() & typed.keys()
 
     options = {}
@@ -107,12 +104,12 @@ def read_site(path: Path | None, command: str, overrides: list[str]) -> Site:
     return Site(path, options, resolved, frozenset(overruled), traffic=traffic)
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    """Return the nested content of a site file."""
-    try:
-        content = parse_yaml(path, decode(path, read_bytes(path, _MAX_BYTES)), typed=True)
-    except PlacementError as error:
-        raise CommandError(str(error)) from None
+def _parse(path: Path, typed_encoding: str) -> dict[str, Any]:
+    """Return the nested content of a site file. Only the command line can name the file's own encoding."""
+    from forecasting.files import read_yaml, text_encoding  # --help need not wait for the reader.
+
+    with text_encoding(None if typed_encoding == "null" else typed_encoding):
+        content = read_yaml(path, CommandError, max_bytes=_MAX_BYTES)
 
     if content is None:
         return {}

@@ -1,11 +1,14 @@
 """Each command as a function from settings to results. Only the command that runs is imported."""
 
+from contextlib import ExitStack
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from forecasting import ForecastError
+from forecasting.files import text_encoding
 from pipelines import terminal
 from pipelines.errors import CommandError, explain_os_error
+from pipelines.settings.checks import value
 from pipelines.settings.keys import Keys
 from placement import PlacementError
 
@@ -93,22 +96,22 @@ def run_daily(settings: "DailySettings") -> "Results":
 
 def settings_of(keys: Keys) -> Any:
     """Return the checked settings of the command that the keys are for."""
-    return import_module(f"pipelines.settings.{keys.command}").read(keys)
+    with text_encoding(value(keys, "encoding", str | None)):  # Some files, such as the events, are read for the check.
+        return import_module(f"pipelines.settings.{keys.command}").read(keys)
 
 
 def run(command: str, settings: Any) -> "Results":
-    """Run a command, with its parallel work on the cluster if the settings name one."""
+    """Run a command, with the encoding that the settings name, and its parallel work on their cluster."""
     if settings.run.command != command:
         raise CommandError(f"These are the settings of {settings.run.command}. Use load_settings({command!r}).")
 
-    module = import_module(f"pipelines.commands.{command}")
-    if settings.run.cluster is None:
-        return module.run(settings)
+    with ExitStack() as stack:
+        stack.enter_context(text_encoding(settings.run.encoding))
+        if settings.run.cluster is not None:
+            from pipelines.runs.cluster import as_joblib_backend
 
-    from pipelines.runs.cluster import as_joblib_backend
-
-    with as_joblib_backend(settings.run.cluster):
-        return module.run(settings)
+            stack.enter_context(as_joblib_backend(settings.run.cluster))
+        return import_module(f"pipelines.commands.{command}").run(settings)
 
 
 def run_from_keys(keys: Keys) -> "Results":

@@ -1,13 +1,15 @@
 """Run `daily`: fetch the traffic, score the last forecast, forecast, plan and export, report, and keep the state."""
 
 import filecmp
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from forecasting import ForecastError, ForecastReview, Scenarios, Traffic, score_last_forecast
+from forecasting.files import text_encoding
 from pipelines.commands import export, place, train
 from pipelines.inputs.current_plan import STATE
 from pipelines.inputs.traffic import History, load_history
@@ -21,7 +23,7 @@ from pipelines.runs.state import DailyState, held_state
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.daily import DailySettings
 from pipelines.settings.run import RunSettings
-from placement.kubernetes.workloads import INDEX
+from placement.kubernetes import INDEX
 
 _SCENARIOS = "cases.npz"
 _PLAN = "plan.json"
@@ -37,7 +39,8 @@ def run(settings: DailySettings) -> Results:
 
     with held_state(settings.state_dir, settings.wait) as state:
         with tracked(settings.run) as record:
-            history = load_history(settings.train.data, settings.train.network)
+            with text_encoding(settings.train.run.encoding):
+                history = load_history(settings.train.data, settings.train.network)
             review, notices = _review_last_forecast(settings, state, history.traffic)
             trained = _train(settings, history, record)
             previous, assumptions = _find_current_plan(settings, state)
@@ -85,7 +88,7 @@ def _review_last_forecast(
 def _train(settings: DailySettings, history: History, record: Run) -> Results:
     """Run the `train` step on the traffic that has been loaded."""
     step = _with_step_folder(settings.train.run, settings.run, record)
-    with _on_own_cluster(step, settings.run):
+    with _in_step(step, settings.run):
         return train.run(replace(settings.train, run=step), history)
 
 
@@ -93,7 +96,7 @@ def _place(settings: DailySettings, trained: Results, previous: str | None, reco
     """Run the `place` step on the new forecast."""
     step = _with_step_folder(settings.place.run, settings.run, record)
     sources = replace(settings.place.sources, forecast=str(trained.folder), previous=previous)
-    with _on_own_cluster(step, settings.run):
+    with _in_step(step, settings.run):
         return place.run(replace(settings.place, run=step, sources=sources))
 
 
@@ -104,9 +107,12 @@ def _with_step_folder(step: RunSettings, daily: RunSettings, record: Run) -> Run
     return replace(step, output_dir=record.target / step.command)
 
 
-def _on_own_cluster(step: RunSettings, daily: RunSettings) -> AbstractContextManager[None]:
-    """Return a context that uses a step's cluster, unless that is the daily run's, which is in use already."""
-    return as_joblib_backend(None if step.cluster == daily.cluster else step.cluster)
+@contextmanager
+def _in_step(step: RunSettings, daily: RunSettings) -> Iterator[None]:
+    """Use a step's encoding, and its cluster unless that is the daily run's, which is in use already."""
+    own_cluster = None if step.cluster == daily.cluster else step.cluster
+    with text_encoding(step.encoding), as_joblib_backend(own_cluster):
+        yield
 
 
 def _find_current_plan(settings: DailySettings, state: DailyState) -> tuple[str | None, list[str]]:

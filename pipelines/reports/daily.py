@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from forecasting import ForecastReview
+from forecasting.files import listed
 from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.monitoring import describe_review, review_warnings
 from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
-from placement.reading.names import listed
 
 _MAX_ROWS = 10
 _METRICS_FROM_PLACE = (

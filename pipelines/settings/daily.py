@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat
 
+from forecasting.files import text_encoding
 from pipelines.errors import CommandError
 from pipelines.settings import place, train
 from pipelines.settings.checks import fill, value
@@ -54,16 +55,19 @@ class DailySettings:
 
 def read(keys: Keys) -> DailySettings:
     """Return the settings of `daily` and of both its steps."""
-    for key in ("seed", "cluster"):
+    for key in ("seed", "cluster", "encoding"):
         if keys.given(key) and all(step[key] != keys[key] for step in keys.steps.values()):
             raise CommandError(f"{key} is for train and place. Type it, or write it at the top of the site file.")
+
+    with text_encoding(value(keys.steps["train"], "encoding", str | None)):  # for its events
+        train_settings = train.read(keys.steps["train"])
 
     default_state_dir = keys.site.with_suffix(".state") if keys.site else Path("vnfcast.state")
     return fill(
         DailySettings,
         keys,
         run=read_run(keys),
-        train=train.read(keys.steps["train"]),
+        train=train_settings,
         place=place.read(keys.steps["place"]),
         state_dir=value(keys, "state_dir", Path | None) or default_state_dir,
     )

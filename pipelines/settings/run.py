@@ -20,6 +20,7 @@ class RunSettings:
         seed: The seed of every random draw, or the first of several.
         output_dir: The folder of results. None makes a new one under outputs/.
         cluster: The address of a Dask scheduler.
+        encoding: The code page of the user's files that are not Unicode.
         experiment: The name of the MLflow experiment.
         name: The name of the MLflow run.
         position: Where the run stands in a sweep.
@@ -33,6 +34,7 @@ class RunSettings:
     seed: NonNegativeInt
     output_dir: Path | None
     cluster: str | None
+    encoding: str | None
     experiment: str
     name: str
     position: SweepPosition | None

@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from forecasting import Model
-from forecasting.margins import Margin
-from pipelines.settings.checks import Call, build, checked, fill, prepare, section
+from forecasting import Margin, Model
+from pipelines.settings.checks import Call, build, checked, fill, prepare, section, value
 from pipelines.settings.estate import NetworkSettings, ServiceSettings, read_network, read_services
 from pipelines.settings.keys import Keys, Point
 from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run, read_seeds
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.traffic import DataSettings, read_data
+from placement import BackgroundTraffic
 from placement.online.methods import Admission
-from placement.simulation.background import BackgroundTraffic
 
 Figures = dict[str, float]
 
@@ -41,6 +40,7 @@ class TrialSettings:
 
     labels: Mapping[str, Any]  # its setting, case and x
     seed: int  # the first of the run's seeds
+    encoding: str | None  # of the files that the trial reads, in whichever process it runs
     trial: Trial
     network: NetworkSettings
     services: ServiceSettings
@@ -97,6 +97,7 @@ def _read_point(point: Point) -> TrialSettings:
     return TrialSettings(
         labels=point.labels,
         seed=read_seeds(keys)[0],
+        encoding=value(keys, "encoding", str | None),
         trial=build(keys, "trial"),
         network=read_network(keys),
         services=read_services(keys),

@@ -174,9 +174,10 @@ def test_a_config_file_may_choose_any_network_and_is_told_how_to_choose(keys):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_shipped_defaults_are_those_that_hydra_composes(command):
-    """Choosing an option changes its group alone, whatever keys and other options it brings."""
+    """An option that brings other files or keys outside its group still counts as one change."""
     groups = default_options(command)
-    chosen = [f"{group}={option}" for group in groups for option in options_of(group)]
+    files = {f"{group}={name}": CONF / group / f"{name}.yaml" for group in groups for name in options_of(group)}
+    chosen = [choice for choice, path in files.items() if re.search("@package|defaults", path.read_text("utf-8"))]
     GlobalHydra.instance().clear()
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         for overrides in ([], *([choice] for choice in chosen)):
@@ -255,6 +256,15 @@ def test_a_default_that_overrules_the_site_file_is_in_the_commands_that_follow_a
     GlobalHydra.instance().clear()
     train, place = commands_for(load_keys("replay", "costs.overload=1", "model=lstm", site=site), "observed")
     assert (train.split()[3:], place.split()[4:]) == (["model=lstm"], ["costs.overload=1"])
+
+
+def test_the_encoding_holds_for_every_file_of_a_run(command):
+    rows = "".join(f"2026-03-{2 + hour // 24:02} {hour % 24:02}:00,Łódź>Plzeň,100\n" for hour in range(72))
+    Path("traffic.csv").write_text(f"ds,unique_id,y\n{rows}", "cp1250")
+    Path("sítě.csv").write_text("source,target\nŁódź,Plzeň\n", "cp1250")
+    Path("site.yaml").write_text("data: {path: traffic.csv}\nnetwork: {path: sítě.csv}\n", "cp1250")
+    command("daily", "site=site.yaml", "encoding=cp1250", "model=last_value", "solver=first_fit", "output_dir=out")
+    assert {"Łódź", "Plzeň"} <= {node.id for node in read_problem("out/place/problem.json").network.nodes}
 
 
 SITE = """
