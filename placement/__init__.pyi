@@ -64,6 +64,7 @@ from .model.terms import CostTerm as CostTerm
 from .networks.equipment import Equipment as Equipment
 from .networks.link_values import LinkKeys as LinkKeys
 from .networks.topology import Topology as Topology
+from .online.methods import Admission as Admission
 from .online.methods import ExactRoute as ExactRoute
 from .online.methods import GreedyForward as GreedyForward
 from .online.methods import Subgradient as Subgradient

@@ -12,8 +12,7 @@ from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run, read_seeds
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.traffic import DataSettings, read_data
-from placement import BackgroundTraffic
-from placement.online.methods import Admission
+from placement import Admission, BackgroundTraffic
 
 Figures = dict[str, float]
 
