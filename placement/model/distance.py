@@ -6,16 +6,25 @@ from math import isfinite, sqrt
 from placement.errors import PlacementError, require_amounts
 
 FARTHEST = 300  # hops past which the exponential part stays as it is, so that it cannot overflow
+_LARGEST_BASE = 10  # whose power of FARTHEST is still a float
 
 
 @dataclass(frozen=True, slots=True)
 class DistanceCost:
-    """0 for no hops, and else `constant + scale × base^hops + linear × hops + root × √hops`.
+    """A cost that is 0 for no hops, and else `constant + scale × base^hops + linear × hops + root × √hops`.
 
     The first two parts are Quang et al.'s equations 7 and 8, and the others the penalties of Nguyen's chapter 3.
 
     >>> [round(DistanceCost(200, -100, 0.8).at(hops)) for hops in (0, 1, 2, 50)]
     [0, 120, 136, 200]
+
+    Attributes:
+        constant: What any distance above 0 costs.
+        scale: The factor of the exponential part, which is below 0 for a cost that levels off.
+        base: Its base.
+        linear: The cost of each hop.
+        root: The factor of the square root of the hops.
+        per_function: For moves, whether to charge each instance's distance, and not its service's total.
     """
 
     constant: float = 0.0
@@ -23,12 +32,14 @@ class DistanceCost:
     base: float = 1.0
     linear: float = 0.0
     root: float = 0.0
-    per_function: bool = False  # for relocation: charge each instance's distance, and not the service's total
+    per_function: bool = False
 
     def __post_init__(self) -> None:
         require_amounts("A distance cost", base=self.base, linear=self.linear, root=self.root)
-        if self.base > 10 or not isfinite(self.constant + self.scale):
-            raise PlacementError("A distance cost is too large. Give finite numbers, and a base of at most 10.")
+        if self.base > _LARGEST_BASE or not isfinite(self.constant + self.scale):
+            raise PlacementError(
+                f"A distance cost is too large. Give finite numbers, and a base of at most {_LARGEST_BASE}."
+            )
         if self.scale * (self.base - 1) < 0 or self.at(1) < 0:
             raise PlacementError(
                 "A distance cost falls as the distance grows. Give a scale above 0 with a base above 1, or one below "
@@ -36,6 +47,7 @@ class DistanceCost:
             )
 
     def at(self, hops: int) -> float:
+        """Return the cost of this many hops."""
         if not hops:
             return 0.0
         exponential = self.scale * self.base ** min(hops, FARTHEST)

@@ -10,16 +10,25 @@ from placement.model.network import Domain, require_domain
 
 RADIO = "radio"  # the resource of an access point, whose whole airtime is 1
 _LARGEST_POOL = 1_000_000  # instances
+_ROUNDING = 1e-7  # of an instance, which a rate may need without one more being started
 
 
 @dataclass(frozen=True, slots=True)
 class Delay:
-    """An instance's processing delay in ms (Carpio et al., equation 18)."""
+    """An instance's processing delay (Carpio et al., equation 18).
+
+    Attributes:
+        base: The ms that it takes when idle.
+        queue: The ms that are added when it carries `queue_rate`, and in proportion at other rates.
+        queue_rate: That rate, in Mbit/s.
+        server: The ms that are added when its server is full, and in proportion at other utilisations.
+        max: The most ms that it may take in all.
+    """
 
     base: float = 0.0
-    queue: float = 0.0  # added when the instance carries `queue_rate`
-    queue_rate: float = 0.0  # Mbit/s
-    server: float = 0.0  # added when its server is full
+    queue: float = 0.0
+    queue_rate: float = 0.0
+    server: float = 0.0
     max: Limit = inf
 
     def __post_init__(self) -> None:
@@ -30,24 +39,36 @@ class Delay:
 
     @property
     def per_rate(self) -> float:
+        """Return the ms of queueing that each Mbit/s adds."""
         return self.queue / self.queue_rate if self.queue else 0.0
 
     def when_full(self) -> "Delay":
-        """The same on every server, as on a full one."""
+        """Return the delay that is, on every server, what this one is on a full server."""
         return replace(self, base=self.base + self.server, server=0.0)
 
     def at(self, rate: float, utilisation: float) -> float:
-        return self.base + self.per_rate * rate + (self.server * utilisation if self.server else 0.0)
+        """Return the ms at a rate in Mbit/s, on a server with this share of its capacity in use."""
+        delay = self.base + self.per_rate * rate
+        if self.server:  # The utilisation can be infinite, and 0 times that is NaN.
+            delay += self.server * utilisation
+        return delay
 
 
 @dataclass(frozen=True, slots=True)
 class Pool:
-    """Instances of one size, shared by every service. Those on one server balance its traffic (Yao et al.)."""
+    """Instances of one size, shared by every service. Those on one server balance its traffic (Yao et al.).
 
-    size: float  # Mbit/s that one instance takes in
-    uses: Mapping[str, float] = field(default_factory=dict)  # by resource, for each instance, idle or not
-    deploy_cost: float = 0.0  # for each new instance
-    deploy_delay: float = 0.0  # ms, for each demand that uses a server's pool as it grows
+    Attributes:
+        size: The Mbit/s that one instance takes in.
+        uses: The amount of each resource that each instance uses, idle or not.
+        deploy_cost: The cost of each new instance.
+        deploy_delay: The ms that each demand waits if it uses a server's pool while that grows.
+    """
+
+    size: float
+    uses: Mapping[str, float] = field(default_factory=dict)
+    deploy_cost: float = 0.0
+    deploy_delay: float = 0.0
 
     def __post_init__(self) -> None:
         require_amounts("A pool", size=self.size, deploy_cost=self.deploy_cost, deploy_delay=self.deploy_delay)
@@ -56,7 +77,7 @@ class Pool:
             raise PlacementError("A pool has size 0. Give the Mbit/s that one instance takes in.")
 
     def needed(self, rate: float) -> int:
-        """The instances that a pool in use needs.
+        """Return the instances that a pool in use needs for a rate in Mbit/s.
 
         >>> Pool(size=100).needed(0), Pool(size=100).needed(200), Pool(size=100).needed(201)
         (1, 2, 3)
@@ -66,15 +87,22 @@ class Pool:
                 f"A pool of size {self.size:g} would need over {_LARGEST_POOL:,} instances for {rate:g} Mbit/s. "
                 "Give both in Mbit/s."
             )
-        return max(1, ceil(rate / self.size - 1e-7))
+        return max(1, ceil(rate / self.size - _ROUNDING))
 
 
 @dataclass(frozen=True, slots=True)
 class Radio:
-    """Radio asked for in Mbit/s. It reserves `bandwidth / reference` of the airtime (Quang et al., equation 1)."""
+    """Radio that is asked for as a bandwidth.
+
+    It reserves `bandwidth / reference` of the airtime (Quang et al., equation 1).
+
+    Attributes:
+        bandwidth: The Mbit/s that are asked for.
+        reference: The access point's throughput, in Mbit/s, from which on the whole bandwidth is delivered.
+    """
 
     bandwidth: float
-    reference: float  # the access point's throughput from which the whole bandwidth is delivered
+    reference: float
 
     def __post_init__(self) -> None:
         require_amounts("A radio request", bandwidth=self.bandwidth, reference=self.reference)
@@ -82,7 +110,7 @@ class Radio:
             raise PlacementError("A radio request has reference 0. Give the access point's usual throughput.")
 
     def delivered(self, throughput: float) -> float:
-        """The effective bandwidth at an access point with this throughput.
+        """Return the Mbit/s that are delivered at an access point with this throughput.
 
         >>> Radio(10, reference=40).delivered(80), Radio(10, reference=40).delivered(20)
         (10.0, 5.0)
@@ -92,30 +120,50 @@ class Radio:
 
 @dataclass(frozen=True, slots=True)
 class Function:
+    """A network function, such as a firewall: what its instances use, and the rules that they keep.
+
+    Attributes:
+        id: Its name.
+        load: The amount of each resource that it uses for each Mbit/s that enters.
+        overhead: The amount of each resource that each instance uses, whatever it carries.
+        sync_ratio: The share of its service's rate that flows between each two nodes that host it.
+        replicable: Whether a position may run several instances of it.
+        rate_ratio: The rate that leaves it, over the rate that enters.
+        delay: Its processing delay.
+        price: The cost of each Mbit/s that enters.
+        pool: The instances that all services share. None gives each service instances of its own.
+        radio: The bandwidth that it asks for, which becomes its overhead in the resource "radio".
+        min_instances: The fewest servers, nodes or zones in which each position that runs it does so.
+        spread: Which of those three `min_instances` counts.
+        max_instances: The most instances over all services, as for licences. None is any number.
+    """
+
     id: str
-    load: Mapping[str, float] = field(default_factory=dict)  # by resource, for each Mbit/s that enters
-    overhead: Mapping[str, float] = field(default_factory=dict)  # by resource, for each instance
-    sync_ratio: float = 0.0  # of the service's rate, between each two nodes that host it
+    load: Mapping[str, float] = field(default_factory=dict)
+    overhead: Mapping[str, float] = field(default_factory=dict)
+    sync_ratio: float = 0.0
     replicable: bool = True
-    rate_ratio: float = 1.0  # rate out over rate in
+    rate_ratio: float = 1.0
     delay: Delay = Delay()
-    price: float = 0.0  # for each Mbit/s that enters
-    pool: Pool | None = None  # None gives each service instances of its own
-    radio: Radio | None = None  # becomes the overhead in the resource `radio`
-    min_instances: int = 1  # each position that runs it does so on at least this many of `spread`
+    price: float = 0.0
+    pool: Pool | None = None
+    radio: Radio | None = None
+    min_instances: int = 1
     spread: Domain = "server"
-    max_instances: int | None = None  # over all services: licences
+    max_instances: int | None = None
 
     def __post_init__(self) -> None:
         owner = f"Function {self.id}"
         require_amounts(owner, sync_ratio=self.sync_ratio, rate_ratio=self.rate_ratio, price=self.price)
         require_amounts(f"{owner}'s load", **self.load)
         require_amounts(f"{owner}'s overhead", **self.overhead)
+
         if self.radio:
-            share = self.radio.bandwidth / self.radio.reference
-            if self.overhead.get(RADIO, share) != share:
+            airtime = self.radio.bandwidth / self.radio.reference
+            if self.overhead.get(RADIO, airtime) != airtime:
                 raise PlacementError(f"{owner} asks for radio both as a bandwidth and as an overhead. Keep one.")
-            object.__setattr__(self, "overhead", {**self.overhead, RADIO: share})
+            object.__setattr__(self, "overhead", {**self.overhead, RADIO: airtime})
+
         if self.pool and (self.overhead or self.sync_ratio or self.delay.queue or not self.replicable):
             raise PlacementError(
                 f"{owner} has a pool, so it cannot have overhead, radio, sync_ratio, delay.queue or replicable false. "
@@ -124,6 +172,7 @@ class Function:
         self._check_instance_rules(owner)
 
     def _check_instance_rules(self, owner: str) -> None:
+        """Refuse limits on instances that are out of range, or that a function of this kind cannot have."""
         require_count(f"{owner} has min_instances", self.min_instances, least=1)
         require_domain(f"{owner} has spread", self.spread)
         if self.max_instances is not None:
@@ -137,7 +186,7 @@ class Function:
             )
 
     def uses(self, rate: float) -> dict[str, float]:
-        """What one instance that takes in `rate` uses of each resource, apart from what its pool does."""
+        """Return what one instance uses of each resource at a rate in Mbit/s, apart from what its pool uses."""
         return {
             resource: self.overhead.get(resource, 0.0) + self.load.get(resource, 0.0) * rate
             for resource in (*self.load, *self.overhead)

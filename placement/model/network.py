@@ -11,32 +11,53 @@ from typing import Literal, get_args
 from placement.errors import PlacementError, require_amounts, require_known, require_limit, require_unique
 from placement.model.limit import Limit
 
-Walk = tuple[str, ...]
-Hop = tuple[str, str]
+Walk = tuple[str, ...]  # nodes, in the order in which traffic passes them
+Hop = tuple[str, str]  # the source and target of a link
 Domain = Literal["server", "node", "zone"]  # a kind of group of servers that fail together
 
 
 def require_domain(claim: str, kind: str) -> None:
+    """Refuse any kind of failure domain but "server", "node" or "zone". `claim` leads up to it in the message."""
     if kind not in get_args(Domain):
         raise PlacementError(f'{claim} "{kind}". Give server, node or zone.')
 
 
 @dataclass(frozen=True, slots=True)
 class Node:
+    """A site or a router.
+
+    Attributes:
+        id: Its name.
+        lat: Its latitude in degrees, if that is known.
+        lon: Its longitude, likewise.
+        transit: Whether sync traffic, or a demand that lists no paths, may pass through it.
+    """
+
     id: str
     lat: float | None = None
     lon: float | None = None
-    transit: bool = True  # whether a free walk or sync traffic may pass through
+    transit: bool = True
 
 
 @dataclass(frozen=True, slots=True)
 class Link:
+    """A link in one direction.
+
+    Attributes:
+        source: The node at which it starts.
+        target: The node at which it ends.
+        capacity: The Mbit/s that it can carry, which is inf if there is no limit.
+        delay: The ms that it takes to cross.
+        price: The cost of each Mbit/s.
+        risk: The chance that it is degraded at a step of the plan's life.
+    """
+
     source: str
     target: str
-    capacity: Limit = inf  # Mbit/s
-    delay: float = 0.0  # ms
-    price: float = 0.0  # for each Mbit/s
-    risk: float = 0.0  # the chance that it is degraded at a step of the plan's life
+    capacity: Limit = inf
+    delay: float = 0.0
+    price: float = 0.0
+    risk: float = 0.0
 
     def __post_init__(self) -> None:
         require_limit(f"Link {self.id}", "capacity", self.capacity)
@@ -44,21 +65,37 @@ class Link:
 
     @property
     def id(self) -> str:
+        """Return its name in messages and files: "source>target"."""
         return f"{self.source}>{self.target}"
 
 
 @dataclass(frozen=True, slots=True)
 class Server:
+    """A machine, or a cloud, that runs instances at a node.
+
+    Attributes:
+        id: Its name.
+        node: The node at which it stands.
+        capacity: The amount that it has of each resource, such as "cpu". None is unlimited.
+        functions: The functions that it may run. None allows any.
+        cloud: Whether its instances count in the term `cloud`.
+        price: The cost of each unit of each resource that instances use.
+        forwarding: The amount of each resource that it spends on each Mbit/s which reaches its node.
+        throughput: The Mbit/s of its radio, if it is an access point.
+        zone: The name of its failure zone. None is a zone named after its node.
+        fixed_cost: What it costs while it runs anything.
+    """
+
     id: str
     node: str
-    capacity: Mapping[str, Limit] | None = None  # by resource; None is unlimited
-    functions: tuple[str, ...] | None = None  # None runs any
+    capacity: Mapping[str, Limit] | None = None
+    functions: tuple[str, ...] | None = None
     cloud: bool = False
-    price: Mapping[str, float] = field(default_factory=dict)  # by resource, for each unit that instances use
-    forwarding: Mapping[str, float] = field(default_factory=dict)  # by resource, for each Mbit/s that reaches its node
-    throughput: Limit = inf  # Mbit/s of its radio
-    zone: str | None = None  # None is a zone named after its node
-    fixed_cost: float = 0.0  # while it runs anything
+    price: Mapping[str, float] = field(default_factory=dict)
+    forwarding: Mapping[str, float] = field(default_factory=dict)
+    throughput: Limit = inf
+    zone: str | None = None
+    fixed_cost: float = 0.0
 
     def __post_init__(self) -> None:
         for resource, amount in (self.capacity or {}).items():
@@ -69,24 +106,39 @@ class Server:
         require_amounts(f"Server {self.id}'s forwarding", **self.forwarding)
 
     def holds(self, resource: str) -> float:
-        """A limited server has none of a resource that it does not list."""
+        """Return its capacity of a resource. A limited server has none of one that it does not list."""
         return inf if self.capacity is None else self.capacity.get(resource, 0.0)
 
     def domain(self, kind: Domain) -> str:
-        """Its own name, its node's or its zone's."""
+        """Return the name of its failure domain of this kind: its own, its node's or its zone's."""
         if kind == "server":
             return self.id
-        return self.node if kind == "node" or self.zone is None else self.zone
+        if kind == "node" or self.zone is None:
+            return self.node
+        return self.zone
 
     def charges(self, amounts: Mapping[str, float]) -> float:
+        """Return the price of using these amounts of its resources."""
         return sum(price * amounts.get(resource, 0.0) for resource, price in self.price.items())
 
     def runs(self, function: str) -> bool:
+        """Return whether it may run the function with this id."""
         return self.functions is None or function in self.functions
 
 
 @dataclass(frozen=True)
 class Network:
+    """Nodes, the directed links between them, and the servers at them.
+
+    Attributes:
+        nodes: The sites and routers.
+        links: The links. A cable that carries traffic both ways is two of them.
+        servers: The servers. A node can have any number.
+
+    Raises:
+        PlacementError: If an id or a link appears twice, or a link or server names a node that does not exist.
+    """
+
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
     servers: tuple[Server, ...] = ()
@@ -104,18 +156,22 @@ class Network:
 
     @cached_property
     def node(self) -> Mapping[str, Node]:
+        """Return the nodes by id."""
         return {node.id: node for node in self.nodes}
 
     @cached_property
     def link(self) -> Mapping[Hop, Link]:
+        """Return the links by their source and target."""
         return {(link.source, link.target): link for link in self.links}
 
     @cached_property
     def server(self) -> Mapping[str, Server]:
+        """Return the servers by id."""
         return {server.id: server for server in self.servers}
 
     @cached_property
     def servers_at(self) -> Mapping[str, list[Server]]:
+        """Return the servers at each node."""
         found: dict[str, list[Server]] = {node.id: [] for node in self.nodes}
         for server in self.servers:
             found[server.node].append(server)
@@ -123,6 +179,7 @@ class Network:
 
     @cached_property
     def links_from(self) -> Mapping[str, list[Link]]:
+        """Return the links that start at each node."""
         found: dict[str, list[Link]] = {node.id: [] for node in self.nodes}
         for link in self.links:
             found[link.source].append(link)
@@ -130,7 +187,7 @@ class Network:
 
     @cached_property
     def relays(self) -> Mapping[str, list[tuple[str, str, float]]]:
-        """By node: the server, resource and amount that each Mbit/s uses on reaching it by a link."""
+        """Return, by node, the server, resource and amount that each Mbit/s uses on reaching it by a link."""
         found: dict[str, list[tuple[str, str, float]]] = {}
         for server in self.servers:
             for resource, amount in server.forwarding.items():
@@ -138,48 +195,76 @@ class Network:
         return found
 
     def fewest_hops(self, start: str, usable: Callable[[Hop], bool] = lambda _: True) -> Mapping[str, Walk]:
-        """A path through transit nodes to each node that `start` reaches."""
+        """Find a path with the fewest hops, through transit nodes, to each node that `start` reaches.
+
+        Args:
+            start: The node at which the paths start.
+            usable: A test of whether a link, given as its source and target, may be crossed.
+
+        Returns:
+            The nodes of each path, by the node at which it ends. The order of the links breaks ties.
+        """
         paths: dict[str, Walk] = {start: (start,)}
         queue = [start]
         for here in queue:
-            for link in self.links_from[here] if here == start or self.node[here].transit else ():
+            if here != start and not self.node[here].transit:
+                continue
+            for link in self.links_from[here]:
                 if link.target not in paths and usable((here, link.target)):
                     paths[link.target] = (*paths[here], link.target)
                     queue.append(link.target)
         return paths
 
     def hops_between(self, start: str, end: str) -> int:
-        """The number of nodes stands in where no path leads."""
+        """Return the fewest hops from one node to another, or the number of nodes if no path leads there."""
         if start not in self._hops:
             self._hops[start] = {node: len(path) - 1 for node, path in self.fewest_hops(start).items()}
         return self._hops[start].get(end, len(self.nodes))
 
     def delay_of(self, walk: Walk) -> float:
+        """Return the ms that the links along a sequence of nodes take."""
         return sum(self.link[hop].delay for hop in pairwise(walk))
 
     def quickest_from(self, start: str) -> Mapping[str, Walk]:
-        """The lowest-delay path, through transit nodes, to each node that `start` reaches. Fewer hops break ties."""
+        """Find the lowest-delay path, through transit nodes, to each node that `start` reaches.
+
+        Returns:
+            The nodes of each path, by the node at which it ends. Fewer hops break ties, and then the nodes' names.
+        """
         if start not in self._quickest:
-            paths: dict[str, Walk] = {}
-            queue: list[tuple[float, int, Walk]] = [(0.0, 0, (start,))]
-            while queue:
-                delay, hops, path = heappop(queue)
-                if (here := path[-1]) in paths:
-                    continue
-                paths[here] = path
-                if here == start or self.node[here].transit:
-                    for link in self.links_from[here]:
-                        if link.target not in paths:
-                            heappush(queue, (delay + link.delay, hops + 1, (*path, link.target)))
-            self._quickest[start] = paths
+            self._quickest[start] = self._search_quickest(start)
         return self._quickest[start]
+
+    def _search_quickest(self, start: str) -> dict[str, Walk]:
+        """Run Dijkstra's algorithm on the links' delays.
+
+        It is not networkx's, which breaks ties by the order of the links. Sync traffic takes these paths, so its load
+        would then depend on the order of a file's lines.
+        """
+        paths: dict[str, Walk] = {}
+        queue: list[tuple[float, int, Walk]] = [(0.0, 0, (start,))]
+        while queue:
+            delay, hops, path = heappop(queue)
+            here = path[-1]
+            if here in paths:
+                continue
+
+            paths[here] = path
+            if here != start and not self.node[here].transit:
+                continue
+            for link in self.links_from[here]:
+                if link.target not in paths:
+                    heappush(queue, (delay + link.delay, hops + 1, (*path, link.target)))
+        return paths
 
     @cached_property
     def _quickest(self) -> dict[str, Mapping[str, Walk]]:
+        """Return the cache of `quickest_from`."""
         return {}
 
     @cached_property
     def _hops(self) -> dict[str, Mapping[str, int]]:
+        """Return the cache of `hops_between`."""
         return {}
 
 

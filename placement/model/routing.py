@@ -13,124 +13,168 @@ from placement.model.problem import Problem
 from placement.model.service import Demand
 
 
-class _Partial(NamedTuple):
-    """The first part of a route."""
+class _PartialRoute(NamedTuple):
+    """The first part of a route. Of two that cost the same, the one whose names sort first is taken."""
 
     cost: float
     servers: tuple[str, ...] = ()
     legs: tuple[Walk, ...] = ()
 
 
+_START = _PartialRoute(0.0)
+_NO_ROUTE = _PartialRoute(inf)
+
+
 @dataclass(frozen=True, slots=True)
 class Routing:
-    """Each server and link has a cost of 0 or more, which is inf where it may not be used."""
+    """A search for routes under given costs. Each cost is 0 or more, and inf forbids the server or link.
+
+    Attributes:
+        problem: The network and the services.
+        host_cost: The cost of running a position on a server.
+        link_cost: The cost of crossing a link on a leg.
+    """
 
     problem: Problem
-    host_cost: Callable[[Server, int], float]  # of running a position there
-    link_cost: Callable[[Link, int], float]  # of crossing it on a leg
+    host_cost: Callable[[Server, int], float]
+    link_cost: Callable[[Link, int], float]
 
     def cheapest(self, demand: Demand) -> Route | None:
-        """The best route of a chain, or a good one of a forwarding graph. It does not heed `distinct_nodes`."""
+        """Return the best route of a chain or a good one of a forwarding graph, or None if none is found.
+
+        It does not heed `distinct_nodes`: see `crowded_visit`.
+        """
         service = self.problem.service_of[demand.id]
         if service.edges is not None:
-            best = self._branching(demand)
+            best = self._route_graph(demand)
         elif demand.paths is None:
-            best = self._free(demand)
+            best = self._route_on_any_walk(demand)
         else:
-            best = min((self._along(demand, path) for path in demand.paths), default=_Partial(inf))
+            best = min((self._route_on_path(demand, path) for path in demand.paths), default=_NO_ROUTE)
+
         if best.cost == inf:
             return None
         return Route(demand.id, service.id, best.servers, best.legs, self.problem.pooled_positions(service))
 
-    def _hosted(self, partial: _Partial, node: str, position: int) -> _Partial:
-        """With the cheapest server at this node."""
+    def _add_host(self, partial: _PartialRoute, node: str, position: int) -> _PartialRoute:
+        """Extend a partial route by the cheapest server at this node for the position."""
         if partial.cost == inf:
             return partial
         options = [(self.host_cost(server, position), server.id) for server in self.problem.network.servers_at[node]]
-        cost, name = min(options, default=(inf, ""))
-        return _Partial(partial.cost + cost, (*partial.servers, name), partial.legs)
+        cost, server = min(options, default=(inf, ""))
+        return _PartialRoute(partial.cost + cost, (*partial.servers, server), partial.legs)
 
-    def _leg(self, starts: Mapping[str, _Partial], leg: int) -> dict[str, _Partial]:
-        """One leg further, to each node that it can reach through transit nodes."""
+    def _add_leg(self, starts: Mapping[str, _PartialRoute], leg: int) -> dict[str, _PartialRoute]:
+        """Extend the partial routes that end at some nodes by one leg, to each node that transit nodes lead to.
+
+        This is Dijkstra's algorithm from all the starts at once. It is not networkx's, which can neither give each
+        start its own cost nor break ties by fewer hops and then by name.
+        """
         network = self.problem.network
-        reached = dict[str, _Partial]()
+        reached: dict[str, _PartialRoute] = {}
         queue: list[tuple[float, int, Walk]] = [(partial.cost, 0, (node,)) for node, partial in starts.items()]
         heapify(queue)
         while queue:
             cost, hops, path = heappop(queue)
-            here = path[-1]
-            start = starts[path[0]]
             if cost == inf:
                 break
-            first = here not in reached
-            if first:
-                reached[here] = _Partial(cost, start.servers, (*start.legs, path))
+
+            here = path[-1]
+            is_first_arrival = here not in reached
+            if is_first_arrival:
+                start = starts[path[0]]
+                reached[here] = _PartialRoute(cost, start.servers, (*start.legs, path))
+
             # A leg leaves a node that allows no transit only if it starts there.
-            if first if network.node[here].transit else not hops:
-                for link in network.links_from[here]:
-                    if link.target not in reached:
-                        heappush(queue, (cost + self.link_cost(link, leg), hops + 1, (*path, link.target)))
+            goes_on = is_first_arrival if network.node[here].transit else hops == 0
+            if not goes_on:
+                continue
+            for link in network.links_from[here]:
+                if link.target not in reached:
+                    heappush(queue, (cost + self.link_cost(link, leg), hops + 1, (*path, link.target)))
         return reached
 
-    def _free(self, demand: Demand) -> _Partial:
+    def _route_on_any_walk(self, demand: Demand) -> _PartialRoute:
+        """Return a chain's cheapest route, by adding a leg and then a host for each position in turn."""
         length = len(self.problem.service_of[demand.id].chain)
-        starts = {demand.source: _Partial(0.0)}
+        starts = {demand.source: _START}
         for position in range(length):
-            starts = {node: self._hosted(part, node, position) for node, part in self._leg(starts, position).items()}
-        return self._leg(starts, length).get(demand.target, _Partial(inf))
+            arrivals = self._add_leg(starts, position)
+            starts = {node: self._add_host(partial, node, position) for node, partial in arrivals.items()}
+        return self._add_leg(starts, length).get(demand.target, _NO_ROUTE)
 
-    def _along(self, demand: Demand, path: Walk) -> _Partial:
+    def _route_on_path(self, demand: Demand, path: Walk) -> _PartialRoute:
+        """Return a chain's cheapest route that follows this path."""
         length = len(self.problem.service_of[demand.id].chain)
-        links = [self.problem.network.link[hop] for hop in pairwise(path)]
-        starts = [_Partial(0.0), *[_Partial(inf)] * len(links)]  # by stop
-        for leg in range(length + 1):
-            reached = [start._replace(legs=(*start.legs, (node,))) for start, node in zip(starts, path, strict=True)]
-            for stop, link in enumerate(links):
-                cost, servers, legs = reached[stop]
-                if cost == inf:
-                    continue
-                onward = _Partial(cost + self.link_cost(link, leg), servers, (*legs[:-1], (*legs[-1], link.target)))
-                reached[stop + 1] = min(reached[stop + 1], onward)
-            if leg < length:
-                starts = [self._hosted(part, node, leg) for part, node in zip(reached, path, strict=True)]
-        return reached[-1]
+        starts = [_START] + [_NO_ROUTE] * (len(path) - 1)  # by stop on the path
+        for position in range(length):
+            arrivals = self._add_leg_on_path(starts, path, position)
+            starts = [self._add_host(partial, node, position) for partial, node in zip(arrivals, path, strict=True)]
+        return self._add_leg_on_path(starts, path, length)[-1]
 
-    def _branching(self, demand: Demand) -> _Partial:
-        """Each position in turn takes the server that is cheapest with the first leg that leads to it."""
-        network = self.problem.network
+    def _add_leg_on_path(self, starts: list[_PartialRoute], path: Walk, leg: int) -> list[_PartialRoute]:
+        """Extend the partial route that ends at each stop by one leg, and return the cheapest arrival at each stop."""
+        arrivals = [start._replace(legs=(*start.legs, (node,))) for start, node in zip(starts, path, strict=True)]
+        for stop, hop in enumerate(pairwise(path)):
+            cost, servers, legs = arrivals[stop]
+            if cost == inf:
+                continue
+
+            link = self.problem.network.link[hop]
+            longer_leg = (*legs[-1], link.target)
+            onward = _PartialRoute(cost + self.link_cost(link, leg), servers, (*legs[:-1], longer_leg))
+            arrivals[stop + 1] = min(arrivals[stop + 1], onward)
+        return arrivals
+
+    def _route_graph(self, demand: Demand) -> _PartialRoute:
+        """Route a forwarding graph greedily: each position takes the server that is cheapest with its first leg."""
         graph = self.problem.service_of[demand.id].graph
-        servers: dict[int, Server] = {}
+        hosts: dict[int, Server] = {}
         legs: dict[int, Walk] = {}
         cost = 0.0
 
-        def place(position: int, arrivals: Mapping[str, _Partial]) -> float:
-            best = min((self._hosted(part, node, position) for node, part in arrivals.items()), default=_Partial(inf))
-            if best.cost == inf:
-                return inf
-            servers[position] = network.server[best.servers[-1]]
-            return self.host_cost(servers[position], position)
-
         for root in graph.roots:
-            cost += place(root, dict.fromkeys(network.node, _Partial(0.0)))
+            host = self._cheapest_host(root, dict.fromkeys(self.problem.network.node, _START))
+            if host is None:
+                return _NO_ROUTE
+            hosts[root] = host
+            cost += self.host_cost(host, root)
+
         for leg in graph.order:
-            if cost == inf:
-                break
             tail, head, _ = graph.arcs[leg]
-            reached = self._leg({demand.source if tail is None else servers[tail].node: _Partial(0.0)}, leg)
-            if head is not None and head not in servers and (cost := cost + place(head, reached)) == inf:
-                break
-            arrival = reached.get(demand.target if head is None else servers[head].node, _Partial(inf, (), ((),)))
-            cost = cost + arrival.cost
-            legs[leg] = arrival.legs[0]
-        if cost == inf:
-            return _Partial(inf)
-        return _Partial(cost, tuple(servers[k].id for k in sorted(servers)), tuple(legs[k] for k in sorted(legs)))
+            start = demand.source if tail is None else hosts[tail].node
+            arrivals = self._add_leg({start: _START}, leg)
+            if head is not None and head not in hosts:
+                host = self._cheapest_host(head, arrivals)
+                if host is None:
+                    return _NO_ROUTE
+                hosts[head] = host
+                cost += self.host_cost(host, head)
+
+            end = demand.target if head is None else hosts[head].node
+            if end not in arrivals:
+                return _NO_ROUTE
+            cost += arrivals[end].cost
+            legs[leg] = arrivals[end].legs[0]
+
+        servers = tuple(hosts[position].id for position in sorted(hosts))
+        return _PartialRoute(cost, servers, tuple(legs[leg] for leg in sorted(legs)))
+
+    def _cheapest_host(self, position: int, arrivals: Mapping[str, _PartialRoute]) -> Server | None:
+        """Return the server that is cheapest for a position, with the cost of arriving there. None if there is none."""
+        best = min((self._add_host(partial, node, position) for node, partial in arrivals.items()), default=_NO_ROUTE)
+        if best.cost == inf:
+            return None
+        return self.problem.network.server[best.servers[-1]]
 
 
 def crowded_visit(problem: Problem, route: Route) -> tuple[str, int] | None:
-    """A server and position that share a node with an earlier position, against `distinct_nodes`."""
+    """Return the first server and position that share a node with an earlier position against `distinct_nodes`."""
+    if not problem.service[route.service].distinct_nodes:
+        return None
+
     nodes = [problem.network.server[name].node for name in route.servers]
-    for position, node in enumerate(nodes) if problem.service[route.service].distinct_nodes else ():
+    for position, node in enumerate(nodes):
         if node in nodes[:position]:
             return route.servers[position], position
     return None

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainSerializer
 
 from placement.errors import PlacementError, require_amounts, require_limit
-from placement.model.forwarding import Edge, Forwarding, branched, chained, functions_of
+from placement.model.forwarding import Edge, Forwarding, branched, chain_graph, functions_of
 from placement.model.limit import Limit
 from placement.model.network import Walk
 
@@ -19,11 +19,21 @@ End = Annotated[
 
 @dataclass(frozen=True, slots=True)
 class Demand:
+    """Traffic from one node to another, which passes the functions of its service.
+
+    Attributes:
+        id: Its name, which no demand of any service shares.
+        source: The node at which it enters. It may be empty if no edge of its service leads from the source.
+        target: The node at which it leaves. It may be empty if no edge leads to the target.
+        rate: Its Mbit/s at the source.
+        paths: The sequences of nodes that it may take. None allows any walk.
+    """
+
     id: str
     source: End
     target: End
-    rate: float  # Mbit/s
-    paths: tuple[Walk, ...] | None = None  # None allows any walk
+    rate: float
+    paths: tuple[Walk, ...] | None = None
 
     def __post_init__(self) -> None:
         require_amounts(f"Demand {self.id}", rate=self.rate)
@@ -36,28 +46,43 @@ class Demand:
 
 @dataclass(frozen=True, slots=True)
 class Service:
-    """With `edges`, the chain only numbers the positions. Left empty, it follows from the edges."""
+    """A chain or a graph of functions, and the demands that pass through it.
+
+    Attributes:
+        id: Its name.
+        chain: The function at each position. With `edges`, it only numbers the positions, and follows from the edges
+            if it is left empty.
+        demands: Its traffic.
+        max_delay: The most ms that each demand may take on its slowest branch.
+        edges: Its forwarding graph. None joins the chain in order.
+        distinct_nodes: Whether a demand's functions must all run at different nodes.
+        sla: A factor on the servers' prices.
+        duration: A factor on the prices of servers and links.
+        priority: A factor on the cost of not serving a demand.
+    """
 
     id: str
-    chain: tuple[str, ...]  # the function at each position
+    chain: tuple[str, ...]
     demands: tuple[Demand, ...]
-    max_delay: Limit = inf  # ms, for each demand on its slowest branch
-    edges: tuple[Edge, ...] | None = None  # None joins the chain in order
-    distinct_nodes: bool = False  # no node runs two of a demand's functions
-    sla: float = 1.0  # multiplies the servers' prices
-    duration: float = 1.0  # multiplies the prices of servers and links
-    priority: float = 1  # multiplies the cost of not serving a demand
+    max_delay: Limit = inf
+    edges: tuple[Edge, ...] | None = None
+    distinct_nodes: bool = False
+    sla: float = 1.0
+    duration: float = 1.0
+    priority: float = 1
 
     def __post_init__(self) -> None:
         require_limit(f"Service {self.id}", "max_delay", self.max_delay)
         require_amounts(f"Service {self.id}", sla=self.sla, duration=self.duration, priority=self.priority)
         if self.edges is None:
             return
+
         object.__setattr__(self, "chain", self.chain or functions_of(self.edges))
         try:
             branched(self.chain, self.edges)
         except PlacementError as error:
             raise PlacementError(f"Service {self.id}: {error}") from None
+
         if not self.chain:
             raise PlacementError(f"Service {self.id} has edges that name no function. Add one, or give chain: [].")
         if any(demand.paths is not None for demand in self.demands):
@@ -65,11 +90,15 @@ class Service:
 
     @property
     def graph(self) -> Forwarding:
-        return chained(len(self.chain)) if self.edges is None else branched(self.chain, self.edges)
+        """Return its forwarding graph, which for a chain is a line from the source to the target."""
+        return chain_graph(len(self.chain)) if self.edges is None else branched(self.chain, self.edges)
 
 
-def _without_chain(content: Any) -> Any:
-    return {"chain": (), **content} if isinstance(content, dict) and content.get("edges") else content
+def _with_default_chain(content: Any) -> Any:
+    """Give a file's service an empty chain if it has edges and no chain."""
+    if isinstance(content, dict) and content.get("edges"):
+        return {"chain": (), **content}
+    return content
 
 
-EDGES_FOR_CHAIN = BeforeValidator(_without_chain)  # lets a file give edges in place of a chain
+EDGES_FOR_CHAIN = BeforeValidator(_with_default_chain)  # lets a file give edges in place of a chain

@@ -72,10 +72,11 @@ def find_spares(problem: Problem, held: list[Instance]) -> list[Instance] | None
     It tries the emptiest servers first, and goes back on a choice that leaves no room for a later one. It returns None
     if it finds no such instances.
     """
-    placement = _IdlePlacement(problem, held)
+    idle = _IdlePlacement(problem, held)
     wanted: list[Slot] = []  # one entry for each instance to add
-    for slot, servers in placement.hosts.items():
-        wanted += [slot] * missing_instances(problem, problem.function_at(slot), servers)
+    for slot, servers in idle.hosts.items():
+        missing = missing_instances(problem, problem.function_at(slot), servers)
+        wanted += [slot] * missing
 
     chosen: list[Instance] = []
     untried: list[Iterator[str]] = []  # the servers that are left for each chosen instance, and for the next
@@ -85,15 +86,15 @@ def find_spares(problem: Problem, held: list[Instance]) -> list[Instance] | None
 
         slot = wanted[len(chosen)]
         if len(untried) == len(chosen):
-            untried.append(iter(placement.servers_for(slot)))
+            untried.append(iter(idle.servers_for(slot)))
 
         server = next(untried[-1], None)
         if server is not None:
             chosen.append(Instance(*slot, server))
-            placement.add(chosen[-1])
+            idle.add(chosen[-1])
         elif chosen:
             untried.pop()
-            placement.remove_last(chosen.pop())
+            idle.remove_last(chosen.pop())
         else:
             break
     return None

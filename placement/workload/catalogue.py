@@ -16,104 +16,180 @@ from placement.model.documents import STRICT_KEYS, read_document
 from placement.model.forwarding import Edge
 from placement.model.function import Delay, Function
 from placement.model.limit import Limit
-from placement.model.network import Hop, Network
+from placement.model.network import Hop, Link, Network, Server
 from placement.model.problem import DEFAULT_WEIGHTS
 from placement.model.service import EDGES_FOR_CHAIN, Demand, Service
 from placement.reading.names import listed
 from placement.workload.patterns import Patterns, series_of
 
+_REFERENCE_CAPACITY = 1000  # Mbit/s of the link whose price `Prices.link` gives
+
+# The figures of Carpio et al., section 6
+_LOAD_RANGE = (0.01, 1.0)  # cpu for each Mbit/s
+_OVERHEAD_RANGE = (0.01, 0.1)  # of the load at the nominal rate
+_LOAD_PER_SYNC = 10  # a function's sync ratio is a tenth of its load
+_MAX_SERVICE_DELAY = 400.0  # ms
+
 
 @dataclass(frozen=True, slots=True)
 class Offering:
-    """A service without rates. In a file, `series` holds patterns; in a Catalogue, the names that they match."""
+    """A service without rates, and the series of traffic that are its demands.
+
+    Attributes:
+        id: The service's name.
+        chain: The function at each position.
+        series: In a file, patterns of series names. In a `Catalogue`, the names that they match.
+        max_delay: The most ms that each demand may take.
+        per_pair: Whether each pair of nodes gets a service, with instances of its own.
+        edges: The forwarding graph. None joins the chain in order.
+        distinct_nodes: Whether a demand's functions must all run at different nodes.
+        sla: A factor on the servers' prices.
+        priority: A factor on the cost of not serving a demand.
+        sources: In a file, patterns of the nodes at which its series may start.
+        targets: Likewise, of those at which they may end.
+    """
 
     id: str
     chain: tuple[str, ...]
     series: Patterns = ("*",)
     max_delay: Limit = inf
-    per_pair: bool = False  # a service, with its own instances, for each pair of nodes
-
+    per_pair: bool = False
     edges: tuple[Edge, ...] | None = None
     distinct_nodes: bool = False
     sla: float = 1.0
     priority: float = 1
-    sources: Patterns = ("*",)  # in a file: only the series that start at these nodes
+    sources: Patterns = ("*",)
     targets: Patterns = ("*",)
 
     def __post_init__(self) -> None:
+        # `Service` checks the fields, and derives a chain from the edges.
         object.__setattr__(self, "chain", self.service(()).chain)
 
     def service(self, demands: tuple[Demand, ...]) -> Service:
-        limits = self.max_delay, self.edges, self.distinct_nodes
-        return Service(self.id, self.chain, demands, *limits, sla=self.sla, priority=self.priority)
+        """Return the service with these demands."""
+        return Service(
+            self.id,
+            self.chain,
+            demands,
+            max_delay=self.max_delay,
+            edges=self.edges,
+            distinct_nodes=self.distinct_nodes,
+            sla=self.sla,
+            priority=self.priority,
+        )
 
 
 @dataclass(frozen=True, slots=True)
 class Prices:
-    """For the links and servers that have no price of their own."""
+    """Prices for the links and servers that have none of their own.
 
-    link: float = 0.0  # for each Mbit/s on a link of 1,000; one ten times as wide costs a tenth
-    server: Mapping[str, float] = field(default_factory=dict)  # by resource
-    cloud: float = 3.0  # multiplies both, for a cloud server and for a link without a limit
+    Attributes:
+        link: The price of each Mbit/s on a link of 1,000 Mbit/s. On one ten times as wide it is a tenth.
+        server: The price of each unit of each resource.
+        cloud: A factor on both, for a cloud server and for a link without a limit.
+    """
+
+    link: float = 0.0
+    server: Mapping[str, float] = field(default_factory=dict)
+    cloud: float = 3.0
 
     def __post_init__(self) -> None:
         require_amounts("The prices", link=self.link, cloud=self.cloud)
 
     def on(self, network: Network) -> Network:
-        links = (
-            replace(link, price=self.link * (1000 / link.capacity if 0 < link.capacity < inf else self.cloud))
-            if not link.price
-            else link
-            for link in network.links
-        )
-        dearer = {resource: price * self.cloud for resource, price in self.server.items()}
-        servers = (replace(s, price=s.price or (dearer if s.cloud else self.server)) for s in network.servers)
-        return Network(network.nodes, tuple(links), tuple(servers))
+        """Return the network with these prices wherever it has none."""
+        links = tuple(self._priced_link(link) for link in network.links)
+        servers = tuple(self._priced_server(server) for server in network.servers)
+        return Network(network.nodes, links, servers)
+
+    def _priced_link(self, link: Link) -> Link:
+        if link.price:
+            return link
+        factor = _REFERENCE_CAPACITY / link.capacity if 0 < link.capacity < inf else self.cloud
+        return replace(link, price=self.link * factor)
+
+    def _priced_server(self, server: Server) -> Server:
+        if server.price:
+            return server
+        if server.cloud:
+            return replace(server, price={resource: price * self.cloud for resource, price in self.server.items()})
+        return replace(server, price=self.server)
 
 
 @dataclass(frozen=True, slots=True)
 class Catalogue:
+    """The functions and services of an infrastructure, and the costs that come with them.
+
+    Attributes:
+        functions: The network functions.
+        offerings: The services, each with the names of its series.
+        elastic: Whether each function's `queue_rate` grows to its service's rate.
+        notices: What the user should be told about how the catalogue was made.
+        prices: Prices for the links and servers that have none of their own.
+        weights: The weight of each cost term.
+        relocation: The cost of the distance that instances move.
+        transmission: The cost of the hops of each route.
+        server_capacity: Each server's resources, in place of the topology's, which are in another unit.
+    """
+
     functions: tuple[Function, ...]
     offerings: tuple[Offering, ...]
-    elastic: bool = False  # each function's queue_rate grows to its service's rate
+    elastic: bool = False
     notices: tuple[str, ...] = ()
     prices: Prices | None = None
     weights: Mapping[str, float] = field(default_factory=DEFAULT_WEIGHTS.copy)
     relocation: DistanceCost | None = None
     transmission: DistanceCost | None = None
-    server_capacity: Mapping[str, float] | None = None  # in place of the topology's, which is in another unit
+    server_capacity: Mapping[str, float] | None = None
 
 
 def shared_offerings(
     series: Iterable[str], chains: Sequence[tuple[str, ...]], seed: int, max_delay: float = inf
 ) -> tuple[Offering, ...]:
-    """Each series draws one of the chains, whatever the other series are."""
+    """Return a service for each chain that some series draws. No series' draw depends on the others."""
     groups = defaultdict(list)
     for name in series:
         groups[Random(f"{seed} {name}").randrange(len(chains))].append(name)
-    return tuple(Offering(f"chain{n}", chains[n], tuple(names), max_delay) for n, names in sorted(groups.items()))
+    return tuple(
+        Offering(f"chain{number}", chains[number], tuple(groups[number]), max_delay) for number in sorted(groups)
+    )
 
 
 def generate_catalogue(
     ends: Mapping[str, Hop], *, min_length: int = 1, max_length: int = 10, nominal_rate: float = 300.0, seed: int = 0
 ) -> Catalogue:
-    """One chain for each pair of nodes, with the paper's figures (section 6). A pair's chain depends on no other pair.
+    """Generate a random chain for each pair of nodes, with the figures of Carpio et al., section 6.
 
-    A function's load is 1% to 100% of its traffic. Its overhead is 1% to 10% of its load at `nominal_rate`.
+    A pair's chain depends on no other pair. A function's load is 1% to 100% of its traffic, and its overhead is 1% to
+    10% of its load at `nominal_rate`.
+
+    Args:
+        ends: The source and target node of each series.
+        min_length: The fewest functions in a chain.
+        max_length: The most functions in a chain.
+        nominal_rate: The Mbit/s by which overheads and queues are sized.
+        seed: The seed of the draws.
+
+    Raises:
+        PlacementError: If the lengths are not in order, or are below 1.
     """
     if not 1 <= min_length <= max_length:
         raise PlacementError(f"Chains of {min_length} to {max_length} functions: give 1 <= min_length <= max_length.")
+
     delay = Delay(base=2.0, queue=3.0, queue_rate=nominal_rate, server=5.0, max=10.0)
     functions = []
     offerings = []
-    for name, series in _by_pair(ends, ends).items():
-        random = Random(f"{seed} {name}")
-        chain = tuple(f"{name}:f{k}" for k in range(min_length + int(random.random() * (max_length - min_length + 1))))
-        for function in chain:
-            ratio = round(random.uniform(0.01, 1.0), 3)
-            overhead = round(random.uniform(0.01, 0.1) * nominal_rate * ratio, 2)
-            functions.append(Function(function, {"cpu": ratio}, {"cpu": overhead}, round(ratio / 10, 4), delay=delay))
-        offerings.append(Offering(name, chain, series, max_delay=400.0))
+    for pair, series in _by_pair(ends, ends).items():
+        random = Random(f"{seed} {pair}")
+        length = min_length + int(random.random() * (max_length - min_length + 1))
+        chain = tuple(f"{pair}:f{position}" for position in range(length))
+        for name in chain:
+            load = round(random.uniform(*_LOAD_RANGE), 3)
+            overhead = round(random.uniform(*_OVERHEAD_RANGE) * nominal_rate * load, 2)
+            sync_ratio = round(load / _LOAD_PER_SYNC, 4)
+            functions.append(Function(name, {"cpu": load}, {"cpu": overhead}, sync_ratio, delay=delay))
+        offerings.append(Offering(pair, chain, series, max_delay=_MAX_SERVICE_DELAY))
+
     notice = (
         f"The services are generated: {min_length} to {max_length} functions for each pair of nodes (services=file)."
     )
@@ -123,6 +199,8 @@ def generate_catalogue(
 @with_config(STRICT_KEYS)
 @dataclass(frozen=True)
 class _ServicesFile:
+    """The content of a planner's services file."""
+
     functions: tuple[Function, ...]
     services: tuple[Annotated[Offering, EDGES_FOR_CHAIN], ...]
     prices: Prices | None = None
@@ -139,27 +217,43 @@ class _ServicesFile:
 
 
 def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
-    """Read a services file. A series belongs to the first service that matches it."""
+    """Read a services file, and give each series to the first service that matches it.
+
+    Args:
+        path: A JSON or YAML file with `functions` and `services`.
+        ends: The source and target node of each series.
+
+    Returns:
+        The catalogue. Its notices name the series that no service takes, and the services that get no series.
+
+    Raises:
+        PlacementError: If the file cannot be read, or a service's patterns match nothing.
+    """
     path = Path(path)
     file = read_document(path, _ServicesFile)
-    left = dict(ends)
+    unassigned = list(ends)
     offerings = []
     notices = []
     for service in file.services:
         try:
-            wanted = series_of(ends, service.series, service.sources, service.targets)
+            matching = series_of(ends, service.series, service.sources, service.targets)
         except PlacementError as error:
             raise PlacementError(f"{path}, service {service.id}: {error}") from None
-        own = tuple(name for name in left if name in wanted)
-        left = {name: hop for name, hop in left.items() if name not in wanted}
-        groups = {f"{service.id}:{pair}": names for pair, names in _by_pair(own, ends).items()}
-        groups = groups if service.per_pair else {service.id: own}
-        offerings += [replace(service, id=name, series=series) for name, series in groups.items() if series]
+
+        own = tuple(name for name in unassigned if name in matching)
+        unassigned = [name for name in unassigned if name not in matching]
         if not own:
             notices.append(f"{path.name}: {service.id} is not planned, since earlier services take all of its series.")
-    if left:
+        elif service.per_pair:
+            for pair, series in _by_pair(own, ends).items():
+                offerings.append(replace(service, id=f"{service.id}:{pair}", series=series))
+        else:
+            offerings.append(replace(service, series=own))
+
+    if unassigned:
+        count = len(unassigned)
         notices.insert(
-            0, f"{len(left)} series belong to no service in {path.name} and are not planned: {listed(left)}."
+            0, f"{count} series belong to no service in {path.name} and are not planned: {listed(unassigned)}."
         )
     return Catalogue(
         file.functions,
@@ -172,6 +266,7 @@ def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
 
 
 def _by_pair(names: Iterable[str], ends: Mapping[str, Hop]) -> dict[str, tuple[str, ...]]:
+    """Group series by their pair of nodes, which is written "source>target"."""
     groups = defaultdict(list)
     for name in names:
         groups[">".join(ends[name])].append(name)

@@ -5,17 +5,26 @@ up to three groups. Each change joins the earliest wave in which it has room wha
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from enum import IntEnum
+from typing import NamedTuple
 
-from placement.explain.change_list.intermediate_state import Change, IntermediateState, Load, add
+from placement.explain.change_list.intermediate_state import Change, IntermediateState, instances_on
 from placement.model.actions import Action, Verb
 from placement.model.footprint import Row
 from placement.model.plan import Instance
+from placement.model.rule_types import Quota
+from placement.model.rulebook import fewest_instances, quotas_for
 
-Steps = tuple[Change, list[Action]]
-_GROUP_OF = {Verb.START: 0, Verb.MIGRATE: 0, Verb.REROUTE: 1, Verb.STOP: 2}
+_PHASE_OF = {Verb.START: 0, Verb.MIGRATE: 0, Verb.REROUTE: 1, Verb.STOP: 2}  # within a wave
+
+
+class ChangeSteps(NamedTuple):
+    """A change, and the steps of the change list that carry it out."""
+
+    change: Change
+    actions: list[Action]
 
 
 class _Touch(IntEnum):
@@ -28,101 +37,163 @@ class _Touch(IntEnum):
     ALONE = 4  # shares a wave with no other change that touches the same thing
 
 
-def in_groups(start: IntermediateState, changes: Sequence[Steps]) -> list[Action]:
-    """The same steps, numbered, and sorted by group. `start` is the state before the first."""
-    touched: dict[Hashable, dict[_Touch, int]] = defaultdict(dict)  # the last wave with each kind of touch
+_Touches = Iterator[tuple[Hashable, _Touch]]
+
+
+def in_groups(start: IntermediateState, changes: Sequence[ChangeSteps]) -> list[Action]:
+    """Return the steps of these changes, numbered and sorted by group. `start` is the state before the first."""
+    last_waves: dict[Hashable, dict[_Touch, int]] = defaultdict(dict)  # in which each thing had each kind of touch
     waves = _Waves(start)
-    placed: list[tuple[tuple[int, int], Action]] = []
+    groups: dict[tuple[int, int], list[Action]] = defaultdict(list)  # by wave and phase
     for change, actions in changes:
         touches = list(_touches(start, change, actions))
-        earliest = 0
-        for thing, touch in touches:
-            for earlier, wave in touched[thing].items():
-                in_order = earlier <= touch != _Touch.ALONE
-                earliest = max(earliest, wave if in_order else wave + 1)
+        earliest = max(_earliest_wave(touch, last_waves[thing]) for thing, touch in touches)
         wave = waves.join(change, earliest)
+
         for thing, touch in touches:
-            touched[thing][touch] = max(wave, touched[thing].get(touch, 0))
-        placed += [((wave, _GROUP_OF[action.action]), action) for action in actions]
-    placed.sort(key=lambda entry: entry[0])
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(key for key, _ in placed), 1)}
-    return [replace(action, step=step, group=numbers[key]) for step, (key, action) in enumerate(placed, 1)]
+            last_waves[thing][touch] = max(wave, last_waves[thing].get(touch, 0))
+        for action in actions:
+            groups[wave, _PHASE_OF[action.action]].append(action)
+
+    steps: list[Action] = []
+    for group, key in enumerate(sorted(groups), start=1):
+        for action in groups[key]:
+            steps.append(replace(action, step=len(steps) + 1, group=group))
+    return steps
+
+
+def _earliest_wave(touch: _Touch, last_waves: dict[_Touch, int]) -> int:
+    """Return the first wave in which a touch comes after all the earlier touches of the same thing."""
+    earliest = 0
+    for earlier, wave in last_waves.items():
+        may_share_wave = earlier <= touch and touch is not _Touch.ALONE
+        earliest = max(earliest, wave if may_share_wave else wave + 1)
+    return earliest
 
 
 class _Waves:
-    """The load that each wave adds to each row: at its peak, and by its end."""
+    """What each wave adds to each row and each quota: at its peak, and by its end.
+
+    A move takes up a quota, such as a licence, for a while. Where none is spare, moves go one at a time.
+    """
 
     def __init__(self, start: IntermediateState) -> None:
         self._start = start
-        self._licences = _licences(start, [Instance(*slot, name) for slot, on in start.running.items() for name in on])
-        self._peak: dict[Row, dict[int, float]] = defaultdict(lambda: defaultdict(float))
-        self._net: dict[Row, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        running = [Instance(*slot, name) for slot, servers in start.running.items() for name in servers]
+        self._initial_counts = self._count_by_quota(running)
+        self._peak: dict[Row | Quota, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        self._net: dict[Row | Quota, dict[int, float]] = defaultdict(lambda: defaultdict(float))
 
     def join(self, change: Change, earliest: int) -> int:
-        """Put the change in the first wave, from `earliest` on, at which it leaves room for all the others."""
-        peak = {row: amount for row, amount in change.peak.items() if amount > 0 and row[0] != "pool"}
-        started, stopped = (_licences(self._start, instances) for instances in (change.start, change.stop))
-        peak = peak | started
-        net = add(change.net | started, stopped.items(), -1)
-        wave = max([earliest, *(self._first_with_room(row, amount) for row, amount in peak.items())])
-        for row, amount in peak.items():
-            self._peak[row][wave] += amount
-        for row, amount in net.items():
+        """Put the change in the first wave, from `earliest` on, that has room for it, and return that wave."""
+        started = self._count_by_quota(change.start)
+        stopped = self._count_by_quota(change.stop)
+        peaks: list[tuple[Row | Quota, float]] = list(started.items())
+        peaks += [(row, amount) for row, amount in change.peak_load.items() if amount > 0 and row[0] != "pool"]
+        wave = max([earliest, *(self._first_with_room(limit, amount) for limit, amount in peaks)])
+
+        for limit, amount in peaks:
+            self._peak[limit][wave] += amount
+        for row, amount in change.net_load.items():
             self._net[row][wave] += amount
+        for quota in {*started, *stopped}:
+            self._net[quota][wave] += started.get(quota, 0) - stopped.get(quota, 0)
         return wave
 
-    def _first_with_room(self, row: Row, amount: float) -> int:
-        """After the last wave that touches the row, its load is that for which the change was found to fit."""
-        load = self._start.load.get(row, self._licences.get(row, 0.0))
+    def _first_with_room(self, limit: Row | Quota, amount: float) -> int:
+        """Return the first wave from which on every wave has room for this much more of a row or a quota.
+
+        There always is one: after the last wave that touches a row, its load is that for which the change was found
+        to fit.
+        """
+        if isinstance(limit, Quota):
+            load: float = self._initial_counts.get(limit, 0)
+        else:
+            load = self._start.load.get(limit, 0.0)
+
         first = 0
-        for wave in sorted(self._net[row]):
-            if not self._fits(row, load + self._peak[row][wave], amount):
+        for wave in sorted(self._net[limit]):
+            if not self._fits(limit, load + self._peak[limit][wave], amount):
                 first = wave + 1
-            load += self._net[row][wave]
+            load += self._net[limit][wave]
         return first
 
-    def _fits(self, row: Row, load: float, added: float) -> bool:
-        if row[0] == "licence":
-            return load + added <= (self._start.problem.function[row[1]].max_instances or 0)
-        return self._start.fits(row, load, added)
+    def _fits(self, limit: Row | Quota, load: float, added: float) -> bool:
+        if isinstance(limit, Quota):
+            return load + added <= limit.most
+        return self._start.fits(limit, load, added)
+
+    def _count_by_quota(self, instances: Iterable[Instance]) -> dict[Quota, int]:
+        problem = self._start.problem
+        counts: dict[Quota, int] = defaultdict(int)
+        for instance in filter(self._start.exists, instances):
+            for quota in quotas_for(problem, problem.function_at(instance.slot), instance.server):
+                counts[quota] += 1
+        return counts
 
 
-def _licences(start: IntermediateState, instances: list[Instance]) -> Load:
-    """A move needs a licence for a while. Where none is spare, moves go one at a time."""
-    functions = (start.problem.function_at(instance.slot) for instance in instances if start.exists(instance))
-    return add({}, ((("licence", f.id, ""), 1.0) for f in functions if f.max_instances is not None))
-
-
-def _touches(start: IntermediateState, change: Change, actions: list[Action]) -> Iterator[tuple[Hashable, _Touch]]:
-    problem = start.problem
-    joined, left = (route.instances if route else [] for route in (change.route, change.old))
-    sources = [(action.service, action.position, action.from_server) for action in actions if action.from_server]
-    yield from ((source, _Touch.JOIN) for source in sources)
-    for touch, instances in (
-        (_Touch.START, change.start), (_Touch.JOIN, joined), (_Touch.JOIN, left), (_Touch.STOP, change.stop)
-    ):  # fmt: skip
-        for instance in instances:
-            yield instance, touch
-            function = problem.function_at(instance.slot) if problem.has_slot(instance.slot) else None
-            if function and function.min_instances > 1:
-                yield instance.slot, touch
-    # Sync traffic depends on all of a position's hosts together, and on the rate that its service serves.
-    chain = problem.chain(problem.service[change.service]) if change.service in problem.service else []
-    resized = {instance.position for instance in (*change.start, *change.stop)}
-    for position, function in enumerate(chain):
-        if function.sync_ratio and (position in resized or change.demand is not None):
-            yield ("sync", change.service, position), _Touch.ALONE if position in resized else _Touch.JOIN
-    for site, count in change.pools.items():
-        yield ("pool", *site), _Touch.START if count > 0 else _Touch.STOP
-    for row, amount in change.switched.items():
-        if row[0] == "pool":
-            yield row, _Touch.LEAVE if amount < 0 else _Touch.JOIN
+def _touches(start: IntermediateState, change: Change, actions: list[Action]) -> _Touches:
+    """List everything whose order between this change and others matters, with what the change does to it."""
+    yield from _instance_touches(start, change, actions)
+    yield from _sync_touches(start, change)
+    yield from _pool_touches(change)
     if change.demand is not None:
         yield ("demand", change.demand), _Touch.ALONE
+
+    # A demand is taken down only after every step that can go before it.
+    interrupts = any(action.interrupts for action in actions)
+    yield "outage", _Touch.START if interrupts else _Touch.STOP
+
+
+def _instance_touches(start: IntermediateState, change: Change, actions: list[Action]) -> _Touches:
+    """List the instances that a change starts, uses or stops, and their positions if those have a minimum."""
+    problem = start.problem
+    for action in actions:
+        if action.from_server:
+            yield (action.service, action.position, action.from_server), _Touch.JOIN  # It copies that one's state.
+
+    instances_by_touch = {
+        _Touch.START: change.start,
+        _Touch.JOIN: instances_on(change.route) + instances_on(change.old_route),
+        _Touch.STOP: change.stop,
+    }
+    for touch, instances in instances_by_touch.items():
+        for instance in instances:
+            yield instance, touch
+            if problem.has_slot(instance.slot) and fewest_instances(problem, problem.function_at(instance.slot)) > 1:
+                yield instance.slot, touch
+
+
+def _sync_touches(start: IntermediateState, change: Change) -> _Touches:
+    """List the positions whose sync traffic a change alters.
+
+    That traffic depends on all of a position's hosts together, and on the rate that its service serves.
+    """
+    problem = start.problem
+    if change.service not in problem.service:
+        return
+
+    resized = {instance.position for instance in (*change.start, *change.stop)}
+    for position, function in enumerate(problem.chain(problem.service[change.service])):
+        if not function.sync_ratio:
+            continue
+        if position in resized:
+            yield ("sync", change.service, position), _Touch.ALONE
+        elif change.demand is not None:
+            yield ("sync", change.service, position), _Touch.JOIN
+
+
+def _pool_touches(change: Change) -> _Touches:
+    """List the pools that a change resizes, or whose traffic it alters."""
+    for site, count in change.pools.items():
+        yield ("pool", *site), _Touch.START if count > 0 else _Touch.STOP
+    for row, amount in change.switch_load.items():
+        if row[0] == "pool":
+            yield row, _Touch.LEAVE if amount < 0 else _Touch.JOIN
+
     # Idle pooled instances stop before all else, and start after it.
     if change.pools and change.demand is None:
-        yield "idle pools", _Touch.START if max(change.pools.values()) > 0 else _Touch.STOP
+        grows = max(change.pools.values()) > 0
+        yield "idle pools", _Touch.START if grows else _Touch.STOP
     else:
         yield "idle pools", _Touch.JOIN
-    # A demand is taken down only after every step that can go before it.
-    yield "outage", _Touch.START if any(action.interrupts for action in actions) else _Touch.STOP

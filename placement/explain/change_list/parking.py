@@ -5,133 +5,177 @@ from functools import cache
 from itertools import pairwise
 from math import inf
 
-from placement.explain.change_list.intermediate_state import Change, IntermediateState
+from placement.explain.change_list.intermediate_state import Change, IntermediateState, instances_on
 from placement.model.checker import instance_misfit
 from placement.model.footprint import Row
 from placement.model.network import Link, Server
 from placement.model.plan import Instance, Route, Slot
 from placement.model.routing import Routing, crowded_visit
+from placement.model.rulebook import closed_servers
 
 Use = tuple[str, int]  # a server and a position, or a link and a leg
 
-_TRIES = 8  # routes for one demand
-# Costs, beside a link's delay in ms
-_NEW_INSTANCE = 1e4
-_IN_THE_WAY = 1e6  # on room that the new plan needs
-_STILL_BLOCKING = 1e8  # on the room that is to be freed
+_MOST_ROUTES = 8  # to try for one demand
+# What a detour pays, beside its links' delay in ms
+_COST_OF_NEW_INSTANCE = 1e4
+_COST_OF_BEING_IN_THE_WAY = 1e6  # on room that the new plan needs
+_COST_OF_STILL_BLOCKING = 1e8  # on the room that is to be freed
 
 
 def park_demand(
-    intermediate: IntermediateState, route: Route, wanted: set[Row], final: Mapping[Row, float]
+    state: IntermediateState, route: Route, to_free: set[Row], final_load: Mapping[Row, float]
 ) -> Change | None:
-    """A change that fits now, and takes the demand off some of the `wanted` rows. `final` is the new plan's load."""
-    parking = _Parking(intermediate, route, wanted, final)
-    full = {name for kind, name, _ in wanted if kind == "server"}
-    blocking = [position for position, name in enumerate(route.servers) if name in full]
-    everything = range(len(route.servers))
-    return parking.find(blocking) or (parking.find(everything) if len(blocking) < len(everything) else None)
+    """Find a change that fits now, and takes a demand off some of the rows that others wait for.
+
+    Args:
+        state: What runs now.
+        route: The demand's route now.
+        to_free: The rows on which room is needed.
+        final_load: The load of the new plan, whose room a detour avoids if it can.
+
+    Returns:
+        The change, or None if none is found. It first tries to move only the positions on those rows' servers.
+    """
+    search = _DetourSearch(state, route, to_free, final_load)
+    full_servers = _servers_among(to_free)
+    blocking = [position for position, server in enumerate(route.servers) if server in full_servers]
+    change = search.find(movable=blocking)
+    if change is None and len(blocking) < len(route.servers):
+        change = search.find(movable=range(len(route.servers)))
+    return change
 
 
-class _Parking:
-    def __init__(
-        self, intermediate: IntermediateState, route: Route, wanted: set[Row], final: Mapping[Row, float]
-    ) -> None:
-        self._midway = intermediate
-        self._route = route
-        self._wanted = wanted
-        self._final = final
-        self._problem = intermediate.problem
-        self._demand = intermediate.problem.demand[route.demand]
-        self._gains = intermediate.problem.gains(intermediate.problem.service[route.service])
-        self._hops = set(route.hops)
-        self._hosting = cache(self._find_hosting)
+def park_standby(state: IntermediateState, slot: Slot, to_free: set[Row]) -> Change | None:
+    """Find a change that fits now, and replaces a surplus instance which runs only to keep its position's minimum.
 
-    def find(self, movable: Collection[int]) -> Change | None:
-        """Only the `movable` positions may change server."""
-        route = self._route
-        banned = set[Use]()
-
-        def host_cost(server: Server, position: int) -> float:
-            allowed = position in movable or server.id == route.servers[position]
-            return self._hosting(server.id, position) if allowed and (server.id, position) not in banned else inf
-
-        def link_cost(link: Link, leg: int) -> float:
-            hop = (link.source, link.target)
-            rate = self._demand.rate * self._gains.legs[leg]
-            room = self._room_cost(("link", *hop), rate, held=hop in self._hops)
-            return inf if (link.id, leg) in banned else link.delay + room
-
-        routing = Routing(self._problem, host_cost, link_cost)
-        for _ in range(_TRIES):
-            if (other := routing.cheapest(self._demand)) is None or other == route:
-                return None
-            change = self._midway.switching(route.service, route.demand, other)
-            short = self._midway.shortages(change)
-            culprit = crowded_visit(self._problem, other) or _culprit(route, other, short)
-            if culprit is None:
-                return change if not short and self._frees_room(change) else None
-            banned.add(culprit)
-        return None
-
-    def _find_hosting(self, server: str, position: int) -> float:
-        instance = Instance(self._route.service, position, server)
-        function = self._problem.function_at(instance.slot)
-        held = server == self._route.servers[position]
-        if not held and not _may_start(self._midway, instance):
-            return inf
-        rate = self._demand.rate * self._gains.intakes[position]
-        fresh = not held and not self._midway.runs(instance)
-        uses = function.uses(rate) if fresh or held else {name: load * rate for name, load in function.load.items()}
-        rooms = (self._room_cost(("server", server, name), amount, held=held) for name, amount in uses.items())
-        return sum(rooms) + (_NEW_INSTANCE if fresh else 0.0)
-
-    def _room_cost(self, row: Row, amount: float, *, held: bool) -> float:
-        """`held` says that the demand has this room already."""
-        if row in self._wanted and amount:
-            return _STILL_BLOCKING if held else inf
-        if held:
-            return 0.0
-        if not self._midway.fits(row, self._midway.load.get(row, 0.0), amount):
-            return inf
-        return 0.0 if self._midway.fits(row, self._final.get(row, 0.0), amount) else _IN_THE_WAY
-
-    def _frees_room(self, change: Change) -> bool:
-        """An instance's overhead is freed only when its last user leaves, but each one that does is a step."""
-        left = set(self._route.instances).difference(change.route.instances if change.route else ())
-        overheads = {row for instance in left - self._midway.wanted for row, _ in self._midway.overhead(instance)}
-        net = change.net
-        return any(net.get(row, 0.0) < 0 or row in overheads for row in self._wanted)
-
-
-def park_standby(intermediate: IntermediateState, slot: Slot, wanted: set[Row]) -> Change | None:
-    """A change that fits now, and replaces a surplus instance, which `min_instances` keeps running, by another."""
-    for server in intermediate.problem.network.servers:
-        spare = Instance(*slot, server.id)
-        if intermediate.runs(spare) or not _may_start(intermediate, spare):
+    The old instance loads some of the rows `to_free`, and the new one loads none.
+    """
+    problem = state.problem
+    closed = closed_servers(problem)
+    for server in problem.network.server:
+        spare = Instance(*slot, server)
+        if state.runs(spare) or server in closed or instance_misfit(problem, spare):
             continue
-        change = intermediate.starting(spare)
-        if (
-            not wanted.isdisjoint(change.stopped)
-            and wanted.isdisjoint(change.started)
-            and not intermediate.shortages(change)
-        ):
+
+        change = state.change_to_start(spare)
+        frees_room = not to_free.isdisjoint(change.stop_load) and to_free.isdisjoint(change.start_load)
+        if frees_room and not state.rows_without_room(change):
             return change
     return None
 
 
-def _may_start(intermediate: IntermediateState, instance: Instance) -> bool:
-    return (
-        instance_misfit(intermediate.problem, instance) is None
-        and instance.server not in intermediate.problem.rules.drain
-    )
+class _DetourSearch:
+    """The search for another route on which one demand can wait."""
+
+    def __init__(
+        self, state: IntermediateState, route: Route, to_free: set[Row], final_load: Mapping[Row, float]
+    ) -> None:
+        self._state = state
+        self._route = route
+        self._to_free = to_free
+        self._final_load = final_load
+
+        self._problem = state.problem
+        self._closed = closed_servers(state.problem)
+        self._demand = state.problem.demand[route.demand]
+        self._gains = state.problem.gains(state.problem.service[route.service])
+        self._hops = set(route.hops)
+        self._cached_hosting_cost = cache(self._hosting_cost)
+
+    def find(self, movable: Collection[int]) -> Change | None:
+        """Return a change to a detour on which only the `movable` positions change server, or None if none is found."""
+        route = self._route
+        banned = set[Use]()
+
+        def host_cost(server: Server, position: int) -> float:
+            is_allowed = position in movable or server.id == route.servers[position]
+            if not is_allowed or (server.id, position) in banned:
+                return inf
+            return self._cached_hosting_cost(server.id, position)
+
+        def link_cost(link: Link, leg: int) -> float:
+            if (link.id, leg) in banned:
+                return inf
+            hop = (link.source, link.target)
+            rate = self._demand.rate * self._gains.legs[leg]
+            return link.delay + self._room_cost(("link", *hop), rate, is_held=hop in self._hops)
+
+        routing = Routing(self._problem, host_cost, link_cost)
+        for _ in range(_MOST_ROUTES):
+            detour = routing.cheapest(self._demand)
+            if detour is None or detour == route:
+                return None
+
+            change = self._state.change_to_switch(route.service, route.demand, detour)
+            overloaded = self._state.rows_without_room(change)
+            culprit = crowded_visit(self._problem, detour) or _use_to_ban(route, detour, overloaded)
+            if culprit is None:
+                return change if not overloaded and self._frees_room(change) else None
+            banned.add(culprit)
+        return None
+
+    def _hosting_cost(self, server: str, position: int) -> float:
+        """Return what a detour pays for running a position on a server, or inf if it cannot."""
+        instance = Instance(self._route.service, position, server)
+        is_held = server == self._route.servers[position]
+        if not is_held and (server in self._closed or instance_misfit(self._problem, instance)):
+            return inf
+
+        function = self._problem.function_at(instance.slot)
+        rate = self._demand.rate * self._gains.intakes[position]
+        is_new = not is_held and not self._state.runs(instance)
+        if is_new or is_held:
+            uses = function.uses(rate)
+        else:
+            uses = {resource: load * rate for resource, load in function.load.items()}
+
+        cost = sum(self._room_cost(("server", server, name), amount, is_held=is_held) for name, amount in uses.items())
+        return cost + _COST_OF_NEW_INSTANCE if is_new else cost
+
+    def _room_cost(self, row: Row, amount: float, *, is_held: bool) -> float:
+        """Return what a detour pays for this much of a row. `is_held` says that the demand has that room already."""
+        state = self._state
+        if row in self._to_free and amount:
+            return _COST_OF_STILL_BLOCKING if is_held else inf
+        if is_held:
+            return 0.0
+        if not state.fits(row, state.load.get(row, 0.0), amount):
+            return inf
+        if not state.fits(row, self._final_load.get(row, 0.0), amount):
+            return _COST_OF_BEING_IN_THE_WAY
+        return 0.0
+
+    def _frees_room(self, change: Change) -> bool:
+        """Return whether a change lowers the load on a row that is to be freed, or is a step toward that.
+
+        An instance's overhead is freed only when its last user leaves, but each one that leaves is a step.
+        """
+        left = set(self._route.instances) - set(instances_on(change.route)) - self._state.wanted
+        overhead_rows = {row for instance in left for row, _ in self._state.overhead(instance)}
+        net_load = change.net_load
+        return any(net_load.get(row, 0.0) < 0 or row in overhead_rows for row in self._to_free)
 
 
-def _culprit(old: Route, new: Route, short: set[Row]) -> Use | None:
-    """The last new visit or crossing that loads a row which is short. Else any new visit, for its sync traffic."""
-    visits = [(name, position) for position, name in enumerate(new.servers) if name != old.servers[position]]
-    full = {name for kind, name, _ in short if kind == "server"}
-    suspects = [visit for visit in visits if visit[0] in full]
-    for leg, path in enumerate(new.legs):
-        suspects += [(f"{a}>{b}", leg) for a, b in pairwise(path) if ("link", a, b) in short]
-    suspects = suspects or visits
-    return suspects[-1] if short and suspects else None
+def _use_to_ban(route: Route, detour: Route, overloaded: set[Row]) -> Use | None:
+    """Return the detour's last new visit or crossing that loads an overloaded row, or None if nothing is overloaded.
+
+    Where none does so directly, it blames the last new visit, for its sync traffic.
+    """
+    if not overloaded:
+        return None
+
+    visits = [(name, position) for position, name in enumerate(detour.servers) if name != route.servers[position]]
+    full_servers = _servers_among(overloaded)
+    suspects = [(name, position) for name, position in visits if name in full_servers]
+    for leg, path in enumerate(detour.legs):
+        for source, target in pairwise(path):
+            if ("link", source, target) in overloaded:
+                suspects.append((f"{source}>{target}", leg))
+
+    if suspects:
+        return suspects[-1]
+    return visits[-1] if visits else None
+
+
+def _servers_among(rows: set[Row]) -> set[str]:
+    return {name for kind, name, _ in rows if kind == "server"}
