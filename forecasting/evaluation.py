@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecasting.arrays import Floats, Ints, ratio
+from forecasting.arrays import Floats, ratio
 from forecasting.events.calendar import Calendar
 from forecasting.forecast import Forecast
 from forecasting.forecaster import Forecaster
@@ -16,11 +16,6 @@ from forecasting.traffic import Traffic
 # The pinball loss at the 99% quantile, for each Mbit/s above the bound and for each that is left unused below it.
 _COST_OF_MISS = 0.99
 _COST_OF_UNUSED = 0.01
-
-
-def window_origins(traffic: Traffic, holdout: int, horizon: int) -> Ints:  # SHIM
-    """Return `traffic.window_origins(holdout, horizon)`."""
-    return traffic.window_origins(holdout, horizon)
 
 
 def backtest(

@@ -105,15 +105,15 @@ def score_last_forecast(
             "upper": forecast.upper[series, steps],
         }
     )
-    return ForecastReview(points, wanted_coverage(level) if min_coverage is None else min_coverage)
+    return ForecastReview(points, _wanted_coverage(level) if min_coverage is None else min_coverage)
 
 
-def wanted_coverage(level: float) -> float:
+def _wanted_coverage(level: float) -> float:
     """Return the least coverage to accept, in one run, of a margin that aims at this level.
 
     Series miss together, so one day's coverage strays far more than a coin's would.
 
-    >>> wanted_coverage(0.999), round(wanted_coverage(0.9), 2)
+    >>> _wanted_coverage(0.999), round(_wanted_coverage(0.9), 2)
     (0.95, 0.7)
     """
     return min(_USUAL_COVERAGE, 1 - _TOLERATED_MISSES * (1 - level))

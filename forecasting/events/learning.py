@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.arrays import Floats, Ints, Mask, gather, nan_median, ratio, smoothed
-from forecasting.errors import ForecastError, listed
+from forecasting.errors import ForecastError
 from forecasting.events.calendar import Calendar
 from forecasting.events.effects import (
     ANY_HOLIDAY,
@@ -16,6 +16,7 @@ from forecasting.events.effects import (
     holiday_key,
     hours_of_week,
 )
+from forecasting.files.wording import listed
 from forecasting.log_scale import typical_level
 from forecasting.patterns import matching
 from forecasting.traffic import Traffic

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import listed
 from forecasting.events.effects import Effects, event_key, holiday_key
+from forecasting.files.wording import listed
 from forecasting.patterns import matching
 from forecasting.traffic import Traffic
 

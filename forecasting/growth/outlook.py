@@ -9,8 +9,9 @@ import pandas as pd
 
 from forecasting import storage
 from forecasting.arrays import Floats
-from forecasting.errors import ForecastError, ShortHistory, listed, require_whole
+from forecasting.errors import ForecastError, ShortHistory, require_whole
 from forecasting.events.effects import Effects
+from forecasting.files.wording import listed
 from forecasting.growth.backtest import backtest_trend
 from forecasting.growth.lift import coming_lift, without_events
 from forecasting.growth.peaks import weekly_peaks

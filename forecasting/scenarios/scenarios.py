@@ -10,7 +10,8 @@ import pandas as pd
 
 from forecasting.archives import read_archive, write_archive
 from forecasting.arrays import Floats, Ints
-from forecasting.errors import ForecastError, listed
+from forecasting.errors import ForecastError
+from forecasting.files.wording import listed
 from forecasting.traffic import describe_steps
 
 FORMAT = 1

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Mask, targets
-from forecasting.errors import ForecastError, listed
+from forecasting.errors import ForecastError
+from forecasting.files.wording import listed
 from forecasting.forecast import Forecast
 from forecasting.scenarios.building import draw_scenarios
 from forecasting.scenarios.drawing import draw_from_bounds

@@ -60,8 +60,6 @@ class StoredForecast:
             return scenarios_for_table(self.table, stored=Scenarios.load(stored), history=self.history)
         return scenarios_for_table(self.table, backtest=self._read_backtest(), history=self.history)
 
-    cases = scenarios  # SHIM
-
     def _read_backtest(self) -> pd.DataFrame | None:
         """Read the train run's backtest, or return None if it wrote none or that has no rows."""
         path = self.file.with_name("backtest.csv")

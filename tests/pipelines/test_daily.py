@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting import Traffic
+from forecasting import ForecastError, Traffic, score_last_forecast
 from forecasting.scenarios.scenarios import Scenarios
 from pipelines import CommandError, load_settings
 from pipelines.reports.daily import DailyReport
-from pipelines.reports.monitoring import look_back
+from pipelines.reports.monitoring import review_warnings
 from pipelines.reports.textfile import DailyGauges
 from pipelines.runs.state import held_state
 from tests.pipelines.processes import files_of
@@ -124,20 +124,22 @@ def forecast_of(names, steps=10):
 def test_only_what_was_both_forecast_and_observed_is_scored():
     values = np.array([[500, 100, np.nan, 150, 120], [9, 9, 9, 9, 9]])
     traffic = Traffic(("a", "new"), START - HOUR, HOUR, values)
-    scored = look_back(forecast_of(["gone", "a"]), traffic, 0.95)
+    scored = score_last_forecast(forecast_of(["gone", "a"]), traffic, 0.95)
     assert (len(scored.points), scored.coverage, scored.wape) == (3, pytest.approx(2 / 3), pytest.approx(70 / 370))
     assert scored.bound_holds  # One miss says nothing.
-    assert "no value" in look_back(forecast_of(["a"]), traffic.until(1), 0.95)
-    assert "step" in look_back(forecast_of(["a"]), Traffic(("a",), START, 2 * HOUR, values[:1]), 0.95)
+    with pytest.raises(ForecastError, match="no value"):
+        score_last_forecast(forecast_of(["a"]), traffic.until(1), 0.95)
+    with pytest.raises(ForecastError, match="step"):
+        score_last_forecast(forecast_of(["a"]), Traffic(("a",), START, 2 * HOUR, values[:1]), 0.95)
 
 
 def test_one_outgrown_series_among_many_is_named():
     names = tuple(f"s{number}" for number in range(50))
     values = np.full((50, 10), 100.0)
     values[7] = 200
-    scored = look_back(forecast_of(names), Traffic(names, START, HOUR, values), 0.95)
+    scored = score_last_forecast(forecast_of(names), Traffic(names, START, HOUR, values), 0.95)
     assert scored.bound_holds
-    assert scored.warnings == ["These series were above their bound most of the time: s7."]
+    assert review_warnings(scored) == ["These series were above their bound most of the time: s7."]
 
 
 def test_promtool_accepts_the_metrics_whatever_the_names(tmp_path):
@@ -145,7 +147,7 @@ def test_promtool_accepts_the_metrics_whatever_the_names(tmp_path):
     risks = pd.DataFrame({"kind": ["server"], "name": [odd], "chance": [0.5], "chance_unchanged": [np.nan]})
     placed = {"had_plan": 1, "steps": 0, "moves": 0, "rejected": 0, "unserved_rate": 0.0, "at_risk": 8.0}
     placed["expires"] = "2026-03-03"
-    scored = look_back(forecast := forecast_of([odd]), Traffic((odd,), START, HOUR, np.ones((1, 3))), 0.95)
+    scored = score_last_forecast(forecast := forecast_of([odd]), Traffic((odd,), START, HOUR, np.ones((1, 3))), 0.95)
     DailyGauges(DailyReport(placed, risks, 0.2, False, scored, ()), forecast, in_mbits=True).write(tmp_path / "a.prom")
     text = (tmp_path / "a.prom").read_text(encoding="utf-8")
     assert re.search(r'vnfcast_forecast_upper_bytes_per_second\{.*step="10"\} 1\.5e\+07\n', text)

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from forecasting import Traffic, generate_traffic
-from forecasting.scenarios.history import summarise
 from placement import Knowledge, check, read_plan, read_problem, write_problem
 from tests.placement.problems import line
 
@@ -132,7 +131,5 @@ def test_a_resource_that_is_spelled_two_ways_is_pointed_out(command):
 
 def test_one_bursty_series_does_not_shrink_the_usual_rate_of_a_steady_one():
     values = np.array([[30.0] * 100, [1e5 * (step // 10 % 3 == 0) + 1 for step in range(100)]])
-    assert (
-        summarise(Traffic(("steady", "bursty"), pd.Timestamp("2026"), pd.Timedelta("1h"), values))["usual"]["steady"]
-        == 30
-    )
+    traffic = Traffic(("steady", "bursty"), pd.Timestamp("2026"), pd.Timedelta("1h"), values)
+    assert traffic.summary()["usual"]["steady"] == 30
