@@ -1,6 +1,6 @@
 """The evidence for a plan, against cases worked by hand and against what then happened."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -42,11 +42,15 @@ def evening(at_seven=56.0):
     return WeightedScenarios(rates, np.array([1, 0.75, 0.25, 9, 1]), np.array([0, 1, 1, LATER, LATER]))
 
 
+def parts(cost):
+    return cost.running, cost.moves, cost.overload, cost.forced_moves
+
+
 def test_evidence_worked_by_hand():
     evidence = gather_evidence(on_a_line(), evening(), TOGETHER, APART, EVENING)
     lost = 0.75 * 12 + 1 * 25
-    assert astuple(evidence.unchanged.cost) == pytest.approx((0, 0, lost, 2 * 30 * 1.75))
-    assert astuple(evidence.plan.cost) == pytest.approx((0, 6, 0, 0))
+    assert parts(evidence.unchanged.cost) == pytest.approx((0, 0, lost, 2 * 30 * 1.75))
+    assert parts(evidence.plan.cost) == pytest.approx((0, 6, 0, 0))
     assert evidence.unchanged.at_risk == pytest.approx({"d0": lost / 24, "d1": lost / 24})
     assert (evidence.hours, evidence.plan.total_at_risk) == (12, 0)
 
