@@ -42,8 +42,11 @@ from .traces.alibaba import generate_cluster_load as generate_cluster_load
 from .traces.alibaba import read_alibaba as read_alibaba
 from .traces.generated import generate_traffic as generate_traffic
 from .traces.grid import to_grid as to_grid
+from .traces.inspection import TrafficInspection as TrafficInspection
 from .traces.inspection import inspect_traffic as inspect_traffic
+from .traces.inspection import looks_like_traffic as looks_like_traffic
 from .traces.link_history import read_link_states as read_link_states
+from .traces.prometheus.access import without_secrets as without_secrets
 from .traces.prometheus.fetching import Fetched as Fetched
 from .traces.prometheus.fetching import fetch_prometheus as fetch_prometheus
 from .traces.reader import read_traffic as read_traffic

@@ -62,6 +62,8 @@ from .model.service import Service as Service
 from .model.terms import COST_TERMS as COST_TERMS
 from .model.terms import CostTerm as CostTerm
 from .networks.equipment import Equipment as Equipment
+from .networks.inspection import Inspection as Inspection
+from .networks.inspection import inspect_infrastructure as inspect_infrastructure
 from .networks.link_values import LinkKeys as LinkKeys
 from .networks.topology import Topology as Topology
 from .online.methods import Admission as Admission

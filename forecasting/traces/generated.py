@@ -1,4 +1,4 @@
-"""Synthetic traffic: lognormal noise around a sum of two sinusoids (Carpio et al., equation 1 and section 6.1)."""
+"""Generate traffic as lognormal noise around a sum of two sinusoids (Carpio et al., equation 1 and section 6.1)."""
 
 import zlib
 from collections.abc import Iterable
@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from forecasting.arrays import Floats
 from forecasting.errors import ForecastError, require_whole
-from forecasting.traffic import Floats, Traffic
+from forecasting.traffic import Traffic
 
 _START = pd.Timestamp("2026-01-05")
 
@@ -21,9 +22,18 @@ def generate_traffic(
     noise: float = 0.1,
     seed: int = 0,
 ) -> Traffic:
-    """Hourly traffic of 1 to `max_flows` flows for each pair of nodes. A flow's usual peak is 1 to `max_rate` Mbit/s.
+    """Generate hourly traffic with a daily cycle for pairs of nodes.
 
-    `noise` is the standard deviation of the log rate, so the variance follows the mean through the day.
+    Args:
+        pairs: Each source and target. A pair's traffic does not depend on the other pairs.
+        days: The length of the history.
+        max_flows: Each pair has from 1 to this many flows, named `a>b`, `a>b#2` and so on.
+        max_rate: A flow's usual peak is from 1 to this many Mbit/s.
+        noise: The standard deviation of the log rate, so the variance follows the mean through the day.
+        seed: The seed of the random draws.
+
+    Returns:
+        Rates in Mbit/s, (flows, 24 * days).
 
     >>> generate_traffic([("a", "b")], days=2, max_flows=1).values.shape
     (1, 48)
@@ -31,20 +41,27 @@ def generate_traffic(
     require_whole("Generated traffic", days=days, max_flows=max_flows)
     if not (max_rate >= 1 and noise >= 0):
         raise ForecastError("Generated traffic needs a max_rate of 1 or more, and noise of 0 or more.")
+
     flows = {}
     for source, target in pairs:
-        name = f"{source}>{target}"
-        for flow in range(np.random.default_rng([seed, zlib.crc32(name.encode())]).integers(1, max_flows + 1)):
-            random = np.random.default_rng([seed, zlib.crc32(name.encode()), flow + 1])
-            flows[f"{name}#{flow + 1}" if flow else name] = _flow(random, 24 * days, max_rate, noise)
+        pair = f"{source}>{target}"
+        pair_seed = [seed, zlib.crc32(pair.encode())]
+        count = np.random.default_rng(pair_seed).integers(1, max_flows + 1)
+        for number in range(1, count + 1):
+            name = pair if number == 1 else f"{pair}#{number}"
+            flows[name] = _draw_flow(np.random.default_rng([*pair_seed, number]), 24 * days, max_rate, noise)
+
     values = np.array(list(flows.values())).reshape(len(flows), 24 * days)
     return Traffic(tuple(flows), _START, pd.Timedelta(hours=1), values, ("The traffic is generated, not measured.",))
 
 
-def _flow(random: np.random.Generator, steps: int, max_rate: float, noise: float) -> Floats:
-    angle = 2 * np.pi * np.arange(steps) / 24
+def _draw_flow(random: np.random.Generator, hours: int, max_rate: float, noise: float) -> Floats:
+    """Draw one flow's rate in each hour, in Mbit/s."""
+    angle = 2 * np.pi * np.arange(hours) / 24
     daily = random.uniform(0.3, 0.6)
     twice_daily = random.uniform(0.1, 0.3)
     phases = random.uniform(0, 2 * np.pi, 2)
     shape = 1 + daily * np.sin(angle + phases[0]) + twice_daily * np.sin(2 * angle + phases[1])
-    return random.uniform(1, max_rate) * shape / shape.max() * random.lognormal(-(noise**2) / 2, noise, steps)
+
+    peak = random.uniform(1, max_rate)
+    return peak * shape / shape.max() * random.lognormal(-(noise**2) / 2, noise, hours)

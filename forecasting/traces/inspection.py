@@ -1,4 +1,4 @@
-"""How a traffic file would be read."""
+"""Show how a traffic file would be read."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -6,29 +6,38 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.errors import ForecastError
+from forecasting.files.table import Table
 from forecasting.files.units import Unit
-from forecasting.traces.formats import parse_file
 from forecasting.traces.grid import Aggregate
 from forecasting.traces.options import Options, given_unit
-from forecasting.traces.reader import read_with
+from forecasting.traces.reader import parse_file, read_traffic_and_samples
 from forecasting.traces.samples import Column, spell_step
-from forecasting.traces.tables import Table
 from forecasting.traces.tables.header import TIME_NAMES, columns_named, is_time
 from forecasting.traffic import Traffic
 
 _LARGER_THAN_A_NETWORK = 2**25  # bytes
-_KINDS = {"rate": "", "amount": " in each interval", "counter": ", counted up"}
+_KIND_SUFFIXES = {"rate": "", "amount": " in each interval", "counter": ", counted up"}
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class TrafficInspection:
+    """How a traffic file was read.
+
+    Attributes:
+        format: The file's format, such as "CSV" or "Prometheus".
+        columns: Each column's `name` and `use`, and the `reason` if it is left out.
+        units: A line for each unit in the file, with what shows it.
+        traffic: The rates in Mbit/s, with their gaps and notices.
+    """
+
     format: str
     columns: tuple[Column, ...]
-    units: tuple[str, ...]  # each with what shows it
-    traffic: Traffic  # with the gaps, ranges and notices
+    units: tuple[str, ...]
+    traffic: Traffic
 
     @property
     def step(self) -> str:
+        """Return the traffic's step as a user would write it, such as "5min"."""
         return spell_step(self.traffic.step.value)
 
 
@@ -40,16 +49,39 @@ def inspect_traffic(
     unit: str | None = None,
     counter: bool | None = None,
     **keys: Any,
-) -> Reading:
-    """It takes the arguments of `read_traffic`."""
-    traffic, samples = read_with(Path(path), Options(unit=given_unit(unit), **keys), step, aggregate, counter)
-    units = Counter(map(_explained, samples.units))
-    lines = [f"{text} ({count:,} series)" if len(units) > 1 else text for text, count in units.items()]
-    return Reading(samples.format, samples.columns, tuple(lines), traffic)
+) -> TrafficInspection:
+    """Read a traffic file, and report its format, the use of each column, and its units.
+
+    Args:
+        path: The file or folder.
+        step: The step of the result, such as "1h". None keeps the data's own.
+        aggregate: "mean", "peak" or "sum": how several values become one.
+        unit: The values' unit, where the file does not show it.
+        counter: Whether the values are running totals, where the file does not show it.
+        **keys: Any other argument of `read_traffic`.
+
+    Raises:
+        ForecastError: Wherever `read_traffic` would.
+    """
+    options = Options(unit=given_unit(unit), **keys)
+    traffic, samples = read_traffic_and_samples(Path(path), options, step, aggregate, counter)
+
+    series_with_unit = Counter(map(_describe_unit, samples.units))
+    units = list(series_with_unit)
+    if len(units) > 1:
+        units = [f"{text} ({count:,} series)" for text, count in series_with_unit.items()]
+    return TrafficInspection(samples.format, samples.columns, tuple(units), traffic)
 
 
-def looks_like_traffic(path: Path) -> bool:
-    """As against a list of links or servers, which may well have a column of dates, but not first or named "time"."""
+def looks_like_traffic(path: str | Path) -> bool:
+    """Return whether a file seems to hold traffic, as against a list of links or servers.
+
+    Such a list may well have a column of dates, but not as its first, and not named like "time".
+
+    Args:
+        path: The file or folder. One that is very large counts as traffic without being read.
+    """
+    path = Path(path)
     try:
         if path.is_dir() or path.stat().st_size > _LARGER_THAN_A_NETWORK:
             return True
@@ -58,12 +90,15 @@ def looks_like_traffic(path: Path) -> bool:
         return True  # Its reader will name the cause.
     except ForecastError:
         return False
+
     if not isinstance(found, Table) or columns_named(found.header, TIME_NAMES):
         return True
     return bool(len(found) and found.header and is_time(found.row(0)[0]))
 
 
-def _explained(unit: Unit) -> str:
+def _describe_unit(unit: Unit) -> str:
+    """Return a unit's name and what shows it, for the user."""
+    suffix = _KIND_SUFFIXES[unit.kind]
     if unit.megabits is None:
-        return f"unknown{_KINDS[unit.kind]}: nothing in the file shows it, so it is taken as Mbit/s"
-    return f"{unit.name}{_KINDS[unit.kind]}, from {unit.origin}"
+        return f"unknown{suffix}: nothing in the file shows it, so it is taken as Mbit/s"
+    return f"{unit.name}{suffix}, from {unit.origin}"

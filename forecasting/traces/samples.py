@@ -1,4 +1,4 @@
-"""What every reader yields: values with their series and times, not yet in one unit or on one grid."""
+"""Hold what every reader yields: values with their series and times, not yet in one unit or on one grid."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -6,128 +6,180 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from forecasting.arrays import Floats, Ints, Mask
 from forecasting.errors import FaultAt, ForecastError
+from forecasting.files.times import SECOND
 from forecasting.files.units import Unit
-from forecasting.traffic import Floats, Ints
 
-EARLIEST, LATEST = 0, 7_258_118_400  # seconds from 1970 to 1970 and 2200
-SECOND = 10**9
+MINUTE = 60 * SECOND
+DAY = 86_400 * SECOND
+ENOUGH_SAMPLES = 300_000  # to tell how a file's times are spaced
+
 _ROUND_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 86400]) * SECOND
-_ENOUGH = 300_000  # samples to tell the step from
+_MOST_EMPTY = 0.4  # share of empty cells above which an export is finer than the measurement
 
 
 class Column(NamedTuple):
-    """What became of a column, or of a metric in a long table."""
+    """What became of a column, or of a metric in a long table.
+
+    Attributes:
+        name: Its name in the file.
+        use: "time", "source", "target", "label", "value", "metric", "unit", "duration" or "left out".
+        reason: Why it is left out.
+    """
 
     name: str
-    use: str  # "time", "source", "target", "label", "value", "metric", "unit", "duration" or "left out"
-    reason: str = ""  # why it is left out
+    use: str
+    reason: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """The values of a file, each with its series and time, in any order.
+
+    Attributes:
+        names: Each series' name.
+        units: Each series' unit.
+        series: (samples,), the index of each sample's series.
+        times: (samples,), in ns since 1970.
+        values: (samples,), in the series' unit, and NaN where the file has none.
+        zoned: Whether the times are UTC. Otherwise they have no zone.
+        notices: What the user should know about the reading so far.
+        place: Gives a sample's place in its file, such as "line 12".
+        format: The file's format, for the user.
+        columns: What became of each column.
+        flows: Whether the columns show that each sample is a flow record.
+        durations: (samples,), the seconds that each took, where the file says.
+        from_prometheus: Whether Prometheus answered. Its counters never wrap, and it repeats the last sample.
+    """
+
     names: tuple[str, ...]
-    units: tuple[Unit, ...]  # of each series
-    series: Ints  # (samples,), like the next two: the index of the name
-    times: Ints  # ns since 1970
-    values: Floats  # NaN where the file has none
-    zoned: bool  # the times are UTC; else they have no zone
+    units: tuple[Unit, ...]
+    series: Ints
+    times: Ints
+    values: Floats
+    zoned: bool
     notices: tuple[str, ...] = ()
-    place: Callable[[int], str] | None = None  # where a sample is in its file
-    format: str = "table"  # of the file, for the user
+    place: Callable[[int], str] | None = None
+    format: str = "table"
     columns: tuple[Column, ...] = ()
-    flows: bool = False  # the columns show that each sample is a flow record
-    durations: Floats | None = None  # (samples,): the seconds that each took, where the file says
-    from_prometheus: bool = False  # whose counters never wrap, and whose last sample is repeated
+    flows: bool = False
+    durations: Floats | None = None
+    from_prometheus: bool = False
 
-    def at(self, index: Ints | NDArray[np.bool_] | slice) -> "Samples":
-        durations = None if self.durations is None else self.durations[index]
-        series = self.series[index]
-        times = self.times[index]
-        values = self.values[index]
-        return replace(self, series=series, times=times, values=values, durations=durations, place=None)
+    def at(self, index: Ints | Mask | slice) -> "Samples":
+        """Return the samples that an index, mask or slice selects. They lose their places in the file."""
+        return replace(
+            self,
+            series=self.series[index],
+            times=self.times[index],
+            values=self.values[index],
+            durations=None if self.durations is None else self.durations[index],
+            place=None,
+        )
 
-    def of_kind(self, kind: str) -> NDArray[np.bool_]:
-        """(samples,): whether each is a "rate", an "amount" or a "counter"."""
+    def of_kind(self, kind: str) -> Mask:
+        """Return whether each sample's unit is of this kind: "rate", "amount" or "counter"."""
         return np.array([unit.kind == kind for unit in self.units])[self.series]
 
+    def of_every_nth_series(self, stride: int) -> Mask:
+        """Return whether each sample is of every `stride`-th series by name, whatever the order in the file."""
+        ranks = np.argsort(np.argsort(self.names))
+        return (ranks % stride == 0)[self.series]
+
     def order(self) -> Ints:
-        """The samples' indices by series, and then by time. It is quick if each series is in order already."""
+        """Return the samples' indices by series, and then by time. It is quick if each series is in order already."""
         order = np.argsort(self.series.astype(np.min_scalar_type(len(self.names))), kind="stable")
         backwards = (np.diff(self.times[order]) < 0) & (np.diff(self.series[order]) == 0)
         return np.lexsort((self.times, self.series)) if backwards.any() else order
 
     def noting(self, notices: Iterable[str]) -> "Samples":
+        """Return the samples with these further notices."""
         return replace(self, notices=(*self.notices, *notices))
 
     def stamp(self, time: int | np.integer) -> pd.Timestamp:
+        """Return a time in ns as a timestamp, in UTC if the samples have a zone."""
         return pd.Timestamp(int(time), tz="UTC" if self.zoned else None)
 
     def require_values(self) -> None:
+        """Raise an error if every value is missing."""
         if np.isnan(self.values).all():
             raise ForecastError("The table holds no values. Check that it is the right one.")
 
-    def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
-        """Raise an error for the first sample that is wrong, with its value in place of the `{}`."""
-        if wrong.any():
-            first = int(wrong.argmax())
-            named = f"{self.names[self.series[first]]} at {self.stamp(self.times[first])}"
-            message = message.replace("{}", f"{self.values[first]:g}")
-            raise FaultAt(f"{self.place(first) if self.place else named}: {message}")
+    def refuse(self, wrong: Mask, message: str) -> None:
+        """Raise an error for the first sample that is wrong, with its value in place of the message's `{}`."""
+        if not wrong.any():
+            return
+        first = int(wrong.argmax())
+        named = f"{self.names[self.series[first]]} at {self.stamp(self.times[first])}"
+        place = self.place(first) if self.place else named
+        raise FaultAt(f"{place}: " + message.replace("{}", f"{self.values[first]:g}"))
 
     def cadence(self) -> tuple[int, int]:
-        """The usual distance between a series' times, and a time on the grid that most lie on. Both are in ns."""
-        ranks = np.argsort(np.argsort(self.names))
-        # Empty cells show the step too, unless they are so many that the export is finer than the measurement.
+        """Return the usual distance between a series' times, and a time on the grid that most lie on, both in ns."""
+        # Empty cells show the step too, unless they are very many.
         empty = np.isnan(self.values)
-        telling = ~empty if empty.mean() > 0.4 else True
-        for stride in dict.fromkeys((len(self.times) // _ENOUGH + 1, 1)):
-            some = (ranks % stride == 0)[self.series] & telling
-            series = self.series[some]
-            times = self.times[some]
+        usable = ~empty if empty.mean() > _MOST_EMPTY else True
+
+        # Some of the series will do for a large file. If those have one time each, take all.
+        for stride in dict.fromkeys((len(self.times) // ENOUGH_SAMPLES + 1, 1)):
+            chosen = self.of_every_nth_series(stride) & usable
+            series = self.series[chosen]
+            times = self.times[chosen]
             order = np.lexsort((times, series))
             distances = np.diff(times[order])[np.diff(series[order]) == 0]
-            if (distances := distances[distances > 0]).size:
-                step = usual_distance(distances)
-                if step >= 28 * 86400 * SECOND:
-                    raise ForecastError(
-                        "The times are a month or more apart. Give weekly values or finer, and check the dates."
-                    )
-                return step, _phase(times, step)
+            distances = distances[distances > 0]
+            if not distances.size:
+                continue
+
+            step = usual_distance(distances)
+            if step >= 28 * DAY:
+                raise ForecastError(
+                    "The times are a month or more apart. Give weekly values or finer, and check the dates."
+                )
+            return step, _grid_phase(times, step)
         raise ForecastError("No series has two different times, so the step is not known. Give more history.")
 
     def slots(self) -> Ints:
-        """(samples,): the nearest point of that grid, which is the same for times that differ only by jitter."""
+        """Return each sample's nearest point on the grid of `cadence`, so that jitter makes no difference."""
         step, phase = self.cadence()
         return (self.times - phase + step // 2) // step
 
 
 def usual_distance(distances: Ints) -> int:
-    """Rounded where the times jitter."""
+    """Return the usual one of these distances in ns, ignoring gaps, and as a round step if it is within 5% of one."""
     short = np.quantile(distances, 0.25, method="lower")
     usual = int(np.quantile(distances[distances < 1.5 * short], 0.5, method="lower"))
     nearest = int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / usual)).argmin()])
     return nearest if abs(nearest / usual - 1) < 0.05 else usual
 
 
-def _phase(times: Ints, step: int) -> int:
-    """It is a round time if the times scatter around one."""
+def offsets_from_grid(times: Ints, step: int, phase: int) -> Ints:
+    """Return how far each time lies from the nearest point of the grid through `phase`, with its sign."""
+    return (times - phase + step // 2) % step - step // 2
+
+
+def _grid_phase(times: Ints, step: int) -> int:
+    """Return a time on the grid that the times scatter around: a round one, if that is within their jitter."""
     first = int(times.min())
-    offsets = (times - first + step // 2) % step - step // 2
+    offsets = offsets_from_grid(times, step, first)
     centre = first + int(np.median(offsets))
     jitter = int(np.ptp(np.quantile(offsets, [0.1, 0.9])))
-    for unit in (step, 60 * SECOND, SECOND):
-        if abs((rounded := (centre + unit // 2) // unit * unit) - centre) <= jitter / 2:
+    for unit in (step, MINUTE, SECOND):
+        rounded = (centre + unit // 2) // unit * unit
+        if abs(rounded - centre) <= jitter / 2:
             return rounded
     return centre
 
 
 def spell_step(step: int) -> str:
-    """
+    """Return a step in ns as a user would write it.
+
     >>> spell_step(300 * SECOND)
     '5min'
     """
-    lengths = {"D": 86400 * SECOND, "h": 3600 * SECOND, "min": 60 * SECOND}
-    return next((f"{step // size}{unit}" for unit, size in lengths.items() if step % size == 0), f"{step / SECOND:g}s")
+    for unit, length in (("D", DAY), ("h", 60 * MINUTE), ("min", MINUTE)):
+        if step % length == 0:
+            return f"{step // length}{unit}"
+    return f"{step / SECOND:g}s"

@@ -1,4 +1,4 @@
-"""Finding the unit of traffic in the name of a column or a metric, or in a title."""
+"""Find the unit of traffic in the name of a column or a metric, or in a title."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The words that exports use in the names of columns and metrics, in lower case."""
+"""List the words that exports use in the names of columns and metrics, and split a name into words."""
 
 import re
 import unicodedata
@@ -26,14 +26,16 @@ FILLERS = frozenset((
 SIZES = frozenset(("kb", "mb", "gb", "kib", "mib", "gib"))
 PLAIN_WORDS = frozenset((*DIRECTIONS, *MEANS, *EXTREMES, *TOTALS, *DATA, *FILLERS))
 
-FAULTS = frozenset((
+ERRORS = frozenset((
     "error", "errors", "err", "errs", "discard", "discards", "discarded", "drop", "drops", "dropped", "crc",
     "collisions", "retransmits", "fehler",
 ))  # fmt: skip
 SHARES = frozenset(("percent", "percentage", "pct", "util", "utilization", "utilisation", "auslastung", "ratio"))
 SPEEDS = frozenset(("speed", "capacity", "bandwidth", "bw", "limit", "commit", "cir", "threshold", "percentile"))
 IDENTIFIERS = frozenset(("id", "index", "idx", "number", "port", "vlan", "asn"))
+# The last word of a column that identifies or classifies, and measures nothing.
 KEYS = IDENTIFIERS | {"type", "status", "state", "code", "mtu"}
+# Whole names of columns that describe the export.
 BOOKKEEPING = frozenset((
     "num", "count", "samples", "samplecount", "interval", "duration", "period", "step", "seconds", "weight", "archive",
     "table", "coverage", "downtime", "uptime", "sysuptime", "availability", "year", "month", "week", "weekday", "day",
@@ -52,14 +54,14 @@ OWNERS = frozenset((
     "row", "oper", "admin", "src", "dst", "source", "destination", "vlan", "high", "ucast",
 ))  # fmt: skip
 
-_KNOWN = PLAIN_WORDS | FAULTS | SHARES | SPEEDS | KEYS | OTHER_MEASURES | OWNERS
-_PIECE = re.compile("|".join(sorted(_KNOWN, key=len, reverse=True)))
+_KNOWN = PLAIN_WORDS | ERRORS | SHARES | SPEEDS | KEYS | OTHER_MEASURES | OWNERS
+_KNOWN_WORD = re.compile("|".join(sorted(_KNOWN, key=len, reverse=True)))
 _BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _PAIR = re.compile(r"[^\s>]+>\S+")
 
 
 def words_of(name: str) -> list[str]:
-    """A pair of nodes is one word. Glued words are parted only if all are known.
+    """Split a name into words in lower case. A pair of nodes is one word, and glued words part only if all are known.
 
     >>> words_of("ifHCInOctets"), words_of("NODEID Madrid"), words_of("Max>Total errors")
     (['if', 'hc', 'in', 'octets'], ['node', 'id', 'madrid'], ['max>total', 'errors'])
@@ -67,6 +69,10 @@ def words_of(name: str) -> list[str]:
     name = unicodedata.normalize("NFKC", name[:500])
     words = [pair.casefold() for pair in _PAIR.findall(name)]
     for word in _BETWEEN_WORDS.split(_PAIR.sub(" ", name)):
-        pieces = _PIECE.findall(word.casefold())
-        words += pieces if "".join(pieces) == word.casefold() else [word.casefold()]
+        folded = word.casefold()
+        pieces = _KNOWN_WORD.findall(folded)
+        if "".join(pieces) == folded:
+            words += pieces
+        else:
+            words.append(folded)
     return words

@@ -1,4 +1,4 @@
-"""Converting local times to UTC, through the clock changes."""
+"""Convert local times to UTC, through the clock changes."""
 
 from dataclasses import replace
 from zoneinfo import ZoneInfo
@@ -10,7 +10,7 @@ from forecasting.errors import ForecastError, counted
 from forecasting.traces.samples import Samples
 
 
-def in_utc(samples: Samples, timezone: str, key: str = "data.timezone") -> Samples:
+def in_utc(samples: Samples, timezone: str, key: str) -> Samples:
     """Convert the samples' times from a zone's clock to UTC. `key` is the key that gave the zone, for messages.
 
     Of a time that the clock shows twice, a series' first row is the earlier and its second the later. A file that runs

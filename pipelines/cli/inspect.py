@@ -1,4 +1,4 @@
-"""`vnfcast inspect FILE`. It records nothing and needs few keys, so it does without Hydra, and starts sooner."""
+"""Parse the arguments of `vnfcast inspect FILE`. It records nothing, so it does without Hydra, and starts sooner."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,42 +23,63 @@ These keys mean what they do for the other commands, and may come from site=site
 
 
 def inspect(arguments: list[str]) -> None:
-    known = [key for key, owners in keys_of("train").items() if "data=file" in owners]
-    known = [key for key in known if key not in ("data._target_", "data.path")]
-    known += [f"network.{key}" for key in _NETWORK_KEYS]
-    if not arguments or not {"-h", "--help"}.isdisjoint(arguments):
+    """Run `vnfcast inspect` with the arguments that follow it on the command line, or print its help."""
+    known = _known_keys()
+    if not arguments or "-h" in arguments or "--help" in arguments:
         print(_HELP.format(keys="\n".join(f"  {key}" for key in known)))
         return
+
     files = [item for item in arguments if "=" not in item or _exists(item)]
-    typed = dict(item.split("=", 1) for item in arguments if item not in files)
     if len(files) != 1:
         raise CommandError("inspect takes one file, as in: vnfcast inspect export.csv data.unit=bytes")
-    site = typed.pop("site", None)
-    kind = typed.pop("kind", None)
+
+    texts = dict(item.split("=", 1) for item in arguments if item not in files)
+    site = texts.pop("site", None)
+    kind = texts.pop("kind", None)
     if kind not in (None, *_KINDS):
         raise CommandError(f"kind={kind} is not allowed. Choose from: {', '.join(_KINDS)}.")
-    for key in typed.keys() - known:
-        raise CommandError(
-            f"{key} has no effect on inspect. Drop it." if key in keys_of("train") else explain_key(key, "train")
-        )
+    for key in texts:
+        if key not in known:
+            raise CommandError(_explain_refusal(key))
 
     from pipelines.commands.inspect import run
 
-    typed = {key: _value(key, text) for key, text in typed.items()}
-    from_site = {key: item for key, item in _site_values(site).items() if key in known}
+    typed = {key: _parse_value(key, text) for key, text in texts.items()}
+    from_site = {key: value for key, value in _site_values(site).items() if key in known}
     run(Path(files[0]).expanduser(), kind, from_site | typed, frozenset(typed))
 
 
-def _value(key: str, text: str) -> Any:
-    """As the other commands take it: null, in quotes, or for data.value_column a list."""
+def _known_keys() -> list[str]:
+    """Return the keys that say how a file is read."""
+    of_files = [key for key, owners in keys_of("train").items() if "data=file" in owners]
+    data_keys = [key for key in of_files if key not in ("data._target_", "data.path")]
+    network_keys = [f"network.{key}" for key in _NETWORK_KEYS]
+    return [*data_keys, *network_keys, "encoding"]
+
+
+def _explain_refusal(key: str) -> str:
+    """Return the message for a key that `inspect` does not take."""
+    if key in keys_of("train"):
+        return f"{key} has no effect on inspect. Drop it."
+    return explain_key(key, "train")
+
+
+def _parse_value(key: str, text: str) -> Any:
+    """Return a value as the other commands take it. Only data.value_column may be a list."""
     if key == "data.value_column" and text.startswith("[") and text.endswith("]") and "," in text:
-        return [_value("", name.strip()) for name in text[1:-1].split(",")]
+        return [_parse_scalar(name.strip()) for name in text[1:-1].split(",")]
+    return _parse_scalar(text)
+
+
+def _parse_scalar(text: str) -> str | None:
+    """Return a text without its quotes, or None for null."""
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
         return text[1:-1]
     return None if text == "null" else text
 
 
 def _site_values(path: str | None) -> Mapping[str, Any]:
+    """Return the values of a site file by dotted key, or none without a file."""
     if path is None:
         return {}
     from pipelines.cli.site import read_site

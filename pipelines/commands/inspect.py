@@ -1,65 +1,72 @@
-"""Tell a file's kind, read it, show how. Each library is imported only if the file needs it."""
+"""Tell a file's kind, read it, and show how. Each library's names load only if the file needs them."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import forecasting
+import placement
+from forecasting.files import text_encoding
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.reports.inspect import show_estate, show_traffic
+from pipelines.reports.inspect import show_infrastructure, show_traffic
 from pipelines.settings.checks import checked
+
+_GRAPH_SUFFIXES = (".graphml", ".gml")
 
 
 def run(path: Path, kind: str | None, values: Mapping[str, Any], typed: frozenset[str]) -> None:
-    """`values` are by dotted key. Those that were `typed` must be of the file's kind, and so show it."""
-    data, network = (
-        {key.removeprefix(group): x for key, x in values.items() if key.startswith(group)}
-        for group in ("data.", "network.")
-    )
-    kinds = {"traffic" if key.startswith("data.") else "network" for key in typed} | ({kind} if kind else set())
+    """Show how a file would be read.
+
+    Args:
+        path: The file.
+        kind: "traffic", "network" or "servers". None tells it from the typed keys, or else from the content.
+        values: The keys' values, by dotted key.
+        typed: The keys that come from the command line, and not from a site file. They must fit the file's kind.
+    """
+    kind = _stated_kind(kind, typed)
+    with terminal.calm(), text_encoding(values.get("encoding")):
+        if kind is None and path.suffix.lower() not in _GRAPH_SUFFIXES and forecasting.looks_like_traffic(path):
+            kind = "traffic"
+
+        inspections = [] if kind == "traffic" else _inspect_infrastructure(path, kind, _group(values, "network"))
+        for inspection in inspections:
+            show_infrastructure(path, inspection)
+        if not inspections:
+            show_traffic(path, _inspect_traffic(path, _group(values, "data"), is_sure=kind == "traffic"))
+
+
+def _stated_kind(kind: str | None, typed: frozenset[str]) -> str | None:
+    """Return the kind of file that the user gave, or that the typed keys show."""
+    kinds = {kind} if kind else set()
+    for prefix, shown in (("data.", "traffic"), ("network.", "network")):
+        if any(key.startswith(prefix) for key in typed):
+            kinds.add(shown)
     if len(kinds) > 1:
         raise CommandError("The keys data.* are for traffic, and network.* for a network. Give those of one kind.")
-    kind = next(iter(kinds), None)
-    with terminal.calm():
-        if kind is None and _looks_like_traffic(path):
-            kind = "traffic"
-        if kind == "traffic" or not _inspect_estate(path, kind, network):
-            _inspect_traffic(path, data, surely=kind == "traffic")
+    return next(iter(kinds), None)
 
 
-def _looks_like_traffic(path: Path) -> bool:
-    if path.suffix.lower() in (".graphml", ".gml"):
-        return False
-    from forecasting.traces.inspection import looks_like_traffic
-
-    return looks_like_traffic(path)
+def _group(values: Mapping[str, Any], group: str) -> dict[str, Any]:
+    """Return the values of one group of keys, without the group's name."""
+    prefix = f"{group}."
+    return {key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)}
 
 
-def _inspect_traffic(path: Path, keys: dict[str, Any], surely: bool) -> None:
-    from forecasting import ForecastError, read_traffic
-    from forecasting.traces.inspection import inspect_traffic
-
+def _inspect_traffic(path: Path, keys: dict[str, Any], is_sure: bool) -> "forecasting.TrafficInspection":
+    """Read a file as traffic. Unless that is surely its kind, an error also names the other kinds."""
+    arguments = checked(forecasting.read_traffic, "data", {"path": path, **keys}).arguments
     try:
-        show_traffic(path, inspect_traffic(**checked(read_traffic, "data", {"path": path, **keys}).arguments))
-    except ForecastError as error:
-        other = "" if surely else " If it is a network or a list of servers, add kind=network or kind=servers."
-        raise CommandError(f"{error}{other}") from None
+        return forecasting.inspect_traffic(**arguments)
+    except forecasting.ForecastError as error:
+        hint = "" if is_sure else " If it is a network or a list of servers, add kind=network or kind=servers."
+        raise CommandError(f"{error}{hint}") from None
 
 
-def _inspect_estate(path: Path, kind: str | None, keys: dict[str, Any]) -> bool:
-    """False if the file holds neither a network nor servers."""
-    from placement.errors import PlacementError
-    from placement.networks.inspection import inspect_estate_file, inspect_network, inspect_servers
-    from placement.networks.link_values import LinkKeys
-
+def _inspect_infrastructure(path: Path, kind: str | None, keys: dict[str, Any]) -> list["placement.Inspection"]:
+    """Read a file as a network, as servers or as both. Without a `kind`, the list is empty if it holds neither."""
     try:
-        link_keys = checked(LinkKeys, "network", keys)()
-        if kind is None:
-            found = inspect_estate_file(path, link_keys)
-        else:
-            found = [inspect_network(path, link_keys) if kind == "network" else inspect_servers(path)]
-    except PlacementError as error:
+        link_keys = checked(placement.LinkKeys, "network", keys)()
+        return placement.inspect_infrastructure(path, link_keys, kind)
+    except placement.PlacementError as error:
         raise CommandError(str(error)) from None
-    for inspection in found:
-        show_estate(path, inspection)
-    return bool(found)

@@ -1,4 +1,4 @@
-"""The traffic that `data` describes, and its usual rates."""
+"""Load the traffic that `data` describes, and tell the user what stands out in it."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forecasting import Traffic
-from forecasting.cleaning import find_spikes
-from forecasting.traces.prometheus.fetching import Fetched
+from forecasting import Fetched, Traffic
 from pipelines import terminal
 from pipelines.credentials import revealed
 from pipelines.inputs.estate import load_topology
@@ -22,68 +20,88 @@ log = logging.getLogger(__name__)
 
 ANSWERS = "prometheus.json.gz"
 OVERPROVISIONED_SHARE = 0.8  # of the past peak
-
-
-def has_network(data: DataSettings, network: NetworkSettings) -> bool:
-    """The default network goes with series that name no nodes of their own. A file's have one only if it is chosen."""
-    return data.generated or data.cluster_load or network.chosen
+_BAR_WIDTH = 20  # characters
 
 
 @dataclass(frozen=True, slots=True)
 class History:
+    """The traffic of a run, and what a server answered if it was fetched."""
+
     traffic: Traffic
-    fetched: Fetched | None = None  # what a server answered
+    fetched: Fetched | None = None
 
     def record(self, run: Run) -> None:
-        """Keeps the answers with the results. Call it after the run's own metrics are set."""
+        """Store a server's answers with the results. Call it after the run's own metrics are set."""
         if self.fetched:
             (run.folder / ANSWERS).write_bytes(self.fetched.answers)
             run.metrics = run.metrics | {"stale": int(self.fetched.stale)}
             terminal.say(f"To repeat this offline, use data=file data.path={run.target / ANSWERS}")
 
 
+def has_network(data: DataSettings, network: NetworkSettings) -> bool:
+    """Return whether the run has a network: a chosen one, or the default for series with no nodes of their own."""
+    return data.generated or data.cluster_load or network.chosen
+
+
 def load_history(data: DataSettings, network: NetworkSettings) -> History:
-    """It shows its progress, and its notices."""
+    """Read, fetch or generate the traffic, and show the progress and the notices."""
     with terminal.stage("Fetching the traffic" if data.live else "Reading the traffic"):
-        history = _loaded(data, network)
-    notices = list(history.traffic.notices)
+        loaded = data.load(**_further_arguments(data, network))
+        history = History(loaded.traffic, loaded) if isinstance(loaded, Fetched) else History(loaded)
+        traffic = history.traffic
+        notices = list(traffic.notices)
+        if not data.generated:
+            notices += _spike_notices(traffic) + _ended_series_notices(traffic)
+        history = replace(history, traffic=replace(traffic, notices=tuple(notices)))
+
     if history.fetched and history.fetched.stale:
         terminal.warn(notices.pop(0))
     terminal.notices(notices)
     return history
 
 
-def _loaded(data: DataSettings, network: NetworkSettings) -> History:
-    further: dict[str, Any] = {}
+def holdout_of(given: int | None, traffic: Traffic, window: int) -> int:
+    """Return the steps to hold out: those given, or else a week or ten windows, but at most a fifth of the history."""
+    if given is not None:
+        return given
+    usual = min(len(traffic) // 5, max(traffic.week, 10 * window))
+    if usual < window:
+        return usual
+    return usual // window * window
+
+
+def _further_arguments(data: DataSettings, network: NetworkSettings) -> dict[str, Any]:
+    """Return the arguments of `data.load` that the config does not hold."""
     if data.generated:
         nodes = [node.id for node in load_topology(network).nodes if node.transit]
-        further = {"pairs": list(permutations(nodes, 2))}
-    elif data.live:
-        further = {"url": revealed(data.load.arguments["url"]), "progress": _show_progress}
-    found = data.load(**further)
-    history = History(found.traffic, found) if isinstance(found, Fetched) else History(found)
-    notices = [] if data.generated else _oddities(history.traffic)
-    return replace(history, traffic=replace(history.traffic, notices=(*history.traffic.notices, *notices)))
+        return {"pairs": list(permutations(nodes, 2))}
+    if data.live:
+        return {"url": revealed(data.load.arguments["url"]), "progress": _show_progress}
+    return {}
 
 
 def _show_progress(done: int, steps: int) -> None:
-    log.debug("[%-20s] %d%% of %s steps", "#" * (20 * done // steps), 100 * done // steps, f"{steps:,}")
+    bar = "#" * (_BAR_WIDTH * done // steps)
+    log.debug("[%s] %d%% of %s steps", bar.ljust(_BAR_WIDTH), 100 * done // steps, f"{steps:,}")
 
 
-def _oddities(traffic: Traffic) -> list[str]:
-    notices = []
-    if (spikes := find_spikes(traffic, len(traffic))).any():
-        series, step = np.unravel_index(np.argmax(np.where(spikes, traffic.values, 0)), spikes.shape)
-        notices.append(
-            f"{spikes.sum():,} spikes far above their recent past are scored, but not learned from. The largest "
-            f"is {number(traffic.values[series, step])} in {traffic.names[series]} at {traffic.times([int(step)])[0]}."
-        )
-    if len(ended := np.flatnonzero(np.isnan(traffic.values[:, -max(3, traffic.day) :]).all(axis=1))):
-        names = ", ".join(traffic.names[series] for series in ended[:5])
-        notices.append(f"{len(ended)} series have no recent value, and are forecast from their older ones: {names}.")
-    return notices
+def _spike_notices(traffic: Traffic) -> list[str]:
+    """Return a notice of the spikes that the models will not learn from, if there are any."""
+    spikes = traffic.spikes()
+    if not spikes.any():
+        return []
+    series, step = np.unravel_index(np.argmax(np.where(spikes, traffic.values, 0)), spikes.shape)
+    return [
+        f"{spikes.sum():,} spikes far above their recent past are scored, but not learned from. The largest "
+        f"is {number(traffic.values[series, step])} in {traffic.names[series]} at {traffic.times([int(step)])[0]}."
+    ]
 
 
-def holdout_of(given: int | None, traffic: Traffic, window: int) -> int:
-    usual = min(len(traffic) // 5, max(traffic.week, 10 * window))
-    return (usual // window * window or usual) if given is None else given
+def _ended_series_notices(traffic: Traffic) -> list[str]:
+    """Return a notice of the series that have no value in the last day, if there are any."""
+    recent = traffic.values[:, -max(3, traffic.day) :]
+    ended = np.flatnonzero(np.isnan(recent).all(axis=1))
+    if not len(ended):
+        return []
+    names = ", ".join(traffic.names[series] for series in ended[:5])
+    return [f"{len(ended)} series have no recent value, and are forecast from their older ones: {names}."]

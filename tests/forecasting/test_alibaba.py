@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from forecasting import ForecastError, generate_cluster_load, read_alibaba
-from forecasting.traces.alibaba import chunks, cluster_load
+from forecasting.traces.alibaba import cluster_load, tables
 
 NAN = np.nan
 MACHINES = """m_1,0,10,90,,,1.0,5,3
@@ -55,7 +55,7 @@ def read(tmp_path, text, **options):
 @pytest.mark.parametrize("chunk", [2, 1000])
 @pytest.mark.parametrize("table", TABLES)
 def test_each_table_is_recognised_and_read_in_chunks_of_any_size(tmp_path, monkeypatch, table, chunk):
-    monkeypatch.setattr(chunks, "CHUNK_ROWS", chunk)
+    monkeypatch.setattr(tables, "CHUNK_ROWS", chunk)
     text, expected = TABLES[table]
     load = read(tmp_path, text)
     assert (load.names, load.step) == (tuple(expected), pd.Timedelta("20min"))

@@ -1,7 +1,9 @@
 """Secrets, redirects and passing faults, against a stand-in."""
 
 import gzip
+import logging
 import threading
+import time
 import traceback
 
 import numpy as np
@@ -129,3 +131,53 @@ def test_bad_keys_are_refused_before_any_request(keys, message):
 def test_a_login_page_is_no_answer():
     with stand_in((200, {}, "<html>Sign in")) as (url, _):
         assert "does not answer as Prometheus does (HTTP 200)" in failure(url)
+
+
+def test_the_http_librarys_log_shows_no_secret(caplog):
+    with stand_in((503, {}, ""), answer) as (url, _), caplog.at_level(logging.DEBUG):
+        fetch(f"{url}?key={SECRET}")
+    assert "Starting new HTTP connection" in caplog.text
+    assert SECRET not in caplog.text
+
+
+def test_neither_netrc_nor_a_proxy_is_used_for_loopback(tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("default login ann password other\n")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    monkeypatch.setenv("no_proxy", "")
+    with stand_in(answer) as (proxy, proxied), stand_in(answer) as (url, requests):
+        monkeypatch.setenv("http_proxy", proxy)
+        fetch(url)
+    assert (requests[0].headers["Authorization"], proxied) == (None, [])
+
+
+def test_a_pause_is_at_most_a_minute_and_ignores_a_malformed_wish(pauses):
+    wishes = [(503, {"Retry-After": wish}, "") for wish in ("soon", 1, 86_400)]
+    with stand_in(*wishes, answer) as (url, _):
+        fetch(url)
+    assert pauses == [1, 2, 60]
+
+
+def test_a_query_that_is_too_large_is_halved_without_a_pause(pauses):
+    with stand_in((500, {}, '{"error": "too many samples"}'), answer) as (url, requests):
+        np.testing.assert_allclose(fetch(url).traffic.values, [[1] * 6])
+    assert (len(requests), pauses) == (4, [])
+
+
+@pytest.mark.parametrize("status", [200, 302])
+def test_a_body_over_the_size_limit_is_refused(status, monkeypatch):
+    monkeypatch.setattr(client.limits, "MAX_DOCUMENT_BYTES", 1000)
+    with stand_in((status, {"Location": "/"}, "{" + " " * 2000)) as (url, _):
+        assert "holds more than" in failure(url)
+
+
+def test_an_answer_that_trickles_in_times_out():
+    def trickle(request):
+        request.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n{")
+        for _ in range(500):
+            request.wfile.write(b" ")
+            threading.Event().wait(0.02)
+
+    began = time.monotonic()
+    with stand_in(trickle) as (url, _):
+        assert "did not answer in 0.3 s" in failure(url, timeout=0.3, retries=0)
+        assert time.monotonic() - began < 5

@@ -1,9 +1,7 @@
-"""The exports of monitoring systems. Each adapter gives the shared table, or None if the export is not its own."""
+"""Read the exports of monitoring systems. Each adapter returns a table, or None if the export is not its own."""
 
-from forecasting.traces.monitors.azure import read_azure
-from forecasting.traces.monitors.cloudwatch import read_cloudwatch
-from forecasting.traces.monitors.mrtg import read_mrtg
-from forecasting.traces.monitors.rrdtool import read_rrd_fetch, read_rrd_json, read_rrd_xml
+from forecasting.traces.monitors.clouds import read_azure, read_cloudwatch
+from forecasting.traces.monitors.rrdtool import read_mrtg, read_rrd_fetch, read_rrd_json, read_rrd_xml
 from forecasting.traces.monitors.zabbix import read_zabbix
 
 FROM_TEXT = (read_rrd_fetch, read_rrd_xml, read_mrtg)  # (UTF-8 bytes, options)

@@ -1,11 +1,13 @@
-"""Where a server is, and the secrets that open it. Those leave this module only in a request to that server."""
+"""Work out a server's address and credentials. The secrets leave this module only in a request to that server."""
 
 import base64
+import ipaddress
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import parse_qsl, quote, quote_plus, unquote, urlsplit
+from urllib.parse import SplitResult, parse_qsl, quote, quote_plus, unquote, urlsplit
 
 from forecasting.errors import ForecastError
 
@@ -13,6 +15,7 @@ TENANT_HEADER = "X-Scope-OrgID"  # of Mimir and Cortex
 TOKEN_VARIABLE = "VNFCAST_PROMETHEUS_TOKEN"
 USER_VARIABLE = "VNFCAST_PROMETHEUS_USER"
 PASSWORD_VARIABLE = "VNFCAST_PROMETHEUS_PASSWORD"
+_SHORT_SECRET = 5  # characters
 _BAD_URL = (
     "data.url is not a server's address. Write it like https://prometheus.example.net:9090. In a password, write "
     "/, ?, # and @ as %2F, %3F, %23 and %40."
@@ -21,34 +24,63 @@ _BAD_URL = (
 
 @dataclass(frozen=True, slots=True)
 class Access:
-    address: str  # without secrets, and without the API's path
-    parameters: tuple[tuple[str, str], ...] = field(repr=False)  # those of the user's URL
+    """A server's address, and what each request to it must carry.
+
+    Attributes:
+        address: The URL without secrets, and without the API's path.
+        parameters: The parameters of the user's URL.
+        headers: The headers for authorization and the tenant.
+        secrets: Every spelling of every secret, the longest first.
+    """
+
+    address: str
+    parameters: tuple[tuple[str, str], ...] = field(repr=False)
     headers: tuple[tuple[str, str], ...] = field(repr=False)
     secrets: tuple[str, ...] = field(repr=False)
 
-    def scrubbed(self, text: str) -> str:
-        """A server may quote the request in its message."""
+    @property
+    def is_loopback(self) -> bool:
+        """Return whether the server is on this machine."""
+        host = urlsplit(self.address).hostname or ""
+        with suppress(ValueError):
+            return ipaddress.ip_address(host).is_loopback
+        return host == "localhost"
+
+    def scrub(self, text: str) -> str:
+        """Return the text with *** for each secret, since a server may quote the request in its message."""
         for secret in self.secrets:
-            # A short one, such as the 1 of "?dedup=1", is also a part of many harmless words and numbers.
-            text = re.sub(re.escape(secret) if len(secret) > 5 else rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
+            pattern = re.escape(secret)
+            if len(secret) <= _SHORT_SECRET:
+                # The 1 of "?dedup=1" is also a part of many harmless words and numbers.
+                pattern = rf"(?<!\w){pattern}(?!\w)"
+            text = re.sub(pattern, "***", text)
         return text
 
 
 def without_secrets(url: str) -> str:
-    """The URL less any user, password and parameters. It need not be valid.
+    """Return a URL without its user, password and parameters, so that it can be shown or stored.
+
+    Args:
+        url: Any text that a user gave as a URL. It need not be valid.
+
+    Returns:
+        The scheme, host, port and path. A part that might be a secret is replaced by `***`.
 
     >>> without_secrets("https://ann:s3/cret@example.net:9090/prom?token=abc")
     'https://example.net:9090/prom'
     """
-    scheme = re.match(r"\s*[A-Za-z]+://|", url)[0]  # type: ignore[index]
+    opening = re.match(r"\s*[A-Za-z]+://", url)
+    scheme = opening[0] if opening else ""
     before, _, after = url[len(scheme) :].rpartition("@")
     if re.search(r"[?#].*=", before):
         return f"{scheme}***"  # The @ may be that of a password, or be within a parameter.
+
     host, slash, path = re.split(r"[?#]", after)[0].partition("/")
-    return scheme + re.sub(r":(?!\d*$)[^\]]*$", ":***", host) + slash + path  # What is no port may be a password.
+    host = re.sub(r":(?!\d*$)[^\]]*$", ":***", host)  # What is no port may be a password.
+    return scheme + host + slash + path
 
 
-def access_to(
+def resolve_access(
     url: str,
     token_file: str | Path | None,
     user: str | None,
@@ -56,43 +88,49 @@ def access_to(
     tenant: str | None,
     tenant_header: str,
 ) -> Access:
-    """The URL and files come before the environment."""
-    try:
-        parts = urlsplit(url.strip())
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        host = parts.netloc.rpartition("@")[2].encode("idna").decode()
-    except ValueError:
-        valid = False
-    if not valid or "@" in parts.path + parts.fragment or re.match(r"[^=]*@", parts.query) or re.search(r"\s", host):
-        raise ForecastError(_BAD_URL)
-    path = re.sub(r"(/api/v1(/query(_range)?)?|/graph)?/*$", "", parts.path)
+    """Return the address and credentials for a server. The URL and the files come before the environment."""
+    parts, address = _split_url(url)
 
-    token = _secret_in(token_file, "token_file")
-    password = _secret_in(password_file, "password_file") or unquote(parts.password or "")
+    token = _read_secret(token_file, "token_file")
+    password = _read_secret(password_file, "password_file") or unquote(parts.password or "")
     user = user or unquote(parts.username or "")
     if not (token or user or password):
         token = os.environ.get(TOKEN_VARIABLE, "").strip()
     if not token_file:
         user = user or os.environ.get(USER_VARIABLE, "")
         password = password or os.environ.get(PASSWORD_VARIABLE, "")
-    headers = _authorization(token, user, password)
-    if tenant is not None:
-        if not re.fullmatch(r"[\w-]+", tenant_header, re.ASCII) or not re.fullmatch(r"[ -~]+", tenant):
-            raise ForecastError("data.tenant or data.tenant_header is not fit for a header. Use plain ASCII.")
-        headers[tenant_header] = tenant
-    elif tenant_header != TENANT_HEADER:
-        raise ForecastError("data.tenant_header has no effect without data.tenant. Add that, or drop it.")
 
+    headers = _authorization_header(token, user, password) | _tenant_header(tenant, tenant_header)
     parameters = tuple(parse_qsl(parts.query, keep_blank_values=True))
+
     # A user without a password is a token.
     secrets = [token, password or user, headers.get("Authorization", "").partition(" ")[2]]
     secrets += [value or key for key, value in parameters]
-    spellings = {spell(secret) for secret in secrets if secret for spell in (str, quote, quote_plus)}
-    address = f"{parts.scheme}://{host}{quote(path, safe='/%:')}"
+    spellings = set()
+    for secret in filter(None, secrets):
+        spellings |= {secret, quote(secret), quote_plus(secret)}
     return Access(address, parameters, tuple(headers.items()), tuple(sorted(spellings, key=len, reverse=True)))
 
 
-def _authorization(token: str, user: str, password: str) -> dict[str, str]:
+def _split_url(url: str) -> tuple[SplitResult, str]:
+    """Return a URL's parts, and the address that /api/v1 lies under. Refuse a bad URL without showing it."""
+    try:
+        parts = urlsplit(url.strip())
+        is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        host = parts.netloc.rpartition("@")[2].encode("idna").decode()
+    except ValueError:
+        raise ForecastError(_BAD_URL) from None
+
+    has_unescaped_password = "@" in parts.path + parts.fragment or re.match(r"[^=]*@", parts.query)
+    if not is_valid or has_unescaped_password or re.search(r"\s", host):
+        raise ForecastError(_BAD_URL)
+
+    path = re.sub(r"(/api/v1(/query(_range)?)?|/graph)?/*$", "", parts.path)
+    return parts, f"{parts.scheme}://{host}{quote(path, safe='/%:')}"
+
+
+def _authorization_header(token: str, user: str, password: str) -> dict[str, str]:
+    """Return the header for a bearer token or for basic authentication, or none without credentials."""
     if token and (user or password):
         raise ForecastError("There is both a bearer token and a user or password for Prometheus. Give one of them.")
     if token:
@@ -100,12 +138,26 @@ def _authorization(token: str, user: str, password: str) -> dict[str, str]:
         if not re.fullmatch(r"[!-~]+", token):
             raise ForecastError("The bearer token has spaces, several lines or unusual letters. Give the token alone.")
         return {"Authorization": f"Bearer {token}"}
-    if password and not user:
+    if user:
+        return {"Authorization": "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()}
+    if password:
         raise ForecastError(f"There is a password for Prometheus, but no user. Set data.user or {USER_VARIABLE}.")
-    return {"Authorization": "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()} if user else {}
+    return {}
 
 
-def _secret_in(path: str | Path | None, key: str) -> str:
+def _tenant_header(tenant: str | None, name: str) -> dict[str, str]:
+    """Return the header that names the tenant, or none without a tenant."""
+    if tenant is None:
+        if name != TENANT_HEADER:
+            raise ForecastError("data.tenant_header has no effect without data.tenant. Add that, or drop it.")
+        return {}
+    if not re.fullmatch(r"[\w-]+", name, re.ASCII) or not re.fullmatch(r"[ -~]+", tenant):
+        raise ForecastError("data.tenant or data.tenant_header is not fit for a header. Use plain ASCII.")
+    return {name: tenant.strip()}
+
+
+def _read_secret(path: str | Path | None, key: str) -> str:
+    """Return the secret in the file that `data.<key>` names, or "" without a file."""
     if path is None:
         return ""
     try:

@@ -1,37 +1,43 @@
-"""Series' names from their labels."""
+"""Work out each series' name and unit from its labels, and from the text of the query."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
-from forecasting.errors import ForecastError, counted, listed
+from forecasting.errors import ForecastError, counted
 from forecasting.files import limits
 from forecasting.files.names import SOURCES, TARGETS, fold, numbered
+from forecasting.files.units import UNKNOWN, Unit, parse_unit
+from forecasting.files.wording import listed
 from forecasting.traces.options import Options
+from forecasting.traces.unit_names import unit_in
 
 Labels = Mapping[str, str]
 
+_QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`""")
+_MODIFIERS = re.compile(r"\{[^{}]*\}|\[[^\[\]]*\]|\b(?:by|without)\s*\([^()]*\)|\boffset\s+\w+")
+_UNIT_PRESERVING = {"sum", "avg", "min", "max", "label_replace", "label_join"}
+_TIMES_EIGHT = re.compile(r"^\s*8\s*\*|\*\s*8\s*$")
+_MEGABITS_IN_A_BYTE = 8e-6
+
 
 def series_names(labels: Sequence[Labels], options: Options) -> tuple[tuple[str, ...], list[str]]:
-    """A name for each series, never the same for two; and notices."""
-
-    def common(given: str | None, usual: Sequence[str]) -> str | None:
-        keys = sorted(set.intersection(*map(set, labels)))
-        found = [key for name in ([fold(given)] if given else usual) for key in keys if fold(key) == name]
-        if given and not found:
-            raise ForecastError(f'not every series has the label "{given}". Choose from {listed(keys, 12)}.')
-        return found[0] if found else None
-
-    source = common(options.source_column, SOURCES)
-    target = common(options.target_column, TARGETS)
+    """Return a distinct name for each series, and notices of how they were chosen."""
+    source = _common_label(labels, options.source_column, SOURCES)
+    target = _common_label(labels, options.target_column, TARGETS)
+    id_key = options.key("id_column")
     notices = []
-    if key := common(options.id_column, ["uniqueid"]):
-        names = [own[key] for own in labels]
+    if key := _common_label(labels, options.id_column, ["uniqueid"]):
+        names = [series[key] for series in labels]
     elif source and target:
-        names = [f"{own[source]}>{own[target]}" for own in labels]
-    elif keys := _telling(labels):
-        names = ["/".join(own.get(key, "-") for key in keys) for own in labels]
-        notices.append(f"The series are named by the labels {'/'.join(keys)}. Set data.id_column to choose another.")
+        names = [f"{series[source]}>{series[target]}" for series in labels]
+    elif keys := _distinguishing_labels(labels, id_key):
+        names = ["/".join(series.get(key, "-") for key in keys) for series in labels]
+        notices.append(f"The series are named by the labels {'/'.join(keys)}. Set {id_key} to choose another.")
     else:
-        names = [own.get("__name__", "value") for own in labels]
+        names = [series.get("__name__", "value") for series in labels]
+
     # Series of one name are numbered in the order of their labels, which is the same in every export.
     order = sorted(range(len(labels)), key=lambda index: sorted(labels[index].items()))
     distinct = dict(zip(order, numbered(names[index] for index in order), strict=True))
@@ -42,17 +48,80 @@ def series_names(labels: Sequence[Labels], options: Options) -> tuple[tuple[str,
     return tuple(distinct[index] for index in range(len(names))), notices
 
 
-def _telling(labels: Sequence[Labels]) -> list[str]:
-    """A few short labels that tell the series apart as well as all of them do."""
+def _common_label(labels: Sequence[Labels], given: str | None, usual: Sequence[str]) -> str | None:
+    """Return the label that the user gave, or else the first of the `usual` ones that every series has."""
+    common = sorted(set.intersection(*map(set, labels)))
+    wanted = [fold(given)] if given else usual
+    for name in wanted:
+        for key in common:
+            if fold(key) == name:
+                return key
+    if given:
+        raise ForecastError(f'not every series has the label "{given}". Choose from {listed(common, 12)}.')
+    return None
 
-    def groups(keys: Sequence[str]) -> int:
-        return len({tuple(own.get(key) for key in keys) for own in labels})
+
+def _distinguishing_labels(labels: Sequence[Labels], id_key: str) -> list[str]:
+    """Return a few short labels that tell the series apart as well as all of them do."""
+
+    def count_groups(keys: Sequence[str]) -> int:
+        return len({tuple(series.get(key) for key in keys) for series in labels})
+
+    def longest_value(key: str) -> int:
+        return max(len(series.get(key, "")) for series in labels)
 
     keys = sorted(set().union(*labels))
     if len(keys) > limits.MAX_LABELS:
-        raise ForecastError(f"has more than {limits.MAX_LABELS} different labels. Set data.id_column to one of them.")
-    most = groups(keys)
-    for key in sorted(keys, key=lambda key: -max(len(own.get(key, "")) for own in labels)):
-        if groups(others := [other for other in keys if other != key]) == most:
+        raise ForecastError(f"has more than {limits.MAX_LABELS} different labels. Set {id_key} to one of them.")
+
+    all_groups = count_groups(keys)
+    for key in sorted(keys, key=longest_value, reverse=True):
+        others = [other for other in keys if other != key]
+        if count_groups(others) == all_groups:
             keys = others
     return keys
+
+
+def series_unit(labels: Labels, query: str, given: Unit | None) -> Unit:
+    """Return a series' unit. By Prometheus's convention, a metric whose name ends in _total is a counter."""
+    metric = labels.get("__name__", "")
+    if not metric:  # A function or a sum drops the name.
+        return query_unit(query, given)
+    if ":" in metric and "rate" in metric.rpartition(":")[2]:  # a recording rule, such as site:bytes_total:rate5m
+        return given or UNKNOWN
+    unit = unit_in(metric, given)
+    return replace(unit, kind="counter") if metric.endswith("_total") else unit
+
+
+@lru_cache(maxsize=8)
+def query_unit(query: str, given: Unit | None) -> Unit:
+    """Return the unit of a query's result, if it is one counter, its rate, or that times 8, also under sums.
+
+    Other arithmetic leaves the unit unknown, unless it is `given`.
+
+    >>> query_unit("sum by (site) (rate(ifHCInOctets[5m])) * 8", None).name
+    'bit/s'
+    >>> query_unit("rate(sent_bytes_total[5m]) / 2", None).name
+    ''
+    """
+    bare = _MODIFIERS.sub(" ", _QUOTED.sub(" ", query))
+    bare, eights = _TIMES_EIGHT.subn("", bare)
+    tokens = [token for token in re.findall(r"[\w:]+|[^\s(),]", bare) if token not in _UNIT_PRESERVING]
+
+    match tokens:
+        case ["rate" | "irate", metric] if not given:
+            return _rate_unit(unit_in(metric), eights)
+        case [metric] if unit_in(metric).kind == "counter" or metric.endswith("_total"):
+            shown = UNKNOWN if eights else unit_in(metric)
+            return replace(given or shown, kind="counter")
+    return given or UNKNOWN
+
+
+def _rate_unit(counter: Unit, eights: int) -> Unit:
+    """Return the unit of a counter's rate, after it was multiplied by 8 as often as `eights` says."""
+    counts_bytes = counter.megabits == _MEGABITS_IN_A_BYTE
+    most_eights = 1 if counts_bytes else 0
+    if counter.kind != "counter" or eights > most_eights:
+        return UNKNOWN
+    name = "B/s" if counts_bytes and not eights else "bit/s"
+    return (parse_unit(name) or UNKNOWN).shown_by("the query")

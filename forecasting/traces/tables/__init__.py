@@ -1,9 +1,5 @@
-"""Tables of any file format, long or wide, as samples."""
+"""Turn tables of time series, long or wide, into samples.
 
-from forecasting.files.delimited import read_delimited
-from forecasting.files.parquet import read_parquet
-from forecasting.files.table import Table
-from forecasting.files.workbook import read_workbook
-from forecasting.traces.tables.sampling import samples_of
-
-__all__ = ["Table", "read_delimited", "read_parquet", "read_workbook", "samples_of"]
+`reading` finds the table in a file by its `header`. `sampling` then strips its `margins`, has `layout` work out what
+each column is for, and parses the values with their `units`.
+"""

@@ -1,8 +1,8 @@
-"""Finding the table of times in a CSV file or a workbook."""
+"""Find the table of times in a CSV file or a workbook."""
 
 import re
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -31,11 +31,11 @@ def read_delimited(text: bytes, options: Options) -> Table:
     headers = {separator: find_header(rows, options.time_column) for separator, rows in openings.items()}
     found = [(header, separator) for separator, header in headers.items() if header]
     if not found:
-        raise no_header([row for rows in openings.values() for row in rows])
+        raise no_header(list(chain.from_iterable(openings.values())), options.key("time_column"))
     header, separator = max(found, key=lambda pair: pair[0].merit)
 
     width = max(len(header.names), _widest_influx_header(text, header.names, separator))
-    limits.require_series(width)
+    limits.require_series(width, id_key=options.key("id_column"))
     if width * len(text) > limits.MAX_CELLS:  # Once parsed, an empty line takes as many cells as a full one.
         limits.require_cells(width * text.count(lines[header.row][-1:]))
 
@@ -52,8 +52,9 @@ def read_delimited(text: bytes, options: Options) -> Table:
     )
 
 
-def read_workbook(raw: bytes, options: Options, sheet_key: str = "data.sheet") -> Table:
+def read_workbook(raw: bytes, options: Options) -> Table:
     """Return the table on the sheet that is named, or else on the one sheet that holds a table of times."""
+    sheet_key = options.key("sheet")
     sheets = load_workbook(raw, limits.MAX_DOCUMENT_BYTES, limits.MAX_SHEET_CELLS).sheets
     if options.sheet is not None:
         named = {name: sheet for name, sheet in sheets.items() if fold(name) == fold(options.sheet)}
@@ -66,7 +67,7 @@ def read_workbook(raw: bytes, options: Options, sheet_key: str = "data.sheet") -
     headers = {name: find_header(rows, options.time_column) for name, rows in openings.items()}
     found = {name: header for name, header in headers.items() if header}
     if not found:
-        raise no_header([row for rows in openings.values() for row in rows])
+        raise no_header(list(chain.from_iterable(openings.values())), options.key("time_column"))
     best_merit = max(found.values()).merit[:2]
     best = [name for name, header in found.items() if header.merit[:2] == best_merit]
     if len(best) > 1:

@@ -1,134 +1,196 @@
-"""A table's cells as samples."""
+"""Turn a table's cells into samples."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import counted, listed
+from forecasting.arrays import Floats, Ints, Mask
+from forecasting.errors import counted
 from forecasting.files import limits
 from forecasting.files.names import numbered, split_remark
 from forecasting.files.numbers import parse_numbers
 from forecasting.files.table import Table
 from forecasting.files.times import parse_times
 from forecasting.files.units import UNKNOWN, Unit, parse_unit
+from forecasting.files.wording import listed
 from forecasting.traces.options import Options
 from forecasting.traces.samples import Column, Samples
-from forecasting.traces.tables import flow_columns
-from forecasting.traces.tables.blocks import refuse_rival_blocks
-from forecasting.traces.tables.columns import time_columns
-from forecasting.traces.tables.layout import Layout, find_layout
-from forecasting.traces.tables.margins import without_filler, without_footer
-from forecasting.traces.tables.metrics import traffic_rows
-from forecasting.traces.tables.stated import row_factors, series_units
-from forecasting.traffic import Floats, Ints
+from forecasting.traces.tables.columns import Durations, find_durations, time_columns
+from forecasting.traces.tables.labels import group_rows
+from forecasting.traces.tables.layout import TableLayout, find_layout
+from forecasting.traces.tables.margins import refuse_conflicting_blocks, without_filler, without_footer
+from forecasting.traces.tables.measures import Measure, find_non_traffic
+from forecasting.traces.tables.units import row_factors, series_units
 
-_FLOW_BYTES = Unit("bytes", 8e-6, "amount", "the columns of flow records")
+_FLOW_UNIT = Unit("bytes", 8e-6, "amount", "the columns of flow records")
 
 
 def samples_of(table: Table, options: Options) -> Samples:
-    """A long table has columns that name each row's series. A wide one has a column for each series."""
+    """Return the samples of a long table, whose rows name their series, or of a wide one, with a column for each."""
+    id_key = options.key("id_column")
+
     table = without_footer(table)
     time = time_columns(table, options)
     table = without_filler(table, time[0])
-    times, zoned, time_notices = parse_times(table, time, options.day_first)
+    times, zoned, time_notices = parse_times(
+        table, time, options.day_first, day_first_key=options.key("day_first"), timezone_key=options.key("timezone")
+    )
+
     layout = find_layout(table, time, times, options)
-    groups, labels = _groups(table, layout)
-    rows, other_metrics = traffic_rows(table, layout, groups, options)
+    groups, labels = group_rows(table, layout.ends, layout.labels, id_key)
+    rows, other_metrics = _rows_of_traffic(table, layout, groups, options)
     if rows is not None:
         table = table.where(rows)
         times = times[rows]
-        groups, labels = _groups(table, layout)
+        groups, labels = group_rows(table, layout.ends, layout.labels, id_key)
 
     headings = [table.header[column] for column in layout.values]
-    limits.require_series(len(labels) * len(headings))
-    values, units, number_notices = _values(table, layout, groups, options)
-    names = [_name(label, heading, len(headings)) for heading in headings for label in labels]
-    timed = None
+    limits.require_series(len(labels) * len(headings), id_key=id_key)
+    names = _series_names(labels, headings)
+    values, units, number_notices = _parse_values(table, layout, groups, options)
+    durations = None
     if all(unit.kind == "amount" for unit in units):
-        timed = flow_columns.durations(table, time[0], times, options.day_first)
+        durations = find_durations(table, time[0], times, options.day_first)
+
+    # The columns of values lie end to end, and each has its own series.
+    series = groups
     if len(headings) > 1:
-        groups = (groups + len(labels) * np.arange(len(headings))[:, None]).ravel()
+        series = (groups + len(labels) * np.arange(len(headings))[:, None]).ravel()
         times = np.tile(times, len(headings))
 
-    columns = [*_uses(table, time, layout, timed[0] if timed else None), *other_metrics]
-    notices = [*table.notices, *time_notices, *number_notices, *_left_out(columns), *layout.notices]
+    columns = [*_column_uses(table, time, layout, durations), *other_metrics]
+    notices = [*table.notices, *time_notices, *number_notices, *_left_out_notices(columns, options), *layout.notices]
     notices += counted(len(names) - len(set(names)), "{} series share a name with another, and are numbered #2 and on.")
-    places = replace(table, columns=[])  # The cells need not outlive this call.
-
-    def place(sample: int) -> str:
-        column, row = divmod(sample, len(places))
-        return places.place(row) + f", column {headings[column]}" * (len(headings) > 1)
-
     samples = Samples(
-        numbered(names), tuple(units), groups, times, values, zoned, tuple(notices), place, table.format,
-        tuple(columns), layout.flows, np.resize(timed[1], len(values)) if timed else None,
-    )  # fmt: skip
+        names=numbered(names),
+        units=tuple(units),
+        series=series,
+        times=times,
+        values=values,
+        zoned=zoned,
+        notices=tuple(notices),
+        place=_place_finder(table, headings),
+        format=table.format,
+        columns=tuple(columns),
+        flows=layout.flows,
+        durations=np.resize(durations.seconds, len(values)) if durations else None,
+    )
+
     if layout.flows:
-        repeated = np.resize(flow_columns.repeated_records(table, samples), len(values))
-        samples = samples.at(~repeated) if repeated.any() else samples
-        return samples.noting(counted(repeated.sum(), "{} repeated rows count once."))
+        return _drop_repeated_records(samples, table)
     if table.header_lines:
-        refuse_rival_blocks(samples, table.lines, table.header_lines)
+        refuse_conflicting_blocks(samples, table, id_key)
     return samples
 
 
-def _values(table: Table, layout: Layout, groups: Ints, options: Options) -> tuple[Floats, list[Unit], list[str]]:
-    """The columns of values end to end, the unit of each series, and notices."""
-    values, cell_units, notices = parse_numbers(table, layout.values, options)
+def _rows_of_traffic(
+    table: Table, layout: TableLayout, groups: Ints, options: Options
+) -> tuple[Mask | None, list[Column]]:
+    """Return the rows whose metric is traffic, or None for all, and the metrics that are left out.
+
+    This is for long tables in which a column says what each row measures, as Telegraf's `_field` does.
+    """
+    if layout.metric is None or len(layout.values) > 1 or not options.traffic:
+        return None, []
+    codes, metrics = table.labels(layout.metric)
+    if not 1 < len(metrics) <= limits.MAX_METRICS:
+        return None, []
+
+    def is_steady(code: int) -> bool:
+        rows = np.flatnonzero(codes == code)
+        values = table.labels(layout.values[0])[0][rows]
+        return len(pd.unique(values)) <= min(2 * len(pd.unique(groups[rows])), len(rows) / 3)
+
+    first_rows = np.flatnonzero(~pd.Series(codes).duplicated())
+    first_rows = first_rows[np.argsort(codes[first_rows])]
+    measures = []
+    for code, row in enumerate(first_rows.tolist()):
+        cells = table.row(row)
+        unit = "" if layout.unit is None else cells[layout.unit]
+        name = f"{metrics[code]} ({unit})" if unit else metrics[code]
+        measures.append(Measure(name, [cells[layout.values[0]]], partial(is_steady, code)))
+    if not any(measure.is_data or measure.directions or not measure.subject for measure in measures):
+        return None, []  # These are names of series.
+
+    reasons, _ = find_non_traffic(measures, unit_given=options.unit is not None, each_a_column=False)
+    if not reasons:
+        return None, []
+    kept = np.array([measure not in reasons for measure in measures])
+    return kept[codes], [Column(measure.name, "left out", reason) for measure, reason in reasons.items()]
+
+
+def _series_names(labels: list[str], headings: list[str]) -> list[str]:
+    """Return the name of each group of rows in each column of values. A heading loses a unit such as "(bit/s)"."""
+    names = []
+    for heading in headings:
+        bare, remark = split_remark(heading)
+        unit = parse_unit(remark)
+        column_name = bare if unit and unit.kind == "rate" else heading
+        for label in labels:
+            if not label:
+                names.append(column_name)
+            elif len(headings) == 1:
+                names.append(label)
+            else:
+                names.append(f"{label}/{column_name}")
+    return names
+
+
+def _parse_values(
+    table: Table, layout: TableLayout, groups: Ints, options: Options
+) -> tuple[Floats, list[Unit], list[str]]:
+    """Return the columns of values end to end, the unit of each series, and notices."""
+    values, cell_units, notices = parse_numbers(table, layout.values, options, decimal_key=options.key("decimal"))
+
     units = []
-    for column, own in zip(layout.values, cell_units, strict=True):
-        if own or not options.traffic:
-            units += [(own or UNKNOWN).shown_by("the cells")] * (int(groups.max()) + 1)
+    for column, cell_unit in zip(layout.values, cell_units, strict=True):
+        if cell_unit or not options.traffic:
+            units += [(cell_unit or UNKNOWN).shown_by("the cells")] * (int(groups.max()) + 1)
         else:
             units += series_units(table, layout, groups, table.header[column], options)
+    if layout.flows:
+        units = [_FLOW_UNIT if unit == UNKNOWN else unit for unit in units]
+
     if layout.unit is not None and not any(cell_units) and not options.unit:
         with np.errstate(over="ignore"):
             values = values * np.resize(row_factors(table, layout.unit, groups), len(values))
-    if layout.flows:
-        units = [_FLOW_BYTES if unit == UNKNOWN else unit for unit in units]
     return values, units, notices
 
 
-def _groups(table: Table, layout: Layout) -> tuple[Ints, list[str]]:
-    """Each row's index into the labels, and those. Labels repeat where several flows join the same two nodes."""
-    groups: Ints = np.zeros(len(table), np.int32)
-    parts: list[list[str]] = [[]]
-    for column in layout.ends + layout.labels:
-        codes, texts = table.labels(column)
-        if "" in texts and (column in layout.ends or len(layout.ends + layout.labels) == 1):
-            row = np.argmax(codes == texts.get_loc(""))
-            raise table.fault(row, f"the series has no name in {table.header[column]}. Fill it in, or remove the row.")
-        limits.require_series(len(texts))
-        # A spreadsheet, or pandas, may have turned every id such as 12 into 12.0.
-        names = (texts.str.removesuffix(".0") if texts.str.fullmatch(r"\d+\.0").all() else texts).tolist()
-        if len(parts) == 1:
-            groups = codes
-            parts = [[*parts[0], name] for name in names]
-        else:
-            groups, pairs = pd.factorize(groups.astype(np.int64) * len(names) + codes)
-            limits.require_series(len(pairs))
-            parts = [[*parts[pair // len(names)], names[pair % len(names)]] for pair in pairs]
-    if not layout.ends:
-        return groups, ["/".join(part) for part in parts]
-    order = sorted(range(len(parts)), key=parts.__getitem__)
-    return np.argsort(order)[groups], [">".join(parts[index][:2]) for index in order]
+def _place_finder(table: Table, headings: list[str]) -> Callable[[int], str]:
+    """Return a function from a sample's index to its place in the file. It keeps none of the table's cells alive."""
+    places = replace(table, columns=[])
+
+    def place(sample: int) -> str:
+        column, row = divmod(sample, len(places))
+        if len(headings) == 1:
+            return places.place(row)
+        return f"{places.place(row)}, column {headings[column]}"
+
+    return place
 
 
-def _name(label: str, heading: str, columns: int) -> str:
-    bare, remark = split_remark(heading)
-    heading = bare if (unit := parse_unit(remark)) and unit.kind == "rate" else heading
-    return heading if not label else label if columns == 1 else f"{label}/{heading}"
+def _column_uses(table: Table, time: list[int], layout: TableLayout, durations: Durations | None) -> list[Column]:
+    """Return what became of each column that has a name or any content."""
+    # Where a column has two uses, the later one is shown.
+    columns_by_use: dict[str, Sequence[int | None]] = {
+        "metric": [layout.metric],
+        "unit": [layout.unit],
+        "duration": [durations.column] if durations else [],
+        "time": time,
+        "source": layout.ends[:1],
+        "target": layout.ends[1:],
+        "label": layout.labels,
+        "value": layout.values,
+    }
+    uses: dict[int | None, str] = {}
+    for use, columns in columns_by_use.items():
+        uses |= dict.fromkeys(columns, use)
 
-
-def _uses(table: Table, time: list[int], layout: Layout, duration: int | None) -> list[Column]:
-    roles: dict[str, Sequence[int | None]] = {
-        "metric": [layout.metric], "unit": [layout.unit], "duration": [duration], "time": time,
-        "source": layout.ends[:1], "target": layout.ends[1:], "label": layout.labels, "value": layout.values,
-    }  # fmt: skip
-    uses = {column: use for use, columns in roles.items() for column in columns}
     return [
         Column(name or f"number {column + 1}", uses.get(column, "left out"), layout.reasons.get(column, ""))
         for column, name in enumerate(table.header)
@@ -136,14 +198,35 @@ def _uses(table: Table, time: list[int], layout: Layout, duration: int | None) -
     ]
 
 
-def _left_out(columns: list[Column]) -> list[str]:
+def _left_out_notices(columns: list[Column], options: Options) -> list[str]:
+    """Return notices of the columns that have no use, and of those that are not traffic."""
     by_reason = defaultdict(list)
     for column in columns:
         if column.use == "left out":
             by_reason[column.reason].append(column.name)
+
     unused = by_reason.pop("", [])
     notices = counted(len(unused), f"Left out {{}} columns: {listed(unused)}.")
     if by_reason:
         reasons = "; ".join(f"{listed(names)} ({reason})" for reason, names in by_reason.items())
-        notices.append(f"Left out as not traffic: {reasons}. Set data.value_column to choose.")
+        notices.append(f"Left out as not traffic: {reasons}. Set {options.key('value_column')} to choose.")
     return notices
+
+
+def _drop_repeated_records(samples: Samples, table: Table) -> Samples:
+    """Drop the flow records that equal an earlier one in every column, as where two exports overlap."""
+    rows = len(table)
+    keys = {"series": samples.series[:rows], "time": samples.times[:rows], "value": samples.values[:rows]}
+    suspects = pd.DataFrame(keys).duplicated(keep=False).to_numpy()
+    if not suspects.any():
+        return samples
+
+    alike = table.where(suspects)
+    cells = pd.DataFrame({column: alike.labels(column)[0] for column in range(len(table.header))})
+    repeated_rows = np.zeros(rows, bool)
+    repeated_rows[suspects] = cells.duplicated().to_numpy()
+    if not repeated_rows.any():
+        return samples
+
+    repeated = np.resize(repeated_rows, len(samples.values))
+    return samples.at(~repeated).noting(counted(repeated.sum(), "{} repeated rows count once."))
