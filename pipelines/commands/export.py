@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
+from typing import Any
 
-from forecasting import Scenarios
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.reports.changes import Changes
 from pipelines.reports.page import count
 from pipelines.reports.pull_request import summary
 from pipelines.runs import checkout
 from pipelines.runs.tracking import Run
 from pipelines.settings.export import KubernetesSettings
 from pipelines.settings.place import PlaceSettings
-from placement import Export, Exporter
+from placement import Advice, Export, Exporter
 from placement.kubernetes import INDEX
 
 FOLDER = "kubernetes"
@@ -55,18 +53,13 @@ def starting_from_checkout(settings: PlaceSettings) -> PlaceSettings:
     return replace(settings, sources=replace(settings.sources, previous=str(plan)))
 
 
-def expiry_of(scenarios: Scenarios | None, period: int | None) -> datetime | None:
-    """Return when the next plan is due: after `period` steps, or else at the end of the forecast."""
-    return scenarios.time_of(period or scenarios.mean.shape[1]) if scenarios else None
+def write_export(settings: KubernetesSettings, changes: Any, *rest: Any) -> CheckoutUpdate | None:  # SHIM
+    """Forward to `export_advice`."""
+    return export_advice(settings, changes._advice, *rest[2:])
 
 
-def write_export(
-    settings: KubernetesSettings,
-    changes: Changes,
-    scenarios: Scenarios | None,
-    expires: datetime | None,
-    origin: Path | None,
-    record: Run,
+def export_advice(
+    settings: KubernetesSettings, advice: Advice, origin: Path | None, record: Run
 ) -> CheckoutUpdate | None:
     """Write the manifests and the pull request's text into the results, and return what the checkout is to get.
 
@@ -77,16 +70,16 @@ def write_export(
         raise CommandError(f"{checkout_dir} cannot be both the checkout and a part of the results. Change output_dir.")
 
     exporter: Exporter = replace(settings.exporter, earlier=_earlier_export(checkout_dir, origin))
-    current = changes.previous if origin else None
+    current = advice.current if origin else None
 
     def export_for(folder: Path) -> Export:
         return exporter.export(
-            changes.problem, changes.plan, folder, current=current, actions=changes.actions, scenarios=scenarios
+            advice.problem, advice.plan, folder, current=current, actions=advice.actions, scenarios=advice.scenarios
         )
 
     export = export_for(record.target / FOLDER)
     export.write(staging=record.folder / FOLDER)
-    (record.folder / SUMMARY).write_text(summary(changes, export, expires), encoding="utf-8")
+    (record.folder / SUMMARY).write_text(summary(advice, export), encoding="utf-8")
     terminal.notices(export.notices)
     for warning in export.warnings:
         terminal.warn(warning)

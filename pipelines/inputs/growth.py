@@ -46,7 +46,7 @@ def load_todays_traffic(situation: Situation, plan_for: str | None) -> TodaysTra
 
     if outlook and plan_for is None:
         busy_hour = busy_hour_rates(outlook)
-        rates = {name: busy_hour[name] * expected.scale for name in demands}
+        rates = {name: busy_hour[name] * expected.infrastructure.scale for name in demands}
         origin = _BUSY_HOUR
     else:
         plan_for = plan_for or "mean"

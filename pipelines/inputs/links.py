@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from forecasting.files import read_results
 from pipelines.errors import CommandError
 from pipelines.inputs.forecast import StoredForecast
-from pipelines.runs import tables
 from pipelines.settings.links import LinkSettings
 from placement import LinkSignals, LinkStates, Network, PlacementError, Pruned, Solver
 
@@ -118,7 +118,7 @@ def _stored_signals(settings: LinkSettings, network: Network, forecast: StoredFo
     if not path.exists():
         return PlanningSignals(settings)
 
-    table = tables.read_rates(path, ["source", "target"], CHANCES)
+    table = read_results(path, ["source", "target"], CHANCES, CommandError)
     hops = tuple(zip(table["source"], table["target"], strict=True))
     measured = forecast.facts["links"] == "measured"
     if all(hop in network.link for hop in hops):

@@ -102,7 +102,7 @@ def busy_hour_rates(outlook: Outlook) -> dict[str, float]:
         outlook: A long-range forecast.
 
     Returns:
-        Mbit/s by series, as `plan_capacity` takes them for `rates`.
+        Each series' rate, in the outlook's unit. In Mbit/s, they are what `plan_capacity` takes for `rates`.
     """
     peaks = outlook.now[:-1]
     rates = peaks * outlook.now[-1] / (peaks.sum() or 1.0)

@@ -7,10 +7,10 @@ from itertools import count
 from math import inf
 from typing import NamedTuple
 
+from forecasting.files.names import plain
 from placement.capacity.offers import Offer
 from placement.model.network import Hop, Server
 from placement.model.problem import Problem
-from placement.reading.names import plain
 
 
 class Item(NamedTuple):

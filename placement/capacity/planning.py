@@ -20,6 +20,7 @@ from placement.errors import PlacementError, require_amounts, require_count
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.running import RunningTable
 from placement.reliability.failures import WhatIf, single_failures, try_what_ifs
 from placement.solvers.conflicts import refuse_conflicts
 from placement.wording import count
@@ -31,7 +32,7 @@ def plan_capacity(
     offers: Sequence[Offer] | str | Path | None = None,
     *,
     rates: Mapping[str, float] | None = None,
-    current: Plan | None = None,
+    current: Plan | RunningTable | None = None,
     outlook: Outlook | None = None,
     growth_doubt: float = 0.25,
     today: date | None = None,
@@ -57,8 +58,8 @@ def plan_capacity(
         offers: What can be bought, or a CSV or xlsx table of it.
         rates: Today's Mbit/s by demand, for an `Infrastructure`. By default they are its usual ones, which lie below
             the peak. `busy_hour_rates` gives the peak from an outlook.
-        current: The plan that runs now. It gives the headroom as placed, and `max_moves`, `pin` and downtime count
-            from it.
+        current: What runs now. It gives the headroom as placed, and `max_moves`, `pin` and downtime count from it. A
+            table of instances gets routes for today's rates.
         outlook: A long-range forecast for the demands that `growth` gives no share for.
         growth_doubt: The share, from 0 to 1, by which a stated growth is taken to be faster for the early date and
             slower for the late one.
@@ -89,6 +90,11 @@ def plan_capacity(
     today = today or _first_day(outlook)
 
     problem, notices = _todays_problem(infrastructure, rates)
+    if isinstance(current, RunningTable):
+        fitted = current.fit_routes(problem, seed=seed)
+        current = fitted.plan
+        notices += fitted.notices
+
     elastic = isinstance(infrastructure, Infrastructure) and infrastructure.catalogue.elastic
     study = CapacityStudy(problem, current, elastic, effort, time_limit, seed)
     curves, about_growth = project_growth(tuple(problem.demand), study.rates, growth, outlook, growth_doubt)
@@ -177,7 +183,7 @@ def _todays_problem(
         problem = infrastructure
     else:
         if rates is None:
-            rates = {name: demand.rate for name, demand in infrastructure.demands.items()}
+            rates = infrastructure.usual_rates
             notices.append("Today's rates are the usual ones, which lie below the peak (rates).")
         for name in infrastructure.demands:
             if name not in rates:

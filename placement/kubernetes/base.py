@@ -5,14 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
+from forecasting.files.yaml_text import read_manifests
 from placement.errors import PlacementError, require_known
 from placement.kubernetes.objects import Manifest
 from placement.kubernetes.workloads import PlannedWorkload, role_name
 from placement.model.problem import Problem
-from placement.model.syntax import explain_yaml_error
-from placement.model.text import decode, read_bytes
 
 _KUSTOMIZATIONS = ("kustomization.yaml", "kustomization.yml", "Kustomization")
 _AUTOSCALERS = ("HorizontalPodAutoscaler", "ScaledObject")
@@ -134,7 +131,7 @@ def _listed_manifests(folder: Path, parents: tuple[Path, ...]) -> Iterator[tuple
     if folder.resolve() in parents:
         raise PlacementError(f"{path}: lists itself among its resources. Remove that line.")
 
-    listing: Any = next(iter(_documents(path)), {})
+    listing: Any = next(iter(read_manifests(path, PlacementError)), {})
     if not isinstance(listing, dict) or not isinstance(listing.get("resources") or [], list):
         raise PlacementError(f"{path}: is not a kustomization. List your files under resources.")
 
@@ -143,15 +140,4 @@ def _listed_manifests(folder: Path, parents: tuple[Path, ...]) -> Iterator[tuple
         if entry.is_dir():
             yield from _listed_manifests(entry, (*parents, folder.resolve()))
         elif entry.is_file():
-            yield from ((entry, manifest) for manifest in _documents(entry))
-
-
-def _documents(path: Path) -> list[Any]:
-    """Return the YAML documents of a file that are not empty."""
-    text = decode(path, read_bytes(path))
-    try:
-        return [document for document in yaml.safe_load_all(text) if document is not None]
-    except yaml.MarkedYAMLError as error:
-        raise PlacementError(explain_yaml_error(path, text, error)) from None
-    except (yaml.YAMLError, RecursionError, ValueError, LookupError, AttributeError):  # as from the date 2026-13-01
-        raise PlacementError(f"{path}: is not YAML that can be read. Correct it.") from None
+            yield from ((entry, manifest) for manifest in read_manifests(entry, PlacementError))

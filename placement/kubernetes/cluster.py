@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from pydantic import with_config
 
@@ -86,9 +85,3 @@ class Cluster:
     def node_selector(self, workload: PlannedWorkload) -> dict[str, str]:
         """Return the selector that keeps a workload's pods on its server."""
         return {self.node_label: self.names.node(workload.server)}
-
-    @staticmethod
-    def read(settings: Any, problem: Problem) -> Any:  # SHIM
-        """Forward to `KubernetesExporter.check`."""
-        settings.exporter.check(problem)
-        return settings

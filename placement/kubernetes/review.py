@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from forecasting.files.wording import listed
 from placement.exporting import ExportedChange
 from placement.kubernetes.patches import limits_too_low
 from placement.kubernetes.rollout import Rollout
 from placement.kubernetes.sites import Sites
 from placement.kubernetes.workloads import PlannedWorkload
 from placement.model.actions import Action
-from placement.reading.names import listed
 from placement.wording import count
 
 

@@ -7,8 +7,19 @@ from math import log
 
 import pytest
 
-from forecasting import forecast_growth, generate_traffic
-from placement import Offer, PlacementError, Plan, WhatIf, busy_hour_rates, check, plan_capacity
+from forecasting import forecast_growth, generate_traffic, read_traffic
+from pipelines.example import write_example
+from placement import (
+    Offer,
+    PlacementError,
+    Plan,
+    WhatIf,
+    busy_hour_rates,
+    check,
+    load_infrastructure,
+    plan_capacity,
+    read_running,
+)
 from tests.placement.problems import along, line
 
 PROBLEM = line([20, 20], cpu=50)  # Each demand fills a server at 2.5 times its rate, and both fill one at 1.25.
@@ -65,6 +76,26 @@ def test_an_outlook_gives_the_growth_and_the_first_day_and_a_stated_share_overri
     assert sum(busy_hour_rates(outlook).values()) == pytest.approx(outlook.now[-1])
     with pytest.raises(PlacementError, match='no series for the demand "d1"'):
         plan_capacity(PROBLEM, outlook_of(("d0", "other"), 1.0))
+
+
+def test_the_tutorials_infrastructure_is_planned_at_its_busy_hour_or_else_at_its_usual_rates(tmp_path, monkeypatch):
+    write_example(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    traffic = read_traffic("traffic.csv")
+    infrastructure = load_infrastructure("links.csv", servers="servers.csv", services="services.yaml", traffic=traffic)
+    outlook = forecast_growth(traffic, weeks=104, growth=0.4)
+    running = read_running("running.csv", infrastructure)
+
+    rates = busy_hour_rates(outlook)
+    busy = plan_capacity(infrastructure, outlook, "offers.csv", rates=rates, current=running, scale=2, effort=0.1)
+    assert busy.headroom.as_placed.scale < 1 < busy.headroom.with_moves.scale < 2
+    assert len(busy.purchase_frame()) > 0
+
+    usual = plan_capacity(infrastructure, effort=0.1)
+    assert usual.total_rate == pytest.approx(sum(infrastructure.usual_rates.values()))
+    assert any("the usual ones" in notice for notice in usual.notices)
+    with pytest.raises(PlacementError, match="rates has nothing for the demand"):
+        plan_capacity(infrastructure, rates={})
 
 
 def test_each_stage_is_announced_and_failures_and_what_ifs_are_tried_on_todays_plan():
