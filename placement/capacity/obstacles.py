@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
+from forecasting.files.wording import listed
 from placement.capacity.study import CapacityStudy, Rates
 from placement.model.network import Hop
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.reading.names import listed
 from placement.solvers.base import Clock
 
 LINKS = "link capacity"

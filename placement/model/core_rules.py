@@ -9,11 +9,11 @@ from itertools import permutations
 from math import inf
 from typing import TYPE_CHECKING
 
+from forecasting.files.wording import listed
 from placement.errors import PlacementError
 from placement.model.limit import SLACK
 from placement.model.network import Network, Walk, passes_transit_only
 from placement.model.rule_types import FunctionRule, Rule, RuleKind, ServiceRule, Violation
-from placement.reading.names import listed
 
 if TYPE_CHECKING:
     from placement.model.measured_plan import MeasuredPlan

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
-from placement.reading.names import listed
+from forecasting.files.wording import listed
 
 if TYPE_CHECKING:
     from placement.model.function import Function

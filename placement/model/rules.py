@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from forecasting.files.wording import listed
 from placement.errors import PlacementError, require_count, require_known
 from placement.model.core_rules import CORE_RULES
 from placement.model.network import Domain, require_domain
@@ -28,7 +29,6 @@ from placement.model.rule_types import (
     Violation,
 )
 from placement.model.terms import count_moves
-from placement.reading.names import listed
 
 if TYPE_CHECKING:
     from placement.model.function import Function

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from pydantic import with_config
 
+from forecasting.files.wording import listed
 from placement.errors import PlacementError, require_amounts, require_known, require_unique
 from placement.model.distance import DistanceCost
 from placement.model.documents import STRICT_KEYS, read_document
@@ -19,7 +20,6 @@ from placement.model.limit import Limit
 from placement.model.network import Hop, Link, Network, Server
 from placement.model.problem import DEFAULT_WEIGHTS
 from placement.model.service import EDGES_FOR_CHAIN, Demand, Service
-from placement.reading.names import listed
 from placement.workload.patterns import Patterns, series_of
 
 _REFERENCE_CAPACITY = 1000  # Mbit/s of the link whose price `Prices.link` gives
