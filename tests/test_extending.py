@@ -1,6 +1,7 @@
 """The examples of docs/architecture.md work."""
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,11 +9,11 @@ import pytest
 
 from forecasting import Forecaster, generate_traffic, read_traffic
 from forecasting.traces import monitors
-from placement import Demand, Function, Milp, Network, Node, Problem, Rules, Server, Service, Stop
+from placement import Demand, Function, Milp, Network, Node, Problem, Rules, Search, Server, Service, Stop, check
 from placement.simulation.traffic import run_policy
-from placement.solvers.milp import builder
+from tests.placement.problems import brute_force, rich_problem
 from tests.placement.test_asking import make_world
-from tests.test_docs import blocks
+from tests.test_docs import ROOT, blocks
 
 
 @pytest.fixture(scope="module")
@@ -46,13 +47,37 @@ def test_the_policy_plans_for_the_same_hours_of_yesterday(example):
     assert len(run_policy(example.LikeYesterday(), planner, recording).steps) == 6
 
 
-def test_the_rule_is_checked_and_kept(example, monkeypatch):
+@pytest.mark.parametrize("solver", [Search(1), Milp()], ids=["search", "milp"])
+def test_the_rule_is_checked_and_kept(solver):
     problem = room_for(3)
-    unruled = Milp().solve(problem, stop=Stop(60)).plan
-    monkeypatch.setattr(Rules, "max_per_server", 1, raising=False)
-    monkeypatch.setattr(builder, "_LIMITS", (*builder._LIMITS, example.max_per_server))
-    assert list(example.crowded(problem, unruled)) == ["server a/0 runs 3 instances, above max_per_server 1"]
-    assert Milp().solve(problem, stop=Stop(60)).plan.rejected == ("y",)
+    ruled = replace(problem, rules=Rules(max_per_server=1))
+    unruled = solver.solve(problem, stop=Stop(iterations=300)).plan
+    assert check(ruled, unruled).faults == ("server a/0 runs 3 instances, above max_per_server 1",)
+    assert solver.solve(ruled, stop=Stop(iterations=300)).plan.rejected == ("y",)
+
+
+def test_the_search_and_the_milp_keep_the_rule_as_well_as_brute_force():
+    compared = binding = matched = 0
+    for seed in range(60):
+        problem, previous = rich_problem(seed, nodes=3, services=2, demands=2, length=2)
+        ruled = replace(problem, rules=Rules(max_per_server=1))
+        least = brute_force(ruled, previous, most=600)
+        if least is None or problem.one_replica_per_path:
+            continue
+        assert Milp().solve(ruled, previous, stop=Stop(60)).objective == pytest.approx(least, abs=1e-4)
+        found = Search(1).solve(ruled, previous, stop=Stop(iterations=1000))
+        assert found.objective >= least - 1e-4
+        compared += 1
+        matched += found.objective <= least + 1e-4
+        binding += least > brute_force(problem, previous) + 1e-4
+    assert binding >= 3
+    assert matched >= 0.9 * compared
+
+
+def test_the_rule_is_shown_as_it_stands_in_the_source():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "placement").rglob("rules.py"))
+    (record,) = blocks("architecture.md", "py")
+    assert record in source
 
 
 def test_the_format_is_read(example, monkeypatch, tmp_path):

@@ -49,6 +49,7 @@ class Rules:
         drain: The servers that run nothing.
         pin: The services that keep every instance of the previous plan.
         survive: "server", "node" or "zone" if the plan needs a fallback for the loss of any one.
+        max_per_server: The most instances on one server, with standby and pooled ones. None is any number.
     """
 
     fill: float = 1.0
@@ -56,12 +57,15 @@ class Rules:
     drain: tuple[str, ...] = ()
     pin: tuple[str, ...] = ()
     survive: Domain | None = None
+    max_per_server: int | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.fill <= 1:
             raise PlacementError(f"The rules have fill {self.fill}. Give a share above 0 and up to 1, such as 0.8.")
         if self.max_moves is not None:
             require_count("The rules have max_moves", self.max_moves, least=0)
+        if self.max_per_server is not None:
+            require_count("The rules have max_per_server", self.max_per_server, least=1)
         if self.survive is not None:
             require_domain("The rules have survive", self.survive)
 
@@ -183,6 +187,18 @@ class MaxInstances(QuotaRule, FunctionRule):
         return f"the max_instances (licences) of {listed(self.function_ids(problem))}"
 
 
+class MaxPerServer(QuotaRule, ProblemRule):
+    """A limit on the instances that one server runs, and so on what its loss takes down."""
+
+    name = "max_per_server"
+    description = "No server runs more than this many instances."
+
+    def quota(self, problem: Problem, function: Function, server: str) -> Quota | None:
+        """Return the server's limit, if there is one."""
+        most = problem.rules.max_per_server
+        return None if most is None else Quota(self.name, "server", server, most)
+
+
 class PinnedServices(HoldingRule, ProblemRule):
     """Services that are left where they run."""
 
@@ -281,6 +297,7 @@ ALL_RULES: tuple[Rule, ...] = (
     Drain(),
     MinInstances(),
     MaxInstances(),
+    MaxPerServer(),
     PinnedServices(),
     MaxMoves(),
     Priority(),

@@ -31,7 +31,7 @@ Compiled code knows everything by its number in a table, and uses these words:
     walk     a route as a list of steps, each a link `l` or a server `~s`
     line     one walk of a plan: a demand's, or the list of a slot's standby instances
     bundle   the demands of one service that have the same ends and paths; they are *siblings*, and can share a route
-    quota    a limit on a count: first that of moves, then that of each function's instances
+    quota    a limit on a count: first that of moves, then of each function's instances, then of each server's
 
 The columns `first_X` and `end_X` give a half-open range of the table of X. Rates are in Mbit/s, and delays in ms.
 """

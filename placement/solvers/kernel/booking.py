@@ -4,7 +4,7 @@ Throughout, `sign` is 1 to add and -1 to subtract.
 """
 
 from placement.solvers.kernel.jit import Array, helper, inlined
-from placement.solvers.kernel.load_state import LoadState, find_instance, first_at_node, was_host
+from placement.solvers.kernel.load_state import LoadState, find_instance, first_at_node, server_quota, was_host
 from placement.solvers.kernel.priced_terms import distance_cost, instances_for, resizing_cost, running_cost
 from placement.solvers.kernel.scenarios import add_load, add_multiple
 from placement.solvers.kernel.tables import MOVES, RELOCATION, TRANSMISSION, Tables
@@ -286,7 +286,7 @@ def _book_slot_counts(tables: Tables, load_state: LoadState, slot: int, sign: in
 
 @inlined
 def _count_instances(tables: Tables, load_state: LoadState, slot: int, server: int, added: int) -> None:
-    """Count more or fewer instances towards a server's fixed cost, the term `cloud` and `max_instances`."""
+    """Count more or fewer instances towards a server's fixed cost, the term `cloud` and the quotas."""
     host = tables.graph.servers[server]
     totals = load_state.totals[0]
     was_on = load_state.hosted[server] > 0
@@ -296,6 +296,8 @@ def _count_instances(tables: Tables, load_state: LoadState, slot: int, server: i
         totals.cloud += added
     if tables.slots[slot].quota >= 0:
         load_state.quotas[tables.slots[slot].quota].used += added
+    if server_quota(tables, server) >= 0:
+        load_state.quotas[server_quota(tables, server)].used += added
 
 
 @helper

@@ -121,6 +121,14 @@ def find_instance(instances: Table, first: int, end: int, server: int) -> int:
 
 
 @helper
+def server_quota(tables: Tables, server: int) -> int:
+    """Return the number of the quota that limits a server's instances, or -1 if there is none."""
+    if not tables.costs[0].server_quotas:
+        return -1
+    return len(tables.quotas) - len(tables.graph.servers) + server
+
+
+@helper
 def over_quota(tables: Tables, load_state: LoadState) -> bool:
     """Return whether the plan passes `max_moves` or any `max_instances`."""
     over = False

@@ -283,6 +283,7 @@ def _costs(problem: Problem, graph: Graph, services: Table, slots: Table, curves
         downtime=(float, [problem.downtime]),  # ms for each migration
         move=(float, [0.0]),  # the price of a move, as `max_moves` counts them
         priced=(bool, [bool(priced)]),  # whether running or relocating an instance has a price
+        server_quotas=(bool, [problem.rules.max_per_server is not None]),  # whether the last quotas are the servers'
         prioritised=(bool, [(services["priority"] != 1).any()]),
         fixed_costs=(bool, [graph.servers["fixed_cost"].any()]),
         crowding=(bool, [slots["server_delay"].any()]),  # whether any function slows on a full server
@@ -291,10 +292,12 @@ def _costs(problem: Problem, graph: Graph, services: Table, slots: Table, curves
 
 
 def _quotas(problem: Problem) -> Array:
-    """Return `max_moves`, and then each `max_instances` that is set."""
+    """Return `max_moves`, each `max_instances` that is set, and then each server's limit if there is one."""
     max_moves = inf if problem.rules.max_moves is None else problem.rules.max_moves
     licences = [function.max_instances for function in problem.functions if function.max_instances is not None]
-    return np.array([max_moves, *licences], float)
+    most = problem.rules.max_per_server
+    per_server = [] if most is None else [most] * len(problem.network.servers)
+    return np.array([max_moves, *licences, *per_server], float)
 
 
 def _domains(network: Network, index: Index) -> Array:

@@ -48,6 +48,21 @@ def max_instances(model: Formulation) -> None:
             model.require(terms, most=most)
 
 
+def max_per_server(model: Formulation) -> None:
+    """Allow each server at most `max_per_server` instances, of services and pools together."""
+    most = model.problem.rules.max_per_server
+    if most is None:
+        return
+    instances: dict[str, Terms] = defaultdict(list)
+    for opened in model.opened.values():
+        for server, runs in opened.items():
+            instances[server].append((runs, 1.0))
+    for (_, server), size in model.pool_size.items():
+        instances[server].append((size, 1.0))
+    for terms in instances.values():
+        model.require(terms, most=most)
+
+
 def max_moves(model: Formulation) -> None:
     """Allow at most `max_moves` instances to move."""
     most = model.problem.rules.max_moves
@@ -79,7 +94,7 @@ def _count_moves(model: Formulation, slot: Slot) -> Terms:
     return [(moves, 1.0)]
 
 
-OPERATOR_RULES = (pin, min_instances, max_instances, max_moves)
+OPERATOR_RULES = (pin, min_instances, max_instances, max_per_server, max_moves)
 
 
 def survive(model: Formulation) -> None:

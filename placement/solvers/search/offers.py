@@ -5,7 +5,7 @@ from math import inf
 from placement.solvers.kernel.deadlines import GRACE
 from placement.solvers.kernel.jit import Record, helper, inlined
 from placement.solvers.kernel.load_prices import surcharge, utilisation
-from placement.solvers.kernel.load_state import first_at_node
+from placement.solvers.kernel.load_state import first_at_node, server_quota
 from placement.solvers.kernel.priced_terms import distance_cost, instances_for, resizing_cost, running_cost
 from placement.solvers.kernel.tables import MOVES, RELOCATION
 from placement.solvers.kernel.walks import contains
@@ -32,7 +32,7 @@ def make_offers(annealer: Annealer, lead: Record, slot: int, position: int, brou
 
     # The first instances that `min_instances` calls for are no replicas by choice.
     opening = (0.0 if 0 < opened < spec.min_instances else costs.replications) - noise / 2
-    opening += licence_price(annealer, slot, 1) if spec.replicable or not opened else inf
+    opening += quota_price(annealer, spec.quota, 1) if spec.replicable or not opened else inf
     # A new instance is a move if a previous one is gone for it. Reopening a previous one takes a move back.
     move_price = _move_price(annealer) if spec.previous_count else 0.0
     if opened < spec.previous_count:
@@ -61,6 +61,9 @@ def make_offers(annealer: Annealer, lead: Record, slot: int, position: int, brou
                 node = servers[server].node
                 sync = sync_price(annealer, slot, node, volume)
             offers[server].price += sync
+    if costs.server_quotas:
+        for server in reach:
+            offers[server].price += quota_price(annealer, server_quota(tables, server), 1)
     if delay_matters:
         for server in reach:
             offers[server].price += delay_penalty(annealer, slot, server, rate, urgency)
@@ -120,7 +123,7 @@ def make_pool_offers(annealer: Annealer, lead: Record, slot: int, position: int,
 
         price = running_cost(tables, slot, server, rate, added, 1.0) + tables.costs[0].cloud * host.cloud * added
         price += resizing_cost(tables, slot, server, pool.instances, count) + annealer.state[0].tie * added
-        price += licence_price(annealer, slot, added)
+        price += quota_price(annealer, spec.quota, added) + quota_price(annealer, server_quota(tables, server), added)
         price += request.delay_price * spec.deploy_delay * (count > tables.pools_before[spec.pool, server])
         noise = annealer.state[0].noise * random_uniform(annealer.random)
         price += delay_penalty(annealer, slot, server, rate, urgency) + noise
@@ -139,9 +142,8 @@ def switching_price(annealer: Annealer, server: int) -> float:
 
 
 @helper
-def licence_price(annealer: Annealer, slot: int, added: int) -> float:
-    """Return the penalty that this many more instances bring under `max_instances`."""
-    quota = annealer.tables.slots[slot].quota
+def quota_price(annealer: Annealer, quota: int, added: int) -> float:
+    """Return the penalty that this many more instances bring under a quota. The quota -1 is no limit."""
     if quota < 0:
         return 0.0
     account = annealer.load_state.quotas[quota]

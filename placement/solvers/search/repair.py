@@ -6,7 +6,7 @@ from placement.solvers.kernel.booking import assign, missing_domains
 from placement.solvers.kernel.deadlines import audit
 from placement.solvers.kernel.jit import Array, helper
 from placement.solvers.kernel.load_prices import breaks_limit
-from placement.solvers.kernel.load_state import over_quota
+from placement.solvers.kernel.load_state import over_quota, server_quota
 from placement.solvers.kernel.scenarios import clear_loads
 from placement.solvers.kernel.tables import MOVES
 from placement.solvers.kernel.walks import UNSERVED, owner_of
@@ -170,8 +170,29 @@ def _passes_quota(annealer: Annealer, slot: int) -> bool:
     spec = annealer.tables.slots[slot]
     if spec.quota >= 0 and load_state.quotas[spec.quota].used > tables.quotas[spec.quota]:
         return True
+    if tables.costs[0].server_quotas and _runs_on_crowded_server(annealer, slot):
+        return True
     has_moved = load_state.kept_count[slot] < min(spec.previous_count, load_state.open_count[slot])
     return has_moved and load_state.quotas[MOVES].used > tables.quotas[MOVES]
+
+
+@helper
+def _runs_on_crowded_server(annealer: Annealer, slot: int) -> bool:
+    """Return whether this slot, or its pool, runs on a server that has too many instances."""
+    tables = annealer.tables
+    load_state = annealer.load_state
+    spec = tables.slots[slot]
+    first = spec.first_instance
+    for server in range(len(tables.graph.servers)):
+        quota = server_quota(tables, server)
+        if load_state.quotas[quota].used <= tables.quotas[quota]:
+            continue
+        if spec.pool >= 0 and load_state.pools[spec.pool, server].instances:
+            return True
+        for instance in range(first, first + load_state.open_count[slot]):
+            if load_state.instances[instance].server == server:
+                return True
+    return False
 
 
 @helper

@@ -9,13 +9,13 @@ from math import inf
 from placement.solvers.kernel.booking import book_standby, is_new_domain, missing_domains, release
 from placement.solvers.kernel.jit import helper
 from placement.solvers.kernel.load_prices import surcharge
-from placement.solvers.kernel.load_state import find_instance, was_host
+from placement.solvers.kernel.load_state import find_instance, server_quota, was_host
 from placement.solvers.kernel.priced_terms import distance_cost, running_cost
 from placement.solvers.kernel.scenarios import added_risk
 from placement.solvers.kernel.tables import MOVES, RELOCATION
 from placement.solvers.kernel.walks import owner_of, steps_of
 from placement.solvers.search.annealer import Annealer, random_uniform, take_out
-from placement.solvers.search.offers import delay_penalty, licence_price, switching_price, sync_price
+from placement.solvers.search.offers import delay_penalty, quota_price, switching_price, sync_price
 
 
 @helper
@@ -131,7 +131,8 @@ def _price(annealer: Annealer, slot: int, server: int) -> float:
     moves = load_state.quotas[MOVES]
 
     price = costs.replications + costs.cloud * host.cloud + state.noise * (random_uniform(annealer.random) - 0.5)
-    price += switching_price(annealer, server) + licence_price(annealer, slot, 1)
+    price += switching_price(annealer, server) + quota_price(annealer, spec.quota, 1)
+    price += quota_price(annealer, server_quota(tables, server), 1)
     price += running_cost(tables, slot, server, 0.0, 1, service.sla * service.duration)
     price += sync_price(annealer, slot, host.node, spec.sync_ratio * account.rate)
     price += delay_penalty(annealer, slot, server, 0.0, account.urgency * request.strictness)

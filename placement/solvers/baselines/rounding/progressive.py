@@ -30,7 +30,7 @@ class ProgressiveRounding:
         batch: How many to fix between two solves of the relaxation. It is the thesis's p.
     """
 
-    supports: ClassVar = EVERYTHING | OPERATOR_RULES - {"pin", "survive"}
+    supports: ClassVar = EVERYTHING | OPERATOR_RULES - {"pin", "survive", "max_per_server"}
     share: float = 0.8
     batch: int = 100
 
