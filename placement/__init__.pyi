@@ -61,6 +61,7 @@ from .model.service import Demand as Demand
 from .model.service import Service as Service
 from .model.terms import COST_TERMS as COST_TERMS
 from .model.terms import CostTerm as CostTerm
+from .model.usage import Usage as Usage
 from .networks.equipment import Equipment as Equipment
 from .networks.inspection import Inspection as Inspection
 from .networks.inspection import inspect_infrastructure as inspect_infrastructure

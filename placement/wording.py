@@ -1,6 +1,8 @@
-"""Numbers as they are written in sentences and tables."""
+"""Write numbers as they appear in sentences and tables."""
 
 from math import isfinite
+
+__all__ = ["count", "number", "percent"]
 
 
 def number(value: float | None) -> str:

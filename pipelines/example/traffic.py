@@ -1,4 +1,7 @@
-"""Ten weeks of made-up traffic. Unlike `generate_traffic`'s, it grows and has weekends, so `capacity` has a runway."""
+"""Make up ten weeks of traffic.
+
+Unlike `generate_traffic`'s, it grows and has weekends, so that `capacity` has a runway to find.
+"""
 
 from itertools import permutations
 
@@ -13,17 +16,20 @@ _TIMES = pd.date_range(end="2026-03-13 14:00", periods=10 * 7 * 24, freq="h")  #
 _GROWTH = 0.4  # a year
 _NOISE = 0.08
 _SWING = 0.08  # by which a whole day is busier or quieter, for all pairs at once
+_HOME_PEAK_HOUR = 21
+_WORK_PEAK_HOUR = 12
+_WEEKEND_WORK = 0.4  # as a share of a weekday's
 _OUTAGE = slice(500, 504)  # hours in which the collector recorded nothing
 
 
 def made_up_traffic() -> pd.DataFrame:
-    """A row for each hour and pair of cities, as a monitoring system might export it."""
+    """Return a row for each hour and pair of cities, as a monitoring system might export it."""
     random = np.random.default_rng(0)
     years = (_TIMES - _TIMES[-1]).days.to_numpy() / 365
     days = (_TIMES.normalize() - _TIMES[0].normalize()).days.to_numpy()
     level = _RATE * (1 + _GROWTH) ** years * random.lognormal(0, _SWING, days[-1] + 1)[days]
-    at_home = 0.15 + 0.85 * _peak_at(21)
-    at_work = 0.15 + 0.85 * _peak_at(12) * np.where(_TIMES.day_of_week < 5, 1, 0.4)
+    at_home = 0.15 + 0.85 * _daily_curve(_HOME_PEAK_HOUR)
+    at_work = 0.15 + 0.85 * _daily_curve(_WORK_PEAK_HOUR) * np.where(_TIMES.day_of_week < 5, 1, _WEEKEND_WORK)
 
     pairs = []
     for source, target in permutations(_SIZES, 2):
@@ -34,6 +40,6 @@ def made_up_traffic() -> pd.DataFrame:
     return pd.concat(pairs).sort_values("time", kind="stable")
 
 
-def _peak_at(hour: int) -> NDArray[np.float64]:
-    """For each of the times: 1 at that hour of the day, and near 0 twelve hours from it."""
+def _daily_curve(hour: int) -> NDArray[np.float64]:
+    """Return a factor for each of the times: 1 at this hour of the day, and near 0 twelve hours from it."""
     return np.exp(1.5 * (np.cos(2 * np.pi * (_TIMES.hour.to_numpy() - hour) / 24) - 1))

@@ -1,4 +1,7 @@
-"""The parts that every page is made of. Users' text is escaped here and in the template, never by hand."""
+"""Build an HTML report from sections, tables and charts.
+
+Users' text is escaped here and in the template, never by hand.
+"""
 
 import html
 from collections.abc import Sequence
@@ -9,6 +12,10 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader
+
+from placement.wording import count as count  # SHIM
+from placement.wording import number as number  # SHIM
+from placement.wording import percent as percent  # SHIM
 
 MAX_ROWS = 200
 BLUE = "#2563a8"
@@ -21,6 +28,8 @@ PALETTE = (BLUE, ORANGE, "#2a9d6f", RED, "#7b5cb8", "#8a6444", "#d260a8", "#1aa5
 
 @dataclass(frozen=True, slots=True)
 class PageTable:
+    """A table holds its cells as text. The page shows the first `MAX_ROWS` rows."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # those after them hold figures
@@ -29,7 +38,7 @@ class PageTable:
 
 @dataclass(frozen=True, slots=True)
 class Chart:
-    """A Plotly figure. Text that comes from users goes through `label`."""
+    """A chart is a Plotly figure. Text that comes from users goes through `label`."""
 
     title: str
     traces: list[dict[str, Any]]
@@ -40,6 +49,8 @@ class Chart:
 
 @dataclass(frozen=True, slots=True)
 class Section:
+    """A section is one heading of a page, with what stands under it."""
+
     title: str
     text: str = ""
     charts: Sequence[Chart] = ()
@@ -49,15 +60,25 @@ class Section:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.charts or self.items or self.commands or (self.table and self.table.rows))
+        """Return whether the section has nothing but its title and text, and so is left out."""
+        has_rows = self.table is not None and len(self.table.rows) > 0
+        return not (self.charts or self.items or self.commands or has_rows)
 
 
 def write(path: Path, title: str, answer: str, figures: Sequence[tuple[str, str]], sections: Sequence[Section]) -> None:
-    """`answer` leads the page, in plain words. `figures` are a few labelled numbers under it."""
+    """Write a page that needs no other file.
+
+    Args:
+        path: The HTML file.
+        title: The page's title.
+        answer: The result in plain words, which leads the page.
+        figures: A few labels with their numbers, to stand under the answer.
+        sections: The rest of the page. Empty ones are left out.
+    """
     from plotly.offline import get_plotlyjs
 
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
-    environment.policies["json.dumps_kwargs"] = {"default": _listed, "separators": (",", ":")}
+    environment.policies["json.dumps_kwargs"] = {"default": _as_json_list, "separators": (",", ":")}
     sections = [section for section in sections if not section.is_empty]
     page = environment.get_template("page.html").render(
         title=title, answer=answer, figures=figures, sections=sections, max_rows=MAX_ROWS, plotly=get_plotlyjs()
@@ -65,32 +86,14 @@ def write(path: Path, title: str, answer: str, figures: Sequence[tuple[str, str]
     path.write_text(page, encoding="utf-8")
 
 
-def _listed(values: Any) -> list[Any]:
+def _as_json_list(values: Any) -> list[Any]:
+    """Return an array as a list for JSON, with floats cut to five digits and None for those that are not finite."""
     array = np.asarray(values)
     if array.dtype.kind == "f":
-        return [float(f"{number:.5g}") if isfinite(number) else None for number in array.tolist()]
+        return [float(f"{value:.5g}") if isfinite(value) else None for value in array.tolist()]
     return [item if isinstance(item, int) else str(item) for item in np.asarray(values, object).tolist()]
 
 
 def label(text: str) -> str:
-    """Plotly reads some HTML in its labels."""
+    """Escape text for a chart, since Plotly reads some HTML in its labels."""
     return html.escape(text, quote=False)
-
-
-def number(value: float | None) -> str:
-    """About three significant digits, and "n/a" for what is not defined.
-
-    >>> number(12345.6), number(0.01234), number(3.0), number(float("nan"))
-    ('12,346', '0.0123', '3', 'n/a')
-    """
-    if value is None or not isfinite(value):
-        return "n/a"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def percent(share: float | None, digits: int = 0) -> str:
-    return "n/a" if share is None or not isfinite(share) else f"{share:,.{digits}%}"
-
-
-def count(amount: float, noun: str) -> str:
-    return f"{amount:,.0f} {noun}{'' if round(amount) == 1 else 's'}"

@@ -1,139 +1,201 @@
-"""What `simulate` tells its user."""
+"""Report the results of `simulate`, in the terminal and as a page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from forecasting.files import suggestion
 from pipelines import terminal
 from pipelines.errors import CommandError
 from pipelines.reports import page
-from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
-from pipelines.reports.trial_charts import chart_of, with_intervals
-from placement.errors import suggestion
+from pipelines.reports.page import Chart, PageTable, Section
+from pipelines.reports.trial_charts import chart_by_case, in_words, means_with_intervals
+from placement.wording import count, number, percent
 
 _CASE = ["setting", "case"]
+_MOST_CHARTS = 6  # for each setting
+_MOST_HEADLINE_FIGURES = 4
+_ROUNDING = 1e-12  # A narrower interval is not shown.
 
 
 @dataclass(frozen=True)
 class SimulationReport:
-    results: pd.DataFrame  # a row for each setting, case, x and seed
-    timeline: pd.DataFrame  # a row for each seed and step, if there is only one case
-    wanted: Sequence[str]  # the figures to show; the first leads
+    """The trials of one run, as means over their seeds.
+
+    Attributes:
+        results: A row for each setting, case, x and seed.
+        timeline: A row for each seed and step, if there is only one case.
+        figures: The figures to show, of which the first leads. Empty shows all.
+        axis: The key that the experiment varies.
+        baseline: The case that the others are compared with.
+        title: The page's title.
+        cumulative: Whether the last value on the axis sums up a trial, and not the mean.
+        assumptions: Sentences that say what was assumed.
+    """
+
+    results: pd.DataFrame
+    timeline: pd.DataFrame
+    figures: Sequence[str]
     axis: str | None
-    baseline: str | None  # the case that the others are set against
+    baseline: str | None
     title: str | None
-    cumulative: bool  # whether the last value on the axis sums up a trial, and not the mean
+    cumulative: bool
     assumptions: Sequence[str]
 
     @cached_property
-    def _all(self) -> list[str]:
-        return [key for key in self.results.columns.drop([*_CASE, "x", "seed"]) if self.results[key].notna().any()]
-
-    @cached_property
-    def _shown(self) -> list[str]:
-        for key in (key for key in self.wanted if key not in self.results):
-            raise CommandError(f"figures names {key}, which this trial does not give. {suggestion(key, self._all)}")
-        return [key for key in self.wanted if key in self._all] or self._all
-
-    @cached_property
     def summary(self) -> pd.DataFrame:
-        """Each figure's mean over the seeds, and half the width of its 95% interval."""
-        return with_intervals(self.results, [*_CASE, "x"], self._all)
-
-    @cached_property
-    def _by_seed(self) -> pd.DataFrame:
-        groups = self.results.groupby([*_CASE, "seed"], sort=False)[self._all]
-        return (groups.last() if self.cumulative else groups.mean()).reset_index()
-
-    @cached_property
-    def _overall(self) -> pd.DataFrame:
-        """The same over the whole axis, and the lead figure's difference from the baseline's on the same seeds."""
-        rows = self._by_seed
-        lead = self._shown[0]
-        base = rows[rows["case"] == self.baseline].set_index(["setting", "seed"])[lead]
-        change = rows[lead] - base.reindex(pd.MultiIndex.from_frame(rows[["setting", "seed"]])).to_numpy()
-        return with_intervals(rows.assign(change=change), _CASE, [*self._all, *["change"] * bool(len(base))])
+        """Return each figure's mean over the seeds, and half the width of its 95% interval."""
+        return means_with_intervals(self.results, [*_CASE, "x"], self._measured_figures)
 
     @property
     def metrics(self) -> dict[str, float]:
-        named = {"/".join(filter(None, key)): float(x) for key, x in self._overall.stack().items()}
-        return {key: float(self.results[key].mean()) for key in self._all} | named
+        """Return each figure's mean over all rows, and then that of each case as `setting/case/figure`."""
+        metrics = {figure: float(self.results[figure].mean()) for figure in self._measured_figures}
+        for labels, value in self._by_case.stack().items():
+            metrics["/".join(filter(None, labels))] = float(value)
+        return metrics
 
     @property
     def answer(self) -> str:
-        lead = self._shown[0]
+        """Return the main result in one sentence."""
+        lead = self._shown_figures[0]
         seeds = count(self.results["seed"].nunique(), "seed")
-        means = self._overall[lead].groupby("case", sort=False).mean()
-        if len(self._overall) == 1 and "availability" in self._all:
-            row = self._overall.iloc[0]
+        if self._has_one_case and "availability" in self._measured_figures:
+            row = self._by_case.iloc[0]
             return (
                 f"Over {seeds}, {percent(row.get('acceptance'), 1)} of the requests were admitted, and "
                 f"{percent(row.get('served'), 1)} of the traffic was carried."
             )
-        listed = ", ".join(f"{case} {number(x)}".strip() for case, x in means.items())
-        return f"Mean {_words(lead)} over {seeds}: {listed}."
+
+        means = self._by_case[lead].groupby("case", sort=False).mean()
+        listed = ", ".join(f"{case} {number(mean)}".strip() for case, mean in means.items())
+        return f"Mean {in_words(lead)} over {seeds}: {listed}."
 
     def show(self) -> None:
+        """Print the tables and the answer."""
         terminal.table(*self._table())
         if self.results["x"].nunique() > 1:
-            terminal.table(*self._along_axis(self._shown[0]))
+            terminal.table(*self._table_along_axis(self._shown_figures[0]))
         terminal.say(self.answer)
 
     def write(self, path: Path) -> None:
-        text = "Means, with 95% intervals over the seeds." + f" The mean is also over {self.axis}." * bool(
-            self.axis and not self.cumulative
-        )
-        sections = [Section("Results", text, table=PageTable(*self._table(), whole="summary.csv"))]
-        for setting, own in self.summary.groupby("setting", sort=False) if len(self.summary) > 1 else ():
-            charts = [chart_of(own.reset_index(), key, self.axis) for key in self._shown[:6]]
-            sections.append(Section(_words(setting).capitalize() or "Figures", charts=charts))
-        sections += [Section("The first seed, step by step", charts=self._timelines())]
-        sections += [Section("What was assumed", items=self.assumptions)]
-        figures = [(_words(key).capitalize(), number(self.results[key].mean())) for key in self._shown[:4]]
-        page.write(path, self.title or "Simulation", self.answer, figures * (len(self._overall) == 1), sections)
+        """Write the HTML page."""
+        text = "Means, with 95% intervals over the seeds."
+        if self.axis and not self.cumulative:
+            text += f" The mean is also over {self.axis}."
+        sections = [
+            Section("Results", text, table=PageTable(*self._table(), whole="summary.csv")),
+            *self._chart_sections(),
+            Section("The first seed, step by step", charts=self._timeline_charts()),
+            Section("What was assumed", items=self.assumptions),
+        ]
 
-    def _timelines(self) -> list[Chart]:
+        headline = []
+        if self._has_one_case:
+            for figure in self._shown_figures[:_MOST_HEADLINE_FIGURES]:
+                headline.append((in_words(figure).capitalize(), number(self.results[figure].mean())))
+        page.write(path, self.title or "Simulation", self.answer, headline, sections)
+
+    @cached_property
+    def _measured_figures(self) -> list[str]:
+        """Return the figures that have a value in any row."""
+        columns = self.results.columns.drop([*_CASE, "x", "seed"])
+        return [figure for figure in columns if self.results[figure].notna().any()]
+
+    @cached_property
+    def _shown_figures(self) -> list[str]:
+        """Return the measured figures that were asked for, or else all."""
+        measured = self._measured_figures
+        for figure in self.figures:
+            if figure not in self.results:
+                raise CommandError(
+                    f"figures names {figure}, which this trial does not give. {suggestion(figure, measured)}"
+                )
+        return [figure for figure in self.figures if figure in measured] or measured
+
+    @cached_property
+    def _by_case(self) -> pd.DataFrame:
+        """Return each case's means and intervals over the whole axis.
+
+        With a baseline, `change` is the lead figure's difference from the baseline's on the same seeds.
+        """
+        groups = self.results.groupby([*_CASE, "seed"], sort=False)[self._measured_figures]
+        rows = (groups.last() if self.cumulative else groups.mean()).reset_index()
+        lead = self._shown_figures[0]
+        baseline = rows[rows["case"] == self.baseline].set_index(["setting", "seed"])[lead]
+        if baseline.empty:
+            return means_with_intervals(rows, _CASE, self._measured_figures)
+
+        paired = baseline.reindex(pd.MultiIndex.from_frame(rows[["setting", "seed"]]))
+        rows = rows.assign(change=rows[lead] - paired.to_numpy())
+        return means_with_intervals(rows, _CASE, [*self._measured_figures, "change"])
+
+    @property
+    def _has_one_case(self) -> bool:
+        return len(self._by_case) == 1
+
+    def _chart_sections(self) -> list[Section]:
+        """Return a section of charts for each setting, or none if there is only one point to draw."""
+        if len(self.summary) <= 1:
+            return []
+        sections = []
+        for setting, rows in self.summary.groupby("setting", sort=False):
+            figures = self._shown_figures[:_MOST_CHARTS]
+            charts = [chart_by_case(rows.reset_index(), figure, self.axis) for figure in figures]
+            sections.append(Section(in_words(setting).capitalize() or "Figures", charts=charts))
+        return sections
+
+    def _timeline_charts(self) -> list[Chart]:
+        """Draw the requests and the degraded links at each step of the first seed."""
         if self.timeline.empty:
             return []
         rows = self.timeline[self.timeline["seed"] == self.timeline["seed"].iloc[0]]
-        lines = {
-            key: {"name": _words(key), "x": rows["step"], "y": rows[key], "mode": "lines", "line": {"color": colour}}
-            for key, colour in (("present", page.GREY), ("carried", page.BLUE), ("degraded_links", page.ORANGE))
-        }
+
+        def line(column: str, colour: str) -> dict[str, Any]:
+            style = {"mode": "lines", "line": {"color": colour}}
+            return {"name": in_words(column), "x": rows["step"], "y": rows[column], **style}
+
         layout = {"yaxis": {"rangemode": "tozero"}}
         return [
-            Chart("Requests", [lines["present"], lines["carried"]], layout, 280, wide=True),
-            Chart("Degraded links", [lines["degraded_links"]], layout, 170, wide=True),
+            Chart("Requests", [line("present", page.GREY), line("carried", page.BLUE)], layout, height=280, wide=True),
+            Chart("Degraded links", [line("degraded_links", page.ORANGE)], layout, height=170, wide=True),
         ]
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
-        names = {key: _words(key).capitalize() for key in self._shown}
-        if len(self._overall) == 1:
-            return ["Figure", "Mean"], [[name, _cell(self._overall.iloc[0], key)] for key, name in names.items()]
-        names |= {"change": f"Against {self.baseline}"} if "change" in self._overall else {}
-        rows = [[_name(case), *(_cell(row, key) for key in names)] for case, row in self._overall.iterrows()]
-        return ["Case", *names.values()], rows
+        """Return the header and rows of the results: a row for each case, or for each figure of the only case."""
+        headings = {figure: in_words(figure).capitalize() for figure in self._shown_figures}
+        if self._has_one_case:
+            means = self._by_case.iloc[0]
+            return ["Figure", "Mean"], [[heading, _mean_cell(means, figure)] for figure, heading in headings.items()]
 
-    def _along_axis(self, key: str) -> tuple[list[str], list[list[str]]]:
-        grid = self.results.pivot_table(key, _CASE, "x", sort=False)
-        header = [
-            f"{_words(key).capitalize()} by {self.axis}",
-            *(f"{x:g}" if isinstance(x, float) else str(x) for x in grid),
-        ]
-        return header, [[_name(case), *map(number, row)] for case, row in grid.iterrows()]
+        if "change" in self._by_case:
+            headings["change"] = f"Against {self.baseline}"
+        rows = []
+        for case, means in self._by_case.iterrows():
+            rows.append([_case_name(case), *(_mean_cell(means, figure) for figure in headings)])
+        return ["Case", *headings.values()], rows
 
-
-def _cell(row: pd.Series, key: str) -> str:
-    spread = row[f"{key}_ci95"]
-    return number(row[key]) + (f" ± {number(float(f'{spread:.2g}'))}" if spread > 1e-12 else "")
-
-
-def _name(case: tuple[str, str]) -> str:
-    return ", ".join(filter(None, case))
+    def _table_along_axis(self, figure: str) -> tuple[list[str], list[list[str]]]:
+        """Return the header and rows of one figure, with a row for each case and a column for each x."""
+        means = self.results.pivot_table(figure, _CASE, "x", sort=False)
+        x_values = [f"{x:g}" if isinstance(x, float) else str(x) for x in means]
+        header = [f"{in_words(figure).capitalize()} by {self.axis}", *x_values]
+        return header, [[_case_name(case), *map(number, row)] for case, row in means.iterrows()]
 
 
-def _words(key: str) -> str:
-    return key.replace("_", " ")
+def _mean_cell(means: pd.Series, figure: str) -> str:
+    """Write a mean with half the width of its interval, to two digits."""
+    text = number(means[figure])
+    half_width = means[f"{figure}_ci95"]
+    if half_width > _ROUNDING:
+        rounded = float(f"{half_width:.2g}")
+        text += f" ± {number(rounded)}"
+    return text
+
+
+def _case_name(setting_and_case: tuple[str, str]) -> str:
+    return ", ".join(filter(None, setting_and_case))

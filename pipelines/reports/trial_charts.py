@@ -1,4 +1,4 @@
-"""Trials' means over their seeds, with 95% intervals, as a table and as a chart."""
+"""Summarise trials as means over their seeds with 95% intervals, in a table and in a chart."""
 
 from typing import Any
 
@@ -8,32 +8,43 @@ from scipy.special import stdtrit
 from pipelines.reports.page import PALETTE, Chart, label
 
 
-def margin_of(standard_error: Any, seeds: Any) -> Any:
-    """Half the width of a 95% interval, by Student's t."""
+def interval_half_width(standard_error: Any, seeds: Any) -> Any:
+    """Return half the width of a 95% interval, by Student's t. The arguments are numbers, or tables of one shape."""
     return standard_error * stdtrit(seeds - 1, 0.975)
 
 
-def with_intervals(rows: pd.DataFrame, by: list[str], keys: list[str]) -> pd.DataFrame:
-    """Each key's mean, and half the width of its interval as `<key>_ci95`."""
-    groups = rows.groupby(by, sort=False, dropna=False)[keys]
-    return groups.mean().assign(**margin_of(groups.sem(), groups.count()).add_suffix("_ci95"))
+def means_with_intervals(rows: pd.DataFrame, by: list[str], figures: list[str]) -> pd.DataFrame:
+    """Return each figure's mean in each group, and half the width of its interval as `<figure>_ci95`."""
+    groups = rows.groupby(by, sort=False, dropna=False)[figures]
+    half_widths = interval_half_width(groups.sem(), groups.count())
+    return groups.mean().assign(**half_widths.add_suffix("_ci95"))
 
 
-def chart_of(rows: pd.DataFrame, key: str, axis: str | None) -> Chart:
-    """From a row for each `case` and `x`. A case without an `x` is a bar, or a level line beside the others."""
-    xs = rows["x"].dropna().unique()
-    words = key.replace("_", " ")
+def in_words(column: str) -> str:
+    """Return a column's name with spaces for its underscores."""
+    return column.replace("_", " ")
+
+
+def chart_by_case(rows: pd.DataFrame, figure: str, axis: str | None) -> Chart:
+    """Draw a figure with a line for each case, from the means and intervals of each `case` and `x`.
+
+    A case without an `x` is a level line beside the others, or a bar if no case has one.
+    """
+    x_values = rows["x"].dropna().unique()
     traces: list[dict[str, Any]] = []
-    for number, (case, own) in enumerate(rows.groupby("case", sort=False)):
-        colour = PALETTE[number % len(PALETTE)]
-        name = label(case or words)
-        trace = {"name": name, "y": own[key], "error_y": {"array": own[f"{key}_ci95"], "thickness": 1, "width": 2}}
-        if not len(xs):
-            traces.append(trace | {"type": "bar", "x": [name], "marker": {"color": colour}, "showlegend": False})
-        elif own["x"].isna().all():
-            level = {"name": name, "x": xs, "y": own[key].repeat(len(xs)), "mode": "lines"}
-            traces.append(level | {"line": {"color": colour, "dash": "dot"}})
+    for position, (case, case_rows) in enumerate(rows.groupby("case", sort=False)):
+        colour = PALETTE[position % len(PALETTE)]
+        name = label(case or in_words(figure))
+        error_bars = {"array": case_rows[f"{figure}_ci95"], "thickness": 1, "width": 2}
+        trace = {"name": name, "y": case_rows[figure], "error_y": error_bars}
+        if not len(x_values):
+            trace |= {"type": "bar", "x": [name], "marker": {"color": colour}, "showlegend": False}
+        elif case_rows["x"].isna().all():
+            trace = {"name": name, "x": x_values, "y": case_rows[figure].repeat(len(x_values))}
+            trace |= {"mode": "lines", "line": {"color": colour, "dash": "dot"}}
         else:
-            traces.append(trace | {"x": own["x"].infer_objects(), "mode": "lines+markers", "line": {"color": colour}})
-    layout = {"xaxis": {"title": {"text": label(axis or "") if len(xs) else ""}}}
-    return Chart(words.capitalize(), traces, layout, height=280)
+            trace |= {"x": case_rows["x"].infer_objects(), "mode": "lines+markers", "line": {"color": colour}}
+        traces.append(trace)
+
+    axis_title = label(axis) if axis and len(x_values) else ""
+    return Chart(in_words(figure).capitalize(), traces, {"xaxis": {"title": {"text": axis_title}}}, height=280)

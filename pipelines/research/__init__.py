@@ -1,1 +1,1 @@
-"""The papers' experiments, and the claims that they test."""
+"""This package reruns the papers' experiments, and tests their claims."""

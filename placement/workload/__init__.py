@@ -1,1 +1,1 @@
-"""What is asked of a network: the services of named traffic series, and generated requests."""
+"""This package holds what is asked of a network: the services of named traffic series, and generated requests."""

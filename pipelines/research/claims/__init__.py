@@ -1,1 +1,1 @@
-"""What a paper's file is written with, and what turns it into a table of claims and figures."""
+"""This package has what a paper's file is written with, and turns that file into tables and figures."""

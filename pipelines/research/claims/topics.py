@@ -1,18 +1,18 @@
-"""A paper's claims and figures, by topic."""
+"""Group a paper's claims and figures by topic."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pipelines.reports.page import Chart
-from pipelines.reports.trial_charts import chart_of, with_intervals
+from pipelines.reports.trial_charts import chart_by_case, in_words, means_with_intervals
 from pipelines.research.claims.quantities import Experiment, Trials
 from pipelines.research.claims.verdicts import Claim
 
 
 @dataclass(frozen=True, slots=True)
 class Figure:
-    """Means with 95% intervals: a line for each case along the experiment's axis, or a bar where it has none."""
+    """A figure shows means with 95% intervals: a line for each case along the axis, or a bar where there is none."""
 
     title: str  # with the number of the paper's figure
     experiment: Experiment
@@ -24,20 +24,22 @@ class Figure:
     log: bool = False
 
     def chart(self, trials: Trials) -> Chart | None:
-        """None if no seed has finished."""
+        """Draw the figure, or return None if no seed has finished."""
         rows = self.experiment.rows(trials, self.where)
         if rows.empty:
             return None
+
         rows = rows.assign(case=rows[self.lines].astype(str), x=rows[self.along])
         by_seed = rows.groupby(["case", "x", "seed"], sort=False, dropna=False)[self.figure].mean().reset_index()
-        chart = chart_of(with_intervals(by_seed, ["case", "x"], [self.figure]).reset_index(), self.figure, self.axis)
-        y_axis = {"title": {"text": self.figure.replace("_", " ")}, "type": "log" if self.log else "linear"}
+        means = means_with_intervals(by_seed, ["case", "x"], [self.figure]).reset_index()
+        chart = chart_by_case(means, self.figure, self.axis)
+        y_axis = {"title": {"text": in_words(self.figure)}, "type": "log" if self.log else "linear"}
         return replace(chart, title=self.title, layout=chart.layout | {"yaxis": y_axis})
 
 
 @dataclass(frozen=True, slots=True)
 class Topic:
-    """One table of claims, and one sheet of figures."""
+    """A topic is one table of claims, and one sheet of figures."""
 
     title: str
     claims: Sequence[Claim]
@@ -45,5 +47,9 @@ class Topic:
 
     @property
     def experiments(self) -> list[Experiment]:
-        measured = [mean.experiment for claim in self.claims for mean in claim.quantity.means]
-        return list(dict.fromkeys([*measured, *(figure.experiment for figure in self.figures)]))
+        """Return the experiments that the claims and figures need, each once."""
+        experiments = []
+        for claim in self.claims:
+            experiments += [mean.experiment for mean in claim.quantity.means]
+        experiments += [figure.experiment for figure in self.figures]
+        return list(dict.fromkeys(experiments))

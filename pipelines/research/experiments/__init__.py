@@ -1,1 +1,1 @@
-"""The papers' trials, each from settings and a seed to rows of figures, and the two-phase study."""
+"""This package has the two-phase study, and the trials, which turn settings and a seed into rows of figures."""

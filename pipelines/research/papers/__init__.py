@@ -1,1 +1,1 @@
-"""One file for each paper. Its `TOPICS` hold the claims and figures that `vnfcast paper NAME` measures."""
+"""Each paper has one file, whose `TOPICS` hold the claims and figures that `vnfcast paper NAME` measures."""

@@ -23,26 +23,30 @@ SEARCH = {"solver": "search"}
 PREDICTED = {"case": "predicted"}
 
 
-def saved(study: Experiment, figure: str, against: str = "observed", **labels: Any) -> Quantity:
-    """The share of a figure that placing for the prediction saves."""
+def share_saved(study: Experiment, figure: str, against: str = "observed", **labels: Any) -> Quantity:
+    """Return the share of a figure that placing for the prediction saves."""
     return 1 - study.mean(figure, case="predicted", **labels) / study.mean(figure, case=against, **labels)
 
 
-def more(study: Experiment, figure: str, case: str, other: str, **labels: Any) -> Quantity:
+def difference(study: Experiment, figure: str, case: str, other: str, **labels: Any) -> Quantity:
+    """Return a figure in one case, less that in the other."""
     return study.mean(figure, case=case, **labels) - study.mean(figure, case=other, **labels)
 
 
-def best_saving(study: Experiment, measure: str) -> Claim:
-    best = largest(saved(study, "migrations", x=capacity) for capacity in (1000, 2000, 3000))
+def best_saving_claim(study: Experiment, measure: str) -> Claim:
+    """Return the abstract's claim, measured at the capacity where prediction saves most."""
+    best = largest(share_saved(study, "migrations", x=capacity) for capacity in (1000, 2000, 3000))
     return Claim("Prediction saves up to 45% of the migrations (abstract)", measure, best, about(0.45), "%")
 
 
-def overprovisioning_migrates(study: Experiment, measure: str) -> Claim:
+def overprovisioning_claim(study: Experiment, measure: str) -> Claim:
+    """Return the claim that overprovisioning saves no migrations against prediction."""
     share = study.mean("migrations", case="overprovisioned") / study.mean("migrations", case="predicted")
     return Claim("Overprovisioning migrates as much as prediction, or more (6.5)", measure, share, at_least(0.75), "%")
 
 
 def objective(study: Experiment, solver: str) -> Quantity:
+    """Return a solver's objective after placing for the prediction."""
     return study.mean("objective", case="predicted", solver=solver)
 
 
@@ -52,47 +56,47 @@ SEVEN_NODES = Topic(
         Claim(
             "Prediction gives a lower objective than the observed traffic (6.2)",
             "Objective saved, over the capacities",
-            saved(n7_capacity, "objective", **SEARCH), above(0), "%",
+            share_saved(n7_capacity, "objective", **SEARCH), above(0), "%",
         ),
         Claim(
             "And than overprovisioning (6.2)",
             "Objective saved, over the capacities",
-            saved(n7_capacity, "objective", "overprovisioned", **SEARCH), above(0), "%",
+            share_saved(n7_capacity, "objective", "overprovisioned", **SEARCH), above(0), "%",
         ),
         Claim(
             "Prediction saves migrations (6.5)",
             "Migrations saved, over the capacities",
-            saved(n7_capacity, "migrations", **SEARCH), above(0), "%",
+            share_saved(n7_capacity, "migrations", **SEARCH), above(0), "%",
         ),
         Claim(
             "It does so over the chain lengths too (6.3)",
             "Migrations saved",
-            saved(n7_length, "migrations", **SEARCH), above(0), "%",
+            share_saved(n7_length, "migrations", **SEARCH), above(0), "%",
         ),
         Claim(
             "With migrations minimised, it needs fewer replicas than the observed traffic (6.3)",
             "Replicas saved",
-            saved(n7_weights, "replications", setting="migrations"), above(0), "%",
+            share_saved(n7_weights, "replications", setting="migrations"), above(0), "%",
         ),
         Claim(
             "And less cloud than overprovisioning (6.3)",
             "Cloud instances saved",
-            saved(n7_weights, "cloud", "overprovisioned", setting="migrations"), above(0), "%",
+            share_saved(n7_weights, "cloud", "overprovisioned", setting="migrations"), above(0), "%",
         ),
         Claim(
             "With replicas minimised, it migrates less than the observed traffic (6.3)",
             "Migrations saved",
-            saved(n7_weights, "migrations", setting="replications"), above(0), "%",
+            share_saved(n7_weights, "migrations", setting="replications"), above(0), "%",
         ),
         Claim(
             "Not the paper's solver: with the cloud minimised, it migrates least (6.3)",
             "Migrations saved, against the observed traffic",
-            saved(n7_weights, "migrations", setting="cloud"), unit="%",
+            share_saved(n7_weights, "migrations", setting="cloud"), unit="%",
         ),
         Claim(
             "Overprovisioning has the lowest delay (6.4)",
             "Prediction's mean delay above it",
-            more(n7_capacity, "delay", "predicted", "overprovisioned", **SEARCH), above(0), "ms",
+            difference(n7_capacity, "delay", "predicted", "overprovisioned", **SEARCH), above(0), "ms",
         ),
         Claim(
             "First fit is far from the optimum (6.2)",
@@ -133,42 +137,42 @@ SEVEN_NODES = Topic(
 FORTY_FIVE_NODES = Topic(
     "45 nodes",
     claims=[
-        best_saving(n45_capacity, "Migrations saved, at the best capacity"),
+        best_saving_claim(n45_capacity, "Migrations saved, at the best capacity"),
         Claim(
             "It saves migrations over the capacities (6.3)",
             "Migrations saved",
-            saved(n45_capacity, "migrations"), above(0), "%",
+            share_saved(n45_capacity, "migrations"), above(0), "%",
         ),
         Claim(
             "And over the chain lengths (6.2)",
             "Migrations saved",
-            saved(n45_length, "migrations"), above(0), "%",
+            share_saved(n45_length, "migrations"), above(0), "%",
         ),
         Claim(
             "Prediction gives a lower objective than the observed traffic (6.2)",
             "Objective saved, over the capacities",
-            saved(n45_capacity, "objective"), above(0), "%",
+            share_saved(n45_capacity, "objective"), above(0), "%",
         ),
         Claim(
             "And than overprovisioning (6.2)",
             "Objective saved, over the capacities",
-            saved(n45_capacity, "objective", "overprovisioned"), above(0), "%",
+            share_saved(n45_capacity, "objective", "overprovisioned"), above(0), "%",
         ),
-        overprovisioning_migrates(n45_capacity, "Its migrations, as a share of prediction's"),
+        overprovisioning_claim(n45_capacity, "Its migrations, as a share of prediction's"),
         Claim(
             "It needs fewer replicas (6.3)",
             "Prediction's replicas above it",
-            more(n45_capacity, "replications", "predicted", "overprovisioned"), above(0),
+            difference(n45_capacity, "replications", "predicted", "overprovisioned"), above(0),
         ),
         Claim(
             "It needs more cloud (6.3)",
             "Its cloud instances above prediction's",
-            more(n45_capacity, "cloud", "overprovisioned", "predicted"), above(0),
+            difference(n45_capacity, "cloud", "overprovisioned", "predicted"), above(0),
         ),
         Claim(
             "Prediction uses about as much cloud as the observed traffic (6.3)",
             "Cloud instances saved",
-            saved(n45_capacity, "cloud"), between(-0.1, 0.1), "%",
+            share_saved(n45_capacity, "cloud"), between(-0.1, 0.1), "%",
         ),
         Claim(
             "Greedy beats first fit (6.2)",
@@ -194,7 +198,7 @@ FORTY_FIVE_NODES = Topic(
 AUTHORS_DEMANDS = Topic(
     "The authors' own demands and forecasts",
     claims=[
-        best_saving(n45_authors, "45 nodes: migrations saved, at the best capacity"),
+        best_saving_claim(n45_authors, "45 nodes: migrations saved, at the best capacity"),
         *(
             claim
             for size, study in ((7, n7_authors), (45, n45_authors))
@@ -202,21 +206,21 @@ AUTHORS_DEMANDS = Topic(
                 Claim(
                     "Prediction saves migrations (6.5)",
                     f"{size} nodes: migrations saved, over the capacities",
-                    saved(study, "migrations"), above(0), "%",
+                    share_saved(study, "migrations"), above(0), "%",
                 ),
                 Claim(
                     "It gives a lower objective than the observed traffic (6.2)",
                     f"{size} nodes: objective saved",
-                    saved(study, "objective"), above(0), "%",
+                    share_saved(study, "objective"), above(0), "%",
                 ),
                 Claim(
                     "And than overprovisioning (6.2)",
                     f"{size} nodes: objective saved",
-                    saved(study, "objective", "overprovisioned"), above(0), "%",
+                    share_saved(study, "objective", "overprovisioned"), above(0), "%",
                 ),
             )
         ),
-        overprovisioning_migrates(n45_authors, "45 nodes: its migrations, as a share of prediction's"),
+        overprovisioning_claim(n45_authors, "45 nodes: its migrations, as a share of prediction's"),
     ],
     figures=[
         Figure("7 nodes: objective (figure 6b)", n7_authors, "objective", "server capacity"),

@@ -24,42 +24,53 @@ NETWORKS = ["abilene", "nsfnet", "att"]
 STAY_UP = [0.2, 0.5, 0.7, 0.9, 0.99]
 STAY_DOWN = ["q_0.1", "q_0.5", "q_0.8", "q_0.9"]
 PERIODS = [3, 5, 10, 20, 50, 100]
-CALM, COIN_TOSS = "p_0.9_q_0.1", "p_0.5_q_0.5"  # the paper's two settings, in which a link has no memory
-LINKS = [CALM, COIN_TOSS, "p_0.995_q_0.98", "p_0.97_q_0.93"]
+# In the paper's two settings, a link has no memory.
+CALM = "p_0.9_q_0.1"
+COIN_TOSS = "p_0.5_q_0.5"
+WITH_MEMORY = "p_0.97_q_0.93"
+LINKS = [CALM, COIN_TOSS, "p_0.995_q_0.98", WITH_MEMORY]
 
 
 def gain(experiment: Experiment, figure: str, case: str, over: str, **labels: object) -> Quantity:
+    """Return a figure in one case, less that in the case `over`."""
     return experiment.mean(figure, case=case, **labels) - experiment.mean(figure, case=over, **labels)
 
 
 def ratio(experiment: Experiment, figure: str, case: str, over: str, **labels: object) -> Quantity:
+    """Return a figure in one case, divided by that in the case `over`."""
     return experiment.mean(figure, case=case, **labels) / experiment.mean(figure, case=over, **labels)
 
 
 def best_replanning_gain(case: str) -> Quantity:
+    """Return the most availability that a case gains over planning once, at any p and q."""
     return largest(
         gain(replanning, "availability", case, "once", setting=q, x=p) for q, p in product(STAY_DOWN, STAY_UP)
     )
 
 
-def accepted(links: str, steps: int) -> Quantity:
+def accepted_with_period(links: str, steps: int) -> Quantity:
+    """Return the availability with a new plan every so many steps, on one kind of link."""
     return period.mean("availability", case="fixed", setting=links, x=steps)
 
 
 def lead_of_period(links: str, steps: int) -> Quantity:
-    return accepted(links, steps) - largest(accepted(links, other) for other in PERIODS if other != steps)
+    """Return the availability with this period, less that with the best other one."""
+    return accepted_with_period(links, steps) - largest(
+        accepted_with_period(links, other) for other in PERIODS if other != steps
+    )
 
 
 def loss_of_tuner(case: str) -> Quantity:
-    """Against the best fixed period, on the links where it loses most."""
+    """Return what a tuner of the period loses to the best fixed period, on the links where it loses most."""
     losses = []
     for links in LINKS:
-        best = largest(accepted(links, steps) for steps in PERIODS)
+        best = largest(accepted_with_period(links, steps) for steps in PERIODS)
         losses.append(best - period.mean("availability", case=case, setting=links))
     return largest(losses)
 
 
 def added_by_connectivity(share: float) -> Quantity:
+    """Return the traffic served when pruning keeps this share of the connectivity, less that when it need keep none."""
     return connectivity.mean("served", x=share) - connectivity.mean("served", x=0)
 
 
@@ -199,14 +210,14 @@ REPLANNING = Topic(
         Claim(
             "T* is 10 at p = q = 0.5 (figure 12)",
             "Accepted with T = 10, above T = 100",
-            accepted(COIN_TOSS, 10) - accepted(COIN_TOSS, 100),
+            accepted_with_period(COIN_TOSS, 10) - accepted_with_period(COIN_TOSS, 100),
             at_least(0),
             "points",
         ),
         Claim(
             "",
             "The same at p = 0.97, q = 0.93, where links have memory",
-            accepted(LINKS[3], 10) - accepted(LINKS[3], 100),
+            accepted_with_period(WITH_MEMORY, 10) - accepted_with_period(WITH_MEMORY, 100),
             unit="points",
         ),
         Claim(

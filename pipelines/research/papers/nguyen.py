@@ -32,25 +32,29 @@ TWENTY_COPIES = ["both_20", "bandwidth_20", "node_20"]
 
 
 def excess(experiment: Experiment, figure: Any, case: Any, other: str, **labels: Any) -> Quantity:
-    """The share by which a figure is higher in one case than in the other."""
+    """Return the share by which a figure is higher in one case than in the other."""
     return experiment.mean(figure, case=case, **labels) / experiment.mean(figure, case=other, **labels) - 1
 
 
 def gain(experiment: Experiment, figure: Any, case: str, other: str, **labels: Any) -> Quantity:
+    """Return a figure in one case, less that in the other."""
     return experiment.mean(figure, case=case, **labels) - experiment.mean(figure, case=other, **labels)
 
 
 def cost_of_served(rows: pd.DataFrame) -> float:
-    """A rejected demand costs nothing, so the cost is scaled up as if all were served."""
+    """Return one seed's cost scaled up as if all demands were served, since a rejected one costs nothing."""
     return (rows["cost"] / rows["acceptance"]).mean()
 
 
 def low_alpha_excess(network: str) -> Quantity:
-    low, high = (rank.mean("cost", setting=network, x=alphas) for alphas in ([0, 0.2, 0.4], [0.6, 0.8, 1]))
+    """Return the share by which the cost is higher at alpha up to 0.4 than from 0.6."""
+    low = rank.mean("cost", setting=network, x=[0, 0.2, 0.4])
+    high = rank.mean("cost", setting=network, x=[0.6, 0.8, 1])
     return low / high - 1
 
 
-def migrating(share: float, case: str = "route_first", penalty: str = "linear") -> Quantity:
+def cost_with_migration(share: float, case: str = "route_first", penalty: str = "linear") -> Quantity:
+    """Return the cost when this share of the old demands may migrate, over both prices of the penalty."""
     return migration.mean("cost", case=case, setting=[penalty, f"dear_{penalty}"], x=share)
 
 
@@ -139,22 +143,23 @@ ONLINE = Topic(
         Claim(
             "RBP gains from migrating (figure 3.10)",
             "Cost saved by migrating 40%",
-            1 - migrating(0.4) / migrating(0), above(0), "%",
+            1 - cost_with_migration(0.4) / cost_with_migration(0), above(0), "%",
         ),
         Claim(
             "PT does not",
             "The same",
-            1 - migrating(0.4, "viterbi") / migrating(0, "viterbi"), at_most(0.01), "%",
+            1 - cost_with_migration(0.4, "viterbi") / cost_with_migration(0, "viterbi"), at_most(0.01), "%",
         ),
         Claim(
             "Migrating 40% is best under a linear penalty",
             "Cost above the best share's",
-            migrating(0.4) / smallest(map(migrating, SHARES)) - 1, at_most(0.01), "%",
+            cost_with_migration(0.4) / smallest(map(cost_with_migration, SHARES)) - 1, at_most(0.01), "%",
         ),
         Claim(
             "Migrating all is best under a square-root penalty",
             "The same",
-            migrating(1, penalty="root") / smallest(migrating(share, penalty="root") for share in SHARES) - 1,
+            cost_with_migration(1, penalty="root")
+            / smallest(cost_with_migration(share, penalty="root") for share in SHARES) - 1,
             at_most(0.01), "%",
         ),
         Claim(
@@ -172,19 +177,22 @@ ONLINE = Topic(
 
 
 def utility(experiment: Experiment, case: str, **labels: Any) -> Quantity:
-    """Equation 4.1 for a hundred demands, which the thesis maximises."""
+    """Return equation 4.1 for a hundred demands, which the thesis maximises."""
     return 10 - experiment.mean("objective", case=case, **labels)
 
 
 def msth_share(settings: list[str]) -> Quantity:
+    """Return MSTH's utility as a share of the search's."""
     return utility(methods, "widest_path", setting=settings) / utility(methods, "search", setting=settings)
 
 
 def lower_bound(rows: pd.DataFrame) -> float:
+    """Return the solver's lower bound on one seed's objective."""
     return (rows["objective"] * (1 - rows["gap"])).mean()
 
 
 def msth_blocking(experiment: Experiment, **labels: Any) -> Quantity:
+    """Return the share of the requests that MSTH blocks."""
     return experiment.mean("blocking", case="widest_path", **labels)
 
 
@@ -253,11 +261,12 @@ BALANCE = Topic(
 
 
 def detour(count: int, case: str = "unequal_1") -> Quantity:
-    """Section 5.6.3: the hops above those of a connection without functions."""
+    """Return the share of hops that functions with `count` copies add to a connection (section 5.6.3)."""
     return copies.mean("hops", case=case, x=count) / copies.mean("hops", case="no_functions") - 1
 
 
-def nine_against_one(figure: str, settings: list[str]) -> Quantity:
+def added_by_long_chains(figure: str, settings: list[str]) -> Quantity:
+    """Return a figure with chains of nine functions, less that with one."""
     return length.mean(figure, setting=settings, x=9) - length.mean(figure, setting=settings, x=1)
 
 
@@ -304,7 +313,7 @@ ADMISSION = Topic(
         Claim(
             "Longer chains block more (5.6.6)",
             "Blocking at 9 functions above that at 1, with 5 copies",
-            nine_against_one("blocking", FIVE_COPIES), above(0), "points",
+            added_by_long_chains("blocking", FIVE_COPIES), above(0), "points",
         ),
         Claim(
             "With twice the links, functions add no blocking (5.6.7)",

@@ -15,31 +15,37 @@ sized = Experiment("wireless_size")
 
 
 def _cost_of_all(rows: pd.DataFrame) -> float:
-    """A seed with a rejection is left out, since serving less costs less."""
+    """Return one seed's cost, or NaN to leave out a seed with a rejection, since serving less costs less."""
     return float(rows["cost"].mean()) if (rows["acceptance"] == 1).all() else nan
 
 
 def _distance_costs(rows: pd.DataFrame) -> float:
+    """Return one seed's cost of relocation and transmission together."""
     return float((rows["relocation"] + rows["transmission"]).mean())
 
 
 def _bound_on_cost(rows: pd.DataFrame) -> float:
+    """Return the solver's lower bound on one seed's objective."""
     return float((rows["objective"] * (1 - rows["gap"])).mean())
 
 
-def _above_ilp(case: str, services: int) -> Quantity:
+def _cost_above_ilp(case: str, services: int) -> Quantity:
+    """Return the share by which a case costs more than the ILP, for so many services."""
     return exact.mean(_cost_of_all, case=case, x=services) / exact.mean(_cost_of_all, case="ilp", x=services) - 1
 
 
-def _at_four(figure: str, case: str) -> Quantity:
+def _at_four_services(figure: str, case: str) -> Quantity:
+    """Return a case's figure for four services."""
     return exact.mean(figure, case=case, x=4)
 
 
 def _with_bound(figure: str, bound: int) -> Quantity:
+    """Return a figure for four services under this distance bound."""
     return bounded.mean(figure, case=f"bound_{bound}", x=4)
 
 
 def _rounding_time(**labels: object) -> Quantity:
+    """Return the CPU seconds of A²VF, the LP rounding."""
     return sized.mean("cpu_seconds", case="lp_rounding", **labels)
 
 
@@ -51,48 +57,49 @@ AGAINST_THE_ILP = Topic(
         Claim(
             "At four services A²VF costs about 10% more than the ILP (figure 4)",
             "Its cost above the ILP's",
-            _above_ilp("lp_rounding", 4),
+            _cost_above_ilp("lp_rounding", 4),
             about(0.1),
             "%",
         ),
         Claim(
             "A²VF is nearer to the ILP at one service",
             "The gap at four less that at one",
-            _above_ilp("lp_rounding", 4) - _above_ilp("lp_rounding", 1),
+            _cost_above_ilp("lp_rounding", 4) - _cost_above_ilp("lp_rounding", 1),
             above(0),
             "points",
         ),
         Claim(
             "A²VF is an order of magnitude faster (figure 5)",
             "The ILP's CPU time over A²VF's, at four services",
-            _at_four("cpu_seconds", "ilp") / _at_four("cpu_seconds", "lp_rounding"),
+            _at_four_services("cpu_seconds", "ilp") / _at_four_services("cpu_seconds", "lp_rounding"),
             at_least(7.5),
             "×",
         ),
         Claim(
             "It takes under 10 s",
             "Its CPU time at four services",
-            _at_four("cpu_seconds", "lp_rounding"),
+            _at_four_services("cpu_seconds", "lp_rounding"),
             below(10),
             "s",
         ),
         Claim(
             "ILP-ND is faster than the ILP",
             "The ILP's CPU time over ILP-ND's",
-            _at_four("cpu_seconds", "ilp") / _at_four("cpu_seconds", "ilp_no_distance"),
+            _at_four_services("cpu_seconds", "ilp") / _at_four_services("cpu_seconds", "ilp_no_distance"),
             above(1),
             "×",
         ),
         Claim(
             "A²VF moves functions least (figure 6)",
             "Hops moved for each service, less the ILP's",
-            _at_four("hops_moved", "lp_rounding") - smallest(_at_four("hops_moved", case) for case in _ILPS),
+            _at_four_services("hops_moved", "lp_rounding")
+            - smallest(_at_four_services("hops_moved", case) for case in _ILPS),
             below(0),
         ),
         Claim(
             "It transmits furthest",
             "Hops of traffic for each service, less either ILP's",
-            _at_four("hops", "lp_rounding") - largest(_at_four("hops", case) for case in _ILPS),
+            _at_four_services("hops", "lp_rounding") - largest(_at_four_services("hops", case) for case in _ILPS),
             above(0),
         ),
         Claim(
@@ -114,10 +121,12 @@ AGAINST_THE_ILP = Topic(
         Claim(
             "Not claimed",
             "The ILP's cost above its own lower bound, at four services",
-            _at_four("objective", "ilp") / exact.mean(_bound_on_cost, case="ilp", x=4) - 1,
+            _at_four_services("objective", "ilp") / exact.mean(_bound_on_cost, case="ilp", x=4) - 1,
             unit="%",
         ),
-        Claim("Not claimed", "The search's cost above the ILP's, at four services", _above_ilp("search", 4), unit="%"),
+        Claim(
+            "Not claimed", "The search's cost above the ILP's, at four services", _cost_above_ilp("search", 4), unit="%"
+        ),
     ],
     figures=[
         Figure("Cost (figure 4)", exact, "cost", "services"),

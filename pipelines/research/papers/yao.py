@@ -29,57 +29,69 @@ BASELINES = ("packing", "elastic", "epsilon_greedy")
 
 
 @dataclass(frozen=True, slots=True)
-class Saving(Figure):
-    """The share of each other case's cost that the scaler saves."""
+class SavingFigure(Figure):
+    """This figure shows the share of each other case's cost that the scaler saves."""
 
     def chart(self, trials: Trials) -> Chart | None:
+        """Draw the savings on a logarithmic axis, or return None if no seed has finished."""
         rows = self.experiment.rows(trials, self.where)
         if rows.empty:
             return None
+
         point = ["setting", "x", "seed"]
         rows = rows.merge(rows.loc[rows["case"] == SCALER, [*point, "cost"]], on=point, suffixes=("", "_of_scaler"))
         rows = rows.assign(percent_saved=100 * (1 - rows["cost_of_scaler"] / rows["cost"]))
         chart = Figure.chart(self, {self.experiment.name: rows[~rows["case"].isin(["ucb", SCALER])]})
-        return chart and replace(chart, layout=chart.layout | {"xaxis": chart.layout["xaxis"] | {"type": "log"}})
+        if chart is None:
+            return None
+        return replace(chart, layout=chart.layout | {"xaxis": chart.layout["xaxis"] | {"type": "log"}})
 
 
-def _saved(experiment: Experiment, *others: str, **labels: object) -> Quantity:
-    """Against the cheapest of the other cases."""
+def _cost_saved(experiment: Experiment, *others: str, **labels: object) -> Quantity:
+    """Return the share of the cost that the scaler saves, against the cheapest of the other cases."""
     cheapest = smallest(experiment.mean("cost", case=case, **labels) for case in others)
     return 1 - experiment.mean("cost", case=SCALER, **labels) / cheapest
 
 
-def _saving(says: str, measure: str, saved: Quantity) -> Claim:
+def _saving_claim(says: str, measure: str, saved: Quantity) -> Claim:
+    """Return a claim that over 20% is saved."""
     return Claim(says, measure, saved, above(0.2), "%")
 
 
 def _cost_after_start(rows: pd.DataFrame) -> float:
+    """Return one seed's cost without the first slot's deployments."""
     return float((rows["cost"] - rows["x"] * rows["first_deployments"]).mean())
 
 
 def _at_price(figure: str, case: str, **labels: object) -> Quantity:
+    """Return a case's figure when a deployment costs `PRICE`."""
     return costs.mean(figure, case=case, x=PRICE, **labels)
 
 
 def _saved_after_start(case: str) -> Quantity:
-    ours, theirs = (costs.mean(_cost_after_start, case=c, setting="fat_tree", x=PRICE) for c in (SCALER, case))
-    return 1 - ours / theirs
+    """Return the share of a case's cost that the scaler saves on the fat-tree, if the first instances are free."""
+    scaler_cost = costs.mean(_cost_after_start, case=SCALER, setting="fat_tree", x=PRICE)
+    other_cost = costs.mean(_cost_after_start, case=case, setting="fat_tree", x=PRICE)
+    return 1 - scaler_cost / other_cost
 
 
-def _settled(case: str, setting: str, figure: str = "recent_reward") -> Quantity:
-    """Over the last fifth of the rounds."""
+def _settled_reward(case: str, setting: str, figure: str = "recent_reward") -> Quantity:
+    """Return a case's reward over the last fifth of the rounds."""
     return bandit.mean(figure, case=case, setting=setting, x=[ROUNDS * 9 // 10, ROUNDS])
 
 
-def _lead(setting: str, case: str, other: str) -> Quantity:
-    return _settled(case, setting) - _settled(other, setting)
+def _reward_lead(setting: str, case: str, other: str) -> Quantity:
+    """Return one case's settled reward, less the other's."""
+    return _settled_reward(case, setting) - _settled_reward(other, setting)
 
 
-def _room(setting: str) -> Quantity:
-    return _settled("ucb1", setting, "best_reward") - _settled("ucb1", setting, "random_reward")
+def _best_over_random(setting: str) -> Quantity:
+    """Return the best placement's reward, less a random one's."""
+    return _settled_reward("ucb1", setting, "best_reward") - _settled_reward("ucb1", setting, "random_reward")
 
 
-def _fit(order: int, setting: str = "three_slots", figure: str = "r2_fit") -> Quantity:
+def _fit_score(order: int, setting: str = "three_slots", figure: str = "r2_fit") -> Quantity:
+    """Return a score of the Fourier model of this order."""
     return orders.mean(figure, setting=setting, x=order)
 
 
@@ -89,34 +101,34 @@ COST = Topic(
     "Cost in the paper's setting",
     claims=[
         *(
-            _saving(
+            _saving_claim(
                 "The scaler costs over 20% less than every baseline (figure 5)",
                 f"{name}: cost saved against the cheapest baseline",
-                _saved(costs, *BASELINES, setting=network, x=PRICE),
+                _cost_saved(costs, *BASELINES, setting=network, x=PRICE),
             )
             for network, name in NETWORKS.items()
         ),
         *(
-            _saving(
+            _saving_claim(
                 "It costs over 20% less than CRPS",
                 f"{name}: cost saved",
-                _saved(costs, "packing", setting=network, x=PRICE),
+                _cost_saved(costs, "packing", setting=network, x=PRICE),
             )
             for network, name in NETWORKS.items()
         ),
-        _saving(
-            "It costs over 20% less than ESFC", "All three networks: cost saved", _saved(costs, "elastic", x=PRICE)
+        _saving_claim(
+            "It costs over 20% less than ESFC", "All three networks: cost saved", _cost_saved(costs, "elastic", x=PRICE)
         ),
-        _saving(
+        _saving_claim(
             "It costs over 20% less than ε-greedy",
             "All three networks: cost saved",
-            _saved(costs, "epsilon_greedy", x=PRICE),
+            _cost_saved(costs, "epsilon_greedy", x=PRICE),
         ),
         *(
-            _saving(
+            _saving_claim(
                 f"It costs over 20% less than {name} on Alibaba's own load",
                 "Fat-tree: cost saved",
-                _saved(traced, case),
+                _cost_saved(traced, case),
             )
             for case, name in zip(BASELINES, ("CRPS", "ESFC", "ε-greedy"), strict=True)
         ),
@@ -138,10 +150,12 @@ COST = Topic(
     ],
     figures=[
         *(
-            Saving(f"{name}: cost saved", costs, "percent_saved", "price of a deployment", where={"setting": network})
+            SavingFigure(
+                f"{name}: cost saved", costs, "percent_saved", "price of a deployment", where={"setting": network}
+            )
             for network, name in NETWORKS.items()
         ),
-        Saving("Fat-tree, by the baselines' details", details, "percent_saved", "price of a deployment"),
+        SavingFigure("Fat-tree, by the baselines' details", details, "percent_saved", "price of a deployment"),
     ],
 )
 
@@ -156,47 +170,47 @@ ASSUMPTIONS = Topic(
     "Where 20% is saved, on the fat-tree",
     claims=[
         *(
-            _saving(
+            _saving_claim(
                 f"20% is saved if a deployment costs {price:,}",
                 f"Cost saved against {name}",
-                _saved(costs, case, setting="fat_tree", x=price),
+                _cost_saved(costs, case, setting="fat_tree", x=price),
             )
             for price in (1, 10, 1000)
             for case, name in (("packing", "CRPS"), ("elastic", "ESFC"))
         ),
-        _saving(
+        _saving_claim(
             "20% is saved if the first instances are free", "Cost saved against CRPS", _saved_after_start("packing")
         ),
-        _saving(
+        _saving_claim(
             "20% is saved if the first instances are free", "Cost saved against ESFC", _saved_after_start("elastic")
         ),
         *(
-            _saving(
+            _saving_claim(
                 f"20% is saved with {words}",
                 f"Cost saved against {name}",
-                _saved(assumed, case, setting=setting, x=PRICE),
+                _cost_saved(assumed, case, setting=setting, x=PRICE),
             )
             for setting, words in _ASSUMPTIONS.items()
             for case, name in (("packing", "CRPS"), ("elastic", "ESFC"))
         ),
-        _saving(
+        _saving_claim(
             "20% is saved if CRPS never stops an instance",
             "Cost saved against CRPS",
-            _saved(details, "packing_keeping", x=PRICE),
+            _cost_saved(details, "packing_keeping", x=PRICE),
         ),
-        _saving(
+        _saving_claim(
             "20% is saved if CRPS routes by cost",
             "Cost saved against CRPS",
-            _saved(details, "packing_by_cost", x=PRICE),
+            _cost_saved(details, "packing_by_cost", x=PRICE),
         ),
-        _saving(
+        _saving_claim(
             "20% is saved if ESFC never stops an instance",
             "Cost saved against ESFC",
-            _saved(details, "elastic_keeping", x=PRICE),
+            _cost_saved(details, "elastic_keeping", x=PRICE),
         ),
     ],
     figures=[
-        Saving(f"With {words}", assumed, "percent_saved", "price of a deployment", where={"setting": setting})
+        SavingFigure(f"With {words}", assumed, "percent_saved", "price of a deployment", where={"setting": setting})
         for setting, words in _ASSUMPTIONS.items()
     ],
 )
@@ -205,10 +219,10 @@ CHAINS = Topic(
     "Flows, chains and delay limits",
     claims=[
         *(
-            _saving(
+            _saving_claim(
                 f"20% is saved at {10 * flows:,} flows a slot (figure 5)",
                 f"Cost saved against {name}",
-                _saved(crowds, case, x=flows),
+                _cost_saved(crowds, case, x=flows),
             )
             for flows in (100, 500)
             for case, name in (("packing", "CRPS"), ("elastic", "ESFC"))
@@ -216,7 +230,7 @@ CHAINS = Topic(
         Claim(
             "The scaler's running time compares well (figure 7)",
             "Its CPU time over the quicker of CRPS and ESFC",
-            crowds.mean("seconds", case=SCALER) / smallest(crowds.mean("seconds", case=c) for c in BASELINES[:2]),
+            crowds.mean("seconds", case=SCALER) / smallest(crowds.mean("seconds", case=case) for case in BASELINES[:2]),
             at_most(1.25),
             "×",
         ),
@@ -273,7 +287,7 @@ REWARD = Topic(
             Claim(
                 says,
                 f"{_STEADY[setting]}: its reward less ε-greedy's",
-                _lead(setting, "algorithm_1", "epsilon_10"),
+                _reward_lead(setting, "algorithm_1", "epsilon_10"),
                 at_least(0.75 * lead),
             )
             for says, setting, lead in (
@@ -282,11 +296,11 @@ REWARD = Topic(
             )
         ),
         *(
-            Claim("Not claimed", f"{name}: the best placement's reward less a random one's", _room(setting))
+            Claim("Not claimed", f"{name}: the best placement's reward less a random one's", _best_over_random(setting))
             for setting, name in _STEADY.items()
         ),
         *(
-            Claim(says, f"{name}: the difference in reward", _lead(setting, case, other), above(0))
+            Claim(says, f"{name}: the difference in reward", _reward_lead(setting, case, other), above(0))
             for says, case, other in (
                 ("The paper's UCB1 earns more than ε-greedy", "algorithm_1", "epsilon_10"),
                 ("It earns more than an ε-greedy that explores five times as often", "algorithm_1", "epsilon_50"),
@@ -321,9 +335,17 @@ FORECAST = Topic(
     "The Fourier forecast",
     claims=[
         Claim(
-            "The error falls as the order grows (figure 4a)", "R² at order 6, less at 1", _fit(6) - _fit(1), above(0)
+            "The error falls as the order grows (figure 4a)",
+            "R² at order 6, less at 1",
+            _fit_score(6) - _fit_score(1),
+            above(0),
         ),
-        Claim("It is stable from order 6", "R² at order 10, less at 6", _fit(10) - _fit(6), between(-0.05, 0.05)),
+        Claim(
+            "It is stable from order 6",
+            "R² at order 10, less at 6",
+            _fit_score(10) - _fit_score(6),
+            between(-0.05, 0.05),
+        ),
         Claim(
             "The length of the history matters little (figure 4b)",
             "The range of R² over two to six slots",
@@ -333,10 +355,10 @@ FORECAST = Topic(
         Claim(
             "Not claimed",
             "The next slot's error (WAPE) at order 6, over that at order 0",
-            _fit(6, figure="wape") / _fit(0, figure="wape"),
+            _fit_score(6, figure="wape") / _fit_score(0, figure="wape"),
             unit="×",
         ),
-        Claim("Not claimed", "Held-out R² at order 6, from three days", _fit(6, "three_days", "r2_held_out")),
+        Claim("Not claimed", "Held-out R² at order 6, from three days", _fit_score(6, "three_days", "r2_held_out")),
     ],
     figures=[
         Figure("Fit by order (figure 4a)", orders, "r2_fit", "order", lines="setting"),
