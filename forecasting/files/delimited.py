@@ -3,7 +3,6 @@
 import io
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -116,9 +115,3 @@ def _explain_parser_error(error: pd.errors.ParserError, separator: str, lines_ab
 
 def _too_many_fields(line: int, separator: str) -> FaultAt:
     return FaultAt(f"line {line}: has more fields than the header. Quote values that contain {separator!r}.")
-
-
-def __getattr__(name: str) -> Any:  # SHIM
-    if name != "read_delimited":
-        raise AttributeError(name)
-    return getattr(__import__("importlib").import_module("forecasting.traces.tables.reading"), name)

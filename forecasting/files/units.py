@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal
 
 _DATA = (
     r"(?i:(?P<prefix>kilo|mega|giga|tera|[kmgt])(?P<binary>i)?)?"
@@ -95,9 +95,3 @@ def _without_shorthand(text: str) -> str:
     if match := _SHORT_BIT_RATE.fullmatch(short.lower()):
         return f"{match[1] or match[2] or ''}bit/s"
     return text
-
-
-def __getattr__(name: str) -> Any:  # SHIM
-    if name not in ("follows_number", "metric_name", "stated_units", "unit_in"):
-        raise AttributeError(name)
-    return getattr(__import__("importlib").import_module("forecasting.traces.unit_names"), name)

@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from forecasting.errors import ForecastError
 from forecasting.files import limits
@@ -118,9 +118,3 @@ def _load_sheets(raw: bytes) -> dict[str, Worksheet]:
     except BaseException as error:  # A panic in the Rust library is no Exception.
         raise ForecastError(f"the workbook is damaged ({str(error)[:80]}). Save it again.") from None
     return sheets
-
-
-def __getattr__(name: str) -> Any:  # SHIM
-    if name != "read_workbook":
-        raise AttributeError(name)
-    return getattr(__import__("importlib").import_module("forecasting.traces.tables.reading"), name)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from forecasting.errors import ForecastError
+from forecasting import ForecastError
 from forecasting.files.decimals import is_blank, number_and_unit
 from forecasting.files.names import fold
 from forecasting.files.source import Source

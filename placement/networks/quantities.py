@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from math import inf
 from typing import Literal, NamedTuple
 
-from forecasting.errors import ForecastError
+from forecasting import ForecastError
 from forecasting.files.decimals import UNLIMITED, converted_number, is_blank
 from forecasting.files.units import rate_scale
 from placement.networks.topology import FIBRE_SPEED

@@ -1,1 +1,0 @@
-from forecasting.traces.zones import in_utc as in_utc  # SHIM
