@@ -33,7 +33,7 @@ def test_the_examples_run_and_give_the_plan_that_the_docs_show(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     Path("problem.yaml").write_text(blocks("formats.md", "yaml")[0])
     Path("shown.json").write_text(blocks("formats.md", "json")[0])
-    exec("\n".join(blocks("python-api.md", "python")[1:]), {})  # The first is in test_python_api.py.
+    exec("\n".join(blocks("python-api.md", "python")[3:]), {})  # The first three are in test_python_api.py.
     assert read_plan("plan.json") == read_plan("shown.json")
     assert check(read_problem("problem.yaml"), read_plan("shown.json")).valid
 

@@ -68,6 +68,12 @@ def test_the_script_gives_the_plan_and_the_bills_of_the_commands(notebook, comma
     assert found.last_week.bills.sum(axis=1).to_dict() == pytest.approx(bills.to_dict())
 
 
+def test_the_manual_goes_on_to_capacity_and_the_export(notebook, tmp_path):
+    found = notebook("\n".join([SCRIPT.partition("policies =")[0], *blocks("python-api.md", "python")[1:3]]))
+    assert found.orders["cost"].sum() == found.capacity.purchase.cost > 0
+    assert list((tmp_path / "demo" / "deploy").glob("*/kustomization.yaml"))
+
+
 def test_advice_goes_on_from_its_own_plan_and_refuses_what_it_cannot_do(notebook):
     found = notebook(SCRIPT.partition("policies =")[0])
     again = recommend(found.infrastructure, found.scenarios, current=found.advice.plan, state=found.advice.state)

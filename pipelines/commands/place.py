@@ -4,13 +4,12 @@ from dataclasses import replace
 
 from forecasting import ForecastError
 from pipelines import terminal
-from pipelines.commands.export import starting_from_checkout, write_export
+from pipelines.commands.export import export_advice, starting_from_checkout
 from pipelines.commands.failures import sweep_failures
 from pipelines.inputs.current_plan import STATE
 from pipelines.inputs.links import load_signals
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
-from pipelines.reports.changes import Changes
 from pipelines.reports.page import count, number
 from pipelines.reports.place import PlaceReport
 from pipelines.reports.reliability import signal_section
@@ -64,9 +63,7 @@ def run(settings: PlaceSettings) -> Results:
 
         update = None
         if settings.export:
-            update = write_export(
-                settings.export, Changes(advice), advice.scenarios, advice.expires, situation.origin, record
-            )
+            update = export_advice(settings.export, advice, situation.origin, record)
 
         sections = []
         if signals.signals:

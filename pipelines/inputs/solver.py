@@ -2,7 +2,7 @@
 
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.inputs.sheets import read_sheet
+from forecasting.files import read_rates
 from pipelines.settings.solver import SolverSettings
 from placement import Knowledge, LearningSolver, Network, PolicyState, Solver
 from placement.errors import suggestion
@@ -28,7 +28,7 @@ def with_measurements(solver: Solver, settings: SolverSettings, network: Network
     path = settings.measured
     if path is None or not isinstance(solver, LearningSolver):
         return solver
-    table = read_sheet(path, ["source", "target"], ["load"])
+    table, notices = read_rates(path, ["source", "target"], ["load"], CommandError)
     for place, source, target, _ in table.itertuples():
         if (source, target) not in network.link:
             hint = suggestion(f"{source}>{target}", (link.id for link in network.links))
@@ -39,5 +39,5 @@ def with_measurements(solver: Solver, settings: SolverSettings, network: Network
         how = "less the plan's own"
     else:
         how = "all as other traffic, since no plan awaits them (solver.state)"
-    terminal.notices([f"Learned the loads of {len(loads)} links from {path.name}, {how}."])
+    terminal.notices([*notices, f"Learned the loads of {len(loads)} links from {path.name}, {how}."])
     return solver.measured(network, loads)

@@ -14,7 +14,7 @@ from placement.networks.named import named_topology
 from placement.networks.topology import Topology
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.rule_changes import RuleChanges
-from placement.reading.columns import read_rates
+from forecasting.files import read_rates
 from placement.workload.catalogue import Catalogue, read_catalogue
 from placement.workload.series import drawn_endpoints, endpoints
 
@@ -159,11 +159,10 @@ def _map_series(mapping: SeriesMapping, usual: Mapping[str, float], topology: To
 
 def _read_ends(path: Path, series: Mapping[str, float], topology: Topology) -> tuple[dict[str, Hop], list[str]]:
     """Read the source and target of each series from a table. Return them with the reader's notices."""
-    rows, notices = read_rates(path, ["series", "source", "target"])
+    table, notices = read_rates(path, ["series", "source", "target"], [], PlacementError)
     nodes = [node.id for node in topology.nodes]
     ends: dict[str, Hop] = {}
-    for place, cells in rows.items():
-        name, source, target = map(str, cells)
+    for place, name, source, target in table.itertuples():
         for kind, given, known in (("series", name, series), ("node", source, nodes), ("node", target, nodes)):
             if given not in known:
                 raise PlacementError(f'{path}, {place}: there is no {kind} "{given}". {suggestion(given, known)}')
