@@ -1,4 +1,4 @@
-"""Generated problems of the kinds that a planner's infrastructure asks: which servers to switch on, and how to fill them."""
+"""Generated problems of the kinds that planners pose: which servers to switch on, and how to fill them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

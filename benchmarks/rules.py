@@ -40,7 +40,7 @@ from placement import (
     write_plan,
     write_problem,
 )
-from placement.solvers.support import OPERATOR_RULES, RULES
+from placement.solvers.support import OPERATOR_RULES, OPTIONAL_RULES
 from tests.placement.problems import ruled_problem
 
 SEARCH = Search(threads=1)
@@ -79,7 +79,7 @@ def check_many(count: int, path: str | None) -> int:
             except RuleConflictError:
                 seen["conflicts"] += 1
                 continue
-            seen.update(["plans", *(rule for rule in OPERATOR_RULES if RULES[rule](problem))])
+            seen.update(["plans", *(rule for rule in OPERATOR_RULES if OPTIONAL_RULES[rule](problem))])
             if checker and (found := disagreements(checker, Path(folder), problem, previous or Plan(), result)):
                 seen["disputed"] += 1
                 print(f"seed {seed}: {found[0]}")
@@ -159,7 +159,7 @@ def compare(count: int, services: int, limit: float) -> None:
         found = SEARCH.solve(problem, previous, stop=Stop(exact.seconds / 10), seed=seed)
         gaps.append(found.objective / exact.objective - 1)
         ratios.append(found.seconds / exact.seconds)
-        rules = ", ".join(rule for rule in sorted(OPERATOR_RULES) if RULES[rule](problem))
+        rules = ", ".join(rule for rule in sorted(OPERATOR_RULES) if OPTIONAL_RULES[rule](problem))
         print(
             f"| {seed} | {rules} | {exact.objective:,.6g} | {exact.seconds:.2f} | {found.objective:,.6g} "
             f"| {gaps[-1]:.1%} | {found.seconds:.2f} |",

@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import SupportsInt
 
-from forecasting.files.wording import listed as listed  # SHIM
-
 
 class ForecastError(ValueError):
     """The input cannot be forecast from. The message gives the cause and the remedy."""
@@ -47,7 +45,7 @@ def require_whole(owner: str, least: int = 1, /, **values: object) -> None:
             raise ForecastError(f"{owner} has {name}={value!r}. Give a whole number, {least} or more.")
 
 
-def counted(count: SupportsInt, notice: str) -> list[str]:
+def count_notice(count: SupportsInt, notice: str) -> list[str]:
     """Return the notice with the count in place of its `{}`, or no notice if the count is 0."""
     if not count:
         return []

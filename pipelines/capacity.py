@@ -1,4 +1,4 @@
-"""Say how much growth the infrastructure can take, until when, and what to buy: `python -m pipelines.capacity --help`."""
+"""Say how much growth fits, until when, and what to buy: `python -m pipelines.capacity --help`."""
 
 from pipelines.cli.launch import launch
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from forecasting import Forecast, Forecaster, to_grid
-from pipelines.runs.mlflow_client import quiet_mlflow
+from pipelines.runs.store import quiet_mlflow
 
 
 def save_model(forecaster: Forecaster, folder: Path, scratch: Path) -> None:

@@ -132,12 +132,12 @@ from .solvers.baselines.rounding.lp_rounding import LpRounding as LpRounding
 from .solvers.baselines.rounding.progressive import ProgressiveRounding as ProgressiveRounding
 from .solvers.baselines.scaling.knowledge import Knowledge as Knowledge
 from .solvers.baselines.scaling.larac import Larac as Larac
+from .solvers.baselines.scaling.offline import plan_offline as plan_offline
 from .solvers.baselines.scaling.scalers import Elastic as Elastic
 from .solvers.baselines.scaling.scalers import Packing as Packing
 from .solvers.baselines.scaling.scalers import Ucb as Ucb
 from .solvers.conflicts import RuleConflictError as RuleConflictError
 from .solvers.conflicts import refuse_conflicts as refuse_conflicts
-from .solvers.milp.offline import plan_offline as plan_offline
 from .solvers.milp.solver import Milp as Milp
 from .solvers.protocols import LearningSolver as LearningSolver
 from .solvers.protocols import ScenarioSolver as ScenarioSolver

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from forecasting.scenarios.scenarios import Scenarios
+from forecasting import Scenarios
 from placement.model.actions import Action
 from placement.model.plan import Plan
 from placement.model.problem import Problem

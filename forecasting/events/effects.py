@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.arrays import Floats, Ints, Mask
 from forecasting.events.calendar import Calendar, Event
-from forecasting.patterns import matching
+from forecasting.files.patterns import matching
 from forecasting.traffic import Traffic
 
 ANY_HOLIDAY = "holiday"  # the key of the effect of a holiday that has not been seen yet

@@ -16,9 +16,9 @@ from forecasting.events.effects import (
     holiday_key,
     hours_of_week,
 )
+from forecasting.files.patterns import matching
 from forecasting.files.wording import listed
 from forecasting.log_scale import typical_level
-from forecasting.patterns import matching
 from forecasting.traffic import Traffic
 
 _FLOOR = 0.02  # of the typical level; it keeps the log of an idle hour finite

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from forecasting.events.effects import Effects, event_key, holiday_key
+from forecasting.files.patterns import matching
 from forecasting.files.wording import listed
-from forecasting.patterns import matching
 from forecasting.traffic import Traffic
 
 

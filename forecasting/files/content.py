@@ -87,7 +87,7 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     return raw
 
 
-def unpacked(packed: bytes) -> bytes:
+def unpack_gzip(packed: bytes) -> bytes:
     """Unpack gzip, within the limit for bulk data."""
     with unpacking():
         return _unpack(partial(_open_compressed, gzip, packed), None)
@@ -173,7 +173,7 @@ def as_utf8(raw: bytes, encoding: str | None, key: str = "data.encoding") -> tup
     return text.encode(errors="replace"), [f"The text {note}" for note in notes]
 
 
-def shown_encoding(opening: bytes) -> str:
+def stream_encoding(opening: bytes) -> str:
     """Return the codec for a stream that is too large to hold, from its first bytes."""
     codec = _choose_codec(opening, _named_encoding(opening, None), "encoding")
     return "utf-8-sig" if codec in _UTF_8 else codec

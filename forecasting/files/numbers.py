@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from forecasting.errors import FaultAt
 from forecasting.files.decimals import BLANK, GROUPING_MARK, proof_of
 from forecasting.files.names import tidy
-from forecasting.files.table import Table, as_text, encoded
+from forecasting.files.table import Table, as_text, dictionary_encode
 from forecasting.files.units import MBITS, Unit, parse_unit
 from forecasting.traffic import Floats, Ints
 
@@ -88,7 +88,7 @@ def parse_numbers(
         return bare, no_units, []
 
     # Each distinct spelling is parsed once.
-    codes, distinct = encoded(cells)
+    codes, distinct = dictionary_encode(cells)
     spellings = pd.Series(distinct.fill_null("").to_pandas())
 
     def error_at(spelling: int, message: str) -> FaultAt:

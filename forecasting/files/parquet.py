@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from forecasting.errors import ForecastError, counted
+from forecasting.errors import ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.names import tidy
 from forecasting.files.table import Table
@@ -30,7 +30,7 @@ def read_parquet(raw: bytes) -> Table:
         raise
     except (pa.ArrowException, OSError, ValueError):
         raise ForecastError("the Parquet file is damaged or cut short. Export it again.") from None
-    notices = counted(len(nested), f"Left out {{}} nested columns: {listed(nested)}.")
+    notices = count_notice(len(nested), f"Left out {{}} nested columns: {listed(nested)}.")
     return Table(header, columns, np.arange(table.num_rows) + 1, "row", notices=tuple(notices), format="Parquet")
 
 

@@ -70,10 +70,10 @@ def possible_headers(source: Source, within: int) -> Iterator[tuple[str, Row]]:
                 yield separator, Row(index + lines_read, titles)
 
 
-def as_text(cell: str) -> str:
+def escape_cell(cell: str) -> str:
     """Escape a cell so that neither a spreadsheet takes it for a formula, nor this reader for a comment.
 
-    >>> as_text("=1+1"), _unescape(as_text("=1+1")), as_text("a=b")
+    >>> escape_cell("=1+1"), _unescape(escape_cell("=1+1")), escape_cell("a=b")
     ("'=1+1", '=1+1', 'a=b')
     """
     return f"'{cell}" if re.match(r"'*[=+@#-]", cell) else cell

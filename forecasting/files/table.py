@@ -83,7 +83,7 @@ class Table:
     def labels(self, column: int) -> tuple[Ints, pd.Index]:
         """Return each row's index into a column's distinct tidy texts, and those texts. An empty cell is ""."""
         if column not in self._labels:
-            codes, distinct = encoded(self.columns[column])
+            codes, distinct = dictionary_encode(self.columns[column])
             texts = pd.Series(as_text(distinct).fill_null("").to_pandas())
             untidy = texts.str.contains(r"^\s|\s$|[^ -~]")
             if untidy.any() or distinct.null_count:
@@ -93,7 +93,7 @@ class Table:
         return self._labels[column]
 
 
-def encoded(cells: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
+def dictionary_encode(cells: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
     """Return each cell's index into the distinct cells, and those cells."""
     coded = cells.dictionary_encode(null_encoding="encode").combine_chunks()
     return coded.indices.to_numpy(), coded.dictionary

@@ -11,12 +11,12 @@ from forecasting import storage
 from forecasting.arrays import Floats
 from forecasting.errors import ForecastError, ShortHistory, require_whole
 from forecasting.events.effects import Effects
+from forecasting.files.patterns import matching
 from forecasting.files.wording import listed
 from forecasting.growth.backtest import backtest_trend
 from forecasting.growth.lift import coming_lift, without_events
 from forecasting.growth.peaks import weekly_peaks
 from forecasting.growth.trend import FASTEST_GROWTH, FEWEST_WEEKS, MOST_WEEKS, WEEKS_A_YEAR, Trend, extend_trend
-from forecasting.patterns import matching
 from forecasting.traffic import Traffic
 
 # A share a year, such as 0.3 for 30%: for all series, or by name or pattern, as in {"Berlin>*": 0.5}.

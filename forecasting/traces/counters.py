@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Mask
-from forecasting.errors import ForecastError, counted
+from forecasting.errors import ForecastError, count_notice
 from forecasting.files.times import SECOND
 from forecasting.files.units import Unit, parse_unit
 from forecasting.files.wording import listed
@@ -109,7 +109,7 @@ def counters_to_rates(samples: Samples) -> Samples:
 
     notices = []
     for notice, count in tally.items():
-        notices += counted(count, notice)
+        notices += count_notice(count, notice)
     return replace(samples, values=values).at(kept).noting(notices)
 
 
@@ -123,7 +123,7 @@ def _one_reading_per_time(samples: Samples) -> Samples:
         return samples
 
     samples = samples.at(np.lexsort((samples.values, samples.times, samples.series))[~superseded])
-    return samples.noting(counted(superseded.sum(), "{} counter readings repeat a time: the highest is used."))
+    return samples.noting(count_notice(superseded.sum(), "{} counter readings repeat a time: the highest is used."))
 
 
 def _follows_a_reading(samples: Samples) -> Mask:

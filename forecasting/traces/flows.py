@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Ints
-from forecasting.errors import ForecastError, counted
+from forecasting.errors import ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.times import SECOND
 from forecasting.traces.grid import is_nearly_empty
@@ -60,7 +60,7 @@ def are_flows(samples: Samples) -> bool:
 def sum_flows(samples: Samples, step: int | None, for_peak: bool) -> tuple[Samples, int]:
     """Return the amount of each series in each step, and that step in ns. For a peak, it is the collector's bin."""
     empty = np.isnan(samples.values)
-    samples = samples.at(~empty).noting(counted(empty.sum(), "{} flow records have no amount, and are left out."))
+    samples = samples.at(~empty).noting(count_notice(empty.sum(), "{} flow records have no amount, and are left out."))
     step, origin = _step_and_origin(samples.times, step, for_peak)
     first = (int(samples.times.min()) - origin) // step * step + origin
 
@@ -87,8 +87,8 @@ def sum_flows(samples: Samples, step: int | None, for_peak: bool) -> tuple[Sampl
     sums[:, collector_down] = np.nan
 
     notices = [f"{len(starts):,} flow records add up within steps of {spell_step(step)}. A step without a flow is 0."]
-    notices += counted(long.sum(), "{} flows last longer than a step, and are spread over their duration.")
-    notices += counted(collector_down.sum(), "{} steps have no record of any series, and are gaps.")
+    notices += count_notice(long.sum(), "{} flows last longer than a step, and are spread over their duration.")
+    notices += count_notice(collector_down.sum(), "{} steps have no record of any series, and are gaps.")
     summed = replace(
         samples,
         series=np.repeat(np.arange(len(samples.names)), steps),

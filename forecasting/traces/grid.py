@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Ints
-from forecasting.errors import ForecastError, counted
+from forecasting.errors import ForecastError, count_notice
 from forecasting.files.limits import require_fit
 from forecasting.files.units import MBITS
 from forecasting.files.wording import listed
@@ -83,12 +83,14 @@ def on_grid(
     notices = list(known.notices)
     if not is_resampled:
         moved = np.count_nonzero(offsets != lead)
-        notices += counted(moved, f"{{}} times moved to the nearest step of {spell_step(size)}.")
+        notices += count_notice(moved, f"{{}} times moved to the nearest step of {spell_step(size)}.")
     if np.count_nonzero(~np.isnan(values)) < len(cells):
         notices += _merge_shared_cells(values, cells, known, aggregate, size if is_resampled else None)
     if known is not samples:
         outside = np.count_nonzero((samples.times < start - lead) | (samples.times >= start - lead + steps * size))
-        notices += counted(outside, "Left out {} empty values before the first time with a value, or after the last.")
+        notices += count_notice(
+            outside, "Left out {} empty values before the first time with a value, or after the last."
+        )
     notices += gap_notices(values)
     return Traffic(names, samples.stamp(start), pd.Timedelta(size), values.reshape(-1, steps), tuple(notices))
 
@@ -118,7 +120,7 @@ def parse_step(step: str, finest: int = 0) -> int:
 def gap_notices(values: Floats) -> list[str]:
     """Return a notice of how many values are missing, if any are."""
     gaps = np.count_nonzero(np.isnan(values))
-    return counted(gaps, f"{{}} of {values.size:,} values are missing. They are never scored.")
+    return count_notice(gaps, f"{{}} of {values.size:,} values are missing. They are never scored.")
 
 
 def is_nearly_empty(steps: int, times: int) -> bool:
@@ -140,7 +142,7 @@ def _add_up_same_times(samples: Samples) -> Samples:
     cells = pd.DataFrame({"series": samples.series, "slot": samples.slots(), "value": samples.values})
     sums = cells.groupby(["series", "slot"])["value"].transform("sum", min_count=1).to_numpy()
     further = cells.duplicated(["series", "slot"]).to_numpy()
-    notices = counted(further.sum(), "{} rows are added to another of the same series and time.")
+    notices = count_notice(further.sum(), "{} rows are added to another of the same series and time.")
     return replace(samples, values=sums).at(~further).noting(notices)
 
 
@@ -187,8 +189,10 @@ def _merge_shared_cells(
         members = np.bincount(cells, minlength=len(values))
         np.divide(np.bincount(cells, rates, len(values)), members, out=values, where=members > 0)
 
-    notices = counted(repeated.sum(), "{} repeated rows count once.")
-    notices += counted(clashes, f"{{}} rows give another value for the same series and time: the {aggregate} is used.")
+    notices = count_notice(repeated.sum(), "{} repeated rows count once.")
+    notices += count_notice(
+        clashes, f"{{}} rows give another value for the same series and time: the {aggregate} is used."
+    )
     if clashes > max(len(cells) / 10, 2) and aggregate == "mean":
         notices.append("If such rows are parts of one rate, set data.aggregate=sum.")
     if longer_step:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Ints
-from forecasting.errors import counted
+from forecasting.errors import count_notice
 from forecasting.files.times import SECOND
 from forecasting.files.wording import listed
 from forecasting.traces.amounts import report_intervals
@@ -66,7 +66,7 @@ def _flip_mirrored_series(samples: Samples) -> Samples:
             flipped.append(series)
 
     names = listed(samples.names[series] for series in flipped)
-    notices = counted(
+    notices = count_notice(
         len(flipped), f"{{}} series are never above 0, as if drawn below an axis. Their sign is dropped: {names}."
     )
     values = np.where(np.isin(samples.series, flipped), np.abs(samples.values), samples.values)

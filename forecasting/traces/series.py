@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import counted
+from forecasting.errors import count_notice
 from forecasting.files.names import fold
 from forecasting.files.wording import listed
 from forecasting.traces.options import Options
@@ -55,7 +55,7 @@ def _merge_spellings(samples: Samples) -> Samples:
         series=new_index[samples.series],
     )
     renamed = [f"{samples.names[old]} as {samples.names[new]}" for old, new in enumerate(merged_into) if old != new]
-    return merged.noting(counted(len(renamed), f"Read {{}} names as another spelling: {listed(renamed)}."))
+    return merged.noting(count_notice(len(renamed), f"Read {{}} names as another spelling: {listed(renamed)}."))
 
 
 def _normal_spelling(name: str) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.arrays import Floats, Ints
-from forecasting.errors import FaultAt, ForecastError, counted, in_file
+from forecasting.errors import FaultAt, ForecastError, count_notice, in_file
 from forecasting.files import limits
 from forecasting.files.content import as_utf8, read_bytes, unpacking
 from forecasting.files.documents import xml_elements
@@ -77,8 +77,8 @@ def read_matrices(folder: Path, options: Options) -> Samples:
 
     count = len(index_of_name)
     absent = sum(count - len(rates) for _, rates in rows if len(rates))
-    notices = counted(len(skipped), f"Skipped {{}} files that are not demand matrices: {listed(skipped)}.")
-    notices += counted(absent, "{} demands that a matrix leaves out are 0.")
+    notices = count_notice(len(skipped), f"Skipped {{}} files that are not demand matrices: {listed(skipped)}.")
+    notices += count_notice(absent, "{} demands that a matrix leaves out are 0.")
     return Samples(
         names=tuple(index_of_name),
         units=(units.pop(),) * count,

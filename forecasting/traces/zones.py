@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import ForecastError, counted
+from forecasting.errors import ForecastError, count_notice
 from forecasting.traces.samples import Samples
 
 
@@ -38,4 +38,4 @@ def in_utc(samples: Samples, timezone: str, key: str) -> Samples:
         second = repeated[slots.duplicated()]
         times[second] = later[codes[second]]
     notice = "{} values lie in an hour that the clock repeats, and are told apart by their order."
-    return replace(samples, times=times, zoned=True).noting(counted(len(repeated), notice))
+    return replace(samples, times=times, zoned=True).noting(count_notice(len(repeated), notice))

@@ -20,7 +20,7 @@ from pipelines.cli.points import points_of
 from pipelines.cli.site import Site, read_site
 from pipelines.credentials import hidden_in_values
 from pipelines.errors import CommandError
-from pipelines.settings.effects import why_idle
+from pipelines.settings.effects import explain_no_effect
 from pipelines.settings.keys import Keys, flattened, is_within
 
 _MAX_TITLE_LENGTH = 120
@@ -259,7 +259,7 @@ def _refuse_or_pass_over(keys: Keys, site: Site) -> set[str]:
     """Refuse a changed key that has no effect. Return those that may be for another command, which pass."""
     passed_over = set()
     for key in sorted(keys.changed.union(*(point.keys.changed for point in keys.points))):
-        refusal = why_idle(keys, key)
+        refusal = explain_no_effect(keys, key)
         if refusal is None or _repeats_default(key, keys):
             continue
         if key not in site.keys_in_effect | site.shared:

@@ -8,7 +8,7 @@ from pipelines.cli.arguments import is_override, key_of, spelled_out
 from pipelines.cli.catalogue import COMMANDS, explain_key, keys_of
 from pipelines.cli.site import Site, read_site
 from pipelines.errors import CommandError
-from pipelines.settings.effects import why_idle
+from pipelines.settings.effects import explain_no_effect
 from pipelines.settings.keys import Keys, no_such_key
 
 STEPS = ("train", "place")
@@ -34,7 +34,7 @@ def split_among_steps(path: Path | None, arguments: list[str], compose: Compose)
     # A key that both steps have need only have an effect on one.
     without_effect = shared.intersection(*(keys.passed_over for keys in steps.values()))
     if without_effect:
-        raise CommandError(why_idle(steps["place"], min(without_effect)))
+        raise CommandError(explain_no_effect(steps["place"], min(without_effect)))
     for step, keys in steps.items():
         steps[step] = replace(keys, passed_over=tuple(key for key in keys.passed_over if key not in shared))
 

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.reports.page import count
 from pipelines.reports.pull_request import summary
 from pipelines.runs import checkout
 from pipelines.runs.tracking import Run
@@ -15,6 +13,7 @@ from pipelines.settings.export import KubernetesSettings
 from pipelines.settings.place import PlaceSettings
 from placement import Advice, Export, Exporter
 from placement.kubernetes import INDEX
+from placement.wording import count
 
 FOLDER = "kubernetes"
 SUMMARY = "summary.md"
@@ -51,11 +50,6 @@ def starting_from_checkout(settings: PlaceSettings) -> PlaceSettings:
         return settings
     terminal.notices([f"The current plan is {plan} (previous)."])
     return replace(settings, sources=replace(settings.sources, previous=str(plan)))
-
-
-def write_export(settings: KubernetesSettings, changes: Any, *rest: Any) -> CheckoutUpdate | None:  # SHIM
-    """Forward to `export_advice`."""
-    return export_advice(settings, changes._advice, *rest[2:])
 
 
 def export_advice(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.inputs.estate import load_topology
+from pipelines.inputs.infrastructure import load_topology
 from pipelines.inputs.links import CHANCES, load_link_states
 from pipelines.inputs.traffic import has_network
 from pipelines.runs import tables

@@ -10,11 +10,10 @@ from pipelines.inputs.current_plan import STATE
 from pipelines.inputs.links import load_signals
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
-from pipelines.reports.page import count, number
 from pipelines.reports.place import PlaceReport
 from pipelines.reports.reliability import signal_section
 from pipelines.runs import tables
-from pipelines.runs.records import digest_of
+from pipelines.runs.folder import digest_of
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.place import PlaceSettings
 from placement import (
@@ -34,6 +33,7 @@ from placement import (
     write_problem,
     write_running,
 )
+from placement.wording import count, number
 
 _FAR_ABOVE = 10  # times the forecast
 

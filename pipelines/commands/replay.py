@@ -6,7 +6,7 @@ from forecasting import Traffic
 from pipelines import terminal
 from pipelines.errors import CommandError
 from pipelines.inputs.current_plan import load_current_plan
-from pipelines.inputs.estate import NO_NETWORK, build_infrastructure, load_topology
+from pipelines.inputs.infrastructure import NO_NETWORK, build_infrastructure, load_topology
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
 from pipelines.inputs.traffic import has_network, holdout_of, load_history
 from pipelines.reports.replay import ReplayReport

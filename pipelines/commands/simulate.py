@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from forecasting.files import text_encoding
 from pipelines import terminal
-from pipelines.inputs.estate import load_topology
+from pipelines.inputs.infrastructure import load_topology
 from pipelines.reports.simulate import SimulationReport
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, tracked

@@ -33,7 +33,7 @@ from pipelines.reports.calendar import CalendarReport
 from pipelines.reports.outlook import OutlookReport
 from pipelines.reports.train import TrainReport
 from pipelines.runs import tables
-from pipelines.runs.records import read_facts
+from pipelines.runs.folder import read_facts
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.saved_model import forecast_table, save_model
 from pipelines.settings.train import OutlookSettings, TrainSettings

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipelines.errors import CommandError
-from pipelines.runs.folder import settle
-from pipelines.runs.records import condition_of
+from pipelines.runs.folder import condition_of, settle
 from pipelines.runs.tracking import Run
 from placement import (
     Plan,

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from forecasting import Scenarios, scenarios_for_table
+from forecasting.files import read_results
 from pipelines.errors import CommandError
 from pipelines.inputs.traffic import OVERPROVISIONED_SHARE
-from pipelines.runs import tables
-from pipelines.runs.records import condition_of, listed_by, read_facts
+from pipelines.runs.folder import condition_of, listed_by, read_facts
 from pipelines.runs.tracking import Run
 
 
@@ -66,7 +66,7 @@ class StoredForecast:
         if path.name not in listed_by(self.facts) or not path.exists():
             return None
         has_rows = path.read_bytes().count(b"\n") > 1
-        return tables.read_rates(path, ["unique_id", "cutoff", "ds"], ["y", "mean"]) if has_rows else None
+        return read_results(path, ["unique_id", "cutoff", "ds"], ["y", "mean"], CommandError) if has_rows else None
 
 
 def load_forecast(reference: str | None, run: Run) -> StoredForecast:
@@ -76,7 +76,7 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
     """
     source = run.store.results_of("train", reference, run.scratch)
     file = source / "forecast.csv" if source.is_dir() else source
-    table = tables.read_rates(file, ["unique_id", "ds"], ["mean", "upper"])
+    table = read_results(file, ["unique_id", "ds"], ["mean", "upper"], CommandError)
     history = _read_history(file.with_name("history.csv"))
     facts = read_facts(file.parent, "train")
 
@@ -104,7 +104,7 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
 
 def _read_history(path: Path) -> pd.DataFrame | None:
     """Read each series' last, usual and peak rate, or return None if there is no such file."""
-    return tables.read_rates(path, ["unique_id"], ["last", "usual", "peak"]) if path.exists() else None
+    return read_results(path, ["unique_id"], ["last", "usual", "peak"], CommandError) if path.exists() else None
 
 
 def _refuse_if_cut_off(file: Path, table: pd.DataFrame, written: list[str]) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from forecasting import Outlook
 from pipelines.inputs.situation import PLANNED_FOR, Situation
-from pipelines.reports.page import number
 from placement import busy_hour_rates
+from placement.wording import number
 
 _BUSY_HOUR = "the network's busy hour of the week, shared among the demands as their own peaks are"
 

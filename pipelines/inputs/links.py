@@ -28,12 +28,6 @@ def load_link_states(
         raise CommandError(f"{settings.path}: {error}") from None
 
 
-class LinkHistory:  # SHIM
-    """Forwards to `load_link_states`."""
-
-    load = staticmethod(load_link_states)
-
-
 @dataclass(frozen=True, slots=True)
 class PlanningSignals:
     """The link signals of a `place` run, if it has any, and how its settings say to use them.

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pipelines import terminal
 from pipelines.inputs.current_plan import load_current_plan
-from pipelines.inputs.estate import build_infrastructure, load_topology
 from pipelines.inputs.forecast import StoredForecast, load_forecast
+from pipelines.inputs.infrastructure import build_infrastructure, load_topology
 from pipelines.runs.tracking import Run
 from pipelines.settings.sources import Sources
 from placement import Infrastructure, Network, Plan, PolicyState, Problem, RunningTable, read_problem
@@ -31,10 +31,6 @@ class ExpectedDemands:
 
     forecast: StoredForecast
     infrastructure: Infrastructure
-
-    @property
-    def scale(self) -> float:  # SHIM
-        return self.infrastructure.scale
 
     @property
     def rates(self) -> pd.DataFrame:

@@ -1,11 +1,10 @@
 """The solver, with what it has learned in earlier runs."""
 
+from forecasting.files import read_rates, suggestion
 from pipelines import terminal
 from pipelines.errors import CommandError
-from forecasting.files import read_rates
 from pipelines.settings.solver import SolverSettings
 from placement import Knowledge, LearningSolver, Network, PolicyState, Solver
-from placement.errors import suggestion
 
 LEARNED = "learned.json"
 

@@ -10,11 +10,11 @@ import numpy as np
 from forecasting import Fetched, Traffic
 from pipelines import terminal
 from pipelines.credentials import revealed
-from pipelines.inputs.estate import load_topology
-from pipelines.reports.page import number
+from pipelines.inputs.infrastructure import load_topology
 from pipelines.runs.tracking import Run
-from pipelines.settings.estate import NetworkSettings
+from pipelines.settings.infrastructure import NetworkSettings
 from pipelines.settings.traffic import DataSettings
+from placement.wording import number
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pipelines.reports.page import PageTable, Section, percent
+from pipelines.reports.page import PageTable, Section
+from placement.wording import percent
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from pathlib import Path
 from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.capacity_charts import headroom_maps, load_charts
-from pipelines.reports.page import PageTable, Section, count, number, percent
+from pipelines.reports.page import PageTable, Section
 from placement import CapacityPlan
+from placement.wording import count, number, percent
 
 
 def show(result: CapacityPlan, further: Sequence[Section]) -> None:

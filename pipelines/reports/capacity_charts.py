@@ -7,8 +7,9 @@ import numpy as np
 
 from pipelines.reports import page
 from pipelines.reports.network_map import lay_out, load_map, marked
-from pipelines.reports.page import Chart, label, number
+from pipelines.reports.page import Chart, label
 from placement import CapacityPlan
+from placement.wording import number
 
 _FULLEST = 6  # sites and links in a chart
 _FEWEST_DAYS_SHOWN = 365

@@ -13,7 +13,8 @@ from forecasting.files import listed
 from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.monitoring import describe_review, review_warnings
-from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
+from pipelines.reports.page import Chart, PageTable, Section
+from placement.wording import count, number, percent
 
 _MAX_ROWS = 10
 _METRICS_FROM_PLACE = (

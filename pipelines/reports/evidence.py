@@ -5,8 +5,9 @@ from datetime import datetime
 import pandas as pd
 
 from pipelines.reports import page
-from pipelines.reports.page import Chart, PageTable, Section, label, number, percent
+from pipelines.reports.page import Chart, PageTable, Section, label
 from placement import Advice, Evidence, PlanEvaluation
+from placement.wording import number, percent
 
 _COST_COLUMNS = {
     "running": "Running",

@@ -2,7 +2,7 @@
 
 from forecasting import ForecastReview
 from forecasting.files import listed
-from pipelines.reports.page import percent
+from placement.wording import percent
 
 
 def describe_review(review: ForecastReview) -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from forecasting import Outlook
 from pipelines.reports import page
-from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
+from pipelines.reports.page import Chart, PageTable, Section
+from placement.wording import count, number, percent
 
 SHADE = "#dce8f5"  # for what lies in the future
 

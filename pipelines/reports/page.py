@@ -13,10 +13,6 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader
 
-from placement.wording import count as count  # SHIM
-from placement.wording import number as number  # SHIM
-from placement.wording import percent as percent  # SHIM
-
 MAX_ROWS = 200
 BLUE = "#2563a8"
 ORANGE = "#e08a1e"

@@ -11,8 +11,9 @@ from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.evidence import describe_at_risk, evidence_metrics, evidence_sections, evidence_tables
 from pipelines.reports.network_map import lay_out, load_map
-from pipelines.reports.page import PageTable, Section, count, number, percent
+from pipelines.reports.page import PageTable, Section
 from placement import COST_TERMS, Advice, Assessment, Status
+from placement.wording import count, number, percent
 
 _MOST_ON_PAGE = 10  # items of a list that is not the whole story
 _MOST_ON_TERMINAL = 3

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from pipelines.reports.markdown import bullets, escaped, moment, table
-from pipelines.reports.page import number
 from placement import Advice, Export
 from placement.kubernetes import role_name
+from placement.wording import number
 
 
 def summary(advice: Advice, export: Export) -> str:

@@ -1,8 +1,9 @@
 """Build the pages' sections on unreliable links, single failures and what-ifs."""
 
 from pipelines.reports.network_map import lay_out, risk_map
-from pipelines.reports.page import PageTable, Section, number, percent
+from pipelines.reports.page import PageTable, Section
 from placement import FailureAnalysis, LinkSignals, Network
+from placement.wording import number, percent
 
 _RISKIEST = 8  # links in the table
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from pipelines import terminal
 from pipelines.reports import page
-from pipelines.reports.page import Chart, PageTable, Section, label, number
+from pipelines.reports.page import Chart, PageTable, Section, label
 from placement import Replay
+from placement.wording import number
 
 _COLUMNS = {
     "total_cost": "Total cost",

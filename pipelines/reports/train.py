@@ -14,7 +14,8 @@ from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.calendar import CalendarReport
 from pipelines.reports.outlook import SHADE, OutlookReport
-from pipelines.reports.page import Chart, PageTable, Section, count, number, percent
+from pipelines.reports.page import Chart, PageTable, Section
+from placement.wording import count, number, percent
 
 _BASELINES = ("last_value", "seasonal_naive")
 _SHOWN_SERIES = 6

@@ -4,8 +4,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipelines.errors import CommandError
-
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -22,9 +20,3 @@ def write_for_spreadsheets(frame: pd.DataFrame, path: Path) -> None:
 
 def _escape_formula(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS) else cell
-
-
-def read_rates(path: Path, names: list[str], rates: list[str]) -> pd.DataFrame:  # SHIM
-    from forecasting.files import read_results
-
-    return read_results(path, names, rates, CommandError)

@@ -38,7 +38,7 @@ _GROUPS_OF_TRIAL = {
 }
 
 
-def why_idle(keys: Keys, key: str) -> str | None:
+def explain_no_effect(keys: Keys, key: str) -> str | None:
     """Return the message that refuses a key without effect, or None if it has one.
 
     In an experiment, an effect on any one point will do.

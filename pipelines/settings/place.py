@@ -6,18 +6,18 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
+from forecasting.files import suggestion
 from pipelines.errors import CommandError
 from pipelines.settings.checks import build, fill, section, value
 from pipelines.settings.effects import place_policy
-from pipelines.settings.estate import read_costs
 from pipelines.settings.export import KubernetesSettings, read_export
+from pipelines.settings.infrastructure import read_costs
 from pipelines.settings.keys import Keys
 from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.sources import Sources, read_sources
 from placement import Costs, LearningSolver, Search, Stop, TrafficPolicy
-from placement.errors import suggestion
 
 POLICY_ITERATIONS = 2000  # as in replay
 

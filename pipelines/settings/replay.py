@@ -8,19 +8,19 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from forecasting import Calendar, Margin, Model
+from forecasting.files import suggestion
 from pipelines.errors import CommandError
 from pipelines.settings.calendar import read_calendar
 from pipelines.settings.checks import build, checked, fill, section, value
 from pipelines.settings.effects import policy_names
-from pipelines.settings.estate import read_costs
 from pipelines.settings.follow_up import commands_for
+from pipelines.settings.infrastructure import read_costs
 from pipelines.settings.keys import Keys
 from pipelines.settings.run import RunSettings, read_run, read_seeds
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.sources import InfrastructureSettings, read_infrastructure
 from pipelines.settings.traffic import DataSettings, read_data
 from placement import BackgroundTraffic, Costs, LearningSolver, TrafficPolicy
-from placement.errors import suggestion
 
 StudySolver = Literal["milp", "search", "greedy", "first_fit", "random_fit"]
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from forecasting import Margin, Model
 from pipelines.settings.checks import Call, build, checked, fill, prepare, section, value
-from pipelines.settings.estate import NetworkSettings, ServiceSettings, read_network, read_services
+from pipelines.settings.infrastructure import NetworkSettings, ServiceSettings, read_network, read_services
 from pipelines.settings.keys import Keys, Point
 from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run, read_seeds

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.settings.checks import fill
-from pipelines.settings.estate import (
+from pipelines.settings.infrastructure import (
     NetworkSettings,
     ServiceSettings,
     read_mapping,

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from forecasting import Calendar, Margin, Model
 from pipelines.settings.calendar import read_calendar
 from pipelines.settings.checks import build, fill
-from pipelines.settings.estate import NetworkSettings, read_network
+from pipelines.settings.infrastructure import NetworkSettings, read_network
 from pipelines.settings.keys import Keys
 from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run

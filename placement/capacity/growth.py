@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from forecasting.growth.outlook import Outlook
-from forecasting.patterns import matching
+from forecasting import Outlook
+from forecasting.files.patterns import matching
+from forecasting.files.wording import suggestion
 from placement.capacity.frontier import RatePath
 from placement.capacity.needs import Floats
 from placement.capacity.study import Rates
-from placement.errors import PlacementError, suggestion
+from placement.errors import PlacementError
 from placement.wording import percent
 
 YEAR = 365.25  # days

@@ -9,7 +9,7 @@ import numpy as np
 from placement.capacity.frontier import LAST_SCALE_STEP, find_frontier, scale_at, scaling_path, step_of
 from placement.capacity.lp_relaxation import Cut, LpRelaxation
 from placement.capacity.needs import ServerGroup, largest_demand_bound
-from placement.capacity.obstacles import LINKS, Bottleneck, obstacles
+from placement.capacity.obstacles import LINKS, Bottleneck, find_obstacles
 from placement.capacity.study import CapacityStudy, FixedPlacementStudy, Rates, belongs_to
 from placement.model.checker import check
 from placement.model.current_plan import left_alone
@@ -142,7 +142,7 @@ def headroom_with_moves(study: CapacityStudy, plans: Iterable[Plan | None] = ())
     elif scale and bound <= _NEAR * scale:
         bottlenecks = _priced_bottlenecks(study.problem, relaxation, cut)
     else:
-        bottlenecks = obstacles(study, _just_beyond(study.rates, scale), clock, plan)
+        bottlenecks = find_obstacles(study, _just_beyond(study.rates, scale), clock, plan)
         if plan and bottlenecks:
             at_scale = study.at(study.rates * scale)
             bottlenecks = [_located(at_scale, plan, bottleneck) for bottleneck in bottlenecks]

@@ -49,7 +49,7 @@ class Bottleneck:
         return self.what
 
 
-def obstacles(study: CapacityStudy, rates: Rates, clock: Clock, start: Plan | None = None) -> list[Bottleneck]:
+def find_obstacles(study: CapacityStudy, rates: Rates, clock: Clock, start: Plan | None = None) -> list[Bottleneck]:
     """Find the limits that keep these rates from being served.
 
     Args:

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from math import inf
 from pathlib import Path
 
-from forecasting.growth.outlook import Outlook
+from forecasting import Outlook
 from placement.capacity.answers import in_words
 from placement.capacity.growth import YEAR, GrowthCurves, YearlyGrowth, project_growth
 from placement.capacity.headroom import HeadroomAnalysis, analyse_headroom, without_cloud
@@ -15,7 +15,7 @@ from placement.capacity.result import CapacityPlan, TargetTraffic
 from placement.capacity.runway import Runway, find_runway
 from placement.capacity.schedule import plan_purchases
 from placement.capacity.study import CapacityStudy
-from placement.capacity.what_if import read_cases
+from placement.capacity.what_if import read_what_ifs
 from placement.errors import PlacementError, require_amounts, require_count
 from placement.model.plan import Plan
 from placement.model.problem import Problem
@@ -104,7 +104,7 @@ def plan_capacity(
         offers, about_offers = read_offers(offers, problem)
         notices += about_offers
     if isinstance(what_if, str | Path):
-        what_if = read_cases(what_if, problem)
+        what_if = read_what_ifs(what_if, problem)
     target = _target_traffic(study, curves, today, scale, until, has_offers=offers is not None)
     refuse_conflicts(problem, current)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from placement.capacity.exact import buy_exactly
 from placement.capacity.items import Item, enlarged, items_on_offer, total_cost, with_server_names
-from placement.capacity.obstacles import Bottleneck, obstacles
+from placement.capacity.obstacles import Bottleneck, find_obstacles
 from placement.capacity.offers import Offer
 from placement.capacity.shortlist import Shortlist
 from placement.capacity.study import CapacityStudy, Rates, serving_all
@@ -69,7 +69,7 @@ def cheapest_purchase(
         return purchase
 
     ample = study.on(enlarged(study.problem, search.ample_items()))
-    return Purchase((), None, inf, tuple(obstacles(ample, rates, study.clock(), start)))
+    return Purchase((), None, inf, tuple(find_obstacles(ample, rates, study.clock(), start)))
 
 
 def servers_in_use(plan: Plan) -> set[str]:

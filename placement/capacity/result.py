@@ -23,7 +23,7 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.usage import Usage, measure
 from placement.networks.equipment import without_assumed_cloud
-from placement.networks.own_form import write_network
+from placement.networks.problem_format import write_network
 from placement.networks.servers import write_servers
 from placement.reliability.failures import FailureAnalysis
 

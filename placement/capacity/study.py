@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from placement.capacity.lp_relaxation import LpRelaxation
 from placement.capacity.needs import largest_demand_bound
 from placement.errors import PlacementError
-from placement.model.checker import check, instance_misfit, pool_can_run, route_violation
+from placement.model.checker import check, instance_violation, pool_can_run, route_violation
 from placement.model.outages import failure_domains
 from placement.model.plan import Plan
 from placement.model.problem import TERMS, Problem
@@ -244,7 +244,7 @@ def belongs_to(problem: Problem, plan: Plan) -> bool:
         problem.demand.keys() == {*plan.route, *plan.rejected}
         and all(route.pooled == problem.pooled_positions(problem.service_of[route.demand]) for route in plan.routes)
         and not any(route_violation(problem, route) for route in (*plan.routes, *spare_routes))
-        and not any(instance_misfit(problem, instance) for instance in plan.standby)
+        and not any(instance_violation(problem, instance) for instance in plan.standby)
         and all(pool_can_run(problem, site) for site in plan.pool_sizes)
         and all(hop in problem.network.link for sync in plan.sync for hop in pairwise(sync.path))
     )

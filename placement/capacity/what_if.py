@@ -82,7 +82,7 @@ class _CasesFile:
             raise PlacementError(f"has {len(self.cases):,} cases. Give 1 to {MAX_CASES:,}.")
 
 
-def read_cases(path: str | Path, problem: Problem) -> list[WhatIf]:
+def read_what_ifs(path: str | Path, problem: Problem) -> list[WhatIf]:
     """Read a planner's what-if cases, and apply each to the problem.
 
     Args:

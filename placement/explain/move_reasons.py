@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple, TypeVar
 
 from placement.model.actions import moves
-from placement.model.checker import Assessment, check, instance_misfit, route_violation
+from placement.model.checker import Assessment, check, instance_violation, route_violation
 from placement.model.current_plan import left_alone
 from placement.model.limit import SLACK
 from placement.model.network import Server
@@ -106,7 +106,7 @@ class _MoveExplainer:
 
     def _why_it_cannot_stay(self, instance: Instance, source: str) -> str | None:
         """Return what is wrong with the old server even if nothing else changes, or None if nothing is."""
-        if reason := instance_misfit(self._problem, instance._replace(server=source)):
+        if reason := instance_violation(self._problem, instance._replace(server=source)):
             return reason.removeprefix("server ")
         if source in self._closed:
             return f"{source} is {self._closed[source].participle}"

@@ -8,7 +8,7 @@ import numpy as np
 from placement.explain.move_reasons import Move
 from placement.explain.risks import ScenariosByStep, name_of
 from placement.model.actions import moves
-from placement.model.checker import instance_misfit, operator_violations
+from placement.model.checker import instance_violation, operator_violations
 from placement.model.current_plan import left_alone
 from placement.model.footprint import Row
 from placement.model.plan import Instance, Plan
@@ -77,7 +77,7 @@ def _why_forced(evaluator: Evaluator, old: Instance, after: Plan, undone: Plan) 
     problem = evaluator.planner.rows.problem
     if rule := closed_servers(problem).get(old.server):
         return f"{old.server} is {rule.participle}"
-    if violation := instance_misfit(problem, old):
+    if violation := instance_violation(problem, old):
         return violation
     if len(undone.routes) < len(after.routes):
         return "some of its traffic would have no route"

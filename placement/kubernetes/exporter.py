@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 from zoneinfo import available_timezones
 
-from forecasting.scenarios.scenarios import Scenarios
+from forecasting import Scenarios
 from placement.errors import PlacementError, require_known
 from placement.exporting import Export
 from placement.kubernetes import review

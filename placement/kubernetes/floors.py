@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from forecasting.scenarios.scenarios import Scenarios
+from forecasting import Scenarios
 from placement.model.plan import Plan, PoolSite
 from placement.model.problem import Problem
 

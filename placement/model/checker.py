@@ -118,7 +118,7 @@ def route_violation(problem: Problem, route: Route) -> str | None:
     return None
 
 
-def instance_misfit(problem: Problem, instance: Instance) -> str | None:
+def instance_violation(problem: Problem, instance: Instance) -> str | None:
     """Return why an instance cannot run in this problem whatever the load, or None if it can."""
     if not problem.has_slot(instance.slot):
         return "its service has no such position of its own"
@@ -179,7 +179,7 @@ def _route_mismatches(problem: Problem, plan: Plan) -> Iterator[str]:
 def _instance_mismatches(problem: Problem, plan: Plan) -> Iterator[str]:
     """List the standby and pooled instances that cannot run."""
     for spare in plan.standby:
-        if reason := instance_misfit(problem, spare):
+        if reason := instance_violation(problem, spare):
             yield f"{problem.label(spare.slot)} stands by on {spare.server}, but {reason}"
 
     mentions = Counter(instance.id for instance in plan.pooled)

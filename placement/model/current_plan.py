@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from placement.model.checker import check, instance_misfit, pool_can_run, route_violation
+from placement.model.checker import check, instance_violation, pool_can_run, route_violation
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 
@@ -18,7 +18,7 @@ def left_alone(problem: Problem, previous: Plan) -> Plan:
         A plan that `check` can judge. It may break limits and rules.
     """
     routes = (route for route in previous.routes if route_violation(problem, route) is None)
-    instances = (instance for instance in previous.instances if instance_misfit(problem, instance) is None)
+    instances = (instance for instance in previous.instances if instance_violation(problem, instance) is None)
     sizes = {site: size for site, size in previous.pool_sizes.items() if pool_can_run(problem, site)}
     kept = Plan.serving(problem, routes, sizes, standby=instances)
     if sizes.keys() != kept.pool_sizes.keys():
@@ -43,7 +43,7 @@ def broken_rules(problem: Problem, previous: Plan) -> list[str]:
     """
     sentences = []
     for instance in previous.instances:
-        if reason := instance_misfit(problem, instance):
+        if reason := instance_violation(problem, instance):
             sentences.append(f"{problem.label(instance.slot)} is on {instance.server}, but {reason}")
 
     sentences += check(without_survive(problem), left_alone(problem, previous)).faults

@@ -68,7 +68,7 @@ def chain_graph(length: int) -> Forwarding:
 
 
 @lru_cache(maxsize=4096)
-def branched(chain: tuple[str, ...], edges: tuple[Edge, ...]) -> Forwarding:
+def graph_of_edges(chain: tuple[str, ...], edges: tuple[Edge, ...]) -> Forwarding:
     """Return the graph that these edges form over the chain's positions.
 
     Raises:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainSerializer
 
 from placement.errors import PlacementError, require_amounts, require_limit
-from placement.model.forwarding import Edge, Forwarding, branched, chain_graph, functions_of
+from placement.model.forwarding import Edge, Forwarding, chain_graph, functions_of, graph_of_edges
 from placement.model.limit import Limit
 from placement.model.network import Walk
 
@@ -79,7 +79,7 @@ class Service:
 
         object.__setattr__(self, "chain", self.chain or functions_of(self.edges))
         try:
-            branched(self.chain, self.edges)
+            graph_of_edges(self.chain, self.edges)
         except PlacementError as error:
             raise PlacementError(f"Service {self.id}: {error}") from None
 
@@ -91,7 +91,7 @@ class Service:
     @property
     def graph(self) -> Forwarding:
         """Return its forwarding graph, which for a chain is a line from the source to the target."""
-        return chain_graph(len(self.chain)) if self.edges is None else branched(self.chain, self.edges)
+        return chain_graph(len(self.chain)) if self.edges is None else graph_of_edges(self.chain, self.edges)
 
 
 def _with_default_chain(content: Any) -> Any:

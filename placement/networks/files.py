@@ -18,7 +18,7 @@ from placement.networks.graphml import from_graphml
 from placement.networks.inventory import OtherKindError
 from placement.networks.link_values import LinkKeys
 from placement.networks.node_link import from_node_link
-from placement.networks.own_form import from_own_form, is_own_form
+from placement.networks.problem_format import from_own_form, is_own_form
 from placement.networks.sndlib import from_sndlib_text, from_sndlib_xml
 from placement.networks.topology import Topology
 

@@ -123,6 +123,3 @@ def _spell_number(value: float) -> str:
     if value == inf:
         return "unlimited"
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
-
-
-inspect_estate_file = inspect_infrastructure  # SHIM

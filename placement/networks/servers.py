@@ -8,7 +8,7 @@ from pathlib import Path
 from forecasting.files.cells import flag_at
 from forecasting.files.decimals import is_blank
 from forecasting.files.names import Names, fold, plain
-from forecasting.files.rows import Row, as_text
+from forecasting.files.rows import Row, escape_cell
 from forecasting.files.sheet import Sheet
 from forecasting.files.wording import counted, listed
 from placement.model.network import Server
@@ -111,8 +111,8 @@ def write_servers(servers: Iterable[Server], path: str | Path) -> None:
         titles |= dict.fromkeys(title for title, cell in row.items() if cell)
     with Path(path).open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, titles))
-        writer.writerows([as_text(row.get(title, "")) for title in titles] for row in rows)
+        writer.writerow(map(escape_cell, titles))
+        writer.writerows([escape_cell(row.get(title, "")) for title in titles] for row in rows)
 
 
 def _zone_at(sheet: Sheet, row: Row, first_spellings: dict[str, str]) -> str | None:

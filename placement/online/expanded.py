@@ -11,7 +11,7 @@ from placement.model.network import Hop, Network
 from placement.model.plan import Route
 from placement.model.problem import Problem
 from placement.online.request import Request
-from placement.solvers.kernel.deadlines import GRACE
+from placement.solvers.kernel.deadlines import DELAY_TOLERANCE
 from placement.solvers.kernel.detours import Detours
 from placement.solvers.kernel.graph import Index, capacities, graph_of, rows_of
 from placement.solvers.kernel.jit import Array
@@ -21,7 +21,7 @@ from placement.solvers.kernel.router import new_router
 from placement.solvers.kernel.segments import ANYWHERE
 from placement.solvers.kernel.tables import DEMAND
 from placement.solvers.kernel.walks import WalkReader
-from placement.solvers.kernel.warm_up import SAMPLE, once
+from placement.solvers.kernel.warm_up import SAMPLE, compiles_once
 
 _FIRST_CHAIN_LENGTH = 8  # that the router has room for, until a longer chain comes
 _MOST_DETOURS = 64
@@ -172,7 +172,7 @@ class ExpandedNetwork:
         router.request["forgetful"] = forgetful
         self._demand["source"] = self._index.nodes[source]
         self._demand["target"] = ANYWHERE if target is None else self._index.nodes[target]
-        cost = quoted_walk(self._graph, self._rows, router, self._demand, max_delay + GRACE, self.walk_load)
+        cost = quoted_walk(self._graph, self._rows, router, self._demand, max_delay + DELAY_TOLERANCE, self.walk_load)
         if cost == inf:
             return None
         return router.walk[: router.request[0]["steps"]].tolist()
@@ -222,7 +222,7 @@ class ExpandedNetwork:
                 return True
             total += delay
             rate *= function.rate_ratio
-        return total > request.max_delay + 2 * GRACE
+        return total > request.max_delay + 2 * DELAY_TOLERANCE
 
     def whole_network(self) -> Network:
         """Return the network with the capacities that it has now."""
@@ -236,7 +236,7 @@ class ExpandedNetwork:
         return with_capacities(self.setting.network, dict(zip(self._row_numbers, capacity.tolist(), strict=True)))
 
 
-@once("the admission router", seconds=8)
+@compiles_once("the admission router", seconds=8)
 def warm_up() -> None:
     """Compile or load the kernel that finds walks, so that no request waits for that."""
     ExpandedNetwork(SAMPLE).cheapest_walk("a", "b", inf)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from placement.errors import PlacementError, suggestion
+from forecasting.files import read_rates
+from forecasting.files.wording import suggestion
+from placement.errors import PlacementError
 from placement.model.network import Hop
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
@@ -14,9 +16,8 @@ from placement.networks.named import named_topology
 from placement.networks.topology import Topology
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.rule_changes import RuleChanges
-from forecasting.files import read_rates
 from placement.workload.catalogue import Catalogue, read_catalogue
-from placement.workload.series import drawn_endpoints, endpoints
+from placement.workload.series import draw_endpoints, endpoints
 
 if TYPE_CHECKING:
     from forecasting import Traffic
@@ -139,7 +140,7 @@ def _map_series(mapping: SeriesMapping, usual: Mapping[str, float], topology: To
     if at_random is None:
         at_random = mapping.cluster_load and not table
     if rest and at_random:
-        ends |= drawn_endpoints(rest, topology, mapping.seed)
+        ends |= draw_endpoints(rest, topology, mapping.seed)
         notices.append(f"{len(rest)} series name no nodes, so seed {mapping.seed} drew a pair for each (mapping.path).")
     elif rest:
         ends |= endpoints(rest, topology, lenient=table is not None)

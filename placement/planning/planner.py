@@ -18,7 +18,7 @@ from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
 from placement.solvers.base import Result, Solver, Status, Stop, uninterrupted
-from placement.solvers.survival import surviving
+from placement.solvers.survival import add_fallbacks
 
 Moves = Literal["worthwhile", "needed"]
 
@@ -61,7 +61,7 @@ class Proposal:
 
         result = Result(Status.FEASIBLE, plan, assessment, None, 0.0)
         if survive:
-            result = surviving(problem, previous, result)
+            result = add_fallbacks(problem, previous, result)
         proposal = cls(problem, result)
         return proposal if proposal.plan.route == plan.route else None
 

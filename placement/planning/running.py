@@ -5,17 +5,18 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from forecasting.files.cells import names_at, numbers_in
+from forecasting.files.names import Names
+from forecasting.files.rows import Row, escape_cell
+from forecasting.files.sheet import Sheet
+from forecasting.files.wording import counted, listed
 from placement.model.checker import check
 from placement.model.plan import Instance, Plan, PoolSite
 from placement.model.problem import Problem, without_survive
 from placement.model.service import Service
+from placement.networks.inventory import in_service, read_sheet
 from placement.planning.fitting import fit_routes
 from placement.planning.infrastructure import Infrastructure
-from placement.reading.columns import names_at, numbers_in, read_sheet
-from placement.reading.names import Names, counted, listed
-from placement.reading.rows import Row, as_text
-from placement.reading.sheet import Sheet
-from placement.reading.status import in_service
 
 _REQUIRED = {
     "service": ("service name", "service id", "chain"),
@@ -117,7 +118,7 @@ def write_running(problem: Problem, plan: Plan, path: str | Path) -> None:
     with Path(path).open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_REQUIRED)
-        writer.writerows(map(as_text, row) for row in rows)
+        writer.writerows(map(escape_cell, row) for row in rows)
 
 
 def running_sheet(path: str | Path) -> Sheet:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from forecasting.files.wording import counted, listed
 from placement.errors import PlacementError
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
@@ -10,7 +11,6 @@ from placement.planning.loads import BLUR, Floats
 from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
-from placement.reading.names import counted, listed
 from placement.simulation.observation import Observation, TrafficPolicy
 from placement.solvers.base import uninterrupted
 from placement.solvers.protocols import ScenarioSolver

@@ -17,8 +17,8 @@ from placement.planning.repair import repair
 from placement.simulation.observation import MeasuredLoads, Observation, PolicyState, TrafficPolicy
 from placement.solvers.base import uninterrupted
 from placement.solvers.baselines.scaling.knowledge import Knowledge
+from placement.solvers.baselines.scaling.offline import plan_offline
 from placement.solvers.baselines.scaling.scalers import Elastic, Method, Packing, Ucb
-from placement.solvers.milp.offline import plan_offline
 
 
 @dataclass(slots=True, kw_only=True)

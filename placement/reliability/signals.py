@@ -128,10 +128,3 @@ def _prior_steps(stayed: Floats, seen: Floats, overall: float) -> float:
 
     beyond_chance = ((stayed - overall * seen) ** 2 / seen).sum() / (overall * (1 - overall)) - freedom
     return float(np.clip(effective_steps / max(beyond_chance, 1e-9) - 1, _FEWEST_PRIOR_STEPS, _MOST_PRIOR_STEPS))
-
-
-def connectivity_seen(nodes: Sequence[str], hops: Sequence[Hop], states: Floats, snapshots: int) -> float:  # SHIM
-    """Forward to `LinkStates.connectivity_seen`."""
-    from placement.reliability.states import LinkStates
-
-    return LinkStates(hops, states).connectivity_seen(nodes, snapshots)

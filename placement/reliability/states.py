@@ -8,8 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from forecasting.traffic import Traffic
-from placement.errors import PlacementError, suggestion
+from forecasting import Traffic
+from forecasting.files.wording import suggestion
+from placement.errors import PlacementError
 from placement.model.network import Hop
 from placement.reliability.connectivity import algebraic_connectivity
 from placement.reliability.signals import Floats, LinkSignals

@@ -10,7 +10,7 @@ from placement.model.checker import check
 from placement.model.outages import failure_domains
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.solvers.base import Clock, Result, Status, Stop, meets
+from placement.solvers.base import Clock, Result, Status, Stop, meets_bound
 from placement.solvers.milp.solver import Milp, count_variables, solve_exactly
 from placement.solvers.search.expected import ExpectedCostResult
 from placement.solvers.search.lower_bound import objective_unit, rounded_up
@@ -147,7 +147,7 @@ class _SearchAsPartner:
 
     def is_done(self, bound: float) -> bool:
         """Return whether the search's best plan is proved optimal, by its own bound or by this one of the MILP's."""
-        return self._session.solved or meets(self._session.objective, self.sharpened(bound))
+        return self._session.solved or meets_bound(self._session.objective, self.sharpened(bound))
 
     def sharpened(self, bound: float) -> float:
         """Return the MILP's bound, raised to the next value that an objective can have."""

@@ -165,7 +165,7 @@ class Result:
 
         objective = assessment.objective
         status = Status.FEASIBLE
-        if meets(objective, bound):
+        if meets_bound(objective, bound):
             status = Status.OPTIMAL
             bound = objective
         earlier = [(seconds, value) for seconds, value in progress if value >= objective - 1e-9]
@@ -237,7 +237,7 @@ def uninterrupted(result: Result) -> Result:
     return result
 
 
-def meets(objective: float, bound: float | None) -> bool:
+def meets_bound(objective: float, bound: float | None) -> bool:
     """Return whether a lower bound proves an objective optimal. None counts as 0, as no objective is less."""
     return objective <= (bound or 0.0) + 1e-6 + 1e-12 * objective
 

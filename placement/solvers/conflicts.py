@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from math import ceil
 
 from placement.errors import PlacementError
-from placement.model.checker import instance_misfit
+from placement.model.checker import instance_violation
 from placement.model.function import Function
 from placement.model.limit import SLACK
 from placement.model.plan import Instance, Plan, Slot
@@ -100,7 +100,7 @@ def _holding_conflicts(problem: Problem, previous: Plan) -> Iterator[str]:
 
 def _held_but_unable_to_run(problem: Problem, rule: HoldingRule, held: list[Instance]) -> Iterator[str]:
     for instance in held:
-        if reason := instance_misfit(problem, instance):
+        if reason := instance_violation(problem, instance):
             yield (
                 f"{rule.name} cannot keep {problem.label(instance.slot)} on {instance.server}: {reason}. "
                 f"{rule.release_verb.capitalize()} {instance.service}."
@@ -278,7 +278,7 @@ def _forced_moves(problem: Problem, previous: Plan) -> tuple[dict[Slot, int], se
         if not problem.has_slot(slot) or not problem.service[service].demands:
             continue
 
-        leaving = {name for name in servers if name in closed or instance_misfit(problem, Instance(*slot, name))}
+        leaving = {name for name in servers if name in closed or instance_violation(problem, Instance(*slot, name))}
         staying = [name for name in servers if name not in leaving]
         moves = min(len(leaving), missing_instances(problem, problem.function_at(slot), staying))
         if moves:

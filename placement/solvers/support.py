@@ -17,21 +17,21 @@ from placement.model.rules import ALL_RULES
 from placement.model.terms import COST_TERMS, TermKind
 
 # Each name that a solver can list in `supports`, with the test of whether a problem has that rule.
-RULES: Mapping[str, Callable[[Problem], bool]] = {
+OPTIONAL_RULES: Mapping[str, Callable[[Problem], bool]] = {
     rule.name: rule.in_use for rule in ALL_RULES if rule.kind is not RuleKind.CORE
 }
-EVERYTHING = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.SHAPE)  # every shape of a service
+ALL_SHAPES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.SHAPE)  # every shape of a service
 OPERATOR_RULES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.OPERATOR)
 ABSORBED = frozenset({"fill", "drain"})  # any solver keeps these by way of `absorb_fill_and_drain`
 
 
-class Declared(Protocol):
+class DeclaresSupport(Protocol):
     """A solver that declares, by name, the optional rules that it keeps."""
 
     supports: ClassVar[frozenset[str]]
 
 
-def refuse_unsupported(solver: Declared, problem: Problem) -> None:
+def refuse_unsupported(solver: DeclaresSupport, problem: Problem) -> None:
     """Refuse a problem that has a rule or a shape of service which the solver does not support.
 
     Args:

@@ -35,7 +35,7 @@ def endpoints(names: Iterable[str], topology: Topology, *, lenient: bool = False
     return {name: ends for name, ends in found.items() if ends}
 
 
-def drawn_endpoints(names: Iterable[str], topology: Topology, seed: int) -> dict[str, Hop]:
+def draw_endpoints(names: Iterable[str], topology: Topology, seed: int) -> dict[str, Hop]:
     """Draw a source and a target for each series, from the seed and its own name, whatever the other series are."""
     nodes = [node.id for node in topology.nodes if node.transit]
     if len(nodes) < 2:

@@ -78,7 +78,7 @@ def test_the_manuals_estate_is_served_by_place_once_the_list_is_bought(command, 
     traffic["y"] *= 8
     traffic.to_csv("traffic.csv", index=False)
     Path("links.csv").write_text("source,target,capacity\nBern,Chur,3000\nChur,Genf,3000\nGenf,Bern,3000\n")
-    files = (*blocks("estate.md", "csv"), *blocks("estate.md", "yaml"), *blocks("capacity.md", "csv"))
+    files = (*blocks("infrastructure.md", "csv"), *blocks("infrastructure.md", "yaml"), *blocks("capacity.md", "csv"))
     for name, text in zip(("servers.csv", "running.csv", "services.yaml", "offers.csv"), files, strict=True):
         Path(name).write_text(text.replace("max_instances: 4", "max_instances: 40"))
     Path("cases.yaml").write_text(blocks("capacity.md", "yaml")[0].replace("Basel", "Chur").replace("Geneva", "Genf"))

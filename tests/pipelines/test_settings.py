@@ -18,7 +18,7 @@ from pipelines.cli.compose import choices_in, load_keys, without_hydra
 from pipelines.cli.defaults import as_dict, changed_keys, shipped_values
 from pipelines.cli.launch import launch
 from pipelines.cli.main import main
-from pipelines.settings.effects import why_idle
+from pipelines.settings.effects import explain_no_effect
 from pipelines.settings.follow_up import commands_for
 from pipelines.settings.keys import flattened
 from placement import Auto, Greedy, PlacementError, Search, Stop, read_problem
@@ -129,7 +129,7 @@ def test_every_key_changes_the_settings_or_is_refused(keys, command):
         changed = replace(shipped, values=values, changed=frozenset([key]))
         changed = replace(changed, points=tuple(point._replace(keys=changed) for point in shipped.points))
         try:
-            assert why_idle(changed, key) or settings(changed) != usual, key
+            assert explain_no_effect(changed, key) or settings(changed) != usual, key
         except ValueError as refusal:
             assert isinstance(refusal, CommandError | PlacementError) or "Forecast" in type(refusal).__name__
 

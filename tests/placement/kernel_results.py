@@ -12,7 +12,7 @@ from benchmarks._problems import packing, sites
 from placement import Larac, LiveState, Request, RuleConflictError, Search, Stop
 from placement.model.checker import route_violation
 from placement.solvers.kernel.graph import capacities
-from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.load_state import new_load_state
 from placement.solvers.kernel.tables import tabulate
 from placement.solvers.kernel.try_walk import try_walk
 from placement.solvers.kernel.walks import encode_route
@@ -32,7 +32,7 @@ def load_state():
         (problem, previous), random = rich_problem(seed), Random(seed)
         problem = replace(problem, services=tuple(replace(service, max_delay=0.01) for service in problem.services))
         tables, index = tabulate(problem, previous)
-        account = new_ledger(tables, capacities(problem, index))
+        account = new_load_state(tables, capacities(problem, index))
         for demand in problem.demand.values():
             route = random_route(problem, demand, random)
             if route and route_violation(problem, route) is None:

@@ -18,11 +18,11 @@ from placement.capacity.purchases import cheapest_purchase
 from placement.capacity.runway import find_runway, load_trends
 from placement.capacity.schedule import in_order_of_need, needless_servers
 from placement.capacity.study import CapacityStudy, serving_all
-from placement.capacity.what_if import read_cases
+from placement.capacity.what_if import read_what_ifs
 from placement.model.rules import Rules
 from placement.reliability.failures import single_failures, try_what_ifs
 from placement.solvers.base import Clock
-from tests.placement.estate_samples import CASES, OFFERS
+from tests.placement.infrastructure_samples import CASES, OFFERS
 from tests.placement.problems import (
     along,
     brute_force,
@@ -270,7 +270,7 @@ def test_what_each_case_loses_at_once_and_after_replanning(tmp_path):
     problem = line([45, 30], link=200)
     plan = Plan.serving(problem, [along(name, "b") for name in problem.demand])
     (tmp_path / "cases.yaml").write_text(CASES)
-    found = try_what_ifs(read_cases(tmp_path / "cases.yaml", problem), plan).failures
+    found = try_what_ifs(read_what_ifs(tmp_path / "cases.yaml", problem), plan).failures
     assert {x.element: (round(x.lost_at_once), x.lost_after, x.moves, x.started) for x in found} == {
         "server": (75, 0, 1, 1),
         "link": (75, 75, 0, 0),
@@ -297,7 +297,7 @@ def test_what_each_case_loses_at_once_and_after_replanning(tmp_path):
 def test_a_bad_case(tmp_path, right, wrong, message):
     (tmp_path / "cases.yaml").write_text(CASES.replace(right, wrong))
     with pytest.raises(PlacementError, match=f"cases.yaml.*{message}"):
-        read_cases(tmp_path / "cases.yaml", line([45, 30]))
+        read_what_ifs(tmp_path / "cases.yaml", line([45, 30]))
 
 
 def test_the_sweep_takes_sites_too_and_gives_each_ones_worst_case():

@@ -40,7 +40,7 @@ from placement.networks.generated import waxman
 from placement.solvers.base import Clock
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.covers import add_flow_covers
-from placement.solvers.support import RULES
+from placement.solvers.support import OPTIONAL_RULES
 from placement.workload.connections import Balanced, Priced
 from tests.placement.problems import along, any_problem, line, seeds
 from tests.test_docs import ROOT, text_of
@@ -67,7 +67,7 @@ def test_a_heuristic_refuses_a_rule_by_name_or_gives_a_checked_plan_no_better_th
         try:
             result = solver.solve(problem, previous, stop=AMPLE, seed=seed)
         except PlacementError as error:
-            assert RULES[re.search(r"does not support (\w+)", str(error))[1]](problem)
+            assert OPTIONAL_RULES[re.search(r"does not support (\w+)", str(error))[1]](problem)
         else:
             assert (result.bound or 0) - 1e-5 <= best <= result.objective + 1e-5
 

@@ -14,14 +14,14 @@ from hypothesis import strategies as st
 
 from placement import PlacementError, read_plan, read_problem
 from placement.capacity.offers import read_offers
-from placement.capacity.what_if import read_cases
+from placement.capacity.what_if import read_what_ifs
 from placement.networks import builder
 from placement.networks.equipment import Equipment, Need
 from placement.networks.files import read_topology
 from placement.networks.servers import read_servers
 from placement.planning.running import read_running
 from placement.workload.catalogue import read_catalogue
-from tests.placement.estate_samples import CASES, OFFERS, SERVERS, cells_of, workbook
+from tests.placement.infrastructure_samples import CASES, OFFERS, SERVERS, cells_of, workbook
 from tests.placement.network_samples import GRAPHML, OWN_FORM, SAMPLES
 from tests.placement.problems import line
 
@@ -58,7 +58,7 @@ READERS = {
         "service,function,server,count\nweb,fw,a/0,1\nweb,fw,b/0,\n",
     ),
     "offers.csv": (lambda path: read_offers(path, line()), OFFERS),
-    "cases.yaml": (lambda path: read_cases(path, line()), CASES),
+    "cases.yaml": (lambda path: read_what_ifs(path, line()), CASES),
 }
 
 

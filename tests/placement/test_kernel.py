@@ -12,7 +12,7 @@ from placement.model.checker import route_violation
 from placement.model.problem import COUNTED_TERMS, PRICED_TERMS
 from placement.solvers.kernel.graph import capacities
 from placement.solvers.kernel.load_prices import new_rows
-from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.load_state import new_load_state
 from placement.solvers.kernel.router import router_for
 from placement.solvers.kernel.tables import tabulate
 from placement.solvers.kernel.try_walk import try_walk
@@ -69,7 +69,7 @@ def test_routing_matches_networkx(seed):
 def test_the_ledger_follows_the_checker_through_any_changes(pose, seed):
     (problem, previous), random = pose(seed), Random(seed)
     tables, index = tabulate(problem, previous)
-    load_state = new_ledger(tables, capacities(problem, index))
+    load_state = new_load_state(tables, capacities(problem, index))
     for _ in range(25):
         demand = random.choice(list(problem.demand.values()))
         route = random_route(problem, demand, random)

@@ -8,7 +8,7 @@ from placement.networks.files import read_topology
 from placement.networks.link_values import LinkKeys
 from placement.networks.topology import Span
 from placement.workload.series import endpoints
-from tests.placement.estate_samples import workbook
+from tests.placement.infrastructure_samples import workbook
 
 
 @pytest.fixture

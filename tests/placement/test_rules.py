@@ -41,7 +41,7 @@ from placement import (
     refuse_conflicts,
 )
 from placement.solvers.conflicts import required_standby
-from placement.solvers.support import OPERATOR_RULES, RULES, absorb_fill_and_drain
+from placement.solvers.support import OPERATOR_RULES, OPTIONAL_RULES, absorb_fill_and_drain
 from tests.placement.problems import along, any_problem, brute_force, line, ruled_problem, seeds, without_rules
 from tests.test_docs import blocks
 
@@ -103,7 +103,9 @@ def test_the_milp_agrees_with_brute_force_under_any_mix_of_rules(pose, seed):
 def test_each_solver_keeps_a_rule_or_refuses_it_by_name(pose, seed):
     posed, previous = ruled_problem(seed, pose, **TINY)
     for solver in SOLVERS:
-        if refused := [rule for rule, in_use in RULES.items() if in_use(posed) and rule not in solver.supports]:
+        if refused := [
+            rule for rule, in_use in OPTIONAL_RULES.items() if in_use(posed) and rule not in solver.supports
+        ]:
             with pytest.raises(PlacementError, match=f"does not support {refused[0]}"):
                 solver.solve(posed, previous, stop=BRIEF)
         if not OPERATOR_RULES.issuperset(refused):

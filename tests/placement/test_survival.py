@@ -101,5 +101,5 @@ def test_a_fallback_does_not_slow_another_service_s_standby_instance_past_its_li
     for node, other in ("bc", "cb"):
         plan = Plan.serving(problem, [along("d0", "a")], standby=[Instance("idle", 0, f"{node}/0")])
         result = Result.checked(without_survive(problem), None, plan, Clock(BRIEF))
-        (fallback,) = survival.surviving(problem, None, result).plan.fallbacks
+        (fallback,) = survival.add_fallbacks(problem, None, result).plan.fallbacks
         assert fallback.routes[0].servers == (f"{other}/0",)

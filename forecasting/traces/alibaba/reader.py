@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import ForecastError, counted, in_file
+from forecasting.errors import ForecastError, count_notice, in_file
 from forecasting.files.limits import require_fit
 from forecasting.files.wording import listed
 from forecasting.traces.alibaba.generated import generate_cluster_load
@@ -135,8 +135,8 @@ def _aggregate_into_slots(
             parts = [_aggregate(pd.concat(parts))]
     slots = _aggregate(pd.concat(parts)) if parts else pd.DataFrame()
 
-    notices = counted(untimed, "Dropped {} rows whose time lies outside the trace.")
-    notices += counted(invalid, "Dropped {} rows whose value is empty or marked invalid (-1, or above 100).")
+    notices = count_notice(untimed, "Dropped {} rows whose time lies outside the trace.")
+    notices += count_notice(invalid, "Dropped {} rows whose value is empty or marked invalid (-1, or above 100).")
     if schema.time is None:
         notices.append(f"The file has no times. Its rows are taken to be {_MEAN_INTERVAL} s apart, with none missing.")
     if schema.arrivals and not slots.empty:

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 import pandas as pd
 
 from forecasting.errors import FaultAt, ForecastError
-from forecasting.files.content import shown_encoding, unpacking
+from forecasting.files.content import stream_encoding, unpacking
 from forecasting.files.names import fold
 
 CHUNK_ROWS = 1_000_000
@@ -188,5 +188,5 @@ def _open_text(path: Path) -> Iterator[IO[str]]:
             if table is None:
                 raise ForecastError("the archive holds no CSV file. Give one of the trace's tables.")
             stream = archive.extractfile(table)
-        encoding = shown_encoding(stream.peek(400)) or "utf-8-sig"
+        encoding = stream_encoding(stream.peek(400)) or "utf-8-sig"
         yield io.TextIOWrapper(stream, encoding, errors="replace")

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from forecasting.arrays import Floats
-from forecasting.errors import FaultAt, ForecastError, counted
+from forecasting.errors import FaultAt, ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.documents import as_cell, parse_json
 from forecasting.files.names import tidy
@@ -50,7 +50,7 @@ def samples_of_answers(answers: Sequence[Any], options: Options) -> Samples:
     names, naming_notices = series_names(labels, options)
     seconds, values = np.concatenate(points).T
     notices += naming_notices
-    notices += counted(np.isinf(values).sum(), "{} infinite values become gaps.")
+    notices += count_notice(np.isinf(values).sum(), "{} infinite values become gaps.")
 
     samples = Samples(
         names=names,

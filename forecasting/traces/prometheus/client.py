@@ -18,7 +18,7 @@ from urllib3.exceptions import HTTPError, InvalidHeader, MaxRetryError
 
 from forecasting.errors import ForecastError, TooLarge
 from forecasting.files import limits
-from forecasting.files.content import unpacked
+from forecasting.files.content import unpack_gzip
 from forecasting.traces.prometheus.access import TOKEN_VARIABLE, Access, without_secrets
 
 FIRST_PAUSE = 1.0  # seconds; it doubles with each retry
@@ -189,7 +189,7 @@ class Client:
     def _answer_in(self, response: requests.Response, body: bytes) -> AnswerBody:
         """Return the JSON of a successful response, and raise the fitting error for any other."""
         is_gzipped = body.startswith(_GZIP_MAGIC)
-        text = unpacked(body) if is_gzipped else body
+        text = unpack_gzip(body) if is_gzipped else body
         status = response.status_code
         if status == 200 and text.lstrip()[:1] == b"{":
             return AnswerBody(text, body if is_gzipped else gzip.compress(text, 1, mtime=0))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecasting.errors import ForecastError, TooLarge, counted, in_file, require_whole
+from forecasting.errors import ForecastError, TooLarge, count_notice, in_file, require_whole
 from forecasting.files import limits
 from forecasting.files.times import LATEST
 from forecasting.files.wording import listed
@@ -299,7 +299,7 @@ def _check_staleness(traffic: Traffic, expected_end: float) -> tuple[bool, list[
         ]
 
     names = listed(name for name, is_stale in zip(traffic.names, stale, strict=True) if is_stale)
-    return False, counted(stale.sum(), f"{{}} series are stale, and end long before the others: {names}.")
+    return False, count_notice(stale.sum(), f"{{}} series are stale, and end long before the others: {names}.")
 
 
 def _coverage_notices(query: str, times: QueryRange, traffic: Traffic) -> list[str]:

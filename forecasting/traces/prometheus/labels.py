@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from forecasting.errors import ForecastError, counted
+from forecasting.errors import ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.names import SOURCES, TARGETS, fold, numbered
 from forecasting.files.units import UNKNOWN, Unit, parse_unit
@@ -41,7 +41,7 @@ def series_names(labels: Sequence[Labels], options: Options) -> tuple[tuple[str,
     # Series of one name are numbered in the order of their labels, which is the same in every export.
     order = sorted(range(len(labels)), key=lambda index: sorted(labels[index].items()))
     distinct = dict(zip(order, numbered(names[index] for index in order), strict=True))
-    notices += counted(
+    notices += count_notice(
         len(names) - len(set(names)),
         "{} series share a name with another, and are numbered #2 and on. To add them up, use sum by in the query.",
     )

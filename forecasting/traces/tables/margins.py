@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from forecasting.arrays import Ints, Mask
-from forecasting.errors import FaultAt, ForecastError, counted
+from forecasting.errors import FaultAt, ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.names import fold, numbered, split_remark
 from forecasting.files.table import Table, as_text
@@ -54,7 +54,7 @@ def without_footer(table: Table) -> Table:
 
     remarks = [cells[0] for cells in footer if len(cells) == 1 and not re.search(r"\d", cells[0])]
     table = replace(table.part(0, end), remarks=(*table.remarks, *remarks))
-    return table.noting(counted(len(footer), "Left out {} rows of totals or remarks below the table."))
+    return table.noting(count_notice(len(footer), "Left out {} rows of totals or remarks below the table."))
 
 
 def opens_footer(cells: list[str]) -> bool:
@@ -110,7 +110,7 @@ def without_filler(table: Table, time: int) -> Table:
     filler[timeless] = comments | _rows_equal_to(suspects, [""] * len(table.header))
     if filler.all():
         raise _no_rows()
-    return table.where(~filler).noting(counted(comments.sum(), "Left out {} comments."))
+    return table.where(~filler).noting(count_notice(comments.sum(), "Left out {} comments."))
 
 
 def _rows_equal_to(table: Table, cells: list[str]) -> Mask:
@@ -132,7 +132,7 @@ def _join_blocks(table: Table, time: int) -> Table:
     rows, all_repeat_the_header = _rows_naming_times(table, time)
     if all_repeat_the_header and len(rows) > _MOST_BLOCKS:
         paged = replace(table.where(~np.isin(np.arange(len(table)), rows)), header_lines=tuple(table.lines[rows]))
-        return paged.noting(counted(len(rows), "Left out {} repeats of the header."))
+        return paged.noting(count_notice(len(rows), "Left out {} repeats of the header."))
     headers = _further_headers(table, rows)
     if not headers:
         return table
@@ -167,7 +167,7 @@ def _join_blocks(table: Table, time: int) -> Table:
         remarks=tuple(remarks),
         header_lines=tuple(table.lines[list(headers)]),
     )
-    return joined.noting(counted(len(headers), "Left out {} further headers, and the titles above them."))
+    return joined.noting(count_notice(len(headers), "Left out {} further headers, and the titles above them."))
 
 
 def _rows_naming_times(table: Table, time: int) -> tuple[Ints, bool]:

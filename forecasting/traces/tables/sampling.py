@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Ints, Mask
-from forecasting.errors import counted
+from forecasting.errors import count_notice
 from forecasting.files import limits
 from forecasting.files.names import numbered, split_remark
 from forecasting.files.numbers import parse_numbers
@@ -64,7 +64,9 @@ def samples_of(table: Table, options: Options) -> Samples:
 
     columns = [*_column_uses(table, time, layout, durations), *other_metrics]
     notices = [*table.notices, *time_notices, *number_notices, *_left_out_notices(columns, options), *layout.notices]
-    notices += counted(len(names) - len(set(names)), "{} series share a name with another, and are numbered #2 and on.")
+    notices += count_notice(
+        len(names) - len(set(names)), "{} series share a name with another, and are numbered #2 and on."
+    )
     samples = Samples(
         names=numbered(names),
         units=tuple(units),
@@ -206,7 +208,7 @@ def _left_out_notices(columns: list[Column], options: Options) -> list[str]:
             by_reason[column.reason].append(column.name)
 
     unused = by_reason.pop("", [])
-    notices = counted(len(unused), f"Left out {{}} columns: {listed(unused)}.")
+    notices = count_notice(len(unused), f"Left out {{}} columns: {listed(unused)}.")
     if by_reason:
         reasons = "; ".join(f"{listed(names)} ({reason})" for reason, names in by_reason.items())
         notices.append(f"Left out as not traffic: {reasons}. Set {options.key('value_column')} to choose.")
@@ -229,4 +231,4 @@ def _drop_repeated_records(samples: Samples, table: Table) -> Samples:
         return samples
 
     repeated = np.resize(repeated_rows, len(samples.values))
-    return samples.at(~repeated).noting(counted(repeated.sum(), "{} repeated rows count once."))
+    return samples.at(~repeated).noting(count_notice(repeated.sum(), "{} repeated rows count once."))

@@ -16,7 +16,7 @@ from forecasting.files import text_encoding
 from pipelines.commands import settings_of
 from pipelines.commands.simulate import run_trial
 from pipelines.runs.folder import digest_of
-from pipelines.settings.effects import why_idle
+from pipelines.settings.effects import explain_no_effect
 from pipelines.settings.keys import Keys, flattened, is_within
 from pipelines.settings.simulate import TrialSettings
 
@@ -136,7 +136,7 @@ def _effective_settings(keys: Keys) -> dict[str, Any]:
     """Return the keys that have an effect, with a digest for each file that they name, and vnfcast's version."""
     settings: dict[str, Any] = {"vnfcast": _installed_version()}
     for key, item in flattened(keys.values):
-        if item is None or any(is_within(key, group) for group in _NOT_OF_A_JOB) or why_idle(keys, key):
+        if item is None or any(is_within(key, group) for group in _NOT_OF_A_JOB) or explain_no_effect(keys, key):
             continue
         is_file = key.endswith(_FILE_KEY_ENDINGS) and Path(str(item)).is_file()
         settings[key] = digest_of(Path(item)) if is_file else item

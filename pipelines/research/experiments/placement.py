@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from pipelines.inputs.estate import load_topology
+from pipelines.inputs.infrastructure import load_topology
 from pipelines.inputs.solver import load_solver
 from pipelines.research.experiments.requests import workload_assumptions
 from pipelines.research.experiments.timing import cpu_seconds

@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from forecasting import Forecast, Forecaster, Traffic
 from pipelines.errors import CommandError
-from pipelines.inputs.estate import build_infrastructure, load_topology
+from pipelines.inputs.infrastructure import build_infrastructure, load_topology
 from pipelines.inputs.solver import load_solver
 from pipelines.settings.simulate import Figures, TrialSettings
 from placement import Costs, Infrastructure, Planner, SeriesMapping, TrafficPolicy

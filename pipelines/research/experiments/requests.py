@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from pipelines.errors import CommandError
-from pipelines.inputs.estate import load_topology
+from pipelines.inputs.infrastructure import load_topology
 from pipelines.inputs.links import load_link_states
 from pipelines.inputs.solver import load_solver
 from pipelines.settings.simulate import Figures, TrialSettings

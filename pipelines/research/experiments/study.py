@@ -15,12 +15,12 @@ from forecasting import Forecaster, Traffic
 from forecasting.files import read_rates
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.inputs.estate import build_infrastructure, load_topology
+from pipelines.inputs.infrastructure import build_infrastructure, load_topology
 from pipelines.inputs.traffic import OVERPROVISIONED_SHARE, History, load_history
 from pipelines.reports.study import StudyReport
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, tracked
-from pipelines.settings.estate import NetworkSettings, ServiceSettings
+from pipelines.settings.infrastructure import NetworkSettings, ServiceSettings
 from pipelines.settings.replay import ReplaySettings, Study
 from placement import (
     Demand,

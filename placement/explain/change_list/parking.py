@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import inf
 
 from placement.explain.change_list.intermediate_state import Change, IntermediateState, instances_on
-from placement.model.checker import instance_misfit
+from placement.model.checker import instance_violation
 from placement.model.footprint import Row
 from placement.model.network import Link, Server
 from placement.model.plan import Instance, Route, Slot
@@ -54,7 +54,7 @@ def park_standby(state: IntermediateState, slot: Slot, to_free: set[Row]) -> Cha
     closed = closed_servers(problem)
     for server in problem.network.server:
         spare = Instance(*slot, server)
-        if state.runs(spare) or server in closed or instance_misfit(problem, spare):
+        if state.runs(spare) or server in closed or instance_violation(problem, spare):
             continue
 
         change = state.change_to_start(spare)
@@ -118,7 +118,7 @@ class _DetourSearch:
         """Return what a detour pays for running a position on a server, or inf if it cannot."""
         instance = Instance(self._route.service, position, server)
         is_held = server == self._route.servers[position]
-        if not is_held and (server in self._closed or instance_misfit(self._problem, instance)):
+        if not is_held and (server in self._closed or instance_violation(self._problem, instance)):
             return inf
 
         function = self._problem.function_at(instance.slot)

@@ -19,6 +19,7 @@ Solvers differ by the prices that they set.
                      booking       serving and releasing demands
                      deadlines     delay limits
                      try_walk      booking with every limit checked, for callers in Python
+                     in_turn       routing and booking demands one after another, for flows and fallbacks
     Compiling        jit, compilers, reference, warm_up
 
 Compiled code knows everything by its number in a table, and uses these words:

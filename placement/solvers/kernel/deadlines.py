@@ -11,11 +11,11 @@ from placement.solvers.kernel.load_state import LoadState, find_instance
 from placement.solvers.kernel.tables import Tables
 from placement.solvers.kernel.walks import NEXT_SEGMENT, UNSERVED, steps_of
 
-GRACE = 1e-7  # ms; the checker allows a little more
+DELAY_TOLERANCE = 1e-7  # ms; the checker allows a little more
 
 
 @helper
-def audit(tables: Tables, load_state: LoadState, owner: int) -> None:
+def update_lateness(tables: Tables, load_state: LoadState, owner: int) -> None:
     """Bring one service's lateness and exposure up to date."""
     service = tables.services[owner]
     if not service.timed:
@@ -35,7 +35,7 @@ def audit(tables: Tables, load_state: LoadState, owner: int) -> None:
         for step in steps_of(load_state.walks, spec.standby_line):
             busy = min(1.0, utilisation(load_state.rows, tables.graph.servers[~step].first_row, tables.needs.shape[1]))
             lateness += _lateness(spec.base_delay + spec.server_delay * busy, spec.max_delay)
-            exposed |= spec.base_delay + spec.server_delay > spec.max_delay + GRACE
+            exposed |= spec.base_delay + spec.server_delay > spec.max_delay + DELAY_TOLERANCE
 
     account = load_state.services[owner]
     totals = load_state.totals[0]
@@ -47,12 +47,12 @@ def audit(tables: Tables, load_state: LoadState, owner: int) -> None:
 
 
 @helper
-def audit_exposed(tables: Tables, load_state: LoadState) -> None:
+def update_exposed_lateness(tables: Tables, load_state: LoadState) -> None:
     """Bring the lateness of every exposed service up to date."""
     if load_state.totals[0].exposed:
         for owner in range(len(load_state.services)):
             if load_state.services[owner].exposed:
-                audit(tables, load_state, owner)
+                update_lateness(tables, load_state, owner)
 
 
 @inlined
@@ -83,7 +83,7 @@ def _add_walk_lateness(tables: Tables, load_state: LoadState, demand: int, laten
             processing += spec.server_delay * busy
             rise = spec.server_delay * (1.0 - busy)
         lateness += _lateness(processing, spec.max_delay)
-        exposed |= spec.server_delay > 0.0 and processing + rise > spec.max_delay + GRACE
+        exposed |= spec.server_delay > 0.0 and processing + rise > spec.max_delay + DELAY_TOLERANCE
 
         if spec.deploy_delay:
             if load_state.pools[spec.pool, ~step].instances > tables.pools_before[spec.pool, ~step]:
@@ -98,7 +98,7 @@ def _add_walk_lateness(tables: Tables, load_state: LoadState, demand: int, laten
     if service.branched:
         delay = _slowest_branch(tables, load_state, demand)
     delay += tables.costs[0].downtime * load_state.services[owner].gone
-    exposed |= delay + total_rise > service.max_delay + GRACE
+    exposed |= delay + total_rise > service.max_delay + DELAY_TOLERANCE
     return lateness + _lateness(delay, service.max_delay), exposed
 
 
@@ -134,4 +134,4 @@ def _slowest_branch(tables: Tables, load_state: LoadState, demand: int) -> float
 @helper
 def _lateness(delay: float, limit: float) -> float:
     """Return the ms by which a delay passes its limit, plus 1 so that a near miss is not nearly free, or 0."""
-    return 1.0 + delay - limit if delay > limit + GRACE else 0.0
+    return 1.0 + delay - limit if delay > limit + DELAY_TOLERANCE else 0.0

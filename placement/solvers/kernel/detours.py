@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from placement.solvers.kernel.deadlines import GRACE
+from placement.solvers.kernel.deadlines import DELAY_TOLERANCE
 from placement.solvers.kernel.graph import Graph
 from placement.solvers.kernel.jit import Array, Table
 from placement.solvers.kernel.larac import quoted_walk
@@ -99,7 +99,7 @@ class Detours:
         router.request["forgetful"] = True
 
         load = np.zeros(len(self.rows))
-        cost = quoted_walk(self.graph, self.rows, router, self.demand, self.max_delay + GRACE, load)
+        cost = quoted_walk(self.graph, self.rows, router, self.demand, self.max_delay + DELAY_TOLERANCE, load)
 
         router.quotes["price"] = quoted
         router.request["bans"] = 0

@@ -47,7 +47,7 @@ class LoadState(NamedTuple):
     scenarios: ScenarioLoads
 
 
-def new_ledger(tables: Tables, capacity: Array, scenarios: ScenarioLoads | None = None) -> LoadState:
+def new_load_state(tables: Tables, capacity: Array, scenarios: ScenarioLoads | None = None) -> LoadState:
     """Return a load state in which nothing is served.
 
     Args:

@@ -121,7 +121,9 @@ def new_router(graph: Graph, length: int, scenarios: ScenarioLoads | None = None
 
 
 @helper
-def describe(tables: Tables, router: Router, owner: int, segment: Record, rate: float, overhead_share: float) -> None:
+def set_request(
+    tables: Tables, router: Router, owner: int, segment: Record, rate: float, overhead_share: float
+) -> None:
     """Set the router up for a route along one segment of a service at this rate.
 
     The caller then makes the offers, and adds any negative ones to `least_offers`.

@@ -35,7 +35,7 @@ def lay_out(graph: Forwarding) -> SegmentLayout:
 
     >>> from placement.model.forwarding import Edge, branched
     >>> diamond = (Edge(None, "a"), Edge("a", "b"), Edge("a", "c"), Edge("b", "d"), Edge("c", "d"))
-    >>> layout = lay_out(branched(tuple("abcd"), diamond))
+    >>> layout = lay_out(graph_of_edges(tuple("abcd"), diamond))
     >>> [(segment.start, segment.positions, segment.end) for segment in layout.segments]
     [(-1, (0, 1, 3), -2), (0, (2,), 3)]
     """

@@ -1,7 +1,7 @@
 """Change a load state only where every limit holds, for heuristics that choose their routes in Python."""
 
 from placement.solvers.kernel.booking import book_standby, release, serve
-from placement.solvers.kernel.deadlines import audit, audit_exposed
+from placement.solvers.kernel.deadlines import update_exposed_lateness, update_lateness
 from placement.solvers.kernel.jit import Array, helper, kernel
 from placement.solvers.kernel.load_prices import FULL
 from placement.solvers.kernel.load_state import LoadState, over_quota
@@ -51,8 +51,8 @@ def try_standby(all_tables: Tables, whole: LoadState, slot: int, server: int, he
 @helper
 def _keeps_limits(tables: Tables, load_state: LoadState, changed_service: int, timed: bool) -> bool:
     """Bring lateness up to date after a change to one service, and return whether every limit holds."""
-    audit(tables, load_state, changed_service)
-    audit_exposed(tables, load_state)
+    update_lateness(tables, load_state, changed_service)
+    update_exposed_lateness(tables, load_state)
     fits = not (load_state.totals[0].broken or (timed and load_state.totals[0].late) or over_quota(tables, load_state))
     for row in load_state.rows:
         fits &= row.load * row.scale <= FULL

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from placement.model.checker import instance_misfit, route_violation
+from placement.model.checker import instance_violation, route_violation
 from placement.model.plan import Instance, Plan, Route
 from placement.model.problem import Problem
 from placement.model.service import Demand, Service
@@ -120,7 +120,7 @@ def encode(plan: Plan | None, problem: Problem, tables: Tables, index: Index) ->
             walks[index.demands[route.demand], : 1 + len(steps)] = [len(steps), *steps]
 
     for instance in plan.standby:
-        if not len(tables.standby) or instance_misfit(problem, instance) is not None:
+        if not len(tables.standby) or instance_violation(problem, instance) is not None:
             continue
         slot = tables.slots[index.slots[instance.slot]]
         line = walks[slot["standby_line"]]

@@ -26,7 +26,7 @@ SAMPLE = Problem(
 )
 
 
-def once(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
+def compiles_once(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
     """Decorate a function that calls some kernels, so that it runs once and announces a compilation.
 
     Args:

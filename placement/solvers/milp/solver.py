@@ -10,7 +10,7 @@ from placement.model.checker import check
 from placement.model.outages import failure_domains
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.solvers.base import Clock, Result, Stop, meets
+from placement.solvers.base import Clock, Result, Stop, meets_bound
 from placement.solvers.conflicts import required_standby
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.covers import add_flow_covers
@@ -19,7 +19,7 @@ from placement.solvers.milp.highs import HighsResult, run_highs
 from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.reach import count_variables as count_variables
 from placement.solvers.milp.solutions import best_valid, with_least_delay
-from placement.solvers.support import RULES, refuse_unsupported
+from placement.solvers.support import OPTIONAL_RULES, refuse_unsupported
 
 MAX_VARIABLES = 1_000_000
 
@@ -41,7 +41,7 @@ class Milp:
         least_delay: Whether to use time that is left after the optimum on a plan of equal cost and less delay.
     """
 
-    supports: ClassVar = frozenset(RULES)
+    supports: ClassVar = frozenset(OPTIONAL_RULES)
     max_variables: int = MAX_VARIABLES
     flow_covers: int | None = None
     least_delay: bool = True
@@ -151,7 +151,7 @@ def solve_exactly(
     if best is None:
         return MilpOutcome(None, bound, progress)
 
-    if bound is not None and meets(outcome.solutions[-1].objective, bound):
+    if bound is not None and meets_bound(outcome.solutions[-1].objective, bound):
         # HiGHS has proved its solution, whose rounded values may cost a little more.
         rounded = check(problem, best.plan, previous).objective
         if isclose(rounded, bound, rel_tol=1e-8):
@@ -172,7 +172,7 @@ def _branch_and_bound(
     start_objective = check(model.posed, start, model.previous).objective if start else None
 
     def proves_a_plan(bound: float) -> bool:
-        if start_objective is not None and meets(start_objective, bound):
+        if start_objective is not None and meets_bound(start_objective, bound):
             return True
         return partner is not None and partner.is_done(bound)
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.solvers.kernel.booking import assign, release
-from placement.solvers.kernel.deadlines import audit, audit_exposed
+from placement.solvers.kernel.deadlines import update_exposed_lateness, update_lateness
 from placement.solvers.kernel.jit import Array, Table, helper, table
-from placement.solvers.kernel.load_state import LoadState, new_ledger
+from placement.solvers.kernel.load_state import LoadState, new_load_state
 from placement.solvers.kernel.router import Router, router_for
 from placement.solvers.kernel.scenarios import ScenarioLoads
 from placement.solvers.kernel.tables import Tables
@@ -76,7 +76,7 @@ def new_annealer(tables: Tables, capacity: Array, scenarios: ScenarioLoads, seed
     servers = len(tables.graph.servers)
     return Annealer(
         tables=tables,
-        load_state=new_ledger(tables, capacity, scenarios),
+        load_state=new_load_state(tables, capacity, scenarios),
         router=router_for(tables, scenarios),
         state=_new_state(),
         journal=table(len(walks), line=int, party=int),
@@ -194,9 +194,9 @@ def refresh_lateness(annealer: Annealer) -> None:
     for entry in range(annealer.state[0].taken):
         owner = owner_of(annealer.tables, annealer.journal[entry].line)
         if owner != done:
-            audit(annealer.tables, annealer.load_state, owner)
+            update_lateness(annealer.tables, annealer.load_state, owner)
             done = owner
-    audit_exposed(annealer.tables, annealer.load_state)
+    update_exposed_lateness(annealer.tables, annealer.load_state)
 
 
 @helper

@@ -5,7 +5,7 @@ from math import inf
 from placement.solvers.kernel.booking import HOP_DELAY, serve
 from placement.solvers.kernel.jit import Record, helper
 from placement.solvers.kernel.priced_terms import distance_cost
-from placement.solvers.kernel.router import add_walk_load, describe
+from placement.solvers.kernel.router import add_walk_load, set_request
 from placement.solvers.kernel.routing import cheapest_walk
 from placement.solvers.kernel.scenarios import add_to_request, total_risk
 from placement.solvers.kernel.segments import ANYWHERE, OWN_END
@@ -44,7 +44,7 @@ def insert_party(annealer: Annealer, entry: int, max_cost: float, delay_price: f
     steps = 0
     for number in range(service.first_segment, service.end_segment):
         segment = tables.segments[number]
-        describe(tables, router, lead.service, segment, rate, 1.0)
+        set_request(tables, router, lead.service, segment, rate, 1.0)
         cost = _offer_segment(annealer, lead, segment, rate, relocation_price, cost)
         if steps and service.distinct:
             _close_nodes_in_use(annealer, steps)

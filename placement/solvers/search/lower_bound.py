@@ -20,7 +20,7 @@ from placement.solvers.kernel.load_prices import FULL, close_when_full, new_rows
 from placement.solvers.kernel.load_state import was_host
 from placement.solvers.kernel.priced_terms import running_cost
 from placement.solvers.kernel.reference import reference
-from placement.solvers.kernel.router import Router, add_walk_load, describe, router_for
+from placement.solvers.kernel.router import Router, add_walk_load, router_for, set_request
 from placement.solvers.kernel.routing import cheapest_walk
 from placement.solvers.kernel.segments import OWN_END
 from placement.solvers.kernel.tables import MOVES, Tables
@@ -379,7 +379,7 @@ def route_all(all_tables: Tables, rows: Table, own_router: Router, visits: Table
         length = service.end_slot - service.first_slot
         visit += length
 
-        describe(tables, router, demand.service, segment, demand.rate, own[0].weight if length else 1.0)
+        set_request(tables, router, demand.service, segment, demand.rate, own[0].weight if length else 1.0)
         request.distinct = False
         rejection = demand.rejection_cost
         for position in range(length):

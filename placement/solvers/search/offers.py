@@ -2,7 +2,7 @@
 
 from math import inf
 
-from placement.solvers.kernel.deadlines import GRACE
+from placement.solvers.kernel.deadlines import DELAY_TOLERANCE
 from placement.solvers.kernel.jit import Record, helper, inlined
 from placement.solvers.kernel.load_prices import surcharge, utilisation
 from placement.solvers.kernel.load_state import first_at_node, server_quota
@@ -176,7 +176,9 @@ def delay_penalty(annealer: Annealer, slot: int, server: int, rate: float, urgen
     busy = min(1.0, utilisation(annealer.load_state.rows, first_row, annealer.tables.needs.shape[1]))
     delay = spec.rate_delay * rate + spec.server_delay * busy
     beyond = spec.base_delay + delay - spec.max_delay
-    return annealer.router.request[0].delay_price * delay + (urgency * (1.0 + beyond) if beyond > GRACE else 0.0)
+    return annealer.router.request[0].delay_price * delay + (
+        urgency * (1.0 + beyond) if beyond > DELAY_TOLERANCE else 0.0
+    )
 
 
 @helper

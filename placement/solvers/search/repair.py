@@ -3,7 +3,7 @@
 from math import inf
 
 from placement.solvers.kernel.booking import assign, missing_domains
-from placement.solvers.kernel.deadlines import audit
+from placement.solvers.kernel.deadlines import update_lateness
 from placement.solvers.kernel.jit import Array, helper
 from placement.solvers.kernel.load_prices import breaks_limit
 from placement.solvers.kernel.load_state import over_quota, server_quota
@@ -52,7 +52,7 @@ def load_walks(annealer: Annealer, walks: Array) -> None:
     for line in range(len(walks)):
         assign(annealer.tables, load_state, line, walks)
     for owner in range(len(load_state.services)):
-        audit(annealer.tables, load_state, owner)
+        update_lateness(annealer.tables, load_state, owner)
 
 
 @helper

@@ -16,7 +16,7 @@ import numpy as np
 from placement.errors import PlacementError
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.solvers.base import Clock, FailedCheckError, Result, meets, warn_of_failed_check
+from placement.solvers.base import Clock, FailedCheckError, Result, meets_bound, warn_of_failed_check
 from placement.solvers.conflicts import required_standby
 from placement.solvers.kernel.graph import Index, capacities
 from placement.solvers.kernel.jit import Array
@@ -169,7 +169,7 @@ class Session:
     @property
     def solved(self) -> bool:
         """Whether the best plan is proved optimal."""
-        return meets(self.objective, self.bound)
+        return meets_bound(self.objective, self.bound)
 
     @property
     def finished(self) -> bool:
@@ -311,12 +311,12 @@ class Session:
             steps = self._improve_bound(this_round.objective, bound_share * iterations / iterations_a_step, bound_share)
             iterations = np.ceil(iterations - steps * iterations_a_step)
             bound = self.bound
-            if iterations <= 0 or meets(this_round.objective, bound):
+            if iterations <= 0 or meets_bound(this_round.objective, bound):
                 return
 
         def report(best: float) -> bool:
             self._note_progress(annealer)
-            return not (meets(best, bound) or self._halted or self._is_beaten())
+            return not (meets_bound(best, bound) or self._halted or self._is_beaten())
 
         # While demands are rejected, every other cycle is hot enough to trade them against each other.
         step = scales.step
@@ -353,7 +353,7 @@ class Session:
         relaxation = self._relaxation
         made = 0
         deadline = self._clock.elapsed + share * self._clock.remaining
-        while made < steps and not (relaxation.converged or self._halted or meets(objective, relaxation.bound)):
+        while made < steps and not (relaxation.converged or self._halted or meets_bound(objective, relaxation.bound)):
             relaxation.improve()
             made += 1
             if self._clock.elapsed > deadline or not self._clock.remaining:

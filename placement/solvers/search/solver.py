@@ -10,13 +10,13 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.conflicts import required_standby
-from placement.solvers.kernel.warm_up import SAMPLE, once
+from placement.solvers.kernel.warm_up import SAMPLE, compiles_once
 from placement.solvers.search.expected import ExpectedCostResult, minimise_expected_cost
 from placement.solvers.search.lower_bound import LagrangianRelaxation
 from placement.solvers.search.session import Encoding, Session
 from placement.solvers.search.uncertainty import Uncertainty
-from placement.solvers.support import EVERYTHING, OPERATOR_RULES, refuse_unsupported
-from placement.solvers.survival import solve_with_fallbacks, surviving
+from placement.solvers.support import ALL_SHAPES, OPERATOR_RULES, refuse_unsupported
+from placement.solvers.survival import add_fallbacks, solve_with_fallbacks
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +28,7 @@ class Search:
         bound: Whether to spend part of the time on a lower bound.
     """
 
-    supports: ClassVar = EVERYTHING | OPERATOR_RULES
+    supports: ClassVar = ALL_SHAPES | OPERATOR_RULES
     threads: int | None = None
     bound: bool = True
 
@@ -93,7 +93,7 @@ class Search:
         if problem.rules.survive:
             found = self.minimise_expected_cost(without_survive(problem), previous, uncertainty, stop=stop, seed=seed)
             kept = replace(found.problem, rules=problem.rules)
-            result = surviving(kept, previous, found.result)
+            result = add_fallbacks(kept, previous, found.result)
             cost = found.cost + result.objective - found.result.objective
             return replace(found, problem=kept, result=result, cost=cost)
 
@@ -109,12 +109,12 @@ def warm_up() -> None:
     _warm_up_bound()
 
 
-@once("the search", seconds=25)
+@compiles_once("the search", seconds=25)
 def _warm_up_annealer() -> None:
     Session(Encoding.of(SAMPLE, None), Clock(Stop(iterations=1)), seed=0, threads=1)
 
 
-@once("the search's bound", seconds=4)
+@compiles_once("the search's bound", seconds=4)
 def _warm_up_bound() -> None:
     encoding = Encoding.of(SAMPLE, None)
     LagrangianRelaxation(encoding.tables, encoding.capacity).improve()

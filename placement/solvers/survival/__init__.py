@@ -4,6 +4,6 @@ layer      solves, finds the fallbacks, and tries other plans if demands had to 
 rerouting  takes servers down in the kernel's load state, and routes their demands again
 """
 
-from placement.solvers.survival.layer import solve_with_fallbacks, surviving
+from placement.solvers.survival.layer import add_fallbacks, solve_with_fallbacks
 
-__all__ = ["solve_with_fallbacks", "surviving"]
+__all__ = ["add_fallbacks", "solve_with_fallbacks"]

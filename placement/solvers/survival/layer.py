@@ -15,7 +15,7 @@ from placement.model.problem import Problem, without_survive
 from placement.solvers.base import Clock, Result, Solver, Stop
 from placement.solvers.baselines.scaling.larac import warm_up as warm_up_flow_router
 from placement.solvers.conflicts import RuleConflictError
-from placement.solvers.kernel.warm_up import SAMPLE, once
+from placement.solvers.kernel.warm_up import SAMPLE, compiles_once
 from placement.solvers.standby import without_needless_standby
 from placement.solvers.support import may_stand_by
 from placement.solvers.survival.rerouting import Rerouter
@@ -68,7 +68,7 @@ def solve_with_fallbacks(
     return Result.checked(problem, previous, best, clock, bound=first.bound)
 
 
-def surviving(problem: Problem, previous: Plan | None, result: Result) -> Result:
+def add_fallbacks(problem: Problem, previous: Plan | None, result: Result) -> Result:
     """Add the fallbacks to a result, and reject the demands that none is found for.
 
     Args:
@@ -83,7 +83,7 @@ def surviving(problem: Problem, previous: Plan | None, result: Result) -> Result
     return replace(covered, seconds=result.seconds + covered.seconds, interrupted=result.interrupted)
 
 
-@once("the fallbacks' router", seconds=20)
+@compiles_once("the fallbacks' router", seconds=20)
 def warm_up() -> None:
     """Compile the kernels that find fallbacks, or load them from the cache."""
     warm_up_flow_router()

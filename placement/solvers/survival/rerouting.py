@@ -13,11 +13,11 @@ from placement.model.plan import Instance, Plan, Route
 from placement.model.problem import Problem
 from placement.model.routing import Routing, crowded_visit
 from placement.model.service import Demand
-from placement.solvers.baselines.scaling.in_turn import route_in_turn
 from placement.solvers.kernel.detours import Detours
 from placement.solvers.kernel.graph import capacities
+from placement.solvers.kernel.in_turn import route_in_turn
 from placement.solvers.kernel.load_prices import FULL, close_when_full
-from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.load_state import new_load_state
 from placement.solvers.kernel.router import router_for
 from placement.solvers.kernel.tables import tabulate
 from placement.solvers.kernel.try_walk import try_standby, try_walk
@@ -48,7 +48,7 @@ class Rerouter:
         self._kinds = tables.graph.servers["kind"].copy()
         self._reader = WalkReader(self._problem, self._index)
 
-        self._load_state = new_ledger(self._tables, capacities(self._problem, self._index))
+        self._load_state = new_load_state(self._tables, capacities(self._problem, self._index))
         close_when_full(self._load_state.rows)
         self._load_state.rows["per_norm"] = 1.0
         self._router = router_for(self._tables)

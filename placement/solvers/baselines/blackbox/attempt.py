@@ -15,7 +15,7 @@ from placement.solvers.baselines.blackbox.choices import Choices, ServerNumbers
 from placement.solvers.baselines.constructive.partial_solution import warm_up
 from placement.solvers.kernel.graph import capacities
 from placement.solvers.kernel.jit import Array
-from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.load_state import new_load_state
 from placement.solvers.kernel.try_walk import try_walk
 from placement.solvers.kernel.walks import UNSERVED, decode
 from placement.solvers.kernel.warm_up import SAMPLE
@@ -53,7 +53,7 @@ class Attempt:
         self._weights = {term: weight for term, weight in weights.items() if weight}
 
         self.capacity = capacities(choices.problem, choices.index)
-        self._load_state = new_ledger(choices.tables, self.capacity)
+        self._load_state = new_load_state(choices.tables, self.capacity)
         self.load = self._load_state.rows["load"]
         self.scale = self._load_state.rows["scale"]
         self.hosted = self._load_state.hosted
@@ -162,6 +162,6 @@ def compiled_try_walk() -> Callable[..., bool]:
     if numba.config.DISABLE_JIT:
         return try_walk
     sample = Choices(SAMPLE, None, 1)
-    load_state = new_ledger(sample.tables, capacities(SAMPLE, sample.index))
+    load_state = new_load_state(sample.tables, capacities(SAMPLE, sample.index))
     arguments = (sample.tables, load_state, 0, _NO_STEPS, True, True)
     return try_walk.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]

@@ -9,7 +9,7 @@ from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Solver, Stop
 from placement.solvers.baselines.constructive.partial_solution import PartialSolution, warm_up
-from placement.solvers.support import ABSORBED, EVERYTHING, refuse_unsupported
+from placement.solvers.support import ABSORBED, ALL_SHAPES, refuse_unsupported
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +24,7 @@ class Keeping:
         migrate: The share of the served services that is placed again, the most wasteful first. It is the thesis's η.
     """
 
-    supports: ClassVar = EVERYTHING - {"pools"} | ABSORBED
+    supports: ClassVar = ALL_SHAPES - {"pools"} | ABSORBED
     solver: Solver
     migrate: float = 0.0
 

@@ -18,11 +18,11 @@ from placement.networks.paths import PathFinder
 from placement.solvers.base import Clock
 from placement.solvers.kernel.graph import capacities, rows_of
 from placement.solvers.kernel.load_prices import FULL
-from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.load_state import new_load_state
 from placement.solvers.kernel.tables import tabulate
 from placement.solvers.kernel.try_walk import try_walk
 from placement.solvers.kernel.walks import encode_route
-from placement.solvers.kernel.warm_up import SAMPLE, once
+from placement.solvers.kernel.warm_up import SAMPLE, compiles_once
 from placement.solvers.support import absorb_fill_and_drain
 
 CHECK_TIME = 1.5  # checking a plan takes about this many times as long as making its problem's tables
@@ -80,7 +80,7 @@ class PartialSolution:
         # The load state has a row for each link, and then for each resource of each server.
         self._tables, self._index = tabulate(problem, previous)
         self._capacity = capacities(problem, self._index)
-        self._load_state = new_ledger(self._tables, self._capacity)
+        self._load_state = new_load_state(self._tables, self._capacity)
         self._load = self._load_state.rows["load"]
         self._scale = self._load_state.rows["scale"]
         self._first_row = dict(zip(self._index.servers, self._tables.graph.servers["first_row"].tolist(), strict=True))
@@ -305,7 +305,7 @@ def use_bandwidth(room: dict[Hop, float], path: Walk, rate: float) -> None:
         room[hop] -= rate
 
 
-@once("the heuristics' load state", seconds=5)
+@compiles_once("the heuristics' load state", seconds=5)
 def warm_up() -> None:
     """Compile or load the kernel that a partial solution uses, so that no solver's clock pays for that."""
     PartialSolution(SAMPLE, None).offer(Route("d", "s", ("a/0",), (("a",), ("a", "b"))))

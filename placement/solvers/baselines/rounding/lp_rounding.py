@@ -18,7 +18,7 @@ from placement.solvers.milp.flows import Flow
 from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.relaxation import DIGITS, TOLERANCE, Relaxation
 from placement.solvers.milp.solver import refuse_large
-from placement.solvers.support import ABSORBED, EVERYTHING, refuse_unsupported
+from placement.solvers.support import ABSORBED, ALL_SHAPES, refuse_unsupported
 
 # MEDA widens a distance one hop at a time this often, and then all the way.
 # Else a service that fits nowhere would be tried at thousands of pairs of distances.
@@ -35,7 +35,7 @@ class LpRounding:
         distance_bound: The most hops of a route for each edge of its service, if any. It is the paper's DB.
     """
 
-    supports: ClassVar = EVERYTHING | ABSORBED
+    supports: ClassVar = ALL_SHAPES | ABSORBED
     distance_bound: int | None = None
 
     def __post_init__(self) -> None:

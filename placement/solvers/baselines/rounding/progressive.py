@@ -16,7 +16,7 @@ from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation, distance_from_half
 from placement.solvers.milp.solutions import best_valid
 from placement.solvers.milp.solver import refuse_large
-from placement.solvers.support import EVERYTHING, OPERATOR_RULES, refuse_unsupported
+from placement.solvers.support import ALL_SHAPES, OPERATOR_RULES, refuse_unsupported
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,7 @@ class ProgressiveRounding:
         batch: How many to fix between two solves of the relaxation. It is the thesis's p.
     """
 
-    supports: ClassVar = EVERYTHING | OPERATOR_RULES - {"pin", "survive", "max_per_server"}
+    supports: ClassVar = ALL_SHAPES | OPERATOR_RULES - {"pin", "survive", "max_per_server"}
     share: float = 0.8
     batch: int = 100
 

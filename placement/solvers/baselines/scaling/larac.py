@@ -10,18 +10,18 @@ from placement.model.network import Hop
 from placement.model.plan import Plan, PoolSite, Route
 from placement.model.problem import Problem
 from placement.solvers.base import Clock, Result, Stop
-from placement.solvers.baselines.scaling.in_turn import route_in_turn
 from placement.solvers.kernel.detours import Detours
 from placement.solvers.kernel.graph import capacities
+from placement.solvers.kernel.in_turn import route_in_turn
 from placement.solvers.kernel.jit import Array
 from placement.solvers.kernel.load_prices import close_when_full
-from placement.solvers.kernel.load_state import new_ledger
+from placement.solvers.kernel.load_state import new_load_state
 from placement.solvers.kernel.router import router_for
 from placement.solvers.kernel.tables import tabulate
 from placement.solvers.kernel.try_walk import try_walk
 from placement.solvers.kernel.walks import UNSERVED, decode, encode
-from placement.solvers.kernel.warm_up import SAMPLE, once
-from placement.solvers.support import ABSORBED, EVERYTHING, absorb_fill_and_drain, refuse_unsupported
+from placement.solvers.kernel.warm_up import SAMPLE, compiles_once
+from placement.solvers.support import ABSORBED, ALL_SHAPES, absorb_fill_and_drain, refuse_unsupported
 
 Aim = Literal["cost", "delay", "room"]
 
@@ -43,7 +43,7 @@ class Larac:
         detours: How many further routes to try for a demand whose best one overloads something by using it twice.
     """
 
-    supports: ClassVar = EVERYTHING - {"edges"} | ABSORBED
+    supports: ClassVar = ALL_SHAPES - {"edges"} | ABSORBED
     aim: Aim = "cost"
     detours: int = 200
 
@@ -72,7 +72,7 @@ class Dispatcher:
         self._method = method
         self._must_keep = previous if problem.downtime else None  # One at a time, no move's downtime can be foreseen.
         self._tables, self._index = tabulate(problem, previous)
-        self._load_state = new_ledger(self._tables, capacities(problem, self._index))
+        self._load_state = new_load_state(self._tables, capacities(problem, self._index))
         self._router = router_for(self._tables)
         self._start_pools(sizes)
         self._set_prices()
@@ -176,7 +176,7 @@ class Dispatcher:
                 return
 
 
-@once("the flow router", seconds=15)
+@compiles_once("the flow router", seconds=15)
 def warm_up() -> None:
     """Compile or load the kernels that a dispatcher uses, so that no solver's clock pays for that."""
     dispatcher = Dispatcher(SAMPLE, None, {}, Larac())

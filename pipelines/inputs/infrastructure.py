@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import placement
 from pipelines.errors import CommandError
-from pipelines.settings.estate import NetworkSettings, ServiceSettings
+from pipelines.settings.infrastructure import NetworkSettings, ServiceSettings
 from placement import Infrastructure, RuleChanges, SeriesMapping, Topology
 
 NO_NETWORK = (

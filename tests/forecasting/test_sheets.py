@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.inputs.sheets import read_sheet
+from forecasting.files import read_rates
 from placement import PlacementError
 
 CLEAN = "source,target,load\nZürich,007,1250.5\n007,b,3\n"
@@ -10,7 +10,8 @@ CLEAN = "source,target,load\nZürich,007,1250.5\n007,b,3\n"
 
 def read(tmp_path, raw):
     (tmp_path / "loads.csv").write_bytes(raw)
-    return read_sheet(tmp_path / "loads.csv", ["source", "target"], ["load"]).to_numpy().tolist()
+    table, _ = read_rates(tmp_path / "loads.csv", ["source", "target"], ["load"], PlacementError)
+    return table.to_numpy().tolist()
 
 
 @pytest.mark.parametrize(

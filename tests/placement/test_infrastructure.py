@@ -11,13 +11,13 @@ from placement import Function, Instance, PlacementError, Pool, Search, Server, 
 from placement.model.rules import Rules
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
-from placement.networks.inspection import inspect_estate_file
+from placement.networks.inspection import inspect_infrastructure
 from placement.networks.servers import read_servers, write_servers
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.running import read_running, write_running
 from placement.workload.catalogue import read_catalogue
 from placement.workload.series import endpoints
-from tests.placement.estate_samples import LINKS, RATES, RUNNING, SERVERS, SERVICES, cells_of, workbook
+from tests.placement.infrastructure_samples import LINKS, RATES, RUNNING, SERVERS, SERVICES, cells_of, workbook
 from tests.placement.problems import rich_problem
 from tests.test_docs import blocks
 
@@ -221,15 +221,15 @@ def test_a_written_plan_comes_back_with_its_instances_and_serves_no_less(tmp_pat
 
 
 def test_inspection_tells_how_each_kind_of_file_is_read(save):
-    network, servers = inspect_estate_file(save("site", workbook(Links=cells_of(LINKS), Servers=cells_of(SERVERS))))
+    network, servers = inspect_infrastructure(save("site", workbook(Links=cells_of(LINKS), Servers=cells_of(SERVERS))))
     assert dict(network.columns)["capacity (Gbit/s)"] == "capacity in Gbit/s"
     assert dict(network.facts)["Capacity"] == "5,000 to 10,000 Mbit/s"
     assert dict(servers.facts)["cpu"] == "32 to 64, 144 in all"
-    assert [found.kind for found in inspect_estate_file(save("servers.csv", SERVERS))] == ["servers"]
-    assert inspect_estate_file(save("traffic.csv", "unique_id,ds,y\na>b,2026-01-01,1\n")) == []
+    assert [found.kind for found in inspect_infrastructure(save("servers.csv", SERVERS))] == ["servers"]
+    assert inspect_infrastructure(save("traffic.csv", "unique_id,ds,y\na>b,2026-01-01,1\n")) == []
 
 
 def test_the_examples_in_the_docs_fit_together(infrastructure, save):
-    (servers, running), (services,) = blocks("estate.md", "csv"), blocks("estate.md", "yaml")
+    (servers, running), (services,) = blocks("infrastructure.md", "csv"), blocks("infrastructure.md", "yaml")
     current_plan = fitted(save("running.csv", running), infrastructure(servers, services).problem(RATES))
     assert (len(current_plan.plan.instances), current_plan.plan.rejected, current_plan.violations) == (5, (), ())

@@ -3,14 +3,14 @@
 from math import inf
 
 from placement.solvers.kernel.booking import release, serve
-from placement.solvers.kernel.deadlines import GRACE, audit, audit_exposed
+from placement.solvers.kernel.deadlines import DELAY_TOLERANCE, update_exposed_lateness, update_lateness
 from placement.solvers.kernel.jit import Table, helper, kernel
 from placement.solvers.kernel.larac import walk_within
 from placement.solvers.kernel.load_prices import FULL
 from placement.solvers.kernel.load_state import LoadState, find_instance, was_host
 from placement.solvers.kernel.priced_terms import instances_for, resizing_cost, running_cost
 from placement.solvers.kernel.reference import reference
-from placement.solvers.kernel.router import Router, amount_of, describe
+from placement.solvers.kernel.router import Router, amount_of, set_request
 from placement.solvers.kernel.tables import Tables
 from placement.solvers.kernel.walks import UNSERVED
 
@@ -54,7 +54,7 @@ def _route_one(tables: Tables, load_state: LoadState, router: Router, demand: in
     record = tables.demands[demand]
     service = tables.services[record.service]
     request = router.request[0]
-    describe(tables, router, record.service, tables.segments[service.first_segment], record.rate, 1.0)
+    set_request(tables, router, record.service, tables.segments[service.first_segment], record.rate, 1.0)
     if not counts_cost:
         request.duration = 0.0
 
@@ -62,7 +62,7 @@ def _route_one(tables: Tables, load_state: LoadState, router: Router, demand: in
     for slot in range(service.first_slot, service.end_slot):
         _quote_servers(tables, load_state, router, slot, slot - service.first_slot, demand, counts_cost)
         slows_siblings |= tables.slots[slot].rate_delay > 0.0 or tables.slots[slot].previous_count > 0
-    cost = walk_within(tables.graph, load_state.rows, router, record, service.max_delay + GRACE)
+    cost = walk_within(tables.graph, load_state.rows, router, record, service.max_delay + DELAY_TOLERANCE)
     if cost == inf or request.steps >= load_state.walks.shape[1]:
         return False
 
@@ -72,8 +72,8 @@ def _route_one(tables: Tables, load_state: LoadState, router: Router, demand: in
     if _count_growing_pools(tables, load_state, router, service.first_slot) > growing_before:
         _audit_all(tables, load_state)
     elif slows_siblings or tables.costs[0].crowding:
-        audit(tables, load_state, record.service)
-        audit_exposed(tables, load_state)
+        update_lateness(tables, load_state, record.service)
+        update_exposed_lateness(tables, load_state)
 
     if load_state.totals[0].late or load_state.totals[0].broken or _any_overloaded(load_state.rows):
         release(tables, load_state, demand)
@@ -85,7 +85,7 @@ def _route_one(tables: Tables, load_state: LoadState, router: Router, demand: in
 def _audit_all(tables: Tables, load_state: LoadState) -> None:
     """Bring the lateness of every service up to date."""
     for service in range(len(tables.services)):
-        audit(tables, load_state, service)
+        update_lateness(tables, load_state, service)
 
 
 @helper
@@ -167,5 +167,5 @@ def _quote_servers(
         price += running_cost(tables, slot, server, rate, added, factor) + costs.cloud * host.cloud * added
         price = price + _TIE * added if counts_cost else _LAST_RESORT * added
         quote = router.quotes[position, server]
-        quote.price = price if allowed and delay <= spec.max_delay + GRACE else inf
+        quote.price = price if allowed and delay <= spec.max_delay + DELAY_TOLERANCE else inf
         quote.delay = delay + wait

@@ -1,2 +1,0 @@
-# SHIM
-from forecasting.files.sheet import Sheet as Sheet

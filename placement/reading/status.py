@@ -1,2 +1,0 @@
-# SHIM
-from placement.networks.inventory import in_service as in_service
