@@ -85,7 +85,7 @@ def test_each_experiment_runs(command, experiment):
         (["simulate", "experiment=n7_capacity"], "belongs to pipelines.replay"),
         (["replay", "experiment=links_static"], "simulate"),
         (["simulate", "policy=immediate", "solver=milp"], "uses no solver"),
-        (["simulate", "network.link_capacity=5"], "the workload equips"),
+        (["simulate", "network.link_capacity=5"], "the workload sizes the network"),
         (["simulate", "trial.steps=10"], "leaves none"),
         (["simulate", "workload=wireless"], "trial=placement"),
         (["simulate", "policy=packing"], "policy=windows"),
