@@ -194,12 +194,12 @@ class Network:
                 found.setdefault(server.node, []).append((server.id, resource, amount))
         return found
 
-    def fewest_hops(self, start: str, usable: Callable[[Hop], bool] = lambda _: True) -> Mapping[str, Walk]:
+    def fewest_hops(self, start: str, usable: Callable[[Hop], bool] | None = None) -> Mapping[str, Walk]:
         """Find a path with the fewest hops, through transit nodes, to each node that `start` reaches.
 
         Args:
             start: The node at which the paths start.
-            usable: A test of whether a link, given as its source and target, may be crossed.
+            usable: A test of whether a link, given as its source and target, may be crossed. By default all may.
 
         Returns:
             The nodes of each path, by the node at which it ends. The order of the links breaks ties.
@@ -210,7 +210,7 @@ class Network:
             if here != start and not self.node[here].transit:
                 continue
             for link in self.links_from[here]:
-                if link.target not in paths and usable((here, link.target)):
+                if link.target not in paths and (usable is None or usable((here, link.target))):
                     paths[link.target] = (*paths[here], link.target)
                     queue.append(link.target)
         return paths

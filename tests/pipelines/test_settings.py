@@ -85,7 +85,7 @@ def typed(options, values):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_key_means_the_same_typed_and_in_a_config_file(keys, command, monkeypatch):
     """Each round takes the next option of every group, and changes each key that no round has had."""
-    monkeypatch.setattr("pipelines.cli.compose.why_idle", lambda *_: None)
+    monkeypatch.setattr("pipelines.cli.compose.explain_no_effect", lambda *_: None)
     groups = {group: options_of(group) for group in default_options(command) if group != "experiment"}
     seen = set()
     for turn in range(max(map(len, groups.values()), default=1)):

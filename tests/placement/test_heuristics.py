@@ -92,7 +92,7 @@ def supported_in(page):
 
 def test_the_docs_tables_say_what_each_solver_supports():
     shapes, rules = supported_in("solvers.md"), supported_in("rules.md")
-    configs = {path.stem: OmegaConf.load(path) for path in (ROOT / "conf" / "solver").iterdir()}
+    configs = {path.stem: OmegaConf.load(path) for path in (ROOT / "conf" / "solver").glob("*.yaml")}
     classes = {name: get_class(config.get("solver", config)["_target_"]) for name, config in configs.items()}
     assert {name: shapes[name] | rules[name] for name in shapes} == {name: c.supports for name, c in classes.items()}
 

@@ -33,7 +33,7 @@ class SegmentLayout(NamedTuple):
 def lay_out(graph: Forwarding) -> SegmentLayout:
     """Cut a forwarding graph into segments, in the order in which they can be routed.
 
-    >>> from placement.model.forwarding import Edge, branched
+    >>> from placement.model.forwarding import Edge, graph_of_edges
     >>> diamond = (Edge(None, "a"), Edge("a", "b"), Edge("a", "c"), Edge("b", "d"), Edge("c", "d"))
     >>> layout = lay_out(graph_of_edges(tuple("abcd"), diamond))
     >>> [(segment.start, segment.positions, segment.end) for segment in layout.segments]
