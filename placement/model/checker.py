@@ -10,7 +10,7 @@ from placement.model.core_rules import overloads as overloads
 from placement.model.limit import SLACK as SLACK
 from placement.model.measured_plan import MeasuredPlan
 from placement.model.network import passes_transit_only
-from placement.model.plan import Instance, Plan, PoolSite, Route
+from placement.model.plan import Instance, Plan, PoolSite, Route, pool_counts
 from placement.model.problem import Problem
 from placement.model.rule_types import RuleKind, Violation
 from placement.model.terms import score_terms
@@ -93,12 +93,15 @@ def route_violation(problem: Problem, route: Route) -> str | None:
         return "its service has changed"
 
     for name, function in zip(route.servers, service.chain, strict=True):
-        if name not in network.server:
+        if function in problem.site_pools:
+            if name not in network.node:
+                return f"site {name} is gone"
+        elif name not in network.server:
             return f"server {name} is gone"
-        if not network.server[name].runs(function):
+        elif not network.server[name].runs(function):
             return f"server {name} cannot run {function}"
 
-    nodes = [network.server[name].node for name in route.servers]
+    nodes = list(map(problem.node_of, service.chain, route.servers))
     if service.distinct_nodes and len(set(nodes)) < len(nodes):
         return "two of its functions share a node"
 
@@ -147,8 +150,20 @@ def mismatches(problem: Problem, plan: Plan) -> Iterator[str]:
 
 
 def _demand_mismatches(problem: Problem, plan: Plan) -> Iterator[str]:
-    """List the demands that are unknown, or are not routed or rejected exactly once."""
-    mentions = Counter([*(route.demand for route in plan.routes), *plan.rejected])
+    """List the demands that are unknown, are not either routed or rejected once, or whose shares are wrong."""
+    mentions = Counter(plan.rejected)
+    for name, routes in plan.routes_of.items():
+        service = problem.service_of.get(name)
+        if service is None or service.split == 1:
+            mentions[name] += len(routes)
+        else:
+            mentions[name] += 1
+            if len(routes) > service.split:
+                yield f"demand {name} has {len(routes)} routes, above split {service.split}"
+        shares = [route.share for route in routes]
+        if mentions[name] == 1 and not (min(shares) > 0 and abs(sum(shares) - 1) <= SLACK):
+            yield f"the shares of demand {name} are not all above 0, or do not add up to 1"
+
     for name in {**mentions, **problem.demand}:
         expected = 1 if name in problem.demand else 0
         if mentions[name] != expected:
@@ -157,6 +172,7 @@ def _demand_mismatches(problem: Problem, plan: Plan) -> Iterator[str]:
 
 def _route_mismatches(problem: Problem, plan: Plan) -> Iterator[str]:
     """List the routes that cannot be used, or that disagree with the plan's pools."""
+    running = pool_counts(problem, plan.pool_sizes)
     for route in plan.routes:
         if reason := route_violation(problem, route):
             yield f"demand {route.demand} has a route, but {reason}"
@@ -171,7 +187,7 @@ def _route_mismatches(problem: Problem, plan: Plan) -> Iterator[str]:
         for position in pooled:
             function = service.chain[position]
             server = route.servers[position]
-            if (function, server) not in plan.pool_sizes:
+            if (function, server) not in running:
                 yield f"demand {route.demand} uses {function} on {server}, where none runs"
                 break
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import permutations
 from math import inf
@@ -21,8 +21,11 @@ if TYPE_CHECKING:
     from placement.model.usage import Usage
 
 
-def overloads(usage: Usage, fill: float = 1.0) -> list[Violation]:
-    """List the links and servers that are above the share `fill` of their capacity, and the pools above all of it."""
+def overloads(usage: Usage, fill: float = 1.0, site_pools: Collection[str] = ()) -> list[Violation]:
+    """List the links, servers and site-wide pools that are above the share `fill` of their capacity.
+
+    A server's own pool may be full, since `fill` holds for its server.
+    """
     found = []
     for (source, target), share in usage.link_share.items():
         if share > fill + SLACK:
@@ -30,10 +33,17 @@ def overloads(usage: Usage, fill: float = 1.0) -> list[Violation]:
     for server, share in usage.server_share.items():
         if share > fill + SLACK:
             found.append(_overload("server", server, share, fill))
-    for (function, server), share in usage.pool_share.items():
-        if share > 1 + SLACK:
-            found.append(_overload("pool", f"{function} on {server}", share, fill))
+    for pool, share in usage.pool_share.items():
+        limit = fill if pool[0] in site_pools else 1.0
+        if share > limit + SLACK:
+            found.append(_overload("pool", pool_name(pool, site_pools), share, fill))
     return found
+
+
+def pool_name(pool: tuple[str, str], site_pools: Collection[str]) -> str:
+    """Name a pool as messages do: "upf at Bern" if it is site-wide, and else "fw on bern-1"."""
+    function, host = pool
+    return f"{function} at {host}" if function in site_pools else f"{function} on {host}"
 
 
 def _overload(kind: str, name: str, share: float, fill: float) -> Violation:
@@ -59,7 +69,7 @@ class CapacityRule(Rule):
 
     def violations(self, measured: MeasuredPlan) -> list[Violation]:
         """List each overloaded place once: as over its capacity, or else as over `fill`."""
-        return overloads(measured.usage, measured.problem.rules.fill)
+        return overloads(measured.usage, measured.problem.rules.fill, measured.problem.site_pools)
 
 
 class Replicable(FunctionRule):
@@ -162,12 +172,40 @@ class PooledFunctions(Rule):
 
     name = "pools"
     kind = RuleKind.SHAPE
-    description = "A pooled function's traffic goes to a server on which its pool runs."
+    description = "A pooled function's traffic goes to a server or a site at which its pool runs."
     diagnosis_rank = None
 
     def in_use(self, problem: Problem) -> bool:
         """Return whether any service uses a pooled function."""
         return bool(problem.pools) and any(map(problem.pooled_positions, problem.services))
+
+
+class SplitTraffic(ServiceRule):
+    """Demands that may take several routes. The checker refuses outright a plan with too many."""
+
+    name = "split"
+    kind = RuleKind.BALANCING
+    description = "Each demand of the service takes at most this many routes, each with its share."
+    off = 1
+    diagnosis_rank = None
+
+    def validate(self, problem: Problem) -> None:
+        """Refuse several routes beside the limit that counts a service's paths."""
+        if problem.one_replica_per_path and self.in_use(problem):
+            raise PlacementError("split does not support one_replica_per_path. Drop one of the two.")
+
+
+class SitePools(Rule):
+    """Pools whose instances at one site all share their traffic."""
+
+    name = "pool.balance"
+    kind = RuleKind.BALANCING
+    description = "All instances of a pool with balance node share their site's traffic evenly."
+    diagnosis_rank = None
+
+    def in_use(self, problem: Problem) -> bool:
+        """Return whether any function has a site-wide pool."""
+        return bool(problem.site_pools)
 
 
 class ListedPaths(Rule):
@@ -291,6 +329,8 @@ CORE_RULES: tuple[Rule, ...] = (
     Edges(),
     DistinctNodes(),
     PooledFunctions(),
+    SplitTraffic(),
+    SitePools(),
     ListedPaths(),
     SyncPaths(),
     MaxProcessingDelay(),

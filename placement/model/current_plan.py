@@ -1,9 +1,10 @@
 """The current plan, as it would stand in a new problem if nothing were changed."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from placement.model.checker import check, instance_violation, pool_can_run, route_violation
-from placement.model.plan import Plan
+from placement.model.plan import Plan, PoolSite, Route, pool_counts, with_whole_shares
 from placement.model.problem import Problem, without_survive
 
 
@@ -17,15 +18,36 @@ def left_alone(problem: Problem, previous: Plan) -> Plan:
     Returns:
         A plan that `check` can judge. It may break limits and rules.
     """
-    routes = (route for route in previous.routes if route_violation(problem, route) is None)
     instances = (instance for instance in previous.instances if instance_violation(problem, instance) is None)
     sizes = {site: size for site, size in previous.pool_sizes.items() if pool_can_run(problem, site)}
-    kept = Plan.serving(problem, routes, sizes, standby=instances)
+    kept = Plan.serving(problem, usable_routes(problem, previous, sizes), sizes, standby=instances)
     if sizes.keys() != kept.pool_sizes.keys():
         return kept
 
     # `serving` grows the pools to the new rates. Left alone, none would grow.
     return replace(kept, pooled=tuple(instance for instance in previous.pooled if instance.site in sizes))
+
+
+def usable_routes(problem: Problem, previous: Plan, sizes: Mapping[PoolSite, int]) -> list[Route]:
+    """List the current routes that can still exist, with pools of these sizes.
+
+    Where a demand loses some of its routes, or has more than its service now allows, the others take their traffic.
+    """
+    running = pool_counts(problem, sizes)
+
+    def is_usable(route: Route) -> bool:
+        if route_violation(problem, route) is not None:
+            return False
+        visits = zip(problem.service[route.service].chain, route.servers, strict=True)
+        return all(pool in running for pool in visits if pool[0] in problem.site_pools)
+
+    routes: list[Route] = []
+    for name, own in previous.routes_of.items():
+        usable = sorted(filter(is_usable, own), key=lambda route: -route.share)
+        if usable:
+            usable = usable[: problem.service_of[name].split]
+            routes += usable if len(usable) == len(own) else with_whole_shares(usable)
+    return routes
 
 
 def broken_rules(problem: Problem, previous: Plan) -> list[str]:

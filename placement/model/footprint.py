@@ -9,7 +9,7 @@ from placement.model.network import Hop, Network
 from placement.model.plan import Instance, PoolSite, Route
 from placement.model.problem import Problem
 
-# One capacity: ("link", source, target), ("server", id, resource) or ("pool", function, server).
+# One capacity: ("link", source, target), ("server", id, resource) or ("pool", function, server or node).
 Row = tuple[str, str, str]
 
 
@@ -42,17 +42,19 @@ def route_footprint(problem: Problem, route: Route) -> Iterator[tuple[Row, float
     """List the load that a route puts on each row for each Mbit/s of its demand. A row can come more than once."""
     service = problem.service[route.service]
     gains = problem.gains(service)
+    share = route.share
     for leg, gain in zip(route.legs, gains.legs, strict=True):
         for tail, head in pairwise(leg):
-            yield ("link", tail, head), gain
+            yield ("link", tail, head), share * gain
             for server, resource, amount in problem.network.relays.get(head, ()):
-                yield ("server", server, resource), gain * amount
+                yield ("server", server, resource), share * gain * amount
 
     for server, function, gain in zip(route.servers, problem.chain(service), gains.intakes, strict=True):
         if function.pool:
-            yield ("pool", function.id, server), gain
-        for resource, load in function.load.items():
-            yield ("server", server, resource), gain * load
+            yield ("pool", function.id, server), share * gain
+        if function.id not in problem.site_pools:
+            for resource, load in function.load.items():
+                yield ("server", server, resource), share * gain * load
 
 
 def instance_footprint(problem: Problem, instance: Instance) -> Iterator[tuple[Row, float]]:

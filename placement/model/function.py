@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import ceil, inf
+from typing import Literal
 
 from placement.errors import PlacementError, require_amounts, require_count, require_limit
 from placement.model.limit import Limit
@@ -56,23 +57,28 @@ class Delay:
 
 @dataclass(frozen=True, slots=True)
 class Pool:
-    """Instances of one size, shared by every service. Those on one server balance its traffic (Yao et al.).
+    """Instances of one size, shared by every service, behind a load balancer.
 
     Attributes:
         size: The Mbit/s that one instance takes in.
         uses: The amount of each resource that each instance uses, idle or not.
         deploy_cost: The cost of each new instance.
-        deploy_delay: The ms that each demand waits if it uses a server's pool while that grows.
+        deploy_delay: The ms that each demand waits if it uses a pool while that grows.
+        balance: Which instances share their traffic evenly. With "server", those on one server do (Yao et al.).
+            With "node", all at a site do, on whichever servers they run.
     """
 
     size: float
     uses: Mapping[str, float] = field(default_factory=dict)
     deploy_cost: float = 0.0
     deploy_delay: float = 0.0
+    balance: Literal["server", "node"] = "server"
 
     def __post_init__(self) -> None:
         require_amounts("A pool", size=self.size, deploy_cost=self.deploy_cost, deploy_delay=self.deploy_delay)
         require_amounts("A pool's instance", **self.uses)
+        if self.balance not in ("server", "node"):
+            raise PlacementError(f'A pool has balance "{self.balance}". Give server or node.')
         if not self.size:
             raise PlacementError("A pool has size 0. Give the Mbit/s that one instance takes in.")
 
@@ -134,6 +140,7 @@ class Function:
         pool: The instances that all services share. None gives each service instances of its own.
         radio: The bandwidth that it asks for, which becomes its overhead in the resource "radio".
         min_instances: The fewest servers, nodes or zones in which each position that runs it does so.
+            A pooled function's instances count together, over all sites.
         spread: Which of those three `min_instances` counts.
         max_instances: The most instances over all services, as for licences. None is any number.
     """
@@ -169,6 +176,11 @@ class Function:
                 f"{owner} has a pool, so it cannot have overhead, radio, sync_ratio, delay.queue or replicable false. "
                 "Put what an instance needs under pool.uses."
             )
+        if self.pool and self.pool.balance == "node" and (any(self.load.values()) or self.delay.server):
+            raise PlacementError(
+                f"{owner} has a pool with balance node, whose traffic goes to no one server. So it cannot have load or "
+                "delay.server. Put what a full instance needs under pool.uses, and its delay under delay.base."
+            )
         self._check_instance_rules(owner)
 
     def _check_instance_rules(self, owner: str) -> None:
@@ -177,8 +189,6 @@ class Function:
         require_domain(f"{owner} has spread", self.spread)
         if self.max_instances is not None:
             require_count(f"{owner} has max_instances", self.max_instances, least=0)
-        if self.min_instances > 1 and self.pool:
-            raise PlacementError(f"{owner} has a pool, so it cannot have min_instances. Drop one of the two.")
         if self.min_instances > 1 and not self.replicable:
             raise PlacementError(
                 f"{owner} has min_instances {self.min_instances} and replicable false, which conflict. "

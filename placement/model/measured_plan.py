@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from placement.model.plan import Instance, Plan, PoolSite, Route
+    from placement.model.plan import Instance, Plan, PoolId, PoolSite, Route
     from placement.model.problem import Problem
     from placement.model.usage import Usage
 
@@ -38,8 +38,18 @@ class MeasuredPlan:
 
     @cached_property
     def pool_growth(self) -> Counter[PoolSite]:
-        """Count the instances that each pool has beyond those of the previous plan."""
+        """Count the instances that each server's pools have beyond those of the previous plan."""
         return self.plan.pool_sizes - self.previous.pool_sizes
+
+    @cached_property
+    def growing_pools(self) -> set[PoolId]:
+        """Return the pools that have more instances behind their load balancer than in the previous plan."""
+        change = Counter[tuple[str, str]]()
+        for sign, plan in ((1, self.plan), (-1, self.previous)):
+            for (function, server), size in plan.pool_sizes.items():
+                if server in self.problem.network.server:
+                    change[function, self.problem.pool_host(function, server)] += sign * size
+        return set(+change)
 
     @cached_property
     def instance_delays(self) -> dict[Instance, float]:
@@ -51,7 +61,7 @@ class MeasuredPlan:
         return delays
 
     @cached_property
-    def pool_delays(self) -> dict[PoolSite, float]:
+    def pool_delays(self) -> dict[PoolId, float]:
         """Return the processing delay, in ms, of each pool in use, without the wait for new instances."""
         delays = {}
         for function, server in self.usage.pool_rate:
@@ -61,11 +71,11 @@ class MeasuredPlan:
 
     @cached_property
     def demand_delays(self) -> dict[str, float]:
-        """Return each served demand's delay in ms: its slowest branch, and the downtime of its service's migrations."""
-        delays = {}
+        """Return each served demand's delay in ms: its slowest route, and the downtime of its service's migrations."""
+        delays: dict[str, float] = {}
         for route in self.plan.routes:
             downtime = self.problem.downtime * self.migrations[route.service]
-            delays[route.demand] = downtime + self._slowest_branch(route)
+            delays[route.demand] = max(delays.get(route.demand, 0.0), downtime + self._slowest_branch(route))
         return delays
 
     def _processing_delays(self, route: Route) -> list[float]:
@@ -79,7 +89,7 @@ class MeasuredPlan:
 
             function = self.problem.service[route.service].chain[position]
             delay = self.pool_delays[function, server]
-            if (function, server) in self.pool_growth:
+            if (function, server) in self.growing_pools:
                 delay += self.problem.pools[function].deploy_delay
             delays.append(delay)
         return delays

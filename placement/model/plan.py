@@ -1,17 +1,23 @@
 """What a solver answers: where each demand's functions run, and which way its traffic goes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, islice, pairwise, permutations
+from itertools import chain, count, islice, pairwise, permutations
 from typing import NamedTuple
 
+from placement.model.limit import SLACK
 from placement.model.network import Hop, Walk
 from placement.model.problem import Problem
 from placement.model.problem import Slot as Slot
 
 PoolSite = tuple[str, str]  # a pooled function and a server
+PoolId = tuple[
+    str, str
+]  # a pooled function and where its traffic is balanced: a node if it is site-wide, else a server
+
+_SHARE_DIGITS = 12  # so that 0.1 and 0.2 join as 0.3
 
 
 class Instance(NamedTuple):
@@ -55,14 +61,15 @@ class PooledInstance:
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """The servers and links that one demand's traffic passes.
+    """The servers and links that one demand's traffic passes, or a share of it.
 
     Attributes:
         demand: The id of the demand.
         service: The id of its service.
-        servers: The server for each position of the service.
+        servers: The server for each position of the service. For a site-wide pool, it is the node.
         legs: The nodes on the way, with both ends, for each edge of the service. A chain of n functions has n + 1.
         pooled: The positions that a pool serves.
+        share: The part of the demand's traffic that takes this route. A demand's shares add up to 1.
     """
 
     demand: str
@@ -70,6 +77,12 @@ class Route:
     servers: tuple[str, ...]
     legs: tuple[Walk, ...]
     pooled: tuple[int, ...] = ()
+    share: float = 1
+
+    @property
+    def way(self) -> tuple[tuple[str, ...], tuple[Walk, ...]]:
+        """Return its servers and legs, by which two routes of one demand differ."""
+        return self.servers, self.legs
 
     @property
     def instances(self) -> list[Instance]:
@@ -112,7 +125,7 @@ class Fallback:
 
     Attributes:
         failed: The name of that server, node or zone.
-        routes: The routes in place of those that use the failed servers.
+        routes: All routes of each demand that the failure hits.
         sync: The sync paths in place of all of the plan's.
     """
 
@@ -126,7 +139,7 @@ class Plan:
     """Where each function runs and which way each demand goes. `Plan()` is the plan in which nothing runs.
 
     Attributes:
-        routes: The route of each demand that is served.
+        routes: The route of each demand that is served, or its several routes if its service has `split`.
         rejected: The ids of the other demands.
         sync: The paths on which replicas exchange their state.
         pooled: The instances of the pools.
@@ -154,20 +167,23 @@ class Plan:
 
         Args:
             problem: The problem that the plan answers.
-            routes: The routes of the demands to serve. Every other demand is rejected.
-            sizes: The fewest instances of each pool, by function and server.
+            routes: The routes of the demands to serve. Every other demand is rejected. A route that takes a whole
+                demand replaces that demand's earlier ones, and shares that take the same way are joined.
+            sizes: The fewest instances of each pool, by function and server. A site-wide pool gets exactly these,
+                since its routes do not say on which servers it should run.
             standby: Further instances to run. Those that no route uses stand by.
 
         Returns:
             The plan, with its routes in the order of the problem's demands. It is not checked.
         """
-        by_demand = {route.demand: route for route in routes}
+        if problem.pools:
+            routes = (_with_pooled_positions(problem, route) for route in routes)
+        by_demand = _group_by_demand(routes)
         pool_sizes = Counter(sizes)
         if problem.pools:
-            by_demand = {name: _with_pooled_positions(problem, route) for name, route in by_demand.items()}
-            pool_sizes |= _pool_sizes_needed(problem, by_demand.values())
+            pool_sizes |= _pool_sizes_needed(problem, chain.from_iterable(by_demand.values()))
 
-        plan = cls(tuple(by_demand[name] for name in problem.demand if name in by_demand))
+        plan = cls(tuple(chain.from_iterable(by_demand.get(name, ()) for name in problem.demand)))
         if spares := set(standby):
             plan = cls(plan.routes, standby=tuple(sorted(spares.difference(plan.instances))))
 
@@ -188,8 +204,20 @@ class Plan:
 
     @cached_property
     def route(self) -> Mapping[str, Route]:
-        """Return the routes by the id of their demand."""
-        return {route.demand: route for route in self.routes}
+        """Return each served demand's route, by the demand's id. Of several, it is the one with the largest share."""
+        largest: dict[str, Route] = {}
+        for route in self.routes:
+            if route.demand not in largest or route.share >= largest[route.demand].share:
+                largest[route.demand] = route
+        return largest
+
+    @cached_property
+    def routes_of(self) -> Mapping[str, tuple[Route, ...]]:
+        """Return all routes of each served demand, by the demand's id."""
+        routes: dict[str, tuple[Route, ...]] = {}
+        for route in self.routes:
+            routes[route.demand] = (*routes.get(route.demand, ()), route)
+        return routes
 
     @cached_property
     def instances(self) -> tuple[Instance, ...]:
@@ -206,6 +234,61 @@ class Plan:
         return dict(hosts)
 
 
+def pool_counts(problem: Problem, sizes: Mapping[PoolSite, int]) -> Counter[PoolId]:
+    """Count the instances behind each load balancer, from those on each server. A server that is gone has none."""
+    counts = Counter[PoolId]()
+    for (function, server), size in sizes.items():
+        if server in problem.network.server:
+            counts[function, problem.pool_host(function, server)] += size
+    return counts
+
+
+def pool_rates(problem: Problem, routes: Iterable[Route]) -> dict[PoolId, float]:
+    """Add up the Mbit/s that these routes bring to each pool."""
+    rates: dict[PoolId, float] = defaultdict(float)
+    for route in routes:
+        service = problem.service[route.service]
+        intakes = problem.gains(service).intakes
+        rate = route.share * problem.demand[route.demand].rate
+        for position in route.pooled:
+            rates[service.chain[position], route.servers[position]] += intakes[position] * rate
+    return dict(rates)
+
+
+def with_whole_shares(routes: Collection[Route]) -> list[Route]:
+    """Return one demand's remaining routes with their shares scaled to add up to 1, as a load balancer would."""
+    if len(routes) == 1:
+        return [replace(route, share=1) for route in routes]
+    total = sum(route.share for route in routes)
+    return [replace(route, share=route.share / total) for route in routes]
+
+
+def _group_by_demand(routes: Iterable[Route]) -> dict[str, list[Route]]:
+    """Return each demand's routes, with those that take the same way joined, and the largest share first."""
+    by_demand: dict[str, list[Route]] = {}
+    for route in routes:
+        if route.share == 1:
+            by_demand[route.demand] = [route]
+        else:
+            by_demand.setdefault(route.demand, []).append(route)
+
+    for name, own in by_demand.items():
+        if len(own) > 1:
+            by_demand[name] = _join_same_ways(own)
+    return by_demand
+
+
+def _join_same_ways(routes: list[Route]) -> list[Route]:
+    shares = defaultdict[object, float](float)
+    for route in routes:
+        shares[route.way] += route.share
+    distinct = {route.way: route for route in routes}
+    joined = [replace(route, share=round(shares[way], _SHARE_DIGITS)) for way, route in distinct.items()]
+    if len(joined) == 1 and abs(joined[0].share - 1) <= SLACK:
+        return with_whole_shares(joined)
+    return sorted(joined, key=lambda route: (-route.share, route.way))
+
+
 def _with_pooled_positions(problem: Problem, route: Route) -> Route:
     """Return the route with the positions marked that a pool serves in this problem."""
     pooled = problem.pooled_positions(problem.service[route.service])
@@ -213,18 +296,11 @@ def _with_pooled_positions(problem: Problem, route: Route) -> Route:
 
 
 def _pool_sizes_needed(problem: Problem, routes: Iterable[Route]) -> Counter[PoolSite]:
-    """Return the instances that each pool needs for the traffic of these routes."""
-    rates: dict[PoolSite, float] = defaultdict(float)
-    for route in routes:
-        service = problem.service[route.service]
-        intakes = problem.gains(service).intakes
-        for position in route.pooled:
-            site = (service.chain[position], route.servers[position])
-            rates[site] += intakes[position] * problem.demand[route.demand].rate
-
+    """Return the instances that each server's own pool needs for the traffic of these routes."""
     sizes = Counter[PoolSite]()
-    for (function, server), rate in rates.items():
-        sizes[function, server] = problem.pools[function].needed(rate)
+    for (function, server), rate in pool_rates(problem, routes).items():
+        if function not in problem.site_pools:
+            sizes[function, server] = problem.pools[function].needed(rate)
     return sizes
 
 

@@ -141,6 +141,27 @@ class Problem:
         return {function.id: function.pool for function in self.functions if function.pool}
 
     @cached_property
+    def site_pools(self) -> frozenset[str]:
+        """Return the ids of the functions whose instances at one node all share their traffic."""
+        return frozenset(name for name, pool in self.pools.items() if pool.balance == "node")
+
+    def pool_host(self, function: str, server: str) -> str:
+        """Return what routes call the pool that a function's instance on this server is in: its node, or the server."""
+        return self.network.server[server].node if function in self.site_pools else server
+
+    def node_of(self, function: str, host: str) -> str:
+        """Return the node at which a route passes a function, from the route's entry in `servers`."""
+        return host if function in self.site_pools else self.network.server[host].node
+
+    def with_rates(self, rates: Mapping[str, float]) -> "Problem":
+        """Return the problem in which these demands, given by id, have other rates in Mbit/s."""
+        services = []
+        for service in self.services:
+            demands = (replace(demand, rate=rates.get(demand.id, demand.rate)) for demand in service.demands)
+            services.append(replace(service, demands=tuple(demands)))
+        return replace(self, services=tuple(services))
+
+    @cached_property
     def rules_in_use(self) -> tuple[Rule, ...]:
         """Return the record of each limit and rule that this problem has, with its `name` and `description`."""
         return tuple(rule for rule in ALL_RULES if rule.in_use(self))

@@ -14,13 +14,13 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
-from forecasting.files.wording import listed
+from forecasting.files.wording import counted, listed
 
 if TYPE_CHECKING:
     from placement.model.function import Function
     from placement.model.measured_plan import MeasuredPlan
     from placement.model.network import Domain
-    from placement.model.plan import Instance, Plan
+    from placement.model.plan import Instance, Plan, PoolSite
     from placement.model.problem import Problem
     from placement.model.service import Service
 
@@ -63,6 +63,7 @@ class RuleKind(StrEnum):
 
     CORE = "core"  # a limit of the core format, which every solver keeps
     SHAPE = "shape"  # a form that a service can have
+    BALANCING = "balancing"  # a way of sharing traffic that the papers do not have
     VARIANT = "variant"  # a restriction of one paper's model
     OPERATOR = "operator"  # what an operator demands, under the key `rules`
 
@@ -255,8 +256,19 @@ class HoldingRule(Rule):
             return []
         return [instance for instance in previous.instances if instance.service in services]
 
+    def held_pools(self, problem: Problem, previous: Plan) -> Counter[PoolSite]:
+        """Count the pooled instances that must stay: all those of each function in a held service's chain."""
+        functions = {name for service in self.held_services(problem) for name in problem.service[service].chain}
+        functions &= problem.pools.keys()
+        return Counter({site: size for site, size in previous.pool_sizes.items() if site[0] in functions})
+
     def violations(self, measured: MeasuredPlan) -> Iterator[Violation]:
         """List each held instance that is gone."""
+        lost = self.held_pools(measured.problem, measured.previous) - measured.plan.pool_sizes
+        for (function, server), count in lost.items():
+            message = f"{function} has lost {counted(count, 'instance')} on {server}, against {self.name}"
+            yield Violation(self.name, "server", server, message)
+
         running = set(measured.plan.instances)
         for instance in self.held_instances(measured.problem, measured.previous):
             if instance not in running:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 
 from placement.model.function import Function
-from placement.model.plan import Instance, Plan
+from placement.model.plan import Instance, Plan, PoolSite
 from placement.model.problem import Problem
 from placement.model.rule_types import ClosingRule, HoldingRule, MoveLimitRule, Quota, QuotaRule, SpreadRule
 from placement.model.rules import ALL_RULES
@@ -38,6 +38,14 @@ def held_instances(problem: Problem, previous: Plan) -> list[Instance]:
     """List the instances of the previous plan that must stay where they are."""
     held = (instance for rule in HOLDING_RULES for instance in rule.held_instances(problem, previous))
     return list(dict.fromkeys(held))
+
+
+def held_pools(problem: Problem, previous: Plan) -> Counter[PoolSite]:
+    """Count the pooled instances of the previous plan that must stay, by function and server."""
+    held = Counter[PoolSite]()
+    for rule in HOLDING_RULES:
+        held |= rule.held_pools(problem, previous)
+    return held
 
 
 def fewest_instances(problem: Problem, function: Function) -> int:

@@ -137,19 +137,25 @@ class MinInstances(SpreadRule, FunctionRule):
         return Spread(function.spread, function.min_instances)
 
     def violations(self, measured: MeasuredPlan) -> Iterator[Violation]:
-        """List each position that runs in too few places."""
+        """List each position, and each pooled function in use, that runs in too few places."""
         problem = measured.problem
         for slot, servers in measured.plan.hosts.items():
             function = problem.function_at(slot)
-            if function.min_instances == 1:
-                continue
+            if function.min_instances > 1:
+                yield from self._too_few(problem, function, servers, "position", problem.label(slot))
 
-            count = len({problem.network.server[name].domain(function.spread) for name in servers})
-            if count < function.min_instances:
-                position = problem.label(slot)
-                places = function.spread if count == 1 else f"{function.spread}s"
-                message = f"{position} runs on {count} {places}, below min_instances {function.min_instances}"
-                yield Violation(self.name, "position", position, message, count, function.min_instances)
+        for name in dict.fromkeys(name for name, _ in measured.usage.pool_rate):
+            servers = [server for pooled, server in measured.plan.pool_sizes if pooled == name]
+            yield from self._too_few(problem, problem.function[name], servers, "function", name)
+
+    def _too_few(
+        self, problem: Problem, function: Function, servers: list[str], kind: str, name: str
+    ) -> Iterator[Violation]:
+        count = len({problem.network.server[server].domain(function.spread) for server in servers})
+        if count < function.min_instances:
+            places = function.spread if count == 1 else f"{function.spread}s"
+            message = f"{name} runs on {count} {places}, below min_instances {function.min_instances}"
+            yield Violation(self.name, kind, name, message, count, function.min_instances)
 
     def calls_for_standby(self, problem: Problem, previous: Plan, instance: Instance) -> bool:
         """Return whether the instance's position needs more than one."""
@@ -213,15 +219,9 @@ class PinnedServices(HoldingRule, ProblemRule):
         return problem.rules.pin
 
     def validate(self, problem: Problem) -> None:
-        """Refuse a service that does not exist or uses a pool, and any pin beside `one_replica_per_path`."""
+        """Refuse a service that does not exist, and any pin beside `one_replica_per_path`."""
         for name in problem.rules.pin:
             require_known(name, problem.service, "The rule pin names the service")
-            pooled = [function for function in problem.service[name].chain if function in problem.pools]
-            if pooled:
-                raise PlacementError(
-                    f"The rule pin names {name}, whose {pooled[0]} runs in a pool that belongs to no service. "
-                    "Unpin the service, or drop the pool."
-                )
 
         if problem.rules.pin and problem.one_replica_per_path:
             raise PlacementError("The rule pin does not support one_replica_per_path. Drop one of the two.")
@@ -277,13 +277,6 @@ class Survive(SpreadRule, ProblemRule):
         from placement.model.outages import fallback_violations
 
         return fallback_violations(measured.problem, measured.plan)
-
-    def validate(self, problem: Problem) -> None:
-        """Refuse the rule beside a pool."""
-        if problem.rules.survive and problem.pools:
-            raise PlacementError(
-                f"The rule survive does not support pools, and {min(problem.pools)} has one. Drop the rule or the pool."
-            )
 
     def rejection_reason(self, function: Function, spread: Spread) -> str:
         """Say that the function has no place to fall back on."""

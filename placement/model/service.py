@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer
 
-from placement.errors import PlacementError, require_amounts, require_limit
+from placement.errors import PlacementError, require_amounts, require_count, require_limit
 from placement.model.forwarding import Edge, Forwarding, chain_graph, functions_of, graph_of_edges
 from placement.model.limit import Limit
 from placement.model.network import Walk
@@ -59,6 +59,7 @@ class Service:
         sla: A factor on the servers' prices.
         duration: A factor on the prices of servers and links.
         priority: A factor on the cost of not serving a demand.
+        split: The most routes that each demand may take, each with its share of the traffic.
     """
 
     id: str
@@ -70,10 +71,12 @@ class Service:
     sla: float = 1.0
     duration: float = 1.0
     priority: float = 1
+    split: int = 1
 
     def __post_init__(self) -> None:
         require_limit(f"Service {self.id}", "max_delay", self.max_delay)
         require_amounts(f"Service {self.id}", sla=self.sla, duration=self.duration, priority=self.priority)
+        require_count(f"Service {self.id} has split", self.split, least=1)
         if self.edges is None:
             return
 

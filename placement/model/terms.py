@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from placement.model.measured_plan import MeasuredPlan
 
 if TYPE_CHECKING:
-    from placement.model.plan import Instance, Plan, Route
+    from placement.model.plan import Instance, Plan, PoolSite, Route
     from placement.model.problem import Problem
     from placement.model.usage import Usage
 
@@ -54,13 +54,23 @@ class CostTerm:
 
 
 def count_moves(plan: Plan, previous: Plan) -> int:
-    """Count a plan's moves: for each position, the lesser of its instances that are gone and those that are new."""
-    total = 0
+    """Count a plan's moves: for each position, the lesser of its instances that are gone and those that are new.
+
+    A pooled function counts as one position, wherever its instances run.
+    """
+    total = count_pool_moves(plan.pool_sizes, previous.pool_sizes).total()
     for slot, servers in plan.hosts.items():
         before = set(previous.hosts.get(slot, ()))
         after = set(servers)
         total += min(len(before - after), len(after - before))
     return total
+
+
+def count_pool_moves(sizes: Counter[PoolSite], before: Counter[PoolSite]) -> Counter[str]:
+    """Count each pooled function's moves: the lesser of the instances that servers lose and those that they gain."""
+    gained = Counter(function for function, _ in (sizes - before).elements())
+    lost = Counter(function for function, _ in (before - sizes).elements())
+    return gained & lost
 
 
 def distances_moved(problem: Problem, plan: Plan, previous: Plan) -> dict[Instance, int]:
@@ -115,11 +125,11 @@ def _unserved_rate(measured: MeasuredPlan) -> float:
 
 
 def _count_nodes_touched(measured: MeasuredPlan) -> float:
-    servers = measured.problem.network.server
-    total = 0
+    problem = measured.problem
+    total: float = 0
     for route in measured.plan.routes:
-        host_nodes = {servers[name].node for name in route.servers}
-        total += len(host_nodes.union(*route.legs))
+        host_nodes = set(map(problem.node_of, problem.service[route.service].chain, route.servers))
+        total += route.share * len(host_nodes.union(*route.legs))
     return total
 
 
@@ -135,7 +145,8 @@ def _resource_cost(measured: MeasuredPlan) -> float:
 
     # A pool belongs to no service, so it pays the plain price.
     for (function, name), rate in measured.usage.pool_rate.items():
-        total += servers[name].charges(problem.function[function].uses(rate))
+        if function not in problem.site_pools:
+            total += servers[name].charges(problem.function[function].uses(rate))
     for pooled in measured.plan.pooled:
         total += servers[pooled.server].charges(problem.pools[pooled.function].uses)
     return total
@@ -174,7 +185,7 @@ def _charge_for_links(measured: MeasuredPlan, prices: dict[tuple[str, str], floa
     for route in measured.plan.routes:
         service = problem.service[route.service]
         duration = service.duration if by_duration else 1.0
-        rate = problem.demand[route.demand].rate
+        rate = route.share * problem.demand[route.demand].rate
         for leg, gain in zip(route.legs, problem.gains(service).legs, strict=True):
             for hop in pairwise(leg):
                 total += duration * prices[hop] * gain * rate
@@ -185,7 +196,7 @@ def _transmission_cost(measured: MeasuredPlan) -> float:
     cost = measured.problem.transmission
     if cost is None:
         return 0.0
-    return sum(cost.at(_hop_count(route)) for route in measured.plan.routes)
+    return sum(route.share * cost.at(_hop_count(route)) for route in measured.plan.routes)
 
 
 def _fixed_server_cost(measured: MeasuredPlan) -> float:
@@ -231,7 +242,7 @@ COST_TERMS = (
         "hops",
         TermKind.COUNTED,
         "Links crossed",
-        lambda measured: sum(map(_hop_count, measured.plan.routes)),
+        lambda measured: sum(route.share * _hop_count(route) for route in measured.plan.routes),
     ),
     CostTerm(
         "nodes",

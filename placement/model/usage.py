@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import inf
 
 from placement.model.network import Hop
-from placement.model.plan import Instance, Plan, PoolSite
+from placement.model.plan import Instance, Plan, PoolId, pool_counts
 from placement.model.problem import Problem
 
 
@@ -24,7 +24,7 @@ class Usage:
         server_share: The share of each server's fullest resource.
         instance_rate: The Mbit/s that enter each of the services' own instances.
         service_rate: The Mbit/s that each service serves.
-        pool_rate: The Mbit/s that enter each pool, by its function and server.
+        pool_rate: The Mbit/s that enter each pool, by its function and its server, or its node if it is site-wide.
         pool_share: The share of each pool.
         radio_bandwidth: The Mbit/s delivered to each instance that asked for radio as a bandwidth.
     """
@@ -35,8 +35,8 @@ class Usage:
     server_share: Mapping[str, float]
     instance_rate: Mapping[Instance, float]
     service_rate: Mapping[str, float]
-    pool_rate: Mapping[PoolSite, float]
-    pool_share: Mapping[PoolSite, float]
+    pool_rate: Mapping[PoolId, float]
+    pool_share: Mapping[PoolId, float]
     radio_bandwidth: Mapping[Instance, float]
 
 
@@ -56,9 +56,10 @@ def measure(problem: Problem, plan: Plan) -> Usage:
         server = network.server[name]
         server_share[name] = max(share_of(load, server.holds(resource)) for resource, load in loads.items())
 
+    counts = pool_counts(problem, plan.pool_sizes)
     pool_share = {}
     for (function, name), rate in rates.pools.items():
-        pool_share[function, name] = share_of(rate, plan.pool_sizes[function, name] * problem.pools[function].size)
+        pool_share[function, name] = share_of(rate, counts[function, name] * problem.pools[function].size)
 
     return Usage(
         link_load=link_load,
@@ -86,12 +87,12 @@ class _RouteRates:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.links: dict[Hop, float] = defaultdict(float)
         self.instances: dict[Instance, float] = defaultdict(float)
-        self.pools: dict[PoolSite, float] = defaultdict(float)
+        self.pools: dict[PoolId, float] = defaultdict(float)
         self.services: dict[str, float] = defaultdict(float)
 
         for route in plan.routes:
             service = problem.service[route.service]
-            rate = problem.demand[route.demand].rate
+            rate = route.share * problem.demand[route.demand].rate
             gains = problem.gains(service)
             self.services[service.id] += rate
             for leg, gain in zip(route.legs, gains.legs, strict=True):
@@ -128,7 +129,8 @@ def _server_uses(problem: Problem, plan: Plan, rates: _RouteRates) -> Iterator[t
     for (service, position, server), rate in rates.instances.items():
         yield server, problem.function_at((service, position)).uses(rate)
     for (function, server), rate in rates.pools.items():
-        yield server, problem.function[function].uses(rate)
+        if function not in problem.site_pools:
+            yield server, problem.function[function].uses(rate)
     for pooled in plan.pooled:
         yield pooled.server, problem.pools[pooled.function].uses
 

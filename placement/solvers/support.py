@@ -21,6 +21,7 @@ OPTIONAL_RULES: Mapping[str, Callable[[Problem], bool]] = {
     rule.name: rule.in_use for rule in ALL_RULES if rule.kind is not RuleKind.CORE
 }
 ALL_SHAPES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.SHAPE)  # every shape of a service
+BALANCING = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.BALANCING)
 OPERATOR_RULES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.OPERATOR)
 ABSORBED = frozenset({"fill", "drain"})  # any solver keeps these by way of `absorb_fill_and_drain`
 
@@ -83,7 +84,10 @@ def absorb_fill_and_drain(problem: Problem) -> Problem:
     functions = []
     for function in problem.functions:
         delay = replace(function.delay, server=function.delay.server * fill)
-        functions.append(replace(function, delay=delay))
+        pool = function.pool
+        if pool and function.id in problem.site_pools:
+            pool = replace(pool, size=pool.size * fill)
+        functions.append(replace(function, delay=delay, pool=pool))
     peak_weights = {term.name: problem.weight(term.name) * fill for term in COST_TERMS if term.kind is TermKind.PEAK}
 
     return replace(

@@ -47,6 +47,7 @@ class Offering:
         priority: A factor on the cost of not serving a demand.
         sources: In a file, patterns of the nodes at which its series may start.
         targets: Likewise, of those at which they may end.
+        split: The most routes that each demand may take.
     """
 
     id: str
@@ -60,6 +61,7 @@ class Offering:
     priority: float = 1
     sources: Patterns = ("*",)
     targets: Patterns = ("*",)
+    split: int = 1
 
     def __post_init__(self) -> None:
         # `Service` checks the fields, and derives a chain from the edges.
@@ -76,6 +78,7 @@ class Offering:
             distinct_nodes=self.distinct_nodes,
             sla=self.sla,
             priority=self.priority,
+            split=self.split,
         )
 
 
