@@ -63,6 +63,8 @@ from .model.terms import COST_TERMS as COST_TERMS
 from .model.terms import CostTerm as CostTerm
 from .model.usage import Usage as Usage
 from .networks.equipment import Equipment as Equipment
+from .networks.exits import exit_nodes as exit_nodes
+from .networks.exits import without_exits as without_exits
 from .networks.inspection import Inspection as Inspection
 from .networks.inspection import inspect_infrastructure as inspect_infrastructure
 from .networks.link_values import LinkKeys as LinkKeys

@@ -1,6 +1,6 @@
 """Scenarios, and the file that holds them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -94,7 +94,17 @@ class Scenarios:
         if (rows < 0).any():
             missing = listed(name for name, row in zip(names, rows, strict=True) if row < 0)
             raise ForecastError(f"The scenarios lack the series {missing}. Train on traffic that has them.")
-        return replace(self, names=tuple(names), **{name: getattr(self, name)[rows] for name in _ARRAYS_BY_SERIES})
+        return self.with_rows(names, lambda values: values[rows])
+
+    def with_rows(self, names: Sequence[str], convert: Callable[[Floats], Floats]) -> "Scenarios":
+        """Return the scenarios of other series, which are worked out from these.
+
+        Args:
+            names: The new series.
+            convert: Turns any array with a row for each of these series into one with a row for each new one.
+        """
+        arrays: dict[str, Any] = {name: convert(getattr(self, name)) for name in _ARRAYS_BY_SERIES}
+        return replace(self, names=tuple(names), **arrays)
 
     def scaled(self, factor: float) -> "Scenarios":
         """Return the scenarios with every rate multiplied, also those of the forecast and the past.

@@ -35,7 +35,9 @@ class ExpectedDemands:
     @property
     def rates(self) -> pd.DataFrame:
         """The Mbit/s of each demand, with a column `usual` and one for each choice of `plan_for`."""
-        return self.forecast.rates.loc[list(self.infrastructure.demands)] * self.infrastructure.scale
+        by_series = self.forecast.rates
+        rows = self.infrastructure.demand_rows(list(by_series.index), by_series.to_numpy(float))
+        return pd.DataFrame(rows, list(self.infrastructure.demands), by_series.columns)
 
     def problem(self, plan_for: str) -> Problem:
         """Pose the problem at one column of the rates, or at what stands in for it where there is no history."""

@@ -70,7 +70,7 @@ def recommend(
     Raises:
         PlacementError: If the rules contradict each other, or the policy can only be replayed.
     """
-    scenarios = _for_demands(infrastructure, scenarios)
+    scenarios = infrastructure.demand_scenarios(scenarios)
     present = infrastructure.problem(dict(zip(scenarios.names, scenarios.past[:, -1].tolist(), strict=True)))
     notices: tuple[str, ...] = ()
     if isinstance(current, RunningTable):
@@ -138,7 +138,7 @@ def add_evidence(
         costs: The prices of running and changing a plan. By default `Costs()`.
         period: The number of steps until the next plan. By default the forecast's horizon.
     """
-    scenarios = _for_demands(infrastructure, scenarios)
+    scenarios = infrastructure.demand_scenarios(scenarios)
     step_hours = scenarios.step / timedelta(hours=1)
     period = period or scenarios.mean.shape[1]
     planner = Planner(infrastructure, POLICY_SOLVER, POLICY_STOP, costs or Costs(), step_hours, period)
@@ -213,11 +213,6 @@ def ask(
         expires=scenarios.start + planner.period * scenarios.step,
         state=state,
     )
-
-
-def _for_demands(infrastructure: Infrastructure, scenarios: "Scenarios") -> "Scenarios":
-    """Return the scenarios of the infrastructure's demands, in their order and in Mbit/s."""
-    return scenarios.select(list(infrastructure.demands)).scaled(infrastructure.scale)
 
 
 def _refuse_misuse(policy: TrafficPolicy, planner: Planner, scenarios: "Scenarios") -> None:

@@ -1,9 +1,14 @@
 """A network with its services and rules, ready to pose a problem for any rates."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.errors import PlacementError
 from placement.model.function import Function
 from placement.model.network import Hop, Network
 from placement.model.problem import DEFAULT_WEIGHTS, Problem
@@ -15,6 +20,18 @@ from placement.networks.topology import Topology
 from placement.wording import count
 from placement.workload.catalogue import Catalogue
 
+if TYPE_CHECKING:
+    from forecasting import Scenarios
+
+_Rate = TypeVar("_Rate", float, NDArray[Any])
+
+
+class SeriesShare(NamedTuple):
+    """The series that a demand is a part of, and its share of it, from 0 to 1."""
+
+    series: str
+    share: float
+
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Infrastructure:
@@ -23,12 +40,13 @@ class Infrastructure:
     Attributes:
         network: The nodes, links and servers.
         catalogue: The functions, and the service that each series belongs to.
-        demands: One for each series that is planned, by its name, at its usual rate.
+        demands: One for each series that is planned, or for each part of one, by name and at its usual rate.
         downtime: The ms that each migration adds to its service's delay.
         weights: Of the objective's terms, where no policy sets them.
         assumptions: What the files did not say, and what was taken instead.
         rules: What every plan must keep.
         scale: The Mbit/s that one unit of a series stands for.
+        parts: The series and share of each demand that is only a part of one. Any other demand has its series' name.
     """
 
     network: Network
@@ -39,6 +57,7 @@ class Infrastructure:
     assumptions: tuple[str, ...] = ()
     rules: Rules = NO_RULES
     scale: float = 1.0
+    parts: Mapping[str, SeriesShare] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         parts = [
@@ -96,6 +115,58 @@ class Infrastructure:
     def usual_rates(self) -> dict[str, float]:
         """The usual Mbit/s of each demand, by its name."""
         return {name: demand.rate for name, demand in self.demands.items()}
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names of the series that the demands follow."""
+        return tuple(dict.fromkeys(map(self.series_of, self.demands)))
+
+    def series_of(self, demand: str) -> str:
+        """Return the name of the series that a demand is, or is a part of.
+
+        Args:
+            demand: The demand's name.
+        """
+        return self.parts[demand].series if demand in self.parts else demand
+
+    def demand_rates(self, by_series: Mapping[str, _Rate]) -> dict[str, _Rate]:
+        """Turn rates by series into Mbit/s by demand, in the demands' order. Each gets its share of its series.
+
+        Args:
+            by_series: A rate or an array of rates for each series, in the traffic's own unit.
+
+        Raises:
+            PlacementError: If a demand's series is not among them.
+        """
+        rates = {}
+        for name in self.demands:
+            series, share = self.parts.get(name, (name, 1.0))
+            if series not in by_series:
+                raise PlacementError(f'There is no rate for the series "{series}". Give one for each that is planned.')
+            rates[name] = by_series[series] * (share * self.scale)
+        return rates
+
+    def demand_rows(self, names: Sequence[str], values: NDArray[Any]) -> NDArray[Any]:
+        """Apply `demand_rates` to an array, and return one with a row for each demand.
+
+        Args:
+            names: The series of each row.
+            values: (series, ...), in the traffic's own unit.
+        """
+        rows = self.demand_rates(dict(zip(names, values, strict=True)))
+        return np.array(list(rows.values()), values.dtype if values.dtype.kind == "f" else float)
+
+    def demand_scenarios(self, scenarios: "Scenarios") -> "Scenarios":
+        """Apply `demand_rates` to scenarios, and return those of the demands.
+
+        Args:
+            scenarios: Of the series, in the traffic's own unit.
+
+        Raises:
+            ForecastError: If a demand's series is not among them.
+        """
+        own = scenarios.select(self.series)
+        return own.with_rows(tuple(self.demands), lambda values: self.demand_rows(own.names, values))
 
     def problem(self, rates: Mapping[str, float] | None = None) -> Problem:
         """Pose the placement problem for some traffic.
