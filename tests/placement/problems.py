@@ -1,5 +1,6 @@
 """Small problems for tests, and brute force to solve them."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import combinations, combinations_with_replacement, pairwise, permutations, product
 from math import inf
@@ -28,8 +29,9 @@ from placement import (
     Service,
     check,
 )
-from placement.model.checker import route_violation
+from placement.model.checker import mismatches, route_violation
 from placement.model.outages import after_failure, demands_hit, failure_domains, fallback_with, in_emergency
+from placement.model.plan import pool_counts, pool_rates
 from placement.model.problem import PRICED_TERMS, TERMS
 from placement.solvers.standby import standby_options
 
@@ -259,7 +261,8 @@ def random_route(problem, demand, random):
 def routes_of(problem, demand):
     """Every route whose legs have no loop."""
     network, service = problem.network, problem.service_of[demand.id]
-    for servers in product(network.servers, repeat=len(service.chain)):
+    sites = [Server(node, node) for node in network.node if network.servers_at[node]]
+    for servers in product(*(sites if name in problem.site_pools else network.servers for name in service.chain)):
         options = product(*(simple_paths(network, *ends) for ends in leg_ends(service, demand, servers)))
         if demand.paths is not None:
             options = [
@@ -298,6 +301,188 @@ def _survives(problem, plan, options):
         if not any(check(emergency, after_failure(problem, plan, fallback)).valid for fallback in fallbacks):
             return False
     return True
+
+
+def balanced_problem(seed):
+    """A tiny problem that mixes split, both kinds of pool and every rule, and often a previous plan.
+
+    Rates and usable capacities are even, and either one demand splits in two or each only chooses servers. So some
+    best plan sends whole Mbit/s along each route, which `balanced_brute_force` relies on.
+    """
+    random = Random(f"balanced {seed}")
+
+    def maybe(value, otherwise, chance=0.3):
+        return value if random.random() < chance else otherwise
+
+    fill = maybe(0.5, 1.0, 0.2)
+    survive = maybe(random.choice(["server", "server", "node", "zone"]), None)
+    only_servers = maybe(True, False)
+    network = _balanced_network(random, fill, limited_links=not only_servers)
+    functions = tuple(_balanced_function(name, random, fill) for name in "fg")
+
+    splits = [random.choice([2, 3]), 2] if only_servers else [maybe(2, 1, 0.75), 1]
+    services = []
+    for number, split in enumerate(splits[: random.randint(1, 2)]):
+        chain = tuple(random.sample("fg", 1 if only_servers or number else random.randint(1, 2)))
+        demand = Demand(f"d{number}", *random.choices(list(network.node), k=2), random.choice([2, 4, 4]))
+        demand = replace(demand, paths=maybe(tuple(simple_paths(network, demand.source, demand.target)), None, 0.15))
+        service = Service(f"s{number}", chain, (demand,), maybe(random.choice([2, 4]), inf), split=split)
+        services.append(replace(service, distinct_nodes=maybe(True, False, 0.1), priority=maybe(3, 1)))
+    if only_servers and len(services) == 2 and random.random() < 0.5:
+        services = [replace(services[0], demands=services[0].demands + services[1].demands)]
+
+    weights = {term: random.choice([0.1, 1, 3]) for term in ("migrations", "replications", "cloud", "hops")}
+    weights |= {"nodes": maybe(0.5, 0, 0.1), "rejected": maybe(20, 1000)}
+    transmission = maybe(DistanceCost(root=1), None, 0.1)
+    problem = Problem(network, functions, tuple(services), maybe(1.0, 0.0, 0.1), weights, transmission=transmission)
+    previous = maybe(_balanced_plan(problem, random), None, 0.7)
+    rules = Rules(
+        fill=fill,
+        max_moves=maybe(random.randint(0, 1), None),
+        drain=maybe((random.choice(network.servers).id,), (), 0.15),
+        pin=maybe((random.choice(services).id,), (), 0.15),
+        survive=survive,
+        max_per_server=maybe(random.randint(1, 2), None, 0.15),
+    )
+    return replace(problem, rules=rules), previous
+
+
+def _balanced_network(random, fill, *, limited_links):
+    """Three servers on a line of two or three nodes."""
+    names = "abc"[: random.choice([2, 2, 3])]
+    hops = [hop for ends in pairwise(names) for hop in (ends, ends[::-1])]
+    capacities = [2, 4, inf, inf] if limited_links else [inf]
+    links = tuple(Link(*hop, random.choice(capacities) / fill, 1.0, price=random.choice([0, 0.2])) for hop in hops)
+    servers = tuple(
+        Server(
+            f"{node}/{number}",
+            node,
+            {"cpu": random.choice([2, 4, 4, 6, 8]) / fill},
+            cloud=random.random() < 0.15,
+            price={"cpu": random.choice([0, 0.1, 0.5])},
+            zone=random.choice(["east", "west"]),
+            fixed_cost=random.choice([0, 0, 0.7]),
+        )
+        for number, node in enumerate(["a", "b", random.choice(names)])
+    )
+    return Network(tuple(Node(name, transit=random.random() < 0.9) for name in names), links, servers)
+
+
+def _balanced_function(name, random, fill):
+    """A function with instances of its own, a pool on each server or one at each site."""
+    balance = random.choice([None, None, "server", "node", "node"])
+    function = Function(
+        name,
+        delay=Delay(random.choice([0, 1])),
+        min_instances=random.choice([1, 1, 1, 2]),
+        spread=random.choice(["server", "node", "zone"]),
+        max_instances=random.choice([None, None, None, 2, 3]),
+    )
+    if balance is None:
+        overhead = {"cpu": random.choice([0, 0, 2])}
+        return replace(function, load={"cpu": 1}, overhead=overhead, sync_ratio=random.choice([0, 0, 0, 1]))
+    size = random.choice([2, 4]) / (fill if balance == "node" else 1)
+    return replace(function, pool=Pool(size, {"cpu": 2}, random.choice([0, 1.5]), random.choice([0, 0, 2]), balance))
+
+
+def _balanced_plan(problem, random):
+    """A plan with shares and pools, which may break any limit."""
+    routes = []
+    for demand in problem.demand.values():
+        routes += random.choice(list(shared_routes_of(problem, demand)) or [()])
+    sizes = Counter({site: 1 for site in product(problem.pools, problem.network.server) if random.random() < 0.3})
+    for function, host in pool_rates(problem, routes):
+        servers = [name for name in problem.network.server if problem.pool_host(function, name) == host]
+        sizes[function, random.choice(servers)] = random.randint(1, 2)
+    return Plan.serving(problem, routes, sizes)
+
+
+def shared_routes_of(problem, demand):
+    """Every set of routes that a demand may take, with whole Mbit/s on each."""
+    service = problem.service_of[demand.id]
+    ways = [replace(route, pooled=problem.pooled_positions(service)) for route in routes_of(problem, demand)]
+    for count in range(1, service.split + 1):
+        for routes, cuts in product(combinations(ways, count), combinations(range(1, demand.rate), count - 1)):
+            shares = [(end - start) / demand.rate for start, end in pairwise([0, *cuts, demand.rate])]
+            yield tuple(replace(route, share=share) for route, share in zip(routes, shares, strict=True))
+
+
+def balanced_brute_force(problem, previous, most=3000):
+    """The least objective of a `balanced_problem`, inf if no plan is valid, or None after `most` plans.
+
+    Any previous instance of a service with split may stand by, since the least share would keep it running anyway.
+    """
+    before = previous or Plan()
+    relaxed = without_rules(problem, ["survive"])
+    options = {name: list(shared_routes_of(problem, demand)) for name, demand in problem.demand.items()}
+    kept = [instance for instance in before.instances if problem.service[instance.service].split > 1]
+    spares = dict.fromkeys([*standby_options(problem, before), *kept])
+    pools = _pool_options(relaxed, before)
+
+    best = inf
+    tried = 0
+    for choice in sorted(product(*([*own, ()] for own in options.values())), key=lambda choice: choice.count(())):
+        routes = [route for own in choice for route in own]
+        lost = sum(problem.rejection_cost(d) for d, own in zip(problem.demand.values(), choice, strict=True) if not own)
+        in_use = {instance for route in routes for instance in route.instances}
+        rates = pool_rates(problem, routes)
+        for cost, sizes, counts in pools:
+            if lost + cost >= best:
+                break
+            if any(rate > counts[pool] * problem.pools[pool[0]].size for pool, rate in rates.items()):
+                continue
+            for standby in product(*([None, spare] for spare in spares if spare not in in_use)):
+                tried += 1
+                if tried > most:
+                    return None
+                plan = Plan.serving(problem, routes, sizes, standby=filter(None, standby))
+                assessment = check(relaxed, plan, previous)
+                if assessment.valid and assessment.objective < best and _has_fallbacks(problem, plan, before, options):
+                    best = assessment.objective
+    return best
+
+
+def _pool_options(problem, previous):
+    """The numbers of pooled instances that keep the rules while idle: their cost, by server, and by pool."""
+    ranges = {}
+    for function, server in product(problem.pools, problem.network.server):
+        rate = sum(demand.rate for name, demand in problem.demand.items() if function in problem.service_of[name].chain)
+        needed = problem.pools[function].needed(rate / problem.rules.fill) if rate else 0
+        ranges[function, server] = range(1 + min(4, max(needed, previous.pool_sizes[function, server])))
+
+    pools_only = Plan(pooled=previous.pooled)
+    emptied = replace(problem, services=tuple(replace(service, demands=()) for service in problem.services))
+    room = {server.id: server.holds("cpu") * problem.rules.fill for server in problem.network.servers}
+    options = []
+    for numbers in product(*ranges.values()):
+        sizes = +Counter(dict(zip(ranges, numbers, strict=True)))
+        instances = Counter(server for _, server in sizes.elements())
+        if all(2 * count <= room[server] for server, count in instances.items()):
+            idle = check(emptied, Plan.serving(emptied, (), sizes), pools_only)
+            if idle.valid:
+                options.append((idle.objective, sizes, pool_counts(problem, sizes)))
+    return sorted(options, key=lambda option: option[0])
+
+
+def _has_fallbacks(problem, plan, previous, options):
+    """Whether some choice among each demand's `options` lets a plan survive every failure."""
+    if not problem.rules.survive:
+        return True
+    emergency = in_emergency(problem)
+
+    def holds(fallback):
+        after = after_failure(problem, plan, fallback)
+        if any(instance.server in failure_domains(problem)[fallback.failed] for instance in after.instances):
+            return False
+        return not any(mismatches(emergency, after)) and check(emergency, after, Plan(pooled=after.pooled)).valid
+
+    fallbacks = []
+    for failed, demands in demands_hit(problem, plan).items():
+        choices = (sum(choice, ()) for choice in product(*(options[name] for name in demands)))
+        fallbacks.append(next(filter(holds, (fallback_with(problem, plan, failed, own) for own in choices)), None))
+        if fallbacks[-1] is None:
+            return False
+    return check(problem, replace(plan, fallbacks=tuple(fallbacks)), previous).valid
 
 
 def in_unit(problem, factor):
