@@ -17,7 +17,7 @@ from placement.model.footprint import (
     route_footprint,
     sync_footprint,
 )
-from placement.model.plan import Instance, Plan, PoolSite, Route
+from placement.model.plan import Instance, Plan, PoolSite, Route, pool_counts
 from placement.model.problem import Problem
 
 Floats = NDArray[np.floating]
@@ -69,9 +69,9 @@ class Loads:
     Rates are Mbit/s, as (demands, scenarios).
 
     Attributes:
-        index: The rows of `CapacityRows`, and then one for each pool.
+        index: The rows of `CapacityRows`, and then one for each pool: by its server, or its node if it is site-wide.
         fixed: The share that is in use whatever the rates, as (rows, 1).
-        served: 1 for each demand that has a route, and 0 for the others.
+        served: The part of each demand that has a route: 1 if it is served, and 0 if it is not.
     """
 
     def __init__(
@@ -81,28 +81,38 @@ class Loads:
         pools: Mapping[PoolSite, int] | None = None,
         standby: Collection[Instance] = (),
     ) -> None:
-        """Tabulate these routes and standby instances. `pools` gives the number of instances in each pool."""
+        """Tabulate these routes and standby instances. `pools` counts the pooled instances, by function and server.
+
+        A demand's routes may be only some of its own. The share that they leave is then not served.
+        """
+        problem = rows.problem
         pools = pools or {}
         self.index = dict(rows.index)
-        for site in pools:
-            self.index["pool", *site] = len(self.index)
-        pool_capacities = [size * rows.problem.pools[function].size for (function, _), size in pools.items()]
+        pool_capacities = []
+        for (function, host), count in pool_counts(problem, pools).items():
+            self.index["pool", function, host] = len(self.index)
+            pool_capacities.append(max(count * problem.pools[function].size, _LEAST_CAPACITY))
         capacity = np.r_[rows.capacity, pool_capacities]
 
         entries: list[tuple[int, int, float]] = []
-        for columns, footprint in _footprints(rows, routes, pools, standby):
+        for factors, footprint in _footprints(problem, routes, pools, standby):
             for row, amount in footprint:
                 if amount and row in self.index:
-                    entries += [(self.index[row], column, amount) for column in columns]
+                    entries += [(self.index[row], column, factor * amount) for column, factor in factors]
         table = np.array(entries).reshape(-1, 3)
         in_row, in_column = table[:, :2].T.astype(int)
-        shape = len(self.index), len(rows.demands) + 1
-        matrix = csr_array((table[:, 2] / capacity[in_row], (in_row, in_column)), shape)
+        matrix = csr_array((table[:, 2] / capacity[in_row], (in_row, in_column)), (len(self.index), len(routes) + 1))
 
-        self._variable = matrix[:, :-1]
+        demand_of = np.array([rows.demands[route.demand] for route in routes], int)
+        cells = np.arange(len(routes)), demand_of
+        shape = len(routes), len(rows.demands)
+        self._by_route = matrix[:, :-1]  # (rows, routes), for each Mbit/s of the route's whole demand
+        self._route_shares = csr_array((np.array([route.share for route in routes], float), cells), shape)
+        self._variable = (self._by_route @ csr_array((np.ones(len(routes)), cells), shape)).sorted_indices()
         self.fixed: Floats = matrix[:, [-1]].toarray()
-        self.served = np.zeros(len(rows.demands))
-        self.served[[rows.demands[route.demand] for route in routes]] = 1
+
+        routed = self._route_shares.sum(axis=0)
+        self.served: Floats = np.where(routed > 1 - SLACK, 1.0, routed)
 
     @classmethod
     def of(cls, rows: CapacityRows, plan: Plan) -> "Loads":
@@ -114,8 +124,8 @@ class Loads:
         return self._variable @ rates + self.fixed
 
     def through(self, rates: Floats) -> Floats:
-        """Return the Mbit/s of the demands that use each capacity, as (rows, scenarios)."""
-        return (self._variable > 0) @ rates
+        """Return the Mbit/s of the routes that use each capacity, as (rows, scenarios)."""
+        return ((self._by_route > 0) @ self._route_shares).sorted_indices() @ rates
 
     def lost(self, rates: Floats, background: Floats | None = None) -> float:
         """Return the Mbit/s that are over capacity or not served, at one rate for each demand.
@@ -130,43 +140,44 @@ class Loads:
     def losses(self, rates: Floats, shares: Floats) -> Floats:
         """Return the Mbit/s that each demand loses at these shares, as (demands, scenarios).
 
-        A demand loses the excess part of the fullest capacity that it uses.
+        Each of its routes loses the excess part of the fullest capacity that this route uses.
         """
         excess = excess_of(shares)
-        uses = self._variable
-        lost_part = np.repeat(1 - self.served[:, None], rates.shape[1], axis=1)
+        uses = self._by_route
+        lost_part = np.zeros((uses.shape[1], rates.shape[1]))
         for row in np.flatnonzero(excess.any(axis=1)):
             users = uses.indices[uses.indptr[row] : uses.indptr[row + 1]]
             lost_part[users] = np.maximum(lost_part[users], excess[row])
-        return rates * lost_part
+        return rates * (1 - self.served[:, None] + self._route_shares.T @ lost_part)
 
 
 def _footprints(
-    rows: CapacityRows, routes: Collection[Route], pools: Mapping[PoolSite, int], standby: Collection[Instance]
-) -> Iterator[tuple[list[int], Iterator[tuple[Row, float]]]]:
-    """Yield each footprint, with the columns of the rates that multiply it. The last column stands for a rate of 1."""
-    problem = rows.problem
-    constant = len(rows.demands)
-    columns_of: dict[str, list[int]] = defaultdict(list)  # by service, like the next
+    problem: Problem, routes: Collection[Route], pools: Mapping[PoolSite, int], standby: Collection[Instance]
+) -> Iterator[tuple[list[tuple[int, float]], Iterator[tuple[Row, float]]]]:
+    """Yield each footprint, with the columns that it counts in and its factor in each.
+
+    Each route has a column, for its demand's rate. The last column stands for a rate of 1.
+    """
+    constant = len(routes)
+    shares_of: dict[str, list[tuple[int, float]]] = defaultdict(list)  # by service, like the next
     instances_of: dict[str, dict[Instance, None]] = defaultdict(dict)
 
-    for route in routes:
-        column = rows.demands[route.demand]
-        yield [column], route_footprint(problem, route)
-        columns_of[route.service].append(column)
+    for column, route in enumerate(routes):
+        yield [(column, 1.0)], route_footprint(problem, route)
+        shares_of[route.service].append((column, route.share))
         instances_of[route.service].update(dict.fromkeys(route.instances))
 
     for site, size in pools.items():
-        yield [constant] * size, pool_footprint(problem, site)
+        yield [(constant, size)], pool_footprint(problem, site)
 
     for instance in standby:
         instances_of[instance.service][instance] = None
     for service, instances in instances_of.items():
         for instance in instances:
-            yield [constant], instance_footprint(problem, instance)
+            yield [(constant, 1.0)], instance_footprint(problem, instance)
         has_replicas = len(instances) > len({instance.position for instance in instances})
         if has_replicas:
-            yield columns_of[service], sync_footprint(problem, service, instances)
+            yield shares_of[service], sync_footprint(problem, service, instances)
 
 
 def excess_of(shares: Floats) -> Floats:

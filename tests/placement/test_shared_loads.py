@@ -1,0 +1,107 @@
+"""Loads, and routes through what runs, with split traffic and site-wide pools."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from placement import (
+    Demand,
+    Function,
+    Instance,
+    Link,
+    Network,
+    Node,
+    Plan,
+    Pool,
+    Problem,
+    Route,
+    Server,
+    Service,
+    check,
+)
+from placement.planning.fitting import confined, confined_routes, fit_routes, with_routes
+from placement.planning.loads import CapacityRows, Loads
+from placement.planning.sharing import shared_evenly
+
+DPI = Function("dpi", {"cpu": 1.0})
+UPF = Function("upf", pool=Pool(10, {"cpu": 4}, balance="node"))
+
+
+def two_sites(function, rate, split=1, sizes=(60, 60, 60)):
+    servers = [Server(f"a{number}", "A", {"cpu": size}) for number, size in enumerate(sizes, 1)]
+    network = Network(
+        (Node("A"), Node("B")),
+        (Link("A", "B", 1000, 1), Link("B", "A", 1000, 1)),
+        (*servers, Server("b1", "B", {"cpu": 60})),
+    )
+    return Problem(network, (function,), (Service("net", (function.id,), (Demand("d", "A", "B", rate),), split=split),))
+
+
+def via(host, share=1):
+    legs = (("A",), ("A", "B")) if host.lower().startswith("a") else (("A", "B"), ("B",))
+    return Route("d", "net", (host,), legs, share=share)
+
+
+def shares_by_host(routes):
+    return {route.servers[0]: route.share for route in routes}
+
+
+def test_a_split_demand_loses_only_the_excess_of_each_route():
+    problem = two_sites(DPI, 100, split=2)
+    loads = Loads(CapacityRows(problem), [via("a1", 0.75), via("a2", 0.25)])
+    rates = np.array([[100.0]])
+    assert loads.lost(rates[:, 0]) == pytest.approx(15)
+    assert loads.through(rates)[loads.index["server", "a1", "cpu"]] == pytest.approx(75)
+    assert loads.through(rates)[loads.index["link", "A", "B"]] == pytest.approx(100)
+
+
+def test_the_share_of_a_missing_route_is_lost():
+    loads = Loads(CapacityRows(two_sites(DPI, 100, split=2)), [via("a2", 0.25)])
+    assert loads.lost(np.array([100.0])) == pytest.approx(75)
+
+
+def test_sync_traffic_counts_a_split_demand_once():
+    problem = two_sites(replace(DPI, sync_ratio=0.1), 100, split=2)
+    plan = Plan.serving(problem, [via("a1", 0.5), via("b1", 0.5)])
+    loads = Loads.of(CapacityRows(problem), plan)
+    assert loads.shares(np.array([[100.0]]))[loads.index["link", "B", "A"]] == pytest.approx(0.01)
+
+
+def test_a_site_wide_pool_has_one_row_for_all_its_servers():
+    problem = two_sites(UPF, 60)
+    loads = Loads.of(CapacityRows(problem), Plan.serving(problem, [via("A")], {("upf", "a1"): 3, ("upf", "a2"): 2}))
+    shares = loads.shares(np.array([[60.0]]))[:, 0]
+    assert [row for row in loads.index if row[0] == "pool"] == [("pool", "upf", "A")]
+    assert shares[loads.index["pool", "upf", "A"]] == pytest.approx(1.2)
+    assert shares[loads.index["server", "a1", "cpu"]] == pytest.approx(0.2)
+    assert loads.lost(np.array([60.0])) == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("split", "sizes", "expected"),
+    [
+        (4, (60, 60, 60), {"a1": 1 / 3, "a2": 1 / 3, "a3": 1 / 3}),
+        (2, (60, 60, 60), {"a1": 0.5, "a2": 0.5}),
+        (3, (60, 60, 5), {"a1": 1}),
+    ],
+)
+def test_the_instances_at_a_site_share_evenly_unless_that_overloads_one(split, sizes, expected):
+    problem = two_sites(DPI, 30, split, sizes)
+    plan = Plan.serving(problem, [via("a1")], standby=[Instance("net", 0, name) for name in ("a2", "a3", "b1")])
+    assert shares_by_host(shared_evenly(problem, plan, ["d"])) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("last_server", ["b1", "A"])
+def test_routes_are_fitted_to_the_site_whose_pool_has_room(last_server):
+    problem = two_sites(UPF, 45)
+    *servers, last = problem.network.servers
+    problem = replace(problem, network=replace(problem.network, servers=(*servers, replace(last, id=last_server))))
+    running = Plan.serving(problem, (), {("upf", "a1"): 3, ("upf", "a2"): 2, ("upf", last_server): 4})
+    plan = fit_routes(problem, running)
+    assert (shares_by_host(plan.routes), plan.pooled) == ({"A": 1}, running.pooled)
+    assert check(problem, plan).valid
+
+    restated = confined_routes(problem, plan.routes)
+    assert check(confined(problem, running), Plan(restated)).usage.server_share == {restated[0].servers[0]: 0.9}
+    assert with_routes(problem, running, restated) == plan
