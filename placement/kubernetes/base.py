@@ -22,6 +22,7 @@ class Template:
     name: str
     container: Manifest  # the one that runs the function
     autoscaler: Manifest | None
+    pod: Manifest  # the spec of its pods
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +99,7 @@ def _role_keys(problem: Problem) -> set[str]:
 
 def _read_templates(folder: Path) -> dict[str, Template]:
     """Return the base's Deployments by name, each with its autoscaler."""
-    containers = {}
+    pods = {}
     autoscalers = {}
     for path, manifest in _listed_manifests(folder, ()):
         try:
@@ -106,12 +107,13 @@ def _read_templates(folder: Path) -> dict[str, Template]:
             if manifest["kind"] in _AUTOSCALERS:
                 autoscalers[manifest["spec"]["scaleTargetRef"]["name"]] = manifest
             elif manifest["kind"] == "Deployment":
-                containers[name] = _main_container(manifest["spec"]["template"])
+                pod = manifest["spec"]["template"]
+                pods[name] = (_main_container(pod), pod["spec"])
         except (LookupError, TypeError, AttributeError):
             raise PlacementError(
                 f"{path}: an object lacks its kind, its name, its containers or its scaleTargetRef. Complete it."
             ) from None
-    return {name: Template(name, container, autoscalers.get(name)) for name, container in containers.items()}
+    return {name: Template(name, container, autoscalers.get(name), spec) for name, (container, spec) in pods.items()}
 
 
 def _main_container(pod: Manifest) -> Manifest:

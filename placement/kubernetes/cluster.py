@@ -8,7 +8,7 @@ from pydantic import with_config
 
 from placement.errors import PlacementError, require_known
 from placement.kubernetes.base import KustomizeBase
-from placement.kubernetes.naming import is_label_value, label_value, slug
+from placement.kubernetes.naming import is_label_key, is_label_value, label_value, slug
 from placement.kubernetes.quantities import Units
 from placement.kubernetes.workloads import PlannedWorkload
 from placement.model.documents import STRICT_KEYS, read_document
@@ -26,6 +26,8 @@ class ClusterNames:
     images: Mapping[str, str] = field(default_factory=dict)  # by function
     deployments: Mapping[str, str] = field(default_factory=dict)  # by FUNCTION, SERVICE/FUNCTION or that with @SITE
     resources: Mapping[str, str] = field(default_factory=dict)  # as in {"gpu": "nvidia.com/gpu"}
+    sites: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the labels that a site's nodes all have
+    zone_label: str = "topology.kubernetes.io/zone"  # the label that tells a node's zone
 
     def node(self, server: str) -> str:
         """Return the value of the label on a server's Kubernetes node."""
@@ -48,6 +50,7 @@ class ClusterNames:
             require_known(function, problem.function, f"{place}: images has the function")
         for resource in self.resources:
             require_known(resource, problem.resources, f"{place}: resources has the resource")
+        self._check_labels(problem, place)
 
         server_on: dict[str, str] = {}
         for server in problem.network.server:
@@ -58,6 +61,16 @@ class ClusterNames:
                     "Give each its own under servers."
                 )
             server_on[node] = server
+
+    def _check_labels(self, problem: Problem, place: Path | str) -> None:
+        """Refuse labels of sites and zones that no node can have."""
+        if not is_label_key(self.zone_label):
+            raise PlacementError(f'{place}: zone_label "{self.zone_label}" is no key. Write it like acme.io/zone.')
+        for site, labels in self.sites.items():
+            require_known(site, problem.network.node, f"{place}: sites has the site")
+            for key, value in labels.items():
+                if not (is_label_key(key) and is_label_value(value)):
+                    raise PlacementError(f'{place}: "{key}: {value}" cannot be a label. Copy it from a node at {site}.')
 
 
 def read_names(path: Path | None) -> ClusterNames:
@@ -81,7 +94,3 @@ class Cluster:
         if self.base is None:
             return list(workloads)
         return [replace(workload, name=self.base.own_name(workload) or workload.name) for workload in workloads]
-
-    def node_selector(self, workload: PlannedWorkload) -> dict[str, str]:
-        """Return the selector that keeps a workload's pods on its server."""
-        return {self.node_label: self.names.node(workload.server)}

@@ -14,7 +14,7 @@ from placement.kubernetes import review
 from placement.kubernetes.base import read_base
 from placement.kubernetes.cluster import Cluster, read_names
 from placement.kubernetes.floors import pool_floors
-from placement.kubernetes.naming import site_folders
+from placement.kubernetes.naming import is_label_key, site_folders
 from placement.kubernetes.quantities import Units
 from placement.kubernetes.rollout import Rollout, roll_out, with_few_restarts
 from placement.kubernetes.sites import Sites
@@ -26,7 +26,6 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 
 _NAMESPACE = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
-_LABEL_KEY = re.compile(r"([a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-\w.]{0,61}[A-Za-z0-9])?", re.ASCII)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -43,7 +42,7 @@ class KubernetesExporter:
 
     Attributes:
         base_dir: Your own Kustomize base, whose Deployments are patched. None writes whole Deployments.
-        names_file: A YAML file of what the cluster calls the servers, Deployments, images and resources.
+        names_file: A YAML file of what the cluster calls the servers, sites, Deployments, images and resources.
         namespace: The namespace of every object.
         node_label: The label that names a server on its Kubernetes node.
         units: What an amount of 1 is in Kubernetes, by resource, as in `{"cpu": "1m"}`. By default it is a core of
@@ -70,7 +69,7 @@ class KubernetesExporter:
             raise PlacementError(
                 f"export.namespace={self.namespace} is not allowed. Use up to 63 small letters, digits and hyphens."
             )
-        if not _LABEL_KEY.fullmatch(self.node_label):
+        if not is_label_key(self.node_label):
             raise PlacementError(
                 f"export.node_label={self.node_label} is not a label's key. Write it like acme.io/server."
             )
@@ -134,7 +133,7 @@ class KubernetesExporter:
         # A site that has lost its servers keeps its folder once more, so that applying it deletes what ran there.
         nodes = {server.node for server in problem.network.servers} | {workload.site for workload in before}
         floors = pool_floors(problem, plan, scenarios, self.timezone) if scenarios and plan.pooled else {}
-        sites = Sites(cluster, problem, site_folders(nodes), workloads, floors)
+        sites = Sites(cluster, problem, plan, site_folders(nodes), workloads, floors)
         rollout = roll_out(before, workloads, capacities)
 
         files = {name: text.encode() for name, text in sites.files(Path(folder)).items()}
@@ -144,7 +143,7 @@ class KubernetesExporter:
             changes=tuple(review.deployment_changes(before, workloads)),
             is_first=not before,
             notices=tuple(review.notices(sites, not_resized)),
-            instructions=tuple(review.instructions(actions, names_are_assumed=bool(before) and earlier is None)),
+            instructions=tuple(review.instructions(plan, actions, names_are_assumed=bool(before) and earlier is None)),
             warnings=tuple(review.rollout_warnings(rollout)),
             sites=sites,
             rollout=rollout,

@@ -1,6 +1,7 @@
 """Work out the fewest pods that an autoscaler may leave, hour by hour."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from forecasting import Scenarios
-from placement.model.plan import Plan, PoolSite
+from placement.model.network import Domain
+from placement.model.plan import Plan, PoolId, Route, pool_counts
 from placement.model.problem import Problem
 
 _HOURS = 24
+
+_Intakes = dict[PoolId, np.ndarray]  # Mbit/s (steps,), or a single 0 for a pool that takes in nothing
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,39 +55,78 @@ class Floor:
         return triggers
 
 
-def pool_floors(problem: Problem, plan: Plan, scenarios: Scenarios, timezone: str) -> dict[PoolSite, Floor]:
+def pool_floors(problem: Problem, plan: Plan, scenarios: Scenarios, timezone: str) -> dict[PoolId, Floor]:
     """Return what each pool needs for the scenarios' upper bounds, and never more than the plan has room for.
 
-    An hour that the forecast does not reach gets the plan's whole pool. `timezone` is for times that have none.
+    That is within the rules `fill`, `min_instances` and `survive`. An hour that the forecast does not reach gets the
+    plan's whole pool. `timezone` is for times that have none.
     """
     times = pd.DatetimeIndex(scenarios.start + scenarios.step * np.arange(scenarios.upper.shape[1]))
     if times.tz is not None:
         times = times.tz_convert("UTC")
         timezone = "UTC"
     hours_of_step = [_hours_touched(time, scenarios.step) for time in times]
-    intakes = _upper_intakes(problem, plan, scenarios)
+    upper = dict(zip(scenarios.names, scenarios.upper, strict=True))
+    intakes = _intakes(problem, plan.routes, upper)
+    surges = _largest_surges(problem, plan, upper)
 
     floors = {}
-    for (function, server), size in plan.pool_sizes.items():
+    for pool, size in pool_counts(problem, plan.pool_sizes).items():
+        usual = np.zeros(len(times)) + intakes[pool]
+        pods = _pods_needed(problem, plan, pool, usual, usual + surges[pool])
         needed: dict[int, int] = {}
-        for rate, hours in zip(intakes[function, server], hours_of_step, strict=True):
+        for count, hours in zip(pods, hours_of_step, strict=True):
             for hour in hours:
-                needed[hour] = max(needed.get(hour, 1), problem.pools[function].needed(rate))
+                needed[hour] = max(needed.get(hour, 1), count)
         hourly = tuple(min(size, needed.get(hour, size)) for hour in range(_HOURS))
-        floors[function, server] = Floor(hourly, timezone)
+        floors[pool] = Floor(hourly, timezone)
     return floors
 
 
-def _upper_intakes(problem: Problem, plan: Plan, scenarios: Scenarios) -> dict[PoolSite, np.ndarray]:
-    """Return the Mbit/s (steps,) that each pool takes in when every demand is at its upper bound."""
-    upper = dict(zip(scenarios.names, scenarios.upper, strict=True))
-    intakes: dict[PoolSite, np.ndarray] = defaultdict(lambda: np.zeros(scenarios.upper.shape[1]))
-    for route in plan.routes:
+def _pods_needed(problem: Problem, plan: Plan, pool: PoolId, usual: np.ndarray, worst: np.ndarray) -> list[int]:
+    """Return a pool's pods at each step, for its `usual` Mbit/s and for those after the `worst` failure."""
+    name, host = pool
+    needed = problem.pools[name].needed
+    if name not in problem.site_pools:
+        return [needed(rate) for rate in worst]
+
+    def pods_by(kind: Domain) -> Counter[str]:
+        pods = Counter[str]()
+        for server in problem.network.servers_at[host]:
+            pods[server.domain(kind)] += plan.pool_sizes[name, server.id]
+        return +pods
+
+    function = problem.function[name]
+    fewest = min(function.min_instances, len(pods_by(function.spread)))
+    losses = pods_by(problem.rules.survive) if problem.rules.survive else Counter[str]()
+    spares = max(losses.values()) if len(losses) > 1 else 0  # A pool that is lost whole has a fallback instead.
+    return [
+        max(fewest, needed(rate / problem.rules.fill), needed(highest) + spares)
+        for rate, highest in zip(usual, worst, strict=True)
+    ]
+
+
+def _intakes(problem: Problem, routes: Iterable[Route], rates: Mapping[str, np.ndarray]) -> _Intakes:
+    """Return the Mbit/s that these routes bring to each pool, at the demands' rates (steps,)."""
+    intakes: _Intakes = defaultdict(lambda: np.zeros(1))
+    for route in routes:
         service = problem.service[route.service]
         for position in route.pooled:
-            gain = problem.gains(service).intakes[position]
-            intakes[service.chain[position], route.servers[position]] += gain * upper[route.demand]
+            pool = (service.chain[position], route.servers[position])
+            gain = route.share * problem.gains(service).intakes[position]
+            intakes[pool] = intakes[pool] + gain * rates[route.demand]
     return intakes
+
+
+def _largest_surges(problem: Problem, plan: Plan, rates: Mapping[str, np.ndarray]) -> _Intakes:
+    """Return the most Mbit/s that any one of the plan's fallbacks adds to each pool."""
+    surges: _Intakes = defaultdict(lambda: np.zeros(1))
+    for fallback in plan.fallbacks:
+        hit = dict.fromkeys(route.demand for route in fallback.routes)
+        before = _intakes(problem, (route for demand in hit for route in plan.routes_of[demand]), rates)
+        for pool, after in _intakes(problem, fallback.routes, rates).items():
+            surges[pool] = np.maximum(surges[pool], after - before[pool])
+    return surges
 
 
 def _hours_touched(time: pd.Timestamp, step: pd.Timedelta) -> set[int]:

@@ -10,6 +10,7 @@ from collections.abc import Collection
 _LONGEST = 52  # Kubernetes allows 63, and KEDA puts "keda-hpa-" in front
 _HASH_DIGITS = 10
 _LABEL_VALUE = re.compile(r"[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?")
+_LABEL_KEY = re.compile(r"([a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-\w.]{0,61}[A-Za-z0-9])?", re.ASCII)
 _ENDS_IN_HASH = re.compile(rf".*-[0-9a-f]{{{_HASH_DIGITS}}}", re.IGNORECASE)
 
 
@@ -29,6 +30,11 @@ def slug(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()
     words = "-".join(re.findall(r"[a-z0-9]+", letters))
     return words if words[:1].isalpha() else f"x{words}"
+
+
+def is_label_key(text: str) -> bool:
+    """Tell whether Kubernetes allows the text as the key of a label."""
+    return bool(_LABEL_KEY.fullmatch(text))
 
 
 def is_label_value(text: str) -> bool:

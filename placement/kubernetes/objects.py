@@ -1,7 +1,7 @@
 """Build the Kubernetes objects that vnfcast writes whole, and the parts that patches share with them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from placement.kubernetes.floors import Floor
@@ -9,6 +9,8 @@ from placement.kubernetes.naming import object_name
 from placement.kubernetes.quantities import needs_limit
 from placement.kubernetes.workloads import PlannedWorkload, Role
 from placement.model.function import Function
+from placement.model.network import Server
+from placement.model.plan import Plan
 from placement.model.problem import Problem
 
 Manifest = dict[str, Any]
@@ -40,6 +42,8 @@ def metadata(workload: PlannedWorkload, site: str) -> Manifest:
         "vnfcast/server": workload.server,
         "argocd.argoproj.io/sync-options": "PruneLast=true",  # Argo CD deletes it only once the new ones are healthy.
     }
+    if workload.is_site_wide:
+        del annotations["vnfcast/server"]
     return {"name": workload.name, "labels": pod_labels(workload, site), "annotations": annotations}
 
 
@@ -51,7 +55,7 @@ def resources(workload: PlannedWorkload) -> Manifest:
     return {"requests": dict(workload.requests)}
 
 
-def deployment(workload: PlannedWorkload, site: str, node: Mapping[str, str], image: str, *, scaled: bool) -> Manifest:
+def deployment(workload: PlannedWorkload, site: str, placement: Manifest, image: str, *, scaled: bool) -> Manifest:
     """Return a whole Deployment. One that is `scaled` has no replicas, or each `apply` would undo its autoscaler."""
     container = {"name": "function", "image": image, "resources": resources(workload)}
     spec = {
@@ -59,7 +63,7 @@ def deployment(workload: PlannedWorkload, site: str, node: Mapping[str, str], im
         "strategy": START_FIRST,
         "template": {
             "metadata": {"labels": pod_labels(workload, site)},
-            "spec": {"nodeSelector": dict(node), "containers": [container]},
+            "spec": placement | {"containers": [container]},
         },
     }
     replicas = {} if scaled else {"replicas": workload.pods}
@@ -115,7 +119,7 @@ def disruption_budget(role: Role, node: str, site: str, pods: int) -> Manifest:
     return _object("policy/v1", "PodDisruptionBudget", name, site, spec=spec)
 
 
-def budget_shares(problem: Problem, workloads: Sequence[PlannedWorkload]) -> Counter[tuple[str, Role]]:
+def budget_shares(problem: Problem, plan: Plan, workloads: Sequence[PlannedWorkload]) -> Counter[tuple[str, Role]]:
     """Return how many pods of each role each site must keep.
 
     No site sees another, so they share `min_instances` out.
@@ -124,14 +128,22 @@ def budget_shares(problem: Problem, workloads: Sequence[PlannedWorkload]) -> Cou
     for workload in workloads:
         function = problem.function[workload.function]
         if function.min_instances > 1:
-            domain = problem.network.server[workload.server].domain(function.spread)
-            sites[workload.role].setdefault(domain, workload.site)
+            for server in _planned_servers(problem, plan, workload):
+                sites[workload.role].setdefault(server.domain(function.spread), workload.site)
 
     shares = Counter[tuple[str, Role]]()
     for role, by_domain in sites.items():
         minimum = problem.function[role.function].min_instances
         shares.update((site, role) for site in list(by_domain.values())[:minimum])
     return shares
+
+
+def _planned_servers(problem: Problem, plan: Plan, workload: PlannedWorkload) -> list[Server]:
+    """Return the servers on which the plan has a workload's pods."""
+    if not workload.is_site_wide:
+        return [problem.network.server[workload.server]]
+    at_site = problem.network.servers_at[workload.site]
+    return [server for server in at_site if (workload.function, server.id) in plan.pool_sizes]
 
 
 def _object(version: str, kind: str, name: str, site: str, **content: Any) -> Manifest:

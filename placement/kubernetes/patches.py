@@ -1,6 +1,6 @@
 """Build the patches that make one of the user's Deployments run one workload."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from placement.kubernetes import objects
@@ -15,13 +15,13 @@ _DELETE = {"$patch": "delete", "apiVersion": "v1", "kind": "Any", "metadata": {"
 
 
 def for_workload(
-    template: Template, workload: PlannedWorkload, site: str, node: Mapping[str, str], floor: Floor
+    template: Template, workload: PlannedWorkload, site: str, placement: Manifest, floor: Floor
 ) -> list[Manifest]:
     """Return the patches that make the template run the workload.
 
     They leave nothing of the base but this Deployment and its autoscaler, so each workload can include the base.
     """
-    patches = [_patch("Deployment", template.name, _deployment_patch(template, workload, site, node))]
+    patches = [_patch("Deployment", template.name, _deployment_patch(template, workload, site, placement))]
     if scaler := template.autoscaler:
         kind = scaler["kind"]
         name = scaler["metadata"]["name"]
@@ -58,13 +58,13 @@ def limits_too_low(template: Template, workload: PlannedWorkload) -> dict[str, s
     }
 
 
-def _deployment_patch(template: Template, workload: PlannedWorkload, site: str, node: Mapping[str, str]) -> Manifest:
-    """Return the patch that gives a Deployment the workload's server, pods and requests, and limits to match."""
+def _deployment_patch(template: Template, workload: PlannedWorkload, site: str, placement: Manifest) -> Manifest:
+    """Return the patch that gives a Deployment the workload's place, pods and requests, and limits to match."""
     resources = objects.resources(workload)
     if raised := limits_too_low(template, workload):
         resources["limits"] = resources.get("limits", {}) | raised
 
-    pod = {"nodeSelector": dict(node), "containers": [{"name": template.container["name"], "resources": resources}]}
+    pod = placement | {"containers": [{"name": template.container["name"], "resources": resources}]}
     spec: Manifest = {
         "replicas": None if template.autoscaler else workload.pods,  # A null removes the field.
         "strategy": objects.START_FIRST,

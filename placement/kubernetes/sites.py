@@ -11,9 +11,10 @@ from placement.kubernetes import objects, patches
 from placement.kubernetes.base import KustomizeBase
 from placement.kubernetes.cluster import Cluster
 from placement.kubernetes.floors import Floor
+from placement.kubernetes.scheduling import pod_placement
 from placement.kubernetes.text import kustomization, manifest_file
 from placement.kubernetes.workloads import PlannedWorkload
-from placement.model.plan import PoolSite
+from placement.model.plan import Plan, PoolId
 from placement.model.problem import Problem
 
 Files = dict[str, str]  # texts by their paths, which have forward slashes
@@ -25,9 +26,10 @@ class Sites:
 
     cluster: Cluster
     problem: Problem
+    plan: Plan
     folders: Mapping[str, str]  # by node
     workloads: Sequence[PlannedWorkload]
-    floors: Mapping[PoolSite, Floor]
+    floors: Mapping[PoolId, Floor]
 
     def files(self, destination: Path) -> Files:
         """Return all files. They lead to the user's base by a relative path, so hold only at their `destination`."""
@@ -43,7 +45,7 @@ class Sites:
             for workload in self.workloads:
                 by_site[workload.site] |= self._whole_deployment(workload)
 
-        for (node, role), pods in objects.budget_shares(self.problem, self.workloads).items():
+        for (node, role), pods in objects.budget_shares(self.problem, self.plan, self.workloads).items():
             budget = objects.disruption_budget(role, node, self.folders[node], pods)
             by_site[node][f"{budget['metadata']['name']}.budget.yaml"] = manifest_file(budget)
 
@@ -57,7 +59,8 @@ class Sites:
 
     def floor(self, workload: PlannedWorkload) -> Floor:
         """Return the fewest pods that the workload may have: by the hour for a pool with a forecast, and else all."""
-        return self.floors.get((workload.function, workload.server)) or Floor.constant(workload.pods)
+        host = workload.site if workload.is_site_wide else workload.server
+        return self.floors.get((workload.function, host)) or Floor.constant(workload.pods)
 
     def autoscaler(self, workload: PlannedWorkload) -> str | None:
         """Return what scales the workload: "hpa", "keda" or None."""
@@ -73,11 +76,11 @@ class Sites:
     def _whole_deployment(self, workload: PlannedWorkload) -> Files:
         """Return the file with a workload's own Deployment and autoscaler."""
         site = self.folders[workload.site]
-        node = self.cluster.node_selector(workload)
+        placement = pod_placement(self.cluster, self.problem.network, workload, site)
         image = self.cluster.names.image(workload.function)
         scaler = self.autoscaler(workload)
 
-        manifests = [objects.deployment(workload, site, node, image, scaled=bool(scaler))]
+        manifests = [objects.deployment(workload, site, placement, image, scaled=bool(scaler))]
         if scaler == "hpa":
             manifests.append(objects.pod_autoscaler(workload, site))
         elif scaler == "keda":
@@ -87,8 +90,8 @@ class Sites:
     def _patched_deployment(self, base: KustomizeBase, workload: PlannedWorkload, path_to_base: str) -> Files:
         """Return the kustomization that makes one of the user's Deployments run a workload."""
         site = self.folders[workload.site]
-        node = self.cluster.node_selector(workload)
-        changes = patches.for_workload(base.template(workload), workload, site, node, self.floor(workload))
+        placement = pod_placement(self.cluster, self.problem.network, workload, site)
+        changes = patches.for_workload(base.template(workload), workload, site, placement, self.floor(workload))
         return {f"{workload.name}/kustomization.yaml": kustomization([path_to_base], changes)}
 
 

@@ -1,4 +1,4 @@
-"""Turn a plan into Deployments: one for each instance, and one for each server's share of a pool.
+"""Turn a plan into Deployments: one for each instance, and one for each pool, be it a server's or a site's.
 
 A Deployment's name leaves its server out. A move within a site is therefore a change to one Deployment, which
 Kubernetes rolls out by starting the new pod first.
@@ -15,8 +15,9 @@ from typing import NamedTuple
 from placement.kubernetes.naming import object_name
 from placement.kubernetes.quantities import Requests, Units
 from placement.model.documents import FORMAT, read_document
-from placement.model.plan import Plan, Slot
+from placement.model.plan import Plan, Slot, pool_counts
 from placement.model.problem import Problem
+from placement.model.rulebook import SPREAD_RULES, closed_servers
 from placement.model.usage import measure
 
 INDEX = "workloads.json"
@@ -60,9 +61,20 @@ class PlannedWorkload:
     visit: int
     site: str
     number: int  # from 1, among those with its role at its site
-    server: str
+    server: str  # empty for a site-wide pool, whose servers the cluster chooses
     pods: int
     requests: Requests  # of each pod
+    allowed: tuple[str, ...] = ()  # the servers that a site-wide pool may use
+    across_zones: bool = False  # whether it is spread over their zones too
+
+    @property
+    def is_site_wide(self) -> bool:
+        return not self.server
+
+    @property
+    def place(self) -> str:
+        """Return where it runs, as in "on bern-1", or "at Bern" for a site-wide pool."""
+        return f"at {self.site}" if self.is_site_wide else f"on {self.server}"
 
     @property
     def role(self) -> Role:
@@ -115,12 +127,20 @@ def read_workloads(folder: Path) -> tuple[PlannedWorkload, ...] | None:
 
 def index_file(workloads: Sequence[PlannedWorkload]) -> str:
     """Return the text of the index, with a line for each Deployment so that a diff shows which have changed."""
-    lines = [f"\n  {json.dumps(asdict(workload), ensure_ascii=False)}" for workload in workloads]
+    lines = [f"\n  {json.dumps(_index_entry(workload), ensure_ascii=False)}" for workload in workloads]
     return f'{{"format": {FORMAT},\n "workloads": [{",".join(lines)}]}}\n'
 
 
+def _index_entry(workload: PlannedWorkload) -> dict[str, object]:
+    """Return a workload's fields, without those that only a site-wide pool has if it is none."""
+    entry = asdict(workload)
+    if not workload.is_site_wide:
+        del entry["allowed"], entry["across_zones"]
+    return entry
+
+
 def _unnamed_workloads(problem: Problem, plan: Plan, units: Units) -> Iterator[PlannedWorkload]:
-    """Yield a workload, still without name and number, for each instance and each server's share of a pool."""
+    """Yield a workload, still without name and number, for each instance and each pool."""
 
     def workload(role: Role, server: str, pods: int, amounts: Mapping[str, float]) -> PlannedWorkload:
         site = problem.network.server[server].node
@@ -131,11 +151,35 @@ def _unnamed_workloads(problem: Problem, plan: Plan, units: Units) -> Iterator[P
         role = Role.at(problem, instance.slot)
         yield workload(role, instance.server, 1, problem.function[role.function].uses(rate))
 
-    for (function, server), pods in plan.pool_sizes.items():
-        amounts = problem.function[function].uses(usage.pool_rate.get((function, server), 0.0) / pods)
+    for (function, host), pods in pool_counts(problem, plan.pool_sizes).items():
+        if function in problem.site_pools:
+            yield _site_wide_pool(problem, function, host, pods, units)
+            continue
+        amounts = problem.function[function].uses(usage.pool_rate.get((function, host), 0.0) / pods)
         for resource, amount in problem.pools[function].uses.items():
             amounts[resource] = amounts.get(resource, 0.0) + amount
-        yield workload(Role("", function, 0), server, pods, amounts)
+        yield workload(Role("", function, 0), host, pods, amounts)
+
+
+def _site_wide_pool(problem: Problem, function: str, site: str, pods: int, units: Units) -> PlannedWorkload:
+    """Return a site's pool as one workload, which may use every server there that is open to its function."""
+    closed = closed_servers(problem)
+    servers = [server for server in problem.network.servers_at[site] if server.runs(function)]
+    servers = [server for server in servers if server.id not in closed]
+
+    spreads = [rule.spread(problem, problem.function[function]) for rule in SPREAD_RULES]
+    asks_for_zones = any(domain == "zone" and least > 1 for domain, least in spreads)
+    return PlannedWorkload(
+        "",
+        *Role("", function, 0),
+        site,
+        number=0,
+        server="",
+        pods=pods,
+        requests=units.requests(problem.pools[function].uses),
+        allowed=tuple(sorted(server.id for server in servers)),
+        across_zones=asks_for_zones and len({server.domain("zone") for server in servers}) > 1,
+    )
 
 
 def _with_names(group: list[PlannedWorkload], earlier_numbers: Mapping[str, int]) -> Iterator[PlannedWorkload]:
