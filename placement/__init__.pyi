@@ -17,6 +17,9 @@ from .explain.evidence import Evidence as Evidence
 from .explain.evidence import PlanEvaluation as PlanEvaluation
 from .explain.move_reasons import Move as Move
 from .explain.move_reasons import explain_moves as explain_moves
+from .explain.oversized import OversizedDemand as OversizedDemand
+from .explain.oversized import describe_oversized as describe_oversized
+from .explain.oversized import oversized_demands as oversized_demands
 from .explain.rejections import explain_rejections as explain_rejections
 from .explain.risks import Risk as Risk
 from .explain.shortages import Shortage as Shortage
