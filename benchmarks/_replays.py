@@ -77,7 +77,7 @@ class Setting:
         return Planner(infrastructure, search, Stop(iterations=self.iterations), Costs(), hours, PERIOD, seed)
 
     def recording(self, planner: Planner) -> Recording:
-        return record_traffic(self.forecast, self.start, list(planner.infrastructure.demands))
+        return record_traffic(self.forecast, self.start, planner.infrastructure)
 
 
 def rolled(traffic: Traffic, holdout: int, horizon: int, *, quick: bool = False) -> Forecast:

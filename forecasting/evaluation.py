@@ -114,8 +114,9 @@ def score_calendar(forecaster: Forecaster, forecast: Forecast) -> dict[str, floa
     if forecaster.effects is None:
         return {}
     traffic = forecast.traffic
-    factors = forecaster.effects.factors(traffic.select(forecaster.names), forecast.steps.max() + 1)
-    rows = [forecaster.names.index(name) for name in traffic.names]
+    known = forecaster.named_as_in(traffic).names
+    factors = forecaster.effects.factors(traffic.select(known), forecast.steps.max() + 1)
+    rows = [known.index(name) for name in traffic.names]
     is_changed = factors[rows][:, forecast.steps] != 1
     actual = np.where(is_changed, forecast.actual, np.nan)
     volume = np.nansum(actual)

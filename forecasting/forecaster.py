@@ -13,6 +13,8 @@ from forecasting.events.calendar import Calendar
 from forecasting.events.effects import Effects, on_ordinary_days, without_left_out
 from forecasting.events.learning import learn_effects
 from forecasting.events.summary import calendar_notices, list_effects
+from forecasting.files.patterns import matching
+from forecasting.files.wording import listed
 from forecasting.forecast import Forecast
 from forecasting.growth.outlook import Growth, Outlook, forecast_growth
 from forecasting.growth.trend import WEEKS_A_YEAR
@@ -22,6 +24,7 @@ from forecasting.models.baselines import complete
 from forecasting.models.blend import FittedBlend
 from forecasting.models.fourier import FittedFourier
 from forecasting.record import Record
+from forecasting.renaming import labelled_successors
 from forecasting.scenarios.building import draw_scenarios
 from forecasting.scenarios.scenarios import Scenarios
 from forecasting.threads import thread_limit
@@ -141,7 +144,7 @@ class Forecaster:
             ShortHistory: Growth has to be measured, and there are fewer than four weeks to measure it from.
         """
         if self.effects is not None:  # They have a row for each series of the model.
-            traffic = traffic.select(self.names)
+            traffic = traffic.select(self.named_as_in(traffic).names)
         weeks = round(months * WEEKS_A_YEAR / 12)
         return forecast_growth(traffic, weeks, growth=growth, effects=self.effects)
 
@@ -156,6 +159,10 @@ class Forecaster:
             The forecasts from these origins, and from earlier ones and ones between, which the margin learns from.
             `Forecast.at(origins)` leaves those out.
         """
+        renamed = self.named_as_in(traffic)
+        if renamed is not self:
+            return renamed.roll(replace(traffic, notices=(*traffic.notices, self._renaming_notice(renamed))), origins)
+
         traffic = self._select_known_series(traffic)
         if self.effects is not None:
             traffic = without_left_out(traffic, self.effects.calendar)
@@ -184,11 +191,36 @@ class Forecaster:
             calendar: The holidays and events.
             history: What their effects are learned from.
         """
-        history = self._select_known_series(history).select(self.names)
+        renamed = replace(self, effects=None).named_as_in(history)
+        history = renamed._select_known_series(history).select(renamed.names)
         _, effects = _separate_effects(history, calendar)
-        return replace(self, effects=effects)
+        return replace(renamed, effects=effects)
 
     knowing = with_calendar  # its name in version 0.1
+
+    def named_as_in(self, traffic: Traffic) -> "Forecaster":
+        """Return the forecaster with the traffic's names for the series that it knows by number, such as `A>B#2`.
+
+        A model of version 0.1 knows them so, where the traffic now has `A>B#service=voice`. Any other is returned as
+        it is.
+
+        Args:
+            traffic: The history that is forecast from.
+
+        Raises:
+            ForecastError: The numbers cannot be told, as when a pair has gained a series.
+        """
+        successors = labelled_successors(self.names, traffic)
+        if not successors:
+            return self
+        names = tuple(successors.get(name, name) for name in self.names)
+        for event in self.effects.calendar.events if self.effects else ():
+            if (matching(self.names, event.series) != matching(names, event.series)).any():
+                raise ForecastError(
+                    f'The event "{event.name}" is for "{event.series}", but series with labels are not numbered. '
+                    f"Give it a name such as {next(iter(successors.values()))}, and train again."
+                )
+        return replace(self, names=names)
 
     def calendar_effects(self, traffic: Traffic) -> pd.DataFrame | None:
         """List what each holiday and event does to the traffic, as `train` stores it in calendar.csv.
@@ -203,7 +235,7 @@ class Forecaster:
         if self.effects is None:
             return None
         steps_ahead = max(self.horizon, _LISTED_WEEKS * traffic.week)
-        return list_effects(self.effects, traffic.select(self.names), steps_ahead)
+        return list_effects(self.effects, traffic.select(self.named_as_in(traffic).names), steps_ahead)
 
     def calendar_notices(self, traffic: Traffic) -> list[str]:
         """Return notices of events whose effect is not known and of an assumed time zone, if there are any.
@@ -293,6 +325,14 @@ class Forecaster:
 
         ceiling = np.maximum(mean, _CEILING * highest)
         return mean, np.fmin(mean + headroom, ceiling) * (1 + _ROUNDING_ROOM)
+
+    def _renaming_notice(self, renamed: "Forecaster") -> str:
+        """Say which of the traffic's series each numbered one is taken to be."""
+        pairs = [f"{old} as {new}" for old, new in zip(self.names, renamed.names, strict=True) if old != new]
+        return (
+            f"The model knows {len(pairs)} series without their labels, and takes {listed(pairs)}. "
+            "Train again if a service has come or gone since."
+        )
 
     def _select_known_series(self, traffic: Traffic) -> Traffic:
         """Drop the series that the model was not trained on, with a notice, and refuse traffic at another step."""

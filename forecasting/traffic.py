@@ -1,7 +1,7 @@
 """Traffic history as a regular panel."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -31,6 +31,7 @@ class Traffic:
         step: The length of a step.
         values: (series, steps), in Mbit/s. A gap is NaN.
         notices: What was dropped, merged or assumed on the way here.
+        labels: Each series' labels or column values, such as {"service": "voice"}, by its name, if it has any.
     """
 
     names: tuple[str, ...]
@@ -38,6 +39,7 @@ class Traffic:
     step: pd.Timedelta
     values: Floats
     notices: tuple[str, ...] = field(default=())
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.values.ndim != 2 or len(self.values) != len(set(self.names)) or len(self.values) != len(self.names):
@@ -179,6 +181,11 @@ class Traffic:
 
         columns = {"last": rates[:, -1], "usual": usual, "peak": rates.max(axis=1)}
         return pd.DataFrame(columns, pd.Index(self.names, name="unique_id"))
+
+    def label_frame(self) -> pd.DataFrame:
+        """Return the long table `unique_id, label, value`, with a row for each label of each series."""
+        rows = [(name, *label) for name in self.names for label in sorted(self.labels.get(name, {}).items())]
+        return pd.DataFrame(rows, columns=["unique_id", "label", "value"])
 
     def to_wide(self) -> pd.DataFrame:
         """Return a table with a row for each time and a column for each series."""

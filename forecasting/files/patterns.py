@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.files.names import match_pattern
+from forecasting.files.series_names import shorter_names
 
 
 def matching(names: Sequence[str], pattern: str) -> NDArray[np.bool_]:
@@ -17,12 +18,13 @@ def matching(names: Sequence[str], pattern: str) -> NDArray[np.bool_]:
 
     Args:
         names: The names of the series.
-        pattern: A name in which `*`, and only that, stands for any text. `A>B` takes in further flows such as `A>B#2`.
+        pattern: A name in which `*`, and only that, stands for any text. `A>B` takes in `A>B#2` and
+            `A>B#service=voice`.
 
     Returns:
         A mask of shape (series,).
     """
     stars_only = re.sub(r"[?\[]", r"[\g<0>]", pattern.strip())
-    forms = {name: (name, re.sub(r"#\d+$", "", name)) for name in names}
+    forms = {name: shorter_names(name) for name in names}
     matched = set(match_pattern(stars_only, forms, spellings=[str.lower]))
     return np.array([name in matched for name in names])

@@ -81,6 +81,7 @@ def draw_scenarios(forecast: Forecast, origin: int | None = None, *, names: Sequ
         past=past,
         peak=observed.max(axis=1),
         notices=tuple(notices),
+        labels=history.labels,
     )
     return scenarios if names is None else scenarios.select(names)
 

@@ -1,7 +1,7 @@
 """Scenarios, and the file that holds them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,7 @@ class Scenarios:
         past: (series, steps), in Mbit/s: up to two weeks before `start`, with gaps filled and false spikes taken out.
         peak: (series,), in Mbit/s: the highest rate of the whole history, or NaN where it is not known.
         notices: What the scenarios had to be drawn from, where that was second best.
+        labels: Those of each series that has any, by its name.
     """
 
     names: tuple[str, ...]
@@ -53,6 +54,7 @@ class Scenarios:
     past: Floats
     peak: Floats
     notices: tuple[str, ...] = ()
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         series_count = len(self.names)
@@ -146,12 +148,14 @@ class Scenarios:
         Args:
             path: The file to write. The notices are not kept in it.
         """
-        description = {
+        description: dict[str, Any] = {
             "format": FORMAT,
             "names": self.names,
             "start": self.start.isoformat(),
             "step_seconds": self.step.total_seconds(),
         }
+        if self.labels:
+            description["labels"] = {name: dict(self.labels[name]) for name in self.names if name in self.labels}
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         write_archive(Path(path), description, arrays, compress=False)
 
@@ -174,6 +178,7 @@ class Scenarios:
                 tuple(description["names"]),
                 pd.Timestamp(description["start"]),
                 pd.Timedelta(seconds=description["step_seconds"]),
+                labels={name: dict(own) for name, own in dict(description.get("labels", {})).items()},
                 **{name: arrays[name] for name in _ARRAYS},
             )
 

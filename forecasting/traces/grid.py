@@ -92,7 +92,8 @@ def on_grid(
             outside, "Left out {} empty values before the first time with a value, or after the last."
         )
     notices += gap_notices(values)
-    return Traffic(names, samples.stamp(start), pd.Timedelta(size), values.reshape(-1, steps), tuple(notices))
+    labels = {name: samples.labels[name] for name in names if name in samples.labels}
+    return Traffic(names, samples.stamp(start), pd.Timedelta(size), values.reshape(-1, steps), tuple(notices), labels)
 
 
 def require_aggregate(aggregate: str) -> None:

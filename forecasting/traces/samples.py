@@ -1,7 +1,7 @@
 """Hold what every reader yields: values with their series and times, not yet in one unit or on one grid."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from forecasting.arrays import Floats, Ints, Mask
 from forecasting.errors import FaultAt, ForecastError
+from forecasting.files.series_names import Labels
 from forecasting.files.times import SECOND
 from forecasting.files.units import Unit
 
@@ -52,6 +53,7 @@ class Samples:
         flows: Whether the columns show that each sample is a flow record.
         durations: (samples,), the seconds that each took, where the file says.
         from_prometheus: Whether Prometheus answered. Its counters never wrap, and it repeats the last sample.
+        labels: Those of each series that has any, by its name.
     """
 
     names: tuple[str, ...]
@@ -67,6 +69,7 @@ class Samples:
     flows: bool = False
     durations: Floats | None = None
     from_prometheus: bool = False
+    labels: Mapping[str, Labels] = field(default_factory=dict)
 
     def at(self, index: Ints | Mask | slice) -> "Samples":
         """Return the samples that an index, mask or slice selects. They lose their places in the file."""

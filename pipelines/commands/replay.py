@@ -80,7 +80,9 @@ def _infrastructure_by_seed(settings: ReplaySettings, history: Traffic) -> dict[
         raise CommandError(NO_NETWORK)
     topology = load_topology(settings.network)
     usual = history.summary()["usual"].to_dict()
-    mapping = replace(settings.mapping, cluster_load=settings.data.cluster_load, seed=settings.run.seed)
+    mapping = replace(
+        settings.mapping, cluster_load=settings.data.cluster_load, seed=settings.run.seed, labels=history.labels
+    )
     return {
         seed: build_infrastructure(topology, settings.network, settings.services, usual, seed, settings.rules, mapping)
         for seed in settings.seeds

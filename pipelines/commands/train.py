@@ -233,7 +233,10 @@ def _write_files(record: Run, report: TrainReport) -> None:
     tables.write_for_programs(forecast_table(forecast), folder / "forecast.csv")
     tables.write_for_programs(scored.to_frame().dropna(subset="y"), folder / "backtest.csv")
     tables.write_for_programs(forecast.traffic.summary().reset_index(), folder / "history.csv")
-    by_series = score_series(scored).join(report.forecaster.choices())
+    labels = forecast.traffic.label_frame()
+    if not labels.empty:
+        tables.write_for_programs(labels, folder / "labels.csv")
+    by_series = score_series(scored).join(report.forecaster.named_as_in(forecast.traffic).choices())
     tables.write_for_spreadsheets(by_series.round(6).reset_index(), folder / "series.csv")
 
     if report.outlook:

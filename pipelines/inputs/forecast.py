@@ -1,7 +1,7 @@
 """Loading a forecast as `train` stored it, or as the user wrote or edited it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ class StoredForecast:
         rates: For each series, its usual rate and its rate under each choice of `plan_for`.
         facts: What the train run recorded about itself, if the forecast comes from one.
         notices: What was edited, is missing or had to be assumed.
+        labels: Those of each series that has any, by its name.
     """
 
     file: Path
@@ -34,6 +35,7 @@ class StoredForecast:
     rates: pd.DataFrame
     facts: Mapping[str, Any]
     notices: tuple[str, ...]
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     @property
     def network(self) -> Mapping[str, Any]:
@@ -99,12 +101,23 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
         if reference is None:
             trained = f"{facts.get('model')} on {facts.get('data')}"
             notices.append(f"Took the latest train run, {train_run}: {trained} (forecast).")
-    return StoredForecast(file, table, history, rates, facts, tuple(notices))
+    return StoredForecast(file, table, history, rates, facts, tuple(notices), _read_labels(file, facts))
 
 
 def _read_history(path: Path) -> pd.DataFrame | None:
     """Read each series' last, usual and peak rate, or return None if there is no such file."""
     return read_results(path, ["unique_id"], ["last", "usual", "peak"], CommandError) if path.exists() else None
+
+
+def _read_labels(file: Path, facts: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    """Read each series' labels from the labels.csv beside a forecast, unless the train run there wrote none."""
+    path = file.with_name("labels.csv")
+    labels: dict[str, dict[str, str]] = {}
+    if path.exists() and (not facts or path.name in listed_by(facts)):
+        table = read_results(path, ["unique_id", "label", "value"], [], CommandError)
+        for name, label, value in table.itertuples(index=False):
+            labels.setdefault(name, {})[label] = value
+    return labels
 
 
 def _refuse_if_cut_off(file: Path, table: pd.DataFrame, written: list[str]) -> None:
@@ -122,7 +135,7 @@ def _refuse_if_cut_off(file: Path, table: pd.DataFrame, written: list[str]) -> N
 def _notices_of_edits(file: Path, table: pd.DataFrame, written: list[str]) -> list[str]:
     """Return a notice for each of a train run's files that was edited, and one if series were removed."""
     notices = []
-    for name in (file.name, "history.csv", "backtest.csv", "links.csv"):
+    for name in (file.name, "history.csv", "backtest.csv", "labels.csv", "links.csv"):
         if file.with_name(name).exists() and condition_of(file.parent, name) == "edited":
             notices.append(f"{name} has been edited since train wrote it, and is taken as it is.")
 

@@ -7,7 +7,7 @@ from forecasting.files import read_results
 from pipelines.errors import CommandError
 from pipelines.inputs.forecast import StoredForecast
 from pipelines.settings.links import LinkSettings
-from placement import LinkSignals, LinkStates, Network, PlacementError, Pruned, Solver
+from placement import LinkSignals, LinkStates, Network, PlacementError, Pruned, Solver, without_exits
 
 CHANCES = ["stay_up", "stay_down", "up_now"]  # the columns of links.csv that hold a LinkSignals
 
@@ -100,7 +100,8 @@ def load_signals(
         return stored
 
     clouds = {server.node for server in network.servers if server.cloud and not network.node[server.node].transit}
-    history = load_link_states(settings, [hop for hop in network.link if clouds.isdisjoint(hop)], seed)
+    hops = [hop for hop in without_exits(network).link if clouds.isdisjoint(hop)]
+    history = load_link_states(settings, hops, seed)
     return PlanningSignals(settings, history.signals, history.measured, history.notices)
 
 

@@ -114,7 +114,7 @@ def _load_expected(sources: Sources, seed: int, run: Run) -> ExpectedDemands:
         forecast.rates["usual"].to_dict(),
         seed,
         sources.rules,
-        replace(sources.mapping, cluster_load=forecast.cluster_load, seed=seed),
+        replace(sources.mapping, cluster_load=forecast.cluster_load, seed=seed, labels=forecast.labels),
     )
     return ExpectedDemands(forecast, infrastructure)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from forecasting.files import listed
 from pipelines import terminal
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def show_traffic(path: Path, inspection: "TrafficInspection") -> None:
     facts.append(("Times", f"{first:%F %T} to {last:%F %T}, {'UTC' if first.tz else 'without a zone'}"))
     facts.append(("Step", f"{inspection.step}, {len(traffic):,} steps"))
     facts.append(("Gaps", f"{gaps.sum():,} of {gaps.size:,} values" if gaps.any() else "none"))
+    facts += _label_rows(traffic)
 
     _show_heading(path, f"{len(traffic.names):,} series of traffic", inspection.format)
     terminal.table(None, [*_rows_by_use(uses), *facts])
@@ -45,6 +47,12 @@ def show_infrastructure(path: Path, inspection: "Inspection") -> None:
 
 def _show_heading(path: Path, content: str, format: str) -> None:
     terminal.say(f"{path}: {content} ({format})", "bold")
+
+
+def _label_rows(traffic: "Traffic") -> list[tuple[str, str]]:
+    """Return a row for each label that `match` can use, with its values."""
+    values = traffic.label_frame().groupby("label")["value"].unique()
+    return [(f"Label {label}", listed(sorted(own), _MOST_SHOWN)) for label, own in values.items()]
 
 
 def _show_largest_series(traffic: "Traffic") -> None:

@@ -11,7 +11,7 @@ import networkx as nx
 
 from pipelines.reports import page
 from pipelines.reports.page import Chart, label
-from placement import Network, Usage
+from placement import Network, Usage, without_exits
 from placement.wording import percent
 
 Places = Mapping[str, tuple[float, float]]  # each node's x and y
@@ -32,8 +32,9 @@ _HOVER = {"hoverinfo": "text", "showlegend": False}
 def lay_out(network: Network) -> Places:
     """Return where to draw each node: at its coordinates if every node has some, and else by the graph's shape.
 
-    A cloud is linked to everything, so it is left off the map.
+    A cloud is linked to everything, so it is left off the map. So is the node for a choice of exits, which is no site.
     """
+    network = without_exits(network)
     clouds = {server.node for server in network.servers if server.cloud and not network.node[server.node].transit}
     nodes = [node for node in network.nodes if node.id not in clouds]
     located = {node.id: (node.lon, node.lat) for node in nodes if node.lon is not None and node.lat is not None}

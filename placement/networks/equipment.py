@@ -14,6 +14,7 @@ import networkx as nx
 from forecasting.files.wording import listed, suggestion
 from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop, Link, Network, Node, Server
+from placement.networks.exits import exit_nodes, with_exits
 from placement.networks.link_values import FASTEST
 from placement.networks.servers import read_servers
 from placement.networks.topology import Topology, fibre_delay
@@ -82,6 +83,7 @@ class Equipment:
         traffic: Mapping[Hop, float],
         load: Mapping[str, Need],
         functions: Collection[str] | None = None,
+        exits: Collection[Collection[str]] = (),
     ) -> tuple[Network, list[str]]:
         """Build the network that has this equipment on a topology.
 
@@ -90,6 +92,7 @@ class Equipment:
             traffic: The usual Mbit/s between pairs of nodes.
             load: What the services need, by resource.
             functions: The services' functions, against which a table of servers is checked.
+            exits: The sets of exits whose nodes are targets in `traffic`. These nodes are not added here.
 
         Returns:
             The network, and a sentence for each thing that was assumed.
@@ -100,7 +103,10 @@ class Equipment:
         if topology.doubt and self.link_capacity is None and sum(traffic.values()) < _TRAFFIC_IN_OTHER_UNIT:
             raise PlacementError(topology.doubt)
         assumed = list(topology.notices)
-        links = self._with_capacities(topology, self._links_with_delays(topology, assumed), traffic, assumed)
+        links = self._links_with_delays(topology, assumed)
+        if exits:
+            traffic = _to_nearest_exits(with_exits(Network(topology.nodes, links), exits), traffic)
+        links = self._with_capacities(topology, links, traffic, assumed)
 
         if self.servers is not None:
             servers = _servers_of_table(Path(self.servers), topology, load, functions, assumed)
@@ -273,6 +279,17 @@ def _by_resource(capacity: float | Mapping[str, float] | None) -> dict[str, floa
     if capacity is None:
         return {}
     return dict(capacity) if isinstance(capacity, Mapping) else {"cpu": capacity}
+
+
+def _to_nearest_exits(network: Network, traffic: Mapping[Hop, float]) -> Counter[Hop]:
+    """Return the traffic with each choice of exits replaced by the one that is quickest to reach."""
+    choices = exit_nodes(network)
+    settled: Counter[Hop] = Counter()
+    for (source, target), rate in traffic.items():
+        path = network.quickest_from(source).get(target)
+        end = path[-2] if path and target in choices else target
+        settled.update({(source, end): rate})
+    return settled
 
 
 def _busiest_link_load(network: Network, traffic: Mapping[Hop, float]) -> float:

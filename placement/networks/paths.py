@@ -5,6 +5,7 @@ from itertools import islice
 import networkx as nx
 
 from placement.model.network import Network, Walk
+from placement.networks.exits import exit_nodes
 
 _TIE_BREAK = 1e-9  # ms added to each link, so that fewer hops win where delays are equal
 
@@ -14,12 +15,14 @@ class PathFinder:
 
     Args:
         network: The network.
-        count: How many lowest-delay paths through transit nodes to offer for each pair.
+        count: How many lowest-delay paths through transit nodes to offer for each pair, and for each of a choice of
+            exits.
     """
 
     def __init__(self, network: Network, count: int) -> None:
         self._network = network
         self._count = count
+        self._exits = exit_nodes(network)
         self._found: dict[tuple[str, str], tuple[Walk, ...]] = {}
         self._detours = [node.id for node in network.nodes if not node.transit and network.servers_at[node.id]]
         self._graph = nx.empty_graph(network.node, nx.DiGraph)
@@ -35,11 +38,18 @@ class PathFinder:
 
     def _direct(self, source: str, target: str) -> list[Walk]:
         """Return the lowest-delay paths that pass through transit nodes only."""
+        if target in self._exits:
+            return self._by_each_exit(source, target)
         if target not in self._network.quickest_from(source):
             return []
         inside = source in self._core and target in self._core
         graph = self._core if inside else self._graph.subgraph([*self._core, source, target])
         return list(map(tuple, islice(nx.shortest_simple_paths(graph, source, target, "weight"), self._count)))
+
+    def _by_each_exit(self, source: str, target: str) -> list[Walk]:
+        """Return the lowest-delay paths to each exit, so that one is left when another is lost. The quickest lead."""
+        paths = [(*path, target) for node in self._exits[target] for path in self._direct(source, node)]
+        return sorted(paths, key=lambda path: (self._network.delay_of(path), len(path)))
 
     def _by_detour(self, source: str, target: str) -> list[Walk]:
         """Return the quickest walk by way of each host that is no transit node."""

@@ -15,10 +15,12 @@ from placement.model.problem import DEFAULT_WEIGHTS, Problem
 from placement.model.rules import NO_RULES, Rules
 from placement.model.service import Demand, Service
 from placement.networks.equipment import Equipment, Need
+from placement.networks.exits import exit_node_id, with_exits, without_exits
 from placement.networks.paths import PathFinder
 from placement.networks.topology import Topology
 from placement.wording import count
-from placement.workload.catalogue import Catalogue
+from placement.workload.catalogue import Catalogue, require_exits
+from placement.workload.series import ANY_EXIT
 
 if TYPE_CHECKING:
     from forecasting import Scenarios
@@ -38,7 +40,7 @@ class Infrastructure:
     """The network, servers, services and rules that traffic is planned on. `load_infrastructure` makes one.
 
     Attributes:
-        network: The nodes, links and servers.
+        network: The nodes, links and servers, and a node for each choice of exits, which `exit_nodes` tells apart.
         catalogue: The functions, and the service that each series belongs to.
         demands: One for each series that is planned, or for each part of one, by name and at its usual rate.
         downtime: The ms that each migration adds to its service's delay.
@@ -60,10 +62,11 @@ class Infrastructure:
     parts: Mapping[str, SeriesShare] = field(default_factory=dict)
 
     def __repr__(self) -> str:
+        network = without_exits(self.network)
         parts = [
-            count(len(self.network.nodes), "node"),
-            count(len(self.network.links), "directed link"),
-            count(len(self.network.servers), "server"),
+            count(len(network.nodes), "node"),
+            count(len(network.links), "directed link"),
+            count(len(network.servers), "server"),
             count(len(self.catalogue.offerings), "service"),
             count(len(self.demands), "demand"),
         ]
@@ -88,13 +91,14 @@ class Infrastructure:
             topology: The nodes and links.
             equipment: The servers, and how to size whatever has no capacity.
             catalogue: The functions and services.
-            ends: The source and target node of each series.
+            ends: The source and target node of each series. One with an empty target leaves at its service's exits.
             usual: The usual Mbit/s of each series, which sizes whatever has no capacity.
             paths: Keeps each demand to this many shortest paths and one by the cloud. None allows any walk.
             downtime: The ms that each migration adds to its service's delay.
             rules: What every plan must keep.
         """
-        network, assumptions = _build_network(topology, equipment, catalogue, ends, usual)
+        ends, exits = _with_exit_targets(catalogue, ends)
+        network, assumptions = _build_network(topology, equipment, catalogue, ends, usual, exits)
         finder = PathFinder(network, paths) if paths else None
         demands = {}
         for offering in catalogue.offerings:
@@ -166,7 +170,9 @@ class Infrastructure:
             ForecastError: If a demand's series is not among them.
         """
         own = scenarios.select(self.series)
-        return own.with_rows(tuple(self.demands), lambda values: self.demand_rows(own.names, values))
+        labels = {name: own.labels[self.series_of(name)] for name in self.demands if self.series_of(name) in own.labels}
+        divided = own.with_rows(tuple(self.demands), lambda values: self.demand_rows(own.names, values))
+        return replace(divided, labels=labels)
 
     def problem(self, rates: Mapping[str, float] | None = None) -> Problem:
         """Pose the placement problem for some traffic.
@@ -213,10 +219,32 @@ def with_longer_queues(functions: Iterable[Function], services: Iterable[Service
     return tuple(by_name.values())
 
 
+def _with_exit_targets(catalogue: Catalogue, ends: Mapping[str, Hop]) -> tuple[dict[str, Hop], set[tuple[str, ...]]]:
+    """Give each series without a target the node of its service's exits. Return the ends, and those sets of exits."""
+    settled = dict(ends)
+    choices = set()
+    for offering in catalogue.offerings:
+        try:
+            require_exits(offering, offering.series, ends)
+        except PlacementError as error:
+            raise PlacementError(f"Service {offering.id}: {error}") from None
+        for name in offering.series:
+            source, target = ends[name]
+            if target == ANY_EXIT:
+                settled[name] = source, exit_node_id(offering.exits)
+                choices.add(offering.exits)
+    return settled, choices
+
+
 def _build_network(
-    topology: Topology, equipment: Equipment, catalogue: Catalogue, ends: Mapping[str, Hop], usual: Mapping[str, float]
+    topology: Topology,
+    equipment: Equipment,
+    catalogue: Catalogue,
+    ends: Mapping[str, Hop],
+    usual: Mapping[str, float],
+    exits: set[tuple[str, ...]],
 ) -> tuple[Network, list[str]]:
-    """Give the topology its servers, capacities and prices. Return the network, and what was assumed."""
+    """Give the topology its servers, capacities, prices and exits. Return the network, and what was assumed."""
     traffic: Counter[Hop] = Counter()
     for offering in catalogue.offerings:
         for name in offering.series:
@@ -228,9 +256,11 @@ def _build_network(
         topology = replace(topology, server_capacity=None)  # A named network's is not in a pool's unit.
 
     functions = [function.id for function in catalogue.functions]
-    network, assumptions = equipment.install(topology, traffic, _resource_needs(catalogue, usual), functions)
+    network, assumptions = equipment.install(topology, traffic, _resource_needs(catalogue, usual), functions, exits)
     if catalogue.prices:
         network = catalogue.prices.on(network)
+    if exits:  # They come last, so that they get no server, no link to a cloud and no price.
+        network = with_exits(network, exits)
     return network, assumptions
 
 

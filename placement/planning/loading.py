@@ -1,22 +1,23 @@
 """From a planner's files to an infrastructure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from forecasting.files import read_rates
-from forecasting.files.wording import suggestion
-from placement.errors import PlacementError
+from forecasting.files.names import fold
+from forecasting.files.series_names import Labels, labels_in
+from placement.errors import PlacementError, require_unique
 from placement.model.network import Hop
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.link_values import LinkKeys
 from placement.networks.named import named_topology
 from placement.networks.topology import Topology
-from placement.planning.infrastructure import Infrastructure
+from placement.planning.infrastructure import Infrastructure, SeriesShare
 from placement.planning.rule_changes import RuleChanges
-from placement.workload.catalogue import Catalogue, read_catalogue
+from placement.workload.catalogue import Catalogue, has_exits, read_catalogue
+from placement.workload.mapping_file import SeriesPart, read_mapping
 from placement.workload.series import draw_endpoints, endpoints
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ class SeriesMapping:
     """Which nodes each series joins, and what one of its units is, where its name `SOURCE>TARGET` does not say.
 
     Attributes:
-        path: A table with the columns series, source and target.
+        path: A table with the columns series, source and target. An empty target is any of the service's exits.
+            With a column share, several rows divide a series among demands.
         random: Whether the series that are not in that table get two nodes at random.
             By default they do if they are a cluster's load, and there is no table.
         scale: The Mbit/s that one unit of a series stands for.
@@ -38,6 +40,7 @@ class SeriesMapping:
         cluster_load: Whether the series are the load of a cluster's machines, and not traffic.
         seed: For the nodes that are drawn.
         ends: The source and target of each series, in place of a table.
+        labels: Those of each series, by its name, where the traffic is given as rates and so has none of its own.
     """
 
     path: str | Path | None = None
@@ -46,6 +49,7 @@ class SeriesMapping:
     cluster_load: bool = False
     seed: int = 0
     ends: Mapping[str, Hop] | None = None
+    labels: Mapping[str, Labels] | None = None
 
 
 def load_topology(network: str | Path, *, link_keys: LinkKeys | None = None, seed: int = 0) -> Topology:
@@ -80,7 +84,7 @@ def load_infrastructure(
     downtime: float = 0.0,
     seed: int = 0,
 ) -> Infrastructure:
-    """Read a network, its servers and its services, and make a demand of each series of the traffic.
+    """Read a network, its servers and its services, and make a demand of each series or each share of one.
 
     Args:
         network: A file of links, a name such as "abilene", or a topology.
@@ -107,35 +111,70 @@ def load_infrastructure(
     if not isinstance(rules, RuleChanges):
         rules = RuleChanges(**(rules or {}))
 
+    mapping = mapping or SeriesMapping()
     usual = traffic if isinstance(traffic, Mapping) else traffic.summary()["usual"].to_dict()
-    mapped = _map_series(mapping or SeriesMapping(), usual, topology)
-    rates = {name: usual[name] * mapped.scale for name in mapped.ends}
-    catalogue = services(ends=mapped.ends, seed=seed) if callable(services) else read_catalogue(services, mapped.ends)
+    labels = _labels_by_series(usual, {} if isinstance(traffic, Mapping) else traffic.labels, mapping.labels or {})
+    # A mapping file leaves out the series that it does not name, so there it takes exits to bring them in.
+    takes_sites = not callable(services) and (mapping.path is None or has_exits(services))
+    mapped = _map_series(mapping, usual, labels, topology, takes_sites)
 
-    assembled = Infrastructure.assemble(
-        topology, equipment, catalogue, mapped.ends, rates, paths=paths, downtime=downtime
-    )
+    ends = {name: part.ends for name, part in mapped.parts.items()}
+    rates = {name: usual[part.series] * (part.share * mapped.scale) for name, part in mapped.parts.items()}
+    if callable(services):
+        catalogue = services(ends=ends, seed=seed)
+    else:
+        own_labels = {name: _labels_of_part(part, labels[part.series]) for name, part in mapped.parts.items()}
+        catalogue = read_catalogue(services, ends, labels=own_labels, nodes=topology.nodes)
+
+    assembled = Infrastructure.assemble(topology, equipment, catalogue, ends, rates, paths=paths, downtime=downtime)
     assumptions = (*mapped.notices, *assembled.assumptions)
-    return rules.on_infrastructure(replace(assembled, assumptions=assumptions, scale=mapped.scale))
+    parts = {name: SeriesShare(part.series, part.share) for name, part in mapped.parts.items() if name != part.series}
+    return rules.on_infrastructure(replace(assembled, assumptions=assumptions, scale=mapped.scale, parts=parts))
 
 
 class _MappedSeries(NamedTuple):
-    ends: Mapping[str, Hop]
+    parts: Mapping[str, SeriesPart]  # by the demand's name
     scale: float
     notices: list[str]
 
 
-def _map_series(mapping: SeriesMapping, usual: Mapping[str, float], topology: Topology) -> _MappedSeries:
-    """Find the nodes of each series that is planned, and the Mbit/s of one unit."""
+def _labels_by_series(
+    names: Iterable[str], own: Mapping[str, Labels], given: Mapping[str, Labels]
+) -> dict[str, Labels]:
+    """Return each series' labels: those that are given, or the traffic's own, or else those that its name shows."""
+    return {name: given.get(name) or own.get(name) or labels_in(name) for name in names}
+
+
+def _labels_of_part(part: SeriesPart, of_series: Labels) -> Labels:
+    """Return the labels of a part's series, with the service that the mapping file gives in place of the series'."""
+    if not part.service:
+        return of_series
+    others = {label: value for label, value in of_series.items() if fold(label) != "service"}
+    return {**others, "service": part.service}
+
+
+def _map_series(
+    mapping: SeriesMapping,
+    usual: Mapping[str, float],
+    labels: Mapping[str, Labels],
+    topology: Topology,
+    takes_sites: bool,
+) -> _MappedSeries:
+    """Find the nodes and shares of each series that is planned, and the Mbit/s of one unit.
+
+    `takes_sites` is whether a series may have just one node.
+    """
     ends = dict(mapping.ends or {})
+    in_table: dict[str, list[SeriesPart]] = {}
     notices: list[str] = []
     table = None if mapping.path is None else Path(mapping.path)
     if table:
-        in_table, notices = _read_ends(table, usual, topology)
-        ends |= in_table
+        in_table, notices = read_mapping(table, labels, dict.fromkeys(node.id for node in topology.nodes))
         notices.append(f"{len(in_table)} series join the nodes that {table.name} gives (mapping.path).")
+        if divided := [len(parts) for parts in in_table.values() if len(parts) > 1]:
+            notices.append(f"Its shares divide {len(divided)} series among {sum(divided)} demands.")
 
-    rest = [name for name in usual if name not in ends]
+    rest = [name for name in usual if name not in ends and name not in in_table]
     at_random = mapping.random
     if at_random is None:
         at_random = mapping.cluster_load and not table
@@ -143,7 +182,7 @@ def _map_series(mapping: SeriesMapping, usual: Mapping[str, float], topology: To
         ends |= draw_endpoints(rest, topology, mapping.seed)
         notices.append(f"{len(rest)} series name no nodes, so seed {mapping.seed} drew a pair for each (mapping.path).")
     elif rest:
-        ends |= endpoints(rest, topology, lenient=table is not None)
+        ends |= endpoints(rest, topology, lenient=table is not None, labels=labels if takes_sites else None)
         left_out = [name for name in rest if name not in ends]
         if table and left_out:
             notices.append(
@@ -155,18 +194,8 @@ def _map_series(mapping: SeriesMapping, usual: Mapping[str, float], topology: To
         scale = float(f"{_USUAL_RATE * len(usual) / (sum(usual.values()) or 1.0):.3g}")
     if scale is not None:
         notices.append(f"One unit of a series is taken as {scale:g} Mbit/s (mapping.scale).")
-    return _MappedSeries({name: ends[name] for name in usual if name in ends}, scale or 1.0, notices)
 
-
-def _read_ends(path: Path, series: Mapping[str, float], topology: Topology) -> tuple[dict[str, Hop], list[str]]:
-    """Read the source and target of each series from a table. Return them with the reader's notices."""
-    table, notices = read_rates(path, ["series", "source", "target"], [], PlacementError)
-    nodes = [node.id for node in topology.nodes]
-    ends: dict[str, Hop] = {}
-    for place, name, source, target in table.itertuples():
-        for kind, given, known in (("series", name, series), ("node", source, nodes), ("node", target, nodes)):
-            if given not in known:
-                raise PlacementError(f'{path}, {place}: there is no {kind} "{given}". {suggestion(given, known)}')
-        if ends.setdefault(name, (source, target)) != (source, target):
-            raise PlacementError(f'{path}, {place}: the series "{name}" has other nodes further up. Keep one line.')
-    return ends, list(notices)
+    by_series = {name: [SeriesPart(name, hop)] for name, hop in ends.items()} | in_table
+    parts = [part for name in usual for part in by_series.get(name, ())]
+    require_unique("Demand", (part.name for part in parts))
+    return _MappedSeries({part.name: part for part in parts}, scale or 1.0, notices)

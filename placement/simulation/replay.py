@@ -1,7 +1,7 @@
 """The replay: forecast the end of a history, run each policy through it, and compare their bills."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
@@ -12,7 +12,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.special import stdtrit
 
-from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Traffic, draw_scenarios
+from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Scenarios, Traffic, draw_scenarios
 from placement.errors import PlacementError
 from placement.model.plan import Plan
 from placement.planning.infrastructure import Infrastructure
@@ -193,18 +193,18 @@ def replay(
         Planner(own, solver, stop, costs or Costs(), step_hours, period, own_seed, headroom, moves)
         for own_seed, own in by_seed.items()
     ]
-    first = planners[0].infrastructure
-    traffic = replace(traffic, values=traffic.values * first.scale)
+    traffic = replace(traffic, values=traffic.values * planners[0].infrastructure.scale)
+    first = replace(planners[0].infrastructure, scale=1.0)  # The traffic is in Mbit/s from here on.
     origins = traffic.window_origins(holdout, period)
     start = int(origins[0])
-    current, notices = _starting_plan(planners[0], traffic.until(start), current, seed)
+    current, notices = _starting_plan(planners[0], _last_rates(first, traffic.until(start)), current, seed)
 
     with stage("Forecasting the holdout"):
         forecaster = Forecaster.fit(
             traffic.until(start), model, horizon=horizon, margin=margin, seed=seed, calendar=calendar
         )
         notices += forecaster.calendar_notices(traffic)
-        recording = record_traffic(forecaster.roll(traffic, origins), start, list(first.demands))
+        recording = record_traffic(forecaster.roll(traffic, origins), start, first)
     if background and background.links:
         recording = replace(recording, background=background.draw(len(first.network.links), len(traffic) - start, seed))
 
@@ -228,25 +228,35 @@ def for_many_plans(solver: Solver) -> Solver:
     return Search(solver.threads or 1, bound=False) if isinstance(solver, Search) else solver
 
 
-def record_traffic(forecast: Forecast, start: int, names: Sequence[str]) -> Recording:
-    """Return these series of a rolling forecast and of its traffic, in this order, to be replayed from step `start`."""
-    traffic = forecast.traffic.select(names)
-    row_of = {name: row for row, name in enumerate(forecast.traffic.names)}
-    rows = [row_of[name] for name in names]
+def record_traffic(forecast: Forecast, start: int, infrastructure: Infrastructure) -> Recording:
+    """Return each demand's part of a rolling forecast and of its traffic, to be replayed from step `start`."""
+    traffic = forecast.traffic.select(infrastructure.series)
+    mean = infrastructure.demand_rows(forecast.traffic.names, forecast.mean)
+    upper = infrastructure.demand_rows(forecast.traffic.names, forecast.upper)
     return Recording(
-        actual=traffic.values,
-        seen=traffic.cleaned_rates(start),
+        actual=infrastructure.demand_rows(traffic.names, traffic.values),
+        seen=infrastructure.demand_rows(traffic.names, traffic.cleaned_rates(start)),
         start=start,
-        forecasts=RecordedForecasts(forecast.origins, forecast.mean[rows], forecast.upper[rows]),
-        draw_scenarios=partial(draw_scenarios, forecast, names=names),
+        forecasts=RecordedForecasts(forecast.origins, mean, upper),
+        draw_scenarios=partial(_draw_for_demands, forecast, infrastructure),
     )
 
 
+def _draw_for_demands(forecast: Forecast, infrastructure: Infrastructure, origin: int) -> Scenarios:
+    """Draw the demands' scenarios that follow one origin of a forecast of the series."""
+    return infrastructure.demand_scenarios(draw_scenarios(forecast, origin))
+
+
+def _last_rates(infrastructure: Infrastructure, history: Traffic) -> Floats:
+    """Return each demand's Mbit/s in the last step of a history."""
+    own = history.select(infrastructure.series)
+    return infrastructure.demand_rows(own.names, own.cleaned_rates()[:, -1])
+
+
 def _starting_plan(
-    planner: Planner, history: Traffic, current: Plan | RunningTable | None, seed: int
+    planner: Planner, last_rates: Floats, current: Plan | RunningTable | None, seed: int
 ) -> tuple[Plan | None, list[str]]:
     """Return what runs as the replay begins, with any notices. Rules that conflict are refused before any forecast."""
-    last_rates = history.select(list(planner.infrastructure.demands)).cleaned_rates()[:, -1]
     present = planner.problem(last_rates)
     notices: list[str] = []
     if isinstance(current, RunningTable):

@@ -10,17 +10,20 @@ from typing import Annotated
 
 from pydantic import with_config
 
-from forecasting.files.wording import listed
+from forecasting.files.names import Names
+from forecasting.files.series_names import Labels
+from forecasting.files.wording import listed, suggestion
 from placement.errors import PlacementError, require_amounts, require_known, require_unique
 from placement.model.distance import DistanceCost
 from placement.model.documents import STRICT_KEYS, read_document
 from placement.model.forwarding import Edge
 from placement.model.function import Delay, Function
 from placement.model.limit import Limit
-from placement.model.network import Hop, Link, Network, Server
+from placement.model.network import Hop, Link, Network, Node, Server
 from placement.model.problem import DEFAULT_WEIGHTS
 from placement.model.service import EDGES_FOR_CHAIN, Demand, Service
-from placement.workload.patterns import Patterns, series_of
+from placement.workload.patterns import Patterns, series_of, series_with_labels
+from placement.workload.series import ANY_EXIT, spell_ends
 
 _REFERENCE_CAPACITY = 1000  # Mbit/s of the link whose price `Prices.link` gives
 
@@ -48,6 +51,8 @@ class Offering:
         sources: In a file, patterns of the nodes at which its series may start.
         targets: Likewise, of those at which they may end.
         split: The most routes that each demand may take.
+        exits: The nodes at any of which a series without a target may leave.
+        match: In a file, patterns for the value of each label that its series must have.
     """
 
     id: str
@@ -62,6 +67,8 @@ class Offering:
     sources: Patterns = ("*",)
     targets: Patterns = ("*",)
     split: int = 1
+    exits: Patterns = ()
+    match: Mapping[str, Patterns] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         # `Service` checks the fields, and derives a chain from the edges.
@@ -219,32 +226,50 @@ class _ServicesFile:
                 require_known(function, names, f"Service {service.id} uses the function")
 
 
-def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
+def has_exits(path: str | Path) -> bool:
+    """Return whether any service in a services file has exits."""
+    return any(service.exits for service in read_document(Path(path), _ServicesFile).services)
+
+
+def read_catalogue(
+    path: str | Path,
+    ends: Mapping[str, Hop],
+    *,
+    labels: Mapping[str, Labels] | None = None,
+    nodes: Sequence[Node] | None = None,
+) -> Catalogue:
     """Read a services file, and give each series to the first service that matches it.
 
     Args:
         path: A JSON or YAML file with `functions` and `services`.
         ends: The source and target node of each series.
+        labels: Those of each series, for `match`.
+        nodes: The network's, against which exits are checked.
 
     Returns:
         The catalogue. Its notices name the series that no service takes, and the services that get no series.
 
     Raises:
-        PlacementError: If the file cannot be read, or a service's patterns match nothing.
+        PlacementError: If the file cannot be read, a service's patterns match nothing, or its exits are wrong or
+            missing.
     """
     path = Path(path)
     file = read_document(path, _ServicesFile)
     unassigned = list(ends)
     offerings = []
     notices = []
-    for service in file.services:
+    for given in file.services:
         try:
-            matching = series_of(ends, service.series, service.sources, service.targets)
+            service = given if nodes is None else replace(given, exits=_known_exits(given.exits, nodes))
+            matching = _matching_series(service, ends, labels or {})
+            own = tuple(name for name in unassigned if name in matching)
+            require_exits(service, own, ends)
         except PlacementError as error:
-            raise PlacementError(f"{path}, service {service.id}: {error}") from None
+            raise PlacementError(f"{path}, service {given.id}: {error}") from None
 
-        own = tuple(name for name in unassigned if name in matching)
         unassigned = [name for name in unassigned if name not in matching]
+        if own and service.exits and all(ends[name][1] != ANY_EXIT for name in own):
+            notices.append(f"{path.name}: the exits of {service.id} are not used, since all its series have a target.")
         if not own:
             notices.append(f"{path.name}: {service.id} is not planned, since earlier services take all of its series.")
         elif service.per_pair:
@@ -268,9 +293,44 @@ def read_catalogue(path: str | Path, ends: Mapping[str, Hop]) -> Catalogue:
     )
 
 
+def require_exits(service: Offering, series: Iterable[str], ends: Mapping[str, Hop]) -> None:
+    """Refuse a series without a target, unless its service has exits."""
+    for name in series:
+        source, target = ends[name]
+        if target == ANY_EXIT and not service.exits:
+            raise PlacementError(
+                f'the series "{name}" starts at {source} and has no target. List the nodes where it may leave, as in '
+                f"exits: [{source}], or give it a target in mapping.path."
+            )
+
+
+def _known_exits(exits: Iterable[str], nodes: Sequence[Node]) -> tuple[str, ...]:
+    """Return the exits as the network spells them, and refuse one that is no node or that allows no transit."""
+    transit = {node.id: node.transit for node in nodes}
+    names = Names("node", transit)
+    known = []
+    for given in exits:
+        name = names.find(given)
+        if name is None:
+            raise PlacementError(f'exits names "{given}", which is not a node. {suggestion(given, transit)}')
+        if not transit[name]:
+            raise PlacementError(f'exits names "{name}", which allows no transit. Allow that, or choose another exit.')
+        known.append(name)
+    return tuple(dict.fromkeys(known))
+
+
+def _matching_series(service: Offering, ends: Mapping[str, Hop], labels: Mapping[str, Labels]) -> set[str]:
+    """Return the series that fit all of a service's `series`, `sources`, `targets` and `match`."""
+    chosen = series_of(ends, service.series, service.sources, service.targets, service.exits)
+    chosen &= series_with_labels({name: labels.get(name, {}) for name in ends}, service.match)
+    if not chosen:
+        raise PlacementError("no series fits all of its match, series, sources and targets at once. Widen one of them.")
+    return chosen
+
+
 def _by_pair(names: Iterable[str], ends: Mapping[str, Hop]) -> dict[str, tuple[str, ...]]:
-    """Group series by their pair of nodes, which is written "source>target"."""
+    """Group series by their pair of nodes, as `spell_ends` writes it."""
     groups = defaultdict(list)
     for name in names:
-        groups[">".join(ends[name])].append(name)
+        groups[spell_ends(ends[name])].append(name)
     return {pair: tuple(series) for pair, series in groups.items()}

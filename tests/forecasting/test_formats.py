@@ -66,12 +66,12 @@ def test_one_series_is_named_after_its_column_and_its_unit_is_not_assumed_silent
     assert read(tmp_path, csv("unique_id,ds,y", LONG)).notices == ()
 
 
-def test_further_flows_between_two_nodes_are_numbered_whatever_the_order_of_rows(tmp_path):
+def test_further_flows_between_two_nodes_are_named_by_label_whatever_the_order_of_rows(tmp_path):
     rows = [(time, "a", "b", kind, rate) for time in TIMES for kind, rate in (("voice", 2), ("data", 1))]
     for order in (rows, rows[::-1]):
         assert rates_of(read(tmp_path, csv("time,source,target,class,rate", order))) == {
-            "a>b": [1] * 3,
-            "a>b#2": [2] * 3,
+            "a>b#class=data": [1] * 3,
+            "a>b#class=voice": [2] * 3,
         }
 
 

@@ -139,7 +139,7 @@ def test_nan_and_infinity_are_gaps(url):
 
 def test_two_series_of_one_name_stay_two(url):
     traffic = fetch(url, "twice_bytes_total").traffic
-    assert traffic.names == ("a>b", "a>b#2")
+    assert traffic.names == ("a>b#router=r1", "a>b#router=r2")
     assert any("share a name" in notice for notice in traffic.notices)
     assert fetch(url, "twice_bytes_total", id_column="router").traffic.names == ("r1", "r2")
 

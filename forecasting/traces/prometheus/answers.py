@@ -16,11 +16,12 @@ from forecasting.errors import FaultAt, ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.documents import as_cell, parse_json
 from forecasting.files.names import tidy
+from forecasting.files.series_names import Labels
 from forecasting.files.times import EARLIEST, LATEST
 from forecasting.traces.counters import settle_counters
 from forecasting.traces.monitors.records import partial_notices
 from forecasting.traces.options import Options, given_unit
-from forecasting.traces.prometheus.labels import Labels, series_names, series_unit
+from forecasting.traces.prometheus.labels import series_names, series_unit
 from forecasting.traces.samples import Samples
 
 Span = tuple[int, int]  # where a list of points starts and ends in the text
@@ -62,6 +63,7 @@ def samples_of_answers(answers: Sequence[Any], options: Options) -> Samples:
         notices=tuple(notices),
         format="Prometheus",
         from_prometheus=True,
+        labels={name: own for name, own in zip(names, labels, strict=True) if own},
     )
     counter = record["keys"].get("counter")
     return samples if counter is None else settle_counters(samples, bool(counter))

@@ -1,19 +1,19 @@
 """Work out each series' name and unit from its labels, and from the text of the query."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 from forecasting.errors import ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.names import SOURCES, TARGETS, fold, numbered
+from forecasting.files.series_names import SERVICE_LABELS, SITE_LABELS, Labels, labelled
 from forecasting.files.units import UNKNOWN, Unit, parse_unit
 from forecasting.files.wording import listed
 from forecasting.traces.options import Options
 from forecasting.traces.unit_names import unit_in
-
-Labels = Mapping[str, str]
 
 _QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`""")
 _MODIFIERS = re.compile(r"\{[^{}]*\}|\[[^\[\]]*\]|\b(?:by|without)\s*\([^()]*\)|\boffset\s+\w+")
@@ -31,21 +31,53 @@ def series_names(labels: Sequence[Labels], options: Options) -> tuple[tuple[str,
     if key := _common_label(labels, options.id_column, ["uniqueid"]):
         names = [series[key] for series in labels]
     elif source and target:
-        names = [f"{series[source]}>{series[target]}" for series in labels]
+        names = [labelled(f"{series[source]}>{series[target]}", _service_labels(series)) for series in labels]
+    elif of_sites := _names_by_site(labels, source):
+        names = of_sites
     elif keys := _distinguishing_labels(labels, id_key):
         names = ["/".join(series.get(key, "-") for key in keys) for series in labels]
         notices.append(f"The series are named by the labels {'/'.join(keys)}. Set {id_key} to choose another.")
     else:
         names = [series.get("__name__", "value") for series in labels]
 
-    # Series of one name are numbered in the order of their labels, which is the same in every export.
-    order = sorted(range(len(labels)), key=lambda index: sorted(labels[index].items()))
-    distinct = dict(zip(order, numbered(names[index] for index in order), strict=True))
     notices += count_notice(
         len(names) - len(set(names)),
-        "{} series share a name with another, and are numbered #2 and on. To add them up, use sum by in the query.",
+        "{} series share a name with another, and are told apart by further labels, or else numbered. "
+        "To add them up, use sum by in the query.",
     )
-    return tuple(distinct[index] for index in range(len(names))), notices
+    return numbered(_with_differing_labels(names, labels)), notices
+
+
+def _service_labels(labels: Labels) -> dict[str, str]:
+    """Return the labels that say what kind of traffic a series is. They are always part of its name."""
+    return {key: value for key, value in labels.items() if fold(key) in SERVICE_LABELS}
+
+
+def _names_by_site(labels: Sequence[Labels], source: str | None) -> list[str]:
+    """Name each series by its site and its service. Return nothing unless those tell all series apart."""
+    site = _common_label(labels, None, SITE_LABELS) or source
+    if site is None:
+        return []
+    names = []
+    for series in labels:
+        own = {site: series[site], **_service_labels(series)}
+        names.append("/".join(own[key] for key in sorted(own)))
+    return names if len(set(names)) == len(names) else []
+
+
+def _with_differing_labels(names: Sequence[str], labels: Sequence[Labels]) -> list[str]:
+    """Add to each name that several series share the labels in which they differ."""
+    sharing = defaultdict(list)
+    for name, series in zip(names, labels, strict=True):
+        sharing[name].append(series)
+
+    differing = {}
+    for name, group in sharing.items():
+        differing[name] = [key for key in set().union(*group) if len({series.get(key) for series in group}) > 1]
+    return [
+        labelled(name, {key: series.get(key, "") for key in differing[name]})
+        for name, series in zip(names, labels, strict=True)
+    ]
 
 
 def _common_label(labels: Sequence[Labels], given: str | None, usual: Sequence[str]) -> str | None:

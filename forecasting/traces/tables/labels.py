@@ -6,6 +6,7 @@ import pandas as pd
 from forecasting.arrays import Ints
 from forecasting.files import limits
 from forecasting.files.names import SOURCES, TARGETS, fold
+from forecasting.files.series_names import SERVICE_LABELS, SITE_LABELS
 from forecasting.files.table import Table
 from forecasting.traces import vocabulary
 from forecasting.traces.tables.header import columns_named
@@ -72,13 +73,52 @@ def constant_label(table: Table, free: list[int], numeric: set[int]) -> list[int
     return []
 
 
+def with_service_labels(
+    table: Table, labels: list[int], free: list[int], numeric: set[int], ends: list[int]
+) -> list[int]:
+    """Add the columns such as `service` to the labels of pairs or sites, even where they tell no series apart.
+
+    A series then keeps its name when another service comes or goes.
+    """
+    services = [column for column in service_columns(table, free, numeric) if numeric - {*labels, column}]
+    sites = [column for column in columns_named(table.header, SITE_LABELS) if column in free][:1]
+    if not services:
+        return labels
+    if ends or (labels and names_demands(table, labels[0])):
+        return list(dict.fromkeys([*labels, *services]))
+
+    others = set(labels) - {*sites, *services}
+    if sites and not others and _could_label(table, sites[0], numeric):
+        return list(dict.fromkeys([*sites, *labels, *services]))
+    return labels
+
+
+def service_columns(table: Table, free: list[int], numeric: set[int]) -> list[int]:
+    """Return the free columns that say what kind of traffic a row is."""
+    named = [column for column in columns_named(table.header, SERVICE_LABELS) if column in free]
+    return [column for column in named if _could_label(table, column, numeric) and any(table.labels(column)[1])]
+
+
+def names_demands(table: Table, column: int) -> bool:
+    """Return whether a column is `unique_id`, or holds nothing but pairs such as `A>B`."""
+    return fold(table.header[column]) == "uniqueid" or all(">" in text for text in table.labels(column)[1])
+
+
+def label_cells(table: Table, column: int) -> list[str]:
+    """Return a column's distinct texts. A spreadsheet, or pandas, may have turned every id such as 12 into 12.0."""
+    texts = table.labels(column)[1]
+    if texts.str.fullmatch(r"\d+\.0").all():
+        texts = texts.str.removesuffix(".0")
+    return list(texts)
+
+
 def count_series(table: Table, labels: list[int]) -> int:
     """Return how many different combinations of cells these columns have."""
     return len(table) - _count_collisions(table, labels, np.zeros(len(table), np.int8))
 
 
-def group_rows(table: Table, ends: list[int], labels: list[int], id_key: str) -> tuple[Ints, list[str]]:
-    """Return each row's group, and each group's name. Names repeat where several flows join the same two nodes."""
+def group_rows(table: Table, ends: list[int], labels: list[int], id_key: str) -> tuple[Ints, list[list[str]]]:
+    """Return each row's group, and each group's cells in the columns of ends and labels."""
     groups: Ints = np.zeros(len(table), np.int32)
     cells_of_group: list[list[str]] = [[]]
     for column in ends + labels:
@@ -88,11 +128,7 @@ def group_rows(table: Table, ends: list[int], labels: list[int], id_key: str) ->
             raise table.fault(row, f"the series has no name in {table.header[column]}. Fill it in, or remove the row.")
         limits.require_series(len(texts), id_key=id_key)
 
-        # A spreadsheet, or pandas, may have turned every id such as 12 into 12.0.
-        if texts.str.fullmatch(r"\d+\.0").all():
-            texts = texts.str.removesuffix(".0")
-        cells = texts.tolist()
-
+        cells = label_cells(table, column)
         if len(cells_of_group) == 1:
             groups = codes
             cells_of_group = [[*cells_of_group[0], cell] for cell in cells]
@@ -102,9 +138,9 @@ def group_rows(table: Table, ends: list[int], labels: list[int], id_key: str) ->
             cells_of_group = [[*cells_of_group[pair // len(cells)], cells[pair % len(cells)]] for pair in pairs]
 
     if not ends:
-        return groups, ["/".join(cells) for cells in cells_of_group]
+        return groups, cells_of_group
     order = sorted(range(len(cells_of_group)), key=cells_of_group.__getitem__)
-    return np.argsort(order)[groups], [">".join(cells_of_group[group][:2]) for group in order]
+    return np.argsort(order)[groups], [cells_of_group[group] for group in order]
 
 
 def _likeliest_first(table: Table, columns: list[int], numeric: set[int], metric: int | None) -> list[int]:

@@ -22,7 +22,14 @@ from forecasting.traces.tables.columns import (
     missing_column,
 )
 from forecasting.traces.tables.header import TIME_NAMES, columns_named
-from forecasting.traces.tables.labels import ID_NAMES, constant_label, count_series, find_labels
+from forecasting.traces.tables.labels import (
+    ID_NAMES,
+    constant_label,
+    count_series,
+    find_labels,
+    service_columns,
+    with_service_labels,
+)
 from forecasting.traces.tables.measures import Measure, find_non_traffic
 from forecasting.traces.unit_names import unit_in
 
@@ -82,7 +89,8 @@ def find_layout(table: Table, time_columns: list[int], times: Ints, options: Opt
 
     if ids and (values or named_values):
         values = values or [given_column(table, header[named_values[0]], value_key)]
-        return TableLayout([], ids, values, metric if metric in ids else None, unit)
+        labels = ids + _services_under_one_id(table, ids, [column for column in free if column not in values], options)
+        return TableLayout([], labels, values, metric if metric in ids else None, unit)
     if ends:
         amounts = _flow_amounts(table, values or named_values[:1], options)
         if amounts:
@@ -92,6 +100,8 @@ def find_layout(table: Table, time_columns: list[int], times: Ints, options: Opt
     numeric = {column for column in free if is_numeric(table, column, options)}
     candidates = [column for column in free if column not in named_values or column not in numeric]
     labels = ids or find_labels(table, candidates, numeric, ends, times, metric)
+    if options.traffic and not ids:
+        labels = with_service_labels(table, labels, candidates, numeric, ends)
     named_values = [column for column in named_values if column not in labels]
 
     # Last the values: in a long table the column that is named so, and else every column of numbers that is traffic.
@@ -120,6 +130,16 @@ def _id_columns(table: Table, options: Options) -> list[int]:
     usual = () if options.source_column else ("uniqueid",)
     column = given_or_usual_column(table, options.id_column, options.key("id_column"), usual)
     return [] if column is None else [column]
+
+
+def _services_under_one_id(table: Table, ids: list[int], free: list[int], options: Options) -> list[int]:
+    """Return the columns such as `service`, if one `unique_id` has several. A chosen id column alone names a series."""
+    if options.id_column or not options.traffic:
+        return []
+    services = service_columns(table, free, set())
+    if services and count_series(table, ids + services) > count_series(table, ids):
+        return services
+    return []
 
 
 def _end_columns(table: Table, options: Options) -> list[int]:

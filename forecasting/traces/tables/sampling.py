@@ -1,7 +1,7 @@
 """Turn a table's cells into samples."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -24,6 +24,7 @@ from forecasting.traces.tables.labels import group_rows
 from forecasting.traces.tables.layout import TableLayout, find_layout
 from forecasting.traces.tables.margins import refuse_conflicting_blocks, without_filler, without_footer
 from forecasting.traces.tables.measures import Measure, find_non_traffic
+from forecasting.traces.tables.naming import describing_columns, group_labels, group_names
 from forecasting.traces.tables.units import row_factors, series_units
 
 _FLOW_UNIT = Unit("bytes", 8e-6, "amount", "the columns of flow records")
@@ -41,13 +42,14 @@ def samples_of(table: Table, options: Options) -> Samples:
     )
 
     layout = find_layout(table, time, times, options)
-    groups, labels = group_rows(table, layout.ends, layout.labels, id_key)
+    groups, cells = group_rows(table, layout.ends, layout.labels, id_key)
     rows, other_metrics = _rows_of_traffic(table, layout, groups, options)
     if rows is not None:
         table = table.where(rows)
         times = times[rows]
-        groups, labels = group_rows(table, layout.ends, layout.labels, id_key)
+        groups, cells = group_rows(table, layout.ends, layout.labels, id_key)
 
+    labels = group_names(table, layout, cells, options)
     headings = [table.header[column] for column in layout.values]
     limits.require_series(len(labels) * len(headings), id_key=id_key)
     names = _series_names(labels, headings)
@@ -62,7 +64,16 @@ def samples_of(table: Table, options: Options) -> Samples:
         series = (groups + len(labels) * np.arange(len(headings))[:, None]).ravel()
         times = np.tile(times, len(headings))
 
-    columns = [*_column_uses(table, time, layout, durations), *other_metrics]
+    uses = _column_uses(time, layout, durations)
+    labels_by_name = {}
+    if options.traffic and not layout.flows:
+        unused = [column for column in range(len(table.header)) if column not in uses and column not in layout.reasons]
+        describing = describing_columns(table, unused, groups, options)
+        uses |= dict.fromkeys(describing, "label")
+        of_groups = group_labels(table, layout.labels + describing, groups) * len(headings)
+        labels_by_name = {name: own for name, own in zip(numbered(names), of_groups, strict=True) if own}
+
+    columns = [*_describe_columns(table, uses, layout), *other_metrics]
     notices = [*table.notices, *time_notices, *number_notices, *_left_out_notices(columns, options), *layout.notices]
     notices += count_notice(
         len(names) - len(set(names)), "{} series share a name with another, and are numbered #2 and on."
@@ -80,6 +91,7 @@ def samples_of(table: Table, options: Options) -> Samples:
         columns=tuple(columns),
         flows=layout.flows,
         durations=np.resize(durations.seconds, len(values)) if durations else None,
+        labels=labels_by_name,
     )
 
     if layout.flows:
@@ -176,8 +188,8 @@ def _place_finder(table: Table, headings: list[str]) -> Callable[[int], str]:
     return place
 
 
-def _column_uses(table: Table, time: list[int], layout: TableLayout, durations: Durations | None) -> list[Column]:
-    """Return what became of each column that has a name or any content."""
+def _column_uses(time: list[int], layout: TableLayout, durations: Durations | None) -> dict[int | None, str]:
+    """Return the use of each column that has one."""
     # Where a column has two uses, the later one is shown.
     columns_by_use: dict[str, Sequence[int | None]] = {
         "metric": [layout.metric],
@@ -192,7 +204,11 @@ def _column_uses(table: Table, time: list[int], layout: TableLayout, durations: 
     uses: dict[int | None, str] = {}
     for use, columns in columns_by_use.items():
         uses |= dict.fromkeys(columns, use)
+    return uses
 
+
+def _describe_columns(table: Table, uses: Mapping[int | None, str], layout: TableLayout) -> list[Column]:
+    """Return what became of each column that has a name or any content."""
     return [
         Column(name or f"number {column + 1}", uses.get(column, "left out"), layout.reasons.get(column, ""))
         for column, name in enumerate(table.header)
