@@ -17,6 +17,7 @@ from placement.model.rule_types import FunctionRule, Rule, RuleKind, ServiceRule
 
 if TYPE_CHECKING:
     from placement.model.measured_plan import MeasuredPlan
+    from placement.model.plan import Instance, Plan
     from placement.model.problem import Problem
     from placement.model.usage import Usage
 
@@ -193,6 +194,10 @@ class SplitTraffic(ServiceRule):
         """Refuse several routes beside the limit that counts a service's paths."""
         if problem.one_replica_per_path and self.in_use(problem):
             raise PlacementError("split does not support one_replica_per_path. Drop one of the two.")
+
+    def calls_for_standby(self, problem: Problem, previous: Plan, instance: Instance) -> bool:
+        """Return whether a split service ran the instance before, since a share of next to nothing would keep it."""
+        return problem.service[instance.service].split > 1 and instance.server in previous.hosts.get(instance.slot, ())
 
 
 class SitePools(Rule):

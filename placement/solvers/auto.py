@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import joblib
 
-from placement.model.checker import check
-from placement.model.outages import failure_domains
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.solvers.base import Clock, Result, Status, Stop, meets_bound
-from placement.solvers.milp.solver import Milp, count_variables, solve_exactly
+from placement.solvers.balancing.layer import needs_balancing
+from placement.solvers.base import Clock, Result, Stop, meets_bound
+from placement.solvers.milp.proof import is_small, node_limit, prove
+from placement.solvers.milp.solver import Milp, solve_exactly
 from placement.solvers.search.expected import ExpectedCostResult
 from placement.solvers.search.lower_bound import objective_unit, rounded_up
 from placement.solvers.search.session import Encoding, Session
@@ -23,9 +23,8 @@ from placement.solvers.survival import solve_with_fallbacks
 
 _ITERATIONS_BEFORE_PROOF = 1000  # for each demand
 _OPENING_SHARE = 0.05  # of a time limit, at most, before the MILP starts
-_VARIABLES_A_SECOND = 4000  # of a time limit; a larger MILP would only take a core from the search
+_BALANCING_SHARE = 0.3  # the same, with split demands or pools under rules
 _TOLERANCE = 1e-4  # by which HiGHS's bound may be too high
-_ITERATIONS_A_NODE = 1000  # how an iteration limit carries over to branch and bound
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,8 +58,10 @@ class Auto:
         if problem.one_replica_per_path:
             return Milp().solve(problem, previous, stop=stop, seed=seed)
         refuse_unsupported(self, problem)
-        if not self._is_small(problem, stop):
+        if not is_small(problem, stop, self.max_variables):
             return Search(self.threads).solve(problem, previous, stop=stop, seed=seed)
+        if needs_balancing(problem):
+            return self._solve_balanced(problem, previous, stop, seed)
         if problem.rules.survive:
             return self._solve_with_survive(problem, previous, stop, seed)
         return self._search_and_prove(problem, previous, stop, seed)
@@ -73,14 +74,6 @@ class Auto:
         The arguments and the result are those of `Search.minimise_expected_cost`.
         """
         return Search(self.threads).minimise_expected_cost(problem, previous, uncertainty, stop=stop, seed=seed)
-
-    def _is_small(self, problem: Problem, stop: Stop) -> bool:
-        """Return whether the problem's MILP, with a copy for each failure, is worth trying within the limit."""
-        most: float = self.max_variables
-        if stop.iterations is None and stop.seconds:
-            most = min(most, _VARIABLES_A_SECOND * stop.seconds)
-        most /= 1 + len(failure_domains(problem))
-        return 0 < count_variables(problem, most) <= most
 
     def _search_and_prove(self, problem: Problem, previous: Plan | None, stop: Stop, seed: int) -> Result:
         """Search briefly for a plan to start the MILP from, and then run both."""
@@ -95,7 +88,7 @@ class Auto:
             return session.result()
 
         start = session.plan()
-        nodes = _node_limit(stop)
+        nodes = node_limit(stop)
         partner = _SearchAsPartner(session)
         if stop.iterations is not None:
             # One after the other, so that the result does not depend on which is faster.
@@ -111,17 +104,16 @@ class Auto:
         """Solve without `survive` and add the fallbacks. Unless that is proved optimal, give the MILP the rule."""
         half = replace(stop, seconds=None if stop.seconds is None else stop.seconds / 2)
         first = solve_with_fallbacks(self, problem, previous, stop=half, seed=seed)
-        clock = Clock(stop)
-        clock.reserve(first.seconds)
-        if first.status is Status.OPTIMAL or first.interrupted or not clock.remaining:
-            return first
+        return prove(problem, previous, first, stop, seed)
 
-        plan, bound, _ = solve_exactly(problem, previous, first.plan, clock, nodes=_node_limit(stop), seed=seed)
-        if plan is None or check(problem, plan, previous).objective >= first.objective - 1e-9:
-            plan = first.plan
-        result = Result.checked(problem, previous, plan, clock, bound=max(bound or 0.0, first.bound or 0.0))
-        seconds = first.seconds + result.seconds
-        return replace(result, seconds=seconds, progress=(*first.progress, (seconds, result.objective)))
+    def _solve_balanced(self, problem: Problem, previous: Plan | None, stop: Stop, seed: int) -> Result:
+        """Search briefly for a plan with split demands or pools under rules, and let the MILP go on from it."""
+        seconds = None if stop.seconds is None else stop.seconds * _BALANCING_SHARE
+        iterations = min(stop.iterations or inf, _ITERATIONS_BEFORE_PROOF * len(problem.demand))
+        first = Search(self.threads, bound=False).solve(
+            problem, previous, stop=Stop(seconds, int(iterations)), seed=seed
+        )
+        return prove(problem, previous, first, stop, seed)
 
 
 class _SearchAsPartner:
@@ -152,8 +144,3 @@ class _SearchAsPartner:
     def sharpened(self, bound: float) -> float:
         """Return the MILP's bound, raised to the next value that an objective can have."""
         return max(bound, rounded_up(bound - _TOLERANCE, self._unit))
-
-
-def _node_limit(stop: Stop) -> int | None:
-    """Return how many branch-and-bound nodes an iteration limit allows, or None without one."""
-    return None if stop.iterations is None else 1 + stop.iterations // _ITERATIONS_A_NODE

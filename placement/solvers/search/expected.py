@@ -1,10 +1,10 @@
 """Search for the plan with the least expected cost over scenarios of the traffic."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain, pairwise
-from math import ceil, inf
+from math import inf
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from placement.solvers.kernel.jit import Array
 from placement.solvers.kernel.load_prices import FULL
 from placement.solvers.search.engine import sweep
 from placement.solvers.search.session import Encoding, Session
-from placement.solvers.search.uncertainty import Uncertainty, tabulate_scenarios
+from placement.solvers.search.uncertainty import MOST_SPARES, Uncertainty, pool_size_risks, tabulate_scenarios
 
 __all__ = ["ExpectedCostResult", "Uncertainty", "minimise_expected_cost"]
 
@@ -26,7 +26,6 @@ _SWEEPS = 3  # at most, before annealing and again after it
 _TRIAL = 0.3  # of the effort goes into fitting every demand, before capacities turn soft
 _ANNEALING = 0.85  # of the time that is left then; the last sweeps get the rest
 _MARGINS = (1e-9, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # Overheads do not shrink, so one cut may not be enough.
-_MOST_SPARES = 1000  # in one pool
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,15 +142,8 @@ def _lowered_to_fit(problem: Problem, plan: Plan) -> Problem:
         factors = _fitting_shares(problem, Plan.serving(problem, plan.routes, standby=plan.standby))
         if not factors:
             break
-        lowered = {
-            name: replace(problem.demand[name], rate=problem.demand[name].rate * factor * (1 - margin))
-            for name, factor in factors.items()
-        }
-        services = [
-            replace(service, demands=tuple(lowered.get(demand.id, demand) for demand in service.demands))
-            for service in problem.services
-        ]
-        problem = replace(problem, services=tuple(services))
+        rates = {name: problem.demand[name].rate * factor * (1 - margin) for name, factor in factors.items()}
+        problem = problem.with_rates(rates)
     return problem
 
 
@@ -216,7 +208,7 @@ def _best_pool_sizes(
         uses = problem.pools[function.id].uses
         load = used.setdefault(server.id, Counter())
 
-        room: float = _MOST_SPARES
+        room: float = MOST_SPARES
         for resource, amount in uses.items():
             if amount:
                 room = min(room, (problem.rules.fill * server.holds(resource) - load[resource]) / amount)
@@ -249,13 +241,6 @@ def _costs_by_spares(
     """Return the expected cost of a pool of this `size` with 0, 1, 2... spare instances."""
     pool = problem.pools[site[0]]
     server = problem.network.server[site[1]]
-    low, high = uncertainty.ramp
-    enough = ceil(rates.max() / pool.size / max(0.1, min(1.0, low)))
-    sizes = size + np.arange(1 + min(_MOST_SPARES, max(0, enough - size)))
-
-    capacity = pool.size * sizes[:, None]
-    chance = np.clip((rates / capacity - low) / (high - low), 0, 1)
-    hourly = uncertainty.overload * np.maximum(rates - capacity, 0) + uncertainty.server_hour * chance
-    risk = hourly @ uncertainty.hours
+    sizes, risk = pool_size_risks(pool, rates, size, 0, uncertainty)
     running = problem.weight("resources") * server.charges(pool.uses) + problem.weight("cloud") * server.cloud
     return risk + running * sizes + problem.weight("deployment") * pool.deploy_cost * np.maximum(sizes - before, 0)

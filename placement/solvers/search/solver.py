@@ -8,6 +8,8 @@ import joblib
 
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
+from placement.solvers.balancing.completion import expected_cost
+from placement.solvers.balancing.layer import BalancingSearch, needs_balancing
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.conflicts import required_standby
 from placement.solvers.kernel.warm_up import SAMPLE, compiles_once
@@ -15,8 +17,12 @@ from placement.solvers.search.expected import ExpectedCostResult, minimise_expec
 from placement.solvers.search.lower_bound import LagrangianRelaxation
 from placement.solvers.search.session import Encoding, Session
 from placement.solvers.search.uncertainty import Uncertainty
-from placement.solvers.support import ALL_SHAPES, OPERATOR_RULES, refuse_unsupported
+from placement.solvers.support import ALL_SHAPES, BALANCING, OPERATOR_RULES, refuse_unsupported
 from placement.solvers.survival import add_fallbacks, solve_with_fallbacks
+from placement.solvers.survival.layer import warm_up as warm_up_fallbacks
+
+_TINY = 1000  # variables of a MILP
+_BEFORE_PROOF = 2000  # iterations
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +34,7 @@ class Search:
         bound: Whether to spend part of the time on a lower bound.
     """
 
-    supports: ClassVar = ALL_SHAPES | OPERATOR_RULES
+    supports: ClassVar = ALL_SHAPES | BALANCING | OPERATOR_RULES
     threads: int | None = None
     bound: bool = True
 
@@ -51,9 +57,14 @@ class Search:
         _warm_up_annealer()
         if self.bound:
             _warm_up_bound()
+        if needs_balancing(problem):
+            return self._solve_balanced(problem, previous, stop, seed)
         if problem.rules.survive:
             return solve_with_fallbacks(self, problem, previous, stop=stop, seed=seed)
+        return self._solve_plain(problem, previous, stop, seed)
 
+    def _solve_plain(self, problem: Problem, previous: Plan | None, stop: Stop, seed: int) -> Result:
+        """Search on a problem all of whose rules the kernel knows."""
         clock = Clock(stop)
         if not problem.demand:
             idle = Plan.serving(problem, (), standby=required_standby(problem, previous))
@@ -90,6 +101,11 @@ class Search:
             return ExpectedCostResult(problem, result, result.objective)
 
         _warm_up_annealer()
+        if needs_balancing(problem):
+            kept, result = self._balance(problem, previous, uncertainty, stop, seed)
+            lowered = tuple(name for name, demand in problem.demand.items() if kept.demand[name].rate < demand.rate)
+            cost = expected_cost(kept, previous, result, uncertainty)
+            return ExpectedCostResult(kept, result, cost, lowered)
         if problem.rules.survive:
             found = self.minimise_expected_cost(without_survive(problem), previous, uncertainty, stop=stop, seed=seed)
             kept = replace(found.problem, rules=problem.rules)
@@ -101,6 +117,39 @@ class Search:
         return minimise_expected_cost(problem, previous, uncertainty, stop=stop, seed=seed, threads=threads)
 
     hedge = minimise_expected_cost  # its name in version 0.1
+
+    def _solve_balanced(self, problem: Problem, previous: Plan | None, stop: Stop, seed: int) -> Result:
+        """Solve a problem with split demands or pools under rules.
+
+        The search's own bound does not cover those. So if a bound is wanted and the problem is tiny, the MILP gives it.
+        """
+        from placement.solvers.milp.proof import is_small, prove
+
+        if not (self.bound and is_small(problem, stop, _TINY)):
+            return self._balance(problem, previous, None, stop, seed)[1]
+        brief = Stop(stop.seconds, min(stop.iterations or _BEFORE_PROOF, _BEFORE_PROOF))
+        _, first = self._balance(problem, previous, None, brief, seed)
+        return prove(problem, previous, first, stop, seed)
+
+    def _balance(
+        self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty | None, stop: Stop, seed: int
+    ) -> tuple[Problem, Result]:
+        """Run the balancing layer over this search. Return the problem at the rates that are kept, and the result."""
+
+        def search(
+            plain: Problem, start: Plan | None, scenarios: Uncertainty | None, limit: Stop
+        ) -> tuple[Problem, Result]:
+            if scenarios is None:
+                return plain, self._solve_plain(plain, start, limit, seed)
+            threads = self.threads or joblib.cpu_count()
+            found = minimise_expected_cost(plain, start, scenarios, stop=limit, seed=seed, threads=threads)
+            return found.problem, found.result
+
+        if problem.rules.survive:
+            warm_up_fallbacks()
+        layer = BalancingSearch(search, problem, previous, uncertainty, stop)
+        kept, plan = layer.run()
+        return kept, Result.checked(kept, previous, plan, layer.clock)
 
 
 def warm_up() -> None:

@@ -1,17 +1,21 @@
 """Describe traffic that is not known yet, and turn that into the scenario loads of the kernel."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
 
 from placement.errors import PlacementError, require_amounts
+from placement.model.function import Pool
 from placement.solvers.kernel.graph import capacities
 from placement.solvers.kernel.jit import Array
 from placement.solvers.kernel.load_prices import new_rows
 from placement.solvers.kernel.scenarios import ScenarioLoads, new_scenario_loads
 from placement.solvers.kernel.tables import Tables
 from placement.solvers.search.session import Encoding
+
+MOST_SPARES = 1000  # in one pool
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,6 +70,26 @@ class Uncertainty:
             raise PlacementError(f"The ramp is {self.ramp}. Give two rising shares, such as (0.95, 1.05).")
         if not 0 <= self.crowding_from < 1:
             raise PlacementError(f"crowding_from is {self.crowding_from}. Give a share from 0 to below 1.")
+
+
+def pool_size_risks(pool: Pool, rates: Array, least: int, also: int, uncertainty: Uncertainty) -> tuple[Array, Array]:
+    """Return the sizes of a pool from `least` up to one that is safe, and the expected cost of overload at each.
+
+    Args:
+        pool: The size of its instances.
+        rates: The Mbit/s that enter it in each scenario.
+        least: The smallest size to look at.
+        also: A size that is looked at even if a smaller one is safe.
+        uncertainty: The hours and the prices.
+    """
+    low, high = uncertainty.ramp
+    enough = max(also, ceil(rates.max() / pool.size / max(0.1, min(1.0, low))))
+    sizes = least + np.arange(1 + min(MOST_SPARES, max(0, enough - least)))
+
+    capacity = pool.size * sizes[:, None]
+    chance = np.clip((rates / capacity - low) / (high - low), 0, 1)
+    hourly = uncertainty.overload * np.maximum(rates - capacity, 0) + uncertainty.server_hour * chance
+    return sizes, hourly @ uncertainty.hours
 
 
 def tabulate_scenarios(uncertainty: Uncertainty, encoding: Encoding) -> ScenarioLoads:

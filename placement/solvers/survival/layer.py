@@ -1,6 +1,7 @@
 """Give the plan of a solver that does not know `survive` a fallback for each failure, giving up demands if need be."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -79,8 +80,18 @@ def add_fallbacks(problem: Problem, previous: Plan | None, result: Result) -> Re
     warm_up()
     clock = Clock(Stop(iterations=0))
     plan, _ = result.solved()
-    covered = Result.checked(problem, previous, _with_fallbacks(problem, plan, previous), clock, bound=result.bound)
+    covered = Result.checked(problem, previous, _covered(problem, plan, previous), clock, bound=result.bound)
     return replace(covered, seconds=result.seconds + covered.seconds, interrupted=result.interrupted)
+
+
+def _covered(problem: Problem, plan: Plan, previous: Plan | None) -> Plan:
+    """Return the plan with its fallbacks. With pools or split demands, that is the work of the layer above this."""
+    from placement.solvers.balancing.completion import Completion
+    from placement.solvers.balancing.layer import needs_balancing
+
+    if needs_balancing(problem):
+        return Completion(problem, previous or Plan(), running=plan.pool_sizes).complete(plan)
+    return _with_fallbacks(problem, plan, previous)
 
 
 @compiles_once("the fallbacks' router", seconds=20)
@@ -111,7 +122,7 @@ def _with_fallbacks(problem: Problem, plan: Plan, previous: Plan | None) -> Plan
     """Return the plan with a fallback for each failure, and without the demands that must be given up for that."""
     routes: dict[str, Routes] = {}
     while True:
-        routes, given_up = _route_every_failure(problem, plan, routes)
+        routes, given_up = route_every_failure(problem, plan, failure_domains(problem), routes)
         if not given_up:
             break
         log.debug("%d demands have no fallback", len(given_up))
@@ -134,21 +145,26 @@ def _without_demands(problem: Problem, plan: Plan, previous: Plan, demands: Coll
     return lean if lean == idle or check(without_survive(problem), lean, previous).valid else idle
 
 
-def _route_every_failure(
-    problem: Problem, plan: Plan, known: Mapping[str, Routes]
+def route_every_failure(
+    problem: Problem, plan: Plan, domains: Mapping[str, list[str]], known: Mapping[str, Routes] | None = None
 ) -> tuple[dict[str, Routes], set[str]]:
     """Return the new routes for each failure that hits a plan, and the demands that must be given up.
 
-    The failure that hits most traffic goes first, since what it gives up makes room for the others. `known` has the
-    routes that were found for a plan that served more.
+    The failure that hits most traffic goes first, since what it gives up makes room for the others. `domains` has the
+    servers that each failure takes down, and `known` the routes that were found for a plan that served more.
     """
     rerouter = Rerouter(problem, plan)
-    hit = demands_hit(problem, plan)
-    domains = failure_domains(problem)
+    domain_of = {server: failed for failed, servers in domains.items() for server in servers}
+    hit = defaultdict(list)
+    for route in plan.routes:
+        for failed in {domain_of[server] for server in route.servers if server in domain_of}:
+            hit[failed].append(route.demand)
+
+    known = known or {}
     routes = {}
     given_up = set[str]()
     served = list(plan.route)
-    for failed in sorted(hit, key=lambda name: -_total_rate(problem, hit[name])):
+    for failed in sorted(hit, key=lambda name: (-_total_rate(problem, hit[name]), name)):
         failure = _Failure(problem, rerouter, domains[failed], [name for name in hit[failed] if name not in given_up])
         best = failure.reroute(known.get(failed, {}), served)
         routes[failed] = best.routes
