@@ -9,7 +9,7 @@ from placement.model.function import Function
 from placement.model.network import Domain, Network, Server
 from placement.model.plan import Plan, PooledInstance, PoolId, PoolSite, Route
 from placement.model.problem import Problem
-from placement.model.rulebook import closed_servers
+from placement.model.rulebook import closed_servers, held_services
 
 MOST_ON_A_SERVER = 1_000_000  # instances, for a server that has no limit
 _INSTANCES = "instances"  # the resource that stands for the rule `max_per_server`
@@ -80,6 +80,10 @@ class SiteView:
         # The search's own limit on a server's instances would also bind a made-up server.
         self._most_per_server = real.rules.max_per_server if real.site_pools else None
 
+        # The kernel would not keep `pin` and `max_moves` for pools. So under those it is not told what runs.
+        held = {name for service in held_services(real) for name in real.service[service].chain}
+        self._unseen = held if real.rules.max_moves is None else set(real.pools)
+
         by_node = open_servers_by_node(real)
         self.site_servers = {node: f"the pools at {node}" for node in by_node}
         self._nodes = {name: node for node, name in self.site_servers.items()}
@@ -101,6 +105,8 @@ class SiteView:
         real = self._real
         pooled = []
         for instance in plan.pooled:
+            if instance.function in self._unseen or instance.function not in real.pools:
+                continue
             if instance.function not in real.site_pools:
                 pooled.append(instance)
             elif instance.server in real.network.server:
@@ -138,6 +144,8 @@ class SiteView:
             counted[_room_of(function.id)] = 1.0
         size = pool.size * self._real.rules.fill if function.id in self._real.site_pools else pool.size
         pool = replace(pool, size=size, uses={**pool.uses, **counted}, balance="server")
+        if function.id in self._unseen:
+            pool = replace(pool, deploy_cost=0.0, deploy_delay=0.0)
         return replace(function, pool=pool, min_instances=1)
 
     def _is_needed(self, server: Server) -> bool:
