@@ -214,7 +214,8 @@ class Forecaster:
         if not successors:
             return self
         names = tuple(successors.get(name, name) for name in self.names)
-        for event in self.effects.calendar.events if self.effects else ():
+        events = self.effects.calendar.events if self.effects else ()
+        for event in events:
             if (matching(self.names, event.series) != matching(names, event.series)).any():
                 raise ForecastError(
                     f'The event "{event.name}" is for "{event.series}", but series with labels are not numbered. '

@@ -79,7 +79,8 @@ def read_mapping(
     found: dict[str, list[SeriesPart]] = {}
     for name in sorted(rows_by_name, key=lambda name: (name not in labels, -len(name))):
         parts = _whole_series(sheet, rows_by_name[name])
-        for series in [name] if name in labels else groups[name]:
+        members = [name] if name in labels else groups[name]
+        for series in members:
             found.setdefault(series, [part._replace(series=series) for part in parts])
     return found, list(source.notices)
 
