@@ -1,27 +1,31 @@
 """The MILP, put together from its variables, limits, rules and costs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.solvers.base import Clock
 from placement.solvers.milp.costs import COSTS
 from placement.solvers.milp.delays import limit_delays
+from placement.solvers.milp.failures import survive
 from placement.solvers.milp.limits import LIMITS
 from placement.solvers.milp.model import Formulation
-from placement.solvers.milp.rules import OPERATOR_RULES, survive
+from placement.solvers.milp.rules import OPERATOR_RULES
 
 # Delays come after the other limits, because pools and utilisations cause delay.
 _LIMITS = (*LIMITS, limit_delays, *OPERATOR_RULES)
 
 
-def build(slots: Sequence[Problem], previous: Plan | None, clock: Clock) -> list[Formulation]:
+def build(
+    slots: Sequence[Problem], previous: Plan | None, clock: Clock, stranded: Collection[str] = ()
+) -> list[Formulation]:
     """Build one program for a series of time slots, in which each slot's pools go on from those of the slot before.
 
     Args:
         slots: The problem of each time slot. An ordinary solve has one.
         previous: The plan that runs before the first slot, if any.
         clock: The time that building may take.
+        stranded: The split demands to state exactly. The others are relaxed where that can do, as `shares` explains.
 
     Returns:
         The variables of each slot. They all share one `lp`, whose objective is the sum of their costs.
@@ -32,9 +36,9 @@ def build(slots: Sequence[Problem], previous: Plan | None, clock: Clock) -> list
     models: list[Formulation] = []
     for _ in slots:
         if models:
-            model = Formulation(slots, None, clock, earlier=models[-1])
+            model = Formulation(slots, None, clock, models[-1], stranded)
         else:
-            model = Formulation(slots, previous, clock, earlier=None)
+            model = Formulation(slots, previous, clock, None, stranded)
         models.append(model)
 
         _add_limits(model)

@@ -1,11 +1,11 @@
 """The MILP's cost terms. Each adds nothing where the problem does not use its fields.
 
 To add one, write its function here and list it in `COSTS`. The highest utilisations and the deployment of pooled
-instances are charged in `limits`, where their variables are made.
+instances are charged in `limits` and `pools`, where their variables are made.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from itertools import pairwise
 from math import inf
 
@@ -13,6 +13,7 @@ from pulp import LpVariable
 
 from placement.model.distance import DistanceCost
 from placement.model.service import Service
+from placement.solvers.milp.flows import Flow, Strand
 from placement.solvers.milp.limits import instance_loads
 from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.terms import Terms, scaled, sum_of
@@ -45,7 +46,7 @@ def charge_nodes(model: Formulation) -> None:
     weight = model.problem.weight("nodes")
     if not weight:
         return
-    for flow in model.every_flow():
+    for flow in _traffic_by_route(model):
         # By node, the ways to touch it. Each adds up to 1 at most, since a leg without loops enters a node only once.
         touches: dict[str, dict[Hashable, Terms]] = defaultdict(lambda: defaultdict(list))
         for crossing in flow.crossings:
@@ -60,6 +61,12 @@ def charge_nodes(model: Formulation) -> None:
             model.cost.append((touched, weight))
             for terms in ways.values():
                 model.require([*terms, (touched, -1.0)], most=0.0)
+
+
+def _traffic_by_route(model: Formulation) -> Iterator[Flow]:
+    """Yield the flow of each whole demand, and the traffic of each strand of a split one."""
+    for flow in model.every_flow():
+        yield from [strand.traffic for strand in flow.strands] or [flow]
 
 
 def charge_traffic(model: Formulation) -> None:
@@ -132,7 +139,7 @@ def charge_relocation(model: Formulation) -> None:
         every_instance = [term for terms in distances for term in terms]
         if cost.per_function:
             model.cost += [(runs, weight * cost.at(int(hops))) for runs, hops in every_instance]
-        elif len(service.demands) == 1 and all(spare.service != service.id for spare in model.spares):
+        elif len(service.demands) * service.split == 1 and all(spare.service != service.id for spare in model.spares):
             # Each position has one instance, so the service moves at least as far as any one of them.
             steps = _charge_distance(model, weight, cost, every_instance, farthest_move(distances))
             for terms in distances:
@@ -177,11 +184,26 @@ def charge_transmission(model: Formulation) -> None:
     if not cost or not weight:
         return
     for flow in model.every_flow():
+        for strand in flow.strands:
+            _charge_strand(model, weight, cost, strand)
+        if flow.strands:
+            continue
         steps = _charge_distance(model, weight, cost, flow.hops(), flow.most_hops(model.problem.network))
         if flow.service.distinct_nodes:  # Then each leg between two functions takes a hop or more.
             inner_legs = sum(arc.tail is not None and arc.head is not None for arc in flow.service.graph.arcs)
             for step in steps[:inner_legs]:
                 model.require([(step, 1.0), (flow.rejected, 1.0)], least=1.0)
+
+
+def _charge_strand(model: Formulation, weight: float, cost: DistanceCost, strand: Strand) -> None:
+    """Charge a route's share of the cost of its hops, by a binary step for each hop."""
+    way, traffic = strand
+    steps = [model.variable() for _ in range(way.most_hops(model.problem.network))]
+    _count_by_steps(model, way.hops(), steps)
+    for length, step in enumerate(steps, 1):
+        paying = model.variable(whole=False)
+        model.require([(paying, 1.0), (traffic.rejected, 1.0), (step, -1.0)], least=0.0)
+        model.cost.append((paying, weight * (cost.at(length) - cost.at(length - 1))))
 
 
 def _charge_distance(model: Formulation, weight: float, cost: DistanceCost, hops: Terms, most: int) -> list[LpVariable]:
@@ -199,10 +221,15 @@ def _charge_distance(model: Formulation, weight: float, cost: DistanceCost, hops
         model.cost.append((step, weight * (cost.at(length) - cost.at(length - 1))))
         steps.append(step)
 
+    _count_by_steps(model, hops, steps)
+    return steps
+
+
+def _count_by_steps(model: Formulation, hops: Terms, steps: list[LpVariable]) -> None:
+    """Set at least as many steps as there are hops, from the first on."""
     for shorter, longer in pairwise(steps):
         model.require([(longer, 1.0), (shorter, -1.0)], most=0.0)
     model.require([*hops, *scaled(sum_of(steps), -1.0)], most=0.0)
-    return steps
 
 
 COSTS = (

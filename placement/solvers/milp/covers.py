@@ -31,6 +31,8 @@ def add_flow_covers(model: Formulation, extra: int, clock: Clock) -> CoverCuts:
     """Add the covers that the model's relaxation violates, choosing each among `extra` more flows than it needs."""
     loads: dict[Link, Terms] = defaultdict(list)
     for flow in model.every_flow():
+        if flow.is_split:  # A cover is a set of whole flows.
+            continue
         for crossing in flow.crossings:
             if 0 < crossing.link.capacity < inf and flow.rates[crossing.leg]:
                 loads[crossing.link].append((crossing.used, flow.rates[crossing.leg]))

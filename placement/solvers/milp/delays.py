@@ -33,9 +33,9 @@ def limit_delays(model: Formulation) -> None:
         excess = delay.base + most - delay.max
         if excess > 0:
             for used, _ in load:
-                model.require([*terms, (used, excess)], most=most)
+                model.require([*terms, (model.rounded_up(used), excess)], most=most)
 
-    for flow in model.every_flow():
+    for flow in model.every_way():
         if flow.service.max_delay < inf:
             _limit_end_to_end(model, flow)
 
@@ -51,7 +51,7 @@ def _processing_delay(model: Formulation, instance: Instance) -> _VariableDelay:
     """Return an instance's or a pool's delay beyond its base: from its server, and from a deployment or its queue."""
     function = model.function(*instance.slot)
     terms, most = _server_delay(model, function.delay.server, instance.server)
-    if function.pool and function.pool.deploy_delay:
+    if function.pool and (function.id, instance.server) in model.pool_grows:
         terms.append((model.pool_grows[function.id, instance.server], function.pool.deploy_delay))
         most += function.pool.deploy_delay
     elif function.delay.queue:

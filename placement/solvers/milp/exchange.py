@@ -10,7 +10,7 @@ from placement.solvers.base import Clock, Stop
 from placement.solvers.milp.highs import HighsResult
 from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.openings import IMPROVEMENT, Openings
-from placement.solvers.milp.solutions import best_valid
+from placement.solvers.milp.solutions import best_valid, simplified
 from placement.solvers.milp.terms import Terms
 
 _OPENINGS_SHARE = 0.6  # of the time that is left, at most
@@ -74,7 +74,7 @@ class Exchange:
         else:
             self._shared = highs_objective
             if solution := best_valid(self._model, latest):
-                self._partner.offer(solution.plan, highs_objective)
+                self._partner.offer(simplified(solution), solution.objective)
 
         self._next_time = began + _PAUSE * (perf_counter() - began)
         return start

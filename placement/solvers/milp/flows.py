@@ -5,7 +5,7 @@ the places along each path, or every node.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,6 +19,8 @@ from placement.model.problem import Problem
 from placement.model.service import Demand
 from placement.solvers.milp.reach import CAPACITY_SLACK, Reachability, Reachable
 from placement.solvers.milp.terms import Terms, sum_of
+
+_START_DIGITS = 5  # so that shares which add up to 1 within the checker's tolerance reject nothing
 
 
 class Station(NamedTuple):
@@ -50,7 +52,7 @@ class Crossing:
 
 @dataclass(frozen=True, slots=True)
 class Visit:
-    """The choice to run one position of the chain on a server."""
+    """The choice to run one position of the chain on a server, or on the stand-in for a site-wide pool's node."""
 
     position: int
     station: Station
@@ -58,8 +60,15 @@ class Visit:
     used: LpVariable
 
 
+class Strand(NamedTuple):
+    """One of the routes that a split demand may take."""
+
+    way: "Flow"  # whole; it is rejected if the demand does without this route
+    traffic: "Flow"  # the route's share along that way; `rejected` is the rest of the demand
+
+
 class Flow:
-    """The variables that choose one demand's route, or reject it.
+    """The variables that choose one demand's route, or reject it. For a split demand they are shares of its traffic.
 
     Attributes:
         rates: The Mbit/s on each leg.
@@ -69,12 +78,19 @@ class Flow:
         options: Which path it takes.
         visits: Which servers it uses.
         crossings: Which links it uses. On a leg with only one path to each server, they share the visits' variables.
+        no_transit: The stations that a leg may start or end at, but not pass.
+        strands: The routes that a split demand's flow is the sum of. There are none while it is relaxed.
     """
 
     def __init__(
-        self, problem: Problem, demand: Demand, reachability: Reachability, variable: Callable[..., LpVariable]
+        self,
+        problem: Problem,
+        demand: Demand,
+        reachability: Reachability,
+        rejected: LpVariable,
+        variable: Callable[..., LpVariable],
     ) -> None:
-        """Make the demand's variables, each by a call of `variable`."""
+        """Make the demand's variables besides `rejected`, each by a call of `variable`."""
         self.demand = demand
         self.service = problem.service_of[demand.id]
         gains = problem.gains(self.service)
@@ -82,16 +98,32 @@ class Flow:
         self.intakes = [demand.rate * gain for gain in gains.intakes]
         self.paths = list(dict.fromkeys(demand.paths or ()))
 
-        self.rejected = variable()
+        self.rejected = rejected
         self.options: list[PathOption] = []
         self.visits: list[Visit] = []
         self.crossings: list[Crossing] = []
         self._settled_by: dict[int, int] = {}  # by leg without variables of its own: the position that settles it
-        self._no_transit: set[Station] = set()
+        self.no_transit: set[Station] = set()
+        self.strands: list[Strand] = []
         if demand.paths is None:
             self._add_free_walk(problem.network, reachability.of(demand), variable)
         else:
             self._add_paths(problem.network, reachability.hosts(demand), variable)
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the demand may take several routes."""
+        return self.service.split > 1
+
+    @property
+    def is_relaxed(self) -> bool:
+        """Whether the limits on single routes hold only for their mean, and nothing limits their number."""
+        return self.is_split and not self.strands
+
+    @property
+    def ways(self) -> list["Flow"]:
+        """The flows for which the limits on single routes are stated."""
+        return [strand.way for strand in self.strands] or [self]
 
     @property
     def own_crossings(self) -> list[Crossing]:
@@ -140,7 +172,7 @@ class Flow:
         for terms in balance.values():
             yield terms, 0.0, 0.0
         for (_, station), terms in leaving.items():
-            if station in self._no_transit:
+            if station in self.no_transit:
                 yield terms, 0.0, 1.0
 
     def visits_of(self, position: int) -> list[Visit]:
@@ -166,11 +198,14 @@ class Flow:
         servers = tuple(visit.server.id for visit in visits)
         return Route(self.demand.id, self.service.id, servers, tuple(legs))
 
-    def start_values(self, route: Route | None) -> Terms:
-        """Return the value of each variable when the demand takes this route, or is rejected if it is None."""
-        taken = set() if route is None else self._choices_of(route)
-        values: Terms = [(self.rejected, route is None)]
-        values += [(used, choice in taken) for choice, used in self.choices().items()]
+    def start_values(self, routes: Sequence[Route]) -> Terms:
+        """Return the value of each variable when the demand takes these routes. Their shares leave the rest out."""
+        shares: dict[Hashable, float] = defaultdict(float)
+        for route in routes:
+            for choice in self._choices_of(route):
+                shares[choice] += route.share
+        values: Terms = [(self.rejected, round(1.0 - sum(route.share for route in routes), _START_DIGITS))]
+        values += [(used, min(1.0, shares[choice])) for choice, used in self.choices().items()]
         return values
 
     def _choices_of(self, route: Route) -> set[Hashable]:
@@ -197,7 +232,7 @@ class Flow:
 
     def _add_free_walk(self, network: Network, reachable: Reachable, variable: Callable[..., LpVariable]) -> None:
         """Make a variable for each server and link that the demand can reach."""
-        self._no_transit = {Station(None, node.id) for node in network.nodes if not node.transit}
+        self.no_transit = {Station(None, node.id) for node in network.nodes if not node.transit}
         source = Station(None, self.demand.source)
         target = Station(None, self.demand.target)
         self.options.append(PathOption(source, target, variable()))
@@ -224,7 +259,7 @@ class Flow:
         for leg, rate in enumerate(self.rates):
             for tail, head in arcs:
                 link = network.link[tail.node, head.node]
-                if rate <= link.capacity * CAPACITY_SLACK:
+                if self.is_split or rate <= link.capacity * CAPACITY_SLACK:
                     # On a given path the servers chosen settle every crossing, so those need not be whole numbers.
                     self.crossings.append(Crossing(leg, tail, head, link, variable(whole=False)))
 

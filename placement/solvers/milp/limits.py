@@ -4,7 +4,7 @@ Loads enter as shares of capacity, so coefficients stay near 1 in any unit.
 """
 
 from collections import defaultdict
-from itertools import combinations, pairwise, product
+from itertools import combinations, pairwise
 from math import inf
 
 from pulp import LpVariable
@@ -12,6 +12,7 @@ from pulp import LpVariable
 from placement.model.plan import Instance
 from placement.solvers.milp.flows import Flow
 from placement.solvers.milp.model import Formulation
+from placement.solvers.milp.pools import size_pools
 from placement.solvers.milp.terms import Terms, scaled, sum_of
 
 ServerLoads = dict[str, dict[str, Terms]]  # by server and resource
@@ -46,7 +47,7 @@ def _count_paths(model: Formulation, flows: list[Flow]) -> Terms:
 
 def keep_nodes_distinct(model: Formulation) -> None:
     """Let a demand run at most one function at each node, if its service has `distinct_nodes`."""
-    for flow in model.every_flow():
+    for flow in model.every_way():
         if not flow.service.distinct_nodes:
             continue
         at_node: dict[str, Terms] = defaultdict(list)
@@ -54,31 +55,6 @@ def keep_nodes_distinct(model: Formulation) -> None:
             at_node[visit.server.node].append((visit.used, 1.0))
         for visits in at_node.values():
             model.require([*visits, (flow.rejected, 1.0)], most=1.0)
-
-
-def size_pools(model: Formulation) -> None:
-    """Give each pool instances enough for its load, and charge for new ones (Yao et al., equations 3, 4 and 11a)."""
-    problem = model.problem
-    for (function, pool), server in product(problem.pools.items(), problem.network.servers):
-        if not server.runs(function):
-            continue
-        site = (function, server.id)
-        load = model.pool_load.get(site, [])
-        size = model.pool_size[site] = model.variable(most=None)
-        model.require([*scaled(load, 1 / pool.size), (size, -1.0)], most=0.0)
-        for used, _ in load:
-            model.require([(used, 1.0), (size, -1.0)], most=0.0)
-
-        new = model.variable(whole=False, most=None)
-        kept: Terms = [(size, 1.0), (new, -1.0)]
-        if model.earlier and site in model.earlier.pool_size:
-            kept.append((model.earlier.pool_size[site], -1.0))
-        model.require(kept, most=model.previous.pool_sizes[site])
-        model.cost.append((new, problem.weight("deployment") * pool.deploy_cost))
-
-        if pool.deploy_delay:
-            grows = model.pool_grows[site] = model.variable()
-            model.require([(new, 1.0), (grows, -model.largest_pool(function))], most=0.0)
 
 
 def add_sync_traffic(model: Formulation) -> None:
@@ -89,7 +65,8 @@ def add_sync_traffic(model: Formulation) -> None:
         flows = model.flows[service]
         offered = sum(flow.demand.rate for flow in flows)
         sync_rate = function.sync_ratio * offered
-        may_have_several = len(flows) > 1 or any(Instance(service, position, name) in model.spares for name in opened)
+        may_stand_by = any(Instance(service, position, name) in model.spares for name in opened)
+        may_have_several = len(flows) * model.problem.service[service].split > 1 or may_stand_by
         if not (may_have_several and function.replicable and sync_rate):
             continue
 

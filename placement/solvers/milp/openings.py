@@ -7,18 +7,20 @@ the servers. This gives the search a draft to finish, and a bound that knows eac
 import heapq
 from collections.abc import Callable, Iterator
 from itertools import count
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
+from pulp import LpVariable
 from scipy.sparse import csr_array
 
 from placement.model.plan import Plan
 from placement.solvers.base import Clock
 from placement.solvers.milp.highs import as_arrays
 from placement.solvers.milp.model import Formulation, OutOfTime
+from placement.solvers.milp.shares import read_routes
 
 Values = NDArray[np.float64]
 
@@ -82,7 +84,7 @@ class Openings:
         return bound
 
     def drafts(self, best_known: Callable[[], float]) -> Iterator[tuple[float, Plan]]:
-        """Yield ever lower costs below `best_known()`, each with the routes of the demands that are not split."""
+        """Yield ever lower costs below `best_known()`, each with the routes of the demands that it settles."""
         columns = np.searchsorted(self._kept_columns, self._switches)
         root = _Branch(self._program.least[self._switches], self._program.most[self._switches])
         order = count()  # breaks ties between branches of equal cost
@@ -158,11 +160,20 @@ class Openings:
         self._highs.addRows(rows.shape[0], least, most, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
     def _draft(self, values: Values) -> Plan:
-        """Return the plan that serves only the demands whose variables are all whole."""
+        """Return the plan that serves only the demands whose routes these values settle."""
         fractional = np.abs(values - values.round()) > _WHOLE
-        is_set = values > 0.5
+
+        def value(variable: LpVariable) -> float:
+            return float(values[variable.index])
+
         routes = []
         for flow in self._model.every_flow():
-            if not fractional[[variable.index for variable in flow.choices().values()]].any():
-                routes.append(flow.route(lambda variable: is_set[variable.index]))
-        return Plan.serving(self._model.problem, filter(None, routes))
+            whole = [] if flow.is_relaxed else [used for way in flow.ways for used in way.choices().values()]
+            if not fractional[[variable.index for variable in (flow.rejected, *whole)]].any():
+                own = read_routes(flow, value)
+                if len(own) <= flow.service.split:
+                    routes += own
+
+        sizes = {site: ceil(value(size) - _WHOLE) for site, size in self._model.pool_size.items()}
+        site_wide = {site: size for site, size in sizes.items() if site[0] in self._model.problem.site_pools}
+        return Plan.serving(self._model.problem, routes, site_wide)

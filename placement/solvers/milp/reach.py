@@ -1,6 +1,7 @@
 """The links and servers that a demand could use if it were alone. The MILP has no variable for any other."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from functools import cache, cached_property
 from math import inf
 from typing import NamedTuple
@@ -11,8 +12,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from placement.model.network import Link, Server
+from placement.model.outages import failure_domains
 from placement.model.problem import Problem
-from placement.model.service import Demand
+from placement.model.service import Demand, Service
 
 NodeDelays = NDArray[np.float64]  # (nodes,), in ms; inf where a walk cannot be
 
@@ -58,15 +60,25 @@ class Reachability:
         self._quickest = cache(self._find_quickest)
 
     def hosts(self, demand: Demand) -> list[list[Server]]:
-        """Return, for each position of the chain, the servers that may run its function and are large enough."""
+        """Return, for each position of the chain, the servers that may run its function and are large enough.
+
+        For a site-wide pool, each node that has any gets one stand-in: a server with the node's id and no limits.
+        """
         problem = self._problem
         service = problem.service_of[demand.id]
         hosts = []
         for function, gain in zip(problem.chain(service), problem.gains(service).intakes, strict=True):
-            uses = function.uses(gain * demand.rate)
+            uses = function.uses(gain * self.least_rate(demand))
             allowed = [server for server in problem.network.servers if server.runs(function.id)]
-            hosts.append([server for server in allowed if _is_large_enough(server, uses)])
+            if function.id in problem.site_pools:
+                hosts.append([Server(node, node) for node in dict.fromkeys(server.node for server in allowed)])
+            else:
+                hosts.append([server for server in allowed if _is_large_enough(server, uses)])
         return hosts
+
+    def least_rate(self, demand: Demand) -> float:
+        """Return the Mbit/s that any route of the demand carries at least."""
+        return demand.rate if self._problem.service_of[demand.id].split == 1 else 0.0
 
     def of(self, demand: Demand) -> Reachable:
         """Return the links and servers on some free walk of the demand that keeps its delay limit."""
@@ -84,7 +96,8 @@ class Reachability:
             leaving = np.where(self._transit, before.on_leg[leg], before.at_position[tail])
             entering = np.where(self._transit, after.on_leg[leg], after.at_position[head])
             total = leaving[self._tails] + self._delays + entering[self._heads]
-            wide = demand.rate * self._problem.gains(service).legs[leg] <= self._capacities * CAPACITY_SLACK
+            rate = self.least_rate(demand) * self._problem.gains(service).legs[leg]
+            wide = rate <= self._capacities * CAPACITY_SLACK
             links.append([self._links[number] for number in np.flatnonzero(wide & (total < inf) & (total <= limit))])
 
         servers = []
@@ -200,24 +213,54 @@ def _paths_in_tree(links: list[Link], root: str, *, outward: bool) -> dict[str, 
     return paths
 
 
-def count_variables(problem: Problem, most: float = inf) -> int:
+def needs_strands(problem: Problem, service: Service) -> bool:
+    """Return whether a service's demands are split, and their routes matter too much to be read from a mere flow."""
+    costs_by_route = problem.weight("nodes") or (problem.transmission and problem.weight("transmission"))
+    keeps_apart = service.distinct_nodes and len(service.chain) > 1
+    return service.split > 1 and bool(costs_by_route or keeps_apart or service.edges is not None)
+
+
+def count_strands(service: Service, choices: int) -> int:
+    """Return how many strands make a split flow with this many variables exact, by Carathéodory's theorem."""
+    return min(service.split, choices + 1)
+
+
+def rerouting_failures(problem: Problem) -> dict[str, list[str]]:
+    """Return the servers of each failure for which the MILP has a copy of its variables.
+
+    It needs none for a single server that can run only site-wide pools, since its loss changes no route.
+    """
+    domains = failure_domains(problem)
+    if problem.rules.survive != "server" or not problem.site_pools:
+        return domains
+    others = {name for service in problem.services for name in service.chain} - problem.site_pools
+    return {name: down for name, down in domains.items() if any(map(problem.network.server[name].runs, others))}
+
+
+def count_variables(problem: Problem, most: float = inf, stranded: Collection[str] = ()) -> int:
     """Estimate how many variables the MILP of a problem has, without building it.
 
     Args:
-        problem: The problem. The copies of its variables that `survive` adds are not counted.
+        problem: The problem. The copies of its variables for its `rerouting_failures` are not counted.
         most: Counting stops once the count is above this.
+        stranded: The split demands that have strands, besides those that always need them.
     """
     network = problem.network
     reachability = Reachability(problem)
-    total = 0
+    total = sum(2 * server.runs(function) for function in problem.site_pools for server in network.servers)
     for demand in problem.demand.values():
+        service = problem.service_of[demand.id]
         if demand.paths is None:
             links, servers, settled = reachability.of(demand)
             crossings = sum(len(usable) for leg, usable in enumerate(links) if leg not in settled)
-            total += 1 + sum(map(len, servers)) + crossings
+            size = 1 + sum(map(len, servers)) + crossings
         else:
             layer = sum(1 + len(network.servers_at[node]) for path in demand.paths for node in path)
-            total += layer * len(problem.service_of[demand.id].graph.arcs)
+            size = layer * len(service.graph.arcs)
+
+        total += size
+        if demand.id in stranded or needs_strands(problem, service):
+            total += 2 * size * count_strands(service, size)
         if total > most:
             break
     return total

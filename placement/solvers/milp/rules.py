@@ -1,16 +1,13 @@
 """An operator's rules in the MILP: one function for each, which adds nothing unless the rule is in use.
 
 To add a rule, write its function here and list it in `OPERATOR_RULES`. Three rules need no rows: `fill` and `drain`
-are absorbed into the capacities, and `priority` is part of the cost of a rejection.
+are absorbed into the capacities, and `priority` is part of the cost of a rejection. `survive` is in `failures`.
 """
 
 from collections import defaultdict
-from dataclasses import replace
 
-from placement.model.outages import failure_domains, in_emergency
-from placement.model.plan import Instance, Slot
-from placement.model.rulebook import held_instances
-from placement.solvers.milp.flows import Flow
+from placement.model.plan import Slot
+from placement.model.rulebook import held_instances, held_pools
 from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.terms import Terms, scaled, sum_of
 
@@ -19,6 +16,8 @@ def pin(model: Formulation) -> None:
     """Keep each instance of a pinned service running where it is."""
     for instance in held_instances(model.problem, model.previous):
         model.require([(model.is_open(instance), 1.0)], least=1.0)
+    for site, count in held_pools(model.problem, model.previous).items():
+        model.require([(model.pool_size[site], 1.0)], least=count)
 
 
 def min_instances(model: Formulation) -> None:
@@ -32,6 +31,26 @@ def min_instances(model: Formulation) -> None:
             by_domain[model.problem.network.server[server].domain(function.spread)].append([(runs, 1.0)])
         covered = sum_of(model.any_of(instances) for instances in by_domain.values())
         model.require([*covered, (model.running[slot], -function.min_instances)], least=0.0)
+
+
+def min_pooled_instances(model: Formulation) -> None:
+    """Spread each pooled function in use over at least `min_instances` servers, nodes or zones, over all sites."""
+    problem = model.problem
+    for name in problem.pools:
+        function = problem.function[name]
+        if function.min_instances == 1:
+            continue
+        by_domain: dict[str, Terms] = defaultdict(list)
+        for (pooled, server), size in model.pool_size.items():
+            if pooled == name:
+                by_domain[problem.network.server[server].domain(function.spread)].append((size, 1.0))
+
+        covered = sum_of(model.variable() for _ in by_domain)
+        for (runs, _), instances in zip(covered, by_domain.values(), strict=True):
+            model.require([*instances, (runs, -1.0)], least=0.0)
+        for flow in model.every_flow():
+            if name in flow.service.chain:
+                model.require([*covered, (flow.rejected, function.min_instances)], least=function.min_instances)
 
 
 def max_instances(model: Formulation) -> None:
@@ -72,6 +91,8 @@ def max_moves(model: Formulation) -> None:
     for slot in model.previous.hosts:
         if slot in model.running:
             moves += _count_moves(model, slot)
+    for function in model.problem.pools:
+        moves += _count_pool_moves(model, function)
     model.require(moves, most=most)
 
 
@@ -94,40 +115,21 @@ def _count_moves(model: Formulation, slot: Slot) -> Terms:
     return [(moves, 1.0)]
 
 
-OPERATOR_RULES = (pin, min_instances, max_instances, max_per_server, max_moves)
+def _count_pool_moves(model: Formulation, function: str) -> Terms:
+    """Return terms that count a pooled function's moves: the lesser of the instances that servers lose and gain."""
+    before = sum(size for (name, _), size in model.previous.pool_sizes.items() if name == function)
+    sites = [site for site in model.pool_size if site[0] == function]
+    if not before or not sites:
+        return []
+
+    gained = sum_of(model.pool_gain[site] for site in sites)
+    most_gained = model.largest_pool(function) * len(sites)
+    not_kept = [*gained, *scaled(sum_of(model.pool_size[site] for site in sites), -1.0)]  # those lost, less `before`
+    moves = model.variable(whole=False, most=None)
+    gains_fewer = model.variable()
+    model.require([*not_kept, (gains_fewer, -before), (moves, -1.0)], most=-before)
+    model.require([*gained, (gains_fewer, most_gained), (moves, -1.0)], most=most_gained)
+    return [(moves, 1.0)]
 
 
-def survive(model: Formulation) -> None:
-    """Put a copy of the variables into `model.failures` for each failure, tied to the plan where that is not hit.
-
-    It is not in `OPERATOR_RULES`, because the builder goes on to add the limits and the other rules to each copy.
-    """
-    posed = model.posed
-    if not posed.rules.survive:
-        return
-
-    stands_by: dict[Instance, Terms] = {}
-    for instance in model.spares:
-        in_use = model.any_of(list(model.users[instance].values()))
-        stands_by[instance] = [(model.is_open(instance), 1.0), (in_use, -1.0)]
-
-    emergency = in_emergency(posed)
-    for failed, down in failure_domains(posed).items():
-        rules = replace(emergency.rules, drain=(*emergency.rules.drain, *down))
-        problem = replace(emergency, weights={}, rules=rules)
-        spares = [instance for instance in model.spares if instance.server not in down]
-        after = model.failures[failed] = model.variant(problem, spares)
-        for flow, rerouted in zip(model.every_flow(), after.every_flow(), strict=True):
-            _keep_route_unless_hit(model, flow, rerouted, down)
-        for instance in spares:
-            model.require([*stands_by[instance], (after.is_open(instance), -1.0)], most=0.0)
-
-
-def _keep_route_unless_hit(model: Formulation, flow: Flow, rerouted: Flow, down: list[str]) -> None:
-    """Serve a demand after a failure exactly if it was before, and on the same route unless a server of it is down."""
-    model.require([(flow.rejected, 1.0), (rerouted.rejected, -1.0)], least=0.0, most=0.0)
-    hit = model.any_of([[(visit.used, 1.0)] for visit in flow.visits if visit.server.id in down])
-    afterwards = rerouted.choices()
-    for choice, used in flow.choices().items():
-        kept = [(afterwards[choice], -1.0)] if choice in afterwards else []
-        model.require([(used, 1.0), *kept, (hit, -1.0)], most=0.0)
+OPERATOR_RULES = (pin, min_instances, min_pooled_instances, max_instances, max_per_server, max_moves)
