@@ -26,7 +26,7 @@ FORMAT = 1
 _ALWAYS_WRITTEN = (RECORD, METRICS, "config.yaml", "report.html")
 _WRITTEN_BY = {
     "train": ("forecast.csv", "backtest.csv", "history.csv", "series.csv"),
-    "place": ("problem.json", "plan.json", "running.csv", "actions.json", "actions.csv"),
+    "place": ("problem.json", "plan.json", "running.csv", "routes.csv", "actions.json", "actions.csv"),
     "capacity": ("problem.json", "plan.json", "room.csv", "runway.csv", "purchases.csv", "switch_off.csv"),
 }
 # A run goes on from the files that these keys name, so its own results may take their place.

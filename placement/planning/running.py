@@ -1,22 +1,28 @@
-"""The table of what runs today: which function of which service is on which server."""
+"""The table of what runs today: which function of which service is on which server, and the routes beside it."""
 
-import csv
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from forecasting.files import limits
 from forecasting.files.cells import names_at, numbers_in
-from forecasting.files.names import Names
-from forecasting.files.rows import Row, escape_cell
+from forecasting.files.names import Names, fold
+from forecasting.files.rows import Row
 from forecasting.files.sheet import Sheet
+from forecasting.files.source import Source
 from forecasting.files.wording import counted, listed
+from forecasting.files.workbook import load_workbook
+from placement.errors import PlacementError
 from placement.model.checker import check
+from placement.model.current_plan import usable_routes
 from placement.model.plan import Instance, Plan, PoolSite
 from placement.model.problem import Problem, without_survive
 from placement.model.service import Service
 from placement.networks.inventory import in_service, read_sheet
 from placement.planning.fitting import fit_routes
 from placement.planning.infrastructure import Infrastructure
+from placement.planning.route_table import ROUTES, RouteTable, position_labels, read_routes, write_table
 
 _REQUIRED = {
     "service": ("service name", "service id", "chain"),
@@ -26,12 +32,13 @@ _REQUIRED = {
 _OPTIONAL = {"count": ("instances", "replicas")}
 _MOST_POOLED = 100_000  # instances in all
 _VIOLATIONS_SHOWN = 5
+_DEMANDS_SHOWN = 10
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 @dataclass(frozen=True, slots=True)
 class FittedPlan:
-    """The instances that run today, with routes that were fitted to them.
+    """The instances that run today, with the routes that were given, and those that were fitted to them.
 
     Attributes:
         plan: It has exactly the table's instances.
@@ -46,28 +53,37 @@ class FittedPlan:
 
 @dataclass(frozen=True, slots=True)
 class RunningTable:
-    """The instances that run today, as a planner lists them: without routes.
+    """The instances that run today, as a planner lists them, and the routes if a table gives them.
 
     Attributes:
         name: Of the file.
         instances: As a plan in which all stand by.
         notices: What the reader assumed or left out.
+        routes: Those that routes.csv gives, or None if there is no such table.
     """
 
     name: str
     instances: Plan
     notices: tuple[str, ...]
+    routes: RouteTable | None = None
 
     def fit_routes(self, problem: Problem, *, seed: int = 0) -> FittedPlan:
-        """Search for routes through these instances, at the rates of a problem.
+        """Keep the routes that were given, and search for those of the other demands, at the rates of a problem.
 
-        The routes keep the limits where they can, and break them where they must.
+        The new routes pass only these instances. They keep the limits where they can, and break them where they must.
         """
-        plan = fit_routes(problem, self.instances, seed=seed)
+        given = self.routes or RouteTable("", (), ())
+        known = usable_routes(problem, Plan(given.routes), self.instances.pool_sizes)
+        plan = fit_routes(problem, self.instances, known=known, unserved=given.unserved, seed=seed)
         violations = _violations(problem, plan)
 
-        total = len(plan.instances) + len(plan.pooled)
-        notes = [f"has no routes, so routes were fitted to its {counted(total, 'instance')}. Yours may differ."]
+        notices = list(self.notices)
+        notes = []
+        if self.routes is None:
+            total = counted(len(plan.instances) + len(plan.pooled), "instance")
+            notes.append(f"has no routes, so routes were fitted to its {total}. Yours may differ.")
+        else:
+            notices += _describe_origins(self.routes, {route.demand for route in known}, plan)
         if absent := _positions_without_instance(problem, plan):
             notes.append(f"lists no instance of {listed(absent)}.")
         if plan.rejected:
@@ -78,7 +94,18 @@ class RunningTable:
             if len(violations) > _VIOLATIONS_SHOWN:
                 shown += f"; and {len(violations) - _VIOLATIONS_SHOWN:,} more"
             notes.append(f"breaks a limit or a rule today: {shown}. Planning starts from it.")
-        return FittedPlan(plan, violations, (*self.notices, *(f"{self.name}: {note}" for note in notes)))
+        return FittedPlan(plan, violations, (*notices, *(f"{self.name}: {note}" for note in notes)))
+
+
+def _describe_origins(table: RouteTable, given: Collection[str], plan: Plan) -> list[str]:
+    """Say how many demands have the table's routes, and name those that have none or fitted ones."""
+    notes = [f"gives today's routes of {counted(len(given), 'demand')}."]
+    if table.unserved:
+        notes.append(f"gives a share of 0 to {listed(table.unserved, _DEMANDS_SHOWN)}, which is read as not served.")
+    if fitted := [name for name in plan.routes_of if name not in given]:
+        names = listed(fitted, _DEMANDS_SHOWN)
+        notes.append(f"has no usable route for {names}, so only those routes were fitted. Yours may differ.")
+    return [f"{table.name}: {note}" for note in notes]
 
 
 def is_running_table(path: str | Path) -> bool:
@@ -87,19 +114,41 @@ def is_running_table(path: str | Path) -> bool:
 
 
 def read_running(path: str | Path, infrastructure: Infrastructure | Problem) -> RunningTable:
-    """Read the table of what runs today.
+    """Read the table of what runs today, with its routes if they are given.
+
+    They are on the sheet "routes" of the same workbook, or else in a file routes.csv in the same folder.
 
     Args:
         path: A table with the columns service, function and server, and optionally count.
         infrastructure: Or a problem. It has the services and servers that the table names.
 
     Raises:
-        PlacementError: If the table cannot be read, or names something that does not exist.
+        PlacementError: If a table cannot be read, or that of the instances names something that does not exist.
     """
     problem = infrastructure.problem() if isinstance(infrastructure, Infrastructure) else infrastructure
     sheet = running_sheet(path)
     instances = _read_instances(sheet, problem)
-    return RunningTable(Path(path).name, instances, sheet.source.notices)
+    source = _routes_beside(sheet)
+    if source is None:
+        return RunningTable(Path(path).name, instances, sheet.source.notices)
+
+    routes = read_routes(source, problem, instances)
+    notices = dict.fromkeys((*sheet.source.notices, *source.notices))
+    if routes is not None and source.path == sheet.source.path:  # Each reader says that it left out the other's sheet.
+        both = f"{routes.name}: read the sheets {sheet.tab} and {ROUTES}."
+        notices = dict.fromkeys(both if ": read the sheet " in notice else notice for notice in notices)
+    return RunningTable(Path(path).name, instances, tuple(notices), routes)
+
+
+def _routes_beside(sheet: Sheet) -> Source | None:
+    """Open the file that has the routes for a table of instances, or return None if there is none."""
+    source = sheet.source
+    if source.workbook:
+        tabs = load_workbook(source.workbook, limits.MAX_SOURCE_BYTES, limits.MAX_SOURCE_CELLS).sheets
+        if ROUTES in map(fold, tabs):
+            return replace(source, notes=[], respelled={}, readings={})
+    path = source.path.with_name(f"{ROUTES}.csv")
+    return Source.open(path, PlacementError) if path.exists() else None
 
 
 def write_running(problem: Problem, plan: Plan, path: str | Path) -> None:
@@ -107,18 +156,20 @@ def write_running(problem: Problem, plan: Plan, path: str | Path) -> None:
 
     Args:
         problem: Gives the names of the functions.
-        plan: Each of its instances gets a row, standby ones too. A pooled instance belongs to no service.
+        plan: Each of its instances gets a row, standby ones too. A pool belongs to no service, and its instances on
+            one server share a row. Only then is there a column for their count.
         path: Of the CSV file.
     """
     rows = [
-        (service, _labels(problem.service[service])[position], server)
+        (service, position_labels(problem.service[service])[position], server)
         for service, position, server in sorted(plan.instances)
     ]
-    rows += [("", instance.function, instance.server) for instance in plan.pooled]
-    with Path(path).open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_REQUIRED)
-        writer.writerows(map(escape_cell, row) for row in rows)
+    if not plan.pooled:
+        write_table(path, _REQUIRED, rows)
+        return
+    with_counts = [(*row, "1") for row in rows]
+    with_counts += [("", function, server, str(size)) for (function, server), size in sorted(plan.pool_sizes.items())]
+    write_table(path, [*_REQUIRED, "count"], with_counts)
 
 
 def running_sheet(path: str | Path) -> Sheet:
@@ -180,15 +231,9 @@ def _read_counts(sheet: Sheet) -> list[int]:
 
 def _read_position(sheet: Sheet, row: Row, service: Service) -> int:
     """Find the position in a service's chain that a row's function stands for."""
-    labels = _labels(service)
+    labels = position_labels(service)
     known = Names(f"function of {service.id} called", labels)
     return labels.index(known.require(sheet.cell(row, "function"), sheet.source, sheet.place(row)))
-
-
-def _labels(service: Service) -> list[str]:
-    """Name each position of a chain. Its second `fw` is `fw#2`."""
-    visits = [service.chain[: position + 1].count(name) for position, name in enumerate(service.chain)]
-    return [name if visit == 1 else f"{name}#{visit}" for name, visit in zip(service.chain, visits, strict=True)]
 
 
 def _positions_without_instance(problem: Problem, plan: Plan) -> list[str]:
