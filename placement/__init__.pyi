@@ -1,6 +1,7 @@
 # The public names, from which `__all__` is made. Each is imported from here on its first use.
 
 from .advice.advice import Advice as Advice
+from .advice.advice import PoolChange as PoolChange
 from .advice.recommend import add_evidence as add_evidence
 from .advice.recommend import first_placement as first_placement
 from .advice.recommend import recommend as recommend
@@ -88,6 +89,8 @@ from .planning.operating_cost import Costs as Costs
 from .planning.operating_cost import OperatingCost as OperatingCost
 from .planning.planner import Planner as Planner
 from .planning.planner import Proposal as Proposal
+from .planning.route_table import RouteTable as RouteTable
+from .planning.route_table import write_routes as write_routes
 from .planning.rule_changes import RuleChanges as RuleChanges
 from .planning.running import FittedPlan as FittedPlan
 from .planning.running import RunningTable as RunningTable

@@ -6,7 +6,7 @@ from forecasting import ForecastError
 from pipelines import terminal
 from pipelines.commands.export import export_advice, starting_from_checkout
 from pipelines.commands.failures import sweep_failures
-from pipelines.inputs.current_plan import STATE
+from pipelines.inputs.current_plan import ROUTES, RUNNING, STATE
 from pipelines.inputs.links import load_signals
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
@@ -31,6 +31,7 @@ from placement import (
     write_fallbacks,
     write_plan,
     write_problem,
+    write_routes,
     write_running,
 )
 from placement.wording import count, number
@@ -56,8 +57,9 @@ def run(settings: PlaceSettings) -> Results:
         terminal.notices(assumptions)
 
         advice = _advise(settings, situation.with_network(network), solver)
-        terminal.notices(advice.notices)
         report = PlaceReport(advice, settings.solver.name, settings.policy_name)
+        report.warn_of_oversized()
+        terminal.notices(advice.notices)
         _write_results(record, report)
         record.metrics["had_plan"] = int(situation.current_plan is not None)
 
@@ -162,7 +164,8 @@ def _write_results(record: Run, report: PlaceReport) -> None:
     folder = record.folder
     write_problem(advice.problem, folder / "problem.json")
     write_plan(advice.plan, folder / "plan.json")
-    write_running(advice.problem, advice.plan, folder / "running.csv")
+    write_running(advice.problem, advice.plan, folder / RUNNING)
+    write_routes(advice.problem, advice.plan, folder / ROUTES)
     write_actions(advice.actions, folder / "actions.json")
     if advice.current is not None:
         write_plan(advice.current, folder / "previous.json")

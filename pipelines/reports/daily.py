@@ -67,7 +67,7 @@ class DailyReport:
     @property
     def dangers(self) -> list[str]:
         """Sentences on the traffic that is at risk even if the new plan is applied."""
-        dangers = []
+        dangers = list(self._too_large)
         if self.place_metrics["rejected"]:
             rate = number(self.place_metrics["unserved_rate"])
             demands = count(self.place_metrics["rejected"], "demand")
@@ -90,8 +90,14 @@ class DailyReport:
 
     @property
     def headline(self) -> str:
-        """The outcome, the dangers and what is proposed, in a few sentences."""
-        return " ".join([f"{self.outcome.capitalize()}.", *self.dangers, self._describe_proposal()])
+        """The outcome, the dangers and what is proposed, in a few sentences. A demand that is too large leads them."""
+        others = [danger for danger in self.dangers if danger not in self._too_large]
+        return " ".join([*self._too_large, f"{self.outcome.capitalize()}.", *others, self._describe_proposal()])
+
+    @property
+    def _too_large(self) -> list[str]:
+        """What `place` says of the demands that are too large for one server, if there are any."""
+        return [self.place_metrics["too_large"]] if "too_large" in self.place_metrics else []
 
     @property
     def warnings(self) -> list[str]:

@@ -80,8 +80,8 @@ def _risk_section(evidence: Evidence) -> Section:
     ]
     return Section(
         "Chance of overload",
-        "For each server and link, in the step where it is highest. The step and the loads are those of this plan. "
-        "One time in twenty, the load passes High.",
+        "For each server, link and pool, in the step where it is highest. "
+        "The step and the loads are those of this plan. One time in twenty, the load passes High.",
         _risk_charts(evidence),
         PageTable(("Where", "When", "This plan", "Changing nothing", "Median load", "High"), rows, 2, "risks.csv"),
     )

@@ -12,7 +12,7 @@ from pipelines.reports import page
 from pipelines.reports.evidence import describe_at_risk, evidence_metrics, evidence_sections, evidence_tables
 from pipelines.reports.network_map import lay_out, load_map
 from pipelines.reports.page import PageTable, Section
-from placement import COST_TERMS, Advice, Assessment, Status
+from placement import COST_TERMS, Advice, Assessment, PoolChange, Route, Status, describe_oversized
 from placement.wording import count, number, percent
 
 _MOST_ON_PAGE = 10  # items of a list that is not the whole story
@@ -47,6 +47,8 @@ class PlaceReport:
         }
         if self.policy:
             metrics["policy"] = self.policy
+        if advice.oversized:
+            metrics["too_large"] = describe_oversized(advice.oversized)
         if advice.shortfall.shortages:
             metrics["short_of"] = "; ".join(map(str, advice.shortfall.shortages[:_MOST_ON_PAGE]))
         if advice.evidence:
@@ -74,6 +76,8 @@ class PlaceReport:
             "rejected.csv": advice.rejections_frame(),
             "moves.csv": advice.moves_frame().fillna(""),
         }
+        if advice.pools:
+            tables["pools.csv"] = advice.pools_frame().round(6).fillna("")
         if advice.evidence:
             tables |= evidence_tables(advice, advice.evidence)
         return tables
@@ -92,6 +96,11 @@ class PlaceReport:
             return f"feasible: {text}; no lower bound is known"
         return f"feasible: {text}; no plan is below {result.bound:,.6g} (gap {percent(result.gap, 1)})"
 
+    def warn_of_oversized(self) -> None:
+        """Print that a demand is too large for one server, if one is. It comes before all else about the plan."""
+        if self.advice.oversized:
+            terminal.warn(describe_oversized(self.advice.oversized))
+
     def show(self) -> None:
         """Print what changes, how full things are, what is wrong, and the summary."""
         rows = {**_change_rows(self.advice), **_trouble_rows(self.advice), "Plan": f"checked, {self.quality}"}
@@ -106,6 +115,7 @@ class PlaceReport:
             Section("What was assumed", items=assumptions),
             _not_served_section(advice),
             _moves_section(advice),
+            _pools_section(advice),
             *(evidence_sections(advice.evidence) if advice.evidence else ()),
             Section(
                 "Where the current plan would fall short",
@@ -121,7 +131,7 @@ class PlaceReport:
             ),
             Section("Routes of the current plan that are lost", table=lost),
             _bottlenecks_section(advice),
-            _pools_section(advice),
+            _routes_section(advice),
             *further,
             self._quality_section(),
         ]
@@ -148,14 +158,41 @@ def _change_rows(advice: Advice) -> dict[str, str]:
     usage = advice.assessment.usage
     link_shares = {">".join(hop): share for hop, share in usage.link_share.items()}
     replicas = count(terms["replications"], "replica")
-    return {
-        "Moves": _listing(count(counts.moves, "instance"), [advice.describe_move(move) for move in advice.moves]),
+    moves = [advice.describe_move(move) for move in advice.moves]
+    if pooled_moves := counts.moves - len(moves):
+        moves.insert(0, f"{pooled_moves:,} in pools, each a start on one server and a stop on another")
+    rows = {
+        "Moves": _listing(count(counts.moves, "instance"), moves),
         "Added": f"{count(counts.started, 'instance')}; {counts.stopped:,} stopped",
         "Rerouted": count(counts.rerouted, "demand"),
         "Running": f"{count(counts.instances, 'instance')}: {replicas}, {terms['cloud']:,} in the cloud",
         "Fullest link": _describe_fullest(advice, link_shares),
         "Fullest server": _describe_fullest(advice, usage.server_share),
     }
+    if advice.plan.pooled:
+        rows["Fullest pool"] = _describe_fullest(advice, {pool.name: pool.load for pool in advice.pools})
+    if changed := [pool for pool in advice.pools if pool.before != pool.after]:
+        lines = [f"{pool.name}: {_describe_servers(pool)}" for pool in changed]
+        rows["Pools changed"] = _listing(f"{len(changed):,} of {len(advice.pools):,}", lines)
+    if split := {name: routes for name, routes in advice.plan.routes_of.items() if len(routes) > 1}:
+        lines = [f"{name}: {', '.join(map(_describe_share, routes))}" for name, routes in split.items()]
+        rows["Split"] = _listing(count(len(split), "demand"), lines)
+    return rows
+
+
+def _describe_servers(pool: PoolChange) -> str:
+    """Write a pool's number of instances on each server, as in "3 on a1, 2 → 4 on a2"."""
+    parts = []
+    for server in sorted({*pool.before, *pool.after}):
+        before = pool.before.get(server, 0)
+        after = pool.after.get(server, 0)
+        parts.append(f"{after:,} on {server}" if before == after else f"{before:,} → {after:,} on {server}")
+    return ", ".join(parts)
+
+
+def _describe_share(route: Route) -> str:
+    """Write a route's share and its servers, as in "25% via a1 > a2"."""
+    return f"{percent(route.share)} via {' > '.join(route.servers or route.walk)}"
 
 
 def _trouble_rows(advice: Advice) -> dict[str, str]:
@@ -181,7 +218,7 @@ def _trouble_rows(advice: Advice) -> dict[str, str]:
 def _headline_figures(advice: Advice) -> list[tuple[str, str]]:
     terms = advice.assessment.terms
     figures = [
-        ("Demands served", f"{len(advice.plan.routes):,} of {len(advice.problem.demand):,}"),
+        ("Demands served", f"{len(advice.plan.routes_of):,} of {len(advice.problem.demand):,}"),
         ("Instances moved", f"{advice.counts.moves:,}"),
         ("Replicas", f"{terms['replications']:,}"),
         ("In the cloud", f"{terms['cloud']:,}"),
@@ -238,7 +275,7 @@ def _steps_section(advice: Advice) -> Section:
         rows.append((str(step.step), str(step.group), step.action, what, where, step.why))
     return Section(
         "What changes, and why",
-        "In this order, no step takes a link or server over capacity at the rates planned for. "
+        "In this order, no step takes a link, server or pool over capacity at the rates planned for. "
         "The steps of one group can run at once.",
         table=PageTable(("Step", "Group", "Action", "What", "Where", "Why"), rows, 6, "actions.csv"),
     )
@@ -257,15 +294,37 @@ def _bottlenecks_section(advice: Advice) -> Section:
 
 
 def _pools_section(advice: Advice) -> Section:
-    before = advice.previous.pool_sizes
-    after = advice.plan.pool_sizes
-    shares = advice.assessment.usage.pool_share
-    rows = [
-        (*site, f"{before[site]:,}", f"{after[site]:,}", percent(shares.get(site, 0.0)))
-        for site in sorted(before | after)
-    ]
-    table = PageTable(("Function", "Server", "Instances before", "After", "In use"), rows, 2, "plan.json")
-    return Section("Pools", table=table)
+    """List each pool's instances, load and risk. Those that change come first, since the page may not show all."""
+    rows = []
+    for pool in sorted(advice.pools, key=lambda pool: pool.before == pool.after):
+        sizes = [f"{sum(counts.values()):,}" for counts in (pool.before, pool.after)]
+        risk = (percent(pool.risk.share), percent(pool.risk.chance, 1)) if pool.risk else ("n/a", "n/a")
+        rows.append((pool.name, _describe_servers(pool), *sizes, percent(pool.load), *risk))
+    header = (
+        "Pool",
+        "On which servers",
+        "Instances before",
+        "After",
+        "Load",
+        "In its worst step",
+        "Chance of overload",
+    )
+    text = "All instances of a pool share its traffic evenly. Load is that of the new plan, at the rates planned for."
+    return Section("Pools", text, table=PageTable(header, rows, 2, "pools.csv"))
+
+
+def _routes_section(advice: Advice) -> Section:
+    """List the routes, with those of split and rerouted demands first, since the page may not show all."""
+    split = {name for name, routes in advice.plan.routes_of.items() if len(routes) > 1}
+    notable = split.union(advice.rerouted)
+    routes = sorted(advice.routes_frame().itertuples(), key=lambda route: route.demand not in notable)
+    rows = []
+    for route in routes:
+        shares = percent(route.share_before, 1), percent(route.share, 1)
+        rows.append((route.demand, route.service, route.servers, route.path, *shares, number(route.rate)))
+    header = ("Demand", "Service", "Servers or sites", "Path", "Share before", "After", "Mbit/s")
+    text = "The routes of the new plan, each with its share of its demand at the rates planned for."
+    return Section("Routes", text, table=PageTable(header, rows, 4, "routes.csv"))
 
 
 def _interruptions(advice: Advice) -> list[str]:
@@ -298,7 +357,7 @@ def _describe_rates(advice: Advice) -> str:
 
 
 def _describe_fullest(advice: Advice, shares: Mapping[str, float]) -> str:
-    """Name the fullest of these links or servers, with its share in use."""
+    """Name the fullest of these links, servers or pools, with its share in use."""
     name = max(shares, key=shares.__getitem__, default=None)
     if not name or not shares[name]:
         return "no limited one is in use"

@@ -1,5 +1,6 @@
 """A checked plan beside the current one: what changes, why, what it costs, and what is not served."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,15 +11,20 @@ from placement.advice.summary import summarise
 from placement.explain.change_list import list_actions
 from placement.explain.evidence import Evidence
 from placement.explain.move_reasons import Move, explain_moves
+from placement.explain.oversized import OversizedDemand, oversized_demands
 from placement.explain.rejections import explain_rejections
 from placement.explain.risks import Risk
 from placement.explain.shortages import Shortfall, shortfall
 from placement.explain.step_reasons import ExplainedStep, explain_steps, steps_frame
 from placement.model.actions import Action
 from placement.model.checker import Assessment, check, route_violation
+from placement.model.core_rules import pool_name
 from placement.model.current_plan import broken_rules, left_alone
-from placement.model.plan import Plan
+from placement.model.plan import Plan, PoolId
 from placement.model.problem import Problem, without_survive
+from placement.model.terms import count_pool_moves
+from placement.networks.exits import exit_nodes
+from placement.planning.route_text import BETWEEN_NAMES, path_text
 from placement.simulation.observation import PolicyState
 from placement.solvers.base import Result
 from placement.solvers.baselines.scaling.knowledge import Knowledge
@@ -33,11 +39,12 @@ class ChangeCounts(NamedTuple):
     """How much a plan changes.
 
     Attributes:
-        moves: Instances that take over from one on another server.
+        moves: Instances that take over from one on another server. A pooled function's moves are the lesser of its
+            instances that start and those that stop, as for `max_moves`.
         scale_ins: Instances that stop with no successor, while their function is still served.
         started: New instances that are no moves.
         stopped: Instances that are gone and were not moved.
-        rerouted: Demands with a new route.
+        rerouted: Demands with a new route, or new shares.
         interruptions: Steps that take a demand down.
         instances: All that run afterwards.
     """
@@ -49,6 +56,26 @@ class ChangeCounts(NamedTuple):
     rerouted: int
     interruptions: int
     instances: int
+
+
+class PoolChange(NamedTuple):
+    """The instances behind one load balancer, before and after.
+
+    Attributes:
+        name: As in "upf at Bern" for a site-wide pool, and "fw on bern-1" for a server's own.
+        function: The id of its function.
+        before: The number of instances on each server in the current plan.
+        after: The same in the new plan.
+        load: The share of its capacity that is in use in the new plan, at the rates planned for.
+        risk: Its chance of overload in the new plan. None without evidence, or without traffic.
+    """
+
+    name: str
+    function: str
+    before: Mapping[str, int]
+    after: Mapping[str, int]
+    load: float
+    risk: Risk | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -182,17 +209,73 @@ class Advice:
         return tuple(broken_rules(self.problem, self.current))
 
     @cached_property
+    def oversized(self) -> tuple[OversizedDemand, ...]:
+        """The demands without `split` that no one server can carry at their peak, but for those that a cloud takes.
+
+        The peak is that of the forecast, or without one the rate planned for. The worst is first.
+        """
+        problem = self.problem
+        if self.scenarios is not None:
+            peaks = self.scenarios.mean.max(axis=1).tolist()
+            pairs = zip(self.scenarios.names, peaks, strict=True)
+            problem = problem.with_rates({name: max(peak, problem.demand[name].rate) for name, peak in pairs})
+        return tuple(found for found in oversized_demands(problem) if not self._is_in_cloud(found))
+
+    def _is_in_cloud(self, found: OversizedDemand) -> bool:
+        """Say whether the plan runs the function that a demand is too large for on a server without limits."""
+        route = self.plan.route.get(found.demand)
+        if route is None or not found.only_cloud:
+            return False
+        visits = zip(self.problem.service[route.service].chain, route.servers, strict=True)
+        hosts = [self.problem.network.server[host] for function, host in visits if function == found.function]
+        return any(host.cloud or host.capacity is None for host in hosts)
+
+    @cached_property
+    def rerouted(self) -> tuple[str, ...]:
+        """The demands that are served before and after, on other routes or with other shares."""
+        before = self.previous.routes_of
+        after = self.plan.routes_of
+        return tuple(name for name, routes in after.items() if set(before.get(name, routes)) != set(routes))
+
+    @cached_property
+    def pools(self) -> tuple[PoolChange, ...]:
+        """Each pool of the current plan or the new one, in the order of their functions and places."""
+        problem = self.problem
+        before = self._counts_by_pool(self.previous)
+        after = self._counts_by_pool(self.plan)
+        loads = self.assessment.usage.pool_share
+        risks = {risk.name: risk for risk in self.risks if risk.kind == "pool"}
+
+        pools = []
+        for pool in sorted({*before, *after}):
+            function, host = pool
+            is_gone = host in before.get(pool, ()) and host not in problem.network.server
+            name = f"{function} on {host}" if is_gone else pool_name(pool, problem.site_pools)
+            counts = before.get(pool, {}), after.get(pool, {})
+            pools.append(PoolChange(name, function, *counts, loads.get(pool, 0.0), risks.get(name)))
+        return tuple(pools)
+
+    def _counts_by_pool(self, plan: Plan) -> dict[PoolId, dict[str, int]]:
+        """Count each pool's instances on each server. Those on a server that is gone are a pool of their own."""
+        counts: dict[PoolId, dict[str, int]] = defaultdict(dict)
+        for (function, server), size in sorted(plan.pool_sizes.items()):
+            host = self.problem.pool_host(function, server) if server in self.problem.network.server else server
+            counts[function, host][server] = size
+        return counts
+
+    @cached_property
     def counts(self) -> ChangeCounts:
         """How many instances and routes change."""
         before = {*self.previous.instances, *self.previous.pooled}
         after = {*self.plan.instances, *self.plan.pooled}
-        moved = len(self.moves)
+        own_moves = len(self.moves)
+        moved = own_moves + count_pool_moves(self.plan.pool_sizes, self.previous.pool_sizes).total()
         return ChangeCounts(
             moves=moved,
-            scale_ins=int(self.assessment.terms["migrations"]) - moved,
+            scale_ins=int(self.assessment.terms["migrations"]) - own_moves,
             started=len(after - before) - moved,
             stopped=len(before - after) - moved,
-            rerouted=sum(self.previous.route.get(route.demand, route) != route for route in self.plan.routes),
+            rerouted=len(self.rerouted),
             interruptions=sum(action.interrupts for action in self.actions),
             instances=len(after),
         )
@@ -223,6 +306,42 @@ class Advice:
             for move in self.moves
         ]
         return _frame(rows, ["service", "function", "from_server", "server", "why", "worth"])
+
+    def pools_frame(self) -> "pd.DataFrame":
+        """Return the number of pooled instances on each server, `before` and `after`, as a table.
+
+        `load` and `chance` are the whole pool's: its share in use at the rates planned for, and its chance of overload.
+        """
+        servers = self.problem.network.server
+        rows = []
+        for pool in self.pools:
+            chance = pool.risk.chance if pool.risk else None
+            for server in sorted({*pool.before, *pool.after}):
+                node = servers[server].node if server in servers else ""
+                counts = pool.before.get(server, 0), pool.after.get(server, 0)
+                rows.append((pool.name, pool.function, node, server, *counts, pool.load, chance))
+        return _frame(rows, ["pool", "function", "node", "server", "before", "after", "load", "chance"])
+
+    def routes_frame(self) -> "pd.DataFrame":
+        """Return the new plan's routes as a table, each with its `share` of its demand, and the `share_before`.
+
+        `rate` is its Mbit/s at the rates planned for. `servers` has the site for a site-wide pool.
+        """
+        exits = exit_nodes(self.problem.network)
+        shares_before = {(route.demand, route.way): route.share for route in self.previous.routes}
+        rows = [
+            (
+                route.demand,
+                route.service,
+                route.share,
+                shares_before.get((route.demand, route.way), 0),
+                route.share * self.problem.demand[route.demand].rate,
+                BETWEEN_NAMES.join(route.servers),
+                path_text(self.problem, route, exits),
+            )
+            for route in self.plan.routes
+        ]
+        return _frame(rows, ["demand", "service", "share", "share_before", "rate", "servers", "path"])
 
     def rejections_frame(self) -> "pd.DataFrame":
         """Return the demands that are not served as a table, each with the reason and its Mbit/s."""

@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from forecasting.files.wording import listed
 from placement.explain.evidence import Evidence
+from placement.explain.oversized import describe_oversized
 from placement.model.checker import SLACK
 from placement.model.usage import Usage
 from placement.wording import count, number, percent
@@ -10,10 +12,15 @@ from placement.wording import count, number, percent
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
 
+_POOLS_NAMED = 3
+
 
 def summarise(advice: "Advice") -> str:
-    """Say what to do, what is interrupted or not served, and what the plan can be expected to cost."""
-    sentences = [_what_to_do(advice)]
+    """Say what to do, what is interrupted or not served, and what the plan can be expected to cost.
+
+    A demand that is too large for one server comes before all of that, since no plan can help it.
+    """
+    sentences = [describe_oversized(advice.oversized), _what_to_do(advice), _describe_pool_changes(advice)]
     if advice.counts.interruptions:
         sentences.append(f"On the way, {count(advice.counts.interruptions, 'demand')} would be down for a while.")
     if advice.rejections:
@@ -26,14 +33,14 @@ def summarise(advice: "Advice") -> str:
             sentences.append(f"Left as it is, the current plan would overload {overloads}.")
     if advice.evidence:
         sentences.append(_expected_cost(advice, advice.evidence))
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def _what_to_do(advice: "Advice") -> str:
     """Say how many demands are served, and what it takes."""
     demands = len(advice.problem.demand)
     if advice.rejections:
-        served = f"{len(advice.plan.routes):,} of {count(demands, 'demand')}"
+        served = f"{len(advice.plan.routes_of):,} of {count(demands, 'demand')}"
     elif demands == 1:
         served = "the one demand"
     else:
@@ -48,10 +55,26 @@ def _what_to_do(advice: "Advice") -> str:
     if newly_served and not tasks:
         tasks.append(f"route {count(newly_served, 'new demand')}")
 
+    if not tasks and advice.oversized:
+        return "Until then, the current plan stays."
     if not tasks:
         return f"Nothing has to change: the current plan stays, and serves {served}."
     work = tasks[0] if len(tasks) == 1 else f"{', '.join(tasks[:-1])} and {tasks[-1]}"
     return f"To serve {served}, {work}."
+
+
+def _describe_pool_changes(advice: "Advice") -> str:
+    """Say how many pooled instances start and stop, and which pools change their size. It is empty if none do."""
+    before = advice.previous.pool_sizes
+    after = advice.plan.pool_sizes
+    amounts = {"starts": (after - before).total(), "stops": (before - after).total()}
+    tasks = [f"{verb} {count(amount, 'instance')}" for verb, amount in amounts.items() if amount]
+    if not tasks or not advice.previous.pooled:
+        return ""
+
+    sizes = {pool.name: (sum(pool.before.values()), sum(pool.after.values())) for pool in advice.pools}
+    resized = [f"{name} goes from {old:,} to {new:,}" for name, (old, new) in sizes.items() if old != new]
+    return f"In the pools, that {' and '.join(tasks)}: {listed(resized, _POOLS_NAMED) or 'each keeps its size'}."
 
 
 def _count_overloads(usage: Usage) -> str:

@@ -76,7 +76,7 @@ def gather_evidence(
     planner: Planner, scenarios: WeightedScenarios, current: Plan | None, plan: Plan, start: datetime
 ) -> Evidence:
     """Evaluate a plan, and the current one, over scenarios whose first step is at `start`."""
-    steps = ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours))
+    steps = ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours), planner.rows.problem.site_pools)
     evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
     evaluation = _evaluate(evaluator, steps, plan)
     if current is None:

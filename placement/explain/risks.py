@@ -1,11 +1,12 @@
 """The chance that a server, link or pool is overloaded, step by step."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from placement.model.core_rules import pool_name
 from placement.model.footprint import Row
 from placement.planning.loads import Floats, overload_chance
 from placement.planning.scenarios import LATER, WeightedScenarios, quantile
@@ -20,7 +21,7 @@ class Risk:
 
     Attributes:
         kind: "server", "link" or "pool".
-        name: As in "fra-2", "a>b" or "fw on fra-2".
+        name: As in "fra-2", "a>b", "fw on fra-2" or, for a site-wide pool, "upf at Bern".
         chance: Of overload, in the step where that is highest.
         time: Of that step. None is any step after the forecast's own.
         share: The median share of its capacity in use in that step. For a server, that of its fullest resource.
@@ -49,9 +50,12 @@ class Risk:
 
 
 class ScenariosByStep:
-    """The scenarios, grouped by the step that they are for."""
+    """The scenarios, grouped by the step that they are for. `site_pools` are the functions with site-wide pools."""
 
-    def __init__(self, scenarios: WeightedScenarios, start: datetime, step: timedelta) -> None:
+    def __init__(
+        self, scenarios: WeightedScenarios, start: datetime, step: timedelta, site_pools: Collection[str] = ()
+    ) -> None:
+        self._site_pools = site_pools
         leads = sorted(set(scenarios.leads.tolist()), key=lambda lead: (lead == LATER, lead))
         weights = (scenarios.leads[:, None] == np.array(leads)) * scenarios.hours[:, None]
         self._hours = scenarios.hours
@@ -72,7 +76,7 @@ class ScenariosByStep:
         worst = int(np.argmax(chances + _TIE_BREAK * (fullest[0] @ self._weights)))
         return Risk(
             kind=row[0],
-            name=name_of(row),
+            name=name_of(row, self._site_pools),
             chance=float(chances[worst]),
             time=self._times[worst],
             share=float(quantile(fullest, self._weights[:, worst], 0.5)[0]),
@@ -88,10 +92,10 @@ class ScenariosByStep:
         return float(means.max()), _describe_time(self._times[int(means.argmax())])
 
 
-def name_of(row: Row) -> str:
+def name_of(row: Row, site_pools: Collection[str] = ()) -> str:
     """Name the server, link or pool that a row belongs to."""
     kind, first, second = row
-    return {"server": first, "link": f"{first}>{second}", "pool": f"{first} on {second}"}[kind]
+    return {"server": first, "link": f"{first}>{second}", "pool": pool_name((first, second), site_pools)}[kind]
 
 
 def _describe_time(time: datetime | None) -> str:

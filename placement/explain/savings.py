@@ -79,7 +79,7 @@ def _why_forced(evaluator: Evaluator, old: Instance, after: Plan, undone: Plan) 
         return f"{old.server} is {rule.participle}"
     if violation := instance_violation(problem, old):
         return violation
-    if len(undone.routes) < len(after.routes):
+    if len(undone.routes_of) < len(after.routes_of):
         return "some of its traffic would have no route"
     return next(map(str, operator_violations(problem, undone, undone)), None)
 
@@ -127,15 +127,15 @@ class _WithAndWithout:
         return f"{source} would be too full or too slow at the rates planned for"
 
     def _why_above_fill(self) -> str | None:
-        """Name the fullest server or link that would be above the rule `fill` without the move."""
+        """Name the fullest server, link or site-wide pool that would be above the rule `fill` without the move."""
+        site_pools = self.evaluator.planner.rows.problem.site_pools
         fill = self.evaluator.planner.rules.fill
         if fill == 1:
             return None
         relieved = np.flatnonzero((self.without.shares - self.moved.shares).max(axis=1) > _NOISE)
-        peaks = [
-            (*self.steps.fullest_step(self.without.shares[row]), row) for row in relieved if self.rows[row][0] != "pool"
-        ]
+        under_fill = [row for row in relieved if self.rows[row][0] != "pool" or self.rows[row][1] in site_pools]
+        peaks = [(*self.steps.fullest_step(self.without.shares[row]), row) for row in under_fill]
         share, when, row = max(peaks, default=(0.0, "", 0))
         if share <= fill:
             return None
-        return f"{name_of(self.rows[row])} would be at {share:.0%} {when}, above fill {fill:g}"
+        return f"{name_of(self.rows[row], site_pools)} would be at {share:.0%} {when}, above fill {fill:g}"

@@ -70,7 +70,7 @@ class Evaluator:
         planner: Gives the infrastructure and the prices.
         scenarios: The traffic that may come.
         current: The plan that moves are counted from, if any.
-        pools: The number of instances in each pool, in the plans that are evaluated.
+        pools: The number of pooled instances of each function on each server, in the plans that are evaluated.
     """
 
     planner: Planner

@@ -1,5 +1,6 @@
 """A solver, set up to plan one infrastructure at given costs. Policies make their plans with it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -9,7 +10,6 @@ import numpy as np
 from placement.errors import PlacementError
 from placement.model.checker import check
 from placement.model.footprint import with_capacities
-from placement.model.function import Function
 from placement.model.network import Network
 from placement.model.plan import Plan
 from placement.model.problem import RUNNING_TERMS, Problem, without_survive
@@ -63,7 +63,7 @@ class Proposal:
         if survive:
             result = add_fallbacks(problem, previous, result)
         proposal = cls(problem, result)
-        return proposal if proposal.plan.route == plan.route else None
+        return proposal if set(proposal.plan.routes) == set(plan.routes) else None
 
     @classmethod
     def keeping(cls, problem: Problem, plan: Plan) -> "Proposal | None":
@@ -148,7 +148,7 @@ class Planner:
         infrastructure = replace(self.infrastructure, network=self._derated_network(fill), weights=weights)
         problem = infrastructure.problem(dict(zip(infrastructure.demands, rates.tolist(), strict=True)))
         if problem.pools and isinstance(fill, int | float):
-            return replace(problem, functions=tuple(_derated_pool(function, fill) for function in problem.functions))
+            return with_derated_pools(problem, problem.pools, fill)
         return problem
 
     def propose(
@@ -190,11 +190,15 @@ class Planner:
         return with_capacities(self.infrastructure.network, dict(capacities))
 
 
-def _derated_pool(function: Function, fill: float) -> Function:
-    """Return the function with only this share of each pooled instance's size."""
-    if function.pool is None:
-        return function
-    return replace(function, pool=replace(function.pool, size=function.pool.size * fill))
+def with_derated_pools(problem: Problem, pooled: Collection[str], fill: float) -> Problem:
+    """Return the problem in which each instance of these pooled functions takes in only this share of its size."""
+    functions = []
+    for function in problem.functions:
+        if function.pool and function.id in pooled:
+            functions.append(replace(function, pool=replace(function.pool, size=function.pool.size * fill)))
+        else:
+            functions.append(function)
+    return replace(problem, functions=tuple(functions))
 
 
 def require_moves(moves: str) -> None:

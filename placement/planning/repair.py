@@ -7,7 +7,7 @@ import numpy as np
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.planning.loads import Floats, Loads, excess_of
-from placement.planning.planner import Planner
+from placement.planning.planner import Planner, with_derated_pools
 from placement.solvers.base import uninterrupted
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
@@ -59,13 +59,15 @@ def _price_the_headroom(planner: Planner, solver: ScenarioSolver, rates: Floats,
 def _reserve_the_headroom(planner: Planner, rates: Floats, plan: Plan) -> Plan:
     """Repair within smaller capacities, for a solver that takes no price on headroom.
 
-    Nothing is filled into its headroom, but what is not overloaded may keep its load.
+    Nothing is filled into its headroom, but what is not overloaded may keep its load. A site-wide pool can grow
+    in place, so each gets its headroom.
     """
     rows = planner.rows
     shares = Loads.of(rows, plan).shares(rates[:, None])[: len(rows.index), 0]
     limit = np.where(rows.varies, _target_fill(planner), 1.0)
     fill = np.where(excess_of(shares) > 0, limit, np.maximum(limit, shares))
-    return planner.solve(_repair_problem(planner, rates, fill), plan).solved()[0]
+    problem = _repair_problem(planner, rates, fill)
+    return planner.solve(with_derated_pools(problem, problem.site_pools, _target_fill(planner)), plan).solved()[0]
 
 
 def _repair_problem(planner: Planner, rates: Floats, fill: Floats | float = 1.0) -> Problem:

@@ -62,7 +62,7 @@ class SafetyLevels:
         base = plain
         if self.current is not None:
             base = left_alone(problem, self.current)
-            is_intact = base.route == self.current.route and base.standby == self.current.standby
+            is_intact = set(base.routes) == set(self.current.routes) and base.standby == self.current.standby
             yield self.current if is_intact else base
         yield plain
 
@@ -73,6 +73,9 @@ class SafetyLevels:
             yield plan
             if self.current is not None and not problem.pools:
                 yield self._without_unprofitable_changes(base, plan)
+            if problem.site_pools:  # No factor applies to a pool, which is sized for the rates themselves.
+                high = np.maximum(rates, quantile(self.scenarios.rates, self.scenarios.hours, level))
+                yield self.planner.propose(high, self.current or base, hours=self._payback).plan
 
     def _rates_and_fill(self, loads: Loads, level: float) -> tuple[Floats, Floats]:
         """Return a level's rate for each demand, and its factor on each capacity."""
@@ -86,7 +89,8 @@ class SafetyLevels:
     def _without_unprofitable_changes(self, unchanged: Plan, plan: Plan) -> Plan:
         """Return the plan with each service left as it was, where its changes do not pay for themselves."""
         evaluator = Evaluator(self.planner, self.scenarios, self.current, {})
-        rerouted = [route.service for route in plan.routes if unchanged.route.get(route.demand) != route]
+        old_routes = set(unchanged.routes)
+        rerouted = [route.service for route in plan.routes if route not in old_routes]
         swaps = {
             name: (evaluator.totals(only_services(plan, {name})), evaluator.totals(only_services(unchanged, {name})))
             for name in dict.fromkeys(rerouted)

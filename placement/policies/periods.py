@@ -37,7 +37,7 @@ def carried_by_period(
     carried = np.zeros(longest)
     for route in plan.routes:
         needed = {column[hop] for hop in route.hops if degradation == 1 or shares[hop] > 1 - degradation}
-        carried += chance_up[:, list(needed)].prod(axis=1)
+        carried += route.share * chance_up[:, list(needed)].prod(axis=1)
     carried *= np.exp(-turnover * np.arange(1, longest + 1)) / max(1, len(problem.demand))
     return np.r_[0.0, 0.0, np.cumsum(carried[:-1]) / np.arange(2, longest + 1)]
 

@@ -87,6 +87,8 @@ class Windows(RequestPolicy):
             return None
 
         problem = self._problem(observation, context)
+        if any(service.split > 1 for service in problem.services):
+            raise PlacementError("A request takes one route, so planning in windows does not support split. Drop it.")
         plan = self._plan(problem, Plan(tuple(observation.routes.values())), signals, context.seed)
         if retune and signals is not None:
             turnover = 0.0 if self.admission else observation.turnover

@@ -112,7 +112,8 @@ class PolicyRun:
     Attributes:
         steps: What happened in each.
         costs: The prices.
-        delay: The mean ms over all traffic, at the real rates of each period's first step.
+        delay: The mean ms over all traffic, at the real rates of each period's first step. A split demand counts
+            with its slowest route.
         learned: What a later run of the policy can go on from.
     """
 
