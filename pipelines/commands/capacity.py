@@ -68,6 +68,8 @@ def _write_files(result: CapacityPlan, current: Plan | None, folder: Path) -> No
         _write_proof(result.target_problem, result.purchase.plan, folder / "target")
         if result.offers:
             result.write_enlarged_network(folder)
+    if result.with_split and result.with_split.purchase.plan:
+        _write_proof(result.with_split.problem, result.with_split.purchase.plan, folder / "split")
 
     tables.write_for_spreadsheets(result.headroom_frame(), folder / "room.csv")
     tables.write_for_spreadsheets(result.runway_frame(), folder / "runway.csv")

@@ -37,16 +37,14 @@ def load_todays_traffic(situation: Situation, plan_for: str | None) -> TodaysTra
         return TodaysTraffic(date.today())
 
     notices = []
-    demands = situation.present.demand
     outlook_file = expected.forecast.file.with_name("outlook.npz")
     outlook = Outlook.load(outlook_file) if outlook_file.exists() else None
-    if outlook and not set(demands) <= set(outlook.names):
+    if outlook and not set(expected.infrastructure.series) <= set(outlook.names):
         outlook = None
         notices.append(f"{outlook_file.name} does not cover every series of the forecast, so it is not used.")
 
     if outlook and plan_for is None:
-        busy_hour = busy_hour_rates(outlook)
-        rates = {name: busy_hour[name] * expected.infrastructure.scale for name in demands}
+        rates = expected.infrastructure.demand_rates(busy_hour_rates(outlook))
         origin = _BUSY_HOUR
     else:
         plan_for = plan_for or "mean"

@@ -53,6 +53,8 @@ def _key_figures(result: CapacityPlan) -> list[tuple[str, str]]:
         figures.append(("Runway", f"over {result.growth.last_day:,} days" if days is None else count(days, "day")))
     if metrics["purchase_cost"] is not None:
         figures.append(("Purchase", _price(metrics["purchase_cost"])))
+    if result.with_split:
+        figures.append(("Purchase, with split", _price(result.with_split.purchase.cost)))
     return figures
 
 
@@ -78,6 +80,8 @@ def _purchase_section(result: CapacityPlan) -> Section:
         text = f"No purchase can cost less than {_price(result.purchase.bound)}, which is {percent(gap, 1)} less."
     else:
         text = "No purchase costs less."
+    if result.with_split:
+        text += " That is for the services as they are. The folder split holds the plan that needs less."
     if result.growth:
         text += " The dates are for the high end of the growth."
     text += " servers.csv is the infrastructure after the purchase."
@@ -87,17 +91,20 @@ def _purchase_section(result: CapacityPlan) -> Section:
 def _order_table(result: CapacityPlan) -> PageTable:
     """Return what to buy, with dates if the growth is known, and else with the factor above which each is needed."""
     rows = []
-    for order in result.orders:
+    for order, avoided in zip(result.orders, result.avoided_by_split, strict=True):
         offer = order.item.offer
         row = [offer.model, " - ".join(order.item.place), _price(offer.cost)]
         if result.growth:
             row += [_when(result, result.date_of(order.day)), _when(result, result.order_date(order))]
         else:
             row.append(_factor(order.scale or 0.0))
+        if result.with_split:
+            row.append("avoided" if avoided else "needed")
         rows.append(row)
 
     timing = ("Needed by", "Order by") if result.growth else ("Needed above",)
-    return PageTable(("Model", "Where", "Cost", *timing), rows, 2, "purchases.csv")
+    with_split = ("With split",) if result.with_split else ()
+    return PageTable(("Model", "Where", "Cost", *timing, *with_split), rows, 2, "purchases.csv")
 
 
 def _runway_section(result: CapacityPlan) -> Section:
@@ -113,7 +120,15 @@ def _runway_section(result: CapacityPlan) -> Section:
             row += [_when(result, result.date_of(day)) for day in trend.runway]
         rows.append(row)
 
-    text = "On today's routes, with nothing moved. A site is all its servers together."
+    if result.headroom.unchanged:
+        text = "On today's routes, with nothing moved."
+    else:
+        text = "On the routes of a new plan for today's traffic, and not on your own. For those, give previous."
+    text += " A site is all its servers together."
+    if result.problem.site_pools:
+        text += (
+            " A site's load grows with the instances that its pools come to need. A pool's row is for those of today."
+        )
     return Section("Each site and link", text, table=PageTable(header, rows, 2, "runway.csv"))
 
 

@@ -28,7 +28,8 @@ def headroom_maps(result: CapacityPlan) -> list[Chart]:
     """Return a map of today's load, and one of the load at the end of the headroom, with its bottlenecks marked."""
     network = result.problem.network
     places = lay_out(network)
-    maps = [load_map("Load today", network, places, result.usage(result.headroom.todays_placement))]
+    title = "Load today" if result.headroom.unchanged else "Load of a new plan for today's traffic"
+    maps = [load_map(title, network, places, result.usage(result.headroom.todays_placement))]
 
     headroom = result.headroom.without_cloud if result.is_unlimited else result.headroom.with_moves
     if headroom and headroom.plan and headroom.scale < inf:

@@ -1,16 +1,36 @@
 """Put the three capacity answers in plain words."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from math import inf
 from typing import TYPE_CHECKING
 
+from forecasting.files.wording import listed
 from placement.capacity.headroom import HeadroomAnalysis, describe_bottlenecks
+from placement.capacity.items import Item
+from placement.capacity.splitting import SplitAlternative
+from placement.explain.oversized import describe_oversized
 from placement.wording import count, number, percent
 
 if TYPE_CHECKING:
     from placement.capacity.result import CapacityPlan
 
 _LARGEST_AS_PERCENT = 3  # Above this factor, "4 times" reads better than "300% more".
+
+
+def describe_too_large(result: "CapacityPlan") -> str:
+    """Say which demand is too large for one server, from what traffic on, and which keys would divide it."""
+    if result.too_large is None:
+        return ""
+    demands, scale = result.too_large
+    finding = describe_oversized(demands)
+    if scale == 1:
+        return finding
+    if scale is None:
+        traffic = f"For {result.target.description}"
+    else:
+        traffic = f"At {number(scale)} times today's traffic, just beyond the headroom"
+    return f"{traffic}, {finding[0].lower()}{finding[1:]}"
 
 
 def describe_headroom(headroom: HeadroomAnalysis) -> str:
@@ -58,7 +78,31 @@ def describe_runway(result: "CapacityPlan") -> str:
 
 
 def describe_purchase(result: "CapacityPlan") -> str:
-    """Say what to buy for the target's traffic, and when to order it."""
+    """Say what to buy for the target's traffic and when to order it, and whether split traffic would do instead."""
+    advice = _what_to_buy(result)
+    if result.with_split is None:
+        return advice
+    return f"{advice} {_instead(result.with_split, result.target.description)}"
+
+
+def _instead(alternative: SplitAlternative, traffic: str) -> str:
+    """Say what is left to buy once some services are split."""
+    purchase = alternative.purchase
+    keys = f"split: {max(alternative.splits.values())} on {listed(alternative.splits)}"
+    if not purchase.items:
+        return f"But splitting would do: with {keys}, a checked plan carries {traffic} with nothing bought."
+    return f"But with {keys}, {_goods(purchase.items)} for {money(purchase.cost)} would do."
+
+
+def _goods(items: Sequence[Item]) -> str:
+    """Count the servers and the link upgrades among the items, in words."""
+    servers = sum(item.is_server for item in items)
+    amounts = {"server": servers, "link upgrade": len(items) - servers}
+    return " and ".join(count(amount, noun) for noun, amount in amounts.items() if amount)
+
+
+def _what_to_buy(result: "CapacityPlan") -> str:
+    """Say what to buy for the services as they are, and when to order it."""
     purchase = result.purchase
     traffic = result.target.description
     if not result.target.asked:
@@ -74,10 +118,7 @@ def describe_purchase(result: "CapacityPlan") -> str:
             return f"Nothing need be bought for {traffic}, with the cloud's help. network.cloud=false does without it."
         return f"Nothing need be bought for {traffic}."
 
-    servers = sum(item.is_server for item in purchase.items)
-    amounts = {"server": servers, "link upgrade": len(purchase.items) - servers}
-    goods = " and ".join(count(amount, noun) for noun, amount in amounts.items() if amount)
-    advice = f"For {traffic}, buy {goods} for {money(purchase.cost)}"
+    advice = f"For {traffic}, buy {_goods(purchase.items)} for {money(purchase.cost)}"
 
     first_order = min(filter(None, map(result.order_date, result.orders)), default=None)
     if first_order is None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pulp import LpVariable
 
 from placement.capacity.items import Item, enlarged, with_server_names
+from placement.capacity.needs import most_site_pool_instances
 from placement.capacity.study import NO_COSTS, CapacityStudy, is_small, serving_all
 from placement.model.plan import Plan
 from placement.model.problem import Problem
@@ -72,11 +73,11 @@ def _useful_copies(problem: Problem, item: Item, budget: float) -> int:
 
     That is no more servers than there can be instances, and no wider link than all traffic could fill.
     """
-    useful = 0.0
+    useful = float(most_site_pool_instances(problem)) if item.is_server else 0.0
     for service in problem.services:
         chain = problem.chain(service)
         if item.is_server:
-            routes = len(service.demands) * (2 if problem.rules.survive else 1)
+            routes = len(service.demands) * service.split * (2 if problem.rules.survive else 1)
             useful += sum(routes + fewest_instances(problem, function) - 1 for function in chain)
         else:
             rate = sum(demand.rate for demand in service.demands)

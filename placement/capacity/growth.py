@@ -103,7 +103,8 @@ def busy_hour_rates(outlook: Outlook) -> dict[str, float]:
         outlook: A long-range forecast.
 
     Returns:
-        Each series' rate, in the outlook's unit. In Mbit/s, they are what `plan_capacity` takes for `rates`.
+        Each series' rate, in the outlook's unit. `Infrastructure.demand_rates` turns them into what `plan_capacity`
+        takes for `rates`.
     """
     peaks = outlook.now[:-1]
     rates = peaks * outlook.now[-1] / (peaks.sum() or 1.0)
@@ -111,14 +112,18 @@ def busy_hour_rates(outlook: Outlook) -> dict[str, float]:
 
 
 def project_growth(
-    names: tuple[str, ...], rates: Rates, stated: YearlyGrowth | None, outlook: Outlook | None, doubt: float
+    series_of: Mapping[str, str], rates: Rates, stated: YearlyGrowth | None, outlook: Outlook | None, doubt: float
 ) -> tuple[GrowthCurves | None, list[str]]:
-    """Return how the named demands grow from these rates, if anything says so, and notices of what is assumed.
+    """Return how the demands grow from these rates, if anything says so, and notices of what is assumed.
+
+    `series_of` gives each demand's series, of which it may be only a part. A pattern may match either name.
 
     The `stated` growth comes first, and the outlook covers the demands that it leaves out. If it leaves none out, the
     range is from growth that is faster and slower by the share `doubt`.
     """
-    yearly = _yearly_rates(stated, names)
+    names = tuple(series_of)
+    series = tuple(series_of.values())
+    yearly = _yearly_rates(stated, names, series)
     if not np.isnan(yearly).any():
         spread = doubt * np.abs(yearly)
         curves = GrowthCurves.steady(rates, np.maximum(yearly - spread, _FASTEST_DECLINE), yearly, yearly + spread)
@@ -137,39 +142,50 @@ def project_growth(
         )
 
     weeks = outlook.peak.shape[1]
-    if stated is not None:
-        outlook = outlook.again(weeks, stated)
-    curves = _following(outlook, names, rates)
+    by_series = {pattern: rate for pattern, rate in _by_pattern(stated).items() if matching(series, pattern).any()}
+    if by_series:
+        outlook = outlook.again(weeks, by_series)
+    # The outlook knows nothing of a growth that is stated for one part of a series.
+    own_yearly = np.where(yearly == _yearly_rates(by_series, series, series), np.nan, yearly)
+    curves = _following(outlook, series_of, rates, own_yearly)
     rise = curves.middle[:, -1].sum() / rates.sum() - 1
     notice = f"Each demand grows as its own outlook says. In {weeks} weeks, their sum is {rise:+.0%} (growth)."
     return curves, [*outlook.notices, notice]
 
 
-def _following(outlook: Outlook, names: tuple[str, ...], rates: Rates) -> GrowthCurves:
-    """Return the curves on which each demand follows its own series, within the range of the outlook's total."""
+def _following(outlook: Outlook, series_of: Mapping[str, str], rates: Rates, yearly: Floats) -> GrowthCurves:
+    """Return the curves on which each demand follows its own series, within the range of the outlook's total.
+
+    A demand whose `yearly` share is not NaN grows by that instead.
+    """
     row_of = {name: row for row, name in enumerate(outlook.names)}
-    for name in names:
-        if name not in row_of:
+    for name, series in series_of.items():
+        if series not in row_of:
             raise PlacementError(f'The outlook has no series for the demand "{name}". Forecast its growth too.')
-    rows = [row_of[name] for name in names]
+    rows = [row_of[series] for series in series_of.values()]
+    now = outlook.now[rows]
+    years = 7 * np.arange(1, outlook.peak.shape[1] + 1) / YEAR
+    peaks = np.where(np.isnan(yearly)[:, None], outlook.peak[rows], now[:, None] * (1 + yearly[:, None]) ** years)
 
     total = np.maximum(outlook.peak[-1], 1e-12)
     low = outlook.low[-1] / total
     high = outlook.high[-1] / total
-    return GrowthCurves.weekly(rates, outlook.now[rows], outlook.peak[rows], low, high)
+    return GrowthCurves.weekly(rates, now, peaks, low, high)
 
 
-def _yearly_rates(stated: YearlyGrowth | None, names: tuple[str, ...]) -> Floats:
+def _by_pattern(stated: YearlyGrowth | None) -> Mapping[str, float]:
+    if stated is None:
+        return {}
+    return stated if isinstance(stated, Mapping) else {"*": stated}
+
+
+def _yearly_rates(stated: YearlyGrowth | None, names: tuple[str, ...], series: tuple[str, ...]) -> Floats:
     """Return each demand's share a year, or NaN where none is stated. Of several matching patterns, the last counts."""
     yearly = np.full(len(names), np.nan)
-    if stated is None:
-        return yearly
-
-    by_pattern = stated if isinstance(stated, Mapping) else {"*": stated}
-    for pattern, rate in by_pattern.items():
+    for pattern, rate in _by_pattern(stated).items():
         if not -1 < rate <= _FASTEST_GROWTH:
             raise PlacementError(f"A growth of {rate:g} is not plausible. Give a share a year, such as 0.3 for 30%.")
-        chosen = matching(names, pattern)
+        chosen = matching(names, pattern) | matching(series, pattern)
         if not chosen.any():
             raise PlacementError(f'growth names "{pattern}", which matches no demand. {suggestion(pattern, names)}')
         yearly[chosen] = rate

@@ -62,6 +62,7 @@ class HeadroomAnalysis:
         todays_plan: A plan for today's rates: the current plan if it holds, and else the least change of it that
             was found.
         replanned: Whether `todays_plan` is a new plan.
+        unchanged: The current plan's own instances and routes, even if they are overloaded. None without one.
     """
 
     with_moves: Headroom
@@ -69,13 +70,12 @@ class HeadroomAnalysis:
     without_cloud: Headroom | None
     todays_plan: Plan
     replanned: bool
+    unchanged: Plan | None = None
 
     @property
     def todays_placement(self) -> Plan:
-        """Return a plan with today's instances, even if they are overloaded."""
-        if self.replanned and self.as_placed and self.as_placed.plan:
-            return self.as_placed.plan
-        return self.todays_plan
+        """Return the plan whose load is today's: the current one, and only without one a new plan."""
+        return self.unchanged or self.todays_plan
 
     @property
     def by_name(self) -> dict[str, Headroom]:
@@ -97,10 +97,12 @@ def analyse_headroom(study: CapacityStudy) -> HeadroomAnalysis:
     """Find every kind of headroom. Each search starts from the plans that those before it found."""
     problem = study.problem
     as_placed = None
+    unchanged = None
     unmoved = None  # the current instances, if they carry today's rates
     if study.current is not None:
         as_placed = headroom_as_placed(study, study.current)
-        unmoved = study.checked(left_alone(problem, study.current), study.rates)
+        unchanged = left_alone(problem, study.current)
+        unmoved = study.checked(unchanged, study.rates)
         if unmoved is None and as_placed.plan:
             unmoved = study.checked(as_placed.plan, study.rates)
 
@@ -112,7 +114,7 @@ def analyse_headroom(study: CapacityStudy) -> HeadroomAnalysis:
     on_own_servers = None
     if any(server.cloud for server in problem.network.servers):
         on_own_servers = headroom_with_moves(without_cloud(study), [todays_plan, with_moves.plan])
-    return HeadroomAnalysis(with_moves, as_placed, on_own_servers, todays_plan, replanned=unmoved is None)
+    return HeadroomAnalysis(with_moves, as_placed, on_own_servers, todays_plan, unmoved is None, unchanged)
 
 
 def headroom_with_moves(study: CapacityStudy, plans: Iterable[Plan | None] = ()) -> Headroom:
@@ -142,7 +144,7 @@ def headroom_with_moves(study: CapacityStudy, plans: Iterable[Plan | None] = ())
     elif scale and bound <= _NEAR * scale:
         bottlenecks = _priced_bottlenecks(study.problem, relaxation, cut)
     else:
-        bottlenecks = find_obstacles(study, _just_beyond(study.rates, scale), clock, plan)
+        bottlenecks = find_obstacles(study, just_beyond(study.rates, scale), clock, plan)
         if plan and bottlenecks:
             at_scale = study.at(study.rates * scale)
             bottlenecks = [_located(at_scale, plan, bottleneck) for bottleneck in bottlenecks]
@@ -179,7 +181,7 @@ def headroom_as_placed(study: CapacityStudy, placed: Plan) -> Headroom:
     if scale and lp_bound <= _NEAR * scale:
         bottlenecks = _priced_bottlenecks(untimed, relaxation, cut, by_server=True)
     else:
-        beyond = fixed.at(_just_beyond(fixed.rates, scale))
+        beyond = fixed.at(just_beyond(fixed.rates, scale))
         bottlenecks = _violated_limits(beyond, plan or fit_routes(beyond, placed))
     return Headroom(scale, float(max(scale, bound)), plan, tuple(bottlenecks))
 
@@ -223,7 +225,7 @@ def _largest_scale(
     return scale_at(step), plan
 
 
-def _just_beyond(rates: Rates, scale: float) -> Rates:
+def just_beyond(rates: Rates, scale: float) -> Rates:
     """Return rates a little above those that are carried."""
     return rates * max(_BEYOND * scale, scale_at(0))
 

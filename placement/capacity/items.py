@@ -11,6 +11,7 @@ from forecasting.files.names import plain
 from placement.capacity.offers import Offer
 from placement.model.network import Hop, Server
 from placement.model.problem import Problem
+from placement.networks.exits import without_exits
 
 
 class Item(NamedTuple):
@@ -35,7 +36,7 @@ class Item(NamedTuple):
 
 def items_on_offer(problem: Problem, offers: Iterable[Offer], *, new_sites: bool = False) -> list[Item]:
     """Return every offer in every place. With `new_sites`, servers may also go to nodes that have none."""
-    network = problem.network
+    network = without_exits(problem.network)
     sites = [
         name
         for name, servers in network.servers_at.items()

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from heapq import nlargest
 from math import inf
 from typing import NamedTuple
 
@@ -79,7 +80,7 @@ class SizeBound(NamedTuple):
 
 
 def largest_demand_bound(problem: Problem, *, timed: bool = True) -> SizeBound:
-    """Return the scale at which a demand, which is never split, outgrows every server or link.
+    """Return the scale at which a demand outgrows every server or link, even on as many routes as it may take.
 
     If `timed`, the scale at which its own queues make it late counts too.
     """
@@ -96,6 +97,13 @@ def largest_demand_bound(problem: Problem, *, timed: bool = True) -> SizeBound:
     return SizeBound(least.scale * BOUND_MARGIN, least.lacking)
 
 
+def most_site_pool_instances(problem: Problem) -> int:
+    """Return the most instances that the site-wide pools of one site can need, with the spares of `survive`."""
+    rates, _ = _traffic_and_fewest_instances(problem)
+    needed = sum(problem.pools[name].needed(rates[name] / problem.rules.fill) for name in problem.site_pools)
+    return 2 * needed if problem.rules.survive else needed
+
+
 def _size_bounds(problem: Problem, service: Service, servers: Sequence[Server], timed: bool) -> Iterator[SizeBound]:
     """Yield the bounds that the servers, the first link and the delay limit set on a service's largest demand."""
     largest = max(service.demands, key=lambda demand: demand.rate)
@@ -103,8 +111,10 @@ def _size_bounds(problem: Problem, service: Service, servers: Sequence[Server], 
 
     for function, gain in zip(problem.chain(service), gains.intakes, strict=True):
         if function.replicable:
-            rate = largest.rate
+            rate = largest.rate / service.split  # Its largest route takes no less.
             owner = f"demand {largest.id}"
+            if service.split > 1:
+                owner += f" under split {service.split}"
         else:
             rate = sum(demand.rate for demand in service.demands)
             owner = f"service {service.id}"
@@ -116,8 +126,11 @@ def _size_bounds(problem: Problem, service: Service, servers: Sequence[Server], 
         return
     thinnest_leg = largest.rate * min(gains.legs)
     if largest.source != largest.target and thinnest_leg > 0:
-        widest = max((link.capacity for link in problem.network.links_from[largest.source]), default=0.0)
-        yield SizeBound(widest / thinnest_leg, f"a link from {largest.source} wide enough for demand {largest.id}")
+        widest = nlargest(service.split, (link.capacity for link in problem.network.links_from[largest.source]))
+        links = "a link" if service.split == 1 else "links"
+        yield SizeBound(
+            sum(widest) / thinnest_leg, f"{links} from {largest.source} wide enough for demand {largest.id}"
+        )
     if timed:
         yield SizeBound(_scale_within_delay(problem, service, largest), f"the max_delay of {service.id}")
 
@@ -126,7 +139,8 @@ def _scale_within_delay(problem: Problem, service: Service, demand: Demand) -> f
     """Return the scale at which the queues that a demand causes alone use up its service's `max_delay`."""
     chain = problem.chain(service)
     intakes = problem.gains(service).intakes
-    queueing = demand.rate * sum(function.delay.per_rate * gain for function, gain in zip(chain, intakes, strict=True))
+    rate = demand.rate / service.split
+    queueing = rate * sum(function.delay.per_rate * gain for function, gain in zip(chain, intakes, strict=True))
     spare = service.max_delay + SLACK - sum(function.delay.base for function in chain)
     return max(0.0, spare) / queueing if queueing else inf
 

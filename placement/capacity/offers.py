@@ -13,6 +13,7 @@ from forecasting.files.wording import listed, suggestion
 from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop
 from placement.model.problem import Problem
+from placement.networks.exits import without_exits
 from placement.networks.inventory import (
     FUNCTION_TITLES,
     NODE_TITLES,
@@ -87,7 +88,7 @@ def read_offers(path: str | Path, problem: Problem) -> tuple[tuple[Offer, ...], 
     if len(sheet.rows) > MAX_OFFERS:
         raise sheet.source.error(None, f"has more than the limit of {MAX_OFFERS:,} offers. List fewer.")
     _, amounts = read_amounts(sheet, problem.resources, ("cost", "fixed_cost", "lead_time"))
-    nodes = Names("node", problem.network.node)
+    nodes = Names("node", without_exits(problem.network).node)
     functions = Names("function", problem.function)
 
     offers: dict[object, Offer] = {}

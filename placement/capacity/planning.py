@@ -14,6 +14,7 @@ from placement.capacity.offers import Offer, read_offers
 from placement.capacity.result import CapacityPlan, TargetTraffic
 from placement.capacity.runway import Runway, find_runway
 from placement.capacity.schedule import plan_purchases
+from placement.capacity.splitting import find_too_large, has_large_demand, try_splitting
 from placement.capacity.study import CapacityStudy
 from placement.capacity.what_if import read_what_ifs
 from placement.errors import PlacementError, require_amounts, require_count
@@ -53,13 +54,14 @@ def plan_capacity(
 
     Args:
         infrastructure: An infrastructure, or a problem at today's rates.
-        growth: A share a year, such as 0.3 for 30%; such shares by demand or pattern, as in `{"Bern>*": 0.5}`, of
-            which the last match counts; or a long-range forecast. Without any, there are no dates.
+        growth: A share a year, such as 0.3 for 30%; such shares by demand, series or pattern, as in
+            `{"Bern>*": 0.5}`, of which the last match counts; or a long-range forecast. Without any, there are no
+            dates.
         offers: What can be bought, or a CSV or xlsx table of it.
         rates: Today's Mbit/s by demand, for an `Infrastructure`. By default they are its usual ones, which lie below
-            the peak. `busy_hour_rates` gives the peak from an outlook.
+            the peak. `infrastructure.demand_rates(busy_hour_rates(outlook))` gives the peak from an outlook.
         current: What runs now. It gives the headroom as placed, and `max_moves`, `pin` and downtime count from it. A
-            table of instances gets routes for today's rates.
+            table of instances without routes gets routes for today's rates.
         outlook: A long-range forecast for the demands that `growth` gives no share for.
         growth_doubt: The share, from 0 to 1, by which a stated growth is taken to be faster for the early date and
             slower for the late one.
@@ -97,7 +99,8 @@ def plan_capacity(
 
     elastic = isinstance(infrastructure, Infrastructure) and infrastructure.catalogue.elastic
     study = CapacityStudy(problem, current, elastic, effort, time_limit, seed)
-    curves, about_growth = project_growth(tuple(problem.demand), study.rates, growth, outlook, growth_doubt)
+    series_of = _series_by_demand(infrastructure, problem)
+    curves, about_growth = project_growth(series_of, study.rates, growth, outlook, growth_doubt)
     notices += about_growth
 
     if isinstance(offers, str | Path):
@@ -118,6 +121,13 @@ def plan_capacity(
 
     with progress("Finding what to buy" if offers else "Finding what can be switched off"):
         purchases = plan_purchases(study, headroom, offers or (), target.rates, curves)
+
+    with_split = None
+    needs_more = bool(purchases.purchase.items) or purchases.purchase.plan is None
+    if needs_more and has_large_demand(study, target.rates):
+        with progress("Finding whether split traffic would do"):
+            start = headroom.with_moves.plan or headroom.todays_plan
+            with_split = try_splitting(study, offers or (), target.rates, purchases.purchase, start)
 
     what_if_analysis = None
     if what_if:
@@ -140,9 +150,11 @@ def plan_capacity(
         purchase=purchases.purchase,
         orders=purchases.orders,
         idle_servers=purchases.idle_servers,
+        too_large=find_too_large(study, headroom, target.rates),
+        with_split=with_split,
         what_ifs=what_if_analysis,
         failures=failure_analysis,
-        notices=(*_about_todays_plan(problem, headroom), *notices),
+        notices=(*_about_todays_plan(problem, headroom, has_cases=bool(what_if or failures)), *notices),
         _study=study,
     )
 
@@ -195,6 +207,13 @@ def _todays_problem(
     return problem, notices
 
 
+def _series_by_demand(infrastructure: Infrastructure | Problem, problem: Problem) -> dict[str, str]:
+    """Return the series that each demand follows. That of a problem's demand has its own name."""
+    if isinstance(infrastructure, Problem):
+        return {name: name for name in problem.demand}
+    return {name: infrastructure.series_of(name) for name in problem.demand}
+
+
 def _target_traffic(
     study: CapacityStudy,
     growth: GrowthCurves | None,
@@ -229,15 +248,22 @@ def _runway(study: CapacityStudy, headroom: HeadroomAnalysis, growth: GrowthCurv
     return find_runway(study, growth, [headroom.with_moves.plan])
 
 
-def _about_todays_plan(problem: Problem, headroom: HeadroomAnalysis) -> list[str]:
+def _about_todays_plan(problem: Problem, headroom: HeadroomAnalysis, *, has_cases: bool) -> list[str]:
     """Return notices of where the plan that the answers start from is not simply what runs today."""
     notices = []
     if headroom.as_placed is None:
         notices.append("No current plan is given, so a new plan stands in for today's.")
     elif headroom.replanned:
-        notices.append("What runs today breaks a limit or rule, so a new plan stands in for today's.")
+        notices.append(
+            "What runs today breaks a limit or rule, so a new plan stands in for today's in what-ifs and failures."
+        )
+    elif has_cases and headroom.todays_plan.routes != headroom.todays_placement.routes:
+        notices.append("Today's routes break a limit or rule, so what-ifs and failures take others with nothing moved.")
     if rejected := headroom.todays_plan.rejected:
         notices.append(f"That plan leaves out {count(len(rejected), 'demand')} at today's rates.")
+    if headroom.unchanged and headroom.unchanged.rejected:
+        unrouted = count(len(headroom.unchanged.rejected), "demand")
+        notices.append(f"Today's load leaves out {unrouted} without a route in the current plan.")
     if headroom.as_placed and problem.rules.survive:
         notices.append("The headroom as placed today does not count the rule survive, whose fallbacks start instances.")
     return notices

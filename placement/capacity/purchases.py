@@ -9,6 +9,7 @@ import numpy as np
 
 from placement.capacity.exact import buy_exactly
 from placement.capacity.items import Item, enlarged, items_on_offer, total_cost, with_server_names
+from placement.capacity.needs import most_site_pool_instances
 from placement.capacity.obstacles import Bottleneck, find_obstacles
 from placement.capacity.offers import Offer
 from placement.capacity.shortlist import Shortlist
@@ -77,7 +78,7 @@ def servers_in_use(plan: Plan) -> set[str]:
     in_use = {instance.server for instance in plan.instances} | {instance.server for instance in plan.pooled}
     for fallback in plan.fallbacks:
         for route in fallback.routes:
-            in_use.update(route.servers)
+            in_use.update(instance.server for instance in route.instances)  # No pool grows in a fallback.
     return in_use
 
 
@@ -125,7 +126,9 @@ class _PurchaseSearch:
         """Return so much of every offer in every place that more would hardly help."""
         problem = self._problem
         server_options = sum(item.is_server for item in self._options)
-        most_instances = sum(len(service.demands) * len(service.chain) + 1 for service in problem.services)
+        most_instances = most_site_pool_instances(problem)
+        for service in problem.services:
+            most_instances += len(service.demands) * service.split * len(service.chain) + 1
         server_copies = min(max(2, _AMPLE_SERVERS // max(1, server_options)), most_instances)
         ample_rate = 2 * self._rates.sum() / problem.rules.fill
 

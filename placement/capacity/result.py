@@ -18,11 +18,13 @@ from placement.capacity.offers import Offer
 from placement.capacity.purchases import Purchase
 from placement.capacity.runway import LoadTrend, Runway, load_trends
 from placement.capacity.schedule import PurchaseOrder
+from placement.capacity.splitting import SplitAlternative, TooLarge
 from placement.capacity.study import CapacityStudy, Rates
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.usage import Usage, measure
 from placement.networks.equipment import without_assumed_cloud
+from placement.networks.exits import without_exits
 from placement.networks.problem_format import write_network
 from placement.networks.servers import write_servers
 from placement.reliability.failures import FailureAnalysis
@@ -54,6 +56,10 @@ class CapacityPlan:
             target with them. If no purchase is enough, the plan is None, and `obstacles` says why.
         orders: The items in the order of need, each with the `day` on which it is needed.
         idle_servers: The servers of today's that the purchase's plan does without.
+        too_large: The `demands` without `split` that are too large for one server: today, where the headroom ends, or
+            at the target's rates. None if there are none.
+        with_split: The `splits` by service with which a smaller `purchase`, or none, is enough, and the `problem` that
+            its plan solves. None if no such plan was found, or no demand is large enough to try.
         what_ifs: What each what-if would do to today's plan, if any were given.
         failures: What each single failure would do to it, if that was asked.
         notices: What was assumed on the way.
@@ -69,6 +75,8 @@ class CapacityPlan:
     purchase: Purchase
     orders: tuple[PurchaseOrder, ...]
     idle_servers: tuple[str, ...]
+    too_large: TooLarge | None
+    with_split: SplitAlternative | None
     what_ifs: FailureAnalysis | None
     failures: FailureAnalysis | None
     notices: tuple[str, ...]
@@ -84,8 +92,9 @@ class CapacityPlan:
 
     @property
     def answers(self) -> dict[str, str]:
-        """Return the three answers in plain words, by their titles."""
-        return {
+        """Return the three answers in plain words, by their titles. A demand that is too large comes before them."""
+        first = {"Too large": answers.describe_too_large(self)} if self.too_large else {}
+        return first | {
             "Headroom": answers.describe_headroom(self.headroom),
             "Runway": answers.describe_runway(self),
             "Buy": answers.describe_purchase(self),
@@ -120,9 +129,15 @@ class CapacityPlan:
             return 0.0
         return max(0.0, round(1 - self.purchase.bound / self.purchase.cost, 5))
 
+    @property
+    def avoided_by_split(self) -> list[bool]:
+        """Tell for each of the `orders` whether a checked plan with split demands does without it."""
+        items = [order.item for order in self.orders]
+        return self.with_split.avoids(items) if self.with_split else [False] * len(items)
+
     @cached_property
     def load_trends(self) -> list[LoadTrend]:
-        """Return each site's and link's load in the time ahead if nothing is moved, the soonest to fill first."""
+        """Return each site's, link's and site-wide pool's load ahead on today's routes, the soonest to fill first."""
         growth = self.growth or GrowthCurves.only_today(self._study.rates)
         return load_trends(self._study, self.headroom.todays_placement, growth)
 
@@ -153,6 +168,9 @@ class CapacityPlan:
             "purchase_bound": min(purchase.bound, purchase.cost) if self._has_purchase else None,
             "purchase_gap": self.purchase_gap,
             "servers_to_switch_off": len(self.idle_servers) if purchase.plan else None,
+            "oversized_demands": len(self.too_large.demands) if self.too_large else 0,
+            "purchases_avoided_by_split": sum(self.avoided_by_split) if self._has_purchase else None,
+            "purchase_cost_with_split": float(self.with_split.purchase.cost) if self.with_split else None,
         }
 
     def problem_at(self, scale: float) -> Problem:
@@ -180,7 +198,7 @@ class CapacityPlan:
         return pd.DataFrame(rows, columns=["placement", "max_scale", "bound", "short_of"])
 
     def runway_frame(self) -> pd.DataFrame:
-        """Return a row for each site and link: today's load, its capacity, and when it is full if nothing is moved."""
+        """Return a row for each site, link and site-wide pool: its load today, its capacity, and when it is full."""
         rows = []
         for trend in self.load_trends:
             load = round(trend.expected_loads[0], 6)
@@ -189,13 +207,22 @@ class CapacityPlan:
         return pd.DataFrame(rows, columns=["kind", "name", "resource", "load", "capacity", "early", "date", "late"])
 
     def purchase_frame(self) -> pd.DataFrame:
-        """Return a row for each item to buy: its place, its cost, and when it is needed and must be ordered."""
+        """Return a row for each item to buy: its place and cost, its dates, and whether `split` would avoid it."""
         rows = []
-        for order in self.orders:
+        for order, avoided in zip(self.orders, self.avoided_by_split, strict=True):
             offer, place, server = order.item
             dates = (self.date_of(order.day), self.order_date(order))
-            rows.append((offer.model, " - ".join(place), server, offer.cost, *dates, order.scale))
-        columns = ["model", "place", "server", "cost", "needed_by", "order_by", "needed_above_scale"]
+            rows.append((offer.model, " - ".join(place), server, offer.cost, *dates, order.scale, avoided))
+        columns = [
+            "model",
+            "place",
+            "server",
+            "cost",
+            "needed_by",
+            "order_by",
+            "needed_above_scale",
+            "avoided_by_split",
+        ]
         return pd.DataFrame(rows, columns=columns)
 
     def switch_off_frame(self) -> pd.DataFrame:
@@ -210,7 +237,7 @@ class CapacityPlan:
         Args:
             folder: A folder that exists.
         """
-        network = without_assumed_cloud(self.target_problem.network)
+        network = without_assumed_cloud(without_exits(self.target_problem.network))
         write_servers(network.servers, Path(folder) / "servers.csv")
         if not all(item.is_server for item in self.purchase.items):
             write_network(network, Path(folder) / "network.json")

@@ -9,7 +9,8 @@ from placement.capacity.frontier import find_frontier
 from placement.capacity.growth import GrowthCurves
 from placement.capacity.needs import Floats
 from placement.capacity.study import CapacityStudy, Rates
-from placement.model.plan import Plan
+from placement.model.core_rules import pool_name
+from placement.model.plan import Plan, pool_counts
 from placement.model.usage import measure
 from placement.planning.sites import site_loads
 
@@ -32,11 +33,11 @@ class Runway(NamedTuple):
 
 
 class LoadTrend(NamedTuple):
-    """One site's or link's load in the time ahead, on fixed routes."""
+    """The load of one site, link or site-wide pool in the time ahead, on fixed routes."""
 
-    kind: str  # site or link
+    kind: str  # site, link or pool
     name: str
-    resource: str  # the one that runs out first; Mbit/s for a link
+    resource: str  # the one that runs out first; Mbit/s for a link or a pool
     capacity: float
     loads: Floats  # (3, times): at the high, the middle and the low rates
     runway: Runway  # until the load passes `fill`
@@ -48,7 +49,7 @@ class LoadTrend(NamedTuple):
 
 
 class _Supply(NamedTuple):
-    """One resource of a site, or the capacity of a link."""
+    """One resource of a site, or the capacity of a link or a site-wide pool."""
 
     kind: str
     name: str
@@ -69,7 +70,7 @@ def find_runway(study: CapacityStudy, growth: GrowthCurves, plans: Iterable[Plan
 
 
 def load_trends(study: CapacityStudy, plan: Plan, growth: GrowthCurves) -> list[LoadTrend]:
-    """Return the plan's load on each site and link that has a limit, the soonest to run out first."""
+    """Return the plan's load on each site, link and site-wide pool with a limit, the soonest to run out first."""
     curves = (growth.high, growth.middle, growth.low)
     times = np.unique(np.linspace(0, 1, _MEASURED_TIMES) ** _DENSER_EARLY * (len(growth.days) - 1) // 1).astype(int)
 
@@ -101,6 +102,13 @@ def _loads(study: CapacityStudy, plan: Plan, rates: Rates) -> Iterator[tuple[_Su
     for hop, link in problem.network.link.items():
         if 0 < link.capacity < np.inf:
             yield _Supply("link", link.id, "Mbit/s", link.capacity), usage.link_load.get(hop, 0.0)
+    for pool, count in pool_counts(problem, plan.pool_sizes).items():
+        if pool[0] in problem.site_pools:
+            capacity = count * problem.pools[pool[0]].size
+            yield (
+                _Supply("pool", pool_name(pool, problem.site_pools), "Mbit/s", capacity),
+                usage.pool_rate.get(pool, 0.0),
+            )
 
 
 def _first_day_above(days: Floats, loads: Floats, limit: float) -> int | None:

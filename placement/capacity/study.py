@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from placement.capacity.lp_relaxation import LpRelaxation
 from placement.capacity.needs import largest_demand_bound
+from placement.capacity.pools import with_pools_resized
 from placement.errors import PlacementError
 from placement.model.checker import check, instance_violation, pool_can_run, route_violation
 from placement.model.outages import failure_domains
 from placement.model.plan import Plan
 from placement.model.problem import TERMS, Problem
-from placement.planning.fitting import confined, with_routes
+from placement.planning.fitting import confined, confined_routes, with_routes
 from placement.planning.infrastructure import with_longer_queues
 from placement.solvers.base import Clock, Solver, Stop, uninterrupted
 from placement.solvers.conflicts import RuleConflictError
@@ -117,7 +118,7 @@ class CapacityStudy:
         """Return the plan with pools as large as its routes need at the problem's rates."""
         if not problem.pools:
             return plan
-        return Plan.serving(problem, plan.routes, standby=plan.standby).continuing(self.current or Plan())
+        return with_pools_resized(problem, plan).continuing(self.current or Plan())
 
     def serve(self, rates: Rates, clock: Clock, start: Plan | None = None) -> Plan | None:
         """Return a checked plan that serves everything, or None if none is found. The search may begin from `start`."""
@@ -169,7 +170,7 @@ class CapacityStudy:
         """Search with more and more effort for a plan that serves everything, and then ask the MILP."""
         # By count alone, the search would leave out the largest demand and then waste capacity on further instances.
         mean_rate = fmean(demand.rate for demand in problem.demand.values()) or 1.0
-        thrifty = serving_all(problem, unserved=1 / mean_rate, replications=0.5)
+        thrifty = serving_all(problem, unserved=1 / mean_rate, replications=_replication_weight(problem))
 
         shares = (*_SHARES, _LAST_SHARE) if self.unsettled else _SHARES
         for share in shares:
@@ -225,7 +226,7 @@ class FixedPlacementStudy(CapacityStudy):
         problem = self.routing_problem(rates)
         routing = CapacityStudy(problem, effort=self.effort, seed=self.seed, unsettled=self.unsettled)
         if start:
-            start = Plan(tuple(replace(route, pooled=()) for route in start.routes))
+            start = Plan(confined_routes(self.problem, start.routes))
 
         routes = routing._find(problem, clock, start).plan.routes
         return self.checked(with_routes(self.at(rates), self.current or Plan(), routes), rates)
@@ -254,6 +255,12 @@ def is_small(problem: Problem, most_variables: int = _MOST_VARIABLES) -> bool:
     """Tell whether the MILP is likely to settle the problem in a moment."""
     per_state = most_variables / (1 + len(failure_domains(problem)))
     return count_variables(problem, per_state) <= per_state
+
+
+def _replication_weight(problem: Problem) -> float:
+    """Return a cost of further instances at which a demand is still worth serving on all of its routes."""
+    further = [service.split * len(service.chain) for service in problem.services if service.split > 1]
+    return 0.5 / max([1, *further])
 
 
 def _rejecting_all(problem: Problem) -> Plan:

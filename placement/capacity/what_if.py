@@ -11,7 +11,8 @@ from placement.errors import PlacementError, require_amounts, require_known, req
 from placement.model.documents import STRICT_KEYS, read_document
 from placement.model.network import Hop, Link, Network, Node, Server
 from placement.model.problem import Problem
-from placement.model.service import Demand
+from placement.model.service import Demand, Service
+from placement.networks.exits import exit_nodes, without_exits
 from placement.reliability.failures import WhatIf, without
 from placement.workload.patterns import Patterns, series_of
 
@@ -46,8 +47,8 @@ class _NewDemand:
 
     service: str
     source: str
-    target: str
     rate: float  # Mbit/s
+    target: str | None = None  # None for the service's exits
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,7 +111,7 @@ def _apply(case: _Case, problem: Problem) -> Problem:
     if case == _Case(case.name):
         raise PlacementError("changes nothing. Give it fail, close, grow or add.")
     network = problem.network
-    routers = _select("node", case.fail.routers, _by_own_name(network.node))
+    routers = _select("node", case.fail.routers, _by_own_name(without_exits(network).node))
     problem = without(problem, _lost_servers(network, case, routers), _lost_links(network, case.fail, routers))
     if case.grow is not None:
         problem = _with_growth(problem, case.grow)
@@ -120,7 +121,7 @@ def _apply(case: _Case, problem: Problem) -> Problem:
 def _lost_servers(network: Network, case: _Case, routers: set[str]) -> set[str]:
     """Return the servers that fail or close: by name, or with their site, router or zone."""
     site_patterns = (*case.fail.nodes, *case.close)
-    sites = _select("node", site_patterns, _by_own_name(network.node))
+    sites = _select("node", site_patterns, _by_own_name(without_exits(network).node))
     if bare := sorted(site for site in sites if site in site_patterns and not network.servers_at[site]):
         raise PlacementError(f"the node {bare[0]} has no servers. To take its links away, list it under fail.routers.")
 
@@ -133,7 +134,7 @@ def _lost_servers(network: Network, case: _Case, routers: set[str]) -> set[str]:
 def _lost_links(network: Network, fail: _Fail, routers: set[str]) -> set[Hop]:
     """Return the links that fail: by name, in both directions, or with a router at either end."""
     forms = {}
-    for source, target in network.link:
+    for source, target in without_exits(network).link:
         name = f"{source}>{target}"
         forms[name] = (name, f"{target}>{source}", f"{source} - {target}", f"{target} - {source}")
     named = _select("link", fail.links, forms)
@@ -174,9 +175,18 @@ def _with_additions(problem: Problem, add: _Add) -> Problem:
     services = dict(problem.service)
     for number, new in enumerate(add.demands, 1):
         require_known(new.service, services, "A new demand uses the service")
-        demand = Demand(f"{new.source}>{new.target} (new {number})", new.source, new.target, new.rate)
+        target = new.target or _exit_node_of(services[new.service], old)
+        demand = Demand(f"{new.source}>{target} (new {number})", new.source, target, new.rate)
         services[new.service] = replace(services[new.service], demands=(*services[new.service].demands, demand))
     return replace(problem, network=network, services=tuple(services.values()))
+
+
+def _exit_node_of(service: Service, network: Network) -> str:
+    """Return the node that stands for a service's exits."""
+    exits = {demand.target for demand in service.demands} & exit_nodes(network).keys()
+    if len(exits) != 1:
+        raise PlacementError(f"a new demand has no target, and the service {service.id} has no exits. Give a target.")
+    return exits.pop()
 
 
 def _with_links(network: Network, added: tuple[Link, ...]) -> tuple[Link, ...]:

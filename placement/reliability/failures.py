@@ -11,13 +11,14 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from placement.errors import PlacementError
-from placement.model.checker import route_violation
+from placement.model.current_plan import usable_routes
 from placement.model.network import Hop
 from placement.model.outages import in_emergency
-from placement.model.plan import Plan
+from placement.model.plan import Plan, pool_counts, pool_rates
 from placement.model.problem import PRICED_TERMS, Problem
 from placement.model.service import Demand
 from placement.model.terms import count_moves
+from placement.networks.exits import exit_nodes
 from placement.planning.loads import CapacityRows, Loads
 from placement.planning.sites import site_shares
 from placement.solvers.base import Stop, uninterrupted
@@ -52,10 +53,11 @@ class Failure:
     Attributes:
         kind: As in `WhatIf`.
         element: The name of what fails, or of the case.
-        hit: The demands that it leaves without a route.
+        hit: The demands that it leaves without any route.
         lost: The demands that the search could not serve afterwards.
         migrations: The migrations that it takes to serve the rest.
-        lost_at_once: The Mbit/s without a route, or over a capacity.
+        lost_at_once: The Mbit/s without a route, or over a capacity. A split demand's other routes take its traffic,
+            and so does what is left of a site-wide pool.
         lost_after: The Mbit/s of the `lost` demands.
         moves: The instances that the new plan moves.
         started: The new instances, those that moved among them.
@@ -230,10 +232,14 @@ def _avoiding(demand: Demand, links: Collection[Hop]) -> Demand:
 
 def _what_can_fail(problem: Problem, plan: Plan) -> Iterator[_SingleFailure]:
     """Yield each link, server, node and zone in use. A node or zone that is just one server or node comes only once."""
-    for first, second in sorted({tuple(sorted(hop)) for route in plan.routes for hop in route.hops}):
+    exits = exit_nodes(problem.network)
+    hops = {hop for route in plan.routes for hop in route.hops if hop[1] not in exits}
+    for first, second in sorted({tuple(sorted(hop)) for hop in hops}):
         yield _SingleFailure("link", f"{first} - {second}", [], [(first, second), (second, first)])
 
-    in_use = {server for route in plan.routes for server in route.servers}
+    in_use = {instance.server for route in plan.routes for instance in route.instances}
+    pools = pool_rates(problem, plan.routes)
+    in_use |= {server for name, server in plan.pool_sizes if (name, problem.pool_host(name, server)) in pools}
     seen: list[list[str]] = []
     for kind in ("server", "node", "zone"):
         domains = defaultdict(list)
@@ -254,14 +260,14 @@ def _fail(problem: Problem, plan: Plan, failing: _SingleFailure, seed: int) -> F
 def _effect_of(change: WhatIf, plan: Plan, seed: int) -> Failure:
     """Return what the plan loses at once by a change, and what is still lost after a short search."""
     problem = _replanning_problem(change)
-    intact = {route.demand: route for route in plan.routes if route_violation(problem, route) is None}
-    hit = tuple(name for name in problem.demand if name not in intact)
+    pools = {site: size for site, size in plan.pool_sizes.items() if site[1] in problem.network.server}
+    left = Plan(tuple(usable_routes(problem, plan, pools)))
+    hit = tuple(name for name in problem.demand if name not in left.routes_of)
 
     rates = np.array([demand.rate for demand in problem.demand.values()])
-    pools = {site: size for site, size in plan.pool_sizes.items() if site[1] in problem.network.server}
-    lost_at_once = Loads(CapacityRows(problem), intact.values(), pools).lost(rates)
+    lost_at_once = Loads(CapacityRows(problem), left.routes, pools).lost(rates)
 
-    to_reroute = len(problem.demand) if change.kind == "case" else len(hit)
+    to_reroute = len(problem.demand) if change.kind == "case" else _count_disturbed(problem, plan, left)
     stop = Stop(iterations=max(_FEWEST_ITERATIONS, _ITERATIONS_PER_DEMAND * to_reroute))
     try:
         result = Search(1, bound=False).solve(problem, plan, stop=stop, seed=seed)
@@ -282,6 +288,21 @@ def _effect_of(change: WhatIf, plan: Plan, seed: int) -> Failure:
         link_share=assessment.usage.link_share,
         site_share=site_shares(problem, assessment.usage),
     )
+
+
+def _count_disturbed(problem: Problem, plan: Plan, left: Plan) -> int:
+    """Count the demands that have lost a route, or that pass a site-wide pool with fewer instances than it needs."""
+    running = pool_counts(problem, plan.pool_sizes)
+    short = set()
+    for pool, rate in pool_rates(problem, left.routes).items():
+        if pool[0] in problem.site_pools and running[pool] < problem.pools[pool[0]].needed(rate):
+            short.add(pool)
+
+    disturbed = {name for name, routes in plan.routes_of.items() if len(left.routes_of.get(name, ())) < len(routes)}
+    for route in left.routes:
+        if not short.isdisjoint(zip(problem.service[route.service].chain, route.servers, strict=True)):
+            disturbed.add(route.demand)
+    return len(disturbed)
 
 
 def _replanning_problem(change: WhatIf) -> Problem:

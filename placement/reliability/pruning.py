@@ -7,6 +7,7 @@ from math import inf
 from placement.model.network import Hop, Network
 from placement.model.plan import Plan, Route
 from placement.model.problem import PRICED_TERMS, Problem
+from placement.networks.exits import without_exits
 from placement.reliability.connectivity import restore_connectivity
 from placement.reliability.signals import LinkSignals
 from placement.solvers.base import Clock, Result, Solver, Stop, uninterrupted
@@ -91,9 +92,9 @@ def prune(
 
     needed_nodes: set[str] = set()
     for route in routes:
-        needed_nodes.update(network.server[name].node for name in route.servers)
+        needed_nodes.update(map(problem.node_of, problem.service[route.service].chain, route.servers))
     sound_nodes: set[str] = set()
-    for hop in network.link:
+    for hop in without_exits(network).link:
         if hop not in risks or hop in spared:
             sound_nodes.update(hop)
     cut_off = {node for hop in closed for node in hop} - sound_nodes - needed_nodes
