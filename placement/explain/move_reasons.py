@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple, TypeVar
 
-from placement.model.actions import moves
+from placement.model.actions import moves, with_site_hosts
 from placement.model.checker import Assessment, check, instance_violation, route_violation
 from placement.model.current_plan import left_alone
 from placement.model.limit import SLACK
 from placement.model.network import Server
-from placement.model.plan import Instance, Plan, Route
+from placement.model.plan import Instance, Plan, PoolSite, Route
 from placement.model.problem import Problem
 from placement.model.routing import Routing
 from placement.model.rulebook import closed_servers, quota_counts, quotas_for
@@ -118,7 +118,7 @@ class _MoveExplainer:
         Only its own service changes, so that is checked alone, and its loads are set against the whole plan's.
         """
         alone = replace(self._problem, services=(self._problem.service[instance.service],), rules=NO_RULES)
-        routes = [self._plan.route[name] for name in alone.demand if name in self._plan.route]
+        routes = [route for name in alone.demand for route in self._plan.routes_of.get(name, ())]
         undone_routes = []
         for route in routes:
             undone_route = self._route_through(source, instance, route) if instance in route.instances else route
@@ -128,29 +128,46 @@ class _MoveExplainer:
 
         standby = {spare for spare in self._plan.standby if spare.service == instance.service}
         undone_standby = (standby - {instance}) | {instance._replace(server=source)}
-        made = check(alone, Plan.serving(alone, routes, standby=standby), self._previous)
-        undone = check(alone, Plan.serving(alone, undone_routes, standby=undone_standby), self._previous)
+        sizes = self._site_pool_sizes(routes)
+        made = check(alone, Plan.serving(alone, routes, sizes, standby=standby), self._previous)
+        undone = check(alone, Plan.serving(alone, undone_routes, sizes, standby=undone_standby), self._previous)
 
         link_shares = self._link_shares(made.usage, undone.usage)
         server_shares = self._server_shares(made.usage, undone.usage)
         return _Comparison(made, undone, link_shares, server_shares)
 
+    def _site_pool_sizes(self, routes: list[Route]) -> dict[PoolSite, int]:
+        """Return the plan's instances of the site-wide pools that these routes pass, by function and server."""
+        problem = self._problem
+        passed = set[tuple[str, str]]()
+        for route in routes:
+            passed.update(zip(problem.service[route.service].chain, route.servers, strict=True))
+
+        sizes = {}
+        for (function, server), size in self._plan.pool_sizes.items():
+            if function in problem.site_pools and (function, problem.pool_host(function, server)) in passed:
+                sizes[function, server] = size
+        return sizes
+
     def _route_through(self, source: str, instance: Instance, route: Route) -> Route | None:
         """Return the route with `source` in place of the instance: as it was before, or else on the quickest links."""
         servers = list(route.servers)
         servers[instance.position] = source
-        old_route = self._previous.route.get(route.demand)
-        if old_route and old_route.servers == tuple(servers) and route_violation(self._problem, old_route) is None:
-            return old_route
+        for old_route in self._previous.routes_of.get(route.demand, ()):
+            if old_route.servers == tuple(servers) and route_violation(self._problem, old_route) is None:
+                return replace(old_route, share=route.share)
+
+        chain = self._problem.service[route.service].chain
 
         def host_cost(server: Server, position: int) -> float:
-            return 0.0 if server.id == servers[position] else inf
+            return 0.0 if self._problem.pool_host(chain[position], server.id) == servers[position] else inf
 
         routing = Routing(self._problem, host_cost, link_cost=lambda link, _: link.delay)
-        quickest = routing.cheapest(self._problem.demand[route.demand])
-        if quickest is None or route_violation(self._problem, quickest):
+        found = routing.cheapest(self._problem.demand[route.demand])
+        if found is None:
             return None
-        return quickest
+        quickest = replace(with_site_hosts(self._problem, found), share=route.share)
+        return None if route_violation(self._problem, quickest) else quickest
 
     def _link_shares(self, made: Usage, undone: Usage) -> dict[str, float]:
         """Return each link's utilisation in the whole plan, with one service's loads changed."""

@@ -2,11 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from math import inf
+from dataclasses import dataclass, replace
+from functools import cache
+from math import floor, inf
 from typing import Literal
 
-from placement.model.footprint import Row, capacity_of, instance_footprint, route_footprint
+from placement.explain.room import Room, loads_by_row
+from placement.model.actions import with_site_hosts
+from placement.model.footprint import Row, capacity_of, instance_footprint, pool_footprint, route_footprint
+from placement.model.function import Function
 from placement.model.limit import SLACK
 from placement.model.network import Link, Server
 from placement.model.plan import Instance, Plan, Route
@@ -17,12 +21,13 @@ from placement.model.rulebook import (
     adds_redundancy,
     closed_servers,
     exhausted_quota,
+    fewest_instances,
     missing_instances,
     quota_counts,
     quotas_for,
 )
 from placement.model.service import Demand
-from placement.model.usage import Usage, measure
+from placement.model.usage import measure
 
 # What a route pays, beside each overload's share of the capacity
 _COST_PER_MS = 1e-6
@@ -101,7 +106,9 @@ def _capacity_shortages(problem: Problem, plan: Plan) -> list[Shortage]:
     fill = problem.rules.fill
     servers = []
     links = []
-    for row, load in _loads_by_row(measure(problem, plan)).items():
+    for row, load in loads_by_row(measure(problem, plan)).items():
+        if row[0] == "pool":
+            continue  # It has been grown to its load, and so what it lacks shows on its servers.
         capacity = capacity_of(problem.network, row)
         if load <= capacity * (fill + SLACK):
             continue
@@ -125,15 +132,6 @@ def _quota_shortages(problem: Problem, plan: Plan) -> Iterator[Shortage]:
             yield Shortage(quota.kind, quota.name, quota.rule, count - quota.most)
 
 
-def _loads_by_row(usage: Usage) -> dict[Row, float]:
-    """Return the load on each link, and on each resource of each server."""
-    loads = {("link", *hop): load for hop, load in usage.link_load.items()}
-    for server, uses in usage.server_load.items():
-        for resource, load in uses.items():
-            loads["server", server, resource] = load
-    return loads
-
-
 class _Overbooking:
     """A plan to which demands are added whether or not they fit."""
 
@@ -141,9 +139,11 @@ class _Overbooking:
         self._problem = problem
         self._plan = plan
         self._closed = closed_servers(problem)
-        self._load: dict[Row, float] = defaultdict(float, _loads_by_row(measure(problem, plan)))
+        self._load: dict[Row, float] = defaultdict(float, loads_by_row(measure(problem, plan)))
         self._hosts = defaultdict(set, {slot: set(servers) for slot, servers in plan.hosts.items()})
         self._quota_counts = quota_counts(problem, plan)
+        self._sizes = plan.pool_sizes.copy()
+        self._room = Room(problem, self._load, self._sizes)
 
     def serve_rejected(self) -> Plan:
         """Return the plan with each rejected demand, the largest first, on the route that overloads least."""
@@ -151,23 +151,79 @@ class _Overbooking:
         routes = list(self._plan.routes)
         rejected = [problem.demand[name] for name in self._plan.rejected]
         for demand in sorted(rejected, key=lambda demand: -demand.rate):
-            if route := self._least_overloading_route(demand):
-                routes.append(route)
-                self._book(route)
+            routes += self._serve(demand)
 
         running = [Instance(*slot, name) for slot, servers in self._hosts.items() for name in servers]
-        return Plan.serving(problem, routes, self._plan.pool_sizes, standby=running)
+        return Plan.serving(problem, routes, self._sizes, standby=running)
+
+    def _serve(self, demand: Demand) -> list[Route]:
+        """Book a demand. If it may be split, each route takes what it has room for, and the last takes the rest."""
+        routes: list[Route] = []
+        percent_left = 100
+        for routes_left in range(self._problem.service_of[demand.id].split, 0, -1):
+            route = self._least_overloading_route(
+                replace(demand, rate=demand.rate * (percent_left / 100 / routes_left))
+            )
+            if route is None and not routes:
+                return []
+
+            route = route or routes[-1]
+            percent = self._percent_with_room(route) if routes_left > 1 else 0
+            percent = min(percent, percent_left) or percent_left
+            routes.append(replace(route, share=percent / 100))
+            self._book(routes[-1])
+            percent_left -= percent
+            if not percent_left:
+                break
+        return routes
+
+    def _percent_with_room(self, route: Route) -> int:
+        """Return how many percent of its demand a route could take without overloading anything."""
+        problem = self._problem
+        needs: dict[Row, float] = defaultdict(float)  # for each Mbit/s
+        for row, amount in route_footprint(problem, replace(route, share=1)):
+            needs[row] += amount
+        overheads: dict[Row, float] = defaultdict(float)
+        for instance in route.instances:
+            if instance.server not in self._hosts[instance.slot]:
+                for row, amount in instance_footprint(problem, instance):
+                    overheads[row] += amount
+
+        whole = problem.demand[route.demand].rate
+        rate = whole
+        for row, amount in needs.items():
+            if amount:
+                rate = min(rate, (self._room_on(row) - overheads[row]) / amount)
+        return floor(100 * rate / whole + SLACK) if rate > 0 else 0
+
+    def _room_on(self, row: Row) -> float:
+        """Return the further load that a row can take within `fill`. A pool may grow for it."""
+        kind, name, host = row
+        if kind != "pool":
+            return capacity_of(self._problem.network, row) * self._problem.rules.fill - self._load[row]
+        function = self._problem.function[name]
+        if name in self._problem.site_pools:
+            return self._room.at_site(function, host)
+        return self._room.on_server(function, self._problem.network.server[host])
 
     def _least_overloading_route(self, demand: Demand) -> Route | None:
         """Return the route that overloads least, or the quickest if that one is late. None if both are."""
         problem = self._problem
         service = problem.service_of[demand.id]
         gains = problem.gains(service)
+        chain = problem.chain(service)
         banned = set[tuple[str, int]]()
 
+        @cache
+        def site_cost(node: str, position: int) -> float:
+            return self._site_cost(chain[position], node, demand.rate * gains.intakes[position])
+
         def host_cost(server: Server, position: int) -> float:
-            if (server.id, position) in banned:
+            function = chain[position].id
+            if (server.id, position) in banned or (problem.pool_host(function, server.id), position) in banned:
                 return inf
+            if function in problem.site_pools:
+                return site_cost(server.node, position)
             return self._hosting_cost(Instance(service.id, position, server.id), demand.rate * gains.intakes[position])
 
         def link_cost(link: Link, leg: int) -> float:
@@ -183,7 +239,7 @@ class _Overbooking:
         for routing in (by_room, by_delay):
             route = _route_on_distinct_nodes(routing, demand, banned)
             if route and self._is_in_time(route):
-                return route
+                return with_site_hosts(problem, route)
         return None
 
     def _is_in_time(self, route: Route) -> bool:
@@ -222,6 +278,18 @@ class _Overbooking:
             return cost + (_COST_PER_INSTANCE + _COST_ABOVE_QUOTA)
         return cost + _COST_PER_INSTANCE
 
+    def _site_cost(self, function: Function, node: str, rate: float) -> float:
+        """Return the cost of sending this many more Mbit/s through a site-wide pool, or inf if it may not run."""
+        needed_servers = 2 if self._problem.rules.survive == "server" else 1
+        if len(self._room.able_servers(function, node)) < needed_servers:
+            return inf
+
+        load = self._load["pool", function.id, node]
+        room = self._room.at_site(function, node)
+        excess = min(rate, rate - room)
+        cost = excess / max(load + room, rate) if excess > 0 else 0.0
+        return cost if load else cost + _COST_PER_INSTANCE
+
     def _overload_share(self, row: Row, amount: float) -> float:
         """Return the part of an added load that does not fit, as a share of the capacity, and at most 1."""
         room = capacity_of(self._problem.network, row) * self._problem.rules.fill
@@ -233,10 +301,68 @@ class _Overbooking:
         for row, amount in route_footprint(self._problem, route):
             self._load[row] += amount * self._problem.demand[route.demand].rate
 
+        service = self._problem.service[route.service]
+        for function, host in zip(self._problem.chain(service), route.servers, strict=True):
+            if function.id in self._problem.site_pools:
+                self._grow_site_pool(function, host)
+            elif function.pool and service.split > 1:  # Its next route must find this room taken.
+                while self._sizes[function.id, host] < function.pool.needed(self._load["pool", function.id, host]):
+                    self._start_pooled(function, host)
+            if function.pool:
+                self._spread_pool(function, host)
+
         for instance in route.instances:
             self._start(instance)
             while spare := self._next_spare(instance):
                 self._start(spare)
+
+    def _grow_site_pool(self, function: Function, node: str) -> None:
+        """Add instances to a site-wide pool until it carries its load within `fill`, and survives if it has to."""
+        rules = self._problem.rules
+        needed = self._problem.pools[function.id].needed
+        rate = self._load["pool", function.id, node]
+        counts = {server.id: self._sizes[function.id, server.id] for server in self._room.able_servers(function, node)}
+        while True:
+            total = sum(counts.values())
+            largest = max(counts.values())
+            lacks_spare = rules.survive == "server" and total - largest < needed(rate)
+            if total >= needed(rate / rules.fill) and not lacks_spare:
+                return
+
+            smaller = [name for name, count in counts.items() if count < largest and lacks_spare]
+            server = min(smaller or counts, key=lambda name: (self._pooled_cost(function, name), counts[name]))
+            self._start_pooled(function, server)
+            counts[server] += 1
+
+    def _spread_pool(self, function: Function, host: str) -> None:
+        """Add idle instances of a pooled function, which a route passes at this host, until it has its minimum."""
+        problem = self._problem
+        if fewest_instances(problem, function) == 1:
+            return
+
+        servers = [server for name, server in self._sizes if name == function.id]
+        if function.id not in problem.site_pools:
+            servers.append(host)
+        while missing_instances(problem, function, servers):
+            able = (server.id for node in problem.network.node for server in self._room.able_servers(function, node))
+            options = [name for name in able if adds_redundancy(problem, function, servers, name)]
+            if not options:
+                return
+            servers.append(min(options, key=lambda name: self._pooled_cost(function, name)))
+            self._start_pooled(function, servers[-1])
+
+    def _pooled_cost(self, function: Function, server: str) -> float:
+        """Return the cost of one more pooled instance on a server."""
+        footprint = pool_footprint(self._problem, (function.id, server))
+        cost = sum(self._overload_share(row, amount) for row, amount in footprint)
+        is_above_quota = exhausted_quota(self._problem, function, server, self._quota_counts)
+        return cost + _COST_ABOVE_QUOTA if is_above_quota else cost
+
+    def _start_pooled(self, function: Function, server: str) -> None:
+        self._sizes[function.id, server] += 1
+        self._quota_counts.update(quotas_for(self._problem, function, server))
+        for row, amount in pool_footprint(self._problem, (function.id, server)):
+            self._load[row] += amount
 
     def _start(self, instance: Instance) -> None:
         """Add an instance, unless it runs already."""

@@ -5,15 +5,15 @@ up to three groups. Each change joins the earliest wave in which it has room wha
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from placement.explain.change_list.intermediate_state import Change, IntermediateState, instances_on
+from placement.explain.change_list.intermediate_state import Change, IntermediateState, fits_within, instances_on
 from placement.model.actions import Action, Verb
 from placement.model.footprint import Row
-from placement.model.plan import Instance
+from placement.model.plan import Instance, PoolId, PoolSite
 from placement.model.rule_types import Quota
 from placement.model.rulebook import fewest_instances, quotas_for
 
@@ -44,12 +44,14 @@ def in_groups(start: IntermediateState, changes: Sequence[ChangeSteps]) -> list[
     """Return the steps of these changes, numbered and sorted by group. `start` is the state before the first."""
     last_waves: dict[Hashable, dict[_Touch, int]] = defaultdict(dict)  # in which each thing had each kind of touch
     waves = _Waves(start)
+    pool_order = _PoolOrder(start)
     groups: dict[tuple[int, int], list[Action]] = defaultdict(list)  # by wave and phase
     for change, actions in changes:
         touches = list(_touches(start, change, actions))
         earliest = max(_earliest_wave(touch, last_waves[thing]) for thing, touch in touches)
-        wave = waves.join(change, earliest)
+        wave = waves.join(change, max(earliest, pool_order.earliest_wave(change)))
 
+        pool_order.note(change, wave)
         for thing, touch in touches:
             last_waves[thing][touch] = max(wave, last_waves[thing].get(touch, 0))
         for action in actions:
@@ -71,34 +73,99 @@ def _earliest_wave(touch: _Touch, last_waves: dict[_Touch, int]) -> int:
     return earliest
 
 
+class _PoolOrder:
+    """The order that site-wide pools need, and pooled functions whose minimum is at stake.
+
+    Traffic comes no sooner than the starts before it, and a stop no sooner than anything before it. Since a wave's
+    starts come first and its stops last, they can all share one.
+    """
+
+    def __init__(self, start: IntermediateState) -> None:
+        self._start = start
+        self._last_start: dict[PoolId | str, int] = defaultdict(int)
+        self._last_change: dict[PoolId | str, int] = defaultdict(int)
+
+    def earliest_wave(self, change: Change) -> int:
+        """Return the first wave that the change may join."""
+        switched, _, stopped = self._parts(change)
+        return max([0, *(self._last_start[key] for key in switched), *(self._last_change[key] for key in stopped)])
+
+    def note(self, change: Change, wave: int) -> None:
+        """Record the wave that a change has joined."""
+        switched, started, stopped = self._parts(change)
+        for key in started:
+            self._last_start[key] = max(wave, self._last_start[key])
+        for key in switched | started | stopped:
+            self._last_change[key] = max(wave, self._last_change[key])
+
+    def _parts(self, change: Change) -> tuple[set[PoolId | str], ...]:
+        """Return the pools and functions whose traffic a change switches, those that it grows, and those it shrinks."""
+        pool_of = self._start.pools.pool_of
+        switched = (row[1:] for row in change.switch_load if row[0] == "pool")
+        started = (pool_of(site) for site, count in change.pools.items() if count > 0)
+        stopped = (pool_of(site) for site, count in change.pools.items() if count < 0)
+        return self._keys(switched), self._keys(started), self._keys(stopped)
+
+    def _keys(self, pools: Iterable[PoolId | None]) -> set[PoolId | str]:
+        keys = set[PoolId | str]()
+        for pool in filter(None, pools):
+            function, _ = pool
+            if function in self._start.problem.site_pools:
+                keys.add(pool)
+            if function in self._start.pools.minimums:
+                keys.add(function)
+        return keys
+
+
 class _Waves:
     """What each wave adds to each row and each quota: at its peak, and by its end.
 
     A move takes up a quota, such as a licence, for a while. Where none is spare, moves go one at a time.
+    A site-wide pool counts with the capacity that it had at first, so a start takes load off it and a stop adds some.
     """
 
     def __init__(self, start: IntermediateState) -> None:
         self._start = start
         running = [Instance(*slot, name) for slot, servers in start.running.items() for name in servers]
-        self._initial_counts = self._count_by_quota(running)
+        self._initial_counts = self._count_by_quota(running, start.pools.sizes)
         self._peak: dict[Row | Quota, dict[int, float]] = defaultdict(lambda: defaultdict(float))
         self._net: dict[Row | Quota, dict[int, float]] = defaultdict(lambda: defaultdict(float))
 
     def join(self, change: Change, earliest: int) -> int:
         """Put the change in the first wave, from `earliest` on, that has room for it, and return that wave."""
-        started = self._count_by_quota(change.start)
-        stopped = self._count_by_quota(change.stop)
+        started = self._count_by_quota(change.start, change.pools)
+        stopped = self._count_by_quota(change.stop, {site: -count for site, count in change.pools.items()})
         peaks: list[tuple[Row | Quota, float]] = list(started.items())
         peaks += [(row, amount) for row, amount in change.peak_load.items() if amount > 0 and row[0] != "pool"]
-        wave = max([earliest, *(self._first_with_room(limit, amount) for limit, amount in peaks)])
+        pool_peaks, pool_net_load = self._site_pool_loads(change)
+        peaks += pool_peaks.items()
+        wave = max([earliest, *(self._first_with_room(limit, amount) for limit, amount in peaks if amount > 0)])
 
         for limit, amount in peaks:
             self._peak[limit][wave] += amount
-        for row, amount in change.net_load.items():
+        for row, amount in (change.net_load | pool_net_load).items():
             self._net[row][wave] += amount
         for quota in {*started, *stopped}:
             self._net[quota][wave] += started.get(quota, 0) - stopped.get(quota, 0)
         return wave
+
+    def _site_pool_loads(self, change: Change) -> tuple[dict[Row, float], dict[Row, float]]:
+        """Return what a change adds to each site-wide pool: at most once its starts are done, and in the end."""
+        problem = self._start.problem
+        net = {}
+        for row, amount in change.switch_load.items():
+            if row[0] == "pool" and row[1] in problem.site_pools:
+                net[row] = amount
+
+        peak = {row: max(0.0, amount) for row, amount in net.items()}
+        for site, count in change.pools.items():
+            function, _ = site
+            pool = self._start.pools.pool_of(site)
+            if pool and function in problem.site_pools:
+                row = ("pool", *pool)
+                net[row] = net.get(row, 0.0) - count * problem.pools[function].size
+                peak[row] = peak.get(row, 0.0) - max(0, count) * problem.pools[function].size
+        return {row: max(amount, net[row]) for row, amount in peak.items()}, net
 
     def _first_with_room(self, limit: Row | Quota, amount: float) -> int:
         """Return the first wave from which on every wave has room for this much more of a row or a quota.
@@ -121,14 +188,23 @@ class _Waves:
     def _fits(self, limit: Row | Quota, load: float, added: float) -> bool:
         if isinstance(limit, Quota):
             return load + added <= limit.most
+        kind, function, node = limit
+        if kind == "pool":
+            capacity = self._start.pools.counts[function, node] * self._start.problem.pools[function].size
+            return fits_within(capacity, load, added)
         return self._start.fits(limit, load, added)
 
-    def _count_by_quota(self, instances: Iterable[Instance]) -> dict[Quota, int]:
+    def _count_by_quota(self, instances: Iterable[Instance], pooled: Mapping[PoolSite, int]) -> dict[Quota, int]:
+        """Count these instances under each quota, with those of site-wide pools whose number is above 0."""
         problem = self._start.problem
         counts: dict[Quota, int] = defaultdict(int)
         for instance in filter(self._start.exists, instances):
             for quota in quotas_for(problem, problem.function_at(instance.slot), instance.server):
                 counts[quota] += 1
+        for (function, server), count in pooled.items():
+            if count > 0 and function in problem.site_pools and server in problem.network.server:
+                for quota in quotas_for(problem, problem.function[function], server):
+                    counts[quota] += count
         return counts
 
 
@@ -136,7 +212,7 @@ def _touches(start: IntermediateState, change: Change, actions: list[Action]) ->
     """List everything whose order between this change and others matters, with what the change does to it."""
     yield from _instance_touches(start, change, actions)
     yield from _sync_touches(start, change)
-    yield from _pool_touches(change)
+    yield from _pool_touches(start, change)
     if change.demand is not None:
         yield ("demand", change.demand), _Touch.ALONE
 
@@ -154,7 +230,7 @@ def _instance_touches(start: IntermediateState, change: Change, actions: list[Ac
 
     instances_by_touch = {
         _Touch.START: change.start,
-        _Touch.JOIN: instances_on(change.route) + instances_on(change.old_route),
+        _Touch.JOIN: instances_on(change.routes) + instances_on(change.old_routes),
         _Touch.STOP: change.stop,
     }
     for touch, instances in instances_by_touch.items():
@@ -183,17 +259,19 @@ def _sync_touches(start: IntermediateState, change: Change) -> _Touches:
             yield ("sync", change.service, position), _Touch.JOIN
 
 
-def _pool_touches(change: Change) -> _Touches:
-    """List the pools that a change resizes, or whose traffic it alters."""
-    for site, count in change.pools.items():
+def _pool_touches(start: IntermediateState, change: Change) -> _Touches:
+    """List the servers' own pools that a change resizes, or whose traffic it alters."""
+    site_pools = start.problem.site_pools
+    resizing = {site: count for site, count in change.pools.items() if site[0] not in site_pools}
+    for site, count in resizing.items():
         yield ("pool", *site), _Touch.START if count > 0 else _Touch.STOP
     for row, amount in change.switch_load.items():
-        if row[0] == "pool":
+        if row[0] == "pool" and row[1] not in site_pools:
             yield row, _Touch.LEAVE if amount < 0 else _Touch.JOIN
 
-    # Idle pooled instances stop before all else, and start after it.
-    if change.pools and change.demand is None:
-        grows = max(change.pools.values()) > 0
+    # Their idle instances stop before all else, and start after it.
+    if resizing and change.demand is None:
+        grows = max(resizing.values()) > 0
         yield "idle pools", _Touch.START if grows else _Touch.STOP
     else:
         yield "idle pools", _Touch.JOIN
