@@ -229,6 +229,8 @@ class LiveState:
             return np.bincount(dropped.rows, dropped.amounts, len(self._users))
 
         problem = self._network.problem_of(request)
+        if connection.route.share != 1:
+            raise PlacementError(f"A live state does not support split. Give request {request.id} a route of share 1.")
         if violation := route_violation(problem, connection.route):
             raise PlacementError(f"Request {request.id} cannot take this route: {violation}. Route it again.")
         if self._network.is_late(request, connection.route):

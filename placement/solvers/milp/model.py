@@ -10,7 +10,7 @@ from math import inf
 
 from pulp import LpConstraint, LpConstraintEQ, LpConstraintGE, LpConstraintLE, LpProblem, LpVariable
 
-from placement.model.checker import check, instance_violation, route_violation
+from placement.model.checker import check, route_violation
 from placement.model.function import Function
 from placement.model.network import Hop
 from placement.model.plan import Instance, Plan, PoolId, PoolSite, Route, Slot
@@ -96,7 +96,7 @@ class Formulation:
 
         problem = slots[self._slot_number]
         self.sized_pools = _sized_pools(problem, self.previous)
-        self._add_variables(problem, _spares(problem, self.previous))
+        self._add_variables(problem, standby_options(problem, self.previous))
 
     def variant(self, problem: Problem, spares: Sequence[Instance]) -> "Formulation":
         """Add a second set of variables to the same program, for a problem with no previous plan and no costs."""
@@ -385,17 +385,6 @@ class Formulation:
         self.opened[instance.slot][instance.server] = runs
         if len(uses) >= _MANY_DEMANDS:
             self.switches.append(runs)
-
-
-def _spares(problem: Problem, previous: Plan) -> list[Instance]:
-    """List the instances that may stand by.
-
-    Any previous one of a split service may. The least share would keep it running, so no bound could rule that out.
-    """
-    absorbed = absorb_fill_and_drain(problem)
-    able = [instance for instance in previous.instances if instance_violation(absorbed, instance) is None]
-    split = [instance for instance in able if problem.service[instance.service].split > 1]
-    return list(dict.fromkeys([*standby_options(problem, previous), *split]))
 
 
 def _sized_pools(problem: Problem, previous: Plan) -> frozenset[str]:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from placement.model.checker import check
-from placement.model.outages import failure_domains
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.solvers.balancing.shares import tidy_shares
 from placement.solvers.base import Clock, Result, Status, Stop
+from placement.solvers.milp.reach import rerouting_failures
 from placement.solvers.milp.solver import count_variables, solve_exactly
 
 _VARIABLES_A_SECOND = 4000  # of a time limit; a larger MILP would only take a core from the search
@@ -18,7 +18,7 @@ def is_small(problem: Problem, stop: Stop, most_variables: float) -> bool:
     """Return whether the problem's MILP, with a copy for each failure, is worth trying within the limit."""
     if stop.iterations is None and stop.seconds:
         most_variables = min(most_variables, _VARIABLES_A_SECOND * stop.seconds)
-    most_variables /= 1 + len(failure_domains(problem))
+    most_variables /= 1 + len(rerouting_failures(problem))
     return 0 < count_variables(problem, most_variables) <= most_variables
 
 

@@ -69,10 +69,14 @@ class Keeping:
 
 
 def _served_services(problem: Problem, previous: Plan) -> dict[str, list[Route]]:
-    """Return the previous routes of each service whose demands all have one that is still possible."""
+    """Return the previous routes of each service whose demands all have one that is still possible.
+
+    A demand that was split goes whole on its largest route.
+    """
     served = {}
     for service in problem.services:
-        routes = [previous.route[demand.id] for demand in service.demands if demand.id in previous.route]
+        largest = (previous.route[demand.id] for demand in service.demands if demand.id in previous.route)
+        routes = [replace(route, share=1) for route in largest]
         if len(routes) == len(service.demands) and all(route_violation(problem, route) is None for route in routes):
             served[service.id] = routes
     return served

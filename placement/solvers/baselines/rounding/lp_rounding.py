@@ -181,7 +181,7 @@ class _DemandRounding:
         """Price a route without idle loops, at the whole cost of its distances, and keep the best (lines 27 to 39)."""
         relaxation = self._relaxation
         relaxation.restore(self._fixed_before)
-        for variable, value in self._flow.start_values(route):
+        for variable, value in self._flow.start_values([route]):
             relaxation.fix(variable, float(value))
         if not relaxation.solve():
             return False

@@ -14,7 +14,7 @@ from placement.solvers.milp.builder import build
 from placement.solvers.milp.highs import run_highs
 from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.relaxation import TOLERANCE, Relaxation, distance_from_half
-from placement.solvers.milp.solutions import best_valid
+from placement.solvers.milp.solutions import best_valid, simplified
 from placement.solvers.milp.solver import refuse_large
 from placement.solvers.support import ALL_SHAPES, OPERATOR_RULES, refuse_unsupported
 
@@ -63,7 +63,7 @@ class ProgressiveRounding:
             best = best_valid(model, run_highs(model.lp, [], clock, nodes=stop.iterations, seed=seed))
             if best or not clock.remaining:
                 break
-        return Result.checked(problem, previous, best.plan if best else None, clock, bound=bound)
+        return Result.checked(problem, previous, simplified(best) if best else None, clock, bound=bound)
 
     def _fix_in_batches(self, model: Formulation, relaxation: Relaxation, random: Random) -> None:
         """Round and fix variables until `share` of them are fixed, or the next batch would be infeasible."""

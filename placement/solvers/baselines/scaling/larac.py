@@ -92,7 +92,8 @@ class Dispatcher:
 
         load += held
         if keep := keep or self._must_keep:
-            self._keep_walks(encode(keep, self._problem, self._tables, self._index))
+            largest = Plan(tuple(keep.route.values()), standby=keep.standby)  # of the routes of a demand that was split
+            self._keep_walks(encode(largest, self._problem, self._tables, self._index))
         self._serve(0, len(self._tables.demands), clock)
         load -= held
 

@@ -10,7 +10,9 @@ from placement.solvers.milp.builder import build
 from placement.solvers.milp.highs import run_highs
 from placement.solvers.milp.model import OutOfTime
 from placement.solvers.milp.solver import refuse_large
+from placement.solvers.support import BALANCING
 
+_UNSUPPORTED = BALANCING | {"pin", "max_moves", "survive"}
 _NO_PLAN = "The offline program found no plan in time. Allow it more, or take fewer slots."
 
 
@@ -26,12 +28,18 @@ def plan_offline(slots: Sequence[Problem], previous: Plan | None, *, stop: Stop)
         A checked plan for each slot, and a lower bound on the sum of their objectives if there is one.
 
     Raises:
-        PlacementError: If a function has no pool, the program is too large, or no plan is found within the limits.
+        PlacementError: If a function has no pool, a rule is not supported, the program is too large, or no plan is
+            found within the limits.
     """
     for problem in slots:
         in_use = {function for service in problem.services for function in service.chain}
         if unpooled := in_use - set(problem.pools):
             raise PlacementError(f"The offline program needs a pool for every function. Give {min(unpooled)} one.")
+        for rule in problem.rules_in_use:
+            if rule.name in _UNSUPPORTED:
+                raise PlacementError(
+                    f"The offline program does not support {rule.name}. Drop it, or use the auto solver on each slot."
+                )
     refuse_large(slots)
 
     clock = Clock(stop)

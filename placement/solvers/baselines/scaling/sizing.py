@@ -44,7 +44,7 @@ def _fullest_first(problem: Problem, previous: Plan) -> list[PoolSite]:
         service = problem.service_of.get(route.demand)
         if service and len(service.chain) == len(route.servers):
             for site in zip(service.chain, route.servers, strict=True):
-                carried[site] += problem.demand[route.demand].rate
+                carried[site] += route.share * problem.demand[route.demand].rate
 
     by_emptiness = []
     for site, size in previous.pool_sizes.items():
