@@ -1,6 +1,7 @@
 """HiGHS on the textbook model, for problems in which each demand only chooses a server.
 
-It has a binary for each demand and server, and one for each server that costs something to open.
+It has a binary for each demand and server, and one for each server that costs something to open. For a split
+demand it has shares in place of the binaries, each at most its server's, and no limit on the number of routes.
 """
 
 from math import inf
@@ -62,13 +63,17 @@ def _write_model(problem: Problem, highs: highspy.Highs) -> None:
                 rows.append(([*serves[:, number], opened[number]], [*loads, -room], -inf, 0.0))
         if opening[number] and not any(row[0][-1] == opened[number] for row in rows[len(demands) :]):
             rows.append(([*serves[:, number], opened[number]], [1.0] * len(demands) + [-len(demands)], -inf, 0.0))
+    split = np.array([problem.service_of[demand.id].split > 1 for demand in demands])
+    for shares in serves[split]:
+        rows += [([share, is_open], [1.0, -1.0], -inf, 0.0) for share, is_open in zip(shares, opened, strict=True)]
     numbers = np.repeat(np.arange(len(rows)), [len(row[0]) for row in rows])
     columns, weights = (np.concatenate([row[part] for row in rows]) for part in (0, 1))
     matrix = coo_array((weights, (numbers, columns))).tocsr()
     size = len(costs) + len(servers)
     highs.addVars(size, np.zeros(size), np.ones(size))
     highs.changeColsCost(size, np.arange(size), np.array([*costs, *opening]))
-    highs.changeColsIntegrality(size, np.arange(size), np.full(size, highspy.HighsVarType.kInteger))
+    whole = np.r_[serves[~split].ravel(), opened]
+    highs.changeColsIntegrality(len(whole), whole, np.full(len(whole), highspy.HighsVarType.kInteger))
     least, most = (np.array([row[part] for row in rows]) for part in (2, 3))
     highs.addRows(len(rows), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
