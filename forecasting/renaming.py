@@ -20,7 +20,7 @@ def labelled_successors(known: Sequence[str], traffic: Traffic) -> dict[str, str
         ForecastError: If a pair's numbers cannot be told.
     """
     former = _by_stem(known)
-    successors = {}
+    successors: dict[str, str] = {}
     for pair, names in _by_stem(traffic.names).items():
         old = former.get(pair, [])
         if not old or any(map(labels_in, old)) or not any(map(labels_in, names)):

@@ -1,18 +1,21 @@
 """Choosing series by their names, ends and labels, with shell patterns."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from forecasting.files import listed
 from forecasting.files.names import fold, match_pattern
-from forecasting.files.series_names import Labels, labels_in, shorter_names, stem
-from forecasting.files.wording import listed, suggestion
+from forecasting.files.series_names import Labels, labels_in, shorter_names
+from forecasting.files.wording import suggestion
 from placement.errors import PlacementError
 from placement.model.network import Hop
 from placement.workload.series import ANY_EXIT
 
 _MOST_LABELS = 12  # that a message lists
+_NUMBER_PATTERN = re.compile(r"#[\d*?\[\]!-]+$")  # as in A>B#2, A>B#* and A>B#[2-4]
 
 
 def _as_list(given: object) -> object:
@@ -97,10 +100,14 @@ def _names_without_labels(name: str) -> list[str]:
 
 def _refuse_former_numbers(patterns: Patterns, forms: Mapping[str, Sequence[str]]) -> None:
     """Refuse a pattern such as `A>B#2` where that pair's series are named by their labels, and not numbered."""
+    labelled = {name: [name] for name in forms if labels_in(name)}
     for pattern in patterns:
-        if stem(pattern) == pattern or labels_in(pattern) or match_pattern(pattern, forms):
+        unnumbered = _NUMBER_PATTERN.sub("", pattern)
+        if unnumbered == pattern or labels_in(pattern):
             continue
-        siblings = [name for name in match_pattern(stem(pattern), forms) if labels_in(name)]
+        if match_pattern(pattern, forms) and not match_pattern(pattern, labelled):
+            continue
+        siblings = [name for name in match_pattern(unnumbered, forms) if name in labelled]
         if siblings:
             example = ", ".join(f"{label}: {value}" for label, value in labels_in(siblings[-1]).items())
             raise PlacementError(

@@ -179,6 +179,7 @@ def test_labels_outside_the_name_give_a_site_and_must_all_match(load):
         ("match: {service: voise}", 'no series has the service "voise". Did you mean "voice"'),
         ("match: {service: voice}, sources: HAM", "at once"),
         ('series: ["FRA>BER#2"]', r"are not numbered.*match: \{service: "),
+        ('series: ["FRA>BER#*"]', "are not numbered"),
     ],
 )
 def test_a_choice_that_fits_nothing_is_refused(load, keys, message):
