@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from forecasting.errors import ForecastError
+from forecasting import ForecastError
 from forecasting.files.decimals import is_blank, number_and_unit
 from forecasting.files.rows import Row
 from forecasting.files.series_names import Labels, labelled, shorter_names
