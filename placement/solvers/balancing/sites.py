@@ -223,7 +223,8 @@ class SiteView:
         by_domain = defaultdict[str, float](float)
         for server in servers:
             by_domain[server.domain(self._survive)] += amounts[server.id]
-        return sum(sorted(by_domain.values())[:-1])
+        left = sum(sorted(by_domain.values())[:-1])
+        return min(sum(amounts.values()), left / self._real.rules.fill)  # After a failure, instances may be full.
 
 
 def _room_of(function: str) -> str:
