@@ -67,14 +67,18 @@ def _describe_pool_changes(advice: "Advice") -> str:
     """Say how many pooled instances start and stop, and which pools change their size. It is empty if none do."""
     before = advice.previous.pool_sizes
     after = advice.plan.pool_sizes
-    amounts = {"starts": (after - before).total(), "stops": (before - after).total()}
-    tasks = [f"{verb} {count(amount, 'instance')}" for verb, amount in amounts.items() if amount]
-    if not tasks or not advice.previous.pooled:
+    if before == after or not before:
         return ""
 
     sizes = {pool.name: (sum(pool.before.values()), sum(pool.after.values())) for pool in advice.pools}
     resized = [f"{name} goes from {old:,} to {new:,}" for name, (old, new) in sizes.items() if old != new]
-    return f"In the pools, that {' and '.join(tasks)}: {listed(resized, _POOLS_NAMED) or 'each keeps its size'}."
+    changes = listed(resized, _POOLS_NAMED) or "each keeps its size"
+
+    started = (after - before).total()
+    stopped = (before - after).total()
+    if (started, stopped) == (advice.counts.started, advice.counts.stopped):
+        return f"In the pools, {changes}."
+    return f"In the pools, that is {count(started, 'start')} and {count(stopped, 'stop')}: {changes}."
 
 
 def _count_overloads(usage: Usage) -> str:

@@ -93,7 +93,7 @@ def _evaluate(evaluator: Evaluator, steps: ScenariosByStep, plan: Plan) -> PlanE
     """Work out one plan's expected cost, its risks, and the traffic that it loses."""
     scenarios = evaluator.scenarios
     loads = evaluator.loads(plan)
-    totals = evaluator.totals(plan)
+    totals = evaluator.totals(plan, loads)
 
     losses = loads.losses(scenarios.rates, totals.shares) @ scenarios.hours / scenarios.span
     names = list(evaluator.planner.rows.demands)

@@ -33,7 +33,6 @@ def explain_savings(evaluator: Evaluator, steps: ScenariosByStep, current: Plan,
 
     unchanged = left_alone(evaluator.planner.rows.problem, current)
     totals = evaluator.totals(plan)
-    cost = evaluator.cost(totals)
     rows = list(evaluator.loads(Plan()).index)
     rates = measure(evaluator.mean_problem, plan).instance_rate
 
@@ -41,16 +40,22 @@ def explain_savings(evaluator: Evaluator, steps: ScenariosByStep, current: Plan,
     for service, own_moves in by_service.items():
         before = only_services(unchanged, {service})
         after = only_services(plan, {service})
-        service_totals = evaluator.totals(after)
+        loads = evaluator.loads(after)
         for instance, source in own_moves:
             old = instance._replace(server=source)
             undone = _take_back(before, after, instance, old)
-            without = totals.swapped(service_totals, evaluator.totals(undone))
+            undone_loads = evaluator.loads(undone)
+
+            changed = loads.rows_unlike(undone_loads)  # Among thousands of capacities, a move touches a few.
+            moved = totals.on_rows(changed)
+            undone_totals = evaluator.totals(undone, undone_loads, changed)
+            without = moved.swapped(evaluator.totals(after, loads, changed), undone_totals)
+            cost = evaluator.cost(moved)
             cost_without = evaluator.cost(without)
 
             together = max(1, len(own_moves) - len(moves(current, undone)))
             saving = (cost_without.total - cost_without.moves - cost.total + cost.moves) / together
-            comparison = _WithAndWithout(evaluator, steps, rows, totals, without)
+            comparison = _WithAndWithout(evaluator, steps, [rows[row] for row in changed], moved, without)
             reason = (
                 _why_forced(evaluator, old, after, undone) or comparison.why_safer() or comparison.why_cheaper(source)
             )
@@ -86,7 +91,7 @@ def _why_forced(evaluator: Evaluator, old: Instance, after: Plan, undone: Plan) 
 
 @dataclass(frozen=True, slots=True)
 class _WithAndWithout:
-    """The whole plan's totals with a move, and with that move taken back."""
+    """The whole plan's totals with a move, and with that move taken back, on the rows that this changes."""
 
     evaluator: Evaluator
     steps: ScenariosByStep

@@ -12,7 +12,7 @@ from placement.model.plan import Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem
 from placement.model.terms import relocation_cost, score
 from placement.model.usage import measure
-from placement.planning.loads import Floats, Loads, excess_of, overload_chance
+from placement.planning.loads import ALL_ROWS, Floats, Loads, RowChoice, excess_of, overload_chance
 from placement.planning.operating_cost import (
     OperatingCost,
     count_cloud_instances,
@@ -43,6 +43,7 @@ class Totals:
         moves: The number of moves from the current plan.
         one_off: What deployments and relocations come to.
         served: The Mbit/s that have a route, on average.
+        rows: The capacities that the arrays are for. To compare two plans, those in which they differ are enough.
     """
 
     shares: Floats
@@ -55,11 +56,17 @@ class Totals:
     moves: int
     one_off: float
     served: float
+    rows: RowChoice
 
     def swapped(self, old: "Totals", new: "Totals") -> "Totals":
         """Return the totals after the services in `old` are run as in `new`."""
-        names = [field.name for field in fields(self)]
-        return Totals(*(getattr(self, name) - getattr(old, name) + getattr(new, name) for name in names))
+        names = [field.name for field in fields(self) if field.name != "rows"]
+        sums = {name: getattr(self, name) - getattr(old, name) + getattr(new, name) for name in names}
+        return Totals(**sums, rows=self.rows)
+
+    def on_rows(self, rows: RowChoice) -> "Totals":
+        """Cut the totals for all capacities down to these."""
+        return replace(self, shares=self.shares[rows], through=self.through[rows], fixed=self.fixed[rows], rows=rows)
 
 
 @dataclass(frozen=True)
@@ -87,10 +94,10 @@ class Evaluator:
         """Tabulate a plan's loads, with a row for each of the evaluator's pools."""
         return Loads(self.planner.rows, plan.routes, self.pools, plan.standby)
 
-    def totals(self, plan: Plan) -> Totals:
-        """Add up a whole plan, or one that has only some of its services."""
+    def totals(self, plan: Plan, loads: Loads | None = None, rows: RowChoice = ALL_ROWS) -> Totals:
+        """Add up a whole plan, or one that has only some of its services. `loads` are its own, if they are at hand."""
         problem = self.planner.rows.problem
-        loads = self.loads(plan)
+        loads = loads or self.loads(plan)
 
         moved = 0
         one_off = 0.0
@@ -100,9 +107,9 @@ class Evaluator:
             one_off += deployment_cost(problem, plan.pool_sizes - self.current.pool_sizes)
 
         return Totals(
-            shares=loads.shares(self.scenarios.rates),
-            through=loads.through(self.scenarios.rates),
-            fixed=loads.fixed,
+            shares=loads.shares(self.scenarios.rates, rows),
+            through=loads.through(self.scenarios.rates, rows),
+            fixed=loads.fixed[rows],
             instances=Counter(servers_of(plan)),
             replicas=count_replicas(plan),
             cloud=count_cloud_instances(problem, plan),
@@ -110,6 +117,7 @@ class Evaluator:
             moves=moved,
             one_off=one_off,
             served=float(loads.served @ self.scenarios.mean),
+            rows=rows,
         )
 
     def cost(self, totals: Totals) -> OperatingCost:
@@ -137,7 +145,8 @@ class Evaluator:
 
         Only a server forces moves: a link needs a new route, and a pool another instance.
         """
-        rows = np.flatnonzero(self.planner.rows.on_server)
+        on_server = np.r_[self.planner.rows.on_server, np.zeros(len(self.pools), bool)]
+        rows = np.flatnonzero(on_server[totals.rows])
         hours = np.zeros(len(totals.shares))
         hours[rows] = overload_chance(totals.shares[rows], totals.fixed[rows]) @ self.scenarios.hours
         return hours

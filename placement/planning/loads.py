@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -21,6 +22,8 @@ from placement.model.plan import Instance, Plan, PoolSite, Route, pool_counts
 from placement.model.problem import Problem
 
 Floats = NDArray[np.floating]
+RowChoice = NDArray[np.intp] | slice
+ALL_ROWS = slice(None)
 
 # A scenario stands for rates up to this share above and below its own, so that no plan can fit the sample.
 BLUR = 0.05
@@ -119,13 +122,24 @@ class Loads:
         """Tabulate a whole plan."""
         return cls(rows, plan.routes, plan.pool_sizes, plan.standby)
 
-    def shares(self, rates: Floats) -> Floats:
+    def shares(self, rates: Floats, rows: RowChoice = ALL_ROWS) -> Floats:
         """Return the share of each capacity that is in use, as (rows, scenarios)."""
-        return self._variable @ rates + self.fixed
+        variable = self._variable if rows is ALL_ROWS else self._variable[rows]  # A replay asks at every step.
+        return variable @ rates + self.fixed[rows]
 
-    def through(self, rates: Floats) -> Floats:
+    def through(self, rates: Floats, rows: RowChoice = ALL_ROWS) -> Floats:
         """Return the Mbit/s of the routes that use each capacity, as (rows, scenarios)."""
-        return ((self._by_route > 0) @ self._route_shares).sorted_indices() @ rates
+        return self._passing[rows] @ rates
+
+    def rows_unlike(self, other: "Loads") -> NDArray[np.intp]:
+        """List the rows that carry something else in another table with the same rows."""
+        differences = abs(self._variable - other._variable) + abs(self._passing - other._passing)
+        return np.flatnonzero(differences.sum(axis=1) + abs(self.fixed - other.fixed)[:, 0])
+
+    @cached_property
+    def _passing(self) -> csr_array:
+        """The part of each demand that uses each capacity, as (rows, demands)."""
+        return ((self._by_route > 0) @ self._route_shares).sorted_indices()
 
     def lost(self, rates: Floats, background: Floats | None = None) -> float:
         """Return the Mbit/s that are over capacity or not served, at one rate for each demand.

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from placement import (
+    Advice,
     Demand,
     Function,
     Instance,
@@ -15,10 +16,13 @@ from placement import (
     Plan,
     Pool,
     Problem,
+    Result,
     Route,
     Server,
     Service,
+    Status,
     check,
+    recommend_for_problem,
 )
 from placement.planning.fitting import confined, confined_routes, fit_routes, with_routes
 from placement.planning.loads import CapacityRows, Loads
@@ -105,3 +109,44 @@ def test_routes_are_fitted_to_the_site_whose_pool_has_room(last_server):
     restated = confined_routes(problem, plan.routes)
     assert check(confined(problem, running), Plan(restated)).usage.server_share == {restated[0].servers[0]: 0.9}
     assert with_routes(problem, running, restated) == plan
+
+
+def test_three_instances_share_a_demand_that_none_could_carry():
+    problem = two_sites(DPI, 80, split=3)
+    running = Plan(standby=tuple(Instance("net", 0, name) for name in ("a1", "a2", "a3")))
+    plan = fit_routes(problem, running)
+    assert shares_by_host(plan.routes) == pytest.approx(dict.fromkeys(("a1", "a2", "a3"), 1 / 3))
+    assert recommend_for_problem(problem, current=plan, moves="needed").summary.startswith("Nothing has to change")
+
+
+def advice_for(problem, current, plan):
+    plan = plan.continuing(current)
+    return Advice(problem, Result(Status.FEASIBLE, plan, check(problem, plan, current), None, 0.0), current)
+
+
+def test_new_shares_are_one_reroute_and_stand_beside_the_old():
+    problem = two_sites(DPI, 80, split=2)
+    current = Plan.serving(problem, [via("a1", 0.9), via("a2", 0.1)])
+    advice = advice_for(problem, current, Plan.serving(problem, [via("a1", 0.6), via("a2", 0.4)]))
+    assert advice.summary.startswith("To serve the one demand, reroute 1 demand.")
+    shares = advice.routes_frame()[["servers", "share_before", "share", "rate"]]
+    assert shares.to_numpy().tolist() == [["a1", 0.9, 0.6, 48], ["a2", 0.1, 0.4, 32]]
+
+
+def test_pooled_instances_move_as_max_moves_counts_them():
+    problem = two_sites(UPF, 40)
+    current = Plan.serving(problem, [via("A")], {("upf", "a1"): 3, ("upf", "a2"): 1})
+    advice = advice_for(problem, current, Plan.serving(problem, [via("A")], {("upf", "a1"): 2, ("upf", "a2"): 3}))
+    assert (advice.counts.moves, advice.counts.started, advice.counts.stopped) == (1, 1, 0)
+    assert "In the pools, that is 2 starts and 1 stop: upf at A goes from 4 to 5." in advice.summary
+    counts = advice.pools_frame()[["pool", "server", "before", "after", "load"]]
+    assert counts.to_numpy().tolist() == [["upf at A", "a1", 3, 2, 0.8], ["upf at A", "a2", 1, 3, 0.8]]
+
+
+def test_a_demand_that_the_cloud_takes_is_not_called_too_large():
+    problem = two_sites(DPI, 80)
+    assert advice_for(problem, Plan(), Plan(rejected=("d",))).summary.startswith("Demand d is too large for one server")
+
+    servers = (*problem.network.servers, Server("b2", "B", cloud=True))
+    problem = replace(problem, network=replace(problem.network, servers=servers))
+    assert advice_for(problem, Plan(), Plan.serving(problem, [via("b2")])).oversized == ()
