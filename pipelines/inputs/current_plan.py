@@ -109,7 +109,7 @@ def _describe_choice(named: Path, path: Path) -> list[str]:
     """Say which of a folder's files were read, where its tables may differ from its plan."""
     folder = path.parent
     changed = " and ".join(_changed_tables(folder))
-    if changed and path.name == _PLAN:
+    if changed and path.name == _PLAN and (folder / RUNNING).exists():
         return [f"The current plan is {path}. For the {changed} beside it, give previous={folder / RUNNING}."]
     if named.is_dir() and path.name == RUNNING and (folder / _PLAN).exists():
         return [f"The current plan is read from the tables in {folder}, since {changed} changed after place ran."]

@@ -282,8 +282,8 @@ def _steps_section(advice: Advice) -> Section:
 
 
 def _bottlenecks_section(advice: Advice) -> Section:
-    after = _shares_by_name(advice.assessment)
-    before = _shares_by_name(advice.unchanged) if advice.unchanged else None
+    after = _shares_by_name(advice, advice.assessment)
+    before = _shares_by_name(advice, advice.unchanged) if advice.unchanged else None
     fullest = sorted((name for name in after if after[name]), key=after.__getitem__, reverse=True)
     rows = [
         (name, percent(None if before is None else before.get(name, 0.0), 1), percent(after[name], 1))
@@ -310,6 +310,8 @@ def _pools_section(advice: Advice) -> Section:
         "Chance of overload",
     )
     text = "All instances of a pool share its traffic evenly. Load is that of the new plan, at the rates planned for."
+    if advice.counts.moves > len(advice.moves):
+        text += " A function's start on one server and its stop on another count as one move."
     return Section("Pools", text, table=PageTable(header, rows, 2, "pools.csv"))
 
 
@@ -340,11 +342,16 @@ def _interruptions(advice: Advice) -> list[str]:
     return lines
 
 
-def _shares_by_name(assessment: Assessment) -> dict[str, float]:
-    """Return the share in use of each link and server, by names such as "link a>b"."""
+def _shares_by_name(advice: Advice, assessment: Assessment) -> dict[str, float]:
+    """Return the share in use of each link, server and site-wide pool, by names such as "link a>b"."""
     links = {f"link {source}>{target}": share for (source, target), share in assessment.usage.link_share.items()}
     servers = {f"server {name}": share for name, share in assessment.usage.server_share.items()}
-    return links | servers
+    pools = {
+        f"pool {function} at {site}": share
+        for (function, site), share in assessment.usage.pool_share.items()
+        if function in advice.problem.site_pools
+    }
+    return links | servers | pools
 
 
 def _describe_rates(advice: Advice) -> str:

@@ -191,8 +191,8 @@ class Advice:
     @cached_property
     def lost_routes(self) -> Mapping[str, str]:
         """Why some of the current plan's routes cannot stay, whatever the traffic. By demand."""
-        violations = {route.demand: route_violation(self.problem, route) for route in self.previous.routes}
-        return {demand: str(violation) for demand, violation in violations.items() if violation}
+        violations = ((route.demand, route_violation(self.problem, route)) for route in self.previous.routes)
+        return {demand: violation for demand, violation in violations if violation}
 
     @cached_property
     def unchanged(self) -> Assessment | None:

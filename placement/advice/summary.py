@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from forecasting.files.wording import listed
 from placement.explain.evidence import Evidence
 from placement.explain.oversized import describe_oversized
 from placement.model.checker import SLACK
@@ -72,7 +71,9 @@ def _describe_pool_changes(advice: "Advice") -> str:
 
     sizes = {pool.name: (sum(pool.before.values()), sum(pool.after.values())) for pool in advice.pools}
     resized = [f"{name} goes from {old:,} to {new:,}" for name, (old, new) in sizes.items() if old != new]
-    changes = listed(resized, _POOLS_NAMED) or "each keeps its size"
+    changes = "; ".join(resized[:_POOLS_NAMED]) or "each keeps its size"
+    if len(resized) > _POOLS_NAMED:
+        changes += f"; and so on for {count(len(resized) - _POOLS_NAMED, 'other pool')}"
 
     started = (after - before).total()
     stopped = (before - after).total()
