@@ -142,8 +142,8 @@ def _describe_hosts(problem: Problem, route: Route) -> str:
     """Write where a route's functions run: " on b/0 (fw, nat)", or with a site's pool " through upf at b"."""
     service = problem.service[route.service]
     if not problem.site_pools.isdisjoint(service.chain):
-        visits = zip(service.chain, route.servers, strict=True)
-        return f" through {', '.join(pool_name(visit, problem.site_pools) for visit in visits)}"
+        stops = zip(service.chain, route.servers, strict=True)
+        return f" through {', '.join(pool_name(stop, problem.site_pools) for stop in stops)}"
 
     hosts = []
     for server, visits in groupby(zip(route.servers, service.chain, strict=True), key=itemgetter(0)):
@@ -185,7 +185,8 @@ class _StepExplainer:
         if action.interrupts:
             return "taken down until there is room: no order was found that keeps every service up"
         if action.below_minimum:
-            return f"stops early, below {MINIMUM_RULE_NAMES}: no order was found that keeps it"
+            reason = f"stops early, below {MINIMUM_RULE_NAMES}: no order was found that keeps it"
+            return reason if action.instance is None else f"{reason} ({action.instance})"
         if action.instance is not None:
             return self._pool_reasons.reason_for(action)
         if action.temporary:
@@ -279,8 +280,9 @@ class _StepExplainer:
         hosts = [server for server in servers if (function, server) in self.current_plan.pool_sizes]
         if pool not in self.current_usage.pool_share:
             return f"{name} has no instance left"
-        if overload := self._overload(name, self.current_usage.pool_share[pool]):
-            return overload
+        share = self.current_usage.pool_share[pool]
+        if overload := self._overload(name, share):
+            return overload if share > 1 + SLACK else f"{overload}, above fill {self.problem.rules.fill:g}"
 
         for server in hosts:
             if server in self._closed:

@@ -239,6 +239,26 @@ def test_two_pools_swap_full_servers_in_the_least_harmful_way(rate, spare, words
     assert sum(step.action.interrupts for step in steps) == (words == "taken down")
 
 
+def test_pools_that_swap_without_any_room_say_that_one_is_below_its_minimum():
+    functions = [replace(UPF, min_instances=2), replace(UPF, id="nat", min_instances=2)]
+    problem = posed({"a1": 1, "a2": 1, "a3": 2}, {"x": 10}, functions)
+    staying = {("upf", "a3"): 1, ("nat", "a3"): 1}
+    previous, plan = (
+        Plan.serving(problem, [through("x", "aa")], {("upf", first): 1, ("nat", second): 1, **staying})
+        for first, second in permutations(["a1", "a2"])
+    )
+    steps = explained(problem, previous, plan)
+    assert steps[0].reason.startswith("stops early, below min_instances")
+    assert not any(step.action.interrupts for step in steps)
+
+
+def test_traffic_that_leaves_a_full_pool_names_it():
+    problem = posed({"a1": 9, "b1": 9}, {"x": 18}, [UPF], split=2, fill=0.8)
+    previous = planned(problem, {"a1": 2}, x={"a": 1})
+    steps = explained(problem, previous, planned(problem, {"a1": 2, "b1": 1}, x={"a": 0.75, "b": 0.25}))
+    assert steps[-1].reason == "the pool of upf at a would be at 90%, above fill 0.8"
+
+
 def test_a_pool_that_becomes_site_wide_keeps_carrying_its_traffic():
     problem = posed({"a1": 9, "a2": 9}, {"x": 20}, [UPF])
     earlier = replace(problem, functions=(replace(UPF, pool=replace(UPF.pool, balance="server")),))

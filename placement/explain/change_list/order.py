@@ -182,7 +182,7 @@ class _Changeover:
             return Change(task.service)  # It has started with the first instance of its position.
         return self._state.change_to_start(task)
 
-    def _do_those_that_fit(self, tasks: list[Task]) -> set[Row]:
+    def _do_those_that_fit(self, tasks: Iterable[Task]) -> set[Row]:
         """Carry out the tasks that have room, and note for each of the others where it has none."""
         relieved: set[Row] = set()
         for task in tasks:
