@@ -23,9 +23,10 @@ _SHORTEST_MEMORY = 30  # steps
 
 
 def expected_error(record: Record, days: float) -> Floats:
-    """Estimate the size of each forecast's error, in the shape and unit of `record.mean`.
+    """Estimate each forecast's error size from the errors of about `days` before it, or from the model's own spread.
 
-    It is NaN before any error is known, and 0 only for a series that has never erred.
+    The result has the shape and unit of `record.mean`. It is NaN before any error is known, and 0 only for a series
+    that has never erred.
     """
     horizon = record.mean.shape[2]
     memory = max(days * record.day / 2, _SHORTEST_MEMORY)

@@ -18,7 +18,7 @@ _MAY_HOLD_SECRET = re.compile(r"[@?#]|:(?!//|\d+(?:/|$))(?![^\[]*\])")
 
 
 def hidden(url: str) -> str:
-    """Return the URL without its secrets, marked so that `revealed` finds them."""
+    """Return the URL without its secrets and with a mark, and keep the original in the environment for `revealed`."""
     if _MARK in url or not _MAY_HOLD_SECRET.search(url):
         return url
 
@@ -41,7 +41,7 @@ def revealed(url: str) -> str:
 
 
 def hidden_in_argument(argument: str) -> str:
-    """Return an argument of the command line without secrets. In a sweep it may list several URLs."""
+    """Hide the secrets in a `data.url`, `data.token` or `data.password` argument. A sweep may list several URLs."""
     key, _, value = argument.partition("=")
     if key.lstrip("+") in ("data.token", "data.password"):
         return f"{key}=hidden"  # There is no such key, but a sweep lists its jobs before it refuses them.
@@ -53,9 +53,10 @@ def hidden_in_argument(argument: str) -> str:
 
 
 def hidden_in_values(values: Mapping[str, Any], hydras_files: Iterable[Path] = ()) -> dict[str, Any]:
-    """Return a composed config without the secrets of a URL that came from a file or an interpolation.
+    """Return a composed config without the secrets of `data.url`, and rewrite `hydras_files` without them too.
 
-    Where Hydra is told to keep its own files, it has copied the URL there, so `hydras_files` are rewritten too.
+    This catches a URL that came from a file or an interpolation. Where Hydra is told to keep its own files, it has
+    copied the URL there.
     """
     data = values.get("data")
     if not isinstance(data, Mapping):

@@ -34,7 +34,7 @@ class LinkSurvey:
     shown: bool
 
     def record(self, run: Run) -> None:
-        """Write each link's signals to links.csv, and add their means and the connectivity to the metrics."""
+        """Write links.csv, add mean entropy, mean risk and connectivity to the metrics, and print them if `shown`."""
         history = self.history
         signals = history.signals
         table = pd.DataFrame(list(history.hops), columns=["source", "target"])
@@ -64,7 +64,7 @@ class LinkSurvey:
 
 
 def survey_links(settings: TrainSettings) -> LinkSurvey | None:
-    """Load the history of the network's links, or return None if the run has no network with links."""
+    """Load the links' measured history or generate one. Return None if the run has no network with links."""
     if not has_network(settings.data, settings.network):
         if settings.links.path is None:
             return None

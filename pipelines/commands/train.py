@@ -148,6 +148,7 @@ def _reuse_saved(settings: TrainSettings, traffic: Traffic, record: Run) -> _Tra
     record.facts["from_run"] = facts.get("run_id")
 
     def with_given_calendar(history: Traffic) -> Forecaster:
+        """Return the saved forecaster, with this command's calendar in place of its own if one is given."""
         return saved if settings.calendar is None else saved.with_calendar(settings.calendar, history)
 
     times = traffic.times(np.arange(len(traffic))).tz_localize(None)

@@ -14,7 +14,7 @@ _SEPARATORS = (BETWEEN_NAMES, "->", "→", ">", ";", ",", "|", "\n", " - ", " ",
 
 
 def path_text(problem: Problem, route: Route, exits: Collection[str]) -> str:
-    """Write a route's nodes as one walk, or leg by leg where a walk would not say where the functions run.
+    """Join a route's nodes, less `exits`: as one walk, or leg by leg if a walk would hide where the functions run.
 
     `exits` are the nodes that stand for a choice of exits. They are left out, so that the path ends at the real one.
     """
