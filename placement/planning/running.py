@@ -116,7 +116,7 @@ def is_running_table(path: str | Path) -> bool:
 def read_running(path: str | Path, infrastructure: Infrastructure | Problem) -> RunningTable:
     """Read the table of what runs today, with its routes if they are given.
 
-    They are on the sheet "routes" of the same workbook, or else in a file routes.csv in the same folder.
+    They are on the sheet "routes" of the same workbook, or else in routes.csv or routes.xlsx in the same folder.
 
     Args:
         path: A table with the columns service, function and server, and optionally count.
@@ -147,8 +147,12 @@ def _routes_beside(sheet: Sheet) -> Source | None:
         tabs = load_workbook(source.workbook, limits.MAX_SOURCE_BYTES, limits.MAX_SOURCE_CELLS).sheets
         if ROUTES in map(fold, tabs):
             return replace(source, notes=[], respelled={}, readings={})
-    path = source.path.with_name(f"{ROUTES}.csv")
-    return Source.open(path, PlacementError) if path.exists() else None
+
+    beside = {path.name.lower(): path for path in sorted(source.path.parent.glob("*")) if path != source.path}
+    for name in (f"{ROUTES}{suffix}{packing}" for suffix in _TABLES for packing in ("", ".gz")):
+        if name in beside:
+            return Source.open(beside[name], PlacementError)
+    return None
 
 
 def write_running(problem: Problem, plan: Plan, path: str | Path) -> None:

@@ -179,6 +179,12 @@ def test_a_row_that_cannot_be_understood_is_refused(today, right, wrong, message
         today(ROUTES.replace(right, wrong))
 
 
+def test_the_file_may_be_another_kind_of_table(today, tmp_path):
+    expected = today().plan
+    (tmp_path / "routes.csv").rename(tmp_path / "Routes.TXT")
+    assert read_running(tmp_path / "running.csv", PROBLEM).fit_routes(PROBLEM).plan == expected
+
+
 def test_a_workbook_holds_both_tables(today, tmp_path):
     expected = today().plan
     (tmp_path / "routes.csv").unlink()
