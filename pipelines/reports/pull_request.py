@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 from pipelines.reports.markdown import bullets, escaped, moment, table
-from placement import Advice, Export
+from placement import Advice, Export, Problem, Route, exit_nodes
 from placement.kubernetes import role_name
 from placement.wording import number
 
 
 def summary(advice: Advice, export: Export) -> str:
-    """Return the plan's answer, its moves, the Deployments that change, and what to know before applying them."""
+    """Return the plan's answer, its moves, the Deployments and weights that change, and what to know beforehand."""
     sections = {
         "Moves": table(("Function", "From", "To", "Why", "Saves"), _move_rows(advice), "moves.csv"),
         "Deployments": table(("Site", "Deployment", "Change"), export.changes, "the diff"),
+        "Split routes": table(("Demand", "Weight", "Through", "Path"), _weight_rows(advice), "actions.csv"),
         "Before you apply": bullets(_cautions(advice, export)),
     }
     parts = ["# Placement plan", escaped(advice.summary), bullets(_saving_and_expiry(advice))]
@@ -48,9 +49,28 @@ def _move_rows(advice: Advice) -> list[tuple[str, ...]]:
     ]
 
 
+def _weight_rows(advice: Advice) -> list[tuple[str, ...]]:
+    """Return a row for each route of each demand that the steps leave on several, with its weight after the last."""
+    last_steps = {action.demand: action for action in advice.actions if action.demand is not None}
+    rows: list[tuple[str, ...]] = []
+    for demand, action in last_steps.items():
+        if len(action.routes) > 1:
+            for route, weight in zip(action.routes, action.weights, strict=True):
+                path = _path_of(advice.problem, route)
+                rows.append((demand, f"{weight} of {sum(action.weights)}", ", ".join(route.servers), path))
+    return rows
+
+
+def _path_of(problem: Problem, route: Route) -> str:
+    """Return the nodes that a route passes: in one walk for a chain, and leg by leg for a graph."""
+    walks = (route.walk,) if problem.service[route.service].edges is None else route.legs
+    exits = exit_nodes(problem.network)
+    return "; ".join(" > ".join("out" if node in exits else node for node in walk) for walk in walks)
+
+
 def _cautions(advice: Advice, export: Export) -> Iterator[str]:
     """Yield what the reviewer must know before applying the files."""
-    if advice.previous.instances and export.is_first:
+    if (advice.previous.instances or advice.previous.pooled) and export.is_first:
         yield "There is no current plan, so every Deployment is new, and the moves are from an assumed first placement."
     yield from export.instructions
     yield from export.warnings

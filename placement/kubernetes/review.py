@@ -55,7 +55,10 @@ def instructions(plan: Plan, actions: Sequence[Action], *, names_are_assumed: bo
             "are ready, and before the old ones are deleted."
         )
     if split := sum(routes > 1 for routes in route_counts):
-        yield f"Among them are the routes of {count(split, 'split demand')}. Give each route its weight."
+        yield (
+            f"Among them are the routes of {count(split, 'split demand')}. Give each its weight, as the steps of "
+            "actions.csv do."
+        )
 
 
 def rollout_warnings(rollout: Rollout) -> Iterator[str]:

@@ -3,10 +3,11 @@
 import shutil
 import subprocess
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
-from placement import Instance, Plan
+from placement import Function, Instance, Plan, Pool, Route, Rules
 from placement.kubernetes.naming import label_value
 from tests.pipelines.exporting import HPA, SITES, estate, export, plan_on, write_base
 from tests.pipelines.kubernetes import running_cluster
@@ -80,3 +81,24 @@ def test_each_pod_is_bound_to_its_plans_server_and_a_move_starts_before_it_stops
         return sorted((own["currentHealthy"], own["desiredHealthy"], own["disruptionsAllowed"]) for own in found)
 
     wait_for(lambda: budgets() == [(1, 1, 0), (1, 1, 0), (2, 2, 0)])
+
+
+def test_a_site_wide_pool_is_spread_over_its_site_and_a_lost_pod_is_replaced_there(cluster, tmp_path):
+    cluster.kubectl("create", "namespace", "pool")
+    problem = estate()
+    cache = Function("cache", pool=Pool(100, {"cpu": 1}, balance="node"))
+    problem = replace(problem, functions=(problem.function["fw"], cache), rules=Rules(drain=("bern-3",)))
+    route = Route("v", "video", ("Bern",), (("Bern",), ("Bern",)))
+    export(tmp_path, problem, Plan.serving(problem, [route], {("cache", "bern-1"): 4}), namespace="pool")
+    cluster.kubectl("apply", "-k", tmp_path / "Bern")
+
+    def bound():
+        return Counter(pod["spec"]["nodeName"] for pod in cluster.pods("pool"))
+
+    wait_for(lambda: bound() == {"bern-1": 2, "bern-2": 2})
+    cluster.kubectl("cordon", "bern-1")
+    try:
+        cluster.kubectl("delete", "pods", "-n", "pool", "--field-selector", "spec.nodeName=bern-1", "--force")
+        wait_for(lambda: bound() == {"bern-2": 4})
+    finally:
+        cluster.kubectl("uncordon", "bern-1")

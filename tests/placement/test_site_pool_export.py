@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
+from pipelines.reports.pull_request import summary
 from placement import (
     Demand,
     Function,
@@ -23,7 +25,9 @@ from placement import (
     Server,
     Service,
     check,
+    list_actions,
 )
+from placement.kubernetes import KubernetesExporter
 from placement.kubernetes.floors import pool_floors
 from placement.model.plan import Fallback
 from tests.pipelines.exporting import HPA, export, write_base
@@ -145,6 +149,20 @@ def test_a_pod_whose_room_the_pool_may_take_is_named():
     result = export("out", problem, planned(problem, routes, a2=2, a3=1))
     assert [workload.server for workload in result.rollout.crowded_out] == ["a1"]
     assert "delete the pool's pods on its server" in result.warnings[0]
+
+
+def test_the_summary_gives_the_weights_of_split_routes():
+    problem = two_sites()
+    before = planned(problem, a1=2)
+    after = planned(problem, [replace(AT_A, share=0.75), replace(AT_B, share=0.25)], a1=2, b1=1)
+    actions = list_actions(problem, before, after)
+    result = KubernetesExporter().export(problem, after, "out", current=before, actions=actions)
+    advice = SimpleNamespace(
+        problem=problem, previous=before, actions=actions, moves=(), summary="", evidence=None, expires=None
+    )
+    text = summary(advice, result)
+    assert "| d | 75 of 100 | A | A |\n| d | 25 of 100 | B | A \\> B \\> A |" in text
+    assert "Set 2 routes" in text
 
 
 class _Steady:
