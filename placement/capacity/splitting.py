@@ -1,7 +1,7 @@
 """Find the demands that are too large for one server, and whether splitting demands would avoid a purchase."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
@@ -81,17 +81,25 @@ def try_splitting(
 ) -> SplitAlternative | None:
     """Look for a checked plan with split demands that needs less than `purchase` to serve these rates.
 
-    First it tries to buy nothing. Only where a demand is too large for a server does it look for a cheaper purchase.
+    First it tries to buy nothing, by splitting the services whose demands are too large for a server, and then all.
+    Only where there are such demands does it go on to look for a cheaper purchase.
     """
-    studies = [study.on(_with_splits(study.problem, _every_service(study.problem, split))) for split in _SPLITS]
-    for split_study in studies:
-        if plan := split_study.serve(rates, study.clock(), start):
+
+    def split_study(services: Iterable[str], split: int) -> CapacityStudy:
+        return study.on(_with_splits(study.problem, dict.fromkeys(services, split)))
+
+    too_large = {demand.service for demand in oversized_demands(study.at(rates))}
+    whole = {service.id for service in study.problem.services if service.split == 1}
+    all_split = [split_study(whole, split) for split in _SPLITS]
+    few_split = [split_study(too_large, _SPLITS[0])] if too_large and too_large != whole else []
+    for trial in (*few_split, *all_split):
+        if plan := trial.serve(rates, study.clock(), start):
             return _alternative(study, rates, Purchase((), plan))
 
-    if not offers or not oversized_demands(study.at(rates)):
+    if not offers or not too_large:
         return None
-    with_room = (other for other in studies if largest_demand_bound(other.at(rates), timed=False).scale >= 1)
-    cheaper = cheapest_purchase(next(with_room, studies[-1]), offers, rates, start)
+    fine_enough = (trial for trial in all_split if largest_demand_bound(trial.at(rates), timed=False).scale >= 1)
+    cheaper = cheapest_purchase(next(fine_enough, all_split[-1]), offers, rates, start)
     return _alternative(study, rates, cheaper) if cheaper.cost < purchase.cost else None
 
 
@@ -108,11 +116,6 @@ def _alternative(study: CapacityStudy, rates: Rates, purchase: Purchase) -> Spli
 
     problem = enlarged(_with_splits(study.at(rates), splits), purchase.items)
     return SplitAlternative(splits, purchase, problem) if splits else None
-
-
-def _every_service(problem: Problem, split: int) -> dict[str, int]:
-    """Return this split for each service that has none."""
-    return {service.id: split for service in problem.services if service.split == 1}
 
 
 def _with_splits(problem: Problem, splits: dict[str, int]) -> Problem:

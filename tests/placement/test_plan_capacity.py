@@ -42,7 +42,7 @@ def test_the_answers_are_typed_printed_and_tabled_and_nothing_is_written(tmp_pat
     assert result.purchase.cost == 9
     assert check(result.target_problem, result.purchase.plan).valid
 
-    assert [row.split()[0] for row in str(result).splitlines()] == ["Headroom", "Runway", "Buy"]
+    assert [row.split()[0] for row in str(result).splitlines()] == ["Too", "Headroom", "Runway", "Buy"]
     assert "For 3 times today's traffic, buy 1 server and 2 link upgrades for 9" in str(result)
     assert list(result.headroom_frame()["max_scale"]) == [1.25, 2.5]
     assert result.runway_frame()["name"][0] == "b"
