@@ -15,6 +15,7 @@ from placement.solvers.base import Clock, Result, Stop, meets_bound
 from placement.solvers.conflicts import required_standby
 from placement.solvers.milp.builder import build
 from placement.solvers.milp.covers import add_flow_covers
+from placement.solvers.milp.dive import dive
 from placement.solvers.milp.exchange import Exchange, Partner, suggest_openings
 from placement.solvers.milp.highs import HighsResult, run_highs
 from placement.solvers.milp.model import Formulation, OutOfTime
@@ -32,6 +33,7 @@ _READING_SHARE = 0.1
 _READING_SECONDS = 0.03
 _LEAST_TIE_BREAK_SECONDS = 1.0
 _CAREFUL_ROUNDS = 4  # in which only the offenders get strands; then all of their services' demands do
+_DIVE_SHARE = 0.5  # of the time that is left, at most, for a plan near a solution that has offenders
 _RELAXED_SHARE = 0.3  # of the time that is left, after which HiGHS stops if its best solution has offenders
 
 
@@ -187,7 +189,11 @@ class _Rounds:
                 _, start = sharing_partner.best()
 
             start = self._better_start(start)
-            offenders = self._record(model, self._branch_and_bound(model, start))
+            outcome = self._branch_and_bound(model, start)
+            offenders = self._record(model, outcome)
+            if offenders and not self._is_proved(start):
+                with self.clock.shortened(_DIVE_SHARE if self.nodes is None else 1.0):
+                    self.best = cheaper(self.best, dive(model, outcome.solutions[-1], offenders, self.clock, self.seed))
             if not offenders or not self.clock.remaining or self._is_proved(start):
                 return
             stranded |= offenders
