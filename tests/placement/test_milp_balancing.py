@@ -37,7 +37,10 @@ from placement import (
 from placement.solvers.base import Clock
 from placement.solvers.conflicts import RuleConflictError
 from placement.solvers.milp.builder import build
+from placement.solvers.milp.dive import dive
+from placement.solvers.milp.highs import run_highs
 from placement.solvers.milp.reach import count_variables
+from placement.solvers.milp.solutions import read
 from placement.solvers.milp.solver import solve_exactly
 from tests.placement.problems import along, balanced_brute_force, balanced_problem, line, without_rules
 from tests.placement.test_heuristics import HEURISTICS
@@ -110,6 +113,19 @@ def test_it_proves_a_published_optimum(shared):
 @pytest.mark.parametrize(("split", "routes"), [(1, 0), (2, 0), (3, 3), (1000, 3)])
 def test_a_demand_is_served_whole_on_at_most_split_routes(split, routes):
     assert len(optimum(with_split(line((250,), link=500), split)).routes) == routes
+
+
+def test_a_dive_finds_new_shares_for_the_routes_that_a_demand_may_keep():
+    problem = with_split(line((150,), link=500), 2)
+    servers = [
+        replace(server, capacity={"cpu": cpu})
+        for server, cpu in zip(problem.network.servers, (100, 80, 20), strict=True)
+    ]
+    problem = replace(problem, network=replace(problem.network, servers=tuple(servers)), weights={"max_server": 1})
+    (model,) = build([problem], None, Clock(AMPLE))
+    relaxed = run_highs(model.lp, [], Clock(AMPLE), nodes=None, seed=0).solutions[-1]
+    assert (relaxed.objective, read(model, relaxed).offenders) == (pytest.approx(150 / 200), {"d0"})
+    assert dive(model, relaxed, {"d0"}, Clock(AMPLE), 0).objective == pytest.approx(150 / 180)
 
 
 def test_a_demand_takes_one_route_where_that_will_do():
