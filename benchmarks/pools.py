@@ -1,4 +1,4 @@
-"""A large operator with site-wide pools under `survive=server`: the time and memory of one plan with its evidence."""
+"""A large operator with site-wide pools under `survive=server`: the time and memory of a plan with its evidence."""
 
 import resource
 from argparse import ArgumentParser
@@ -9,8 +9,9 @@ from time import perf_counter
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
-from forecasting import Forecaster, SeasonalNaive, Traffic, generate_traffic
+from forecasting import Forecaster, SeasonalNaive, Traffic
 from placement import (
     Advice,
     Catalogue,
@@ -32,13 +33,26 @@ from placement.workload.catalogue import Offering
 CORES = {"upf": 8, "cgnat": 4, "firewall": 8, "dpi": 12}  # of an instance for 10 Gbit/s
 CHAINS = {"mobile": ("upf", "cgnat"), "fixed": ("cgnat", "dpi"), "enterprise": ("firewall", "dpi"), "voice": ("upf",)}
 SIZE = 10_000.0
+DAYS = 15
 SERVERS_A_SITE = 20
 DEMANDS_A_SITE = 40
 PEAK_INSTANCES_A_SERVER = 4.2  # that the traffic needs, before any spare
 
 
-def operator(sites: int, seed: int) -> tuple[Infrastructure, Traffic]:
-    """Make up an operator whose sites have equal servers and unequal traffic, so that busy ones need the others' room."""
+def evening_traffic(series: int, seed: int) -> Traffic:
+    """Draw hourly series of unequal size that all peak in the evening, and that share a part of their noise."""
+    random = np.random.default_rng(seed)
+    hours = np.arange(DAYS * 24)
+    peak_hours = random.normal(20, 1.5, (series, 1))
+    wave = 1 + 0.5 * np.cos(2 * np.pi * (hours - peak_hours) / 24)
+    noise = random.normal(0, 0.02, len(hours)) + random.normal(0, 0.08, wave.shape)
+    values = random.lognormal(0, 0.7, (series, 1)) * wave * np.exp(noise)
+    names = tuple(f"d{number}" for number in range(series))
+    return Traffic(names, pd.Timestamp("2026-01-05"), pd.Timedelta(hours=1), values)
+
+
+def operator(sites: int, seed: int, split: int = 1) -> tuple[Infrastructure, Traffic]:
+    """Make up an operator whose sites have unequal traffic, so that the busy ones need the others' room."""
     random = Random(seed)
     places = {f"s{number}": (random.random(), random.random()) for number in range(sites)}
     distances = nx.complete_graph(places)
@@ -55,9 +69,7 @@ def operator(sites: int, seed: int) -> tuple[Infrastructure, Traffic]:
         for number in range(SERVERS_A_SITE)
     ]
 
-    traffic = generate_traffic(
-        [(f"d{number}", "x") for number in range(sites * DEMANDS_A_SITE)], days=9, max_flows=1, seed=seed
-    )
+    traffic = evening_traffic(sites * DEMANDS_A_SITE, seed)
     popularity = [random.lognormvariate(0, 0.5) for _ in places]
     sources = random.choices(list(places), popularity, k=len(traffic.names))
     services = random.choices(list(CHAINS), k=len(traffic.names))
@@ -69,12 +81,10 @@ def operator(sites: int, seed: int) -> tuple[Infrastructure, Traffic]:
         name: Demand(name, site, site, rate) for name, site, rate in zip(traffic.names, sources, usual, strict=True)
     }
     functions = [Function(name, pool=Pool(SIZE, {"cpu": cores}, 0.25, balance="node")) for name, cores in CORES.items()]
-    offerings = [
-        Offering(
-            service, chain, tuple(name for name, own in zip(demands, services, strict=True) if own == service), 10.0
-        )
-        for service, chain in CHAINS.items()
-    ]
+    series_of: dict[str, list[str]] = {service: [] for service in CHAINS}
+    for name, service in zip(demands, services, strict=True):
+        series_of[service].append(name)
+    offerings = [Offering(name, chain, tuple(series_of[name]), 10.0, split=split) for name, chain in CHAINS.items()]
     network = Network(tuple(map(Node, places)), tuple(links), tuple(servers))
     ordered = {name: demands[name] for offering in offerings for name in offering.series}
     catalogue = Catalogue(tuple(functions), tuple(offerings))
@@ -102,9 +112,10 @@ def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--split", type=int, default=1)
     parser.add_argument("--tiny", action="store_true")
     options = parser.parse_args()
-    infrastructure, traffic = operator(2 if options.tiny else options.sites, options.seed)
+    infrastructure, traffic = operator(2 if options.tiny else options.sites, options.seed, options.split)
     print(infrastructure)
     warm_up()
 

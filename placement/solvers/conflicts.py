@@ -20,6 +20,7 @@ from placement.model.rulebook import (
     closed_servers,
     fewest_instances,
     held_instances,
+    held_pools,
     missing_instances,
     quotas_for,
 )
@@ -70,7 +71,7 @@ def required_standby(problem: Problem, previous: Plan | None) -> tuple[Instance,
     if not held:
         return ()
 
-    spares = find_spares(problem, held)
+    spares = find_spares(problem, held, held_pools(problem, previous))
     if spares is None:
         raise RuleConflictError("\n".join(_no_room_for_spares(problem, previous)))
     return (*held, *spares)

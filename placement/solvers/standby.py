@@ -1,14 +1,14 @@
 """Instances that run and carry nothing: where solvers may leave them, which are needed, and which are not."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
 from placement.model.function import Function
 from placement.model.limit import SLACK
 from placement.model.network import Server
-from placement.model.plan import Instance, Plan, Slot
+from placement.model.plan import Instance, Plan, PoolSite, Slot
 from placement.model.problem import Problem
 from placement.model.rule_types import Quota
 from placement.model.rulebook import (
@@ -66,13 +66,13 @@ def without_needless_standby(problem: Problem, plan: Plan, previous: Plan) -> Pl
     return replace(slimmer, pooled=plan.pooled)
 
 
-def find_spares(problem: Problem, held: list[Instance]) -> list[Instance] | None:
+def find_spares(problem: Problem, held: list[Instance], held_pools: Mapping[PoolSite, int]) -> list[Instance] | None:
     """Find standby instances that bring the held ones up to their minimum while nothing is served.
 
     It tries the emptiest servers first, and goes back on a choice that leaves no room for a later one. It returns None
-    if it finds no such instances.
+    if it finds no such instances. The held pooled instances, by function and server, keep their room.
     """
-    idle = _IdlePlacement(problem, held)
+    idle = _IdlePlacement(problem, held, held_pools)
     wanted: list[Slot] = []  # one entry for each instance to add
     for slot, servers in idle.hosts.items():
         missing = missing_instances(problem, problem.function_at(slot), servers)
@@ -103,7 +103,7 @@ def find_spares(problem: Problem, held: list[Instance]) -> list[Instance] | None
 class _IdlePlacement:
     """Instances that carry no traffic, and the servers that have room for one more."""
 
-    def __init__(self, problem: Problem, instances: Iterable[Instance]) -> None:
+    def __init__(self, problem: Problem, instances: Iterable[Instance], pooled: Mapping[PoolSite, int]) -> None:
         self._problem = problem
         self._closed = closed_servers(problem)
         self._functions_on: dict[str, list[Function]] = defaultdict(list)
@@ -111,6 +111,10 @@ class _IdlePlacement:
         self.hosts: dict[Slot, list[str]] = defaultdict(list)
         for instance in instances:
             self.add(instance)
+        for name, server in Counter(pooled).elements():
+            function = problem.function[name]
+            self._functions_on[server].append(function)
+            self._quota_counts.update(quotas_for(problem, function, server))
 
     def add(self, instance: Instance) -> None:
         """Start an instance."""
@@ -146,7 +150,7 @@ def _idle_share(server: Server, functions: list[Function]) -> float:
     """Return a server's utilisation with an idle instance of each function, or inf if it is overfull or too slow."""
     used: dict[str, float] = defaultdict(float)
     for function in functions:
-        for resource, amount in function.overhead.items():
+        for resource, amount in (function.pool.uses if function.pool else function.overhead).items():
             used[resource] += amount
     if any(amount > server.holds(resource) * (1 + SLACK) for resource, amount in used.items()):
         return inf

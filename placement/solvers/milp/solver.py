@@ -11,6 +11,7 @@ from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.rulebook import held_pools
+from placement.solvers.balancing.shares import tidy_shares
 from placement.solvers.base import Clock, Result, Stop, meets_bound
 from placement.solvers.conflicts import required_standby
 from placement.solvers.milp.builder import build
@@ -79,6 +80,7 @@ class Milp:
             covers=self.flow_covers,
             least_delay=self.least_delay,
         )
+        plan = plan and tidy_shares(problem, previous, plan)
         return Result.checked(problem, previous, plan, clock, bound=bound, progress=progress)
 
 
