@@ -53,13 +53,20 @@ def _what_to_do(advice: "Advice") -> str:
     newly_served = len(advice.plan.route.keys() - advice.previous.route.keys())
     if newly_served and not tasks:
         tasks.append(f"route {count(newly_served, 'new demand')}")
+    dropped = len(advice.previous.route.keys() & set(advice.plan.rejected))
+    if dropped and not tasks:
+        tasks.append(f"stop serving {count(dropped, 'demand')}")
 
     if not tasks and advice.oversized:
         return "Until then, the current plan stays."
     if not tasks:
         return f"Nothing has to change: the current plan stays, and serves {served}."
-    work = tasks[0] if len(tasks) == 1 else f"{', '.join(tasks[:-1])} and {tasks[-1]}"
-    return f"To serve {served}, {work}."
+    return f"To serve {served}, {_all_of(tasks)}."
+
+
+def _all_of(items: list[str]) -> str:
+    """Join some items, as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def _describe_pool_changes(advice: "Advice") -> str:
@@ -90,7 +97,7 @@ def _count_overloads(usage: Usage) -> str:
         "link": usage.link_share.values(),
     }
     overloaded = {kind: sum(share > 1 + SLACK for share in shares) for kind, shares in shares_by_kind.items()}
-    return " and ".join(count(amount, kind) for kind, amount in overloaded.items() if amount)
+    return _all_of([count(amount, kind) for kind, amount in overloaded.items() if amount])
 
 
 def _expected_cost(advice: "Advice", evidence: Evidence) -> str:

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from placement import (
+    Auto,
     Demand,
     Function,
+    Instance,
     Link,
     Network,
     Node,
@@ -33,6 +35,7 @@ from placement import (
 )
 from placement.model.plan import pool_counts
 from placement.solvers.balancing.shares import tidy_shares
+from placement.solvers.conflicts import required_standby
 from tests.placement.problems import balanced_brute_force, balanced_problem
 
 BRIEF = Stop(iterations=300)
@@ -220,3 +223,30 @@ def test_the_search_alone_is_never_below_brute_force_and_mostly_level(first):
             gaps.append(SEARCH.solve(problem, previous, stop=BRIEF).objective - least)
     assert min(gaps) > -1e-4
     assert np.mean(np.array(gaps) < 1e-4) >= 0.7
+
+
+@pytest.mark.parametrize("solver", [Search(1), Auto(1)], ids=["search", "auto"])
+def test_with_its_proof_the_search_agrees_with_brute_force(solver):
+    for seed in range(40, 56):
+        problem, previous = balanced_problem(seed)
+        least = balanced_brute_force(problem, previous)
+        if least == inf:
+            with pytest.raises(RuleConflictError):
+                solver.solve(problem, previous, stop=Stop(30))
+        elif least is not None:
+            assert solver.solve(problem, previous, stop=Stop(30)).objective == pytest.approx(least, abs=1e-4), seed
+
+
+def test_shares_that_change_anyway_load_equal_servers_evenly():
+    scenarios = Uncertainty(np.array([[20.0, 70]]), np.array([20, 4]))
+    previous = Plan((via("a0"),))
+    found = SEARCH.minimise_expected_cost(one_site(DPI, 30, split=3), previous, scenarios, stop=BRIEF)
+    assert [route.share for route in found.result.plan.routes] == [0.5, 0.5]
+
+
+def test_pinned_pooled_instances_keep_their_room_from_the_spares_of_a_pinned_service():
+    problem = one_site(UPF, 10, (60, 60, 4), pin=["net"])
+    service = replace(problem.services[0], chain=("upf", "dpi"))
+    problem = replace(problem, functions=(UPF, replace(DPI, min_instances=2)), services=(service,))
+    previous = replace(pooled(one_site(UPF, 10), a1=6), routes=(), standby=(Instance("net", 1, "a0"),))
+    assert required_standby(problem, previous) == (Instance("net", 1, "a0"), Instance("net", 1, "a2"))

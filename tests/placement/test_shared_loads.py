@@ -21,6 +21,7 @@ from placement import (
     Server,
     Service,
     Status,
+    Stop,
     check,
     recommend_for_problem,
 )
@@ -150,3 +151,10 @@ def test_a_demand_that_the_cloud_takes_is_not_called_too_large():
     servers = (*problem.network.servers, Server("b2", "B", cloud=True))
     problem = replace(problem, network=replace(problem.network, servers=servers))
     assert advice_for(problem, Plan(), Plan.serving(problem, [via("b2")])).oversized == ()
+
+
+def test_giving_up_a_demand_is_not_called_no_change():
+    problem = two_sites(UPF, 20)
+    current = recommend_for_problem(problem, stop=Stop(iterations=50)).plan
+    summary = advice_for(problem, current, Plan.serving(problem, (), current.pool_sizes)).summary
+    assert summary.startswith("To serve 0 of 1 demand, stop serving 1 demand.")

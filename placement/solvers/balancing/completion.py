@@ -206,6 +206,7 @@ class Completion:
         return ranked[: ceil(len(ranked) / 10)]
 
     def _value_a_mbit(self, name: str) -> tuple[float, str]:
+        """Return a sort key: the cost of rejecting a demand for each Mbit/s, and then its name."""
         demand = self.problem.demand[name]
         return self.problem.rejection_cost(demand) / max(demand.rate, _HAIR), name
 
@@ -241,4 +242,5 @@ def _pool_scenarios(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> d
 
 
 def _instances_missing(needs: Mapping[PoolId, Need], short: Mapping[PoolId, int]) -> int:
+    """Count the instances that the short pools need beyond those that they could get."""
     return sum(needs[pool].running - count for pool, count in short.items())

@@ -15,7 +15,7 @@ _MOST_PARTS = 8  # in which a demand's traffic may leave a failed server
 
 
 def find_fallbacks(problem: Problem, plan: Plan, most: Mapping[PoolId, int]) -> tuple[list[Fallback], set[str]]:
-    """Find new routes for the demands that each failure hits.
+    """Return the new routes after each failure, or else the demands for which some failure leaves none.
 
     Args:
         problem: A problem with the rule `survive`.
@@ -23,7 +23,7 @@ def find_fallbacks(problem: Problem, plan: Plan, most: Mapping[PoolId, int]) -> 
         most: The most instances that some pools may be given for this. The others may grow as far as they have room.
 
     Returns:
-        The fallbacks, and the demands for which none was found. If there are any such, the fallbacks are incomplete.
+        The fallbacks, and the demands for which none was found. If there are any such, there are no fallbacks.
     """
     on_servers = {site: size for site, size in plan.pool_sizes.items() if site[0] in problem.site_pools}
     view = SiteView(_with_running_pools(in_emergency(problem)), PoolLimits(most, on_servers), problem.rules.survive)

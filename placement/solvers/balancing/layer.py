@@ -16,7 +16,14 @@ from placement.model.rule_types import RuleKind
 from placement.model.rulebook import held_pools
 from placement.solvers.balancing.completion import Completion
 from placement.solvers.balancing.packing import Packing, pool_needs
-from placement.solvers.balancing.shares import PlanCosts, best_shares, plans_with, tidy_shares, with_fewer_routes
+from placement.solvers.balancing.shares import (
+    PlanCosts,
+    best_shares,
+    plans_with,
+    tidy_shares,
+    with_even_loads,
+    with_fewer_routes,
+)
 from placement.solvers.balancing.sites import PoolLimits, SiteView
 from placement.solvers.balancing.splitting import CutProblem, cut_into_parts, useful_part_counts
 from placement.solvers.base import Clock, Result, Stop
@@ -167,6 +174,7 @@ class BalancingSearch:
             kept, plan = self._route_parts(CutProblem(problem, parts), problem, previous, peaks)
             costs = PlanCosts(kept, previous, uncertainty)
             plan = with_fewer_routes(kept, previous, plan, costs)
+            plan = with_even_loads(kept, previous, plan, costs, peaks)
             cost = costs.of(plan)
             if cost < least or not best.plan.routes:
                 best = Balanced(kept, plan)

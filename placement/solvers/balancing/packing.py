@@ -217,29 +217,32 @@ class Packing:
         spec = self._problem.function[function]
         hosts = self._hosts(function)
         lacks_spread = True
-        undisturbed = {server.id: self._fitting(function, server, beside_previous=True) for server in servers}
-        added = Counter[str]()
+        open_servers = [server for server in servers if fitting[server.id]]
+        undisturbed = {server.id: self._fitting(function, server, beside_previous=True) for server in open_servers}
+        prices = {server.id: self._prices(function, server, 0, undisturbed[server.id]) for server in open_servers}
+        domains = {server.id: self._failure_domain(server) for server in open_servers}
+        added = dict.fromkeys(domains, 0)
         price = 0.0
         for left in range(missing, 0, -1):
             lacks_spread = lacks_spread and missing_instances(self._problem, spec, hosts) > 0
             offers = []
-            for server in servers:
-                room = fitting[server.id] - added[server.id]
-                if room <= 0 or in_domain[self._failure_domain(server)] >= level:
+            for name, (cost, fixed) in prices.items():
+                room = fitting[name] - added[name]
+                if room <= 0 or in_domain[domains[name]] >= level:
                     continue
-                cost, fixed = self._prices(function, server, added[server.id], undisturbed[server.id])
-                is_wanted = lacks_spread and adds_redundancy(self._problem, spec, hosts, server.id)
-                order = room if self._tightly else running[server.id] + added[server.id]
-                offers.append((not is_wanted, cost + fixed / min(room, left, level), order, server.id, cost + fixed))
+                is_wanted = lacks_spread and adds_redundancy(self._problem, spec, hosts, name)
+                order = room if self._tightly else running[name] + added[name]
+                offers.append((not is_wanted, cost + fixed / min(room, left, level), order, name))
             if not offers:
                 return None
 
-            *_, name, cost = min(offers)
-            price += cost
+            *_, name = min(offers)
+            price += sum(prices[name])
             added[name] += 1
-            in_domain[self._failure_domain(self._problem.network.server[name])] += 1
+            in_domain[domains[name]] += 1
             hosts.add(name)
-        return price, added
+            prices[name] = self._prices(function, self._problem.network.server[name], added[name], undisturbed[name])
+        return price, +Counter(added)
 
     def _prices(self, function: str, server: Server, added: int, undisturbed: int) -> tuple[float, float]:
         """Return the price of one more instance on a server after `added` others, and that of switching it on."""

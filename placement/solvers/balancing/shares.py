@@ -112,7 +112,7 @@ def _fixed_loads(problem: Problem, plan: Plan) -> dict[Row, float]:
 
 
 def plans_with(problem: Problem, previous: Plan | None, routes: Sequence[Route], old: Plan) -> Iterator[Plan]:
-    """Yield the plan with these routes in place of an old plan's. Then, if they free instances, one that keeps those."""
+    """Yield the plan with these routes in place of an old plan's. If they free instances, also one that keeps those."""
     lean = Plan.serving(problem, routes, standby=old.standby)
     yield without_needless_standby(problem, lean, previous or Plan())
     freed = set(old.instances).difference(lean.instances)
@@ -163,8 +163,12 @@ def best_shares(
             constraints.append((terms, -inf, 0.0))
         else:
             constraints.append((terms, -inf, problem.rules.fill * capacity_of(problem.network, key) - fixed[key]))
+    columns_of = defaultdict(list)
+    for column, route in enumerate(routes):
+        columns_of[route.demand].append(column)
     for row, terms in watched.items():
-        if any(is_free[column] for column in terms):
+        users = {routes[column].demand for column in terms if is_free[column]}
+        if any(len({terms.get(column, 0.0) for column in columns_of[name]}) > 1 for name in users):  # Shares matter.
             constraints.append(({**terms, fullest: -capacity_of(problem.network, row)}, -inf, -fixed[row]))
 
     costs = np.zeros(fullest + 1)
@@ -241,6 +245,26 @@ def with_fewer_routes(problem: Problem, previous: Plan | None, plan: Plan, costs
         return min(options, key=lambda option: option[0])
 
     return _improve(plan, costs.of(plan), trials, cheapest)
+
+
+def with_even_loads(
+    problem: Problem, previous: Plan | None, plan: Plan, costs: PlanCosts, peaks: Mapping[str, float]
+) -> Plan:
+    """Choose the shares that change in any case so that they load their servers and links evenly, at no more cost."""
+    before = (previous or Plan()).routes_of
+    changed = [name for name, own in plan.routes_of.items() if len(own) > 1 and set(own) != set(before.get(name, ()))]
+    cost = costs.of(plan)
+    for name in changed[: max(1, _ROUTE_CHECKS // max(1, len(plan.routes)))]:
+        even = [route for route in best_shares(problem, plan, {name}, peaks) or () if route.demand == name]
+        if not even:
+            continue
+        others = [route for route in plan.routes if route.demand != name]
+        rounded = _in_steps(even, 100, max(range(len(even)), key=lambda number: even[number].share))
+        trial = Plan.serving(problem, [*others, *rounded], standby=plan.standby)
+        if (trial_cost := costs.of(trial)) <= cost + _TIE:
+            cost = trial_cost
+            plan = trial
+    return plan
 
 
 def _without_one_route(routes: Sequence[Route]) -> Iterator[list[Route]]:

@@ -141,6 +141,7 @@ class _Remainder:
             yield self._route(steps, share)
 
     def _arrival(self, leg: int, station: Station) -> _Vertex:
+        """Return the vertex at which traffic arrives at a station: a separate one if it allows no transit."""
         return _Vertex(leg, station, station in self._flow.no_transit)
 
     def _add_stays(self) -> None:
