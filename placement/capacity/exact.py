@@ -48,11 +48,13 @@ def buy_exactly(
         candidates += [item] * count
     items = with_server_names(problem, candidates)
     with_all_items = serving_all(enlarged(problem, items), **NO_COSTS)
-    if not is_small(with_all_items, _MOST_VARIABLES):
+    # Unless their routes are stated exactly, split demands may take more than they are allowed.
+    split = [name for name, service in problem.service_of.items() if service.split > 1]
+    if not is_small(with_all_items, _MOST_VARIABLES, split):
         return _NOT_TRIED
 
     try:
-        (model,) = build([with_all_items], study.current, clock)
+        (model,) = build([with_all_items], study.current, clock, split)
         bought = _add_purchases(model, problem, items)
     except OutOfTime:
         return _NOT_TRIED

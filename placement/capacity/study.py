@@ -1,6 +1,7 @@
 """Answer the question behind all others: can this infrastructure serve all of these rates within its rules?"""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -16,14 +17,14 @@ from placement.capacity.needs import largest_demand_bound
 from placement.capacity.pools import with_pools_resized
 from placement.errors import PlacementError
 from placement.model.checker import check, instance_violation, pool_can_run, route_violation
-from placement.model.outages import failure_domains
 from placement.model.plan import Plan
 from placement.model.problem import TERMS, Problem
 from placement.planning.fitting import confined, confined_routes, with_routes
 from placement.planning.infrastructure import with_longer_queues
 from placement.solvers.base import Clock, Solver, Stop, uninterrupted
 from placement.solvers.conflicts import RuleConflictError
-from placement.solvers.milp.solver import Milp, count_variables
+from placement.solvers.milp.reach import count_variables, rerouting_failures
+from placement.solvers.milp.solver import Milp
 from placement.solvers.search.solver import Search
 
 log = logging.getLogger(__name__)
@@ -251,10 +252,10 @@ def belongs_to(problem: Problem, plan: Plan) -> bool:
     )
 
 
-def is_small(problem: Problem, most_variables: int = _MOST_VARIABLES) -> bool:
-    """Tell whether the MILP is likely to settle the problem in a moment."""
-    per_state = most_variables / (1 + len(failure_domains(problem)))
-    return count_variables(problem, per_state) <= per_state
+def is_small(problem: Problem, most_variables: int = _MOST_VARIABLES, stranded: Collection[str] = ()) -> bool:
+    """Tell whether the MILP is likely to settle the problem in a moment. `stranded` is as for `build`."""
+    per_state = most_variables / (1 + len(rerouting_failures(problem)))
+    return count_variables(problem, per_state, stranded) <= per_state
 
 
 def _replication_weight(problem: Problem) -> float:

@@ -24,10 +24,12 @@ from placement import (
     plan_capacity,
     single_failures,
 )
+from placement.capacity.exact import buy_exactly
 from placement.capacity.growth import YEAR, project_growth
-from placement.capacity.items import items_on_offer
+from placement.capacity.items import enlarged, items_on_offer, total_cost
 from placement.capacity.needs import largest_demand_bound
 from placement.capacity.pools import with_pools_resized
+from placement.capacity.study import CapacityStudy
 from placement.capacity.what_if import read_what_ifs
 from placement.networks.exits import with_exits
 from placement.reliability.failures import try_what_ifs
@@ -83,6 +85,17 @@ def test_divided_traffic_is_bought_the_cheapest_servers(problem):
     result = plan_capacity(problem, offers=[SMALL, LARGE], scale=2, effort=0.1)
     assert (result.purchase.cost, result.purchase_gap) == (18, 0)
     assert check(result.target_problem, result.purchase.plan).valid
+
+
+@pytest.mark.parametrize(
+    ("problem", "cost"),
+    [(one_site(160, split=2, servers=1), 30), (one_site(function=POOLED, servers=1, survive="server"), 18)],
+)
+def test_the_milp_buys_for_the_routes_that_are_allowed_and_for_a_pools_spares(problem, cost):
+    study = CapacityStudy(problem)
+    exact = buy_exactly(study, problem, items_on_offer(problem, [SMALL, LARGE]), 40, study.clock())
+    assert (total_cost(exact.items), exact.bound) == (cost, pytest.approx(cost))
+    assert check(enlarged(problem, exact.items), exact.plan).valid
 
 
 def test_a_demand_that_is_too_large_is_named_first_and_a_purchase_that_split_avoids_is_marked():
