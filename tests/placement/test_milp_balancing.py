@@ -187,6 +187,16 @@ def test_pooled_instances_stay_where_moving_them_gains_nothing():
     assert optimum(problem, previous) == previous
 
 
+def test_a_route_outlasts_a_failure_that_leaves_its_legs_only_one_path():
+    """Without b/0, the links that the demand can use form a tree. That must not count as a change of route."""
+    nodes = (Node("a"), Node("b", transit=False), Node("c"))
+    links = tuple(Link(*hop) for hop in ("ab", "ba", "bc", "cb"))
+    servers = (Server("a/0", "a"), Server("b/0", "b", fixed_cost=1), Server("a/1", "a"))
+    service = Service("web", ("fw",), (Demand("d", "a", "b", 1),))
+    problem = Problem(Network(nodes, links, servers), (Function("fw"),), (service,), rules=Rules(survive="server"))
+    assert check(problem, optimum(problem)).objective == 0
+
+
 def test_it_goes_on_from_a_plan_with_shares_and_site_wide_pools():
     for problem, previous in map(balanced_problem, range(20)):
         problem = without_rules(problem, ["pin", "survive"])

@@ -11,7 +11,7 @@ from placement.solvers.milp.flows import Flow, Visit
 from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.pools import outlast, sizes_left
 from placement.solvers.milp.reach import rerouting_failures
-from placement.solvers.milp.terms import Terms, sum_of
+from placement.solvers.milp.terms import Terms, scaled, sum_of
 
 _EXPOSURE = 1e-3  # among the `changes`, of each failure that hits a split demand, so that no token share is left
 
@@ -68,10 +68,9 @@ class _Failure:
             model.changes.append((hit, _EXPOSURE))
 
         for before, after in dict.fromkeys([(flow, rerouted), *zip(flow.ways, rerouted.ways, strict=True)]):
-            afterwards = after.choices()
-            for choice, used in before.choices().items():
-                kept = [(afterwards[choice], -1.0)] if choice in afterwards else []
-                model.require([(used, 1.0), *kept, (hit, -1.0)], most=0.0)
+            afterwards = after.choices_beside(before)
+            for choice, used in before.choices_beside(after).items():
+                model.require([*used, *scaled(afterwards.get(choice, []), -1.0), (hit, -1.0)], most=0.0)
 
     def _loss(self, flow: Flow, visit: Visit) -> Terms:
         """Return the share of a demand that loses its function at this visit. There are no terms if none can."""

@@ -153,6 +153,17 @@ class Flow:
             choices[visit.position, visit.station, visit.server.id] = visit.used
         return choices
 
+    def choices_beside(self, other: "Flow") -> dict[Hashable, Terms]:
+        """Return its `choices`, and also the links of each leg that has variables of its own only in the other flow.
+
+        Which legs a server settles depends on what the demand can reach, and so differs from one model to the next.
+        """
+        choices: dict[Hashable, Terms] = {choice: [(used, 1.0)] for choice, used in self.choices().items()}
+        for crossing in self.crossings:
+            if crossing.leg in self._settled_by and crossing.leg not in other._settled_by:
+                choices.setdefault((crossing.leg, crossing.tail, crossing.head), []).append((crossing.used, 1.0))
+        return choices
+
     def conservation(self) -> Iterator[tuple[Terms, float, float]]:
         """Yield the rows, each with its lower and upper limit, that make the variables one walk or a rejection."""
         yield [(self.rejected, 1.0), *self.served()], 1.0, 1.0

@@ -86,11 +86,14 @@ def read_routes(flow: Flow, value: Value, previous: Sequence[Route] = ()) -> lis
 
 
 def _scaled_to_one(routes: list[Route]) -> list[Route]:
-    """Return the routes with shares that add up to 1, and that show no rounding errors."""
-    if len(routes) == 1:
-        return [replace(routes[0], share=1)]
-    total = sum(route.share for route in routes)
-    return [replace(route, share=round(route.share / total, _DIGITS)) for route in routes]
+    """Return each different route once, with shares that add up to 1 and show no rounding errors."""
+    shares: dict[Route, float] = defaultdict(float)
+    for route in routes:
+        shares[replace(route, share=1)] += route.share
+    if len(shares) == 1:
+        return list(shares)
+    total = sum(shares.values())
+    return [replace(route, share=round(share / total, _DIGITS)) for route, share in shares.items()]
 
 
 class _Vertex(NamedTuple):
