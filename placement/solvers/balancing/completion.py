@@ -38,7 +38,7 @@ class Completion:
         previous: The current plan.
         uncertainty: The scenarios for which pools get spare instances, if there are any.
         running: Pooled instances that the plan has in any case, by function and server.
-        short: For each pool that lacked room at first, the instances that it could get.
+        short: For each pool that lacked room at first, the Mbit/s that it could carry.
         lacks_fallbacks: Whether demands were given up because a failure left them no route.
         violations: What else the first complete plan broke.
     """
@@ -47,7 +47,7 @@ class Completion:
     previous: Plan
     uncertainty: Uncertainty | None = None
     running: Mapping[PoolSite, int] = field(default_factory=dict)
-    short: dict[PoolId, int] = field(default_factory=dict)
+    short: dict[PoolId, float] = field(default_factory=dict)
     lacks_fallbacks: bool = False
     violations: Sequence[Violation] = ()
 
@@ -89,19 +89,26 @@ class Completion:
         return None, self._culprits(plan, violations[0])
 
     def _pack(self, draft: Plan, fallbacks: Sequence[Fallback]) -> Packing:
-        """Pack the pools for a draft's routes and fallbacks: spread over the servers, or tightly if that fits more."""
-        emergencies = [after_failure(self.problem, draft, fallback) for fallback in fallbacks]
-        needs = pool_needs(self.problem, draft, emergencies)
+        """Pack the pools for a draft's routes and fallbacks: spread out, or else tightly, or else in turns."""
+        problem = self.problem
+        emergencies = [after_failure(problem, draft, fallback) for fallback in fallbacks]
+        needs = pool_needs(problem, draft, emergencies)
         price = self.uncertainty.move if self.uncertainty else 0.0
-        attempts = []
-        for tightly in (False, True):
-            packing = Packing(self.problem, self.previous, draft, emergencies, change_price=price, tightly=tightly)
+        attempts: list[Packing] = []
+        for tightly, in_turns in ((False, False), (True, False), (False, True)):
+            contested = {problem.node_of(*pool) for pool in attempts[0].short} if in_turns else ()
+            packing = Packing(problem, self.previous, draft, emergencies, change_price=price, tightly=tightly)
             packing.include(self.running)
-            packing.provide(needs)
+            packing.provide(needs, contested)
             if not packing.short:
                 return packing
             attempts.append(packing)
-        return min(attempts, key=lambda packing: _instances_missing(needs, packing.short))
+        return min(attempts, key=lambda packing: self._shortfall(needs, packing.short))
+
+    def _shortfall(self, needs: Mapping[PoolId, Need], short: Mapping[PoolId, float]) -> float:
+        """Add up the squares of the shares that pools lack. A chain carries only as much as its shortest pool."""
+        wanted = {pool: needs[pool].running * self.problem.pools[pool[0]].size for pool in short}
+        return sum((1 - short[pool] / wanted[pool]) ** 2 for pool in short if wanted[pool])
 
     def _plan(self, draft: Plan, packing: Packing, fallbacks: Sequence[Fallback]) -> Plan:
         plan = Plan.serving(self.problem, draft.routes, packing.sizes, standby=draft.standby)
@@ -117,7 +124,7 @@ class Completion:
                 if not packing.short:
                     return packing, fallbacks, ()
 
-        needs = pool_needs(self.problem, draft)
+        rates = pool_rates(self.problem, draft.routes)
         most = {}
         for _ in range(_MOST_TIGHTENINGS):
             fallbacks, given_up = find_fallbacks(self.problem, plan, most)
@@ -126,10 +133,10 @@ class Completion:
             packing = self._pack(draft, fallbacks)
             if not packing.short:
                 return packing, fallbacks, ()
-            most |= {pool: max(count, needs.get(pool, Need(0, 0)).after_loss) for pool, count in packing.short.items()}
+            most |= {pool: max(carried, rates.get(pool, 0.0)) for pool, carried in packing.short.items()}
         return first, (), self._least_valuable([route.demand for fallback in fallbacks for route in fallback.routes])
 
-    def _frugal_limits(self, draft: Plan) -> Iterator[dict[PoolId, int]]:
+    def _frugal_limits(self, draft: Plan) -> Iterator[dict[PoolId, float]]:
         """Yield ever wider limits on the pools, so that failures share their spare instances and what runs is used."""
         problem = self.problem
         running = pool_counts(problem, self.running or self.previous.pool_sizes)
@@ -142,7 +149,7 @@ class Completion:
             most = closed | {pool: max(running[pool], ceil(needs[pool] * (1 + share))) for pool in needs | running}
             if most not in tried:
                 tried.append(most)
-                yield most
+                yield {pool: count * problem.pools[pool[0]].size for pool, count in most.items()}
 
     def _best_sizes(self, draft: Plan, uncertainty: Uncertainty) -> dict[PoolId, int]:
         """Return the size of least expected cost of each pool in use. The one that stands to gain most is first."""
@@ -166,16 +173,14 @@ class Completion:
             gains[pool] = costs[0] - costs.min()
         return {pool: best[pool] for pool in sorted(best, key=lambda pool: -gains[pool])}
 
-    def _relieve(self, draft: Plan, short: Mapping[PoolId, int]) -> set[str]:
+    def _relieve(self, draft: Plan, short: Mapping[PoolId, float]) -> set[str]:
         """Lower the rates of short pools' traffic if there are scenarios. Else return the demands to reject."""
         problem = self.problem
         rates = pool_rates(problem, draft.routes)
         loads = {name: pool_rates(problem, routes) for name, routes in draft.routes_of.items()}
         lowered: dict[str, float] = {}
         given_up = set[str]()
-        for pool, count in short.items():
-            fill = problem.rules.fill if pool[0] in problem.site_pools else 1.0
-            capacity = count * problem.pools[pool[0]].size * fill
+        for pool, capacity in short.items():
             users = [name for name in loads if pool in loads[name]]
             if self.uncertainty is not None and 0 < capacity < rates[pool]:
                 for name in users:
@@ -187,7 +192,7 @@ class Completion:
             for name in sorted(users, key=self._value_a_mbit):
                 given_up.add(name)
                 left -= loads[name][pool]
-                if count and left <= capacity:
+                if capacity and left <= capacity:
                     break
         self.problem = problem.with_rates(lowered)
         return given_up
@@ -239,8 +244,3 @@ def _pool_scenarios(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> d
             gain = route.share * problem.gains(service).intakes[position]
             rates[service.chain[position], route.servers[position]] += gain * scenarios[route.demand]
     return rates
-
-
-def _instances_missing(needs: Mapping[PoolId, Need], short: Mapping[PoolId, int]) -> int:
-    """Count the instances that the short pools need beyond those that they could get."""
-    return sum(needs[pool].running - count for pool, count in short.items())

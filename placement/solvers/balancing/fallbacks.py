@@ -14,13 +14,13 @@ from placement.solvers.survival.layer import route_every_failure
 _MOST_PARTS = 8  # in which a demand's traffic may leave a failed server
 
 
-def find_fallbacks(problem: Problem, plan: Plan, most: Mapping[PoolId, int]) -> tuple[list[Fallback], set[str]]:
+def find_fallbacks(problem: Problem, plan: Plan, most: Mapping[PoolId, float]) -> tuple[list[Fallback], set[str]]:
     """Return the new routes after each failure, or else the demands for which some failure leaves none.
 
     Args:
         problem: A problem with the rule `survive`.
         plan: Its pooled instances keep their room on the servers.
-        most: The most instances that some pools may be given for this. The others may grow as far as they have room.
+        most: The most Mbit/s that some pools may carry after a failure. The others may grow as far as they have room.
 
     Returns:
         The fallbacks, and the demands for which none was found. If there are any such, there are no fallbacks.

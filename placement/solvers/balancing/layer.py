@@ -100,7 +100,8 @@ class BalancingSearch:
             found.append((self._rank(attempt), attempt))
             if not plan.rejected and not self._traffic_lowered(attempt.problem):
                 break
-            waiting += [new for new in self._next_limits(limits, routed, completion) if new not in [*tried, *waiting]]
+            suggested = self._next_limits(limits, routed, completion)
+            waiting = [*(new for new in suggested if new not in [*tried, *waiting]), *waiting]
 
         _, best = min(found, key=lambda entry: entry[0])
         return Balanced(best.problem, tidy_shares(best.problem, self._previous, best.plan))
@@ -136,7 +137,9 @@ class BalancingSearch:
             hosts = {
                 (name, problem.pool_host(name, server)) for name in problem.pools for server in problem.network.server
             }
-            yield replace(limits, most={pool: running[pool] for pool in hosts})
+            fills = {name: problem.rules.fill if name in problem.site_pools else 1.0 for name in problem.pools}
+            most = {pool: running[pool] * problem.pools[pool[0]].size * fills[pool[0]] for pool in hosts}
+            yield replace(limits, most=most)
         if completion.lacks_fallbacks:
             yield replace(limits, fill=limits.fill * _HEADROOM)
 

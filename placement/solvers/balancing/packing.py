@@ -1,7 +1,7 @@
 """How many instances each pool gets, and on which servers, once the routes are known."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
@@ -69,7 +69,7 @@ class Packing:
 
     Attributes:
         sizes: The number of instances so far, by function and server.
-        short: For each pool that did not get what it needs, the instances that it has for its traffic.
+        short: For each pool that did not get what it needs, the Mbit/s that it can carry within the rules.
     """
 
     def __init__(
@@ -93,7 +93,7 @@ class Packing:
             tightly: Whether to fill one server after the other. If not, a pool is spread where that costs nothing.
         """
         self.sizes = Counter[PoolSite]()
-        self.short: dict[PoolId, int] = {}
+        self.short: dict[PoolId, float] = {}
         self._problem = problem
         self._before = previous.pool_sizes
         self._change_price = change_price + _TIE
@@ -114,18 +114,31 @@ class Packing:
             if size > self.sizes[site] and site[1] in self._problem.network.server:
                 self._add(site, size - self.sizes[site])
 
-    def provide(self, needs: Mapping[PoolId, Need]) -> None:
-        """Give each pool what it needs, or as much of that as fits. Then keep `min_instances` and `max_moves`."""
+    def provide(self, needs: Mapping[PoolId, Need], contested: Collection[str] = ()) -> None:
+        """Give each pool what it needs, or as much of that as fits. Then keep `min_instances` and `max_moves`.
+
+        Args:
+            needs: What each pool needs.
+            contested: Nodes that lack room. Their pools grow in turns, so that each gets a like share of its need.
+        """
+        turns = []
         for pool in sorted(needs, key=self._hardest_first):
             count = needs[pool].running
+            if self._problem.node_of(*pool) in contested:
+                turns += [((step + 1) / count, pool, step + 1) for step in range(count)]
+                continue
             while count and not self._grow(pool, needs[pool].at_most(count)):
                 count -= 1
             if count < needs[pool].running:
-                self.short[pool] = count
+                self.short[pool] = self._carries(pool)
+
+        for _, pool, count in sorted(turns, key=lambda turn: turn[0]):
+            if pool not in self.short and not self._grow(pool, needs[pool].at_most(count)):
+                self.short[pool] = self._carries(pool)
 
         for function in sorted({function for function, _ in needs}):
             if not self._spread(function):
-                self.short.update({pool: 0 for pool in needs if pool[0] == function})
+                self.short.update({pool: 0.0 for pool in needs if pool[0] == function})
         self._keep_rather_than_move()
 
     def add_spares(self, wanted: Mapping[PoolId, int]) -> None:
@@ -136,6 +149,18 @@ class Packing:
             while count and not self._grow(pool, Need(count, 0)):
                 count -= 1
         self._keep_rather_than_move()
+
+    def _carries(self, pool: PoolId) -> float:
+        """Return the Mbit/s that a pool's instances so far may carry, under the rules `fill` and `survive`."""
+        function, _ = pool
+        problem = self._problem
+        servers = self._servers_of(pool)
+        running = self._by_domain(servers, {server.id: self.sizes[function, server.id] for server in servers})
+        usable = float(running.total())
+        if function in problem.site_pools:
+            lost = max(running.values(), default=0) if loses_only_a_part(servers, problem.rules.survive) else 0
+            usable = min(usable * problem.rules.fill, usable - lost)
+        return usable * problem.pools[function].size
 
     def _hardest_first(self, pool: PoolId) -> tuple[bool, float, PoolId]:
         """Order the pools: those that have only one server, and then those with the largest instances."""

@@ -21,12 +21,12 @@ class PoolLimits:
     """What earlier attempts have shown about the room for pools.
 
     Attributes:
-        most: The most instances that some pools can have for their traffic, spares aside.
+        most: The most Mbit/s that some pools can carry.
         reserved: The instances whose room on each server is kept from everything else.
         fill: A factor on the rule `fill`, which leaves room for fallbacks.
     """
 
-    most: Mapping[PoolId, int] = field(default_factory=dict)
+    most: Mapping[PoolId, float] = field(default_factory=dict)
     reserved: Mapping[PoolSite, int] = field(default_factory=dict)
     fill: float = 1.0
 
@@ -76,7 +76,7 @@ class SiteView:
         self._limits = limits
         self._survive = survive
         self._fill = real.rules.fill * limits.fill
-        self._limited = {function for function, _ in limits.most} | real.site_pools
+        self._limited = {function for function, _ in limits.most}
         # The search's own limit on a server's instances would also bind a made-up server.
         self._most_per_server = real.rules.max_per_server if real.site_pools else None
 
@@ -140,13 +140,15 @@ class SiteView:
         pool = function.pool
         if pool is None:
             return replace(function, overhead={**function.overhead, **counted})
-        if function.id in self._limited:
+        size = pool.size
+        if function.id in self._real.site_pools:
             counted[_room_of(function.id)] = 1.0
-        size = pool.size * self._real.rules.fill if function.id in self._real.site_pools else pool.size
+            size *= self._real.rules.fill
         pool = replace(pool, size=size, uses={**pool.uses, **counted}, balance="server")
         if function.id in self._unseen:
             pool = replace(pool, deploy_cost=0.0, deploy_delay=0.0)
-        return replace(function, pool=pool, min_instances=1)
+        load = {**function.load, _traffic_of(function.id): 1.0} if function.id in self._limited else function.load
+        return replace(function, load=load, pool=pool, min_instances=1)
 
     def _is_needed(self, server: Server) -> bool:
         """Say whether a real server matters for anything but site-wide pools."""
@@ -159,7 +161,7 @@ class SiteView:
         if real.site_pools:
             functions = tuple(name for name in real.function if name not in real.site_pools and server.runs(name))
 
-        counted = {_room_of(name): self._limits.most.get((name, server.id), inf) for name in self._limited}
+        counted = {_traffic_of(name): self._limits.most.get((name, server.id), inf) for name in self._limited}
         if self._most_per_server:
             counted[_INSTANCES] = self._most_per_server
         if server.capacity is None and all(amount == inf for amount in counted.values()):
@@ -188,9 +190,12 @@ class SiteView:
         allowed = []
         for name in sorted(real.site_pools):
             fitting = {server.id: self._fitting(name, server) for server in servers}
-            most = min(self._after_worst_loss(fitting), self._limits.most.get((name, node), inf))
+            most = self._after_worst_loss(fitting)
+            traffic = self._limits.most.get((name, node), inf)
             capacity[_room_of(name)] = most / self._fill
-            if most:
+            if name in self._limited:
+                capacity[_traffic_of(name)] = traffic / self._fill
+            if most and traffic:
                 allowed.append(name)
             if most and real.weight("resources"):
                 prices[_room_of(name)] = self._least_price(name, fitting) / real.weight("resources")
@@ -230,3 +235,8 @@ class SiteView:
 def _room_of(function: str) -> str:
     """Name the resource that limits the number of a pool's instances."""
     return f"room for {function}"
+
+
+def _traffic_of(function: str) -> str:
+    """Name the resource that limits the Mbit/s that enter a pool."""
+    return f"traffic of {function}"
