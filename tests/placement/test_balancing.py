@@ -39,7 +39,7 @@ from placement.solvers.conflicts import required_standby
 from tests.placement.problems import balanced_brute_force, balanced_problem
 
 BRIEF = Stop(iterations=300)
-SEARCH = Search(1, bound=False)  # so that the MILP has no part in it
+SEARCH = Search(1, bound=False)  # so that no proof follows
 DPI = Function("dpi", {"cpu": 1}, {"cpu": 2})
 UPF = Function("upf", pool=Pool(10, {"cpu": 10}, balance="node"))
 

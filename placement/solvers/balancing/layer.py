@@ -32,6 +32,8 @@ from placement.solvers.search.uncertainty import Uncertainty
 
 # Returns the problem at the rates that its plan keeps, and the result.
 PlainSearch = Callable[[Problem, Plan | None, Uncertainty | None, Stop], tuple[Problem, Result]]
+# Returns a plan of the problem as it is, if it is small enough for an exact method.
+LastResort = Callable[[Stop], Plan | None]
 
 _RULES_THAT_PACKING_KEEPS = frozenset({"min_instances", "pin", "max_moves", "survive"})
 _MOST_ATTEMPTS = 6
@@ -59,12 +61,14 @@ class BalancingSearch:
     """One run of the layer.
 
     An attempt restates the problem, searches, and completes the routes to a valid plan. If that costs traffic, the next
-    attempt is told where the room ran out.
+    attempt is told where the room ran out. On a site of a few servers, room depends on the exact mix of instances, and
+    every attempt may miss it. Then the routes of the last resort are tried too.
     """
 
     def __init__(
         self,
         search: PlainSearch,
+        last_resort: LastResort,
         problem: Problem,
         previous: Plan | None,
         uncertainty: Uncertainty | None,
@@ -72,6 +76,7 @@ class BalancingSearch:
     ) -> None:
         self.clock = Clock(stop)
         self._search = search
+        self._last_resort = last_resort
         self._problem = problem
         self._previous = previous
         self._uncertainty = uncertainty
@@ -86,25 +91,36 @@ class BalancingSearch:
         problem = self._problem
         previous = self._previous or Plan()
         required_standby(problem, previous)
+        best = min(self._attempts(), key=self._rank)
+        return Balanced(best.problem, tidy_shares(best.problem, self._previous, best.plan))
+
+    def _attempts(self) -> Iterator[Balanced]:
+        """Yield valid plans, until one carries all the traffic or nothing is left to try."""
+        problem = self._problem
+        previous = self._previous or Plan()
         held = held_pools(problem, previous)
         waiting = [PoolLimits(reserved={site: size for site, size in held.items() if site[0] in problem.site_pools})]
         tried: list[PoolLimits] = []
-        found: list[tuple[tuple[float, float], Balanced]] = []
         while waiting and len(tried) < _MOST_ATTEMPTS and (self.clock.remaining or not tried):
             limits = waiting.pop(0)
             tried.append(limits)
             routed = self._route(limits)
             completion = Completion(routed.problem, previous, self._uncertainty)
             plan = completion.complete(routed.plan)
-            attempt = Balanced(completion.problem, plan)
-            found.append((self._rank(attempt), attempt))
-            if not plan.rejected and not self._traffic_lowered(attempt.problem):
-                break
+            yield Balanced(completion.problem, plan)
+            if not plan.rejected and not self._traffic_lowered(completion.problem):
+                return
             suggested = self._next_limits(limits, routed, completion)
             waiting = [*(new for new in suggested if new not in [*tried, *waiting]), *waiting]
 
-        _, best = min(found, key=lambda entry: entry[0])
-        return Balanced(best.problem, tidy_shares(best.problem, self._previous, best.plan))
+        packing_failed = len(tried) > 1  # If not, even the view had no room, and it has more than there is.
+        if packing_failed and self.clock.remaining and (exact := self._last_resort(self._share_of_the_time())):
+            if self._uncertainty is None:
+                yield Balanced(problem, exact)
+            else:  # Its pools still lack the spares for the scenarios.
+                completion = Completion(problem, previous, self._uncertainty, running=exact.pool_sizes)
+                plan = completion.complete(exact)
+                yield Balanced(completion.problem, plan)
 
     def _rank(self, attempt: Balanced) -> tuple[float, float]:
         """Order attempts by their objective. With scenarios, the traffic that does not fit comes first."""
@@ -244,7 +260,12 @@ class BalancingSearch:
         self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty | None
     ) -> tuple[Problem, Result]:
         """Run the plain search, for a share of the time that is left."""
-        seconds = None if self._stop.seconds is None else max(_LEAST_SECONDS, _TIME_SHARE * self.clock.remaining)
-        kept, result = self._search(problem, previous, uncertainty, replace(self._stop, seconds=seconds))
+        kept, result = self._search(problem, previous, uncertainty, self._share_of_the_time())
         self.clock.interrupted |= result.interrupted
         return kept, result
+
+    def _share_of_the_time(self) -> Stop:
+        """Return the limit for one search, which leaves time for further ones."""
+        if self._stop.seconds is None:
+            return self._stop
+        return replace(self._stop, seconds=max(_LEAST_SECONDS, _TIME_SHARE * self.clock.remaining))

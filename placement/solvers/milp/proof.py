@@ -39,6 +39,13 @@ def prove(problem: Problem, previous: Plan | None, first: Result, stop: Stop, se
     return replace(result, seconds=seconds, progress=(*first.progress, (seconds, result.objective)))
 
 
+def plan_if_small(problem: Problem, previous: Plan | None, stop: Stop, seed: int, most_variables: int) -> Plan | None:
+    """Return the MILP's best plan within the limit. None if it finds none, or would have more variables than this."""
+    if not is_small(problem, stop, most_variables):
+        return None
+    return solve_exactly(problem, previous, None, Clock(stop), nodes=node_limit(stop), seed=seed).plan
+
+
 def node_limit(stop: Stop) -> int | None:
     """Return how many branch-and-bound nodes an iteration limit allows, or None without one."""
     return None if stop.iterations is None else 1 + stop.iterations // _ITERATIONS_A_NODE

@@ -22,6 +22,7 @@ from placement.solvers.survival import add_fallbacks, solve_with_fallbacks
 from placement.solvers.survival.layer import warm_up as warm_up_fallbacks
 
 _TINY = 1000  # variables of a MILP
+_SMALL = 5000  # the same
 _BEFORE_PROOF = 2000  # iterations
 
 
@@ -145,9 +146,14 @@ class Search:
             found = minimise_expected_cost(plain, start, scenarios, stop=limit, seed=seed, threads=threads)
             return found.problem, found.result
 
+        def last_resort(limit: Stop) -> Plan | None:
+            from placement.solvers.milp.proof import plan_if_small
+
+            return plan_if_small(problem, previous, limit, seed, _SMALL)
+
         if problem.rules.survive:
             warm_up_fallbacks()
-        layer = BalancingSearch(search, problem, previous, uncertainty, stop)
+        layer = BalancingSearch(search, last_resort, problem, previous, uncertainty, stop)
         kept, plan = layer.run()
         return kept, Result.checked(kept, previous, plan, layer.clock)
 
