@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from math import inf
 from typing import NamedTuple, TypeVar
 
-from placement.model.actions import moves, with_site_hosts
+from placement.model.actions import moves
 from placement.model.checker import Assessment, check, instance_violation, route_violation
 from placement.model.current_plan import left_alone
 from placement.model.limit import SLACK
-from placement.model.network import Server
 from placement.model.plan import Instance, Plan, PoolSite, Route
 from placement.model.problem import Problem
-from placement.model.routing import Routing
+from placement.model.routing import quickest_route
 from placement.model.rulebook import closed_servers, quota_counts, quotas_for
 from placement.model.rules import NO_RULES
 from placement.model.usage import Usage, measure, share_of
@@ -157,17 +155,8 @@ class _MoveExplainer:
             if old_route.servers == tuple(servers) and route_violation(self._problem, old_route) is None:
                 return replace(old_route, share=route.share)
 
-        chain = self._problem.service[route.service].chain
-
-        def host_cost(server: Server, position: int) -> float:
-            return 0.0 if self._problem.pool_host(chain[position], server.id) == servers[position] else inf
-
-        routing = Routing(self._problem, host_cost, link_cost=lambda link, _: link.delay)
-        found = routing.cheapest(self._problem.demand[route.demand])
-        if found is None:
-            return None
-        quickest = replace(with_site_hosts(self._problem, found), share=route.share)
-        return None if route_violation(self._problem, quickest) else quickest
+        quickest = quickest_route(self._problem, replace(route, servers=tuple(servers)))
+        return None if quickest is None or route_violation(self._problem, quickest) else quickest
 
     def _link_shares(self, made: Usage, undone: Usage) -> dict[str, float]:
         """Return each link's utilisation in the whole plan, with one service's loads changed."""

@@ -8,14 +8,13 @@ from math import floor, inf
 from typing import Literal
 
 from placement.explain.room import Room, loads_by_row
-from placement.model.actions import with_site_hosts
 from placement.model.footprint import Row, capacity_of, instance_footprint, pool_footprint, route_footprint
 from placement.model.function import Function
 from placement.model.limit import SLACK
 from placement.model.network import Link, Server
 from placement.model.plan import Instance, Plan, Route
 from placement.model.problem import Problem
-from placement.model.routing import Routing, crowded_visit
+from placement.model.routing import Routing, crowded_visit, with_site_hosts
 from placement.model.rulebook import (
     QUOTA_RULES,
     adds_redundancy,

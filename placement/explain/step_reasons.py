@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 from placement.explain.change_list.staging import share_on
 from placement.explain.move_reasons import Move
 from placement.explain.pool_reasons import PoolReasons
-from placement.model.actions import Action, Routes, Verb, with_site_hosts
+from placement.model.actions import Action, Routes, Verb
 from placement.model.checker import route_violation
 from placement.model.core_rules import pool_name
 from placement.model.current_plan import left_alone
 from placement.model.limit import SLACK
 from placement.model.plan import Instance, Plan, PoolId, Route
 from placement.model.problem import Problem
+from placement.model.routing import with_site_hosts
 from placement.model.rulebook import MINIMUM_RULE_NAMES, closed_servers
 from placement.model.usage import Usage, measure
 from placement.networks.exits import exit_nodes

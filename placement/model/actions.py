@@ -10,6 +10,7 @@ from placement.model.checker import route_violation
 from placement.model.limit import SLACK
 from placement.model.plan import Instance, Plan, PooledInstance, Route, with_whole_shares
 from placement.model.problem import Problem
+from placement.model.routing import with_site_hosts
 
 Routes = tuple[Route, ...]  # all of one demand's, and so none if it is not served
 
@@ -94,18 +95,6 @@ def whole_weights(shares: Sequence[float]) -> tuple[int, ...]:
         weights[max(range(len(shares)), key=lambda index: shares[index] * total - weights[index])] += 1
     weights[weights.index(max(weights))] -= sum(weights) - total
     return tuple(weights)
-
-
-def with_site_hosts(problem: Problem, route: Route) -> Route:
-    """Return the route with the node in place of the server, wherever it names a server for a site-wide pool."""
-    service = problem.service.get(route.service)
-    if not problem.site_pools or service is None or len(service.chain) != len(route.servers):
-        return route
-
-    hosts = []
-    for function, host in zip(service.chain, route.servers, strict=True):
-        hosts.append(problem.pool_host(function, host) if host in problem.network.server else host)
-    return replace(route, servers=tuple(hosts))
 
 
 def carrying_routes(problem: Problem, routes: Routes) -> Routes:

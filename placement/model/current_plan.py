@@ -6,6 +6,7 @@ from dataclasses import replace
 from placement.model.checker import check, instance_violation, pool_can_run, route_violation
 from placement.model.plan import Plan, PoolSite, Route, pool_counts, with_whole_shares
 from placement.model.problem import Problem, without_survive
+from placement.model.routing import with_site_hosts
 
 
 def left_alone(problem: Problem, previous: Plan) -> Plan:
@@ -43,7 +44,8 @@ def usable_routes(problem: Problem, previous: Plan, sizes: Mapping[PoolSite, int
 
     routes: list[Route] = []
     for name, own in previous.routes_of.items():
-        usable = sorted(filter(is_usable, own), key=lambda route: -route.share)
+        rebalanced = [route if is_usable(route) else with_site_hosts(problem, route) for route in own]
+        usable = sorted(filter(is_usable, rebalanced), key=lambda route: -route.share)
         if usable:
             usable = usable[: problem.service_of[name].split]
             routes += usable if len(usable) == len(own) else with_whole_shares(usable)

@@ -1,7 +1,7 @@
 """One demand's cheapest route in plain Python, for explanations and detours. The solvers have a compiled router."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from heapq import heapify, heappop, heappush
 from itertools import pairwise
 from math import inf
@@ -42,7 +42,8 @@ class Routing:
     def cheapest(self, demand: Demand) -> Route | None:
         """Return the best route of a chain or a good one of a forwarding graph, or None if none is found.
 
-        It does not heed `distinct_nodes`: see `crowded_visit`.
+        It does not heed `distinct_nodes`: see `crowded_visit`. It names a server for a site-wide pool too: see
+        `with_site_hosts`.
         """
         service = self.problem.service_of[demand.id]
         if service.edges is not None:
@@ -178,3 +179,26 @@ def crowded_visit(problem: Problem, route: Route) -> tuple[str, int] | None:
         if node in nodes[:position]:
             return route.servers[position], position
     return None
+
+
+def with_site_hosts(problem: Problem, route: Route) -> Route:
+    """Return the route with the node in place of the server, wherever it names a server for a site-wide pool."""
+    service = problem.service.get(route.service)
+    if not problem.site_pools or service is None or len(service.chain) != len(route.servers):
+        return route
+
+    hosts = []
+    for function, host in zip(service.chain, route.servers, strict=True):
+        hosts.append(problem.pool_host(function, host) if host in problem.network.server else host)
+    return replace(route, servers=tuple(hosts))
+
+
+def quickest_route(problem: Problem, route: Route) -> Route | None:
+    """Return a route with the same hosts and share on the links of least delay, or None if no links join its hosts."""
+    chain = problem.service[route.service].chain
+
+    def host_cost(server: Server, position: int) -> float:
+        return 0.0 if problem.pool_host(chain[position], server.id) == route.servers[position] else inf
+
+    found = Routing(problem, host_cost, link_cost=lambda link, _: link.delay).cheapest(problem.demand[route.demand])
+    return found and replace(with_site_hosts(problem, found), share=route.share)

@@ -33,7 +33,9 @@ from placement import (
     write_plan,
     write_problem,
 )
+from placement.model.current_plan import left_alone
 from placement.model.plan import pool_counts
+from placement.solvers.balancing.packing import Packing, pool_needs
 from placement.solvers.balancing.shares import tidy_shares
 from placement.solvers.conflicts import required_standby
 from tests.placement.problems import balanced_brute_force, balanced_problem
@@ -250,3 +252,28 @@ def test_pinned_pooled_instances_keep_their_room_from_the_spares_of_a_pinned_ser
     problem = replace(problem, functions=(UPF, replace(DPI, min_instances=2)), services=(service,))
     previous = replace(pooled(one_site(UPF, 10), a1=6), routes=(), standby=(Instance("net", 1, "a0"),))
     assert required_standby(problem, previous) == (Instance("net", 1, "a0"), Instance("net", 1, "a2"))
+
+
+def test_a_short_pool_grows_and_no_traffic_moves_into_another_sites_spares():
+    problem = replace(sites(2, 20, survive="server"), weights={"resources": 1})
+    previous = solved(replace(problem, weights={"hops": 1}))
+    scenarios = Uncertainty(np.array([[35.0], [20]]), np.array([24]))
+    plan = SEARCH.minimise_expected_cost(problem.with_rates({"a": 35}), previous, scenarios, stop=BRIEF).result.plan
+    assert plan.routes == previous.routes
+    assert pool_counts(problem, plan.pool_sizes)["upf", "a"] == 8
+
+
+def test_pools_that_lack_room_at_a_site_each_get_a_like_share():
+    problem = one_site(UPF, 100, (60, 60))
+    service = replace(problem.services[0], chain=("upf", "nat"))
+    problem = replace(problem, functions=(UPF, replace(UPF, id="nat")), services=(service,))
+    draft = Plan.serving(problem, [Route("d", "net", ("a", "a"), (("a",),) * 3, (0, 1))])
+    packing = Packing(problem, Plan(), draft)
+    packing.provide(pool_needs(problem, draft), contested={"a"})
+    assert packing.short == {("upf", "a"): 60, ("nat", "a"): 60}
+
+
+def test_routes_to_a_server_go_on_when_its_pool_becomes_site_wide():
+    own = one_site(replace(UPF, pool=replace(UPF.pool, balance="server")), 30)
+    previous = solved(own)
+    assert left_alone(one_site(UPF, 30), previous).routes == (replace(previous.routes[0], servers=("a",)),)

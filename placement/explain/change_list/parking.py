@@ -8,12 +8,11 @@ from math import inf
 
 from placement.explain.change_list.intermediate_state import Change, IntermediateState, instances_on
 from placement.explain.change_list.staging import shifted
-from placement.model.actions import with_site_hosts
 from placement.model.checker import instance_violation, pool_can_run
 from placement.model.footprint import Row
 from placement.model.network import Link, Server
 from placement.model.plan import Instance, PoolSite, Route, Slot
-from placement.model.routing import Routing, crowded_visit
+from placement.model.routing import Routing, crowded_visit, with_site_hosts
 from placement.model.rulebook import closed_servers
 
 Use = tuple[str, int]  # a host and a position, or a link and a leg

@@ -6,7 +6,9 @@ The kernel routes whole demands to servers. So the layer restates a problem in t
     sites       a site's pools as one made-up server, on which the search sees them grow
     splitting   a split demand as several whole ones, whose routes are joined again
     shares      the best shares on given routes, fewer routes, and shares that can be configured
-    completion  from routes to a valid plan, by the next two
+    completion  from routes to a valid plan, by packing and fallbacks
     packing     how many instances each pool gets, and on which servers
+    risk        what the scenarios mean for the pools
+    descent     whether each changed route pays, once its pools are packed
     fallbacks   the routes after each failure, under the rule `survive`
 """

@@ -1,11 +1,9 @@
 """From routes to a valid plan: pools and fallbacks are added, and traffic is given up where there is no room."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import ceil
-
-import numpy as np
 
 from placement.model.checker import check
 from placement.model.outages import after_failure, demands_hit
@@ -13,14 +11,11 @@ from placement.model.plan import Fallback, Plan, PoolId, PoolSite, pool_counts, 
 from placement.model.problem import Problem
 from placement.model.rule_types import Violation
 from placement.model.rulebook import held_pools
-from placement.model.terms import count_moves
 from placement.solvers.balancing.fallbacks import find_fallbacks
 from placement.solvers.balancing.packing import Need, Packing, pool_needs
-from placement.solvers.balancing.shares import PlanCosts
-from placement.solvers.balancing.sites import instance_price
-from placement.solvers.base import Result
+from placement.solvers.balancing.risk import best_sizes
 from placement.solvers.conflicts import required_standby
-from placement.solvers.search.uncertainty import Uncertainty, pool_size_risks
+from placement.solvers.search.uncertainty import Uncertainty
 from placement.solvers.standby import without_needless_standby
 from placement.solvers.support import may_stand_by
 
@@ -63,6 +58,10 @@ class Completion:
                 return Plan.serving(problem, (), held, standby=required_standby(problem, self.previous))
             draft = self._without(draft, given_up)
 
+    def complete_whole(self, draft: Plan) -> Plan | None:
+        """Return a valid plan with all of the draft's routes at the problem's rates, or None if none is found."""
+        return self._try(draft)[0]
+
     def _try(self, draft: Plan) -> tuple[Plan | None, Collection[str]]:
         """Return the complete plan, or else None and the demands to give up before trying again."""
         packing = self._pack(draft, ())
@@ -79,7 +78,7 @@ class Completion:
 
         candidates = [self._plan(draft, packing, fallbacks)]
         if self.uncertainty is not None and self.problem.pools:
-            packing.add_spares(self._best_sizes(draft, self.uncertainty))
+            packing.add_spares(best_sizes(self.problem, self.previous, draft, self.uncertainty))
             candidates.insert(0, self._plan(draft, packing, fallbacks))
         for plan in candidates:
             violations = check(self.problem, plan, self.previous).violations
@@ -151,28 +150,6 @@ class Completion:
                 tried.append(most)
                 yield {pool: count * problem.pools[pool[0]].size for pool, count in most.items()}
 
-    def _best_sizes(self, draft: Plan, uncertainty: Uncertainty) -> dict[PoolId, int]:
-        """Return the size of least expected cost of each pool in use. The one that stands to gain most is first."""
-        problem = self.problem
-        rates = _pool_scenarios(problem, draft, uncertainty)
-        prices: dict[PoolId, float] = {}
-        for function in problem.pools:
-            for server in problem.network.servers:
-                pool = (function, problem.pool_host(function, server.id))
-                prices[pool] = min(prices.get(pool, np.inf), instance_price(problem, function, server))
-
-        running = pool_counts(problem, self.previous.pool_sizes)
-        best = {}
-        gains = {}
-        for pool, need in pool_needs(problem, draft).items():
-            spec = problem.pools[pool[0]]
-            sizes, costs = pool_size_risks(spec, rates[pool], need.running, running[pool], uncertainty)
-            costs += prices[pool] * sizes + _HAIR * abs(sizes - running[pool])
-            costs += problem.weight("deployment") * spec.deploy_cost * np.maximum(sizes - running[pool], 0)
-            best[pool] = int(sizes[costs.argmin()])
-            gains[pool] = costs[0] - costs.min()
-        return {pool: best[pool] for pool in sorted(best, key=lambda pool: -gains[pool])}
-
     def _relieve(self, draft: Plan, short: Mapping[PoolId, float]) -> set[str]:
         """Lower the rates of short pools' traffic if there are scenarios. Else return the demands to reject."""
         problem = self.problem
@@ -221,26 +198,3 @@ class Completion:
         routes = [route for route in draft.routes if route.demand not in demands]
         standby = [instance for instance in draft.instances if may_stand_by(problem, self.previous, instance)]
         return without_needless_standby(problem, Plan.serving(problem, routes, standby=standby), self.previous)
-
-
-def expected_cost(problem: Problem, previous: Plan | None, result: Result, uncertainty: Uncertainty) -> float:
-    """Return a plan's objective, with the price of its moves and the expected cost of its overloads."""
-    plan, _ = result.solved()
-    cost = result.objective + uncertainty.move * count_moves(plan, previous or Plan())
-    counts = pool_counts(problem, plan.pool_sizes)
-    for pool, rates in _pool_scenarios(problem, plan, uncertainty).items():
-        _, risks = pool_size_risks(problem.pools[pool[0]], rates, counts[pool], 0, uncertainty)
-        cost += float(risks[0])
-    return cost + PlanCosts(problem, previous, uncertainty).risk(plan, pools_grow=False)
-
-
-def _pool_scenarios(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> dict[PoolId, np.ndarray]:
-    """Return the Mbit/s that enter each pool in use, in each scenario."""
-    rates = defaultdict[PoolId, np.ndarray](lambda: np.zeros(len(uncertainty.hours)))
-    scenarios = dict(zip(problem.demand, uncertainty.rates, strict=True))
-    for route in plan.routes:
-        service = problem.service[route.service]
-        for position in route.pooled:
-            gain = route.share * problem.gains(service).intakes[position]
-            rates[service.chain[position], route.servers[position]] += gain * scenarios[route.demand]
-    return rates

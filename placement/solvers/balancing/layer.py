@@ -15,6 +15,7 @@ from placement.model.problem import Problem
 from placement.model.rule_types import RuleKind
 from placement.model.rulebook import held_pools
 from placement.solvers.balancing.completion import Completion
+from placement.solvers.balancing.descent import Descent
 from placement.solvers.balancing.packing import Packing, pool_needs
 from placement.solvers.balancing.shares import (
     PlanCosts,
@@ -32,7 +33,7 @@ from placement.solvers.search.uncertainty import Uncertainty
 
 # Returns the problem at the rates that its plan keeps, and the result.
 PlainSearch = Callable[[Problem, Plan | None, Uncertainty | None, Stop], tuple[Problem, Result]]
-# Returns a plan of the problem as it is, if it is small enough for an exact method.
+# Returns a plan that serves as much as can be, if the problem is small enough for an exact method.
 LastResort = Callable[[Stop], Plan | None]
 
 _RULES_THAT_PACKING_KEEPS = frozenset({"min_instances", "pin", "max_moves", "survive"})
@@ -91,8 +92,11 @@ class BalancingSearch:
         problem = self._problem
         previous = self._previous or Plan()
         required_standby(problem, previous)
-        best = min(self._attempts(), key=self._rank)
-        return Balanced(best.problem, tidy_shares(best.problem, self._previous, best.plan))
+        kept, plan = min(self._attempts(), key=self._rank)
+        if problem.pools:
+            descent = Descent(kept, self._previous, self._uncertainty, self.clock)
+            plan = descent.improve(plan, descent.on_current_routes(plan))
+        return Balanced(kept, tidy_shares(kept, self._previous, plan))
 
     def _attempts(self) -> Iterator[Balanced]:
         """Yield valid plans, until one carries all the traffic or nothing is left to try."""
@@ -113,14 +117,23 @@ class BalancingSearch:
             suggested = self._next_limits(limits, routed, completion)
             waiting = [*(new for new in suggested if new not in [*tried, *waiting]), *waiting]
 
+        descent = Descent(problem, self._previous, self._uncertainty, self.clock)
+        if steady := descent.on_current_routes(plan):
+            yield Balanced(problem, steady)
+            if not steady.rejected:
+                return
+
         packing_failed = len(tried) > 1  # If not, even the view had no room, and it has more than there is.
         if packing_failed and self.clock.remaining and (exact := self._last_resort(self._share_of_the_time())):
-            if self._uncertainty is None:
-                yield Balanced(problem, exact)
-            else:  # Its pools still lack the spares for the scenarios.
-                completion = Completion(problem, previous, self._uncertainty, running=exact.pool_sizes)
-                plan = completion.complete(exact)
-                yield Balanced(completion.problem, plan)
+            yield Balanced(problem, self._with_own_packing(exact))
+
+    def _with_own_packing(self, exact: Plan) -> Plan:
+        """Return a valid plan with its pools packed anew or else added to, since its own ignore costs and scenarios."""
+        for running in ({}, exact.pool_sizes):
+            completion = Completion(self._problem, self._previous or Plan(), self._uncertainty, running=running)
+            if (plan := completion.complete_whole(exact)) is not None:
+                return plan
+        return exact
 
     def _rank(self, attempt: Balanced) -> tuple[float, float]:
         """Order attempts by their objective. With scenarios, the traffic that does not fit comes first."""

@@ -22,6 +22,7 @@ from placement.model.terms import count_moves, count_pool_moves
 from placement.model.usage import measure
 from placement.solvers.balancing.sites import (
     instance_price,
+    instances_after_loss,
     instances_that_fit,
     loses_only_a_part,
     open_servers_by_node,
@@ -141,11 +142,12 @@ class Packing:
                 self.short.update({pool: 0.0 for pool in needs if pool[0] == function})
         self._keep_rather_than_move()
 
-    def add_spares(self, wanted: Mapping[PoolId, int]) -> None:
-        """Grow each pool toward this many instances, in this order. Under `survive`, they should outlive a failure."""
-        for pool, count in wanted.items():
-            if self._grow(pool, Need(count, count)):
+    def add_spares(self, wanted: Mapping[PoolId, Need]) -> None:
+        """Grow each pool toward what it should have, in this order. If that does not fit, it gets none for failures."""
+        for pool, need in wanted.items():
+            if self._grow(pool, need):
                 continue
+            count = need.running
             while count and not self._grow(pool, Need(count, 0)):
                 count -= 1
         self._keep_rather_than_move()
@@ -155,11 +157,10 @@ class Packing:
         function, _ = pool
         problem = self._problem
         servers = self._servers_of(pool)
-        running = self._by_domain(servers, {server.id: self.sizes[function, server.id] for server in servers})
-        usable = float(running.total())
+        usable: float = sum(self.sizes[function, server.id] for server in servers)
         if function in problem.site_pools:
-            lost = max(running.values(), default=0) if loses_only_a_part(servers, problem.rules.survive) else 0
-            usable = min(usable * problem.rules.fill, usable - lost)
+            left = instances_after_loss(function, servers, self.sizes, problem.rules.survive)
+            usable = min(usable * problem.rules.fill, left)
         return usable * problem.pools[function].size
 
     def _hardest_first(self, pool: PoolId) -> tuple[bool, float, PoolId]:

@@ -41,8 +41,7 @@ class PlanCosts:
         if not assessment.valid:
             return inf
         previous = self._previous or Plan()
-        changed = sum(set(previous.routes_of.get(name, own)) != set(own) for name, own in plan.routes_of.items())
-        routes = changed + len(plan.routes) - len(plan.routes_of)
+        routes = further_routes(plan, previous)
         if self._uncertainty is None:
             return assessment.objective + _TIE * routes
         moves = self._uncertainty.move * count_moves(replace(plan, pooled=()), previous)
@@ -80,6 +79,13 @@ class PlanCosts:
         lost = through * (1 - 1 / np.maximum(used, 1.0))
         hourly = uncertainty.overload * lost + hour_price * np.clip((used - low) / (high - low), 0, 1)
         return float(hourly.sum(axis=0) @ uncertainty.hours)
+
+
+def further_routes(plan: Plan, previous: Plan | None) -> int:
+    """Count the demands whose routes or shares change, and the routes that demands have beyond their first."""
+    before = (previous or Plan()).routes_of
+    changed = sum(set(before.get(name, own)) != set(own) for name, own in plan.routes_of.items())
+    return changed + len(plan.routes) - len(plan.routes_of)
 
 
 def _smooth_footprint(problem: Problem, route: Route, *, pools_grow: bool = True) -> dict[Row, float]:

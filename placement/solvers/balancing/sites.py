@@ -1,7 +1,7 @@
 """A problem's pools as the search sees them: those of a site on one made-up server, and without their rules."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import floor, inf
 
@@ -48,6 +48,16 @@ def loses_only_a_part(servers: Iterable[Server], survive: Domain | None) -> bool
     return survive == "server" or len({server.domain(survive) for server in servers}) > 1
 
 
+def instances_after_loss(
+    function: str, servers: Sequence[Server], sizes: Mapping[PoolSite, int], survive: Domain | None
+) -> int:
+    """Count a site-wide pool's instances on these servers, less those of the worst failure that it must outlive."""
+    by_domain = Counter[str]()
+    for server in servers:
+        by_domain[server.domain(survive or "server")] += sizes.get((function, server.id), 0)
+    return by_domain.total() - (max(by_domain.values(), default=0) if loses_only_a_part(servers, survive) else 0)
+
+
 def instances_that_fit(uses: Mapping[str, float], room: Mapping[str, float]) -> int:
     """Count the instances that fit into some room, which has an amount of each resource that they use."""
     fitting = min((room[resource] / amount for resource, amount in uses.items() if amount), default=inf)
@@ -84,11 +94,11 @@ class SiteView:
         held = {name for service in held_services(real) for name in real.service[service].chain}
         self._unseen = held if real.rules.max_moves is None else set(real.pools)
 
-        by_node = open_servers_by_node(real)
-        self.site_servers = {node: f"the pools at {node}" for node in by_node}
+        self._sites = open_servers_by_node(real)
+        self.site_servers = {node: f"the pools at {node}" for node in self._sites}
         self._nodes = {name: node for node, name in self.site_servers.items()}
         servers = [self._real_server(server) for server in real.network.servers if self._is_needed(server)]
-        servers += [self._site_server(node, own) for node, own in by_node.items()]
+        servers += [self._site_server(node, own) for node, own in self._sites.items()]
 
         rules = real.rules.among({server.id for server in servers}, real.service)
         if self._most_per_server:
@@ -101,9 +111,10 @@ class SiteView:
         )
 
     def plan_in_view(self, plan: Plan) -> Plan:
-        """Restate a plan of the real problem, or one of an earlier problem."""
+        """Restate a plan of the real problem, or one of an earlier problem. Spares are left out, lest they fill up."""
         real = self._real
         pooled = []
+        usable = self._without_spares(plan)
         for instance in plan.pooled:
             if instance.function in self._unseen or instance.function not in real.pools:
                 continue
@@ -111,9 +122,21 @@ class SiteView:
                 pooled.append(instance)
             elif instance.server in real.network.server:
                 node = real.network.server[instance.server].node
-                pooled.append(PooledInstance(instance.id, instance.function, self.site_servers.get(node, node)))
+                usable[instance.function, node] -= 1
+                if usable[instance.function, node] >= 0:
+                    pooled.append(PooledInstance(instance.id, instance.function, self.site_servers[node]))
         routes = self._with_hosts(plan.routes, self.site_servers)
         return Plan(tuple(routes), plan.rejected, plan.sync, tuple(pooled), plan.standby)
+
+    def _without_spares(self, plan: Plan) -> Counter[PoolId]:
+        """Count each site-wide pool's instances that traffic may use. In the view, they are only as large as `fill`."""
+        usable = Counter[PoolId]()
+        for node, servers in self._sites.items():
+            for function in self._real.site_pools:
+                running = sum(plan.pool_sizes[function, server.id] for server in servers)
+                left = instances_after_loss(function, servers, plan.pool_sizes, self._survive)
+                usable[function, node] = min(running, round(left / self._real.rules.fill))
+        return usable
 
     def real_routes(self, routes: Iterable[Route]) -> list[Route]:
         """Return routes of the view as routes of the real problem."""

@@ -8,8 +8,8 @@ import joblib
 
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
-from placement.solvers.balancing.completion import expected_cost
 from placement.solvers.balancing.layer import BalancingSearch, needs_balancing
+from placement.solvers.balancing.risk import expected_cost
 from placement.solvers.base import Clock, Result, Stop
 from placement.solvers.conflicts import required_standby
 from placement.solvers.kernel.warm_up import SAMPLE, compiles_once
@@ -105,7 +105,7 @@ class Search:
         if needs_balancing(problem):
             kept, result = self._balance(problem, previous, uncertainty, stop, seed)
             lowered = tuple(name for name, demand in problem.demand.items() if kept.demand[name].rate < demand.rate)
-            cost = expected_cost(kept, previous, result, uncertainty)
+            cost = expected_cost(kept, previous, result.solved()[0], result.objective, uncertainty)
             return ExpectedCostResult(kept, result, cost, lowered)
         if problem.rules.survive:
             found = self.minimise_expected_cost(without_survive(problem), previous, uncertainty, stop=stop, seed=seed)
@@ -149,7 +149,8 @@ class Search:
         def last_resort(limit: Stop) -> Plan | None:
             from placement.solvers.milp.proof import plan_if_small
 
-            return plan_if_small(problem, previous, limit, seed, _SMALL)
+            serving = replace(problem, weights={"rejected": problem.weight("rejected")})
+            return plan_if_small(serving, previous, limit, seed, _SMALL)
 
         if problem.rules.survive:
             warm_up_fallbacks()
