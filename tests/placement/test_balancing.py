@@ -277,3 +277,9 @@ def test_routes_to_a_server_go_on_when_its_pool_becomes_site_wide():
     own = one_site(replace(UPF, pool=replace(UPF.pool, balance="server")), 30)
     previous = solved(own)
     assert left_alone(one_site(UPF, 30), previous).routes == (replace(previous.routes[0], servers=("a",)),)
+
+
+def test_previous_shares_on_a_server_that_is_gone_are_not_tried():
+    syncing = replace(DPI, sync_ratio=0.1)
+    previous = Plan.serving(one_site(syncing, 80, split=3), (via("a0", 0.5), via("a2", 0.5)))
+    assert solved(one_site(syncing, 80, (60, 60), split=3), previous).rejected == ()

@@ -8,8 +8,7 @@ from math import floor, inf
 import numpy as np
 from scipy.sparse import csr_array
 
-from placement.errors import PlacementError
-from placement.model.checker import check
+from placement.model.checker import check, route_violation
 from placement.model.footprint import Row, capacity_of, instance_footprint, route_footprint, sync_footprint
 from placement.model.limit import SLACK
 from placement.model.plan import Plan, Route, with_whole_shares
@@ -237,17 +236,15 @@ def with_fewer_routes(problem: Problem, previous: Plan | None, plan: Plan, costs
 
     def trials(own: Sequence[Route]) -> Iterator[list[Route]]:
         old = before.get(own[0].demand, own)
-        if set(old) != set(own) and max(len(old), len(own)) > 1:
+        is_possible = not any(route_violation(problem, route) for route in old)
+        if is_possible and set(old) != set(own) and max(len(old), len(own)) > 1:
             yield list(old)
         if len(own) > 2:
             yield with_whole_shares(own[:1])
         yield from _without_one_route(own)
 
     def cheapest(routes: Sequence[Route], old: Plan) -> tuple[float, Plan]:
-        try:
-            options = [(costs.of(option), option) for option in plans_with(problem, previous, routes, old)]
-        except PlacementError:  # A previous route may no longer exist.
-            return inf, old
+        options = [(costs.of(option), option) for option in plans_with(problem, previous, routes, old)]
         return min(options, key=lambda option: option[0])
 
     return _improve(plan, costs.of(plan), trials, cheapest)
