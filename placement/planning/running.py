@@ -119,14 +119,14 @@ def read_running(path: str | Path, infrastructure: Infrastructure | Problem) -> 
     They are on the sheet "routes" of the same workbook, or else in routes.csv or routes.xlsx in the same folder.
 
     Args:
-        path: A table with the columns service, function and server, and optionally count.
+        path: A table with the columns service, function and server, and optionally count. Pools need no service.
         infrastructure: Or a problem. It has the services and servers that the table names.
 
     Raises:
         PlacementError: If a table cannot be read, or that of the instances names something that does not exist.
     """
     problem = infrastructure.problem() if isinstance(infrastructure, Infrastructure) else infrastructure
-    sheet = running_sheet(path)
+    sheet = running_sheet(path, needs_service=not problem.pools)
     instances = _read_instances(sheet, problem)
     source = _routes_beside(sheet)
     if source is None:
@@ -176,9 +176,10 @@ def write_running(problem: Problem, plan: Plan, path: str | Path) -> None:
     write_table(path, [*_REQUIRED, "count"], with_counts)
 
 
-def running_sheet(path: str | Path) -> Sheet:
+def running_sheet(path: str | Path, *, needs_service: bool) -> Sheet:
     """Open a table of instances, without the rows that are not in service."""
-    sheet = in_service(read_sheet(path, "running", _REQUIRED, _OPTIONAL, may_be_empty=True), "instance")
+    required = {column: titles for column, titles in _REQUIRED.items() if needs_service or column != "service"}
+    sheet = in_service(read_sheet(path, "running", required, _REQUIRED | _OPTIONAL, may_be_empty=True), "instance")
     sheet.note_ignored(sheet.others())
     return sheet
 

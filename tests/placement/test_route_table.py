@@ -89,6 +89,13 @@ def test_the_tables_give_the_plan_and_are_written_as_they_were_read(today, tmp_p
     assert ((tmp_path / "running.csv").read_text(), (tmp_path / "routes.csv").read_text()) == (RUNNING, ROUTES)
 
 
+def test_a_table_of_pools_needs_no_column_for_the_service(today):
+    pools = "function,server,count\nupf,a1,2\n"
+    assert today(running=pools).plan.pool_sizes == {("upf", "a1"): 2}
+    with pytest.raises(PlacementError, match="lacks a service"):
+        today(running=pools + "fw,b1,1\n")
+
+
 def test_thirds_rejections_and_a_walk_that_passes_its_server_twice_come_back(tmp_path):
     late = Route("f", "fixed", ("a1",), (("A", "B", "A"), ("A", "C")))
     thirds = [
