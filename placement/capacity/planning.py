@@ -265,5 +265,5 @@ def _about_todays_plan(problem: Problem, headroom: HeadroomAnalysis, *, has_case
         unrouted = count(len(headroom.unchanged.rejected), "demand")
         notices.append(f"Today's load leaves out {unrouted} without a route in the current plan.")
     if headroom.as_placed and problem.rules.survive:
-        notices.append("The headroom as placed today does not count the rule survive, whose fallbacks start instances.")
+        notices.append("The headroom as placed today allows any routes, and does not count the rule survive.")
     return notices
