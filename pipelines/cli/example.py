@@ -6,7 +6,7 @@ from pathlib import Path
 from pipelines.errors import CommandError
 from pipelines.example import write_example
 
-SUMMARY = "Write a small made-up infrastructure into a folder, to try the commands on."
+SUMMARY = "Write a small made-up mobile core into a folder, to try the commands on."
 _HELP = f"""{SUMMARY}
 
   vnfcast example demo

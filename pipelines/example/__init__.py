@@ -1,10 +1,10 @@
-"""Write the tutorial's made-up infrastructure: four cities, six servers and two services."""
+"""Write the tutorial's made-up mobile core: four sites, ten servers and two services."""
 
 from pathlib import Path
 
 from pipelines.errors import CommandError
 
-_SHIPPED_FILES = Path(__file__).with_name("estate")
+_SHIPPED_FILES = Path(__file__).with_name("files")
 
 
 def write_example(folder: Path) -> list[str]:

@@ -15,15 +15,19 @@ from tests.forecasting.servers import require
 from tests.test_docs import blocks, text_of, write_files_of
 
 GIT = {f"GIT_{role}_{part}": "test" for role in ("AUTHOR", "COMMITTER") for part in ("NAME", "EMAIL")}
+PEAKS = {"Basel": 15_000, "Bern": 15_000, "Geneva": 22_000, "Zurich": 40_000}  # Mbit/s
 
 
 def counters():
-    """Fifteen days up to now, in which each direction carries 500 Mbit/s on average."""
+    """Fifteen days up to now, of each site's subscribers."""
     times = np.arange(-15 * 288, 1) * 300 + int(time.time())
-    rates = 500 + 200 * np.sin(2 * np.pi * times / 86_400) + np.random.default_rng(0).normal(0, 30, len(times))
-    totals = np.cumsum(rates * 125_000 * 300).round()
-    pairs = ("Bern", "Zurich"), ("Zurich", "Bern")
-    return {f'flow_bytes_total{{source="{a}",target="{b}"}}': (times.tolist(), totals.tolist()) for a, b in pairs}
+    shape = 0.7 + 0.3 * np.sin(2 * np.pi * times / 86_400) + np.random.default_rng(0).normal(0, 0.03, len(times))
+    found = {}
+    for site, peak in PEAKS.items():
+        for service, share in (("internet", 1.0), ("voice", 0.02)):
+            totals = np.cumsum(peak * share * shape * 125_000 * 300).round()
+            found[f'subscriber_bytes_total{{site="{site}",service="{service}"}}'] = times.tolist(), totals.tolist()
+    return found
 
 
 def test_the_page_leads_from_prometheus_to_a_diff(command, metrics, monkeypatch, tmp_path_factory):
@@ -45,13 +49,13 @@ def test_the_page_leads_from_prometheus_to_a_diff(command, metrics, monkeypatch,
         monkeypatch.setenv("PROMETHEUS_URL", f"http://{address}")
         first, second, *_ = ([run(line) for line in block.splitlines()] for block in blocks("daily.md", "sh"))
 
-    assert "image: registry.example.net/nat:1.8" in first[1]
+    assert "image: registry.example.net/upf:3.1" in first[1]
     _, _, diff, summary = second
     assert set(blocks("daily.md", "diff")[0].splitlines()) <= set(diff.splitlines())
-    assert "firewall" not in diff
-    assert "bern-1 is drained" in summary
+    assert "sbc" not in diff
+    assert "restarts to keep off bern-1" in summary
     assert re.search(r"Expected saving: .*\n- Expires: .* UTC", summary)
-    assert (metrics("today")["outcome"], metrics("today")["moves"]) == ("changes proposed", 1)
+    assert metrics("today")["outcome"] == "changes proposed"
     assert run("git status --short deploy") == ""
     assert Path("today/train/prometheus.json.gz").exists()
     alerted_on = set(re.findall(r"vnfcast_\w+", Path("alerts.yaml").read_text())) - {

@@ -83,12 +83,13 @@ def test_the_tutorials_infrastructure_is_planned_at_its_busy_hour_or_else_at_its
     monkeypatch.chdir(tmp_path)
     traffic = read_traffic("traffic.csv")
     infrastructure = load_infrastructure("links.csv", servers="servers.csv", services="services.yaml", traffic=traffic)
-    outlook = forecast_growth(traffic, weeks=104, growth=0.4)
+    outlook = forecast_growth(traffic, weeks=104, growth=0.3)
     running = read_running("running.csv", infrastructure)
 
     rates = busy_hour_rates(outlook)
-    busy = plan_capacity(infrastructure, outlook, "offers.csv", rates=rates, current=running, scale=2, effort=0.1)
-    assert busy.headroom.as_placed.scale < 1 < busy.headroom.with_moves.scale < 2
+    busy = plan_capacity(infrastructure, outlook, "offers.csv", rates=rates, current=running, scale=3, effort=0.1)
+    assert busy.total_rate == pytest.approx(sum(rates.values()))
+    assert busy.headroom.as_placed.scale < busy.headroom.with_moves.scale < 3
     assert len(busy.purchase_frame()) > 0
 
     usual = plan_capacity(infrastructure, effort=0.1)

@@ -1,5 +1,5 @@
 # What the cluster calls things, for export=kubernetes.
 images:
+  upf: registry.example.net/upf:3.1
   firewall: registry.example.net/firewall:4.2
-  nat: registry.example.net/nat:1.8
-  transcoder: registry.example.net/transcoder:2.0
+  sbc: registry.example.net/sbc:1.8
