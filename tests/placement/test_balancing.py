@@ -35,8 +35,10 @@ from placement import (
 )
 from placement.model.current_plan import left_alone
 from placement.model.plan import pool_counts
+from placement.solvers.balancing.descent import Descent
 from placement.solvers.balancing.packing import Packing, pool_needs
 from placement.solvers.balancing.shares import tidy_shares
+from placement.solvers.base import Clock
 from placement.solvers.conflicts import required_standby
 from tests.placement.problems import balanced_brute_force, balanced_problem
 
@@ -283,3 +285,20 @@ def test_previous_shares_on_a_server_that_is_gone_are_not_tried():
     syncing = replace(DPI, sync_ratio=0.1)
     previous = Plan.serving(one_site(syncing, 80, split=3), (via("a0", 0.5), via("a2", 0.5)))
     assert solved(one_site(syncing, 80, (60, 60), split=3), previous).rejected == ()
+
+
+def test_a_site_that_is_too_full_sheds_just_the_share_that_does_not_fit():
+    problem = sites(3, 20, survive="server")
+    problem = replace(problem, services=(replace(problem.services[0], split=2),))
+    previous = solved(problem)
+    fuller = problem.with_rates({"a": 75})
+    plan = Descent(fuller, previous, None, Clock(BRIEF)).from_current_routes(previous)
+    assert [(route.share, route.servers) for route in plan.routes_of["a"]] == [(0.8, ("a",)), (0.2, ("b",))]
+    assert plan.routes_of["b"] == previous.routes_of["b"]
+
+
+def test_room_that_pools_and_own_instances_both_want_is_given_to_one():
+    problem = sites(3, 28, fill=0.9)
+    service = replace(problem.services[0], chain=("upf", "dpi"))
+    problem = replace(problem, functions=(UPF, DPI), services=(service,)).with_rates({"a": 50, "b": 40, "c": 10})
+    assert solved(problem).rejected == ()

@@ -64,7 +64,7 @@ class Completion:
 
     def _try(self, draft: Plan) -> tuple[Plan | None, Collection[str]]:
         """Return the complete plan, or else None and the demands to give up before trying again."""
-        packing = self._pack(draft, ())
+        packing = self.pack(draft)
         if packing.short:
             self.short = self.short or packing.short
             return None, self._relieve(draft, packing.short)
@@ -87,7 +87,7 @@ class Completion:
         self.violations = self.violations or violations
         return None, self._culprits(plan, violations[0])
 
-    def _pack(self, draft: Plan, fallbacks: Sequence[Fallback]) -> Packing:
+    def pack(self, draft: Plan, fallbacks: Sequence[Fallback] = ()) -> Packing:
         """Pack the pools for a draft's routes and fallbacks: spread out, or else tightly, or else in turns."""
         problem = self.problem
         emergencies = [after_failure(problem, draft, fallback) for fallback in fallbacks]
@@ -119,7 +119,7 @@ class Completion:
         for most in self._frugal_limits(draft):
             fallbacks, given_up = find_fallbacks(self.problem, plan, most)
             if not given_up:
-                packing = self._pack(draft, fallbacks)
+                packing = self.pack(draft, fallbacks)
                 if not packing.short:
                     return packing, fallbacks, ()
 
@@ -129,7 +129,7 @@ class Completion:
             fallbacks, given_up = find_fallbacks(self.problem, plan, most)
             if given_up:
                 return first, (), given_up
-            packing = self._pack(draft, fallbacks)
+            packing = self.pack(draft, fallbacks)
             if not packing.short:
                 return packing, fallbacks, ()
             most |= {pool: max(carried, rates.get(pool, 0.0)) for pool, carried in packing.short.items()}

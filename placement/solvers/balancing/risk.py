@@ -64,6 +64,12 @@ def expected_cost(
     return cost + PlanCosts(problem, previous, uncertainty).risk(plan, pools_grow=False)
 
 
+def at_peak_rates(problem: Problem, uncertainty: Uncertainty) -> Problem:
+    """Return the problem with each demand at its own peak, unless its rate is higher already."""
+    peaks = zip(problem.demand.items(), uncertainty.rates, strict=True)
+    return problem.with_rates({name: max(demand.rate, _peak(rates, uncertainty)) for (name, demand), rates in peaks})
+
+
 def _peak(rates: np.ndarray, uncertainty: Uncertainty) -> float:
     """Return the rate that only the rarest scenarios pass."""
     return float(np.quantile(rates, _PEAK_LEVEL, weights=uncertainty.hours, method="inverted_cdf"))

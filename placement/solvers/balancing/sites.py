@@ -10,6 +10,7 @@ from placement.model.network import Domain, Network, Server
 from placement.model.plan import Plan, PooledInstance, PoolId, PoolSite, Route
 from placement.model.problem import Problem
 from placement.model.rulebook import closed_servers, held_services
+from placement.model.usage import measure
 
 MOST_ON_A_SERVER = 1_000_000  # instances, for a server that has no limit
 _INSTANCES = "instances"  # the resource that stands for the rule `max_per_server`
@@ -24,11 +25,15 @@ class PoolLimits:
         most: The most Mbit/s that some pools can carry.
         reserved: The instances whose room on each server is kept from everything else.
         fill: A factor on the rule `fill`, which leaves room for fallbacks.
+        running: The pooled instances that stay whether or not they are needed, since moving them is not allowed.
+        draft: The routes to go on from. The room that their own instances take is kept from the pools.
     """
 
     most: Mapping[PoolId, float] = field(default_factory=dict)
     reserved: Mapping[PoolSite, int] = field(default_factory=dict)
     fill: float = 1.0
+    running: Mapping[PoolSite, int] = field(default_factory=dict)
+    draft: Plan | None = None
 
 
 def open_servers_by_node(problem: Problem) -> dict[str, list[Server]]:
@@ -94,6 +99,7 @@ class SiteView:
         held = {name for service in held_services(real) for name in real.service[service].chain}
         self._unseen = held if real.rules.max_moves is None else set(real.pools)
 
+        self._taken = measure(real, limits.draft).server_load if limits.draft else {}
         self._sites = open_servers_by_node(real)
         self.site_servers = {node: f"the pools at {node}" for node in self._sites}
         self._nodes = {name: node for node, name in self.site_servers.items()}
@@ -202,9 +208,10 @@ class SiteView:
     def _site_server(self, node: str, servers: list[Server]) -> Server:
         """Make up the server that has the room of a site's servers, less what one failure would take."""
         real = self._real
+        rooms = {server.id: self._room_for_pools(server) for server in servers}
         capacity = {}
         for resource in real.resources:
-            capacity[resource] = self._after_worst_loss({server.id: server.holds(resource) for server in servers})
+            capacity[resource] = self._after_worst_loss({name: room[resource] for name, room in rooms.items()})
         if self._most_per_server:
             counts = {server.id: self._most_per_server for server in servers}
             capacity[_INSTANCES] = self._after_worst_loss(counts) / self._fill
@@ -223,6 +230,24 @@ class SiteView:
             if most and real.weight("resources"):
                 prices[_room_of(name)] = self._least_price(name, fitting) / real.weight("resources")
         return Server(self.site_servers[node], node, capacity, tuple(allowed), price=prices)
+
+    def _room_for_pools(self, server: Server) -> dict[str, float]:
+        """Return the capacity that a server has for site-wide pools. After a draft, it is what packing could use."""
+        real = self._real
+        if self._limits.draft is None:
+            return {resource: server.holds(resource) for resource in real.resources}
+
+        packed = defaultdict[str, float](float)
+        for name in real.site_pools:
+            for resource, amount in real.pools[name].uses.items():
+                packed[resource] += amount * self._limits.reserved.get((name, server.id), 0)
+        taken = self._taken.get(server.id, {})
+        free = {
+            resource: max(0.0, real.rules.fill * server.holds(resource) - taken.get(resource, 0.0) - packed[resource])
+            for resource in real.resources
+        }
+        is_usable = any(instances_that_fit(real.pools[name].uses, free) for name in real.site_pools)
+        return {resource: (packed[resource] + (free[resource] if is_usable else 0.0)) / self._fill for resource in free}
 
     def _fitting(self, function: str, server: Server) -> int:
         """Count the instances of a pool that a server could run if it ran nothing else."""

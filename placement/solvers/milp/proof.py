@@ -40,8 +40,8 @@ def prove(problem: Problem, previous: Plan | None, first: Result, stop: Stop, se
 
 
 def plan_if_small(problem: Problem, previous: Plan | None, stop: Stop, seed: int, most_variables: int) -> Plan | None:
-    """Return the MILP's best plan within the limit. None if it finds none, or would have more variables than this."""
-    if not is_small(problem, stop, most_variables):
+    """Return the MILP's best plan within the limit. It is not tried for a brief limit, or with more variables."""
+    if node_limit(stop) == 1 or not is_small(problem, stop, most_variables):
         return None
     return solve_exactly(problem, previous, None, Clock(stop), nodes=node_limit(stop), seed=seed).plan
 

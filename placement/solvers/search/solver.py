@@ -22,7 +22,7 @@ from placement.solvers.survival import add_fallbacks, solve_with_fallbacks
 from placement.solvers.survival.layer import warm_up as warm_up_fallbacks
 
 _TINY = 1000  # variables of a MILP
-_SMALL = 5000  # the same
+_SMALL = 2000  # the same
 _BEFORE_PROOF = 2000  # iterations
 
 
