@@ -36,7 +36,7 @@ SIZE = 10_000.0
 DAYS = 15
 SERVERS_A_SITE = 20
 DEMANDS_A_SITE = 40
-PEAK_INSTANCES_A_SERVER = 4.2  # that the traffic needs, before any spare
+PEAK_INSTANCES_A_SERVER = 4.35  # that the traffic needs, before any spare
 
 
 def evening_traffic(series: int, seed: int) -> Traffic:

@@ -28,6 +28,7 @@ from placement import (
     Search,
     Server,
     Service,
+    Solver,
     Stop,
     read_problem,
 )
@@ -97,7 +98,7 @@ def compare(case: Case, options: argparse.Namespace) -> None:
         print(f"| {' | '.join([case.name, solver, *cells, *others])} |", flush=True)
 
     show("HiGHS, textbook", objective, 1 - bound / objective, "", "", f"{seconds:.1f}")
-    solvers = {"auto": Auto(options.threads), "search": Search(options.threads), "milp": Milp()}
+    solvers: dict[str, Solver] = {"auto": Auto(options.threads), "search": Search(options.threads), "milp": Milp()}
     for name in options.solvers:
         result = solvers[name].solve(case.problem, stop=Stop(options.time_limit), seed=options.seed)
         shares = [route.share for route in result.plan.routes] if result.plan else []

@@ -292,7 +292,7 @@ def test_a_site_that_is_too_full_sheds_just_the_share_that_does_not_fit():
     problem = replace(problem, services=(replace(problem.services[0], split=2),))
     previous = solved(problem)
     fuller = problem.with_rates({"a": 75})
-    plan = Descent(fuller, previous, None, Clock(BRIEF)).from_current_routes(previous)
+    plan = Descent(fuller, previous, None, BRIEF, Clock(BRIEF)).from_current_routes(previous)
     assert [(route.share, route.servers) for route in plan.routes_of["a"]] == [(0.8, ("a",)), (0.2, ("b",))]
     assert plan.routes_of["b"] == previous.routes_of["b"]
 

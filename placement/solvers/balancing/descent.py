@@ -16,10 +16,11 @@ from placement.solvers.balancing.completion import Completion
 from placement.solvers.balancing.risk import at_peak_rates, count_exposed_pools, expected_cost
 from placement.solvers.balancing.shares import further_routes, plans_with
 from placement.solvers.balancing.shedding import excess, ways_to_shed
-from placement.solvers.base import Clock
+from placement.solvers.base import Clock, Stop
 from placement.solvers.search.uncertainty import Uncertainty
 
-_EFFORT = 8000  # The trials of one descent complete about so many routes and pooled instances in all.
+_EFFORT = 8000  # The trials of one descent complete at most about so many routes and pooled instances in all.
+_EFFORT_AN_ITERATION = 4  # under a limit on the search's iterations
 _TIE = 1e-7  # the price of a changed route where nothing else prices one, and a hundred times that of a link
 
 
@@ -41,10 +42,13 @@ class _Judged(NamedTuple):
 class Descent:
     """Small changes to the routes of a problem with pools. The larger the plan, the fewer are tried."""
 
-    def __init__(self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty | None, clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty | None, stop: Stop, clock: Clock
+    ) -> None:
         self._problem = problem
         self._previous = previous
         self._uncertainty = uncertainty
+        self._effort = _EFFORT if stop.iterations is None else min(_EFFORT, _EFFORT_AN_ITERATION * stop.iterations)
         self._clock = clock
         self._current = Plan(tuple(usable_routes(problem, previous, previous.pool_sizes)) if previous else ())
 
@@ -63,7 +67,7 @@ class Descent:
             old: A plan whose standby instances may stay.
         """
         best = self._completed(routes, old)
-        trials = _trials(old)
+        trials = self._trials(old)
         while trials > 0 and self._clock.remaining:
             options = [self._completed(shed, best.plan) for shed in list(self._ways_to_shed(best))[:trials]]
             trials -= len(options)
@@ -77,7 +81,7 @@ class Descent:
         """Return the best plan near this one. The `steady` one, from the current routes, stays unless that pays."""
         starts = [self._judge(start) for start in (plan, steady) if start is not None]
         best = min(starts, key=lambda judged: judged.rank)
-        trials = _trials(plan)
+        trials = self._trials(plan)
         names = list(best.plan.routes_of)
         waiting = list(names)
         while waiting and trials > 0 and self._clock.remaining:
@@ -137,7 +141,6 @@ class Descent:
         cost = expected_cost(problem, self._previous, plan, cost, uncertainty) + uncertainty.reroute * routes
         return _Judged(plan, cost, count_exposed_pools(problem, plan, uncertainty))
 
-
-def _trials(plan: Plan) -> int:
-    """Return how many plans of this size one descent may try."""
-    return _EFFORT // (1 + len(plan.routes) + len(plan.pooled)) - 1
+    def _trials(self, plan: Plan) -> int:
+        """Return how many plans of this size one descent may try."""
+        return self._effort // (1 + len(plan.routes) + len(plan.pooled)) - 1

@@ -93,8 +93,9 @@ class BalancingSearch:
 
         kept, plan = best
         if kept.pools:
-            descent = Descent(kept, self._previous, self._uncertainty, self.clock)
-            plan = descent.improve(plan, descent.from_current_routes(plan))
+            descent = Descent(kept, self._previous, self._uncertainty, self._stop, self.clock)
+            was_tried = packing_failed and bool(plan.rejected)
+            plan = descent.improve(plan, None if was_tried else descent.from_current_routes(plan))
         return Balanced(kept, tidy_shares(kept, self._previous, plan))
 
     def _attempts(self) -> Iterator[_Attempt]:
@@ -120,16 +121,20 @@ class BalancingSearch:
     def _rescues(self, attempts: Sequence[_Attempt]) -> Iterator[Balanced]:
         """Yield plans at the full rates by other means than the search, until one serves every demand."""
         problem = self._problem
-        descent = Descent(problem, self._previous, self._uncertainty, self.clock)
+        descent = Descent(problem, self._previous, self._uncertainty, self._stop, self.clock)
         draft = min((attempt.draft for attempt in attempts), key=lambda draft: len(draft.rejected))
-        means = (descent.from_current_routes, lambda draft: descent.relieved(draft.routes, draft), self._exact_plan)
+        means = (
+            lambda: descent.from_current_routes(draft),
+            lambda: descent.relieved(draft.routes, draft),
+            self._exact_plan,
+        )
         for rescue in means:
-            if self.clock.remaining and (plan := rescue(draft)):
+            if self.clock.remaining and (plan := rescue()):
                 yield Balanced(problem, plan)
                 if not plan.rejected:
                     return
 
-    def _exact_plan(self, _: Plan) -> Plan | None:
+    def _exact_plan(self) -> Plan | None:
         """Return the last resort's plan. Its pools ignore costs and scenarios, so they are packed anew or added to."""
         exact = self._last_resort(self._share_of_the_time())
         if exact is None:

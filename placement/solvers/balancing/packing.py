@@ -126,7 +126,7 @@ class Packing:
         for pool in sorted(needs, key=self._hardest_first):
             count = needs[pool].running
             if self._problem.node_of(*pool) in contested:
-                turns += [((step + 1) / count, pool, step + 1) for step in range(count)]
+                turns += [(step / count, pool, step + 1) for step in range(count)]
                 continue
             while count and not self._grow(pool, needs[pool].at_most(count)):
                 count -= 1
