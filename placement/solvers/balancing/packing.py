@@ -203,7 +203,7 @@ class Packing:
         """List the limits on a pool's instances in one failure domain that are worth trying.
 
         The pool needs as many spares as that limit, so the lowest that leaves enough room takes the fewest instances.
-        A higher one can keep what runs, or switch fewer servers on.
+        A higher one can keep what runs, use cheaper servers, or switch fewer on.
         """
         running = self._by_domain(servers, {server.id: self.sizes[function, server.id] for server in servers})
         room = running + self._by_domain(servers, fitting)
@@ -213,7 +213,8 @@ class Packing:
             for level in range(max([1, *running.values()]), highest + 1)
             if sum(min(count, level) for count in room.values()) >= max(need.running, need.after_loss + level)
         ]
-        if any(server.fixed_cost or server.price or server.cloud for server in servers):
+        prices = {instance_price(self._problem, function, server) for server in servers}
+        if len(prices) > 1 or any(server.fixed_cost for server in servers):
             return levels[:: 1 + len(levels) // _MOST_LEVELS]
         before = self._by_domain(servers, {server.id: self._before[function, server.id] for server in servers})
         return sorted({*levels[:1], max(before.values(), default=0)}.intersection(levels))
