@@ -104,9 +104,10 @@ def carrying_routes(problem: Problem, routes: Routes) -> Routes:
     """
     usable = []
     for route in routes:
+        rebalanced = with_site_hosts(problem, route)
         if route_violation(problem, route) is None:
             usable.append(route)
-        elif route_violation(problem, rebalanced := with_site_hosts(problem, route)) is None:
+        elif route_violation(problem, rebalanced) is None:
             usable.append(rebalanced)
     return tuple(usable if len(usable) == len(routes) else with_whole_shares(usable))
 

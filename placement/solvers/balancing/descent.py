@@ -125,7 +125,8 @@ class Descent:
         """Judge the plan with these routes in place of an old plan's."""
         for draft in plans_with(self._problem, self._previous, routes, old):
             completion = Completion(self._problem, self._previous or Plan(), self._uncertainty)
-            if (plan := completion.complete_whole(draft)) is not None:
+            plan = completion.complete_whole(draft)
+            if plan is not None:
                 return self._judge(plan)
         return _Judged(draft, too_much=excess(self._problem, draft, completion.short))
 

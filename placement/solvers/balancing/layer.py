@@ -129,7 +129,8 @@ class BalancingSearch:
             self._exact_plan,
         )
         for rescue in means:
-            if self.clock.remaining and (plan := rescue()):
+            plan = rescue() if self.clock.remaining else None
+            if plan is not None:
                 yield Balanced(problem, plan)
                 if not plan.rejected:
                     return
@@ -141,7 +142,8 @@ class BalancingSearch:
             return None
         for running in (Counter[PoolSite](), exact.pool_sizes):
             completion = Completion(self._problem, self._previous or Plan(), self._uncertainty, running=running)
-            if (plan := completion.complete_whole(exact)) is not None:
+            plan = completion.complete_whole(exact)
+            if plan is not None:
                 return plan
         return exact
 

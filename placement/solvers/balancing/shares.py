@@ -264,7 +264,8 @@ def with_even_loads(
         others = [route for route in plan.routes if route.demand != name]
         rounded = _in_steps(even, 100, max(range(len(even)), key=lambda number: even[number].share))
         trial = Plan.serving(problem, [*others, *rounded], standby=plan.standby)
-        if (trial_cost := costs.of(trial)) <= cost + _TIE:
+        trial_cost = costs.of(trial)
+        if trial_cost <= cost + _TIE:
             cost = trial_cost
             plan = trial
     return plan
