@@ -17,6 +17,8 @@ from placement.model.rules import Rules
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
+from placement.solvers.balancing.completion import with_spares_and_fallbacks
+from placement.solvers.balancing.layer import needs_balancing
 from placement.solvers.base import Result, Solver, Status, Stop, uninterrupted
 from placement.solvers.survival import add_fallbacks
 
@@ -61,7 +63,8 @@ class Proposal:
 
         result = Result(Status.FEASIBLE, plan, assessment, None, 0.0)
         if survive:
-            result = add_fallbacks(problem, previous, result)
+            cover = with_spares_and_fallbacks if needs_balancing(problem) else None
+            result = add_fallbacks(problem, previous, result, cover)
         proposal = cls(problem, result)
         return proposal if set(proposal.plan.routes) == set(plan.routes) else None
 

@@ -198,3 +198,8 @@ class Completion:
         routes = [route for route in draft.routes if route.demand not in demands]
         standby = [instance for instance in draft.instances if may_stand_by(problem, self.previous, instance)]
         return without_needless_standby(problem, Plan.serving(problem, routes, standby=standby), self.previous)
+
+
+def with_spares_and_fallbacks(problem: Problem, plan: Plan, previous: Plan | None) -> Plan:
+    """Return a plan with what the rule `survive` needs: further pooled instances, and the routes after each failure."""
+    return Completion(problem, previous or Plan(), running=plan.pool_sizes).complete(plan)

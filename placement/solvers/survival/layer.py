@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate
@@ -24,6 +24,7 @@ from placement.solvers.survival.rerouting import Rerouter
 log = logging.getLogger(__name__)
 
 Routes = dict[str, Route]  # by demand
+Cover = Callable[[Problem, Plan, Plan | None], Plan]  # gives a plan its fallbacks; the last is the current plan
 
 _FIRST_SHARE = 0.6  # of the time, for the first plan
 _HEADROOM = (0.8, 0.6)  # of the first plan's highest utilisation, in further tries
@@ -69,29 +70,21 @@ def solve_with_fallbacks(
     return Result.checked(problem, previous, best, clock, bound=first.bound)
 
 
-def add_fallbacks(problem: Problem, previous: Plan | None, result: Result) -> Result:
+def add_fallbacks(problem: Problem, previous: Plan | None, result: Result, cover: Cover | None = None) -> Result:
     """Add the fallbacks to a result, and reject the demands that none is found for.
 
     Args:
         problem: A problem with the rule `survive`.
         previous: The current plan.
         result: Its plan must keep every other rule.
+        cover: Finds the fallbacks in place of this module, for plans with pools or split demands.
     """
     warm_up()
+    cover = cover or _with_fallbacks
     clock = Clock(Stop(iterations=0))
     plan, _ = result.solved()
-    covered = Result.checked(problem, previous, _covered(problem, plan, previous), clock, bound=result.bound)
+    covered = Result.checked(problem, previous, cover(problem, plan, previous), clock, bound=result.bound)
     return replace(covered, seconds=result.seconds + covered.seconds, interrupted=result.interrupted)
-
-
-def _covered(problem: Problem, plan: Plan, previous: Plan | None) -> Plan:
-    """Return the plan with its fallbacks. With pools or split demands, that is the work of the layer above this."""
-    from placement.solvers.balancing.completion import Completion
-    from placement.solvers.balancing.layer import needs_balancing
-
-    if needs_balancing(problem):
-        return Completion(problem, previous or Plan(), running=plan.pool_sizes).complete(plan)
-    return _with_fallbacks(problem, plan, previous)
 
 
 @compiles_once("the fallbacks' router", seconds=20)
