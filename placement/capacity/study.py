@@ -17,13 +17,14 @@ from placement.capacity.needs import largest_demand_bound
 from placement.capacity.pools import with_pools_resized
 from placement.errors import PlacementError
 from placement.model.checker import check, instance_violation, pool_can_run, route_violation
+from placement.model.outages import rerouting_failures
 from placement.model.plan import Plan
 from placement.model.problem import TERMS, Problem
 from placement.planning.fitting import confined, confined_routes, with_routes
 from placement.planning.infrastructure import with_longer_queues
 from placement.solvers.base import Clock, Solver, Stop, uninterrupted
 from placement.solvers.conflicts import RuleConflictError
-from placement.solvers.milp.reach import count_variables, rerouting_failures
+from placement.solvers.milp.reach import count_variables
 from placement.solvers.milp.solver import Milp
 from placement.solvers.search.solver import Search
 

@@ -143,3 +143,15 @@ def _violations_after_failure(emergency: Problem, after: Plan, down: list[str]) 
         if name in in_use:
             violations.append(Violation("survive", "server", name, f"server {name} is down but in use"))
     return violations
+
+
+def rerouting_failures(problem: Problem) -> dict[str, list[str]]:
+    """Return the servers of each failure that can change a route.
+
+    The loss of a single server that can run only site-wide pools changes none.
+    """
+    domains = failure_domains(problem)
+    if problem.rules.survive != "server" or not problem.site_pools:
+        return domains
+    others = {name for service in problem.services for name in service.chain} - problem.site_pools
+    return {name: down for name, down in domains.items() if any(map(problem.network.server[name].runs, others))}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from placement.model.checker import check
 from placement.model.current_plan import usable_routes
+from placement.model.outages import rerouting_failures
 from placement.model.plan import Plan, PoolId, Route
 from placement.model.problem import Problem
 from placement.model.routing import quickest_route
@@ -40,7 +41,7 @@ class _Judged(NamedTuple):
 
 
 class Descent:
-    """Small changes to the routes of a problem with pools. The larger the plan, the fewer are tried."""
+    """Small changes to the routes of a valid plan or a draft. The larger the plan, the fewer are tried."""
 
     def __init__(
         self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty | None, stop: Stop, clock: Clock
@@ -143,5 +144,6 @@ class Descent:
         return _Judged(plan, cost, count_exposed_pools(problem, plan, uncertainty))
 
     def _trials(self, plan: Plan) -> int:
-        """Return how many plans of this size one descent may try."""
-        return self._effort // (1 + len(plan.routes) + len(plan.pooled)) - 1
+        """Return how many plans of this size one descent may try, where each needs its fallbacks found anew."""
+        size = 1 + len(plan.routes) + len(plan.pooled)
+        return self._effort // (size * (1 + len(rerouting_failures(self._problem)))) - 1

@@ -92,7 +92,7 @@ class BalancingSearch:
             best = min([best, *self._rescues(attempts)], key=self._rank)
 
         kept, plan = best
-        if kept.pools:
+        if kept.pools or self._uncertainty is not None:
             descent = Descent(kept, self._previous, self._uncertainty, self._stop, self.clock)
             was_tried = packing_failed and bool(plan.rejected)
             plan = descent.improve(plan, None if was_tried else descent.from_current_routes(plan))

@@ -5,12 +5,11 @@ from functools import cache
 
 from pulp import LpVariable
 
-from placement.model.outages import failure_domains, in_emergency
+from placement.model.outages import failure_domains, in_emergency, rerouting_failures
 from placement.model.plan import Instance
 from placement.solvers.milp.flows import Flow, Visit
 from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.pools import outlast, sizes_left
-from placement.solvers.milp.reach import rerouting_failures
 from placement.solvers.milp.terms import Terms, scaled, sum_of
 
 _EXPOSURE = 1e-3  # among the `changes`, of each failure that hits a split demand, so that no token share is left

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from placement.model.checker import check
+from placement.model.outages import rerouting_failures
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.solvers.balancing.shares import tidy_shares
 from placement.solvers.base import Clock, Result, Status, Stop
-from placement.solvers.milp.reach import rerouting_failures
 from placement.solvers.milp.solver import count_variables, solve_exactly
 
 _VARIABLES_A_SECOND = 4000  # of a time limit; a larger MILP would only take a core from the search

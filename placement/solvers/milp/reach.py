@@ -12,7 +12,6 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from placement.model.network import Link, Server
-from placement.model.outages import failure_domains
 from placement.model.problem import Problem
 from placement.model.service import Demand, Service
 
@@ -223,18 +222,6 @@ def needs_strands(problem: Problem, service: Service) -> bool:
 def count_strands(service: Service, choices: int) -> int:
     """Return how many strands make a split flow with this many variables exact, by Carathéodory's theorem."""
     return min(service.split, choices + 1)
-
-
-def rerouting_failures(problem: Problem) -> dict[str, list[str]]:
-    """Return the servers of each failure for which the MILP has a copy of its variables.
-
-    It needs none for a single server that can run only site-wide pools, since its loss changes no route.
-    """
-    domains = failure_domains(problem)
-    if problem.rules.survive != "server" or not problem.site_pools:
-        return domains
-    others = {name for service in problem.services for name in service.chain} - problem.site_pools
-    return {name: down for name, down in domains.items() if any(map(problem.network.server[name].runs, others))}
 
 
 def count_variables(problem: Problem, most: float = inf, stranded: Collection[str] = ()) -> int:

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 
 from placement.errors import PlacementError
 from placement.model.checker import check
+from placement.model.outages import rerouting_failures
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.rulebook import held_pools
@@ -21,7 +22,6 @@ from placement.solvers.milp.exchange import Exchange, Partner, suggest_openings
 from placement.solvers.milp.highs import HighsResult, run_highs
 from placement.solvers.milp.model import Formulation, OutOfTime
 from placement.solvers.milp.reach import count_variables as count_variables
-from placement.solvers.milp.reach import rerouting_failures
 from placement.solvers.milp.solutions import ValidSolution, best_valid, cheaper, read, simplified
 from placement.solvers.milp.terms import Terms
 from placement.solvers.milp.ties import break_ties
