@@ -302,3 +302,13 @@ def test_room_that_pools_and_own_instances_both_want_is_given_to_one():
     service = replace(problem.services[0], chain=("upf", "dpi"))
     problem = replace(problem, functions=(UPF, DPI), services=(service,)).with_rates({"a": 50, "b": 40, "c": 10})
     assert solved(problem).rejected == ()
+
+
+def test_pools_leave_a_services_own_instance_the_room_for_its_peak():
+    problem = one_site(UPF, 20, (60, 60))
+    service = replace(problem.services[0], chain=("upf", "dpi"))
+    problem = replace(problem, functions=(UPF, DPI), services=(service,))
+    scenarios = Uncertainty(np.array([[10.0, 45]]), np.array([18, 6]))
+    plan = SEARCH.minimise_expected_cost(problem, None, scenarios, stop=BRIEF).result.plan
+    assert len(plan.pooled) == 5
+    assert check(problem.with_rates({"d": 45}), plan).valid

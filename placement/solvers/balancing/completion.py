@@ -13,7 +13,7 @@ from placement.model.rule_types import Violation
 from placement.model.rulebook import held_pools
 from placement.solvers.balancing.fallbacks import find_fallbacks
 from placement.solvers.balancing.packing import Need, Packing, pool_needs
-from placement.solvers.balancing.risk import best_sizes
+from placement.solvers.balancing.risk import at_peak_rates, best_sizes
 from placement.solvers.conflicts import required_standby
 from placement.solvers.search.uncertainty import Uncertainty
 from placement.solvers.standby import without_needless_standby
@@ -78,6 +78,8 @@ class Completion:
 
         candidates = [self._plan(draft, packing, fallbacks)]
         if self.uncertainty is not None and self.problem.pools:
+            if draft.instances:
+                packing.leave_room_for(at_peak_rates(self.problem, self.uncertainty))
             packing.add_spares(best_sizes(self.problem, self.previous, draft, self.uncertainty))
             candidates.insert(0, self._plan(draft, packing, fallbacks))
         for plan in candidates:
@@ -88,21 +90,28 @@ class Completion:
         return None, self._culprits(plan, violations[0])
 
     def pack(self, draft: Plan, fallbacks: Sequence[Fallback] = ()) -> Packing:
-        """Pack the pools for a draft's routes and fallbacks: spread out, or else tightly, or else in turns."""
+        """Pack the pools for a draft's routes and fallbacks: spread out, or else tightly, or else in turns.
+
+        If they can, they leave the services' own instances the room that those need at the peak.
+        """
         problem = self.problem
         emergencies = [after_failure(problem, draft, fallback) for fallback in fallbacks]
         needs = pool_needs(problem, draft, emergencies)
         price = self.uncertainty.move if self.uncertainty else 0.0
         attempts: list[Packing] = []
-        for tightly, in_turns in ((False, False), (True, False), (False, True)):
-            contested = {problem.node_of(*pool) for pool in attempts[0].short} if in_turns else ()
+        peak = at_peak_rates(problem, self.uncertainty) if self.uncertainty and draft.instances else None
+        ways = [(False, False, peak), (True, False, peak)] if peak else []
+        for tightly, in_turns, rates in (*ways, (False, False, None), (True, False, None), (False, True, None)):
+            contested = {problem.node_of(*pool) for pool in attempts[len(ways)].short} if in_turns else ()
             packing = Packing(problem, self.previous, draft, emergencies, change_price=price, tightly=tightly)
             packing.include(self.running)
+            if rates:
+                packing.leave_room_for(rates)
             packing.provide(needs, contested)
             if not packing.short:
                 return packing
             attempts.append(packing)
-        return min(attempts, key=lambda packing: self._shortfall(needs, packing.short))
+        return min(attempts[len(ways) :], key=lambda packing: self._shortfall(needs, packing.short))
 
     def _shortfall(self, needs: Mapping[PoolId, Need], short: Mapping[PoolId, float]) -> float:
         """Add up the squares of the shares that pools lack. A chain carries only as much as its shortest pool."""

@@ -12,9 +12,11 @@ from placement.model.problem import Problem
 from placement.model.rule_types import RuleKind
 from placement.model.rulebook import held_pools
 from placement.model.terms import count_moves
+from placement.model.usage import measure
 from placement.solvers.balancing.completion import Completion
 from placement.solvers.balancing.descent import Descent
 from placement.solvers.balancing.packing import Packing, pool_needs
+from placement.solvers.balancing.risk import at_peak_rates, expected_cost, overload_cost
 from placement.solvers.balancing.shares import (
     tidy_shares,
 )
@@ -31,6 +33,7 @@ LastResort = Callable[[Stop], Plan | None]
 
 _RULES_THAT_PACKING_KEEPS = frozenset({"min_instances", "pin", "max_moves", "survive"})
 _MOST_ATTEMPTS = 6
+_MOST_POOLED_FOR_THE_PEAK = 1000  # instances; a larger plan gets no further attempt for its risk alone
 _TIME_SHARE = 0.35  # of the time that is left, for each search
 _LEAST_SECONDS = 0.01
 _HEADROOM = 0.75  # by which `fill` shrinks when demands found no fallback
@@ -113,10 +116,35 @@ class BalancingSearch:
             plan = completion.complete(routed.plan)
             outcome = Balanced(completion.problem, plan)
             yield _Attempt(routed.plan, outcome)
-            if self._carries_all(outcome):
-                return
-            suggested = self._next_limits(limits, routed, completion)
-            waiting = [*(new for new in suggested if new not in [*tried, *waiting]), *waiting]
+            if not self._carries_all(outcome):
+                suggested = list(self._next_limits(limits, routed, completion))
+                waiting = [*(new for new in suggested if new not in [*tried, *waiting]), *waiting]
+            else:
+                waiting = list(self._limits_for_the_peak(limits, routed.plan, plan))
+
+    def _limits_for_the_peak(self, limits: PoolLimits, draft: Plan, plan: Plan) -> Iterator[PoolLimits]:
+        """Yield limits for a further attempt, if a plan is at risk because its pools would lack room at the peak."""
+        uncertainty = self._uncertainty
+        if uncertainty is None or not plan.pooled or len(plan.pooled) > _MOST_POOLED_FOR_THE_PEAK:
+            return
+        if overload_cost(self._problem, plan, uncertainty) <= uncertainty.move:
+            return
+        peak = at_peak_rates(self._problem, uncertainty)
+        peak = replace(peak, rules=replace(peak.rules, fill=1.0, survive=None))
+        mending = self._mending(limits, peak, Plan.serving(peak, draft.routes, standby=draft.standby))
+        if mending.most != limits.most:
+            yield mending
+
+    def _mending(self, limits: PoolLimits, problem: Problem, draft: Plan) -> PoolLimits:
+        """Return limits that go on from a draft, and keep its pools and other instances out of each other's room."""
+        packing = Completion(problem, self._previous or Plan(), running=limits.running).pack(draft)
+        return replace(
+            limits,
+            most={**limits.most, **packing.short},
+            reserved=packing.sizes - draft.pool_sizes,
+            draft=draft,
+            taken=measure(problem, draft).server_load,
+        )
 
     def _rescues(self, attempts: Sequence[_Attempt]) -> Iterator[Balanced]:
         """Yield plans at the full rates by other means than the search, until one serves every demand."""
@@ -151,13 +179,14 @@ class BalancingSearch:
         return not found.plan.rejected and not self._traffic_lowered(found.problem)
 
     def _rank(self, attempt: Balanced) -> tuple[float, float]:
-        """Order attempts by their objective. With scenarios, the traffic that does not fit comes first."""
+        """Order attempts by their objective, or with scenarios by the traffic that does not fit and then their cost."""
         problem = attempt.problem
         objective = check(problem, attempt.plan, self._previous).objective
         if self._uncertainty is None:
             return 0.0, objective
         unserved = sum(problem.demand[name].rate for name in attempt.plan.rejected)
-        return unserved + self._traffic_lowered(problem), objective
+        cost = expected_cost(problem, self._previous, attempt.plan, objective, self._uncertainty)
+        return unserved + self._traffic_lowered(problem), cost
 
     def _traffic_lowered(self, kept: Problem) -> float:
         return sum(demand.rate - kept.demand[name].rate for name, demand in self._problem.demand.items())
@@ -169,10 +198,7 @@ class BalancingSearch:
         moves_too_much = any(violation.rule == "max_moves" for violation in completion.violations)
         running = left_alone(problem, previous).pool_sizes if moves_too_much else limits.running
         if completion.short or completion.violations:
-            # Keep pools and the services' own instances out of each other's room, and mend this draft.
-            packing = Completion(problem, previous, running=running).pack(draft)
-            most = {**limits.most, **packing.short}
-            yield replace(limits, most=most, reserved=packing.sizes - draft.pool_sizes, running=running, draft=draft)
+            yield self._mending(replace(limits, running=running), problem, draft)
         if (completion.short or completion.violations) and draft.instances:
             # Let the pools have the servers first, and place the services' own instances afresh.
             packing = Packing(problem, previous, Plan(standby=required_standby(problem, previous)), tightly=True)

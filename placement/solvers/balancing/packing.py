@@ -106,6 +106,7 @@ class Packing:
         self._own_moves = count_moves(own, previous)
         self._quotas = quota_counts(problem, own)
         self._switched_on = {instance.server for instance in own.instances}
+        self._own = own
         self._room = _room_left(problem, own, emergencies)
         self.include(held_pools(problem, previous))
 
@@ -114,6 +115,14 @@ class Packing:
         for site, size in sizes.items():
             if size > self.sizes[site] and site[1] in self._problem.network.server:
                 self._add(site, size - self.sizes[site])
+
+    def leave_room_for(self, peak: Problem) -> None:
+        """From now on, keep free what the services' own instances need at this problem's rates."""
+        plan = Plan.serving(peak, self._own.routes, self.sizes, standby=self._own.standby)
+        for name, loads in measure(peak, plan).server_load.items():
+            for resource, load in loads.items():
+                left = peak.network.server[name].holds(resource) - load
+                self._room[name][resource] = min(self._room[name][resource], left)
 
     def provide(self, needs: Mapping[PoolId, Need], contested: Collection[str] = ()) -> None:
         """Give each pool what it needs, or as much of that as fits. Then keep `min_instances` and `max_moves`.

@@ -56,12 +56,18 @@ def expected_cost(
     problem: Problem, previous: Plan | None, plan: Plan, objective: float, uncertainty: Uncertainty
 ) -> float:
     """Add to a plan's objective the price of its moves, and the expected cost of its overloads."""
-    cost = objective + uncertainty.move * count_moves(plan, previous or Plan())
+    moves = uncertainty.move * count_moves(plan, previous or Plan())
+    return objective + moves + overload_cost(problem, plan, uncertainty)
+
+
+def overload_cost(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> float:
+    """Return the expected cost of overloads on a plan's pools, servers and links."""
+    cost = 0.0
     counts = pool_counts(problem, plan.pool_sizes)
     for pool, rates in _pool_scenarios(problem, plan, uncertainty).items():
         _, risks = pool_size_risks(problem.pools[pool[0]], rates, counts[pool], 0, uncertainty)
         cost += float(risks[0])
-    return cost + PlanCosts(problem, previous, uncertainty).risk(plan, pools_grow=False)
+    return cost + PlanCosts(problem, None, uncertainty).risk(plan, pools_grow=False)
 
 
 def at_peak_rates(problem: Problem, uncertainty: Uncertainty) -> Problem:

@@ -50,6 +50,7 @@ class PlanCosts:
         """Return the expected cost of overloads on a plan's links and servers.
 
         With `pools_grow`, a pool takes as much of its server as its traffic needs, as it does in the search.
+        Without, it takes what its instances use.
         """
         uncertainty = self._uncertainty
         if uncertainty is None:
@@ -67,6 +68,9 @@ class PlanCosts:
         rows, columns, amounts, shares = map(np.array, zip(*entries, strict=True))
         shape = (len(index), len(column))
         fixed = _fixed_loads(problem, plan)
+        for (function, server), size in ({} if pools_grow else plan.pool_sizes).items():
+            for resource, use in problem.pools[function].uses.items():
+                fixed["server", server, resource] += size * use
         load = csr_array((amounts, (rows, columns)), shape) @ uncertainty.rates + [[fixed[row]] for row in index]
         through = csr_array((shares.astype(float), (rows, columns)), shape) @ uncertainty.rates
         used = load / np.maximum([[capacity_of(problem.network, row)] for row in index], SLACK)

@@ -10,7 +10,6 @@ from placement.model.network import Domain, Network, Server
 from placement.model.plan import Plan, PooledInstance, PoolId, PoolSite, Route
 from placement.model.problem import Problem
 from placement.model.rulebook import closed_servers, held_services
-from placement.model.usage import measure
 
 MOST_ON_A_SERVER = 1_000_000  # instances, for a server that has no limit
 _INSTANCES = "instances"  # the resource that stands for the rule `max_per_server`
@@ -26,7 +25,8 @@ class PoolLimits:
         reserved: The instances whose room on each server is kept from everything else.
         fill: A factor on the rule `fill`, which leaves room for fallbacks.
         running: The pooled instances that stay whether or not they are needed, since moving them is not allowed.
-        draft: The routes to go on from. The room that their own instances take is kept from the pools.
+        draft: The routes to go on from.
+        taken: What the draft's other instances use of each server's resources, which is kept from the site-wide pools.
     """
 
     most: Mapping[PoolId, float] = field(default_factory=dict)
@@ -34,6 +34,7 @@ class PoolLimits:
     fill: float = 1.0
     running: Mapping[PoolSite, int] = field(default_factory=dict)
     draft: Plan | None = None
+    taken: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 def open_servers_by_node(problem: Problem) -> dict[str, list[Server]]:
@@ -99,7 +100,6 @@ class SiteView:
         held = {name for service in held_services(real) for name in real.service[service].chain}
         self._unseen = held if real.rules.max_moves is None else set(real.pools)
 
-        self._taken = measure(real, limits.draft).server_load if limits.draft else {}
         self._sites = open_servers_by_node(real)
         self.site_servers = {node: f"the pools at {node}" for node in self._sites}
         self._nodes = {name: node for node, name in self.site_servers.items()}
@@ -241,7 +241,7 @@ class SiteView:
         for name in real.site_pools:
             for resource, amount in real.pools[name].uses.items():
                 packed[resource] += amount * self._limits.reserved.get((name, server.id), 0)
-        taken = self._taken.get(server.id, {})
+        taken = self._limits.taken.get(server.id, {})
         free = {
             resource: max(0.0, real.rules.fill * server.holds(resource) - taken.get(resource, 0.0) - packed[resource])
             for resource in real.resources
