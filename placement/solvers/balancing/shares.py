@@ -206,7 +206,7 @@ def best_shares(
             np.r_[np.where(is_free, 0, shares), np.zeros(len(pools) + 1)],
             np.r_[np.where(is_free, 1, shares), np.full(len(pools) + 1, inf)],
         ),
-        options={"node_limit": 100},
+        options={"node_limit": 100, "presolve": False},  # After its presolve, HiGHS may write to the terminal.
     )
     if found.x is None:
         return None
