@@ -91,6 +91,11 @@ class FromProblem(Workload):
                 raise PlacementError(
                     f"{self.path}, service {service.id}: a request is a plain chain. Drop its edges or distinct_nodes."
                 )
+            if service.split > 1:
+                raise PlacementError(f"{self.path}, service {service.id}: a request takes one route. Drop its split.")
+        if problem.pools:
+            name = next(iter(problem.pools))
+            raise PlacementError(f"{self.path}, function {name}: a request has instances of its own. Drop the pool.")
         demands = list(problem.demand.values())
 
         def draw(name: str) -> Request:
