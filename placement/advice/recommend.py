@@ -14,6 +14,7 @@ from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
+from placement.networks.exits import with_present_exits
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.operating_cost import Costs
 from placement.planning.planner import Moves, Planner, Proposal, require_moves, restrain_moves
@@ -77,6 +78,8 @@ def recommend(
         fitted = current.fit_routes(present, seed=seed)
         current = fitted.plan
         notices = fitted.notices
+    elif current is not None:
+        current = with_present_exits(present, current)
     refuse_conflicts(present, current)
 
     step_hours = scenarios.step / timedelta(hours=1)

@@ -20,6 +20,7 @@ from placement.capacity.what_if import read_what_ifs
 from placement.errors import PlacementError, require_amounts, require_count
 from placement.model.plan import Plan
 from placement.model.problem import Problem
+from placement.networks.exits import with_present_exits
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.running import RunningTable
 from placement.reliability.failures import WhatIf, single_failures, try_what_ifs
@@ -96,6 +97,8 @@ def plan_capacity(
         fitted = current.fit_routes(problem, seed=seed)
         current = fitted.plan
         notices += fitted.notices
+    elif current is not None:
+        current = with_present_exits(problem, current)
 
     elastic = isinstance(infrastructure, Infrastructure) and infrastructure.catalogue.elastic
     study = CapacityStudy(problem, current, elastic, effort, time_limit, seed)

@@ -5,9 +5,12 @@ delay or price leads there from each of those nodes, so choosing a route chooses
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from placement.errors import PlacementError
 from placement.model.network import Link, Network, Node
+from placement.model.plan import Plan, Route
+from placement.model.problem import Problem
 
 _PREFIX = "exit "
 
@@ -71,3 +74,21 @@ def without_exits(network: Network) -> Network:
     nodes = tuple(node for node in network.nodes if node.id not in added)
     links = tuple(link for link in network.links if link.target not in added)
     return Network(nodes, links, network.servers)
+
+
+def with_present_exits(problem: Problem, plan: Plan) -> Plan:
+    """Return a plan that was made for other choices of exits, with its routes led on to this problem's.
+
+    Each route leaves where it did, so it stays usable if that is still one of its service's exits.
+    """
+    added = exit_nodes(problem.network)
+
+    def led_on(route: Route) -> Route:
+        demand = problem.demand.get(route.demand)
+        if demand is None or demand.target not in added:
+            return route
+        legs = ((*leg[:-1], demand.target) if leg and leg[-1].startswith(_PREFIX) else leg for leg in route.legs)
+        return replace(route, legs=tuple(legs))
+
+    routes = tuple(map(led_on, plan.routes))
+    return plan if routes == plan.routes else replace(plan, routes=routes, fallbacks=())

@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Scenarios, Traffic, draw_scenarios
 from placement.errors import PlacementError
 from placement.model.plan import Plan
+from placement.networks.exits import with_present_exits
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
 from placement.planning.operating_cost import Costs
@@ -263,6 +264,8 @@ def _starting_plan(
         fitted = current.fit_routes(present, seed=seed)
         current = fitted.plan
         notices += fitted.notices
+    elif current is not None:
+        current = with_present_exits(present, current)
     refuse_conflicts(present, current)
     return current, notices
 

@@ -12,6 +12,7 @@ from placement import (
     SeriesMapping,
     exit_nodes,
     load_infrastructure,
+    recommend,
     without_exits,
 )
 from placement.model.network import Node
@@ -132,6 +133,16 @@ def test_parts_can_belong_to_different_services(load):
     infrastructure = load({"core": 1.0}, voice, "{id: web, chain: [fw], series: core}", table=table)
     expected = {"voice": {"core#part=CGN>HAM#service=voice"}, "web": {"core#part=CGN>HAM"}}
     assert series_by_service(infrastructure) == expected
+
+
+def test_a_further_exit_leaves_the_current_routes_as_they_are(load):
+    traffic = Traffic(("CGN",), pd.Timestamp("2026-01-05"), pd.Timedelta("1h"), np.full((1, 96), 100.0))
+    scenarios = Forecaster.fit(traffic, SeasonalNaive(), horizon=6).scenarios(traffic)
+    current = recommend(load(traffic, "{id: mobile, chain: [fw], exits: [BER]}"), scenarios).plan
+
+    advice = recommend(load(traffic, MOBILE), scenarios, current=current)
+    assert advice.plan.routes == advice.current.routes
+    assert advice.plan.routes[0].walk == (*current.routes[0].walk[:-1], EXIT)
 
 
 def test_scenarios_and_replays_give_each_demand_its_share(load):
