@@ -95,9 +95,10 @@ def route_violation(problem: Problem, route: Route) -> str | None:
     for name, function in zip(route.servers, service.chain, strict=True):
         if function in problem.site_pools:
             if name not in network.node:
-                return f"site {name} is gone"
+                return f"{function} is now a site-wide pool" if name in network.server else f"site {name} is gone"
         elif name not in network.server:
-            return f"server {name} is gone"
+            was_site_wide = function in problem.pools and name in network.node
+            return f"{function} is not a site-wide pool" if was_site_wide else f"server {name} is gone"
         elif not network.server[name].runs(function):
             return f"server {name} cannot run {function}"
 

@@ -7,10 +7,12 @@ from hypothesis import given
 from placement import (
     Delay,
     Demand,
+    Function,
     Network,
     Node,
     PlacementError,
     Plan,
+    Pool,
     Route,
     Search,
     Server,
@@ -136,3 +138,13 @@ def test_a_rejection_has_a_reason(problem, reason):
 def test_a_network_checks_itself():
     with pytest.raises(PlacementError, match='Did you mean "Berlin-1"'):
         Network((Node("Berlin-1"),), (), (Server("s", "Berlin"),))
+
+
+def test_a_route_from_before_a_change_of_balance_is_told_from_a_lost_server():
+    problem = line()
+    legs = (("a",), ("a", "b", "c"))
+    reasons = {"node": ("a/0", "fw is now a site-wide pool"), "server": ("a", "fw is not a site-wide pool")}
+    for balance, (host, reason) in reasons.items():
+        pooled = replace(problem, functions=(Function("fw", pool=Pool(50, {"cpu": 1}, balance=balance)),))
+        route = Route(next(iter(problem.demand)), problem.services[0].id, (host,), legs, pooled=(0,))
+        assert route_violation(pooled, route) == reason
