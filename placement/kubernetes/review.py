@@ -129,6 +129,11 @@ def _site_pool_notices(sites: Sites) -> Iterator[str]:
             f"The cluster chooses the servers of {listed(sorted({pool.function for pool in pools}))} at each site, and "
             "spreads the pods as evenly as there is room for. The plan's servers show one way in which they fit."
         )
+    if unlabelled := sorted({pool.site for pool in pools}.difference(sites.cluster.names.sites)):
+        yield (
+            f"The pools at {listed(unlabelled)} are kept at their site by a list of its servers. So that they use any "
+            "node there, give each site's label (sites in export.names_file)."
+        )
     if zoned := sorted({pool.site for pool in pools if pool.across_zones}):
         yield (
             f"The nodes at {listed(zoned)} need the label {sites.cluster.names.zone_label}, or the pools there are not "

@@ -312,3 +312,10 @@ def test_pools_leave_a_services_own_instance_the_room_for_its_peak():
     plan = SEARCH.minimise_expected_cost(problem, None, scenarios, stop=BRIEF).result.plan
     assert len(plan.pooled) == 5
     assert check(problem.with_rates({"d": 45}), plan).valid
+
+
+def test_a_fallback_takes_one_route_where_that_will_do():
+    problem = sites(3, 12, DPI, survive="node")
+    plan = solved(replace(problem, services=(replace(problem.services[0], split=4),)))
+    routes = Counter((fallback.failed, route.demand) for fallback in plan.fallbacks for route in fallback.routes)
+    assert set(routes.values()) == {1}

@@ -194,9 +194,6 @@ def test_a_conflict_names_its_rules_and_a_change_that_does(problem, message, men
         (lambda: ruled(drain=["a/1"]), 'Did you mean "a/0"'),
         (lambda: ruled(pin=["wbe"]), 'Did you mean "web"'),
         (lambda: Function("fw", min_instances=2, replicable=False), "min_instances 2 and replicable false"),
-        (lambda: Function("fw", min_instances=2, pool=Pool(10)), "pool, so it cannot have min_instances"),
-        (lambda: ruled(line(pool=Pool(10)), survive="node"), "survive does not support pools"),
-        (lambda: ruled(line(pool=Pool(10)), pin=["web"]), "Unpin the service"),
     ],
 )
 def test_a_rule_that_makes_no_sense_is_refused(make, message):

@@ -28,11 +28,20 @@ def find_fallbacks(problem: Problem, plan: Plan, most: Mapping[PoolId, float]) -
     on_servers = {site: size for site, size in plan.pool_sizes.items() if site[0] in problem.site_pools}
     view = SiteView(_with_running_pools(in_emergency(problem)), PoolLimits(most, on_servers), problem.rules.survive)
     in_view = view.plan_in_view(plan)
-    counts = {name: min(_MOST_PARTS, service.split) for name, service in problem.service_of.items()}
-    cut = CutProblem(view.problem, cut_into_parts(view.problem, in_view, counts))
-    parts = cut.cut_plan(in_view)
+    domains = _failure_domains(problem, view)
+    finest = {name: min(_MOST_PARTS, service.split) for name, service in problem.service_of.items()}
 
-    new_routes, given_up = route_every_failure(cut.problem, parts, _failure_domains(problem, view))
+    # A demand leaves a failure in its present shares if it can. Those that cannot are cut finer, and at last all are.
+    counts: dict[str, int] = {}
+    while True:
+        cut = CutProblem(view.problem, cut_into_parts(view.problem, in_view, counts))
+        parts = cut.cut_plan(in_view)
+        new_routes, given_up = route_every_failure(cut.problem, parts, domains)
+        to_cut = finest if counts else map(cut.demand_of, given_up)
+        finer = counts | {name: finest[name] for name in to_cut}
+        if not given_up or finer == counts or max(finest.values()) == 1:
+            break
+        counts = finer
     if given_up:
         return [], set(map(cut.demand_of, given_up))
 
