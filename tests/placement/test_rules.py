@@ -24,7 +24,6 @@ from placement import (
     Packing,
     PlacementError,
     Plan,
-    Pool,
     ProgressiveRounding,
     RandomFit,
     Ranked,
