@@ -1,4 +1,4 @@
-"""Write numbers as they appear in sentences and tables."""
+"""Write numbers and lists as they appear in sentences and tables."""
 
 from math import isfinite
 
@@ -33,3 +33,14 @@ def count(amount: float, noun: str) -> str:
     """
     ending = "" if round(amount) == 1 else "s"
     return f"{amount:,.0f} {noun}{ending}"
+
+
+def all_of(items: list[str]) -> str:
+    """Join some items, with "and" before the last.
+
+    >>> all_of(["a"]), all_of(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"

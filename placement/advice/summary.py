@@ -6,7 +6,7 @@ from placement.explain.evidence import Evidence
 from placement.explain.oversized import describe_oversized
 from placement.model.checker import SLACK
 from placement.model.usage import Usage
-from placement.wording import count, number, percent
+from placement.wording import all_of, count, number, percent
 
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
@@ -61,12 +61,7 @@ def _what_to_do(advice: "Advice") -> str:
         return "Until then, the current plan stays."
     if not tasks:
         return f"Nothing has to change: the current plan stays, and serves {served}."
-    return f"To serve {served}, {_all_of(tasks)}."
-
-
-def _all_of(items: list[str]) -> str:
-    """Join some items, as in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return f"To serve {served}, {all_of(tasks)}."
 
 
 def _describe_pool_changes(advice: "Advice") -> str:
@@ -97,7 +92,7 @@ def _count_overloads(usage: Usage) -> str:
         "link": usage.link_share.values(),
     }
     overloaded = {kind: sum(share > 1 + SLACK for share in shares) for kind, shares in shares_by_kind.items()}
-    return _all_of([count(amount, kind) for kind, amount in overloaded.items() if amount])
+    return all_of([count(amount, kind) for kind, amount in overloaded.items() if amount])
 
 
 def _expected_cost(advice: "Advice", evidence: Evidence) -> str:

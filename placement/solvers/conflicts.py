@@ -26,6 +26,7 @@ from placement.model.rulebook import (
 )
 from placement.model.usage import measure
 from placement.solvers.standby import find_spares
+from placement.wording import all_of
 
 _MOST_SHOWN = 5  # items of a list in a message
 
@@ -431,6 +432,4 @@ def _listed(names: list[str]) -> str:
     """Join names as "a, b and c", and cut a long list short."""
     if len(names) > _MOST_SHOWN:
         return f"{', '.join(names[:_MOST_SHOWN])} and {len(names) - _MOST_SHOWN} more"
-    if len(names) == 1:
-        return names[0]
-    return f"{', '.join(names[:-1])} and {names[-1]}"
+    return all_of(names)
