@@ -98,20 +98,32 @@ class Completion:
         emergencies = [after_failure(problem, draft, fallback) for fallback in fallbacks]
         needs = pool_needs(problem, draft, emergencies)
         price = self.uncertainty.move if self.uncertainty else 0.0
-        attempts: list[Packing] = []
-        peak = at_peak_rates(problem, self.uncertainty) if self.uncertainty and draft.instances else None
-        ways = [(False, False, peak), (True, False, peak)] if peak else []
-        for tightly, in_turns, rates in (*ways, (False, False, None), (True, False, None), (False, True, None)):
-            contested = {problem.node_of(*pool) for pool in attempts[len(ways)].short} if in_turns else ()
+
+        def packed(*, tightly: bool = False, peak: Problem | None = None, contested: Collection[str] = ()) -> Packing:
             packing = Packing(problem, self.previous, draft, emergencies, change_price=price, tightly=tightly)
             packing.include(self.running)
-            if rates:
-                packing.leave_room_for(rates)
+            if peak:
+                packing.leave_room_for(peak)
             packing.provide(needs, contested)
-            if not packing.short:
-                return packing
-            attempts.append(packing)
-        return min(attempts[len(ways) :], key=lambda packing: self._shortfall(needs, packing.short))
+            return packing
+
+        if self.uncertainty and draft.instances:
+            peak = at_peak_rates(problem, self.uncertainty)
+            for tightly in (False, True):
+                packing = packed(tightly=tightly, peak=peak)
+                if not packing.short:
+                    return packing
+
+        spread = packed()
+        if not spread.short:
+            return spread
+        tight = packed(tightly=True)
+        if not tight.short:
+            return tight
+        in_turns = packed(contested={problem.node_of(*pool) for pool in spread.short})
+        if not in_turns.short:
+            return in_turns
+        return min(spread, tight, in_turns, key=lambda packing: self._shortfall(needs, packing.short))
 
     def _shortfall(self, needs: Mapping[PoolId, Need], short: Mapping[PoolId, float]) -> float:
         """Add up the squares of the shares that pools lack. A chain carries only as much as its shortest pool."""

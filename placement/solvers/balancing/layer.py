@@ -17,9 +17,7 @@ from placement.solvers.balancing.completion import Completion
 from placement.solvers.balancing.descent import Descent
 from placement.solvers.balancing.packing import Packing, pool_needs
 from placement.solvers.balancing.risk import at_peak_rates, expected_cost, overload_cost
-from placement.solvers.balancing.shares import (
-    tidy_shares,
-)
+from placement.solvers.balancing.shares import tidy_shares
 from placement.solvers.balancing.sites import PoolLimits, SiteView
 from placement.solvers.balancing.split_search import Balanced, SplitSearch
 from placement.solvers.base import Clock, Result, Stop

@@ -1,6 +1,6 @@
 """Search for the plan with the least expected cost over scenarios of the traffic."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, pairwise
@@ -18,7 +18,13 @@ from placement.solvers.kernel.jit import Array
 from placement.solvers.kernel.load_prices import FULL
 from placement.solvers.search.engine import sweep
 from placement.solvers.search.session import Encoding, Session
-from placement.solvers.search.uncertainty import MOST_SPARES, Uncertainty, pool_size_risks, tabulate_scenarios
+from placement.solvers.search.uncertainty import (
+    MOST_SPARES,
+    Uncertainty,
+    pool_scenarios,
+    pool_size_risks,
+    tabulate_scenarios,
+)
 
 __all__ = ["ExpectedCostResult", "Uncertainty", "minimise_expected_cost"]
 
@@ -199,7 +205,7 @@ def _best_pool_sizes(
     used = {server: Counter(amounts) for server, amounts in measure(problem, plan).server_load.items()}
     costs = {
         site: _costs_by_spares(problem, site, rates, sizes[site], before[site], uncertainty)
-        for site, rates in _pool_rates(problem, plan, uncertainty).items()
+        for site, rates in pool_scenarios(problem, plan, uncertainty).items()
     }
 
     for site in sorted(costs, key=lambda site: costs[site].min() - costs[site][0]):
@@ -221,18 +227,6 @@ def _best_pool_sizes(
         sizes[site] += spares
         load.update({resource: spares * amount for resource, amount in uses.items()})
     return sizes
-
-
-def _pool_rates(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> dict[PoolSite, Array]:
-    """Return the Mbit/s that enter each pool in use, in each scenario."""
-    rates: dict[PoolSite, Array] = defaultdict(lambda: np.zeros(len(uncertainty.hours)))
-    for name, demand_rates in zip(problem.demand, uncertainty.rates, strict=True):
-        if route := plan.route.get(name):
-            service = problem.service[route.service]
-            for position in route.pooled:
-                site = (service.chain[position], route.servers[position])
-                rates[site] += problem.gains(service).intakes[position] * demand_rates
-    return rates
 
 
 def _costs_by_spares(

@@ -1,5 +1,6 @@
 """Describe traffic that is not known yet, and turn that into the scenario loads of the kernel."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from math import ceil
 
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 from placement.errors import PlacementError, require_amounts
 from placement.model.function import Pool
+from placement.model.plan import Plan, PoolId
+from placement.model.problem import Problem
 from placement.solvers.kernel.graph import capacities
 from placement.solvers.kernel.jit import Array
 from placement.solvers.kernel.load_prices import new_rows
@@ -70,6 +73,18 @@ class Uncertainty:
             raise PlacementError(f"The ramp is {self.ramp}. Give two rising shares, such as (0.95, 1.05).")
         if not 0 <= self.crowding_from < 1:
             raise PlacementError(f"crowding_from is {self.crowding_from}. Give a share from 0 to below 1.")
+
+
+def pool_scenarios(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> dict[PoolId, Array]:
+    """Return the Mbit/s that enter each pool in use, in each scenario."""
+    rates = defaultdict[PoolId, Array](lambda: np.zeros(len(uncertainty.hours)))
+    scenarios = dict(zip(problem.demand, uncertainty.rates, strict=True))
+    for route in plan.routes:
+        service = problem.service[route.service]
+        for position in route.pooled:
+            gain = route.share * problem.gains(service).intakes[position]
+            rates[service.chain[position], route.servers[position]] += gain * scenarios[route.demand]
+    return rates
 
 
 def pool_size_risks(pool: Pool, rates: Array, least: int, also: int, uncertainty: Uncertainty) -> tuple[Array, Array]:
