@@ -1,8 +1,20 @@
 """Write numbers and lists as they appear in sentences and tables."""
 
 from math import isfinite
+from typing import NamedTuple
 
-__all__ = ["count", "number", "percent"]
+__all__ = ["bit_rate", "count", "money", "number", "percent", "rate_unit"]
+
+
+class RateUnit(NamedTuple):
+    """A unit of traffic, with the Mbit/s in one of it."""
+
+    name: str
+    size: float
+
+
+_RATE_UNITS = (RateUnit("Mbit/s", 1.0), RateUnit("Gbit/s", 1e3), RateUnit("Tbit/s", 1e6))
+_ROUNDS_UP = 0.9995  # of a unit: three digits would show this much as 1,000 of the unit below
 
 
 def number(value: float | None) -> str:
@@ -16,6 +28,51 @@ def number(value: float | None) -> str:
     if abs(value) >= 100:
         return f"{value:,.0f}"
     return f"{value:.3g}"
+
+
+def money(amount: float | None, currency: str | None) -> str:
+    """Write a sum with its currency, if there is one. Sums below 100 keep their cents, unless they have none.
+
+    >>> money(12345.6, "EUR"), money(7.5, "€"), money(-6, "$"), money(0.004, None), money(None, "EUR")
+    ('12,346 EUR', '€7.50', '-$6', '0.004', 'n/a')
+    """
+    if amount is None or not isfinite(amount):
+        return "n/a"
+    size = round(abs(amount), 4)
+    if size >= 100 or round(size, 2) == round(size) > 0:
+        digits = f"{size:,.0f}"
+    elif size >= 0.01:
+        digits = f"{size:.2f}"
+    else:
+        digits = f"{size:g}"
+
+    sign = "-" if amount < 0 and size else ""
+    if not currency:
+        return f"{sign}{digits}"
+    is_symbol = len(currency) == 1 and not currency.isalpha()
+    return f"{sign}{currency}{digits}" if is_symbol else f"{sign}{digits} {currency}"
+
+
+def rate_unit(largest: float) -> RateUnit:
+    """Choose the unit for a column or an axis whose largest rate is so many Mbit/s.
+
+    >>> rate_unit(45_000)
+    RateUnit(name='Gbit/s', size=1000.0)
+    """
+    reached = [unit for unit in _RATE_UNITS if abs(largest) >= _ROUNDS_UP * unit.size]
+    return reached[-1] if reached else _RATE_UNITS[0]
+
+
+def bit_rate(mbits: float | None) -> str:
+    """Write so many Mbit/s in the unit that suits their size, or "n/a" if they are not defined.
+
+    >>> bit_rate(850), bit_rate(45_210), bit_rate(999.9), bit_rate(2.5e6), bit_rate(1e-9)
+    ('850 Mbit/s', '45.2 Gbit/s', '1 Gbit/s', '2.5 Tbit/s', '0 Mbit/s')
+    """
+    if mbits is None or not isfinite(mbits):
+        return "n/a"
+    unit = rate_unit(mbits)
+    return f"{number(round(mbits / unit.size, 4))} {unit.name}"
 
 
 def percent(share: float | None, digits: int = 0) -> str:
