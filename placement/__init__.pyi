@@ -27,6 +27,7 @@ from .explain.shortages import Shortage as Shortage
 from .explain.shortages import Shortfall as Shortfall
 from .explain.shortages import shortfall as shortfall
 from .explain.step_reasons import ExplainedStep as ExplainedStep
+from .explain.unmet_rules import UnmetRule as UnmetRule
 from .exporting import Export as Export
 from .exporting import Exporter as Exporter
 from .model.actions import Action as Action
@@ -87,6 +88,7 @@ from .planning.loading import load_infrastructure as load_infrastructure
 from .planning.loading import load_topology as load_topology
 from .planning.operating_cost import Costs as Costs
 from .planning.operating_cost import OperatingCost as OperatingCost
+from .planning.peak import Peak as Peak
 from .planning.planner import Planner as Planner
 from .planning.planner import Proposal as Proposal
 from .planning.route_table import RouteTable as RouteTable

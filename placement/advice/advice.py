@@ -16,6 +16,7 @@ from placement.explain.rejections import explain_rejections
 from placement.explain.risks import Risk
 from placement.explain.shortages import Shortfall, shortfall
 from placement.explain.step_reasons import ExplainedStep, explain_steps, steps_frame
+from placement.explain.unmet_rules import UnmetRule, find_unmet_rules
 from placement.model.actions import Action
 from placement.model.checker import Assessment, check, route_violation
 from placement.model.core_rules import pool_name
@@ -23,7 +24,9 @@ from placement.model.current_plan import broken_rules, left_alone
 from placement.model.plan import Plan, PoolId
 from placement.model.problem import Problem, without_survive
 from placement.model.terms import count_pool_moves
+from placement.model.usage import Usage
 from placement.networks.exits import exit_nodes
+from placement.planning.peak import Peak
 from placement.planning.route_text import BETWEEN_NAMES, path_text
 from placement.simulation.observation import PolicyState
 from placement.solvers.base import Result
@@ -93,6 +96,7 @@ class Advice:
         expires: When the next plan is due.
         state: What the policy needs to go on, when it is next asked.
         learned: What a learning solver knows now, if it was run without a policy.
+        peak: The forecast of the steps until the next plan, which the promises are for.
     """
 
     problem: Problem
@@ -105,6 +109,7 @@ class Advice:
     expires: datetime | None = None
     state: PolicyState | None = None
     learned: Knowledge | None = None
+    peak: Peak | None = None
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.describe_move, self.moves), self.summary])
@@ -149,10 +154,33 @@ class Advice:
         """The chance of overload of each server, link and pool in the new plan. The greatest is first."""
         return self.evidence.plan.risks if self.evidence else ()
 
+    @property
+    def promised_for(self) -> str:
+        """A phrase for the traffic at which the rules, the loads and the failures are judged."""
+        return str(self.peak) if self.peak else "the rates planned for"
+
+    @cached_property
+    def unmet_rules(self) -> tuple[UnmetRule, ...]:
+        """Each place at which the new plan does not keep a rule, in some step until the next plan."""
+        return find_unmet_rules(self.peak, self.plan, self.current) if self.peak else ()
+
+    @cached_property
+    def peak_usage(self) -> Usage:
+        """The new plan's load on each server, link and pool, in the step in which that is highest."""
+        return self.peak.usage(self.plan) if self.peak else self.assessment.usage
+
+    @cached_property
+    def peak_usage_unchanged(self) -> Usage | None:
+        """The same if the current plan is left alone. None without one."""
+        if self.peak and self.current is not None:
+            return self.peak.usage(left_alone(self.problem, self.current))
+        return self.unchanged.usage if self.unchanged else None
+
     @cached_property
     def actions(self) -> tuple[Action, ...]:
-        """The change list: the steps from the current plan to the new one, in a safe order."""
-        return tuple(list_actions(self.problem, self.previous, self.plan))
+        """The change list: the steps from the current plan to the new one, in an order that is safe at the peak."""
+        problem = self.peak.most_that_fits(self.problem, self.plan, self.current) if self.peak else self.problem
+        return tuple(list_actions(problem, self.previous, self.plan))
 
     @cached_property
     def steps(self) -> tuple[ExplainedStep, ...]:

@@ -17,6 +17,7 @@ from placement.model.problem import Problem, without_survive
 from placement.networks.exits import with_present_exits
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.operating_cost import Costs
+from placement.planning.peak import Peak
 from placement.planning.planner import Moves, Planner, Proposal, require_moves, restrain_moves
 from placement.planning.running import RunningTable
 from placement.planning.scenarios import WeightedScenarios
@@ -27,6 +28,7 @@ from placement.solvers.auto import Auto
 from placement.solvers.base import Solver, Stop, uninterrupted
 from placement.solvers.conflicts import refuse_conflicts
 from placement.solvers.protocols import LearningSolver
+from placement.wording import count
 
 if TYPE_CHECKING:
     from forecasting import Scenarios
@@ -60,7 +62,7 @@ def recommend(
         costs: The prices of running and changing a plan. By default `Costs()`.
         solver: What the policy plans with. By default the search, on one core.
         stop: Limits each call of the solver. By default 2,000 iterations, which gives the same plan on any machine.
-        period: The number of steps until the next plan. By default the forecast's horizon.
+        period: The number of steps until the next plan. By default, and at most, the forecast's horizon.
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
         state: The `state` of the advice that made the current plan, for a policy with a memory.
         seed: For the solver.
@@ -83,10 +85,10 @@ def recommend(
     refuse_conflicts(present, current)
 
     step_hours = scenarios.step / timedelta(hours=1)
-    period = period or scenarios.mean.shape[1]
+    period, cut = _within_forecast(period, scenarios)
     planner = Planner(infrastructure, solver, stop, costs or Costs(), step_hours, period, seed, moves=moves)
     advice = ask(policy or Lookahead(), planner, scenarios, current, state)
-    return replace(advice, notices=(*scenarios.notices, *advice.notices, *notices))
+    return replace(advice, notices=(*scenarios.notices, *advice.notices, *notices, *cut))
 
 
 def recommend_for_problem(
@@ -139,20 +141,37 @@ def add_evidence(
         infrastructure: The network, servers, services and rules.
         scenarios: The traffic that may come.
         costs: The prices of running and changing a plan. By default `Costs()`.
-        period: The number of steps until the next plan. By default the forecast's horizon.
+        period: The number of steps until the next plan. By default, and at most, the forecast's horizon.
     """
     scenarios = infrastructure.demand_scenarios(scenarios)
     step_hours = scenarios.step / timedelta(hours=1)
-    period = period or scenarios.mean.shape[1]
+    period, cut = _within_forecast(period, scenarios)
     planner = Planner(infrastructure, POLICY_SOLVER, POLICY_STOP, costs or Costs(), step_hours, period)
     weighted = WeightedScenarios.over(scenarios.rates, scenarios.weights, scenarios.leads, step_hours, _EVIDENCE_HOURS)
     return replace(
         advice,
-        notices=(*advice.notices, *scenarios.notices),
+        notices=(*advice.notices, *scenarios.notices, *cut),
         evidence=gather_evidence(planner, weighted, advice.current, advice.plan, scenarios.start),
         scenarios=scenarios,
         expires=scenarios.time_of(period),
+        peak=_peak(planner, scenarios),
     )
+
+
+def _within_forecast(period: int | None, scenarios: "Scenarios") -> tuple[int, tuple[str, ...]]:
+    """Return the number of steps that a plan covers, with a notice if the forecast ends before the period."""
+    horizon = scenarios.mean.shape[1]
+    if period is None or period <= horizon:
+        return period or horizon, ()
+    notice = (
+        f"period={period} is cut to the forecast's {count(horizon, 'step')}, since a plan never outlives its forecast. "
+        f"For a longer plan, train with horizon={period}."
+    )
+    return horizon, (notice,)
+
+
+def _peak(planner: Planner, scenarios: "Scenarios") -> Peak:
+    return Peak(planner.infrastructure, scenarios.mean[:, : planner.period], scenarios.start, scenarios.step)
 
 
 def first_placement(problem: Problem, solver: Solver, stop: Stop, seed: int = 0) -> tuple[Plan, Stop]:
@@ -215,6 +234,7 @@ def ask(
         scenarios=scenarios,
         expires=scenarios.start + planner.period * scenarios.step,
         state=state,
+        peak=_peak(planner, scenarios),
     )
 
 
