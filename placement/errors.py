@@ -8,6 +8,7 @@ from math import inf
 from forecasting.files.wording import suggestion
 
 _LARGEST_COUNT = 10**9  # fits the kernel's 32-bit tables
+_LARGEST_AMOUNT = 1e18  # keeps a cost, which multiplies several amounts, far from overflowing
 
 
 class PlacementError(ValueError):
@@ -36,10 +37,14 @@ def require_unique(kind: str, names: Iterable[str]) -> None:
 
 
 def require_amounts(owner: str, /, **amounts: float) -> None:
-    """Refuse any of the owner's amounts that is not a finite number, 0 or more."""
+    """Refuse any of the owner's amounts that is below 0, NaN, or so large that sums of it could overflow."""
     for name, amount in amounts.items():
         if not 0 <= amount < inf:
             raise PlacementError(f"{owner} has {name} {amount}. Give a finite number, 0 or more.")
+        if amount > _LARGEST_AMOUNT:
+            raise PlacementError(
+                f"{owner} has {name} {amount}, which is too large to add up. Give at most {_LARGEST_AMOUNT:g}."
+            )
 
 
 def require_count(claim: str, count: int, *, least: int) -> None:
