@@ -6,6 +6,10 @@ from .advice.recommend import add_evidence as add_evidence
 from .advice.recommend import first_placement as first_placement
 from .advice.recommend import recommend as recommend
 from .advice.recommend import recommend_for_problem as recommend_for_problem
+from .advice.verdict import Finding as Finding
+from .advice.verdict import Outcome as Outcome
+from .advice.verdict import Verdict as Verdict
+from .advice.verdict import judge as judge
 from .aliases import Hedge as Hedge
 from .capacity.growth import busy_hour_rates as busy_hour_rates
 from .capacity.offers import Offer as Offer

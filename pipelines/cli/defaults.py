@@ -18,6 +18,8 @@ from pipelines.settings.keys import flattened
 USUAL_VALUES: dict[str, Any] = {
     "horizon": 6,
     "time_limit": 10,
+    "max_chance": 0.2,
+    "exit_status": False,
     "policies": [
         *("observed", "overprovisioned", "full_peak", "recent_peak", "threshold"),
         *("forecast_mean", "forecast_upper", "lookahead", "oracle"),

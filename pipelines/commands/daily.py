@@ -6,16 +6,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from forecasting import ForecastError, ForecastReview, Scenarios, Traffic, score_last_forecast
 from forecasting.files import text_encoding
 from pipelines.commands import export, place, train
 from pipelines.inputs.current_plan import STATE
 from pipelines.inputs.traffic import History, load_history
-from pipelines.reports.daily import EXIT_STATUS, DailyReport
-from pipelines.reports.markdown import bullets, escaped
-from pipelines.reports.monitoring import describe_review
+from pipelines.reports.daily import DailyReport
+from pipelines.reports.pull_request import SUMMARY, summary
 from pipelines.reports.textfile import DailyGauges, check_textfile
 from pipelines.runs import tables
 from pipelines.runs.cluster import as_joblib_backend
@@ -23,22 +20,23 @@ from pipelines.runs.state import DailyState, held_state
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.daily import DailySettings
 from pipelines.settings.run import RunSettings
-from placement.kubernetes import INDEX
+from placement.kubernetes import exported_files
 
 _SCENARIOS = "cases.npz"
 _PLAN = "plan.json"
-_KEPT_OF_PLACE = (_PLAN, STATE, f"{export.FOLDER}/{INDEX}")
-_CHANCE_COLUMNS = ["chance", "chance_unchanged"]
-_RISK_COLUMNS = ["kind", "name", "time", *_CHANCE_COLUMNS]
 
 
 def run(settings: DailySettings) -> Results:
-    """Forecast and plan from the last run's state, report the outcome, and leave the state for the next run."""
+    """Forecast and plan from the last run's state, report the outcome, and leave the state for the next run.
+
+    Nothing is replaced until all the work is done: neither the results of a step, nor the checkout, nor the state.
+    """
     if settings.textfile_path:
         check_textfile(settings.textfile_path)
 
     with held_state(settings.state_dir, settings.wait) as state:
         with tracked(settings.run) as record:
+            settings = _with_step_folders(settings, record)
             with text_encoding(settings.train.run.encoding):
                 history = load_history(settings.train.data, settings.train.network)
             review, notices = _review_last_forecast(settings, state, history.traffic)
@@ -47,9 +45,9 @@ def run(settings: DailySettings) -> Results:
             placed = _place(settings, trained, previous, record)
 
             report = DailyReport(
-                place_metrics=placed.metrics,
-                risks=_read_risks(placed),
-                max_chance=settings.max_chance,
+                verdict=placed.verdict,
+                place_metrics=placed.results.metrics,
+                risks=placed.advice.risks_frame(),
                 stale=bool(history.fetched and history.fetched.stale),
                 review=review,
                 notices=(*notices, *assumptions),
@@ -59,8 +57,8 @@ def run(settings: DailySettings) -> Results:
             gauges.write(record.folder / "metrics.prom")
             report.show()
 
-        kept = {name: placed.folder / name for name in _KEPT_OF_PLACE if (placed.folder / name).is_file()}
-        state.replace({_SCENARIOS: trained.folder / _SCENARIOS, **kept}, record.id)
+        placed.update_checkout()
+        state.replace(_files_to_keep(settings), record.id)
         if settings.textfile_path:
             gauges.write(settings.textfile_path)
     return record.results
@@ -87,24 +85,36 @@ def _review_last_forecast(
 
 def _train(settings: DailySettings, history: History, record: Run) -> Results:
     """Run the `train` step on the traffic that has been loaded."""
-    step = _with_step_folder(settings.train.run, settings.run, record)
-    with _in_step(step, settings.run):
-        return train.run(replace(settings.train, run=step), history)
+    with _in_step(settings.train.run, settings.run):
+        return train.run(settings.train, history, record)
 
 
-def _place(settings: DailySettings, trained: Results, previous: str | None, record: Run) -> Results:
+def _place(settings: DailySettings, trained: Results, previous: str | None, record: Run) -> place.Placed:
     """Run the `place` step on the new forecast."""
-    step = _with_step_folder(settings.place.run, settings.run, record)
     sources = replace(settings.place.sources, forecast=str(trained.folder), previous=previous)
-    with _in_step(step, settings.run):
-        return place.run(replace(settings.place, run=step, sources=sources))
+    with _in_step(settings.place.run, settings.run):
+        return place.make_plan(replace(settings.place, sources=sources), record)
 
 
-def _with_step_folder(step: RunSettings, daily: RunSettings, record: Run) -> RunSettings:
-    """Give a step a folder below the daily run's, unless its section of the site file names another."""
-    if step.output_dir not in (None, daily.output_dir):
-        return step
-    return replace(step, output_dir=record.target / step.command)
+def _with_step_folders(settings: DailySettings, record: Run) -> DailySettings:
+    """Give each step a folder below the daily run's, unless its section of the site file names another."""
+
+    def with_folder(step: RunSettings) -> RunSettings:
+        if step.output_dir not in (None, settings.run.output_dir):
+            return step
+        return replace(step, output_dir=record.target / step.command)
+
+    return replace(
+        settings,
+        train=replace(settings.train, run=with_folder(settings.train.run)),
+        place=replace(settings.place, run=with_folder(settings.place.run)),
+    )
+
+
+def _step_folders(settings: DailySettings) -> dict[str, Path]:
+    """Return where the results of each step go in the end, by its command."""
+    steps = settings.train.run, settings.place.run
+    return {step.command: step.output_dir for step in steps if step.output_dir}
 
 
 @contextmanager
@@ -135,42 +145,26 @@ def _find_current_plan(settings: DailySettings, state: DailyState) -> tuple[str 
     return str(state.folder), [assumption]
 
 
-def _read_risks(placed: Results) -> pd.DataFrame:
-    """Return the risks that `place` wrote, without the apostrophes that guard names in a spreadsheet."""
-    path = placed.folder / "risks.csv"
-    if not path.is_file():
-        return pd.DataFrame(columns=_RISK_COLUMNS)
-
-    risks = pd.read_csv(path, dtype=str, keep_default_na=False)[_RISK_COLUMNS]
-    risks["name"] = risks["name"].str.replace(r"^'(?=\s*[-=+@])", "", regex=True)
-    for column in _CHANCE_COLUMNS:
-        risks[column] = pd.to_numeric(risks[column], errors="coerce")
-    return risks
-
-
 def _record_report(
-    settings: DailySettings, record: Run, report: DailyReport, trained: Results, placed: Results
+    settings: DailySettings, record: Run, report: DailyReport, trained: Results, placed: place.Placed
 ) -> None:
     """Give the run its metrics, and write its page, its summary and the last forecast's points."""
-    exit_status = EXIT_STATUS[report.outcome] if settings.exit_status else 0
-    record.metrics = report.metrics | {"exit_status": exit_status}
-    record.facts |= {"train_run": trained.run_id, "place_run": placed.run_id}
+    record.metrics = report.metrics
+    record.facts |= {"train_run": trained.run_id, "place_run": placed.results.run_id}
 
-    report.write_page(record.folder / "report.html", {"train": trained.folder, "place": placed.folder})
-    summary = _markdown_summary(report, placed.folder / export.SUMMARY)
-    (record.folder / export.SUMMARY).write_text(summary, encoding="utf-8")
+    report.write_page(record.folder / "report.html", _step_folders(settings))
+    text = summary(placed.advice, placed.verdict, placed.exported.export, report.remarks)
+    (record.folder / SUMMARY).write_text(text, encoding="utf-8")
     if report.review:
         tables.write_for_programs(report.review.points, record.folder / "last_forecast.csv")
 
 
-def _markdown_summary(report: DailyReport, export_summary: Path) -> str:
-    """Return the text for a pull request: the headline, the remarks, and the export's own summary if it has one."""
-    remarks = report.warnings
-    if report.review:
-        remarks.append(describe_review(report.review))
-    remarks += report.notices
-
-    parts = [f"**{escaped(report.headline)}**", bullets(remarks)]
-    if export_summary.is_file():
-        parts.append(export_summary.read_text(encoding="utf-8").strip())
-    return "\n\n".join(part for part in parts if part) + "\n"
+def _files_to_keep(settings: DailySettings) -> dict[str, Path]:
+    """Return the steps' files that the next run needs, by name: the forecast, the plan and its export."""
+    folders = _step_folders(settings)
+    placed = folders["place"]
+    names = [_PLAN, STATE]
+    if settings.place.export:
+        names += [f"{export.FOLDER}/{name}" for name in exported_files(placed / export.FOLDER)]
+    kept = {name: placed / name for name in names if (placed / name).is_file()}
+    return {_SCENARIOS: folders["train"] / _SCENARIOS, **kept}

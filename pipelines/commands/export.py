@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from pipelines import terminal
 from pipelines.errors import CommandError
-from pipelines.reports.pull_request import summary
 from pipelines.runs import checkout
 from pipelines.runs.tracking import Run
 from pipelines.settings.export import KubernetesSettings
@@ -16,7 +16,6 @@ from placement.kubernetes import INDEX
 from placement.wording import count
 
 FOLDER = "kubernetes"
-SUMMARY = "summary.md"
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +29,27 @@ class CheckoutUpdate:
         """Bring the checkout up to date, and say how many files changed."""
         changed = checkout.update(self.folder, self.files)
         terminal.say(f"Checkout: {count(len(changed), 'file')} changed in {self.folder}")
+
+
+class Exported(NamedTuple):
+    """What came of exporting a plan.
+
+    Attributes:
+        export: The files in the results, or None if no export was asked for.
+        changed_files: How many differ from those in the checkout, or else from those beside the current plan.
+        update: What the checkout is to get, if there is one.
+    """
+
+    export: Export | None = None
+    changed_files: int = 0
+    update: CheckoutUpdate | None = None
+
+    def show(self) -> None:
+        """Print what the export assumed, and what will go wrong if it is simply applied."""
+        if self.export:
+            terminal.notices(self.export.notices)
+            for warning in self.export.warnings:
+                terminal.warn(warning)
 
 
 def plan_in_checkout(settings: PlaceSettings) -> Path | None:
@@ -52,10 +72,8 @@ def starting_from_checkout(settings: PlaceSettings) -> PlaceSettings:
     return replace(settings, sources=replace(settings.sources, previous=str(plan)))
 
 
-def export_advice(
-    settings: KubernetesSettings, advice: Advice, origin: Path | None, record: Run
-) -> CheckoutUpdate | None:
-    """Write the manifests and the pull request's text into the results, and return what the checkout is to get.
+def export_advice(settings: KubernetesSettings, advice: Advice, origin: Path | None, record: Run) -> Exported:
+    """Write the manifests into the results, and compare them with those that were exported before.
 
     `origin` is the folder that the current plan came from, or None if nothing runs yet.
     """
@@ -63,7 +81,8 @@ def export_advice(
     if checkout_dir and checkout_dir.resolve() in (record.target.resolve(), (record.target / FOLDER).resolve()):
         raise CommandError(f"{checkout_dir} cannot be both the checkout and a part of the results. Change output_dir.")
 
-    exporter: Exporter = replace(settings.exporter, earlier=_earlier_export(checkout_dir, origin))
+    earlier = _earlier_export(checkout_dir, origin)
+    exporter: Exporter = replace(settings.exporter, earlier=earlier)
     current = advice.current if origin else None
 
     def export_for(folder: Path) -> Export:
@@ -73,16 +92,12 @@ def export_advice(
 
     export = export_for(record.target / FOLDER)
     export.write(staging=record.folder / FOLDER)
-    (record.folder / SUMMARY).write_text(summary(advice, export), encoding="utf-8")
-    terminal.notices(export.notices)
-    for warning in export.warnings:
-        terminal.warn(warning)
     if checkout_dir is None:
-        return None
+        changed = checkout.differing_files(earlier, export.files) if earlier else list(export.files)
+        return Exported(export, len(changed))
 
     files = {**export_for(checkout_dir).files, checkout.PLAN: (record.folder / checkout.PLAN).read_bytes()}
-    record.metrics["changed_files"] = len(checkout.changed_files(checkout_dir, files))
-    return CheckoutUpdate(checkout_dir, files)
+    return Exported(export, len(checkout.changed_files(checkout_dir, files)), CheckoutUpdate(checkout_dir, files))
 
 
 def _earlier_export(checkout_dir: Path | None, origin: Path | None) -> Path | None:

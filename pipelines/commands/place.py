@@ -1,16 +1,17 @@
 """The `place` command: load the infrastructure, its forecast and the current plan; plan; explain; export; record."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from forecasting import ForecastError
 from pipelines import terminal
-from pipelines.commands.export import export_advice, starting_from_checkout
+from pipelines.commands.export import Exported, export_advice, starting_from_checkout
 from pipelines.commands.failures import sweep_failures
 from pipelines.inputs.current_plan import ROUTES, RUNNING, STATE
 from pipelines.inputs.links import load_signals
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
 from pipelines.reports.place import PlaceReport
+from pipelines.reports.pull_request import SUMMARY, summary
 from pipelines.reports.reliability import signal_section
 from pipelines.runs import tables
 from pipelines.runs.folder import digest_of
@@ -23,8 +24,10 @@ from placement import (
     Problem,
     Solver,
     Stop,
+    Verdict,
     add_evidence,
     first_placement,
+    judge,
     recommend,
     recommend_for_problem,
     write_actions,
@@ -39,11 +42,33 @@ from placement.wording import count, number
 _FAR_ABOVE = 10  # times the forecast
 
 
+@dataclass(frozen=True, slots=True)
+class Placed:
+    """A recorded plan, with the verdict on it and its export."""
+
+    results: Results
+    advice: Advice
+    verdict: Verdict
+    exported: Exported
+
+    def update_checkout(self) -> None:
+        """Bring the user's checkout up to date, if there is one. Call it once the results are safe."""
+        if self.exported.update:
+            self.exported.update.apply()
+
+
 def run(settings: PlaceSettings) -> Results:
-    """Plan where functions run, and record the plan with its change list and its page."""
+    """Plan where functions run, record the plan with its change list and its page, and update the checkout."""
+    placed = make_plan(settings)
+    placed.update_checkout()
+    return placed.results
+
+
+def make_plan(settings: PlaceSettings, parent: Run | None = None) -> Placed:
+    """Do all of `place` but update the checkout. `parent` is the run that this one is a step of."""
     settings = starting_from_checkout(settings)
     seed = settings.run.seed
-    with tracked(settings.run) as record:
+    with tracked(settings.run, parent) as record:
         situation = load_situation(settings.sources, seed, record)
         if settings.export:
             settings.export.exporter.check(situation.present)
@@ -57,15 +82,18 @@ def run(settings: PlaceSettings) -> Results:
         terminal.notices(assumptions)
 
         advice = _advise(settings, situation.with_network(network), solver)
-        report = PlaceReport(advice, settings.solver.name, settings.policy_name)
-        report.warn_of_oversized()
-        terminal.notices(advice.notices)
-        _write_results(record, report)
-        record.metrics["had_plan"] = int(situation.current_plan is not None)
+        write_plan(advice.plan, record.folder / "plan.json")
+        exported = export_advice(settings.export, advice, situation.origin, record) if settings.export else Exported()
+        had_plan = situation.current_plan is not None
+        verdict = judge(advice, max_chance=settings.max_chance, changed_files=exported.changed_files, had_plan=had_plan)
 
-        update = None
-        if settings.export:
-            update = export_advice(settings.export, advice, situation.origin, record)
+        report = PlaceReport(advice, verdict, settings.solver.name, settings.policy_name)
+        _write_results(record, report)
+        (record.folder / SUMMARY).write_text(summary(advice, verdict, exported.export), encoding="utf-8")
+        record.metrics["had_plan"] = int(had_plan)
+        record.metrics["exit_status"] = verdict.outcome.exit_status if settings.exit_status else 0
+        if exported.export:
+            record.metrics["changed_files"] = exported.changed_files
 
         sections = []
         if signals.signals:
@@ -75,9 +103,9 @@ def run(settings: PlaceSettings) -> Results:
         report.show()
         if failures:
             terminal.say(failures[0].text)
-    if update:
-        update.apply()
-    return record.results
+        terminal.notices(advice.notices)
+        exported.show()
+    return Placed(record.results, advice, verdict, exported)
 
 
 def _advise(settings: PlaceSettings, situation: Situation, solver: Solver) -> Advice:
@@ -131,12 +159,13 @@ def _solve_for_rates(
         )
 
     how = f"Planned for {PLANNED_FOR[plan_for]}: {number(rates.sum())} Mbit/s in all (plan_for)."
-    advice = replace(_solve(settings, problem, current, solver, stop), notices=(how,))
+    advice = _solve(settings, problem, current, solver, stop)
+    advice = replace(advice, notices=(how, *advice.notices))
     try:
         scenarios = expected.forecast.scenarios()
         return add_evidence(advice, expected.infrastructure, scenarios, costs=settings.costs, period=settings.period)
     except ForecastError as error:
-        return replace(advice, notices=(how, f"Expected costs and chances are left out. {error}"))
+        return replace(advice, notices=(*advice.notices, f"Expected costs and chances are left out. {error}"))
 
 
 def _solve(settings: PlaceSettings, problem: Problem, current: Plan | None, solver: Solver, stop: Stop) -> Advice:
@@ -159,11 +188,10 @@ def _with_objective(settings: PlaceSettings, problem: Problem) -> Problem:
 
 
 def _write_results(record: Run, report: PlaceReport) -> None:
-    """Write the plan, its tables and the state for the next run, and note the run's figures."""
+    """Write the plan's problem and tables, and the state for the next run, and note the run's figures."""
     advice = report.advice
     folder = record.folder
     write_problem(advice.problem, folder / "problem.json")
-    write_plan(advice.plan, folder / "plan.json")
     write_running(advice.problem, advice.plan, folder / RUNNING)
     write_routes(advice.problem, advice.plan, folder / ROUTES)
     write_actions(advice.actions, folder / "actions.json")

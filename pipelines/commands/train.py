@@ -56,17 +56,17 @@ class _TrainedModel(NamedTuple):
     backtest: _Backtest | None
 
 
-def run(settings: TrainSettings, history: History | None = None) -> Results:
+def run(settings: TrainSettings, history: History | None = None, parent: Run | None = None) -> Results:
     """Train a forecaster or reuse a saved one, and write its forecast, scenarios, scores and page.
 
-    `history` is for a caller that has loaded it already.
+    `history` is for a caller that has loaded it already, and `parent` is the run that this one is a step of.
     """
     if history is None:
         history = load_history(settings.data, settings.network)
     traffic = history.traffic
     links = survey_links(settings)
 
-    with _keeping_progress(settings, traffic), tracked(settings.run) as record:
+    with _keeping_progress(settings, traffic), tracked(settings.run, parent) as record:
         trained = _train(settings, traffic) if settings.from_run is None else _reuse_saved(settings, traffic, record)
 
         with terminal.stage("Forecasting"):

@@ -1,37 +1,28 @@
-"""Judge the outcome of a daily run, and word it for the terminal and the page."""
+"""What `daily` tells its user: the verdict on its plan, and how far the forecast can be trusted."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from forecasting import ForecastReview
-from forecasting.files import listed
 from pipelines import terminal
 from pipelines.reports import page
+from pipelines.reports.markdown import moment
 from pipelines.reports.monitoring import describe_review, review_warnings
 from pipelines.reports.page import Chart, PageTable, Section
-from placement.wording import count, number, percent
+from placement import Verdict
+from placement.wording import number, percent
 
 _MAX_ROWS = 10
 _METRICS_FROM_PLACE = (
-    *("steps", "moves", "changed_files", "unserved_rate"),
+    *("outcome", "changes_proposed", "traffic_at_risk", "exit_status"),
+    *("steps", "moves", "changed_files", "rules_unmet", "unserved_rate"),
     *("at_risk", "max_overload_chance", "expected_saving", "expires"),
 )
-
-
-class Outcome(StrEnum):
-    """The worst news of a run."""
-
-    NOTHING_TO_DO = "nothing to do"
-    CHANGES_PROPOSED = "changes proposed"
-    TRAFFIC_AT_RISK = "traffic at risk"
-
-
-EXIT_STATUS = {Outcome.NOTHING_TO_DO: 0, Outcome.CHANGES_PROPOSED: 3, Outcome.TRAFFIC_AT_RISK: 4}  # 1 and 2 are errors
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,65 +30,20 @@ class DailyReport:
     """What a daily run found.
 
     Attributes:
-        place_metrics: The metrics of its `place` step.
-        risks: That step's risks.csv, with the columns kind, name, time, chance and chance_unchanged.
-        max_chance: The chance of overload above which traffic counts as at risk.
+        verdict: The news in the plan of its `place` step.
+        place_metrics: That step's metrics.
+        risks: That step's `Advice.risks_frame`.
         stale: Whether the traffic ends long before the run.
         review: How the last run's forecast did, or None if it could not be scored.
         notices: Sentences on what the run assumed or skipped.
     """
 
+    verdict: Verdict
     place_metrics: Mapping[str, Any]
     risks: pd.DataFrame
-    max_chance: float
     stale: bool
     review: ForecastReview | None
     notices: tuple[str, ...]
-
-    @property
-    def is_first_plan(self) -> bool:
-        """Whether there was no current plan to start from."""
-        return not self.place_metrics["had_plan"]
-
-    @property
-    def changes_proposed(self) -> bool:
-        """Whether there is a first plan, a step or a changed file to review."""
-        return bool(self.is_first_plan or self.place_metrics["steps"] or self.place_metrics.get("changed_files"))
-
-    @property
-    def dangers(self) -> list[str]:
-        """Sentences on the traffic that is at risk even if the new plan is applied."""
-        dangers = list(self._too_large)
-        if self.place_metrics["rejected"]:
-            rate = number(self.place_metrics["unserved_rate"])
-            demands = count(self.place_metrics["rejected"], "demand")
-            dangers.append(f"The plan leaves {rate} Mbit/s of {demands} unserved.")
-
-        likely = self.risks[self.risks["chance"] > self.max_chance]
-        if not likely.empty:
-            places = listed(f"{risk.kind} {risk.name} ({percent(risk.chance)})" for risk in likely.itertuples())
-            dangers.append(f"The chance of overload is above {percent(self.max_chance)} for {places}.")
-        return dangers
-
-    @property
-    def outcome(self) -> Outcome:
-        """The one value that the terminal, the page, the metrics and the exit status share."""
-        if self.dangers:
-            return Outcome.TRAFFIC_AT_RISK
-        if self.changes_proposed:
-            return Outcome.CHANGES_PROPOSED
-        return Outcome.NOTHING_TO_DO
-
-    @property
-    def headline(self) -> str:
-        """The outcome, the dangers and what is proposed, in a few sentences. A demand that is too large leads them."""
-        others = [danger for danger in self.dangers if danger not in self._too_large]
-        return " ".join([*self._too_large, f"{self.outcome.capitalize()}.", *others, self._describe_proposal()])
-
-    @property
-    def _too_large(self) -> list[str]:
-        """What `place` says of the demands that are too large for one server, if there are any."""
-        return [self.place_metrics["too_large"]] if "too_large" in self.place_metrics else []
 
     @property
     def warnings(self) -> list[str]:
@@ -108,13 +54,16 @@ class DailyReport:
         return warnings
 
     @property
+    def remarks(self) -> list[str]:
+        """The warnings, the last forecast's score and the notices, for summary.md."""
+        score = [describe_review(self.review)] if self.review else []
+        return [*self.warnings, *score, *self.notices]
+
+    @property
     def metrics(self) -> dict[str, Any]:
         """The figures for metrics.json."""
         review = self.review
         return {
-            "outcome": str(self.outcome),
-            "changes_proposed": int(self.changes_proposed),
-            "traffic_at_risk": int(bool(self.dangers)),
             **{name: self.place_metrics.get(name) for name in _METRICS_FROM_PLACE},
             "stale": int(self.stale),
             "last_forecast/values": len(review.points) if review else 0,
@@ -131,7 +80,7 @@ class DailyReport:
             terminal.say(describe_review(self.review))
         for warning in self.warnings:
             terminal.warn(warning)
-        terminal.say(self.headline, "bold")
+        terminal.say(self.verdict.headline, "bold")
 
     def write_page(self, path: Path, step_folders: Mapping[str, Path]) -> None:
         """Write the run's page, which points to the page in each step's folder."""
@@ -148,28 +97,22 @@ class DailyReport:
         pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in step_folders.items()]
         sections.append(Section("Notes", items=[*self.notices, *pages]))
 
-        page.write(path, "Daily run", self.headline, figures, sections)
-
-    def _describe_proposal(self) -> str:
-        """Return a sentence on what the run proposes to change."""
-        placed = self.place_metrics
-        if self.is_first_plan:
-            return f"There was no current plan, so this one starts {count(placed['instances'], 'instance')}."
-        if placed["steps"]:
-            return f"The change list has {count(placed['steps'], 'step')}, with {count(placed['moves'], 'move')}."
-        if placed.get("changed_files"):
-            return f"The current plan stays, but the export changes {count(placed['changed_files'], 'file')}."
-        return "The current plan stays."
+        page.write(path, "Daily run", self.verdict.summary, figures, sections)
 
 
 def _risk_section(risks: pd.DataFrame) -> Section:
     """Return the page's table of the likeliest overloads."""
     rows = [
-        (f"{risk.kind} {risk.name}", risk.time, percent(risk.chance, 1), percent(risk.chance_unchanged, 1))
+        (f"{risk.kind} {risk.name}", _when(risk.time), percent(risk.chance, 1), percent(risk.chance_unchanged, 1))
         for risk in risks.head(_MAX_ROWS).itertuples()
     ]
     header = ("Where", "When", "This plan", "Changing nothing")
     return Section("Chance of overload", table=PageTable(header, rows, 2))
+
+
+def _when(time: datetime | None) -> str:
+    """Write the time of a risk, which has none if it comes after the forecast's steps."""
+    return "after the forecast" if time is None or pd.isna(time) else moment(time)
 
 
 def _review_section(review: ForecastReview) -> Section:

@@ -12,7 +12,7 @@ from pipelines.reports import page
 from pipelines.reports.evidence import describe_at_risk, evidence_metrics, evidence_sections, evidence_tables
 from pipelines.reports.network_map import lay_out, load_map
 from pipelines.reports.page import PageTable, Section
-from placement import COST_TERMS, Advice, Assessment, PoolChange, Route, Status, describe_oversized
+from placement import COST_TERMS, Advice, Assessment, Outcome, PoolChange, Route, Status, Verdict, describe_oversized
 from placement.wording import count, number, percent
 
 _MOST_ON_PAGE = 10  # items of a list that is not the whole story
@@ -22,9 +22,10 @@ _NOTABLE_CHANCE = 0.01
 
 @dataclass(frozen=True)
 class PlaceReport:
-    """Presents advice, with the names of the solver and of the policy that made it."""
+    """Presents advice and the verdict on it, with the names of the solver and of the policy that made it."""
 
     advice: Advice
+    verdict: Verdict
     solver: str
     policy: str | None
 
@@ -34,6 +35,9 @@ class PlaceReport:
         advice = self.advice
         result = advice.result
         metrics = {
+            "outcome": str(self.verdict.outcome),
+            "changes_proposed": int(self.verdict.changes_proposed),
+            "traffic_at_risk": int(self.verdict.outcome is Outcome.TRAFFIC_AT_RISK),
             **advice.assessment.terms,
             "objective": result.objective,
             "status": str(result.status),
@@ -42,6 +46,7 @@ class PlaceReport:
             "solve_seconds": result.seconds,
             **advice.counts._asdict(),
             "steps": len(advice.actions),
+            "rules_unmet": len(advice.unmet_rules),
             "unserved_rate": advice.shortfall.rate,
             "unserved_share": advice.shortfall.share,
         }
@@ -96,16 +101,12 @@ class PlaceReport:
             return f"feasible: {text}; no lower bound is known"
         return f"feasible: {text}; no plan is below {result.bound:,.6g} (gap {percent(result.gap, 1)})"
 
-    def warn_of_oversized(self) -> None:
-        """Print that a demand is too large for one server, if one is. It comes before all else about the plan."""
-        if self.advice.oversized:
-            terminal.warn(describe_oversized(self.advice.oversized))
-
     def show(self) -> None:
-        """Print what changes, how full things are, what is wrong, and the summary."""
+        """Print the summary, and then what changes, how full things are and what is wrong."""
         rows = {**_change_rows(self.advice), **_trouble_rows(self.advice), "Plan": f"checked, {self.quality}"}
+        terminal.say()
+        terminal.say(self.verdict.summary, "bold")
         terminal.table(None, list(rows.items()))
-        terminal.say(self.advice.summary)
 
     def write_page(self, path: Path, assumptions: Sequence[str], further: Sequence[Section]) -> None:
         """Write the page. The `further` sections stand near its end."""
@@ -135,7 +136,7 @@ class PlaceReport:
             *further,
             self._quality_section(),
         ]
-        page.write(path, "Placement plan", advice.summary, _headline_figures(advice), sections)
+        page.write(path, "Placement plan", self.verdict.summary, _headline_figures(advice), sections)
 
     def _quality_section(self) -> Section:
         text = f"It passed the checker, and is {self.quality}."

@@ -1,22 +1,34 @@
-"""Write the text of the pull request that applies an export, in Markdown."""
+"""Write summary.md, which can serve as the text of the pull request that applies a plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pipelines.reports.markdown import bullets, escaped, moment, table
-from placement import Advice, Export, Problem, Route, exit_nodes
+from placement import Advice, Export, Problem, Route, Verdict, exit_nodes
 from placement.kubernetes import role_name
 from placement.wording import number
 
+SUMMARY = "summary.md"
 
-def summary(advice: Advice, export: Export) -> str:
-    """Return the plan's answer, its moves, the Deployments and weights that change, and what to know beforehand."""
+
+def summary(advice: Advice, verdict: Verdict, export: Export | None = None, remarks: Sequence[str] = ()) -> str:
+    """Return the worst news, the rest of the summary, what changes, and what to know before applying it.
+
+    Args:
+        advice: The plan.
+        verdict: The news in it.
+        export: Its files for another system, if there are any.
+        remarks: Further sentences for the reviewer, such as warnings about the forecast.
+    """
+    unsaid = [rule for rule in map(str, advice.unmet_rules) if rule not in verdict.sentences]
     sections = {
+        "Other places where a rule is not met": bullets(unsaid),
         "Moves": table(("Function", "From", "To", "Why", "Saves"), _move_rows(advice), "moves.csv"),
-        "Deployments": table(("Site", "Deployment", "Change"), export.changes, "the diff"),
+        "Deployments": table(("Site", "Deployment", "Change"), export.changes if export else (), "the diff"),
         "Split routes": table(("Demand", "Weight", "Through", "Path"), _weight_rows(advice), "actions.csv"),
-        "Before you apply": bullets(_cautions(advice, export)),
+        "Before you apply": bullets(_cautions(advice, export) if export else ()),
     }
-    parts = ["# Placement plan", escaped(advice.summary), bullets(_saving_and_expiry(advice))]
+    headline, *others = verdict.sentences
+    parts = [f"**{escaped(headline)}**", bullets([*others, *_saving_and_expiry(advice), *remarks])]
     for title, text in sections.items():
         if text:
             parts += [f"## {title}", text]

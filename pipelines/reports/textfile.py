@@ -12,7 +12,8 @@ from prometheus_client.registry import Collector
 
 from forecasting import Scenarios
 from pipelines.errors import CommandError
-from pipelines.reports.daily import DailyReport, Outcome
+from pipelines.reports.daily import DailyReport
+from placement import Outcome
 
 _Samples = Iterable[tuple[Mapping[str, str], float | None]]  # each has its labels and its value
 
@@ -55,13 +56,15 @@ def check_textfile(path: Path) -> None:
 def _outcome_gauges(report: DailyReport) -> list[Metric]:
     """Return the gauges of the run's outcome, and of how the last forecast did."""
     metrics = report.metrics
-    outcomes = [({"outcome": str(outcome)}, float(outcome is report.outcome)) for outcome in Outcome]
+    outcomes = [({"outcome": str(outcome)}, float(outcome is report.verdict.outcome)) for outcome in Outcome]
     expires = _timestamp(datetime.fromisoformat(metrics["expires"])) if metrics["expires"] else None
     return [
         _gauge("outcome", "1 for the outcome of the last run.", outcomes),
         _plain_gauge("last_run_timestamp_seconds", "When the last run ended.", round(time.time())),
         _plain_gauge("plan_expiry_timestamp_seconds", "When the next plan is due.", expires),
         _plain_gauge("changes_proposed", "1 if there is something to review.", metrics["changes_proposed"]),
+        _plain_gauge("steps", "Steps of the change list.", metrics["steps"]),
+        _plain_gauge("rules_unmet", "Rules that the plan cannot keep.", metrics["rules_unmet"]),
         _plain_gauge("moves", "Instances that the plan moves.", metrics["moves"]),
         _plain_gauge("expected_saving", "Cost of changing nothing, less that of the plan.", metrics["expected_saving"]),
         _plain_gauge("data_stale", "1 if the traffic ends long before the run.", metrics["stale"]),

@@ -11,21 +11,22 @@ from placement.kubernetes import INDEX, exported_files
 PLAN = "plan.json"
 
 
+def differing_files(folder: Path, files: Mapping[str, bytes]) -> list[str]:
+    """Return the files that are new, changed or gone, compared with the export in a folder."""
+    own = _own_files(folder)
+    same = {name for name in own & files.keys() if _with_plain_line_ends(folder / name) == files[name]}
+    return sorted((own | files.keys()) - same)
+
+
 def changed_files(folder: Path, files: Mapping[str, bytes]) -> list[str]:
     """Return the files that `update` would write or delete. Refuse if one of them is not vnfcast's."""
-    own = exported_files(folder)
-    if own and (folder / PLAN).is_file():
-        own.add(PLAN)
-
-    for name in files.keys() - own:
+    for name in files.keys() - _own_files(folder):
         path = folder / name
         if path.exists() or path.is_symlink() or any(parent.is_file() for parent in path.parents):
             raise CommandError(
                 f"{path} is in the way, and vnfcast did not write it. Move it, or change export.checkout_dir."
             )
-
-    same = {name for name in own & files.keys() if _with_plain_line_ends(folder / name) == files[name]}
-    return sorted((own | files.keys()) - same)
+    return differing_files(folder, files)
 
 
 def update(folder: Path, files: Mapping[str, bytes]) -> list[str]:
@@ -42,6 +43,14 @@ def update(folder: Path, files: Mapping[str, bytes]) -> list[str]:
             else:
                 _delete(folder, name)
     return changed
+
+
+def _own_files(folder: Path) -> set[str]:
+    """Return the files of the export in a folder, with its plan if that lies there too."""
+    own = exported_files(folder)
+    if own and (folder / PLAN).is_file():
+        own.add(PLAN)
+    return own
 
 
 def _replace(folder: Path, name: str, content: bytes) -> None:

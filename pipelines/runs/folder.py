@@ -2,7 +2,7 @@
 
 A run writes into a hidden folder. One rename, to `.finished`, commits it. Then the earlier files go, metrics.json
 first, and the new ones move in, metrics.json last. If the process dies during those moves, the next command that writes
-or reads the folder completes them.
+or reads the folder completes them. A run with steps commits their folders and its own together.
 
 run.json lists the run's files with their digests. Where a folder holds the results of several commands, it is the last
 one's record. An earlier command's files of the same names are kept with its name in front, as in train.run.json.
@@ -15,9 +15,10 @@ import os
 import shutil
 import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -33,17 +34,67 @@ _DIGEST_LENGTH = 16
 _UNRECORDED = ("forecast.csv", "backtest.csv", "history.csv", "series.csv", "links.csv", "model/")
 
 
-@contextmanager
-def staged(target: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
-    """Yield an empty folder whose files, among them run.json, replace the results in `target` if the block ends well.
+class _Draft(NamedTuple):
+    """A hidden folder of new results, with where they are to go and the files that their run reads."""
 
-    Args:
-        target: The folder of results. It is made if it does not exist.
-        inputs: The files that the run reads.
+    folder: Path
+    target: Path
+    inputs: Collection[Path]
+
+
+@dataclass(frozen=True, slots=True)
+class Staging:
+    """New results for several folders. None is committed until all are written and none is refused."""
+
+    _workplaces: ExitStack
+    _drafts: list[_Draft] = field(default_factory=list)
+
+    def add(self, target: Path, inputs: Collection[Path] = ()) -> Path:
+        """Return an empty folder whose files, among them run.json, are to replace the results in `target`.
+
+        Args:
+            target: The folder of results. It is made if it does not exist.
+            inputs: The files that the run reads.
+        """
+        folder = self._workplaces.enter_context(_workplace_in(target))
+        self._drafts.append(_Draft(folder, target, inputs))
+        return folder
+
+    def commit(self) -> None:
+        """Replace the results. Drafts for one and the same folder take their turns, in the order of their adding."""
+        while self._drafts:
+            first_by_target = {draft.target.resolve(): draft for draft in reversed(self._drafts)}
+            with ExitStack() as locks:
+                for target in sorted(first_by_target):
+                    locks.enter_context(locked(target))
+                _commit(first_by_target.values())
+            for draft in first_by_target.values():
+                self._drafts.remove(draft)
+
+
+@contextmanager
+def staged_together() -> Iterator[Staging]:
+    """Yield a staging whose folders replace the earlier results if the block ends well.
 
     Raises:
         CommandError: An input would be lost, or a file that vnfcast did not write would be replaced.
     """
+    with ExitStack() as workplaces:
+        staging = Staging(workplaces)
+        yield staging
+        staging.commit()
+
+
+@contextmanager
+def staged(target: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
+    """Yield an empty folder whose files replace the results in `target` if the block ends well. See `Staging.add`."""
+    with staged_together() as staging:
+        yield staging.add(target, inputs)
+
+
+@contextmanager
+def _workplace_in(target: Path) -> Iterator[Path]:
+    """Yield an empty hidden folder in `target`. Afterwards, complete its commit or remove it."""
     with locked(target.resolve()):
         is_new = not target.exists()
         target.mkdir(parents=True, exist_ok=True)
@@ -57,8 +108,6 @@ def staged(target: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
         folder = workplace / "results"
         folder.mkdir()
         yield folder
-        with locked(target.resolve()):
-            _commit(folder, target, inputs)
     finally:
         with locked(target.resolve()):
             in_use.release()
@@ -170,8 +219,18 @@ def _recorded_files(folder: Path) -> Iterator[tuple[str, str | None]]:
                     yield name, None
 
 
-def _commit(folder: Path, target: Path, inputs: Collection[Path]) -> None:
-    """Make the files of a staged folder the results in `target`. The caller holds its lock."""
+def _commit(drafts: Collection[_Draft]) -> None:
+    """Make the files of each draft the results in its target. The caller holds their locks."""
+    for draft in drafts:
+        _prepare(*draft)
+    for draft in drafts:
+        draft.folder.rename(draft.target / _FINISHED)
+    for draft in drafts:
+        _complete_moves(draft.target)
+
+
+def _prepare(folder: Path, target: Path, inputs: Collection[Path]) -> None:
+    """Do all that can fail before a staged folder is committed."""
     _complete_moves(target)
     arriving = files_in(folder)
     _keep_other_commands_files(target, folder)
@@ -181,8 +240,6 @@ def _commit(folder: Path, target: Path, inputs: Collection[Path]) -> None:
     for name in files_in(folder):
         with (folder / name).open("rb+") as file:
             os.fsync(file.fileno())
-    folder.rename(target / _FINISHED)
-    _complete_moves(target)
 
 
 def _keep_other_commands_files(target: Path, folder: Path) -> None:

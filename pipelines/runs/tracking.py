@@ -5,7 +5,7 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from math import isfinite
@@ -15,7 +15,16 @@ from typing import Any
 import yaml
 
 from pipelines import terminal
-from pipelines.runs.folder import METRICS, RECORD, digest_of, files_in, locked, refuse_overwriting, staged
+from pipelines.runs.folder import (
+    METRICS,
+    RECORD,
+    Staging,
+    digest_of,
+    files_in,
+    locked,
+    refuse_overwriting,
+    staged_together,
+)
 from pipelines.runs.interrupts import stop_if_terminated
 from pipelines.runs.store import COMMAND_TAG, FOLDER_TAG, JOB_TAG, PARENT_TAG, Store
 from pipelines.settings.keys import flattened
@@ -58,6 +67,8 @@ class Run:
         folder: The hidden folder for the run's files.
         scratch: A folder for files that are not kept.
         target: Where the files go in the end.
+        staging: What commits them, together with those of the run's steps.
+        is_step: Whether it is a step of another run. Its files then stay in `folder` until that one ends.
         metrics: The figures for metrics.json and MLflow.
         details: More for metrics.json alone, under names that MLflow may refuse.
         facts: What run.json records. Those that are text become MLflow tags too.
@@ -68,6 +79,8 @@ class Run:
     folder: Path
     scratch: Path
     target: Path
+    staging: Staging
+    is_step: bool
     metrics: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
@@ -79,14 +92,15 @@ class Run:
         for name, figure in metrics.items():
             if isinstance(figure, float) and not isfinite(figure):
                 metrics[name] = None
-        return Results(self.id, self.target, metrics)
+        return Results(self.id, self.folder if self.is_step else self.target, metrics)
 
 
 @contextmanager
-def tracked(settings: RunSettings) -> Iterator[Run]:
+def tracked(settings: RunSettings, parent: Run | None = None) -> Iterator[Run]:
     """Start an MLflow run and yield it. If the block ends well, publish its files and say where they are.
 
-    If the block raises, the run ends as FAILED or KILLED, and earlier results stay whole.
+    If the block raises, the run ends as FAILED or KILLED, and earlier results stay whole. The files of a step, which
+    is a run with a `parent`, are published only with the parent's.
     """
     if settings.passed_over:
         terminal.notices([f"These keys of the site file are not for this run: {', '.join(settings.passed_over)}."])
@@ -95,7 +109,7 @@ def tracked(settings: RunSettings) -> Iterator[Run]:
     with store.explaining():
         run_id = _start(store, settings)
         try:
-            with _staged_run(store, run_id, settings) as run:
+            with _staged_run(store, run_id, settings, parent) as run:
                 yield run
                 stop_if_terminated()
                 _write_records(run, settings)
@@ -106,6 +120,8 @@ def tracked(settings: RunSettings) -> Iterator[Run]:
             raise
         store.end(run_id)
 
+    if run.is_step:
+        return
     terminal.say(f"Results: {run.target}{os.sep}  (open report.html)")
     first_step = "" if store.uri.startswith("http") else "start `mlflow ui`, then "
     terminal.say(f"MLflow:  run {run_id}; {first_step}open {store.link()}")
@@ -121,17 +137,19 @@ def _start(store: Store, settings: RunSettings) -> str:
 
 
 @contextmanager
-def _staged_run(store: Store, run_id: str, settings: RunSettings) -> Iterator[Run]:
+def _staged_run(store: Store, run_id: str, settings: RunSettings, parent: Run | None) -> Iterator[Run]:
     """Log the run's keys, and yield it with a staged folder for its files."""
     new_folder = Path("outputs", settings.command, f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{run_id[:6]}")
     target = settings.output_dir or new_folder
     params = {key: item for key, item in flattened(settings.config) if not key.endswith("_target_")}
     store.log(run_id, params={**params, **settings.options}, tags={FOLDER_TAG: str(target)})
 
-    with tempfile.TemporaryDirectory(prefix="vnfcast") as scratch, staged(target, _input_files(params)) as folder:
+    publishing = nullcontext(parent.staging) if parent else staged_together()
+    with tempfile.TemporaryDirectory(prefix="vnfcast") as scratch, publishing as staging:
+        folder = staging.add(target, _input_files(params))
         with locked(target.resolve()):
             refuse_overwriting(target, (*_ALWAYS_WRITTEN, *_WRITTEN_BY.get(settings.command, ())))
-        run = Run(store, run_id, folder, Path(scratch), target)
+        run = Run(store, run_id, folder, Path(scratch), target, staging, is_step=parent is not None)
         if settings.site_traffic:
             run.facts["site_traffic"] = settings.site_traffic
         yield run

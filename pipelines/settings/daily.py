@@ -1,6 +1,6 @@
 """The settings of `daily`, with those of the two commands that it runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -27,9 +27,7 @@ class DailySettings:
         train: The settings of its first step.
         place: The settings of its second step.
         state_dir: Where the last forecast and plan are kept.
-        max_chance: The chance of overload above which traffic counts as at risk.
         min_coverage: The share of the traffic that the last forecast's bound must have held. None follows the margin.
-        exit_status: Whether the process's exit status tells the outcome.
         textfile_path: Where to write metrics.prom too.
         wait: Seconds to wait for another run on the same state.
     """
@@ -38,11 +36,19 @@ class DailySettings:
     train: TrainSettings
     place: PlaceSettings
     state_dir: Path
-    max_chance: Share
     min_coverage: Share | None
-    exit_status: bool
     textfile_path: Path | None
     wait: NonNegativeFloat
+
+    @property
+    def max_chance(self) -> float:
+        """The chance of overload above which traffic counts as at risk."""
+        return self.place.max_chance
+
+    @property
+    def exit_status(self) -> bool:
+        """Whether the process's exit status tells the outcome."""
+        return self.place.exit_status
 
     def __post_init__(self) -> None:
         sources = self.place.sources
@@ -62,12 +68,19 @@ def read(keys: Keys) -> DailySettings:
     with text_encoding(value(keys.steps["train"], "encoding", str | None)):  # for its events
         train_settings = train.read(keys.steps["train"])
 
+    # The run has one outcome, which its place step judges. What is written for daily wins over what is for place.
+    place_settings = place.read(keys.steps["place"])
+    if keys.given("max_chance"):
+        place_settings = replace(place_settings, max_chance=value(keys, "max_chance", Share))
+    if keys.given("exit_status"):
+        place_settings = replace(place_settings, exit_status=value(keys, "exit_status", bool))
+
     default_state_dir = keys.site.with_suffix(".state") if keys.site else Path("vnfcast.state")
     return fill(
         DailySettings,
         keys,
         run=read_run(keys),
         train=train_settings,
-        place=place.read(keys.steps["place"]),
+        place=place_settings,
         state_dir=value(keys, "state_dir", Path | None) or default_state_dir,
     )

@@ -33,6 +33,8 @@ class PlaceSettings:
     costs: Costs
     moves: Literal["worthwhile", "needed"]
     failures: bool
+    max_chance: Annotated[float, Field(ge=0, le=1)]
+    exit_status: bool
     export: KubernetesSettings | None
     # A policy makes the plan:
     policy: TrafficPolicy | None
@@ -53,6 +55,9 @@ def read(keys: Keys) -> PlaceSettings:
     """Read and check the keys of `place`."""
     weights = value(keys, "weights", dict[str, NonNegativeFloat | None])
     name = place_policy(keys)
+    if keys.position and keys["exit_status"] and "exit_status" not in keys.from_site:
+        raise CommandError("exit_status has no effect here: a sweep has an outcome for each job. Drop exit_status.")
+
     return fill(
         PlaceSettings,
         keys,

@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from placement.advice.summary import summarise
+from placement.advice.verdict import Outcome, judge
 from placement.explain.change_list import list_actions
 from placement.explain.evidence import Evidence
 from placement.explain.move_reasons import Move, explain_moves
@@ -116,8 +116,13 @@ class Advice:
 
     @property
     def summary(self) -> str:
-        """What to do and what it is worth, in a few sentences."""
-        return summarise(self)
+        """The worst news, what to do and what it is worth, in a few sentences. `judge` gives them one by one."""
+        return judge(self).summary
+
+    @property
+    def outcome(self) -> Outcome:
+        """The kind of the worst news. `judge` can also take an export's changes into account."""
+        return judge(self).outcome
 
     @property
     def plan(self) -> Plan:

@@ -25,7 +25,7 @@ from placement.policies.lookahead import Lookahead
 from placement.simulation.observation import LastAnswer, Observation, PolicyState, RecordedForecasts, TrafficPolicy
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
 from placement.solvers.auto import Auto
-from placement.solvers.base import Solver, Stop, uninterrupted
+from placement.solvers.base import Clock, Result, Solver, Status, Stop, uninterrupted
 from placement.solvers.conflicts import refuse_conflicts
 from placement.solvers.protocols import LearningSolver
 from placement.wording import count
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 _EVIDENCE_HOURS = 24.0  # for a plan that no policy made
 _FIRST_PLACEMENT_SHARE = 1 / 3  # of a time limit
+_USED_UP = 0.9  # of a time limit; a solver keeps a little back for its last check
 _PROBLEM_STOP = Stop(seconds=10)
 
 
@@ -123,7 +124,9 @@ def recommend_for_problem(
     if isinstance(solver, LearningSolver):
         result, solver = solver.decide(problem, current, stop=stop, seed=seed)
         return Advice(problem, result, current, learned=solver.knowledge)
-    return Advice(problem, solver.solve(problem, current, stop=stop, seed=seed), current)
+    result = solver.solve(problem, current, stop=stop, seed=seed)
+    notices = () if result.status is Status.OPTIMAL else _time_limit_notices(stop, result.seconds)
+    return Advice(problem, result, current, notices)
 
 
 def add_evidence(
@@ -218,7 +221,9 @@ def ask(
     if proposal := _repeat_last_answer(planner, current, state.answered, question):
         notices.append("The current plan was made for this same forecast and infrastructure, so it stays.")
     else:
+        clock = Clock(planner.stop)
         proposal = _on_real_capacities(planner, current, _propose(policy, planner, observation))
+        notices += _time_limit_notices(planner.stop, clock.elapsed)
         rates = tuple(demand.rate for demand in proposal.problem.demand.values())
         answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
         state = replace(policy.remember(), policy=kind, answered=answer)
@@ -226,7 +231,7 @@ def ask(
     weighted = observation.scenarios(planner.step_hours, policy.hours_ahead)
     return Advice(
         proposal.problem,
-        proposal.result,
+        _without_proof(proposal.result),
         current,
         notices=(*notices, *proposal.notices),
         by_policy=True,
@@ -236,6 +241,18 @@ def ask(
         state=state,
         peak=_peak(planner, scenarios),
     )
+
+
+def _without_proof(result: Result) -> Result:
+    """Drop the bound from a policy's result. It holds at one rate a demand, and not for the expected cost."""
+    return replace(result, status=Status.FEASIBLE, bound=None)
+
+
+def _time_limit_notices(stop: Stop, seconds: float) -> tuple[str, ...]:
+    """Tell the user if a search of so many seconds was ended by the clock."""
+    if stop.seconds is None or seconds < _USED_UP * stop.seconds:
+        return ()
+    return ("The time ran out before this plan was proven the best. More time may find a better one (time_limit).",)
 
 
 def _refuse_misuse(policy: TrafficPolicy, planner: Planner, scenarios: "Scenarios") -> None:

@@ -1,50 +1,69 @@
-"""Advice in a few sentences."""
+"""Put each piece of news in some advice into a sentence. Where there is no such news, the sentence is empty."""
 
 from typing import TYPE_CHECKING
 
 from placement.explain.evidence import Evidence
-from placement.explain.oversized import describe_oversized
 from placement.model.checker import SLACK
 from placement.model.usage import Usage
-from placement.wording import all_of, count, number, percent
+from placement.wording import all_of, bit_rate, count, number, percent
 
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
 
 _POOLS_NAMED = 3
+_RULES_NAMED = 3
 
 
-def summarise(advice: "Advice") -> str:
-    """Say what to do, what is interrupted or not served, and what the plan can be expected to cost.
+def describe_unserved(advice: "Advice") -> str:
+    """Say how much traffic the plan does not serve, and what is short."""
+    if not advice.rejections:
+        return ""
+    shortfall = advice.shortfall
+    demands = count(len(advice.rejections), "demand")
+    cause = f": {shortfall.shortages[0]}" if shortfall.shortages else ""
+    return f"{bit_rate(shortfall.rate)} ({percent(shortfall.share, 1)}) is not served, in {demands}{cause}."
 
-    A demand that is too large for one server comes before all of that, since no plan can help it.
+
+def describe_likely_overloads(advice: "Advice", max_chance: float) -> str:
+    """Name the likeliest overload under the new plan, and count the others whose chance is above `max_chance`."""
+    likely = [risk for risk in advice.risks if risk.chance > max_chance]
+    if not likely:
+        return ""
+    opening = "Even with the changes, an overload" if advice.actions else "An overload"
+    text = f"{opening} is too likely: {likely[0]}"
+    if len(likely) > 1:
+        text += f", and the chance is above {percent(max_chance)} in {count(len(likely) - 1, 'other place')}"
+    return f"{text}."
+
+
+def describe_unmet_rules(advice: "Advice") -> list[str]:
+    """Say where, from when and by how much each rule is not met, and what would cure it.
+
+    If there are many, only the first place of each rule is named.
     """
-    sentences = [describe_oversized(advice.oversized), _what_to_do(advice), _describe_pool_changes(advice)]
-    if advice.counts.interruptions:
-        sentences.append(f"On the way, {count(advice.counts.interruptions, 'demand')} would be down for a while.")
-    if advice.rejections:
-        shortfall = advice.shortfall
-        cause = f": {shortfall.shortages[0]}" if shortfall.shortages else ""
-        sentences.append(f"{number(shortfall.rate)} Mbit/s ({percent(shortfall.share, 1)}) is not served{cause}.")
-    if advice.actions and advice.unchanged:
-        overloads = _count_overloads(advice.unchanged.usage)
-        if overloads:
-            sentences.append(f"Left as it is, the current plan would overload {overloads}.")
-    if advice.evidence:
-        sentences.append(_expected_cost(advice, advice.evidence))
-    return " ".join(filter(None, sentences))
+    unmet = advice.unmet_rules
+    if len(unmet) <= _RULES_NAMED:
+        return list(map(str, unmet))
+
+    first_of_rule: dict[str, str] = {}
+    for found in unmet:
+        first_of_rule.setdefault(found.rule, str(found))
+    sentences = list(first_of_rule.values())
+    if others := len(unmet) - len(sentences):
+        sentences.append(f"That leaves out {count(others, 'other place')} where a rule is not met.")
+    return sentences
 
 
-def _what_to_do(advice: "Advice") -> str:
+def describe_interruptions(advice: "Advice") -> str:
+    """Say how many demands the change list takes down on its way."""
+    demands = {action.demand for action in advice.actions if action.interrupts}
+    if not demands:
+        return ""
+    return f"The changes would take {count(len(demands), 'demand')} down for a while."
+
+
+def describe_steps(advice: "Advice") -> str:
     """Say how many demands are served, and what it takes."""
-    demands = len(advice.problem.demand)
-    if advice.rejections:
-        served = f"{len(advice.plan.routes_of):,} of {count(demands, 'demand')}"
-    elif demands == 1:
-        served = "the one demand"
-    else:
-        served = f"all {demands:,} demands"
-
     counts = advice.counts
     verbs = {"move": counts.moves, "start": counts.started, "stop": counts.stopped}
     tasks = [f"{verb} {count(amount, 'instance')}" for verb, amount in verbs.items() if amount]
@@ -53,15 +72,49 @@ def _what_to_do(advice: "Advice") -> str:
     newly_served = len(advice.plan.route.keys() - advice.previous.route.keys())
     if newly_served and not tasks:
         tasks.append(f"route {count(newly_served, 'new demand')}")
-    dropped = len(advice.previous.route.keys() & set(advice.plan.rejected))
+    dropped = len(advice.previous.route.keys() - advice.plan.route.keys())
     if dropped and not tasks:
         tasks.append(f"stop serving {count(dropped, 'demand')}")
-
-    if not tasks and advice.oversized:
-        return "Until then, the current plan stays."
     if not tasks:
-        return f"Nothing has to change: the current plan stays, and serves {served}."
-    return f"To serve {served}, {all_of(tasks)}."
+        tasks.append(f"take {count(len(advice.actions), 'step')}")
+    return f"To serve {_demands_served(advice)}, {all_of(tasks)}."
+
+
+def describe_first_plan(advice: "Advice") -> str:
+    """Say what a plan takes in all, where nothing is known to run."""
+    instances = count(advice.counts.instances, "instance")
+    return f"There is no current plan, so this one starts {instances} to serve {_demands_served(advice)}."
+
+
+def describe_changed_files(changed_files: int) -> str:
+    """Say that an export changes, although the plan does not."""
+    return f"The export changes {count(changed_files, 'file')}, though the current plan stays."
+
+
+def describe_no_change(advice: "Advice") -> str:
+    """Say that all is well."""
+    return f"Nothing has to change: the current plan stays, and serves {_demands_served(advice)}."
+
+
+def describe_details(advice: "Advice") -> tuple[str, ...]:
+    """Say what the plan does to the pools, what it averts, and what it can be expected to cost."""
+    sentences = [_describe_pool_changes(advice)]
+    if advice.actions and advice.peak_usage_unchanged:
+        overloads = _count_overloads(advice.peak_usage_unchanged)
+        if overloads:
+            sentences.append(f"Left as it is, the current plan would overload {overloads}.")
+    if advice.evidence:
+        sentences.append(_expected_cost(advice, advice.evidence))
+    sentences.append(f"Loads and rules are judged at {advice.promised_for}.")
+    return tuple(filter(None, sentences))
+
+
+def _demands_served(advice: "Advice") -> str:
+    """Count the demands that the plan serves, as in "all 8 demands"."""
+    demands = len(advice.problem.demand)
+    if advice.rejections:
+        return f"{len(advice.plan.routes_of):,} of {count(demands, 'demand')}"
+    return "the one demand" if demands == 1 else f"all {demands:,} demands"
 
 
 def _describe_pool_changes(advice: "Advice") -> str:

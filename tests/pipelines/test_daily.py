@@ -3,6 +3,7 @@
 import re
 import subprocess
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from pipelines.reports.daily import DailyReport
 from pipelines.reports.monitoring import review_warnings
 from pipelines.reports.textfile import DailyGauges
 from pipelines.runs.state import held_state
+from placement import Finding, Outcome, Verdict
 from tests.pipelines.processes import files_of
 from tests.programs import program
 
@@ -53,7 +55,8 @@ def write_traffic(site, days, last_day=1.0):
 def test_each_step_gets_the_settings_that_its_own_command_would(site):
     daily = load_settings("daily", "policy=recent_peak", "network.cloud=true", "horizon=12", "wait=1", site=site)
     assert daily.train == load_settings("train", "network.cloud=true", "horizon=12", site=site)
-    assert daily.place == load_settings("place", "policy=recent_peak", "network.cloud=true", site=site)
+    place = load_settings("place", "policy=recent_peak", "network.cloud=true", site=site)
+    assert daily.place == replace(place, exit_status=True)  # which the site file gives to daily alone
     assert (daily.train.run.seed, daily.place.run.seed, daily.wait) == (4, 5, 1)
     assert daily.state_dir == site.with_name("site.state")
     assert load_settings("daily", "links.use=prune").place.links.use == "prune"  # train alone would refuse it
@@ -93,10 +96,13 @@ def test_days_in_a_row(command, metrics, site, runs):
     assert "Warning" not in printed
     assert Path("second/place/previous.json").read_text() == Path("first/place/plan.json").read_text()
 
-    # A run that fails leaves the state as it was.
+    # A run that fails after its train step leaves the earlier results and the state as they were.
     write_traffic(site, 10, last_day=8)
     state = files_of(site.with_name("site.state"))
-    assert "bern-9" in command("daily", f"site={site}", "rules.drain=[bern-9]", status=2)
+    results = files_of("second")
+    assert "bern-9" in command("daily", f"site={site}", "rules.drain=[bern-9]", "output_dir=second", status=2)
+    assert files_of("second") == results
+    assert not list(Path("second").rglob(".*"))
     assert files_of(site.with_name("site.state")) == state
 
     printed, third = day("third", 4)
@@ -146,9 +152,12 @@ def test_promtool_accepts_the_metrics_whatever_the_names(tmp_path):
     odd = 'Zürich "1"\\\n>b'
     risks = pd.DataFrame({"kind": ["server"], "name": [odd], "chance": [0.5], "chance_unchanged": [np.nan]})
     placed = {"had_plan": 1, "steps": 0, "moves": 0, "rejected": 0, "unserved_rate": 0.0, "at_risk": 8.0}
+    verdict = Verdict((Finding(Outcome.TRAFFIC_AT_RISK, "An overload is likely."),))
     placed["expires"] = "2026-03-03"
     scored = score_last_forecast(forecast := forecast_of([odd]), Traffic((odd,), START, HOUR, np.ones((1, 3))), 0.95)
-    DailyGauges(DailyReport(placed, risks, 0.2, False, scored, ()), forecast, in_mbits=True).write(tmp_path / "a.prom")
+    DailyGauges(DailyReport(verdict, placed, risks, False, scored, ()), forecast, in_mbits=True).write(
+        tmp_path / "a.prom"
+    )
     text = (tmp_path / "a.prom").read_text(encoding="utf-8")
     assert re.search(r'vnfcast_forecast_upper_bytes_per_second\{.*step="10"\} 1\.5e\+07\n', text)
     assert 'vnfcast_at_risk_bytes_per_second{plan="proposed"} 1e+06\n' in text

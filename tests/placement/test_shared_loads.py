@@ -157,4 +157,4 @@ def test_giving_up_a_demand_is_not_called_no_change():
     problem = two_sites(UPF, 20)
     current = recommend_for_problem(problem, stop=Stop(iterations=50)).plan
     summary = advice_for(problem, current, Plan.serving(problem, (), current.pool_sizes)).summary
-    assert summary.startswith("To serve 0 of 1 demand, stop serving 1 demand.")
+    assert summary.startswith("20 Mbit/s (100.0%) is not served, in 1 demand. To serve 0 of 1 demand, stop serving 1")

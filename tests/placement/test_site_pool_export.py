@@ -12,10 +12,12 @@ import yaml
 from pipelines.reports.pull_request import summary
 from placement import (
     Demand,
+    Finding,
     Function,
     Link,
     Network,
     Node,
+    Outcome,
     PlacementError,
     Plan,
     Pool,
@@ -24,6 +26,7 @@ from placement import (
     Rules,
     Server,
     Service,
+    Verdict,
     check,
     list_actions,
 )
@@ -158,9 +161,9 @@ def test_the_summary_gives_the_weights_of_split_routes():
     actions = list_actions(problem, before, after)
     result = KubernetesExporter().export(problem, after, "out", current=before, actions=actions)
     advice = SimpleNamespace(
-        problem=problem, previous=before, actions=actions, moves=(), summary="", evidence=None, expires=None
+        problem=problem, previous=before, actions=actions, moves=(), unmet_rules=(), evidence=None, expires=None
     )
-    text = summary(advice, result)
+    text = summary(advice, Verdict((Finding(Outcome.CHANGES_PROPOSED, "Reroute d."),)), result)
     assert "| d | 75 of 100 | A | A |\n| d | 25 of 100 | B | A \\> B \\> A |" in text
     assert "Set 2 routes" in text
 
