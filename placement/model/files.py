@@ -9,6 +9,7 @@ from pydantic import with_config
 
 from placement.errors import PlacementError, require_unique
 from placement.model.actions import Action
+from placement.model.changes import ChangePrices
 from placement.model.distance import DistanceCost
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.function import Function
@@ -37,6 +38,7 @@ class ProblemFile:
     relocation: DistanceCost | None = None
     transmission: DistanceCost | None = None
     rules: Rules = NO_RULES
+    change_prices: ChangePrices | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "ProblemFile":

@@ -143,6 +143,7 @@ class Function:
             A pooled function's instances count together, over all sites.
         spread: Which of those three `min_instances` counts.
         max_instances: The most instances over all services, as for licences. None is any number.
+        move_cost: The price of moving one of its instances, where changes have prices. None is the general price.
     """
 
     id: str
@@ -158,10 +159,12 @@ class Function:
     min_instances: int = 1
     spread: Domain = "server"
     max_instances: int | None = None
+    move_cost: float | None = None
 
     def __post_init__(self) -> None:
         owner = f"Function {self.id}"
         require_amounts(owner, sync_ratio=self.sync_ratio, rate_ratio=self.rate_ratio, price=self.price)
+        require_amounts(owner, move_cost=self.move_cost or 0.0)
         require_amounts(f"{owner}'s load", **self.load)
         require_amounts(f"{owner}'s overhead", **self.overhead)
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from placement.model.changes import Changes, price_changes, prices_in_objective
+
 if TYPE_CHECKING:
     from placement.model.plan import Instance, Plan, PoolId, PoolSite, Route
     from placement.model.problem import Problem
@@ -35,6 +37,12 @@ class MeasuredPlan:
         kept = set(self.plan.instances)
         gone = (instance for instance in self.previous.instances if instance not in kept)
         return Counter(instance.service for instance in gone if instance.slot in self.plan.hosts)
+
+    @cached_property
+    def changes(self) -> Changes:
+        """Return the changes from the previous plan that the objective charges for."""
+        prices = prices_in_objective(self.problem, self.previous)
+        return price_changes(self.problem, prices, self.previous, self.plan) if prices else Changes()
 
     @cached_property
     def pool_growth(self) -> Counter[PoolSite]:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from placement.errors import PlacementError, require_amounts, require_known, require_unique
+from placement.model.changes import ChangePrices
 from placement.model.distance import DistanceCost
 from placement.model.function import Function, Pool
 from placement.model.network import Network
@@ -47,6 +48,7 @@ class Problem:
         relocation: The cost of the hops from new instances to the nearest previous ones.
         transmission: The cost of the hops of each demand's route.
         rules: What the operator demands of every plan.
+        change_prices: The prices of the steps from the previous plan. None makes them free.
 
     Raises:
         PlacementError: If an id is repeated or unknown, a number is out of range, or a rule makes no sense here.
@@ -61,6 +63,7 @@ class Problem:
     relocation: DistanceCost | None = None
     transmission: DistanceCost | None = None
     rules: Rules = NO_RULES
+    change_prices: ChangePrices | None = None
 
     def __post_init__(self) -> None:
         require_unique("Function", (function.id for function in self.functions))

@@ -9,6 +9,7 @@ from enum import StrEnum
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from placement.model.changes import ChangeKind
 from placement.model.measured_plan import MeasuredPlan
 
 if TYPE_CHECKING:
@@ -316,6 +317,20 @@ COST_TERMS = (
         TermKind.ONE_OFF,
         "The distance cost of the hops from new instances to the nearest previous ones",
         lambda measured: relocation_cost(measured.problem, measured.plan, measured.previous),
+        unlisted_weight=1.0,
+    ),
+    CostTerm(
+        "changes",
+        TermKind.ONE_OFF,
+        "The prices of the moves, starts and stops since the previous plan",
+        lambda measured: measured.changes.cost(ChangeKind.MOVE, ChangeKind.START, ChangeKind.STOP),
+        unlisted_weight=1.0,
+    ),
+    CostTerm(
+        "reroutes",
+        TermKind.ONE_OFF,
+        "The price of each demand whose routes or shares differ from the previous plan's",
+        lambda measured: measured.changes.cost(ChangeKind.REROUTE),
         unlisted_weight=1.0,
     ),
     CostTerm(

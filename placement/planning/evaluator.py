@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from placement.model.actions import moves
+from placement.model.changes import ChangeKind, price_changes
 from placement.model.plan import Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem
 from placement.model.terms import relocation_cost, score
@@ -17,12 +17,12 @@ from placement.planning.operating_cost import (
     OperatingCost,
     count_cloud_instances,
     count_replicas,
-    deployment_cost,
     fixed_cost,
     operating_cost,
     servers_of,
 )
 from placement.planning.planner import Planner
+from placement.planning.route_lengths import detours
 from placement.planning.scenarios import WeightedScenarios
 
 _MOVES_PER_REPAIR = 2  # for each overloaded server, as measured in replays
@@ -40,7 +40,11 @@ class Totals:
         replicas: The number of replicas.
         cloud: The number of instances in the cloud.
         prices: What an hour comes to by the prices of servers, functions and links.
-        moves: The number of moves from the current plan.
+        detours: The Gbit/s times further links, and times further ms, as (2,).
+        moves: What the moves from the current plan come to.
+        starts: What its starts come to.
+        stops: What its stops come to.
+        reroutes: What its reroutes come to.
         one_off: What deployments and relocations come to.
         served: The Mbit/s that have a route, on average.
         rows: The capacities that the arrays are for. To compare two plans, those in which they differ are enough.
@@ -53,7 +57,11 @@ class Totals:
     replicas: int
     cloud: int
     prices: float
-    moves: int
+    detours: Floats
+    moves: float
+    starts: float
+    stops: float
+    reroutes: float
     one_off: float
     served: float
     rows: RowChoice
@@ -99,12 +107,11 @@ class Evaluator:
         problem = self.planner.rows.problem
         loads = loads or self.loads(plan)
 
-        moved = 0
-        one_off = 0.0
-        if self.current is not None:
-            moved = len(moves(self.current, plan))
-            one_off = relocation_cost(problem, plan, self.current)
-            one_off += deployment_cost(problem, plan.pool_sizes - self.current.pool_sizes)
+        current = self._current_beside(plan)
+        changes = price_changes(problem, self.planner.costs.change_prices, current, plan)
+        one_off = changes.cost(ChangeKind.SCALE_UP)
+        if current is not None:
+            one_off += relocation_cost(problem, plan, current)
 
         return Totals(
             shares=loads.shares(self.scenarios.rates, rows),
@@ -114,7 +121,11 @@ class Evaluator:
             replicas=count_replicas(plan),
             cloud=count_cloud_instances(problem, plan),
             prices=self._hourly_prices(plan),
-            moves=moved,
+            detours=detours(problem, plan, self.planner.rows.demands) @ self.scenarios.mean,
+            moves=changes.cost(ChangeKind.MOVE),
+            starts=changes.cost(ChangeKind.START),
+            stops=changes.cost(ChangeKind.STOP),
+            reroutes=changes.cost(ChangeKind.REROUTE),
             one_off=one_off,
             served=float(loads.served @ self.scenarios.mean),
             rows=rows,
@@ -134,6 +145,11 @@ class Evaluator:
             one_off=totals.one_off,
             overload=float(self.overload_by_row(totals).sum() + unserved * span),
             forced_moves=_moves_per_overloaded_hour(planner) * float(self.overloaded_hours(totals).sum()),
+            starts=totals.starts,
+            stops=totals.stops,
+            reroutes=totals.reroutes,
+            detour_link_hours=float(totals.detours[0]) * span,
+            detour_delay_hours=float(totals.detours[1]) * span,
         )
 
     def overload_by_row(self, totals: Totals) -> Floats:
@@ -150,6 +166,14 @@ class Evaluator:
         hours = np.zeros(len(totals.shares))
         hours[rows] = overload_chance(totals.shares[rows], totals.fixed[rows]) @ self.scenarios.hours
         return hours
+
+    def _current_beside(self, plan: Plan) -> Plan | None:
+        """Return the current plan, or for a plan that has only some services, those services' part of it."""
+        is_whole = len(plan.routes_of) + len(plan.rejected) == len(self.planner.rows.demands)
+        if self.current is None or (is_whole and self.pools == plan.pool_sizes):
+            return self.current
+        services = {route.service for route in plan.routes} | {spare.service for spare in plan.standby}
+        return only_services(self.current, services)
 
     def _hourly_prices(self, plan: Plan) -> float:
         """Add up the terms that are paid by the hour, but for the servers' fixed costs, which services share."""

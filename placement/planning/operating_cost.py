@@ -1,23 +1,39 @@
 """What running a plan costs. The bill of a replay and the expected cost of a plan are both added up here."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 
 from placement.errors import require_amounts
-from placement.model.plan import Plan, PoolSite
+from placement.model.changes import ChangePrices
+from placement.model.function import Function
+from placement.model.plan import Plan
 from placement.model.problem import Problem
+
+# The prices that are not given, as shares of a planned move
+_REROUTE = 1 / 12
+_DEPLOY = 1 / 24
+# and of a replica's hour.
+_LINK_HOUR = 0.05
+_DELAY_HOUR = 0.02
 
 
 @dataclass(frozen=True, slots=True)
 class Costs:
-    """The prices of running and changing a placement, all in one currency. A scale-in is free.
+    """The prices of running and changing a placement, all in one currency. Those that are None follow from the others.
 
     Attributes:
         replica_hour: An hour of each instance beyond the first of its function in a service.
         cloud_hour: An hour of each instance in the cloud.
-        planned_move: Moving an instance at a planning time.
+        planned_move: Moving an instance at a planning time, unless its function has a `move_cost`.
         forced_move: Moving an instance in haste, after an overload.
         overload: An hour of each Mbit/s that is over capacity or not served.
+        start: Starting an instance that is no move. By default half of its function's move.
+        stop: Stopping one. By default what a start leaves of a move's price, so that the two are no cheaper than it.
+        reroute: Giving a demand other routes or other shares. By default a twelfth of `planned_move`.
+        deploy: A new instance in a pool that has no `deploy_cost`. By default a 24th of `planned_move`.
+        link_hour: An hour of each Gbit/s on each link beyond the fewest. By default 5% of `replica_hour`.
+        delay_hour: An hour of each Gbit/s for each ms on links beyond the fewest. By default 2% of `replica_hour`.
+        currency: The unit that sums are shown with, such as "EUR".
     """
 
     replica_hour: float = 1.0
@@ -25,9 +41,40 @@ class Costs:
     planned_move: float = 6.0
     forced_move: float = 30.0
     overload: float = 1.0
+    start: float | None = None
+    stop: float | None = None
+    reroute: float | None = None
+    deploy: float | None = None
+    link_hour: float | None = None
+    delay_hour: float | None = None
+    currency: str | None = None
 
     def __post_init__(self) -> None:
-        require_amounts("The costs", **asdict(self))
+        given = {name: price for name, price in asdict(self).items() if price is not None and name != "currency"}
+        require_amounts("The costs", **given)
+
+    @property
+    def change_prices(self) -> ChangePrices:
+        """The prices of the steps of a change list."""
+        reroute = _REROUTE * self.planned_move if self.reroute is None else self.reroute
+        return ChangePrices(self.planned_move, self.start, self.stop, reroute)
+
+    @property
+    def link_price(self) -> float:
+        """`link_hour`, or its default."""
+        return _LINK_HOUR * self.replica_hour if self.link_hour is None else self.link_hour
+
+    @property
+    def delay_price(self) -> float:
+        """`delay_hour`, or its default."""
+        return _DELAY_HOUR * self.replica_hour if self.delay_hour is None else self.delay_hour
+
+    def with_deploy_cost(self, function: Function) -> Function:
+        """Return the function, with the price `deploy` for its pool if that has no `deploy_cost`."""
+        if function.pool is None or function.pool.deploy_cost:
+            return function
+        price = _DEPLOY * self.planned_move if self.deploy is None else self.deploy
+        return replace(function, pool=replace(function.pool, deploy_cost=price))
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +89,11 @@ class OperatingCost:
         one_off: For deploying pooled instances, and for the distance that instances are moved.
         overload: For traffic that is over capacity or not served.
         forced_moves: For the moves that follow an overload.
+        starts: For instances that start and are no moves.
+        stops: For instances that stop and are no moves.
+        reroutes: For demands that get other routes or other shares.
+        longer_routes: For the links that traffic crosses beyond the fewest between its ends.
+        added_delay: For the ms that it spends on links beyond the fewest.
     """
 
     replicas: float
@@ -51,16 +103,21 @@ class OperatingCost:
     one_off: float
     overload: float
     forced_moves: float
+    starts: float
+    stops: float
+    reroutes: float
+    longer_routes: float
+    added_delay: float
 
     @property
     def running(self) -> float:
         """The items that are paid by the hour."""
-        return self.replicas + self.cloud + self.prices
+        return self.replicas + self.cloud + self.prices + self.longer_routes + self.added_delay
 
     @property
     def moves(self) -> float:
         """The items that are paid for changing the plan on purpose."""
-        return self.planned_moves + self.one_off
+        return self.planned_moves + self.one_off + self.starts + self.stops + self.reroutes
 
     @property
     def total(self) -> float:
@@ -82,6 +139,11 @@ def operating_cost(
     one_off: float,
     overload: float,
     forced_moves: float,
+    starts: float,
+    stops: float,
+    reroutes: float,
+    detour_link_hours: float,
+    detour_delay_hours: float,
 ) -> OperatingCost:
     """Price what happened over some span of time, or what is expected to.
 
@@ -90,19 +152,29 @@ def operating_cost(
         replica_hours: Hours of replicas.
         cloud_hours: Hours of instances in the cloud.
         prices: What the infrastructure's own prices and fixed costs come to, in money.
-        planned_moves: The number of moves at planning times.
+        planned_moves: What the moves at planning times come to, in money.
         one_off: What deployments and relocations come to, in money.
         overload: Mbit/s over capacity or not served, times hours.
         forced_moves: The number of moves after overloads.
+        starts: What starts come to, in money.
+        stops: The same for stops.
+        reroutes: The same for reroutes.
+        detour_link_hours: Gbit/s times the links beyond the fewest, times hours.
+        detour_delay_hours: Gbit/s times the ms beyond the fewest, times hours.
     """
     return OperatingCost(
         replicas=costs.replica_hour * replica_hours,
         cloud=costs.cloud_hour * cloud_hours,
         prices=prices,
-        planned_moves=costs.planned_move * planned_moves,
+        planned_moves=planned_moves,
         one_off=one_off,
         overload=costs.overload * overload,
         forced_moves=costs.forced_move * forced_moves,
+        starts=starts,
+        stops=stops,
+        reroutes=reroutes,
+        longer_routes=costs.link_price * detour_link_hours,
+        added_delay=costs.delay_price * detour_delay_hours,
     )
 
 
@@ -124,8 +196,3 @@ def count_cloud_instances(problem: Problem, plan: Plan) -> int:
 def fixed_cost(problem: Problem, servers: Iterable[str]) -> float:
     """Add up what these servers cost for an hour, whatever they run. Each counts once."""
     return sum(problem.network.server[name].fixed_cost for name in dict.fromkeys(servers))
-
-
-def deployment_cost(problem: Problem, started: Mapping[PoolSite, int]) -> float:
-    """Add up what it costs to start so many instances in each pool."""
-    return sum(problem.pools[function].deploy_cost * count for (function, _), count in started.items())

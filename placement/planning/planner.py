@@ -150,6 +150,8 @@ class Planner:
         }
         infrastructure = replace(self.infrastructure, network=self._derated_network(fill), weights=weights)
         problem = infrastructure.problem(dict(zip(infrastructure.demands, rates.tolist(), strict=True)))
+        if problem.pools:
+            problem = replace(problem, functions=tuple(map(self.costs.with_deploy_cost, problem.functions)))
         if problem.pools and isinstance(fill, int | float):
             return with_derated_pools(problem, problem.pools, fill)
         return problem

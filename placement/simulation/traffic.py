@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from placement.model.actions import moves
+from placement.model.changes import ChangeKind, Changes, price_changes
 from placement.model.checker import Assessment, check
 from placement.model.plan import Plan
 from placement.model.problem import RUNNING_TERMS, Problem, without_survive
@@ -20,12 +20,12 @@ from placement.planning.operating_cost import (
     OperatingCost,
     count_cloud_instances,
     count_replicas,
-    deployment_cost,
     fixed_cost,
     operating_cost,
     servers_of,
 )
 from placement.planning.planner import Planner
+from placement.planning.route_lengths import detours
 from placement.planning.scenarios import Ints
 from placement.simulation.loop import Savable, World, play
 from placement.simulation.observation import MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
@@ -75,6 +75,16 @@ class Step:
         reward: The free share of the fullest link in use, with the background.
         links_used: The share of the limited links that carried traffic of the plan's.
         relocation_cost: For the distance that instances moved.
+        steps: The length of the change lists of the plan and of the repair, without temporary steps.
+        starts: Instances of the services' own that started and were no moves.
+        stops: Those that stopped and were no moves.
+        reroutes: Demands that got other routes or other shares.
+        move_cost: What the planned moves cost.
+        start_cost: What the starts cost.
+        stop_cost: What the stops cost.
+        reroute_cost: What the reroutes cost.
+        detour_link_hours: Gbit/s times the links that they crossed beyond the fewest, times hours.
+        detour_delay_hours: The same for the ms on links.
     """
 
     planned_moves: int
@@ -90,6 +100,16 @@ class Step:
     reward: float
     links_used: float
     relocation_cost: float = 0.0
+    steps: int = 0
+    starts: int = 0
+    stops: int = 0
+    reroutes: int = 0
+    move_cost: float = 0.0
+    start_cost: float = 0.0
+    stop_cost: float = 0.0
+    reroute_cost: float = 0.0
+    detour_link_hours: float = 0.0
+    detour_delay_hours: float = 0.0
 
     def bill(self, costs: Costs) -> OperatingCost:
         """Price the step."""
@@ -98,10 +118,15 @@ class Step:
             replica_hours=self.replica_hours,
             cloud_hours=self.cloud_hours,
             prices=self.running_cost,
-            planned_moves=self.planned_moves,
+            planned_moves=self.move_cost,
             one_off=self.deployment_cost + self.relocation_cost,
             overload=self.overload,
             forced_moves=self.forced_moves,
+            starts=self.start_cost,
+            stops=self.stop_cost,
+            reroutes=self.reroute_cost,
+            detour_link_hours=self.detour_link_hours,
+            detour_delay_hours=self.detour_delay_hours,
         )
 
 
@@ -203,26 +228,33 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         planned = choice or before
         assert planned is not None, "A policy must answer its first step with a plan."
         if planned is not before or observation.inherited:
-            self._loads = Loads.of(planner.rows, planned)
+            self._run(planned)
 
         actual = self._recording.actual[:, observation.step]
         rates = np.nan_to_num(actual)
         background = self._background(observation.step)
         lost = self._loads.lost(rates, background)
         shares = self._loads.shares(rates[:, None])[:, 0]
+        detour = self._detours @ rates
 
         repaired = planned
         if excess_of(shares).any():
             known = np.where(np.isnan(actual), self._recording.seen[:, observation.step], rates)
             repaired = self._policy.repair(known, planned, planner)
-            self._loads = Loads.of(planner.rows, repaired)
+            self._run(repaired)
         self._plan = repaired
 
         used = np.flatnonzero(shares[: len(self._links)] > 0)
         total_shares = shares[used] + background[used]
         hourly_prices = self._assess(planned, repaired, rates, observation.scheduled)
-        self.steps.append(self._score(before, planned, repaired, lost, hourly_prices, total_shares))
+        self.steps.append(self._score(before, planned, repaired, lost, hourly_prices, total_shares, detour))
         return MeasuredLoads(self._link_loads(used, total_shares), self._link_loads(used, shares[used]))
+
+    def _run(self, plan: Plan) -> None:
+        """Tabulate the loads and the detours of the plan that carries the traffic from now on."""
+        rows = self.context.rows
+        self._loads = Loads.of(rows, plan)
+        self._detours = detours(rows.problem, plan, rows.demands)
 
     def _background(self, step: int) -> Floats:
         """Return the share of each limited link that other traffic takes in a step."""
@@ -257,42 +289,56 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
             self._rate_measured += problem.demand[name].rate
 
     def _score(
-        self, before: Plan | None, planned: Plan, repaired: Plan, lost: float, hourly_prices: float, link_shares: Floats
+        self,
+        before: Plan | None,
+        planned: Plan,
+        repaired: Plan,
+        lost: float,
+        hourly_prices: float,
+        link_shares: Floats,
+        detour: Floats,
     ) -> Step:
         """Count what a step took: the change from `before` to `planned`, the traffic, and then the repair."""
         problem = self.context.rows.problem
         hours = self.context.step_hours
-        planned_moves, planned_scale_ins = _count_changes(before, planned)
-        forced_moves, forced_scale_ins = _count_changes(planned, repaired)
+        prices = self.context.costs.change_prices
+        planning = price_changes(problem, prices, before, planned)
+        repairing = price_changes(problem, prices, planned, repaired)
+        both = Changes(planning.items + repairing.items)
 
-        paid_for = before
-        if paid_for is None:
-            paid_for = planned if self._free_start else Plan()
-        started = (planned.pool_sizes - paid_for.pool_sizes) + (repaired.pool_sizes - planned.pool_sizes)
+        deploying = both
+        if before is None and not self._free_start:
+            deploying = Changes(price_changes(problem, prices, Plan(), planned).items + repairing.items)
         plans = [plan for plan in (before, planned, repaired) if plan is not None]
 
         return Step(
-            planned_moves=planned_moves,
-            forced_moves=forced_moves,
-            scale_ins=planned_scale_ins + forced_scale_ins,
+            planned_moves=planning.count(ChangeKind.MOVE),
+            forced_moves=repairing.count(ChangeKind.MOVE),
+            scale_ins=_count_scale_ins(planning, planned) + _count_scale_ins(repairing, repaired),
             replica_hours=count_replicas(planned) * hours,
             cloud_hours=count_cloud_instances(problem, planned) * hours,
             overload=lost * hours,
             violations=lost > 0,
-            deployments=started.total(),
-            deployment_cost=deployment_cost(problem, started),
+            deployments=deploying.count(ChangeKind.SCALE_UP),
+            deployment_cost=deploying.cost(ChangeKind.SCALE_UP),
             running_cost=hourly_prices * hours,
             reward=max(0.0, 1.0 - float(link_shares.max(initial=0.0))),
             links_used=len(link_shares) / max(1, len(self._links)),
             relocation_cost=sum(relocation_cost(problem, new, old) for old, new in pairwise(plans)),
+            steps=both.steps,
+            starts=both.count(ChangeKind.START),
+            stops=both.count(ChangeKind.STOP),
+            reroutes=both.count(ChangeKind.REROUTE),
+            move_cost=planning.cost(ChangeKind.MOVE),
+            start_cost=both.cost(ChangeKind.START),
+            stop_cost=both.cost(ChangeKind.STOP),
+            reroute_cost=both.cost(ChangeKind.REROUTE),
+            detour_link_hours=float(detour[0]) * hours,
+            detour_delay_hours=float(detour[1]) * hours,
         )
 
 
-def _count_changes(before: Plan | None, after: Plan) -> tuple[int, int]:
-    """Count the moves and the scale-ins from one plan to the next."""
-    if before is None or before is after:
-        return 0, 0
-    moved = len(moves(before, after))
-    gone = set(before.instances) - set(after.instances)
-    still_served = sum(instance.slot in after.hosts for instance in gone)
-    return moved, still_served - moved
+def _count_scale_ins(changes: Changes, after: Plan) -> int:
+    """Count the instances that stop with no successor, while their position is still served."""
+    stopped = (change.subject for change in changes.items if change.kind is ChangeKind.STOP)
+    return sum(instance[:2] in after.hosts for instance in stopped)
