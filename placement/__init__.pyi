@@ -120,11 +120,13 @@ from .reliability.signals import LinkSignals as LinkSignals
 from .reliability.states import LinkChanges as LinkChanges
 from .reliability.states import LinkStates as LinkStates
 from .simulation.background import BackgroundTraffic as BackgroundTraffic
+from .simulation.comparison import Saving as Saving
 from .simulation.observation import Observation as Observation
 from .simulation.observation import PolicyState as PolicyState
 from .simulation.observation import TrafficPolicy as TrafficPolicy
-from .simulation.replay import Replay as Replay
 from .simulation.replay import replay as replay
+from .simulation.results import Replay as Replay
+from .simulation.static import Static as Static
 from .solvers.auto import Auto as Auto
 from .solvers.base import Clock as Clock
 from .solvers.base import Result as Result

@@ -3,7 +3,7 @@
 from math import isfinite
 from typing import NamedTuple
 
-__all__ = ["bit_rate", "count", "money", "number", "percent", "rate_unit"]
+__all__ = ["bit_rate", "count", "money", "number", "percent", "rate_unit", "small_percent"]
 
 
 class RateUnit(NamedTuple):
@@ -80,6 +80,19 @@ def percent(share: float | None, digits: int = 0) -> str:
     if share is None or not isfinite(share):
         return "n/a"
     return f"{share:,.{digits}%}"
+
+
+def small_percent(share: float) -> str:
+    """Write a share as a percentage that is never rounded to all or nothing.
+
+    >>> [small_percent(share) for share in (0, 0.00002, 0.0123, 0.456, 0.998, 1)]
+    ['0%', 'under 0.01%', '1.23%', '46%', 'over 99%', '100%']
+    """
+    if 0 < share < 0.0001:
+        return "under 0.01%"
+    if 0.99 < share < 1:
+        return "over 99%"
+    return percent(share, 2 if 0 < share < 0.1 else 0)
 
 
 def count(amount: float, noun: str) -> str:

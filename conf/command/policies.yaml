@@ -2,6 +2,7 @@
 # fill: the share of each capacity that a plan may use
 # payback: hours within which a move must pay for itself; null is one period
 policy:
+  static: {_target_: placement.simulation.static.Static}
   observed: {_target_: placement.policies.periodic.PastPeak, hours: 0, fill: 1, payback: null}
   overprovisioned: {_target_: placement.policies.periodic.PastPeak, share: 0.8, fill: 1, payback: null}
   full_peak: {_target_: placement.policies.periodic.PastPeak, fill: 1, payback: null}

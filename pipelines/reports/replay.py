@@ -10,24 +10,13 @@ import pandas as pd
 
 from pipelines import terminal
 from pipelines.reports import page
-from pipelines.reports.page import Chart, PageTable, Section, label
+from pipelines.reports.page import Chart, Section, label
+from pipelines.reports.replay_tables import ReplayTables
 from placement import Replay
-from placement.wording import number
+from placement.wording import money, rate_unit, small_percent
 
-_COLUMNS = {
-    "total_cost": "Total cost",
-    "planned_moves": "Planned moves",
-    "forced_moves": "Forced moves",
-    "scale_ins": "Scale-ins",
-    "replica_hours": "Replica hours",
-    "cloud_hours": "Cloud hours",
-    "overload": "Overload",
-    "violations": "Steps overloaded",
-    "delay": "Delay, ms",
-}
-_PRICE_COLUMNS = {"running_cost": "Running cost", "relocation_cost": "Relocation cost"}
-_POOL_COLUMNS = {"deployment_cost": "Deployment cost", "running_cost": "Running cost", "reward": "Fullest link free"}
 _POLICIES = {
+    "static": "changes nothing at all, not even after an overload.",
     "observed": "plans for the last step's traffic.",
     "overprovisioned": "plans for a share of each demand's past peak.",
     "full_peak": "plans for each demand's past peak.",
@@ -38,8 +27,16 @@ _POLICIES = {
     "lookahead": "plans for the least expected cost, weighing moves against the chance of overload.",
     "oracle": "knows each period's real peak in advance, but plans one period at a time. Nobody can run it.",
 }
+_BILL_ITEMS = {  # by the fields of `OperatingCost`
+    "cloud": ("cloud", page.BLUE),
+    "replicas": ("replicas", "#8fb6dc"),
+    "prices": ("running", page.PALETTE[2]),
+    "planned_moves": ("planned moves", page.GREY),
+    "one_off": ("deployment and relocation", page.PALETTE[4]),
+    "forced_moves": ("forced moves", page.ORANGE),
+    "overload": ("penalty for lost traffic", page.RED),
+}
 _SYMBOLS = ("circle-open", "x-open", "square-open", "triangle-up-open", "diamond-open")  # Equal points stay visible.
-_LIGHT_BLUE = "#8fb6dc"
 
 
 @dataclass(frozen=True)
@@ -57,84 +54,77 @@ class ReplayReport:
     follow_ups: Mapping[str, Sequence[str]]
 
     @property
-    def metrics(self) -> dict[str, float]:
-        """Each policy's mean figures as `<policy>/<figure>`, and their intervals as `<policy>/<figure>_ci95`."""
-        metrics = {}
+    def metrics(self) -> dict[str, float | None]:
+        """Each policy's mean figures as `<policy>/<figure>` and `<policy>/<figure>_ci95`, and the winner's savings."""
+        metrics: dict[str, float | None] = {}
         for ending, table in (("", self._means), ("_ci95", self.replay.intervals)):
             for (policy, figure), value in table.stack().items():
                 metrics[f"{policy}/{figure}{ending}"] = float(value)
+        for name, saving in zip(("saving_vs_static", "saving_vs_rival"), self.replay.savings, strict=False):
+            low, high = saving.interval or (None, None)
+            metrics |= {name: saving.amount, f"{name}_low": low, f"{name}_high": high}
         return metrics
 
     def show(self) -> None:
-        """Print the policies side by side, and which one won."""
-        hours = [key for key in ("replica_hours", "cloud_hours") if self._means[key].any()]
-        keys = ("total_cost", "planned_moves", "forced_moves", *hours, *self._price_columns, "overload", "violations")
-        header = ("Policy", *(self._columns[key] for key in keys))
-        terminal.table(header, self._rows(keys, with_interval=["total_cost"]))
-        terminal.say(self.replay.summary)
+        """Print the headline, and the policies side by side."""
+        terminal.say(f"\n{self.replay.summary}")
+        overview = self._tables.overview()
+        terminal.table(overview.header, overview.rows)
 
     def show_follow_up(self) -> None:
         """Print the commands that plan the coming hours with the winner."""
         if commands := self.follow_ups.get(self.replay.winner):
-            terminal.say(f"\nTo plan the coming hours with {self.replay.winner}:")
+            terminal.say(f"To plan the coming hours with {self.replay.winner}:")
             for command in commands:
                 terminal.say(f"  {command}")
 
     def write_page(self, path: Path) -> None:
-        """Write the page, with the table of policies and the charts of their costs."""
+        """Write the page, with the tables of policies and the charts of their costs."""
         winner = self.replay.winner
-        best = self._means.loc[winner]
-        figures = [
-            ("Cheapest policy", winner),
-            ("Total cost", number(best["total_cost"])),
-            ("Overload", number(best["overload"])),
-            ("Moves", number(best["migrations"])),
-        ]
+        tables = self._tables
+        explained = [f"{name}: {_POLICIES[name]}" for name in self._means.index if name in _POLICIES]
+        charts = [self._cost_by_item(), self._spending_against_loss()]
         sections = [
-            self._side_by_side(),
+            Section("Policies side by side", self._about_overview(), table=tables.overview(), items=explained),
+            Section("Each policy against changing nothing", self._about_savings(), table=tables.savings()),
             Section(f"To plan the coming hours with {winner}", commands=self.follow_ups.get(winner, ())),
-            Section("Where the cost comes from", charts=[self._cost_by_item(), self._cost_against_overload()]),
+            Section("Where the cost comes from", charts=charts, table=tables.details()),
             Section("Timeline", charts=self._timelines()),
             Section("What was assumed", items=self.assumptions),
         ]
-        page.write(path, "Policy replay", self.replay.summary, figures, sections)
+        page.write(path, "Policy replay", self.replay.summary, self._key_figures(), sections)
 
     @cached_property
     def _means(self) -> pd.DataFrame:
         return self.replay.to_frame()
 
-    @property
-    def _price_columns(self) -> dict[str, str]:
-        """The further columns that pools, prices and fixed costs call for."""
-        if self._means["deployments"].any():
-            return _POOL_COLUMNS
-        return {key: title for key, title in _PRICE_COLUMNS.items() if self._means[key].any()}
+    @cached_property
+    def _tables(self) -> ReplayTables:
+        return ReplayTables(self.replay)
 
-    @property
-    def _columns(self) -> dict[str, str]:
-        return _COLUMNS | self._price_columns
+    def _key_figures(self) -> list[tuple[str, str]]:
+        """Return the labelled figures that stand under the headline."""
+        replay = self.replay
+        best = self._means.loc[replay.winner]
+        figures = [
+            ("Best policy", replay.winner),
+            ("Traffic lost", small_percent(best["lost_share"])),
+            ("Total cost", money(best["total_cost"], replay.currency)),
+        ]
+        for saving in replay.savings:
+            doubt = ", may be luck" if saving.may_be_luck else ""
+            figures.append((f"Saving against {saving.rival}{doubt}", money(saving.amount, replay.currency)))
+        return figures
 
-    def _side_by_side(self) -> Section:
-        text = "Overload is Mbit/s over capacity or not served, times hours."
+    def _about_overview(self) -> str:
+        text = "The total is the money spent, and a penalty for the traffic that is over capacity or not served."
         seeds = len(self.replay.runs[self.replay.winner])
-        if seeds > 1:
-            text = f"Means over {seeds} seeds, with 95% intervals. {text}"
-        keys = list(self._columns)
-        table = PageTable(("Policy", *self._columns.values()), self._rows(keys, with_interval=keys))
-        explained = [f"{name}: {_POLICIES[name]}" for name in self._means.index if name in _POLICIES]
-        return Section("Policies side by side", text, table=table, items=explained)
+        return f"Means over {seeds} seeds. {text}" if seeds > 1 else text
 
-    def _rows(self, keys: Sequence[str], with_interval: Sequence[str]) -> list[list[str]]:
-        """Write these figures of each policy as a row of text."""
-
-        def cell(policy: str, key: str) -> str:
-            text = number(self._means.loc[policy, key])
-            interval = self.replay.intervals.loc[policy, key]
-            if key in with_interval and interval > 0:
-                text += f" ± {number(interval)}"
-            return text
-
-        return [[policy, *(cell(policy, key) for key in keys)] for policy in self._means.index]
+    def _about_savings(self) -> str:
+        if any(saving.interval is None for saving in self.replay.savings):
+            return "The replay is too short for intervals."
+        return "Each 95% interval allows for the differences between blocks of days, and between seeds."
 
     def _colour(self, policy: str) -> str:
         return page.PALETTE[list(self._means.index).index(policy) % len(page.PALETTE)]
@@ -142,33 +132,30 @@ class ReplayReport:
     def _cost_by_item(self) -> Chart:
         """Draw each policy's bill as a stacked bar."""
         bills = self.replay.bills.loc[self._means.index[::-1]]
-        items = [
-            ("cloud", "cloud", page.BLUE),
-            ("replicas", "replicas", _LIGHT_BLUE),
-            ("planned_moves", "planned moves", page.GREY),
-            ("forced_moves", "forced moves", page.ORANGE),
-            ("overload", "overload", page.RED),
-        ]
-        if self._price_columns:
-            items += [("prices", "running", page.PALETTE[2]), ("one_off", "deployment and relocation", page.PALETTE[4])]
         bar = {"type": "bar", "orientation": "h", "y": [label(policy) for policy in bills.index]}
-        traces = [bar | {"name": name, "x": bills[item], "marker": {"color": colour}} for item, name, colour in items]
-        return Chart("Total cost", traces, {"barmode": "stack"}, height=340)
+        traces = [
+            bar | {"name": name, "x": bills[item], "marker": {"color": colour}}
+            for item, (name, colour) in _BILL_ITEMS.items()
+            if bills[item].any()
+        ]
+        return Chart(self._tables.in_money("Total cost"), traces, {"barmode": "stack"}, height=340)
 
-    def _cost_against_overload(self) -> Chart:
+    def _spending_against_loss(self) -> Chart:
         """Draw each policy as a point."""
+        lost = 100 * self._means["lost_share"]
+        spent = self._means["spent"]
         traces = []
-        for rank, (policy, row) in enumerate(self._means.iterrows()):
+        for rank, policy in enumerate(self._means.index):
             symbol = _SYMBOLS[rank % len(_SYMBOLS)]
             marker = {"size": 14, "color": self._colour(policy), "symbol": symbol, "line": {"width": 2}}
-            point = {"x": [row["overload"]], "y": [row["total_cost"]]}
+            point = {"x": [lost[policy]], "y": [spent[policy]]}
             traces.append({"name": label(policy), **point, "mode": "markers", "marker": marker})
 
-        axes = {
-            axis: {"title": {"text": _COLUMNS[key]}, "range": np.array([-0.05, 1.05]) * (self._means[key].max() or 1.0)}
-            for axis, key in (("xaxis", "overload"), ("yaxis", "total_cost"))
-        }
-        return Chart("Cost against overload", traces, axes, height=340)
+        def axis(title: str, values: pd.Series) -> dict[str, object]:
+            return {"title": {"text": label(title)}, "range": np.array([-0.05, 1.05]) * (values.max() or 1.0)}
+
+        axes = {"xaxis": axis("Traffic lost, %", lost), "yaxis": axis(self._tables.in_money("Spent"), spent)}
+        return Chart("Money against lost traffic", traces, axes, height=340)
 
     def _timelines(self) -> list[Chart]:
         """Draw each policy's cost so far, above the total traffic."""
@@ -179,8 +166,9 @@ class ReplayReport:
             line | {"name": label(policy), "y": so_far[policy], "line": {"color": self._colour(policy)}}
             for policy in self._means.index
         ]
-        traffic = line | {"y": self.replay.load, "line": {"color": page.INK, "width": 1.3}}
+        unit = rate_unit(self.replay.load.max())
+        traffic = line | {"y": self.replay.load / unit.size, "line": {"color": page.INK, "width": 1.3}}
         return [
-            Chart("Cost so far", costs, layout, 340, wide=True),
-            Chart("Total traffic, Mbit/s", [traffic], layout, 170, wide=True),
+            Chart(self._tables.in_money("Cost so far"), costs, layout, 340, wide=True),
+            Chart(f"Total traffic, {unit.name}", [traffic], layout, 170, wide=True),
         ]

@@ -85,6 +85,7 @@ def read(keys: Keys) -> ReplaySettings:
     if background["links"] is None:
         background["links"] = 0.5 if isinstance(solver.solver, LearningSolver) else 0.0
     policies = _policies(keys)
+    for_place = [name for name, policy in policies.items() if not policy.foresees and name != "static"]
     return fill(
         ReplaySettings,
         keys,
@@ -100,7 +101,7 @@ def read(keys: Keys) -> ReplaySettings:
         costs=read_costs(keys),
         background=checked(BackgroundTraffic, "background", background)(),
         policies=policies,
-        follow_ups={name: commands_for(keys, name) for name, policy in policies.items() if not policy.foresees},
+        follow_ups={name: commands_for(keys, name) for name in for_place},
         study=None if keys["study"] is None else checked(Study, "study", section(keys, "study"))(),
     )
 

@@ -20,12 +20,13 @@ class RankedMetric(NamedTuple):
     name: str
     patterns: tuple[str, ...]  # of metrics; the best match of the first pattern that has any counts
     sign: int = 1  # -1 where more is better
+    ignored: tuple[str, ...] = ()  # metrics that match, and do not count
 
 
 _RANKED_BY = {
     "train": RankedMetric("wape", ("wape",)),
     "place": RankedMetric("objective", ("objective",)),
-    "replay": RankedMetric("total_cost", ("*/total_cost",)),
+    "replay": RankedMetric("total_cost", ("*/total_cost",), ignored=("static/total_cost",)),
     "capacity": RankedMetric("max_scale", ("max_scale", "cloud_scale"), -1),
     "simulate": RankedMetric("acceptance", ("acceptance", "*/acceptance"), -1),
 }
@@ -82,7 +83,8 @@ class Job:
         if self.results is None:
             return None
 
-        known = {name: figure for name, figure in self.results.metrics.items() if figure is not None}
+        metrics = self.results.metrics
+        known = {name: figure for name, figure in metrics.items() if figure is not None and name not in metric.ignored}
         for pattern in metric.patterns:
             matches = [figure for name, figure in known.items() if fnmatchcase(name, pattern)]
             if matches:

@@ -1,16 +1,14 @@
 """The replay: forecast the end of a history, run each policy through it, and compare their bills."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import stdtrit
 
 from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Scenarios, Traffic, draw_scenarios
 from placement.errors import PlacementError
@@ -23,112 +21,19 @@ from placement.planning.planner import Moves, Planner
 from placement.planning.running import RunningTable
 from placement.simulation.background import BackgroundTraffic
 from placement.simulation.observation import RecordedForecasts, TrafficPolicy
+from placement.simulation.results import Replay
+from placement.simulation.static import STATIC, Static
 from placement.simulation.traffic import PolicyRun, Recording, run_policy
 from placement.solvers.base import Solver, Stop, uninterrupted
 from placement.solvers.conflicts import refuse_conflicts
 from placement.solvers.kernel.warm_up import SAMPLE
 from placement.solvers.search.solver import Search
-from placement.wording import count, number, percent
 
 log = logging.getLogger(__name__)
 
 # What a policy plans with unless it is told otherwise. `recommend` has the same, so it makes the plan that was judged.
 POLICY_SOLVER = Search(1, bound=False)
 POLICY_STOP = Stop(iterations=2000)
-
-_NOTABLE_SAVING = 1.005  # A rival that costs less than this many times the winner's is not named.
-
-
-@dataclass(frozen=True, repr=False)
-class Replay:
-    """How each policy fared on the same past traffic. It prints as a table and a summary.
-
-    Attributes:
-        runs: Each policy's run, by the policy's name and by seed.
-        times: Of each step that was replayed.
-        load: The total Mbit/s in each step.
-        runnable: The names of the policies that do not need to know the future.
-        notices: What was assumed.
-    """
-
-    runs: Mapping[str, Mapping[int, PolicyRun]]
-    times: pd.DatetimeIndex
-    load: Floats
-    runnable: tuple[str, ...]
-    notices: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        columns = ["total_cost", "planned_moves", "forced_moves", "replica_hours", "cloud_hours", "overload"]
-        return f"{self.to_frame()[columns].to_string(float_format=number)}\n{self.summary}"
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return each policy's total cost and other figures, as means over the seeds. The cheapest is first."""
-        return self.by_seed.groupby("policy").mean().sort_values("total_cost")
-
-    @cached_property
-    def by_seed(self) -> pd.DataFrame:
-        """The same figures, with a row for each policy and seed."""
-        totals = {(name, seed): run.totals for name, seed, run in self._each_run()}
-        return pd.DataFrame.from_dict(totals, orient="index").rename_axis(["policy", "seed"])
-
-    @cached_property
-    def intervals(self) -> pd.DataFrame:
-        """Half the width of the 95% interval of each mean over the seeds, by Student's t. NaN for one seed."""
-        groups = self.by_seed.groupby("policy")
-        return groups.sem() * stdtrit(groups.count() - 1, 0.975)
-
-    @cached_property
-    def timeline(self) -> pd.DataFrame:
-        """What happened and what it cost, with a row for each policy, seed and step."""
-        rows = []
-        for name, seed, run in self._each_run():
-            for time, step in zip(self.times, run.steps, strict=True):
-                cost = step.bill(run.costs).total
-                rows.append({"policy": name, "seed": seed, "ds": time, **asdict(step), "cost": cost})
-        return pd.DataFrame(rows).astype({"violations": int})
-
-    @cached_property
-    def bills(self) -> pd.DataFrame:
-        """Each policy's total cost by the items of `OperatingCost`, as means over the seeds."""
-        totals = {
-            (name, seed): pd.DataFrame([asdict(step.bill(run.costs)) for step in run.steps]).sum()
-            for name, seed, run in self._each_run()
-        }
-        return pd.DataFrame.from_dict(totals, orient="index").rename_axis(["policy", "seed"]).groupby("policy").mean()
-
-    @property
-    def winner(self) -> str:
-        """The cheapest policy. One that needs to know the future wins only if there is no other."""
-        ranking = list(self.to_frame().index)
-        return next((name for name in ranking if name in self.runnable), ranking[0])
-
-    @property
-    def summary(self) -> str:
-        """Which policy cost least, and by how much, in a sentence or two."""
-        means = self.to_frame()
-        winner = self.winner
-        best = means.loc[winner]
-        aside = "" if means.index[0] == winner else f", the {means.index[0]} aside"
-        text = (
-            f"Over {count(len(self.times), 'step')} from {self.times[0]:%Y-%m-%d %H:%M}, "
-            f"{winner} costs least{aside}: {number(best['total_cost'])}, "
-            f"with {count(best['migrations'], 'move')} and {count(best['violations'], 'step')} overloaded."
-        )
-
-        rivals = means["total_cost"][means.index.isin(set(self.runnable) - {winner})]
-        savings = [
-            f"{percent(1 - best['total_cost'] / rivals[name])} less than {name}"
-            for name in dict.fromkeys([*rivals.index[:1], "observed"])
-            if rivals.get(name, 0) > _NOTABLE_SAVING * best["total_cost"]
-        ]
-        if savings:
-            text += f" That is {' and '.join(savings)}."
-        return text
-
-    def _each_run(self) -> Iterable[tuple[str, int, PolicyRun]]:
-        for name, by_seed in self.runs.items():
-            for seed, run in by_seed.items():
-                yield name, seed, run
 
 
 def replay(
@@ -155,12 +60,12 @@ def replay(
 ) -> Replay:
     """Live through the end of a history again, once for each policy, and add up each one's bill.
 
-    A policy sees only the traffic before each step. An overload is counted, and a repair follows it.
+    A policy sees only the traffic before each step. An overload is counted, and the policy's repair follows it.
 
     Args:
         infrastructure: The network, servers, services and rules. To average over several seeds, give one for each.
         traffic: The history, with every demand's series.
-        policies: By the names that the results are to have.
+        policies: By the names that the results are to have. "static", which changes nothing, is always added.
         model: It is fitted once, before the holdout, and forecasts at each planning time.
         holdout: The number of last steps to replay.
         period: The number of steps between two planning times.
@@ -186,6 +91,9 @@ def replay(
         raise PlacementError(f"horizon={horizon} ends before the next planning time. Make it at least period={period}.")
     if not policies:
         raise PlacementError('There is no policy to replay. Give at least one, as in {"lookahead": Lookahead()}.')
+    policies = dict(policies)
+    if not isinstance(policies.setdefault(STATIC, Static()), Static):
+        raise PlacementError(f'The name "{STATIC}" is kept for the policy that changes nothing. Give yours another.')
 
     by_seed = {seed: infrastructure} if isinstance(infrastructure, Infrastructure) else infrastructure
     step_hours = traffic.step.total_seconds() / 3600
@@ -217,6 +125,8 @@ def replay(
         load=np.nansum(recording.actual[:, start:], axis=0),
         runnable=tuple(name for name, policy in policies.items() if not policy.foresees),
         notices=tuple(notices),
+        step_hours=step_hours,
+        period=period,
     )
 
 

@@ -1,0 +1,94 @@
+"""Put the result of a replay in plain words, with the worst news first."""
+
+from math import isclose
+from typing import TYPE_CHECKING
+
+from placement.simulation.comparison import FEWEST_BLOCKS, Saving
+from placement.simulation.static import STATIC
+from placement.wording import count, money, number, small_percent
+
+if TYPE_CHECKING:
+    from placement.simulation.results import Replay
+
+
+def describe_replay(replay: "Replay") -> str:
+    """Say what goes wrong under the best policy, and then what it saves against changing nothing and the best rival."""
+    sentences = _bad_news(replay)
+    sentences.append(_bill(replay))
+    sentences += [_comparison(replay, saving) for saving in replay.savings]
+    if any(saving.interval is None for saving in replay.savings):
+        sentences.append(
+            f"The replay is too short to tell a difference from luck: give holdout={FEWEST_BLOCKS * replay.block} "
+            "or more."
+        )
+    return " ".join(sentences)
+
+
+def _bad_news(replay: "Replay") -> list[str]:
+    """Return a sentence each on the winner's lost traffic, its broken rules, and a bill that is no saving."""
+    winner = replay.winner
+    best = replay.to_frame().loc[winner]
+    sentences = []
+    if best["overload"]:
+        hours = _hours(best["violations"] * replay.step_hours)
+        sentences.append(f"Under {winner}, {_lost(replay, winner)} of the traffic is lost, in {hours} of overload.")
+    if any(saving.rival == STATIC and (saving.amount < 0 or _is_tie(saving)) for saving in replay.savings):
+        sentences.append("No policy beats changing nothing.")
+    return sentences
+
+
+def _bill(replay: "Replay") -> str:
+    """Say what the winner costs, and how much it changes."""
+    best = replay.to_frame().loc[replay.winner]
+    span = _hours(len(replay.times) * replay.step_hours)
+    return (
+        f"Over {span} from {replay.times[0]:%Y-%m-%d %H:%M}, {replay.winner} costs "
+        f"{money(best['total_cost'], replay.currency)}, with {count(best['migrations'], 'move')}."
+    )
+
+
+def _comparison(replay: "Replay", saving: Saving) -> str:
+    """Say what the winner saves against one rival. Where lost traffic makes the difference, that is said apart."""
+    rival = "changing nothing (static)" if saving.rival == STATIC else f"the best rival ({saving.rival})"
+    difference = _difference(saving.amount, replay.currency)
+    doubt = _doubt(saving, replay.currency)
+    if _is_tie(saving):
+        return f"It costs the same as {rival}."
+    if saving.share is not None:
+        return f"It costs {difference} than {rival}, or {small_percent(abs(saving.share))}{doubt}."
+    if not saving.penalty:  # The rival costs nothing, so there is no share to give.
+        return f"It costs {difference} than {rival}{doubt}."
+
+    spending = _difference(saving.amount - saving.penalty, replay.currency)
+    if isclose(saving.amount, saving.penalty):
+        spending = "the same"
+    return (
+        f"Against {rival}, which loses {_lost(replay, saving.rival)} of the traffic, it spends {spending}. "
+        f"With lost traffic at its price, it costs {difference}{doubt}."
+    )
+
+
+def _doubt(saving: Saving, currency: str | None) -> str:
+    """Return the interval as the end of a sentence, or nothing if there is none."""
+    if saving.interval is None:
+        return ""
+    low, high = (_difference(end, currency) for end in saving.interval)
+    luck = ", so that may be luck" if saving.may_be_luck else ""
+    return f" (95% interval: {low} to {high}){luck}"
+
+
+def _is_tie(saving: Saving) -> bool:
+    return isclose(saving.rival_cost, saving.rival_cost - saving.amount) and not saving.penalty
+
+
+def _difference(saved: float, currency: str | None) -> str:
+    return f"{money(abs(saved), currency)} {'more' if saved < 0 else 'less'}"
+
+
+def _lost(replay: "Replay", policy: str) -> str:
+    share = replay.to_frame().loc[policy, "lost_share"]
+    return small_percent(share) if share else "none"
+
+
+def _hours(hours: float) -> str:
+    return "1 hour" if hours == 1 else f"{number(hours)} hours"
