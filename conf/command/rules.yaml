@@ -2,6 +2,7 @@
 rules:  # null keeps what the services or the problem file say
   fill: null  # no link or server is above this share of its capacity
   max_moves: null  # for each plan
+  max_steps: null  # the most steps in each change list; it gives way only to save traffic
   drain: null  # servers that run nothing, as in [fra-1,fra-2]
   pin: null  # services that keep their instances
   survive: null  # server, node or zone: have a fallback for the loss of any one

@@ -45,6 +45,10 @@ def quoted(argument: str, sweep: bool) -> str:
         names = [_in_quotes(name.strip()) for name in columns[1].split(",")]
         return f"{key}=[{','.join(names)}]"
 
+    if key == "turn_down" and value not in ("", "null", "[]") and value.lstrip("[ ")[:1] not in ("'", '"'):
+        steps = [_in_quotes(step.strip()) for step in value.removeprefix("[").removesuffix("]").split(",")]
+        return f"{key}=[{','.join(steps)}]"
+
     if argument.startswith("-") or not _needs_quotes(key.lstrip("+"), value):
         return argument
 

@@ -184,6 +184,7 @@ def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
 
 
 def _unused_in_capacity(keys: Keys) -> Iterator[_Unused]:
+    yield _Unused(["rules.max_steps"], "capacity makes no change list", "limit the moves with rules.max_moves")
     if keys["problem"] is not None:
         yield _Unused(
             ["forecast", "network", "services", "mapping", "plan_for"],

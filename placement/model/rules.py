@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from forecasting.files.wording import listed
 from placement.errors import PlacementError, require_count, require_known
+from placement.model.changes import ChangePrices, price_changes
 from placement.model.core_rules import CORE_RULES
 from placement.model.network import Domain, require_domain
 from placement.model.rule_types import (
@@ -50,6 +51,7 @@ class Rules:
         pin: The services that keep every instance of the previous plan.
         survive: "server", "node" or "zone" if the plan needs a fallback for the loss of any one.
         max_per_server: The most instances on one server, with standby and pooled ones. None is any number.
+        max_steps: The most steps in the change list, or None for any number.
     """
 
     fill: float = 1.0
@@ -58,12 +60,15 @@ class Rules:
     pin: tuple[str, ...] = ()
     survive: Domain | None = None
     max_per_server: int | None = None
+    max_steps: int | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.fill <= 1:
             raise PlacementError(f"The rules have fill {self.fill}. Give a share above 0 and up to 1, such as 0.8.")
         if self.max_moves is not None:
             require_count("The rules have max_moves", self.max_moves, least=0)
+        if self.max_steps is not None:
+            require_count("The rules have max_steps", self.max_steps, least=0)
         if self.max_per_server is not None:
             require_count("The rules have max_per_server", self.max_per_server, least=1)
         if self.survive is not None:
@@ -247,6 +252,26 @@ class MaxMoves(MoveLimitRule, ProblemRule):
             yield Violation(self.name, "plan", "", message, moves, most)
 
 
+class MaxSteps(ProblemRule):
+    """A limit on the change list. Its length depends on the order of the steps, so `placement.limiting` keeps it."""
+
+    name = "max_steps"
+    description = "The change list has at most this many steps."
+    diagnosis_rank = None  # No solver sees it.
+
+    def refusal(self, problem: Problem, *, supported: bool) -> str:
+        """Refuse the rule for every solver, since none knows the change list."""
+        return "max_steps by itself. Drop it, or use place or recommend_for_problem, which keep it with any solver."
+
+    def violations(self, measured: MeasuredPlan) -> Iterator[Violation]:
+        """List the plan itself, if it takes too many steps even without detours."""
+        most = measured.problem.rules.max_steps
+        steps = price_changes(measured.problem, ChangePrices(), measured.previous, measured.plan).steps
+        if most is not None and steps > most:
+            message = f"the number of steps is {steps}, above max_steps {most}"
+            yield Violation(self.name, "plan", "", message, steps, most)
+
+
 class Priority(ServiceRule):
     """Which services get scarce room. It changes only the cost of a plan, so no plan violates it."""
 
@@ -293,6 +318,7 @@ ALL_RULES: tuple[Rule, ...] = (
     MaxPerServer(),
     PinnedServices(),
     MaxMoves(),
+    MaxSteps(),
     Priority(),
     Survive(),
 )

@@ -175,7 +175,7 @@ class Infrastructure:
         return replace(divided, labels=labels)
 
     def problem(self, rates: Mapping[str, float] | None = None) -> Problem:
-        """Pose the placement problem for some traffic.
+        """Pose the placement problem for some traffic. It has every rule but `max_steps`, which no solver takes.
 
         Args:
             rates: The Mbit/s of each demand, by its name. By default, the usual rates.
@@ -198,7 +198,7 @@ class Infrastructure:
             self.weights,
             relocation=self.catalogue.relocation,
             transmission=self.catalogue.transmission,
-            rules=self.rules,
+            rules=replace(self.rules, max_steps=None),
         )
 
 
