@@ -40,6 +40,7 @@ class DistanceCost:
             raise PlacementError(
                 f"A distance cost is too large. Give finite numbers, and a base of at most {_LARGEST_BASE}."
             )
+        require_amounts("A distance cost", constant=abs(self.constant), scale=abs(self.scale))
         if self.scale * (self.base - 1) < 0 or self.at(1) < 0:
             raise PlacementError(
                 "A distance cost falls as the distance grows. Give a scale above 0 with a base above 1, or one below "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from forecasting.files.wording import counted, listed
-from placement.errors import PlacementError
+from placement.errors import PlacementError, require_amounts
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.planning.evaluator import expected_cost, overloaded_hour_price
@@ -42,6 +42,7 @@ class Lookahead(TrafficPolicy):
     def __post_init__(self) -> None:
         if not (self.caution >= 0 and self.payback > 0):
             raise PlacementError(f"{self} cannot plan. Give a caution of 0 or more, and a payback above 0.")
+        require_amounts("The lookahead policy", caution=self.caution, payback=self.payback)
 
     @property
     def hours_ahead(self) -> float:
