@@ -20,6 +20,8 @@ offers: null  # a table of the server models and link upgrades that can be bough
 scale: null  # buy for this factor on today's rates
 until: null  # or to last until this date, as in 2027-06-30; with neither, for a year's growth
 lead_time: 0  # days from order to service, for the offers that give none
+costs:
+  currency: null  # the unit that sums are shown with, such as EUR
 
 what_if: null  # a file of cases to try
 failures: false  # also fail each link, server, site and zone in turn

@@ -20,12 +20,15 @@ from .errors import PlacementError as PlacementError
 from .explain.change_list import list_actions as list_actions
 from .explain.evidence import Evidence as Evidence
 from .explain.evidence import PlanEvaluation as PlanEvaluation
+from .explain.gains import shares_by_place as shares_by_place
 from .explain.move_reasons import Move as Move
 from .explain.move_reasons import explain_moves as explain_moves
 from .explain.oversized import OversizedDemand as OversizedDemand
 from .explain.oversized import describe_oversized as describe_oversized
 from .explain.oversized import oversized_demands as oversized_demands
 from .explain.rejections import explain_rejections as explain_rejections
+from .explain.risks import NOTABLE_CHANCE as NOTABLE_CHANCE
+from .explain.risks import LoadRange as LoadRange
 from .explain.risks import Risk as Risk
 from .explain.shortages import Shortage as Shortage
 from .explain.shortages import Shortfall as Shortfall

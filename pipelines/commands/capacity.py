@@ -34,6 +34,7 @@ def run(settings: CapacitySettings) -> Results:
             scale=settings.scale,
             until=settings.until,
             lead_time=settings.lead_time,
+            currency=settings.currency,
             what_if=settings.what_if or (),
             failures=settings.failures,
             effort=settings.effort,

@@ -51,6 +51,8 @@ def run(settings: DailySettings) -> Results:
                 stale=bool(history.fetched and history.fetched.stale),
                 review=review,
                 notices=(*notices, *assumptions),
+                currency=placed.advice.currency,
+                unit="units" if settings.train.data.cluster_load else "Mbit/s",
             )
             gauges = DailyGauges(report, Scenarios.load(trained.folder), in_mbits=not settings.train.data.cluster_load)
             _record_report(settings, record, report, trained, placed)

@@ -58,8 +58,8 @@ class LinkSurvey:
             origin = "measured" if history.measured else "generated"
             run.facts["links"] = origin
             terminal.say(
-                f"By a {origin} history, a link's entropy is {entropy:.2f} bits and its risk {risk:.1%}, on average. "
-                f"Connectivity is {connectivity:.3g}."
+                f"By a {origin} history, a link is degraded {risk:.1%} of the time, on average "
+                f"(entropy {entropy:.2f} bits, connectivity {connectivity:.3g})."
             )
 
 

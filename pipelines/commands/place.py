@@ -10,7 +10,7 @@ from pipelines.inputs.current_plan import ROUTES, RUNNING, STATE
 from pipelines.inputs.links import load_signals
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
-from pipelines.reports.place import PlaceReport
+from pipelines.reports.place.report import PlaceReport
 from pipelines.reports.pull_request import SUMMARY, summary
 from pipelines.reports.reliability import signal_section
 from pipelines.runs import tables
@@ -37,7 +37,7 @@ from placement import (
     write_routes,
     write_running,
 )
-from placement.wording import count, number
+from placement.wording import bit_rate, count
 
 _FAR_ABOVE = 10  # times the forecast
 
@@ -79,9 +79,13 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None) -> Placed:
         signals = load_signals(settings.links, network, forecast, seed)
         network, solver = signals.apply(network, solver)
         assumptions = [*situation.assumptions, *signals.notices]
-        terminal.notices(assumptions)
+        notes = situation.assumptions if signals.use == "draw" else assumptions  # What is only drawn is for the page.
 
-        advice = _advise(settings, situation.with_network(network), solver)
+        try:
+            advice = _advise(settings, situation.with_network(network), solver)
+        except BaseException:
+            terminal.notices(notes)  # They follow the result, but may also explain why there is none.
+            raise
         write_plan(advice.plan, record.folder / "plan.json")
         exported = export_advice(settings.export, advice, situation.origin, record) if settings.export else Exported()
         had_plan = situation.current_plan is not None
@@ -103,7 +107,7 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None) -> Placed:
         report.show()
         if failures:
             terminal.say(failures[0].text)
-        terminal.notices(advice.notices)
+        terminal.notices([*advice.notices, *notes])
         exported.show()
     return Placed(record.results, advice, verdict, exported)
 
@@ -113,12 +117,10 @@ def _advise(settings: PlaceSettings, situation: Situation, solver: Solver) -> Ad
     expected = situation.expected
     current = situation.current_plan
     stop = settings.solver.stop
-    notices = []
     if current is None and expected:
-        with terminal.stage("There is no current plan (previous=), so placing for the last observed traffic first"):
+        with terminal.stage("Making a first placement to start from"):
             present = _with_objective(settings, situation.present)
             current, stop = first_placement(present, solver, stop, settings.run.seed)
-        notices.append("The current plan is a first placement for the last observed traffic (previous).")
 
     method = settings.policy_name or settings.solver.name
     with terminal.stage(f"Placing {count(len(situation.present.demand), 'demand')} with {method}"):
@@ -138,11 +140,9 @@ def _advise(settings: PlaceSettings, situation: Situation, solver: Solver) -> Ad
                 state=situation.state,
                 seed=settings.run.seed,
             )
-            how = f"Planned by the {method} policy, just as replay runs it. For another, give policy=NAME."
-            advice = replace(advice, notices=(how, *advice.notices))
         else:
             advice = _solve_for_rates(settings, expected, current, solver, stop)
-    return replace(advice, notices=(*advice.notices, *notices))
+    return advice
 
 
 def _solve_for_rates(
@@ -158,7 +158,7 @@ def _solve_for_rates(
             "Check that series, or use plan_for=mean."
         )
 
-    how = f"Planned for {PLANNED_FOR[plan_for]}: {number(rates.sum())} Mbit/s in all (plan_for)."
+    how = f"Planned for {PLANNED_FOR[plan_for]}: {bit_rate(rates.sum())} in all (plan_for)."
     advice = _solve(settings, problem, current, solver, stop)
     advice = replace(advice, notices=(how, *advice.notices))
     try:

@@ -8,7 +8,7 @@ import pandas as pd
 from forecasting import Outlook
 from pipelines.inputs.situation import PLANNED_FOR, Situation
 from placement import busy_hour_rates
-from placement.wording import number
+from placement.wording import bit_rate
 
 _BUSY_HOUR = "the network's busy hour of the week, shared among the demands as their own peaks are"
 
@@ -50,7 +50,7 @@ def load_todays_traffic(situation: Situation, plan_for: str | None) -> TodaysTra
         plan_for = plan_for or "mean"
         rates = {name: demand.rate for name, demand in expected.planned_for(plan_for).demand.items()}
         origin = PLANNED_FOR[plan_for]
-    notices.append(f"Today's rates are {origin}: {number(sum(rates.values()))} Mbit/s in all (plan_for).")
+    notices.append(f"Today's rates are {origin}: {bit_rate(sum(rates.values()))} in all (plan_for).")
 
     first_time = pd.to_datetime(expected.forecast.table["ds"].min(), errors="coerce")
     today = date.today() if pd.isna(first_time) else first_time.date()

@@ -10,7 +10,7 @@ from pipelines.reports import page
 from pipelines.reports.capacity_charts import headroom_maps, load_charts
 from pipelines.reports.page import PageTable, Section
 from placement import CapacityPlan
-from placement.wording import count, number, percent
+from placement.wording import bit_rate, count, money, number, percent
 
 
 def show(result: CapacityPlan, further: Sequence[Section]) -> None:
@@ -52,9 +52,9 @@ def _key_figures(result: CapacityPlan) -> list[tuple[str, str]]:
         days = metrics["runway_days"]
         figures.append(("Runway", f"over {result.growth.last_day:,} days" if days is None else count(days, "day")))
     if metrics["purchase_cost"] is not None:
-        figures.append(("Purchase", _price(metrics["purchase_cost"])))
+        figures.append(("Purchase", money(metrics["purchase_cost"], result.currency)))
     if result.with_split:
-        figures.append(("Purchase, with split", _price(result.with_split.purchase.cost)))
+        figures.append(("Purchase, with split", money(result.with_split.purchase.cost, result.currency)))
     return figures
 
 
@@ -77,7 +77,8 @@ def _purchase_section(result: CapacityPlan) -> Section:
     if gap == 1:
         text = "No plan was found without a purchase, but it is not proved that there is none."
     elif gap:
-        text = f"No purchase can cost less than {_price(result.purchase.bound)}, which is {percent(gap, 1)} less."
+        least = money(result.purchase.bound, result.currency)
+        text = f"No purchase can cost less than {least}, which is {percent(gap, 1)} less."
     else:
         text = "No purchase costs less."
     if result.with_split:
@@ -93,7 +94,7 @@ def _order_table(result: CapacityPlan) -> PageTable:
     rows = []
     for order, avoided in zip(result.orders, result.avoided_by_split, strict=True):
         offer = order.item.offer
-        row = [offer.model, " - ".join(order.item.place), _price(offer.cost)]
+        row = [offer.model, " - ".join(order.item.place), money(offer.cost, result.currency)]
         if result.growth:
             row += [_when(result, result.date_of(order.day)), _when(result, result.order_date(order))]
         else:
@@ -115,7 +116,9 @@ def _runway_section(result: CapacityPlan) -> Section:
     rows = []
     for trend in result.load_trends:
         in_use = trend.expected_loads[0] / trend.capacity
-        row = [f"{trend.kind} {trend.name}", trend.resource, number(trend.capacity), percent(in_use)]
+        is_rate = trend.resource == "Mbit/s"
+        capacity = ("traffic", bit_rate(trend.capacity)) if is_rate else (trend.resource, number(trend.capacity))
+        row = [f"{trend.kind} {trend.name}", *capacity, percent(in_use)]
         if result.growth:
             row += [_when(result, result.date_of(day)) for day in trend.runway]
         rows.append(row)
@@ -133,7 +136,8 @@ def _runway_section(result: CapacityPlan) -> Section:
 
 
 def _switch_off_section(result: CapacityPlan) -> Section:
-    rows = [(name, node, number(cost)) for name, node, cost in result.switch_off_frame().itertuples(index=False)]
+    idle = result.switch_off_frame().itertuples(index=False)
+    rows = [(name, node, money(cost, result.currency)) for name, node, cost in idle]
     return Section(
         "Servers that could be switched off",
         f"A checked plan carries {result.target.description} with all of these off. It may take moves.",
@@ -145,12 +149,8 @@ def _factor(scale: float) -> str:
     return "unlimited" if scale == inf else f"{number(scale)}×"
 
 
-def _price(amount: float) -> str:
-    return f"{amount:,.2f}".removesuffix(".00")
-
-
 def _when(result: CapacityPlan, day: date | None) -> str:
-    """Return a date for a table: "now" if it has come, and "later" if it lies beyond the forecast."""
+    """Return a date for a table: "now" if it has come, and the forecast's end if it lies beyond that."""
     if day is None:
-        return "later"
+        return f"after {result.date_of(result.growth.last_day)}" if result.growth else "n/a"
     return "now" if day <= result.today else str(day)

@@ -9,7 +9,7 @@ from pipelines.reports import page
 from pipelines.reports.network_map import lay_out, load_map, marked
 from pipelines.reports.page import Chart, label
 from placement import CapacityPlan
-from placement.wording import number
+from placement.wording import number, rate_unit
 
 _FULLEST = 6  # sites and links in a chart
 _FEWEST_DAYS_SHOWN = 365
@@ -90,7 +90,9 @@ def _traffic_chart(result: CapacityPlan, dates: list[str]) -> Chart:
     """Return the total traffic with its range, and a line for each amount that the infrastructure carries."""
     growth = result.growth
     assert growth is not None
-    low, middle, high = (curve.sum(axis=0)[: len(dates)] for curve in (growth.low, growth.middle, growth.high))
+    unit = rate_unit(growth.middle.sum(axis=0)[: len(dates)].max())
+    curves = growth.low, growth.middle, growth.high
+    low, middle, high = (curve.sum(axis=0)[: len(dates)] / unit.size for curve in curves)
     edge = {"x": dates, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
     traces = [
         edge | {"y": low, "showlegend": False},
@@ -102,15 +104,15 @@ def _traffic_chart(result: CapacityPlan, dates: list[str]) -> Chart:
     if result.runway and result.runway.middle:
         # Demands grow at their own rates, so the total that fits is the one on that day.
         name = "without the cloud" if result.is_unlimited else "with moves"
-        levels[name] = growth.path(growth.middle)(result.runway.middle).sum()
+        levels[name] = growth.path(growth.middle)(result.runway.middle).sum() / unit.size
     if result.orders:
-        levels["after the purchase"] = result.target.rates.sum()
+        levels["after the purchase"] = result.target.rates.sum() / unit.size
     for name, level in levels.items():
         line = _dashed(_LEVEL_COLOURS[name])
         traces.append({"name": name, "x": [dates[0], dates[-1]], "y": [level, level], "mode": "lines", "line": line})
 
     layout = {"yaxis": {"rangemode": "tozero"}}
-    return Chart("Busy-hour Mbit/s, and what the infrastructure carries", traces, layout, _HEIGHT)
+    return Chart(f"Busy-hour {unit.name}, and what the infrastructure carries", traces, layout, _HEIGHT)
 
 
 def _share_layout(result: CapacityPlan) -> dict[str, Any]:

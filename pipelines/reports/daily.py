@@ -14,8 +14,9 @@ from pipelines.reports import page
 from pipelines.reports.markdown import moment
 from pipelines.reports.monitoring import describe_review, review_warnings
 from pipelines.reports.page import Chart, PageTable, Section
+from pipelines.reports.units import MBITS, unit_for, with_unit
 from placement import Verdict
-from placement.wording import number, percent
+from placement.wording import money, percent
 
 _MAX_ROWS = 10
 _METRICS_FROM_PLACE = (
@@ -36,6 +37,8 @@ class DailyReport:
         stale: Whether the traffic ends long before the run.
         review: How the last run's forecast did, or None if it could not be scored.
         notices: Sentences on what the run assumed or skipped.
+        currency: What the costs are in, if the user has said.
+        unit: What the forecast is in.
     """
 
     verdict: Verdict
@@ -44,6 +47,8 @@ class DailyReport:
     stale: bool
     review: ForecastReview | None
     notices: tuple[str, ...]
+    currency: str | None = None
+    unit: str = MBITS
 
     @property
     def warnings(self) -> list[str]:
@@ -86,14 +91,14 @@ class DailyReport:
         """Write the run's page, which points to the page in each step's folder."""
         figures = [
             ("Instances moved", f"{self.place_metrics['moves']:,}"),
-            ("Expected saving", number(self.place_metrics.get("expected_saving"))),
+            ("Expected saving", money(self.place_metrics.get("expected_saving"), self.currency)),
             ("Top chance of overload", percent(self.place_metrics.get("max_overload_chance"), 1)),
             ("Under the last bound", percent(self.review.coverage if self.review else None, 1)),
         ]
 
         sections = [Section("Warnings", items=self.warnings), _risk_section(self.risks)]
         if self.review:
-            sections.append(_review_section(self.review))
+            sections.append(_review_section(self.review, self.unit))
         pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in step_folders.items()]
         sections.append(Section("Notes", items=[*self.notices, *pages]))
 
@@ -104,10 +109,10 @@ def _risk_section(risks: pd.DataFrame) -> Section:
     """Return the page's table of the likeliest overloads."""
     rows = [
         (f"{risk.kind} {risk.name}", _when(risk.time), percent(risk.chance, 1), percent(risk.chance_unchanged, 1))
-        for risk in risks.head(_MAX_ROWS).itertuples()
+        for risk in risks.itertuples()
     ]
     header = ("Where", "When", "This plan", "Changing nothing")
-    return Section("Chance of overload", table=PageTable(header, rows, 2))
+    return Section("Chance of overload", table=PageTable(header, rows, 2, "the place step's risks.csv", _MAX_ROWS))
 
 
 def _when(time: datetime | None) -> str:
@@ -115,20 +120,32 @@ def _when(time: datetime | None) -> str:
     return "after the forecast" if time is None or pd.isna(time) else moment(time)
 
 
-def _review_section(review: ForecastReview) -> Section:
+def _review_section(review: ForecastReview, unit: str) -> Section:
     """Return the page's chart of the last forecast beside the traffic, and the series that passed their bound."""
     totals = review.points.groupby("ds")[["y", "mean", "upper"]].sum()
+    axis = unit_for(totals["upper"].max(), unit)
+    totals /= axis.size
     lines = {"y": ("What happened", page.INK), "mean": ("Forecast", page.BLUE), "upper": ("Sum of bounds", page.ORANGE)}
     traces = [
         {"x": totals.index, "y": totals[column], "name": name, "line": {"color": colour}}
         for column, (name, colour) in lines.items()
     ]
 
-    missed = review.by_series.query("misses > 0").head(_MAX_ROWS)
-    rows = [(str(row.Index), f"{row.misses:,} of {row.values:,}", number(row.excess)) for row in missed.itertuples()]
+    missed = review.by_series.query("misses > 0")
+    rows = [
+        (str(row.Index), f"{row.misses:,} of {row.values:,}", with_unit(row.excess, unit))
+        for row in missed.itertuples()
+    ]
     return Section(
         "The last forecast, and what happened",
         describe_review(review),
-        [Chart("All series together", traces, {"yaxis": {"rangemode": "tozero"}}, wide=True)],
-        PageTable(("Series", "Values above the bound", "By at most"), rows),
+        [
+            Chart(
+                "All series together",
+                traces,
+                {"yaxis": {"title": {"text": axis.name}, "rangemode": "tozero"}},
+                wide=True,
+            )
+        ],
+        PageTable(("Series", "Values above the bound", "By at most"), rows, 1, "last_forecast.csv", _MAX_ROWS),
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from forecasting import Outlook
 from pipelines.reports import page
 from pipelines.reports.page import Chart, PageTable, Section
+from pipelines.reports.units import unit_for, with_unit
 from placement.wording import count, number, percent
 
 SHADE = "#dce8f5"  # for what lies in the future
@@ -38,7 +39,7 @@ class OutlookReport:
         outlook = self.outlook
         last_peak = self._peak_with_range(_TOTAL, len(outlook.weeks))
         return (
-            f"The total's busy hour goes from {number(outlook.now[_TOTAL])} {self.unit} now to {last_peak} "
+            f"The total's busy hour goes from {with_unit(outlook.now[_TOTAL], self.unit)} now to {last_peak} "
             f"in the week of {outlook.weeks[-1]:%Y-%m-%d}. Its growth is {outlook.yearly_growth[_TOTAL]:+.0%} a year."
         )
 
@@ -50,7 +51,7 @@ class OutlookReport:
         charts = [self._chart(row) for row in (_TOTAL, *largest_first[:_SHOWN_SERIES])]
 
         weeks = sorted({min(week, len(outlook.weeks)) for week in _COLUMN_WEEKS})
-        header = ("Series", "Growth a year", f"Now, {self.unit}", *(f"In {count(week, 'week')}" for week in weeks))
+        header = ("Series", "Growth a year", "Now", *(f"In {count(week, 'week')}" for week in weeks))
         rows = [self._table_row(row, weeks) for row in (_TOTAL, *largest_first)]
 
         text = f"{self.answer} Eight weeks in ten are meant to peak within the range. {self._describe_backtest()}"
@@ -71,16 +72,18 @@ class OutlookReport:
         return "All series together" if row == _TOTAL else self.outlook.names[row]
 
     def _peak_with_range(self, row: int, week: int) -> str:
-        """Return text such as "120 (100 to 145)" for a week ahead, counted from 1."""
+        """Return text such as "120 Gbit/s (100 to 145)" for a week ahead, counted from 1."""
         outlook = self.outlook
-        peak, low, high = (number(curve[row, week - 1]) for curve in (outlook.peak, outlook.low, outlook.high))
-        return f"{peak} ({low} to {high})"
+        unit = unit_for(outlook.peak[row, week - 1], self.unit)
+        curves = outlook.peak, outlook.low, outlook.high
+        peak, low, high = (number(curve[row, week - 1] / unit.size) for curve in curves)
+        return f"{peak} {unit.name} ({low} to {high})"
 
     def _table_row(self, row: int, weeks: list[int]) -> list[str]:
         """Return a series' name, its growth, its peak now, and its peak in each of these weeks."""
         growth = f"{self.outlook.yearly_growth[row]:+.0%}"
         peaks = [self._peak_with_range(row, week) for week in weeks]
-        return [self._row_name(row), growth, number(self.outlook.now[row]), *peaks]
+        return [self._row_name(row), growth, with_unit(self.outlook.now[row], self.unit), *peaks]
 
     def _chart(self, row: int) -> Chart:
         """Draw a series' past weekly peaks, and its coming ones with their range."""
@@ -89,12 +92,16 @@ class OutlookReport:
         past = past_weeks.strftime("%Y-%m-%d")
         coming = outlook.weeks.strftime("%Y-%m-%d")
 
+        unit = unit_for(outlook.peak[row].max(), self.unit)
+        curves = outlook.low, outlook.high, outlook.peak, outlook.past
+        low, high, peak, past_peaks = (curve[row] / unit.size for curve in curves)
+
         edge = {"x": coming, "mode": "lines", "line": {"width": 0}}
         traces = [
-            edge | {"name": "low", "y": outlook.low[row], "showlegend": False},
-            edge | {"name": "range", "y": outlook.high[row], "fill": "tonexty", "fillcolor": SHADE},
-            {"name": "forecast", "x": coming, "y": outlook.peak[row], "mode": "lines", "line": {"color": page.BLUE}},
-            {"name": "busy hour", "x": past, "y": outlook.past[row], "mode": "markers", "marker": {"color": page.INK}},
+            edge | {"name": "low", "y": low, "showlegend": False},
+            edge | {"name": "range", "y": high, "fill": "tonexty", "fillcolor": SHADE},
+            {"name": "forecast", "x": coming, "y": peak, "mode": "lines", "line": {"color": page.BLUE}},
+            {"name": "busy hour", "x": past, "y": past_peaks, "mode": "markers", "marker": {"color": page.INK}},
         ]
-        layout = {"yaxis": {"title": {"text": self.unit}, "rangemode": "tozero"}, "hovermode": "x"}
+        layout = {"yaxis": {"title": {"text": unit.name}, "rangemode": "tozero"}, "hovermode": "x"}
         return Chart(self._row_name(row), traces, layout, height=250)

@@ -4,6 +4,7 @@ Users' text is escaped here and in the template, never by hand.
 """
 
 import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import isfinite
@@ -21,15 +22,29 @@ GREY = "#9aa3ad"
 INK = "#1c2530"
 PALETTE = (BLUE, ORANGE, "#2a9d6f", RED, "#7b5cb8", "#8a6444", "#d260a8", "#1aa5b8", "#6b7580")
 
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z\d])")
+
 
 @dataclass(frozen=True, slots=True)
 class PageTable:
-    """A table holds its cells as text. The page shows the first `MAX_ROWS` rows."""
+    """A table holds its cells as text. The page shows the first `most` rows, and says where the rest are."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # those after them hold figures
     whole: str = ""  # the file that has every row
+    most: int = MAX_ROWS
+
+
+@dataclass(frozen=True, slots=True)
+class PageStep:
+    """One thing to do, as a numbered entry of a list."""
+
+    number: int
+    instruction: str
+    reason: str
+    price: str = ""
+    details: Sequence[tuple[str, str]] = ()  # labelled lines in small print
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +56,7 @@ class Chart:
     layout: dict[str, Any] = field(default_factory=dict)
     height: int = 300
     wide: bool = False
+    note: str = ""  # stands under the title
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,31 +69,50 @@ class Section:
     table: PageTable | None = None
     items: Sequence[str] = ()
     commands: Sequence[str] = ()  # to be copied into a shell
+    legend: Sequence[tuple[str, str]] = ()  # the name and the CSS border of each line that all its charts share
+    steps: Sequence[PageStep] = ()
 
     @property
     def is_empty(self) -> bool:
         """Return whether the section has nothing but its title and text, and so is left out."""
         has_rows = self.table is not None and len(self.table.rows) > 0
-        return not (self.charts or self.items or self.commands or has_rows)
+        return not (self.charts or self.items or self.commands or self.steps or has_rows)
 
 
-def write(path: Path, title: str, answer: str, figures: Sequence[tuple[str, str]], sections: Sequence[Section]) -> None:
+def write(
+    path: Path,
+    title: str,
+    answer: str,
+    figures: Sequence[tuple[str, str]],
+    sections: Sequence[Section],
+    *,
+    opening: Section | None = None,
+) -> None:
     """Write a page that needs no other file.
 
     Args:
         path: The HTML file.
         title: The page's title.
-        answer: The result in plain words, which leads the page.
+        answer: The result in plain words, which leads the page. Its first sentence stands out.
         figures: A few labels with their numbers, to stand under the answer.
         sections: The rest of the page. Empty ones are left out.
+        opening: A picture to stand between the answer and the figures.
     """
     from plotly.offline import get_plotlyjs
 
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
     environment.policies["json.dumps_kwargs"] = {"default": _as_json_list, "separators": (",", ":")}
     sections = [section for section in sections if not section.is_empty]
+    headline, *rest = _SENTENCE_END.split(answer, maxsplit=1)
     page = environment.get_template("page.html").render(
-        title=title, answer=answer, figures=figures, sections=sections, max_rows=MAX_ROWS, plotly=get_plotlyjs()
+        title=title,
+        headline=headline,
+        rest="".join(rest),
+        opening=opening,
+        figures=figures,
+        sections=sections,
+        max_rows=MAX_ROWS,
+        plotly=get_plotlyjs(),
     )
     path.write_text(page, encoding="utf-8")
 

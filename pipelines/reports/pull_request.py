@@ -1,11 +1,12 @@
 """Write summary.md, which can serve as the text of the pull request that applies a plan."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from pipelines.reports.markdown import bullets, escaped, moment, table
 from placement import Advice, Export, Problem, Route, Verdict, exit_nodes
 from placement.kubernetes import role_name
-from placement.wording import number
+from placement.wording import money, number
 
 SUMMARY = "summary.md"
 
@@ -38,7 +39,7 @@ def summary(advice: Advice, verdict: Verdict, export: Export | None = None, rema
 def _saving_and_expiry(advice: Advice) -> Iterator[str]:
     evidence = advice.evidence
     if evidence and evidence.saving is not None:
-        yield f"Expected saving: {number(evidence.saving)} over {evidence.hours:g} hours."
+        yield f"Expected saving: {money(evidence.saving, advice.currency)} over {evidence.hours:g} hours."
     else:
         yield "Expected saving: not known without a forecast."
 
@@ -49,13 +50,14 @@ def _saving_and_expiry(advice: Advice) -> Iterator[str]:
 
 
 def _move_rows(advice: Advice) -> list[tuple[str, ...]]:
+    write_worth = partial(money, currency=advice.currency) if advice.by_policy else number
     return [
         (
             role_name(advice.problem, move.instance.slot),
             move.from_server,
             move.instance.server,
             move.reason,
-            "" if move.worth is None else number(move.worth),
+            "" if move.worth is None else write_worth(move.worth),
         )
         for move in advice.moves
     ]

@@ -3,9 +3,7 @@
 from pipelines.reports.network_map import lay_out, risk_map
 from pipelines.reports.page import PageTable, Section
 from placement import FailureAnalysis, LinkSignals, Network
-from placement.wording import number, percent
-
-_RISKIEST = 8  # links in the table
+from placement.wording import bit_rate, number, percent
 
 
 def failure_section(analysis: FailureAnalysis) -> Section:
@@ -31,7 +29,7 @@ def signal_section(network: Network, signals: LinkSignals, window: int, measured
     risks = signals.risk(window)
     entropies = signals.entropy(window)
     riskier_direction = {frozenset(signals.hops[row]): row for row in risks.argsort(kind="stable")}
-    riskiest = sorted(riskier_direction.values(), key=lambda row: -risks[row])[:_RISKIEST]
+    riskiest = sorted(riskier_direction.values(), key=lambda row: -risks[row])
     rows = [
         (
             " - ".join(signals.hops[row]),
@@ -49,7 +47,11 @@ def signal_section(network: Network, signals: LinkSignals, window: int, measured
         f"From a {origin} history. Risk is the share of the next {window} steps that "
         "a link is expected to be degraded.",
         [risk_map(network, lay_out(network), dict(zip(signals.hops, risks.tolist(), strict=True)))],
-        PageTable(("Riskiest links", "Risk", "Entropy, bits", "Stays up", "Stays down"), rows),
+        PageTable(
+            ("Riskiest links", "Risk", "Entropy, bits", "Stays up", "Stays down"),
+            rows,
+            whole="the train run's links.csv",
+        ),
     )
 
 
@@ -58,11 +60,11 @@ def _effect_table(analysis: FailureAnalysis, title: str, file: str) -> PageTable
     rows = [
         (
             failure.name,
-            number(round(failure.lost_at_once, 3)),
-            number(failure.lost_after),
+            bit_rate(failure.lost_at_once),
+            bit_rate(failure.lost_after),
             f"{failure.moves:,}",
             f"{failure.started:,}",
         )
         for failure in analysis.failures
     ]
-    return PageTable((title, "Mbit/s lost at once", "After re-planning", "Moves", "New instances"), rows, 1, file)
+    return PageTable((title, "Lost at once", "After re-planning", "Moves", "New instances"), rows, 1, file)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from pipelines.reports import page
 from pipelines.reports.calendar import CalendarReport
 from pipelines.reports.outlook import SHADE, OutlookReport
 from pipelines.reports.page import Chart, PageTable, Section
+from pipelines.reports.units import MBITS, unit_for, with_unit
 from placement.wording import count, number, percent
 
 _BASELINES = ("last_value", "seasonal_naive")
@@ -46,7 +48,7 @@ class TrainReport:
     forecast: Forecast
     backtest: Forecast | None
     scores: Mapping[str, Mapping[str, float]]
-    unit: str = "Mbit/s"
+    unit: str = MBITS
     outlook: OutlookReport | None = None
     calendar: CalendarReport | None = None
     notices: Sequence[str] = ()
@@ -103,8 +105,10 @@ class TrainReport:
         forecast = self.forecast
         total = forecast.mean.sum(axis=0)[0]
         peak_time = forecast.traffic.times(forecast.steps[0])[total.argmax()]
+        hours = len(total) * forecast.traffic.step / timedelta(hours=1)
+        span = count(hours, "hour") if hours.is_integer() else count(len(total), "step")
         peak = (
-            f"In the next {count(len(total), 'step')}, total traffic peaks at {number(total.max())} {self.unit}, "
+            f"In the next {span}, total traffic peaks at {with_unit(total.max(), self.unit)}, "
             f"at {peak_time:%Y-%m-%d %H:%M}."
         )
         if not self.scores:
@@ -120,15 +124,16 @@ class TrainReport:
         )
 
     def show(self) -> None:
-        """Print the scores, the answers and the warnings."""
-        if self.scores:
-            terminal.table(("Model", *_SCORE_HEADER), self._score_rows)
+        """Print the answers, the scores and the warnings."""
+        terminal.say()
         terminal.say(self.answer)
         if self.blend_weights:
             shares = ", ".join(f"{name} {weight:.0%}" for name, weight in self.blend_weights.items())
             terminal.say(f"The blend: {shares}.")
         for part in self._optional_parts:
             terminal.say(part.answer)
+        if self.scores:
+            terminal.table(("Model", *_SCORE_HEADER), self._score_rows)
         for warning in self.warnings:
             terminal.warn(warning)
 
@@ -151,7 +156,11 @@ class TrainReport:
             Section("Warnings", items=self.warnings),
             self._scores_section(),
             Section("The blend", table=PageTable(("Model", "Mean weight"), blend_rows)),
-            Section("The series that need most capacity", "The shaded part is the future.", charts),
+            Section(
+                "The series that need most capacity",
+                f"{len(charts)} of {len(traffic.names):,}: see forecast.csv for all. The shaded part is the future.",
+                charts,
+            ),
             *(part.section for part in self._optional_parts),
             self._series_section(),
             Section("About the data", items=[*traffic.notices, *self.notices]),
@@ -166,7 +175,7 @@ class TrainReport:
     @property
     def _score_rows(self) -> list[tuple[str, ...]]:
         """A table row of scores for the model, and one for each baseline."""
-        return [(name, *_score_cells(scores)) for name, scores in self.scores.items()]
+        return [(name, *_score_cells(scores, self.unit)) for name, scores in self.scores.items()]
 
     def _scores_section(self) -> Section:
         """Return the section that explains the scores and sets them beside the baselines'."""
@@ -184,8 +193,11 @@ class TrainReport:
         rows = []
         if self.backtest is not None:
             by_series = score_series(self.backtest).sort_values("rate", ascending=False)
-            rows = [(name, number(scores["rate"]), *_score_cells(scores)) for name, scores in by_series.iterrows()]
-        table = PageTable(("Series", self.unit, *_SCORE_HEADER), rows, whole="series.csv")
+            rows = [
+                (name, with_unit(scores["rate"], self.unit), *_score_cells(scores, self.unit))
+                for name, scores in by_series.iterrows()
+            ]
+        table = PageTable(("Series", "Mean", *_SCORE_HEADER), rows, whole="series.csv")
         return Section("Each series, largest first", table=table)
 
     def _chart(self, row: int) -> Chart:
@@ -202,9 +214,10 @@ class TrainReport:
         first_forecast = len(traffic) if self.backtest is None else self.backtest.origins[0]
         first = max(0, first_forecast - _DAYS_BEFORE_BACKTEST * traffic.day, len(traffic) - _SHOWN_STEPS)
         times = traffic.times(np.arange(first, end)).strftime("%Y-%m-%d %H:%M:%S")
-        actual = actual[first:]
-        mean = mean[first:]
-        upper = upper[first:]
+        unit = unit_for(np.nanmax(upper), self.unit)
+        actual = actual[first:] / unit.size
+        mean = mean[first:] / unit.size
+        upper = upper[first:] / unit.size
 
         missed = actual > upper
         red_dot = {"color": page.RED, "size": 7}
@@ -215,15 +228,16 @@ class TrainReport:
             {"name": "miss", "x": times[missed], "y": actual[missed], "mode": "markers", "marker": red_dot},
         ]
         future = _shaded_span(times[len(traffic) - 1 - first], times[-1])
-        layout = {"yaxis": {"title": {"text": self.unit}, "rangemode": "tozero"}, "shapes": [future], "hovermode": "x"}
+        layout = {"yaxis": {"title": {"text": unit.name}, "rangemode": "tozero"}, "shapes": [future], "hovermode": "x"}
         return Chart(traffic.names[row], traces, layout, height=250)
 
 
-def _score_cells(scores: Mapping[str, float]) -> list[str]:
+def _score_cells(scores: Mapping[str, float], unit: str) -> list[str]:
     """Format the scores in the order of the table's header."""
     return [
         percent(scores["wape"], 1),
-        *(number(scores[key]) for key in ("mae", "rmse", "mase", "r2")),
+        *(with_unit(scores[key], unit) for key in ("mae", "rmse")),
+        *(number(scores[key]) for key in ("mase", "r2")),
         percent(scores["coverage"], 2),
         percent(scores["pinball"], 2),
         percent(scores["headroom"]),

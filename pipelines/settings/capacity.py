@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from pipelines.errors import CommandError
-from pipelines.settings.checks import fill
+from pipelines.settings.checks import fill, value
 from pipelines.settings.keys import Keys
 from pipelines.settings.run import RunSettings, read_run
 from pipelines.settings.sources import Sources, read_sources
@@ -29,6 +29,7 @@ class CapacitySettings:
     scale: Annotated[float, Field(gt=0, le=1e6)] | None
     until: date | None
     lead_time: Annotated[int, Field(ge=0, le=3650)]  # days
+    currency: str | None
     what_if: Path | None
     failures: bool
     jobs: int
@@ -42,4 +43,5 @@ class CapacitySettings:
 
 def read(keys: Keys) -> CapacitySettings:
     """Return the checked settings of a `capacity` run."""
-    return fill(CapacitySettings, keys, run=read_run(keys), sources=read_sources(keys))
+    currency = value(keys, "costs.currency", str | None)
+    return fill(CapacitySettings, keys, run=read_run(keys), sources=read_sources(keys), currency=currency)

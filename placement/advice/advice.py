@@ -18,6 +18,7 @@ from placement.explain.shortages import Shortfall, shortfall
 from placement.explain.step_reasons import ExplainedStep, explain_steps, steps_frame
 from placement.explain.unmet_rules import UnmetRule, find_unmet_rules
 from placement.model.actions import Action
+from placement.model.changes import price_changes
 from placement.model.checker import Assessment, check, route_violation
 from placement.model.core_rules import pool_name
 from placement.model.current_plan import broken_rules, left_alone
@@ -160,6 +161,16 @@ class Advice:
         return self.evidence.plan.risks if self.evidence else ()
 
     @property
+    def currency(self) -> str | None:
+        """What the costs are in, if the user has said."""
+        return self.evidence.costs.currency if self.evidence else None
+
+    @property
+    def fill(self) -> float:
+        """The share of each capacity that the rules allow, whether or not the plan keeps to it."""
+        return (self.peak.problem if self.peak else self.problem).rules.fill
+
+    @property
     def promised_for(self) -> str:
         """A phrase for the traffic at which the rules, the loads and the failures are judged."""
         return str(self.peak) if self.peak else "the rates planned for"
@@ -197,10 +208,18 @@ class Advice:
             self.actions,
             moves=self.moves,
             rejections=self.rejections,
-            by_expected_cost=self.by_policy,
+            evidence=self.evidence if self.by_policy else None,
             current_usage=self.unchanged.usage if self.unchanged else None,
         )
         return tuple(steps)
+
+    @cached_property
+    def step_prices(self) -> tuple[float, ...]:
+        """What each of the `actions` costs to take. It is empty without evidence, and so without costs."""
+        if self.evidence is None:
+            return ()
+        changes = price_changes(self.problem, self.evidence.costs.change_prices, self.current, self.plan)
+        return changes.of_steps(self.actions)
 
     @cached_property
     def moves(self) -> tuple[Move, ...]:

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 from placement.explain.evidence import Evidence
 from placement.model.checker import SLACK
 from placement.model.usage import Usage
-from placement.wording import all_of, bit_rate, count, number, percent
+from placement.wording import all_of, bit_rate, count, money, percent
 
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
+
+ASSUMED_PLAN = "For comparison, a placement for the last observed traffic is taken as the current plan (previous=)."
 
 _POOLS_NAMED = 3
 _RULES_NAMED = 3
@@ -152,10 +154,10 @@ def _expected_cost(advice: "Advice", evidence: Evidence) -> str:
     """Set the plan's expected cost beside that of changing nothing."""
     cost = evidence.plan.cost.total
     whose = "the new plan's" if advice.actions else "its"
-    text = f"Over {evidence.hours:g} hours, {whose} expected cost is {number(round(cost, 3))}"
+    text = f"Over {evidence.hours:g} hours, {whose} expected cost is {money(cost, advice.currency)}"
     if advice.actions and evidence.unchanged:
         cost_unchanged = evidence.unchanged.cost.total
-        text += f", against {number(round(cost_unchanged, 3))} for changing nothing"
+        text += f", against {money(cost_unchanged, advice.currency)} for changing nothing"
         if advice.broken_rules and cost_unchanged < cost:
             text += ", which would break a limit or a rule"
     return f"{text}."

@@ -10,7 +10,7 @@ from placement.capacity.headroom import HeadroomAnalysis, describe_bottlenecks
 from placement.capacity.items import Item
 from placement.capacity.splitting import SplitAlternative
 from placement.explain.oversized import describe_oversized
-from placement.wording import count, number, percent
+from placement.wording import count, money, number, percent
 
 if TYPE_CHECKING:
     from placement.capacity.result import CapacityPlan
@@ -82,16 +82,16 @@ def describe_purchase(result: "CapacityPlan") -> str:
     advice = _what_to_buy(result)
     if result.with_split is None:
         return advice
-    return f"{advice} {_instead(result.with_split, result.target.description)}"
+    return f"{advice} {_instead(result.with_split, result.target.description, result.currency)}"
 
 
-def _instead(alternative: SplitAlternative, traffic: str) -> str:
+def _instead(alternative: SplitAlternative, traffic: str, currency: str | None) -> str:
     """Say what is left to buy once some services are split."""
     purchase = alternative.purchase
     keys = f"split: {max(alternative.splits.values())} on {listed(alternative.splits)}"
     if not purchase.items:
         return f"But splitting would do: with {keys}, a checked plan carries {traffic} with nothing bought."
-    return f"But with {keys}, {_goods(purchase.items)} for {money(purchase.cost)} would do."
+    return f"But with {keys}, {_goods(purchase.items)} for {money(purchase.cost, currency)} would do."
 
 
 def _goods(items: Sequence[Item]) -> str:
@@ -118,7 +118,7 @@ def _what_to_buy(result: "CapacityPlan") -> str:
             return f"Nothing need be bought for {traffic}, with the cloud's help. network.cloud=false does without it."
         return f"Nothing need be bought for {traffic}."
 
-    advice = f"For {traffic}, buy {_goods(purchase.items)} for {money(purchase.cost)}"
+    advice = f"For {traffic}, buy {_goods(purchase.items)} for {money(purchase.cost, result.currency)}"
 
     first_order = min(filter(None, map(result.order_date, result.orders)), default=None)
     if first_order is None:
@@ -130,11 +130,6 @@ def _what_to_buy(result: "CapacityPlan") -> str:
 def in_words(day: date) -> str:
     """Return a date as in "1 Mar 2028"."""
     return f"{day.day} {day:%b %Y}"
-
-
-def money(amount: float) -> str:
-    """Return a price with two decimals, or with none if it is whole."""
-    return f"{amount:,.2f}".removesuffix(".00")
 
 
 def _limited_headroom(headroom: HeadroomAnalysis) -> list[str]:

@@ -41,6 +41,7 @@ def plan_capacity(
     scale: float | None = None,
     until: date | None = None,
     lead_time: int = 0,
+    currency: str | None = None,
     what_if: Sequence[WhatIf] | str | Path = (),
     failures: bool = False,
     effort: float = 1.0,
@@ -71,6 +72,7 @@ def plan_capacity(
         until: The date to last until, at the high end of the growth. With neither this nor `scale`, the purchase is
             for a year's growth.
         lead_time: Days from order to service, for the offers that give none.
+        currency: The unit that sums are shown with, such as "EUR".
         what_if: Changes to try on today's plan, or a YAML file of them.
         failures: Whether to fail each link, server, site and zone in turn as well.
         effort: A factor on the length of each search.
@@ -150,6 +152,7 @@ def plan_capacity(
         target=target,
         offers=tuple(offers or ()),
         lead_time=lead_time,
+        currency=currency,
         purchase=purchases.purchase,
         orders=purchases.orders,
         idle_servers=purchases.idle_servers,

@@ -52,6 +52,7 @@ class CapacityPlan:
         target: The traffic that the purchase is for.
         offers: What could be bought.
         lead_time: Days from order to service, for the offers that give none.
+        currency: The unit that sums are shown with, if there is one.
         purchase: The `items` to buy, their `cost`, a lower `bound` on any cost, and the checked `plan` that serves the
             target with them. If no purchase is enough, the plan is None, and `obstacles` says why.
         orders: The items in the order of need, each with the `day` on which it is needed.
@@ -72,6 +73,7 @@ class CapacityPlan:
     target: TargetTraffic
     offers: tuple[Offer, ...]
     lead_time: int
+    currency: str | None
     purchase: Purchase
     orders: tuple[PurchaseOrder, ...]
     idle_servers: tuple[str, ...]

@@ -14,7 +14,7 @@ from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.planning.evaluator import Evaluator, Totals
 from placement.planning.loads import Loads
-from placement.planning.operating_cost import OperatingCost
+from placement.planning.operating_cost import Costs, OperatingCost
 from placement.planning.planner import Planner
 from placement.planning.scenarios import WeightedScenarios
 
@@ -50,12 +50,14 @@ class Evidence:
         plan: How the plan fares.
         unchanged: How the current plan fares, if there is one.
         moves: Each with the expected cost that it saves. The best is first.
+        costs: The prices that all sums follow from.
     """
 
     hours: float
     plan: PlanEvaluation
     unchanged: PlanEvaluation | None
     moves: tuple[Move, ...]
+    costs: Costs
 
     @property
     def saving(self) -> float | None:
@@ -80,13 +82,14 @@ def gather_evidence(
     evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
     evaluation = _evaluate(evaluator, steps, plan)
     if current is None:
-        return Evidence(scenarios.span, evaluation, None, ())
+        return Evidence(scenarios.span, evaluation, None, (), planner.costs)
     if plan == current:
-        return Evidence(scenarios.span, evaluation, evaluation, ())
+        return Evidence(scenarios.span, evaluation, evaluation, (), planner.costs)
 
     staying = left_alone(planner.rows.problem, current)
     unchanged = _evaluate(Evaluator(planner, scenarios, None, staying.pool_sizes), steps, staying)
-    return Evidence(scenarios.span, evaluation, unchanged, explain_savings(evaluator, steps, current, plan))
+    moves = explain_savings(evaluator, steps, current, plan)
+    return Evidence(scenarios.span, evaluation, unchanged, moves, planner.costs)
 
 
 def _evaluate(evaluator: Evaluator, steps: ScenariosByStep, plan: Plan) -> PlanEvaluation:

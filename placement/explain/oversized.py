@@ -13,6 +13,7 @@ from placement.model.problem import Problem
 from placement.model.rulebook import closed_servers
 from placement.model.service import Demand
 from placement.model.usage import share_of
+from placement.wording import bit_rate
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +76,7 @@ def describe_oversized(found: Sequence[OversizedDemand]) -> str:
 
     worst = found[0]
     finding = (
-        f"Demand {worst.demand} is too large for one server: at {worst.rate:,.0f} Mbit/s, its {worst.function} would "
+        f"Demand {worst.demand} is too large for one server: at {bit_rate(worst.rate)}, its {worst.function} would "
         f"put the largest, {worst.server}, at {_percentage(worst.share)}"
     )
     if worst.share <= 1 + SLACK:

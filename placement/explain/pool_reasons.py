@@ -4,12 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
+from placement.explain.gains import Gains
 from placement.model.actions import Action, Verb
 from placement.model.checker import pool_can_run
 from placement.model.core_rules import pool_name
 from placement.model.plan import Plan, PoolId, PoolSite, pool_rates
 from placement.model.problem import Problem
 from placement.model.rulebook import MINIMUM_RULE_NAMES, fewest_instances, missing_instances
+from placement.wording import bit_rate
 
 
 class PoolReasons:
@@ -23,7 +25,7 @@ class PoolReasons:
         actions: Iterable[Action],
         *,
         reason_to_leave: Callable[[str], str | None],
-        default_reason: str,
+        gains: Gains,
     ) -> None:
         """Pair each site-wide pool's starts with its stops.
 
@@ -33,13 +35,13 @@ class PoolReasons:
             plan: The new plan.
             actions: The whole change list.
             reason_to_leave: What is wrong with staying on a server, if anything is.
-            default_reason: Why an instance moves that no rule or limit drives off its server.
+            gains: What the steps gain that no rule or limit demands.
         """
         self._problem = problem
         self._current_plan = current_plan
         self._plan = plan
         self._reason_to_leave = reason_to_leave
-        self._default_reason = default_reason
+        self._gains = gains
 
         able = {site: size for site, size in current_plan.pool_sizes.items() if pool_can_run(problem, site)}
         self._sizes_before = _by_pool(problem, able)
@@ -63,11 +65,17 @@ class PoolReasons:
             unable = f"cannot run {function}" if server in self._problem.network.server else "is gone"
             reason = self._reasons.get(action, f"server {server} {unable}")
             return f"{reason} ({action.instance})"
+
+        sizes = f"from {self._current_plan.pool_sizes[site]} to {self._plan.pool_sizes[site]}"
+        load = bit_rate(self._rates.get(site, 0.0))
         if action.action is Verb.STOP:
-            return f"its pool shrinks: {action.instance}"
+            gain = self._reason_to_leave(server)
+            if gain is None and pool_can_run(self._problem, site):
+                gain = f"the stop {self._gains.saving(action)}"
+            return f"its pool shrinks {sizes}: it carries {load}, and {gain or 'cannot run there'} ({action.instance})"
         if site not in self._rates and self._keeps_minimum(site):
             return f"stands by, for {MINIMUM_RULE_NAMES}: {action.instance}"
-        return f"its pool grows: {action.instance}"
+        return f"its pool grows {sizes}: to carry {load} ({action.instance})"
 
     def _explain_site_pool(self, pool: PoolId, steps: Sequence[Action]) -> None:
         """Give each step of one pool its reason. Its first starts are growth, and the others replace its stops."""
@@ -94,10 +102,9 @@ class PoolReasons:
 
         shrinkage = max(0, before - after)
         for step in stops[:shrinkage]:
-            load = f"it carries {self._rates[pool]:,.0f} Mbit/s" if pool in self._rates else "it carries nothing"
-            self._reasons[step] = f"{name} shrinks from {before} to {after}: {load}"
-            if forced := self._reason_to_leave(step.server or ""):
-                self._reasons[step] += f", and {forced}"
+            load = f"it carries {bit_rate(self._rates[pool])}" if pool in self._rates else "it carries nothing"
+            gain = self._reason_to_leave(step.server or "") or f"the stop {self._gains.saving(step)}"
+            self._reasons[step] = f"{name} shrinks from {before} to {after}: {load}, and {gain}"
 
         for start, stop in zip(starts[growth:], stops[shrinkage:], strict=False):
             why = self._reason_to_replace(pool, _site_of(stop))
@@ -118,9 +125,9 @@ class PoolReasons:
         if pool in self._rates:
             rate = self._rates[pool]
             if number <= needed(rate):
-                return f"to carry {rate:,.0f} Mbit/s"
+                return f"to carry {bit_rate(rate)}"
             if number <= needed(rate / rules.fill):
-                return f"to carry {rate:,.0f} Mbit/s within fill {rules.fill:g}"
+                return f"to carry {bit_rate(rate)} within fill {rules.fill:g}"
             if number <= needed(rate) + self._largest_loss(self._sizes_after[pool]):
                 return f"a spare for the loss of a {rules.survive}"
 
@@ -130,7 +137,9 @@ class PoolReasons:
                 return f"room for the traffic that comes if {rules.survive} {failed} is lost"
         if self._keeps_minimum(site):
             return f"to keep {MINIMUM_RULE_NAMES} {fewest_instances(self._problem, self._problem.function[function])}"
-        return "headroom above the rate planned for"
+        relief = self._gains.relief([f"pool {pool_name(pool, self._problem.site_pools)}"])
+        headroom = f"headroom above the {bit_rate(self._rates.get(pool, 0.0))} planned for"
+        return f"{headroom}, which {relief}" if relief else headroom
 
     def _reason_to_replace(self, pool: PoolId, old_site: PoolSite) -> str:
         """Say why an instance leaves its server for another at the same site."""
@@ -148,7 +157,7 @@ class PoolReasons:
             return f"spreads the pool, to keep {MINIMUM_RULE_NAMES}"
         if server not in self._servers_in_use:
             return f"empties {server}"
-        return self._default_reason
+        return self._gains.relief([f"server {server}"]) or f"leaves the room on {server} to other functions"
 
     def _largest_loss(self, sizes: Counter[str]) -> int:
         """Return the most instances that a pool on these servers loses in a failure that it must itself survive."""

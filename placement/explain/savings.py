@@ -111,11 +111,11 @@ class _WithAndWithout:
         row = int(relief.argmax())
         risk = self.steps.risk(self.rows[row], self.without.shares[[row]], self.without.fixed[[row]])
         if relief[row] > 0 and risk.share > 1:
-            return str(risk)
+            return f"without it, {risk}"
         if reason := self._why_above_fill():
             return reason
         running = evaluator.cost(self.without).running - evaluator.cost(self.moved).running
-        return str(risk) if relief[row] > max(_NOISE, running) else None
+        return f"without it, {risk}" if relief[row] > max(_NOISE, running) else None
 
     def why_cheaper(self, source: str) -> str:
         """Name the running cost that the move away from the server `source` saves."""
@@ -129,7 +129,17 @@ class _WithAndWithout:
         on_same_servers = replace(self.without, instances=self.moved.instances)
         if self.evaluator.cost(on_same_servers).running > self.evaluator.cost(self.moved).running + _NOISE:
             return "it runs at a lower price"
-        return f"{source} would be too full or too slow at the rates planned for"
+        return self._what_it_relieves() or f"it goes with the other moves, and saves nothing alone by leaving {source}"
+
+    def _what_it_relieves(self) -> str | None:
+        """Name the fullest server, link or pool that the move takes load off, with that load and its time."""
+        relieved = np.flatnonzero((self.without.shares - self.moved.shares).max(axis=1) > _NOISE)
+        peaks = [(*self.steps.fullest_step(self.without.shares[row]), row) for row in relieved]
+        if not peaks:
+            return None
+        share, when, row = max(peaks)
+        name = name_of(self.rows[row], self.evaluator.planner.rows.problem.site_pools)
+        return f"it relieves {self.rows[row][0]} {name}, which would be at {share:.0%} {when}"
 
     def _why_above_fill(self) -> str | None:
         """Name the fullest server, link or site-wide pool that would be above the rule `fill` without the move."""
@@ -143,4 +153,5 @@ class _WithAndWithout:
         share, when, row = max(peaks, default=(0.0, "", 0))
         if share <= fill:
             return None
-        return f"{name_of(self.rows[row], site_pools)} would be at {share:.0%} {when}, above fill {fill:g}"
+        place = f"{self.rows[row][0]} {name_of(self.rows[row], site_pools)}"
+        return f"without it, {place} would be at {share:.0%} {when}, above fill {fill:g}"

@@ -27,6 +27,7 @@ from placement.model.rulebook import (
 )
 from placement.model.service import Demand
 from placement.model.usage import measure
+from placement.wording import bit_rate
 
 # What a route pays, beside each overload's share of the capacity
 _COST_PER_MS = 1e-6
@@ -54,7 +55,8 @@ class Shortage:
         amount = f"{self.amount:,.0f}" if self.amount >= 1000 else f"{self.amount:.3g}"
         if any(rule.name == self.resource for rule in QUOTA_RULES):
             return f"{self.name} needs a {self.resource} that is {amount} higher"
-        return f"{self.kind} {self.name} is short of {amount} {self.resource}"
+        lacking = bit_rate(self.amount) if self.resource == "Mbit/s" else f"{amount} {self.resource}"
+        return f"{self.kind} {self.name} is short of {lacking}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +74,7 @@ class Shortfall:
     shortages: tuple[Shortage, ...]
 
     def __str__(self) -> str:
-        return f"{self.rate:,.6g} Mbit/s, {100 * self.share:.3g}% of the traffic"
+        return f"{bit_rate(self.rate)}, {100 * self.share:.3g}% of the traffic"
 
 
 def shortfall(problem: Problem, plan: Plan, *, with_shortages: bool = True) -> Shortfall:

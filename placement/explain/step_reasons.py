@@ -1,15 +1,15 @@
 """The reason for each step of a change list."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from math import isfinite
-from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from placement.explain.change_list.staging import share_on
+from placement.explain.evidence import Evidence
+from placement.explain.gains import Gains
 from placement.explain.move_reasons import Move
 from placement.explain.pool_reasons import PoolReasons
+from placement.explain.step_text import describe_routes, describe_step, short_function_name
 from placement.model.actions import Action, Routes, Verb
 from placement.model.checker import route_violation
 from placement.model.core_rules import pool_name
@@ -21,6 +21,7 @@ from placement.model.routing import with_site_hosts
 from placement.model.rulebook import MINIMUM_RULE_NAMES, closed_servers
 from placement.model.usage import Usage, measure
 from placement.networks.exits import exit_nodes
+from placement.wording import bit_rate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _COLUMNS = (
     "step", "action", "service", "function", "from_server", "server", "demand", "route", "why", "interrupts", "group",
 )  # fmt: skip
+_LEAST_WORTH = 0.005  # A smaller saving is less than a cent.
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,11 +41,13 @@ class ExplainedStep:
         route: The nodes and servers of the route that a demand is put on, or None if the step has no route.
             For a split demand it has all the routes, each with its weight.
         reason: Why it is done.
+        instruction: What is done, in words.
     """
 
     action: Action
     route: str | None
     reason: str
+    instruction: str
 
 
 def explain_steps(
@@ -54,7 +58,7 @@ def explain_steps(
     *,
     moves: Iterable[Move],
     rejections: Mapping[str, str],
-    by_expected_cost: bool = False,
+    evidence: Evidence | None = None,
     current_usage: Usage | None = None,
 ) -> list[ExplainedStep]:
     """Give each step of a change list its reason.
@@ -66,7 +70,7 @@ def explain_steps(
         actions: The steps from the one to the other, as `list_actions` gives them.
         moves: The reason for each move, as `explain_moves` gives them.
         rejections: The reason for each demand that is not served, as `explain_rejections` gives them.
-        by_expected_cost: Whether a policy chose the plan by its expected cost, and not a solver by the objective.
+        evidence: What a policy chose the plan by. It gives each load its time, and each saving its sum.
         current_usage: The loads of the current plan if it is left alone. They are measured if they are not given.
 
     Returns:
@@ -75,17 +79,16 @@ def explain_steps(
     current_plan = current_plan or Plan()
     if current_usage is None:
         current_usage = measure(problem, left_alone(problem, current_plan))
-    move_reasons = {move.instance: move.reason for move in moves}
     actions = list(actions)
-    explainer = _StepExplainer(
-        problem, current_plan, plan, actions, current_usage, move_reasons, rejections, by_expected_cost
-    )
+    gains = Gains(problem, current_plan, plan, actions, current_usage, evidence)
+    moved = {move.instance: move for move in moves}
+    explainer = _StepExplainer(problem, current_plan, plan, actions, current_usage, moved, rejections, gains)
 
     exits = exit_nodes(problem.network)
     steps = []
     for action in actions:
-        route = _describe_routes(problem, action, exits)
-        steps.append(ExplainedStep(action, route, explainer.reason_for(action)))
+        route = describe_routes(problem, action, exits)
+        steps.append(ExplainedStep(action, route, explainer.reason_for(action), describe_step(problem, action)))
     return steps
 
 
@@ -112,47 +115,6 @@ def steps_frame(steps: Iterable[ExplainedStep]) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=list(_COLUMNS)).fillna("")
 
 
-def _describe_routes(problem: Problem, action: Action, exits: Collection[str]) -> str | None:
-    """Write a step's routes, if it has any, as in "weight 60 of 100: a > b on b/0 (fw) | weight 40 of 100: ..."."""
-    texts = [_describe_route(problem, route, exits) for route in action.new_routes]
-    if action.weights:
-        total = sum(action.weights)
-        texts = [f"weight {weight} of {total}: {text}" for weight, text in zip(action.weights, texts, strict=True)]
-    return " | ".join(texts) or None
-
-
-def _describe_route(problem: Problem, route: Route, exits: Collection[str]) -> str:
-    """Write a route as its nodes, its hosts and its exit, as in "a > b > c on b/0 (fw, nat), leaves at c"."""
-    service = problem.service[route.service]
-    if service.edges:
-        legs = []
-        for edge, leg in zip(service.edges, route.legs, strict=True):
-            nodes = " > ".join(node for node in leg if node not in exits)
-            legs.append(f"{edge.source or 'source'} to {edge.target or 'target'}: {nodes}")
-        text = "; ".join(legs)
-    else:
-        text = " > ".join(node for node in route.walk if node not in exits)
-
-    text += _describe_hosts(problem, route)
-    if exits_taken := dict.fromkeys(leg[-2] for leg in route.legs if len(leg) > 1 and leg[-1] in exits):
-        text += f", leaves at {' and '.join(exits_taken)}"
-    return text
-
-
-def _describe_hosts(problem: Problem, route: Route) -> str:
-    """Write where a route's functions run: " on b/0 (fw, nat)", or with a site's pool " through upf at b"."""
-    service = problem.service[route.service]
-    if not problem.site_pools.isdisjoint(service.chain):
-        stops = zip(service.chain, route.servers, strict=True)
-        return f" through {', '.join(pool_name(stop, problem.site_pools) for stop in stops)}"
-
-    hosts = []
-    for server, visits in groupby(zip(route.servers, service.chain, strict=True), key=itemgetter(0)):
-        functions = ", ".join(function for _, function in visits)
-        hosts.append(f"{server} ({functions})")
-    return f" on {', '.join(hosts)}" if hosts else ""
-
-
 @dataclass
 class _StepExplainer:
     """Finds the reason for a step, from the two plans and from what is known of the moves and rejections."""
@@ -162,23 +124,26 @@ class _StepExplainer:
     plan: Plan
     actions: Sequence[Action]
     current_usage: Usage
-    move_reasons: Mapping[Instance, str]
+    moves: Mapping[Instance, Move]
     rejections: Mapping[str, str]
-    by_expected_cost: bool
+    gains: Gains
 
     def __post_init__(self) -> None:
         self._closed = closed_servers(self.problem)
         self._standby = set(self.plan.standby)
-        self._default_reason = (
-            "lowers the expected cost" if self.by_expected_cost else "makes room, or lowers the objective"
-        )
+        self._successors = {new._replace(server=move.from_server): move for new, move in self.moves.items()}
+        self._starts = {
+            Instance(action.service, action.position or 0, action.server or ""): action
+            for action in self.actions
+            if action.action in (Verb.START, Verb.MIGRATE)
+        }
         self._pool_reasons = PoolReasons(
             self.problem,
             self.current_plan,
             self.plan,
             self.actions,
             reason_to_leave=self._reason_to_leave,
-            default_reason=self._default_reason,
+            gains=self.gains,
         )
 
     def reason_for(self, action: Action) -> str:
@@ -197,7 +162,7 @@ class _StepExplainer:
 
         instance = Instance(action.service, action.position or 0, action.server or "")
         if action.action is Verb.STOP:
-            return self._reason_to_leave(instance.server) or "carries nothing any more"
+            return self._reason_to_stop(action, instance)
         return self._reason_to_start(instance)
 
     def _reason_for_detour(self, action: Action) -> str:
@@ -216,18 +181,28 @@ class _StepExplainer:
         return reason
 
     def _reason_to_start(self, instance: Instance) -> str:
-        if instance in self.move_reasons:
-            return self.move_reasons[instance]
+        if move := self.moves.get(instance):
+            if self.gains.evidence and move.worth and move.worth > _LEAST_WORTH:
+                return f"{move.reason}; the move saves {self.gains.over_the_hours(move.worth)}"
+            return move.reason
         if instance in self._standby:
             return "stands by, as the rules demand"
         if instance.slot not in self.current_plan.hosts:
-            return "newly served"
+            return f"service {instance.service} has no instance of this function yet"
+        if instance not in self.plan.instances:
+            return "stands in while others make room"
+        return self.gains.of_further_instance(instance)
 
-        if self.problem.service[instance.service].split > 1:
-            for server in self.current_plan.hosts[instance.slot]:
-                if overload := self._overload(f"server {server}", self.current_usage.server_share.get(server, 0.0)):
-                    return f"a further instance: {overload}"
-        return "a further instance"
+    def _reason_to_stop(self, action: Action, instance: Instance) -> str:
+        if instance.server not in self.problem.network.server or instance.server in self._closed:
+            return self._reason_to_leave(instance.server) or ""
+        if move := self._successors.get(instance):
+            step = self._starts[move.instance].step if move.instance in self._starts else None
+            successor = f"the one on {move.instance.server}" + (f" (step {step})" if step else "")
+            return f"is replaced by {successor}, and stopping it {self.gains.room(action)}"
+        if not self.problem.has_slot(instance.slot):
+            return f"service {instance.service} no longer has this function"
+        return self._reason_to_leave(instance.server) or self.gains.of_stop(action)
 
     def _reason_to_reroute(self, demand: str, routes: Routes) -> str:
         old_routes = self.current_plan.routes_of.get(demand, ())
@@ -238,27 +213,28 @@ class _StepExplainer:
         if not routes:
             return f"not served: {self.rejections.get(demand, 'it has changed service')}"
         if not old_routes:
-            return "newly served"
+            return f"its {bit_rate(self.problem.demand[demand].rate)} have no route yet"
 
         split = self.problem.service_of[demand].split
         if len(old_routes) > split:
             return f"it has {len(old_routes)} routes, above split {split}"
 
-        for old_route in old_routes:
-            if share_on(routes, old_route) >= old_route.share:
-                continue
-            if reason := self._reason_to_leave_route(old_route, old_routes, routes):
-                return reason
+        shrinking = [route for route in old_routes if share_on(routes, route) < route.share]
+        reasons = (self._reason_to_leave_route(route, old_routes, routes) for route in shrinking)
+        forced = next(filter(None, reasons), None)
 
-        if any(instance in self.move_reasons for route in routes for instance in route.instances):
-            return "follows its moved instance"
-        return self._default_reason
+        used_before = {instance for route in old_routes for instance in route.instances}
+        for instance in (instance for route in routes for instance in route.instances):
+            if instance in self._starts and instance not in used_before:
+                start = self._starts[instance]
+                joins = f"takes its traffic to {short_function_name(start)} on {instance.server} (step {start.step})"
+                return f"{joins}: {forced or self._reason_to_start(instance)}"
+        return forced or self.gains.of_reroute(demand, routes)
 
     def _reason_to_leave_route(self, route: Route, old_routes: Routes, new_routes: Routes) -> str | None:
         """Return what is wrong with a link of a route, or with a host that gets less of the demand than it did."""
         for source, target in route.hops:
-            share = self.current_usage.link_share.get((source, target), 0.0)
-            if overload := self._overload(f"link {source}>{target}", share):
+            if overload := self.gains.overload(f"link {source}>{target}"):
                 return overload
 
         chain = self.problem.service[route.service].chain
@@ -281,9 +257,8 @@ class _StepExplainer:
         hosts = [server for server in servers if (function, server) in self.current_plan.pool_sizes]
         if pool not in self.current_usage.pool_share:
             return f"{name} has no instance left"
-        share = self.current_usage.pool_share[pool]
-        if overload := self._overload(name, share):
-            return overload if share > 1 + SLACK else f"{overload}, above fill {self.problem.rules.fill:g}"
+        if overload := self.gains.overload(f"pool {pool_name(pool, self.problem.site_pools)}"):
+            return overload
 
         for server in hosts:
             if server in self._closed:
@@ -297,15 +272,4 @@ class _StepExplainer:
             return f"server {server} is gone"
         if server in self._closed:
             return f"{server} is {self._closed[server].participle}"
-        if overload := self._overload(f"server {server}", self.current_usage.server_share.get(server, 0.0)):
-            return overload
-        if servers[server].cloud:
-            return "leaves the cloud"
-        return None
-
-    def _overload(self, place: str, share: float) -> str | None:
-        """Say how full a link or server would be, or return None if that share of its capacity is allowed."""
-        if share <= self.problem.rules.fill + SLACK:
-            return None
-        percentage = f"{share:,.0%}" if isfinite(share) else "n/a"
-        return f"{place} would be at {percentage}"
+        return self.gains.overload(f"server {server}")

@@ -17,7 +17,7 @@ from placement.planning.peak import Peak
 from placement.planning.promises import broken_promises, plans_after_failures, promises, with_fallbacks
 from placement.solvers.balancing.layer import needs_balancing
 from placement.solvers.survival.layer import route_every_failure
-from placement.wording import all_of, count
+from placement.wording import all_of, bit_rate, count
 
 _HALVINGS = 6  # in the search for the most traffic that has fallbacks
 
@@ -112,7 +112,8 @@ def _lacking(problem: Problem, plan: Plan, usage: Usage, place: Violation, fill:
     if place.kind == "link":
         hop = next(hop for hop in usage.link_load if ">".join(hop) == place.name)
         lack = usage.link_load[hop] / fill - problem.network.link[hop].capacity
-        return f"{_rounded_up(lack):,.0f} Mbit/s to link {place.name}"
+        hidden_digits = max(0, len(str(ceil(lack))) - 3)  # A rate is written with three.
+        return f"{bit_rate(_rounded_up(lack, -hidden_digits))} to link {place.name}"
 
     pool = next(pool for pool in usage.pool_rate if pool_name(pool, problem.site_pools) == place.name)
     needed = problem.pools[pool[0]].needed(usage.pool_rate[pool] / fill)

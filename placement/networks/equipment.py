@@ -18,6 +18,7 @@ from placement.networks.exits import exit_nodes, with_exits
 from placement.networks.link_values import FASTEST
 from placement.networks.servers import read_servers
 from placement.networks.topology import Topology, fibre_delay
+from placement.wording import bit_rate
 
 # Traffic of this many Mbit/s in all is in the same unit as capacities that are too large, whichever that is.
 _TRAFFIC_IN_OTHER_UNIT = FASTEST / 10
@@ -159,7 +160,7 @@ class Equipment:
         if unknown := capacities.count(None):
             sized = _round_up(self.link_factor * _busiest_link_load(Network(topology.nodes, links), traffic))
             assumed.append(
-                f"Assumed {sized:,.10g} Mbit/s on {unknown} links: {self.link_factor:g} times the busiest link's usual "
+                f"Assumed {bit_rate(sized)} on {unknown} links: {self.link_factor:g} times the busiest link's usual "
                 "load (network.link_capacity)."
             )
         return tuple(

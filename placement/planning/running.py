@@ -23,6 +23,7 @@ from placement.networks.inventory import in_service, read_sheet
 from placement.planning.fitting import fit_routes
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.route_table import ROUTES, RouteTable, position_labels, read_routes, write_table
+from placement.wording import bit_rate
 
 _REQUIRED = {
     "service": ("service name", "service id", "chain"),
@@ -88,7 +89,7 @@ class RunningTable:
             notes.append(f"lists no instance of {listed(absent)}.")
         if plan.rejected:
             rate = sum(problem.demand[name].rate for name in plan.rejected)
-            notes.append(f"gives no route to {counted(len(plan.rejected), 'demand')} of {rate:,.0f} Mbit/s in all.")
+            notes.append(f"gives no route to {counted(len(plan.rejected), 'demand')} of {bit_rate(rate)} in all.")
         if violations:
             shown = "; ".join(violations[:_VIOLATIONS_SHOWN])
             if len(violations) > _VIOLATIONS_SHOWN:

@@ -23,7 +23,7 @@ from placement.planning.loads import CapacityRows, Loads
 from placement.planning.sites import site_shares
 from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.search.solver import Search, warm_up
-from placement.wording import count, number
+from placement.wording import bit_rate, count
 
 _ITERATIONS_PER_DEMAND = 50  # that may need a new route
 _FEWEST_ITERATIONS = 1_000
@@ -116,7 +116,7 @@ class FailureAnalysis:
         name = f'"{worst.element}"' if self.are_what_ifs else worst.name
         return (
             f"{len(losing):,} of {total} would leave traffic unserved after re-planning. "
-            f"The worst is {name}, with {number(worst.lost_after)} Mbit/s."
+            f"The worst is {name}, with {bit_rate(worst.lost_after)}."
         )
 
     @property

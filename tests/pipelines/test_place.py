@@ -47,7 +47,8 @@ def test_train_logs_a_link_historys_signals_and_place_plans_with_them(command, m
 def test_a_generated_link_history_is_drawn_but_not_planned_with(command, metrics):
     command("train", "model=last_value", "data.days=3", "output_dir=f")
     assert 0 < metrics("f")["link_entropy"] < 1
-    assert "only drawn" in command("place", "solver=greedy", "output_dir=p")
+    command("place", "solver=greedy", "output_dir=p")
+    assert "only drawn" in Path("p/report.html").read_text(encoding="utf-8")
     assert metrics("p")["risk"] == 0
     assert "Link reliability" in Path("p/report.html").read_text(encoding="utf-8")
 

@@ -1,17 +1,15 @@
 """The evidence for a plan, as figures, tables and sections of `place`'s page."""
 
-from datetime import datetime
-
 import pandas as pd
 
 from pipelines.reports import page
 from pipelines.reports.page import Chart, PageTable, Section, label
-from placement import Advice, Evidence, PlanEvaluation
-from placement.wording import number, percent
+from placement import Advice, Evidence, PlanEvaluation, Risk
+from placement.wording import bit_rate, money, percent, small_percent
 
 _COST_COLUMNS = {
     "running": "Running",
-    "moves": "Planned moves",
+    "moves": "Steps",
     "overload": "Overload",
     "forced_moves": "Forced moves",
     "total": "Total",
@@ -33,21 +31,21 @@ def evidence_metrics(evidence: Evidence) -> dict[str, float | None]:
 
 def evidence_tables(advice: Advice, evidence: Evidence) -> dict[str, pd.DataFrame]:
     """Return the tables of risks and of the traffic at risk, by file name."""
-    risks = advice.risks_frame().assign(time=[_when(risk.time) for risk in advice.risks])
+    risks = advice.risks_frame().assign(time=[_when(risk) for risk in advice.risks])
     at_risk = pd.DataFrame(evidence.plan.at_risk.items(), columns=["demand", "rate"])
     return {"risks.csv": risks.round(6).fillna(""), "at_risk.csv": at_risk.round(6)}
 
 
 def describe_at_risk(evaluation: PlanEvaluation) -> str:
-    """Write the traffic at risk in Mbit/s, and as a share of all traffic."""
+    """Write the traffic at risk as a rate, and as a share of all traffic."""
     share = evaluation.total_at_risk / evaluation.traffic if evaluation.traffic else 0.0
-    return f"{number(round(evaluation.total_at_risk, 3))} Mbit/s ({percent(share, 2)})"
+    return f"{bit_rate(evaluation.total_at_risk)} ({small_percent(share)})"
 
 
 def evidence_sections(evidence: Evidence) -> list[Section]:
     """Return the sections on the expected cost, the chances of overload, and the demands at risk."""
-    demands = [(name, number(rate)) for name, rate in evidence.plan.at_risk.items() if rate >= _NEGLIGIBLE]
-    at_risk = PageTable(("Demand", "Expected Mbit/s at risk"), demands[:_MOST_SHOWN], 1, "at_risk.csv")
+    demands = [(name, bit_rate(rate)) for name, rate in evidence.plan.at_risk.items() if rate >= _NEGLIGIBLE]
+    at_risk = PageTable(("Demand", "At risk, on average"), demands, 1, "at_risk.csv", _MOST_SHOWN)
     return [_cost_section(evidence), _risk_section(evidence), Section("Demands at risk", table=at_risk)]
 
 
@@ -55,7 +53,7 @@ def _cost_section(evidence: Evidence) -> Section:
     rows = []
     for name, evaluation in (("This plan", evidence.plan), ("Changing nothing", evidence.unchanged)):
         if evaluation:
-            costs = [number(round(getattr(evaluation.cost, item), 2)) for item in _COST_COLUMNS]
+            costs = [money(getattr(evaluation.cost, item), evidence.costs.currency) for item in _COST_COLUMNS]
             rows.append((name, *costs, describe_at_risk(evaluation)))
     return Section(
         "Expected cost",
@@ -69,8 +67,8 @@ def _risk_section(evidence: Evidence) -> Section:
     risks = zip(evidence.plan.risks, evidence.chance_unchanged(), strict=True)
     rows = [
         (
-            f"{risk.kind} {risk.name}",
-            _when(risk.time),
+            risk.place,
+            _when(risk),
             percent(risk.chance, 1),
             percent(unchanged, 1),
             percent(risk.share),
@@ -90,9 +88,9 @@ def _risk_section(evidence: Evidence) -> Section:
 def _risk_charts(evidence: Evidence) -> list[Chart]:
     """Draw what is likeliest to be overloaded under either plan. There is no chart if nothing is at risk."""
     evaluations = {"Changing nothing": evidence.unchanged, "This plan": evidence.plan}
-    colours = {"Changing nothing": page.GREY, "This plan": page.BLUE}
+    colours = {"Changing nothing": page.ORANGE, "This plan": page.BLUE}
     columns = {
-        name: {f"{risk.kind} {risk.name}": risk.chance for risk in evaluation.risks}
+        name: {risk.place: risk.chance for risk in evaluation.risks}
         for name, evaluation in evaluations.items()
         if evaluation
     }
@@ -107,5 +105,6 @@ def _risk_charts(evidence: Evidence) -> list[Chart]:
     return [Chart("The likeliest overloads", traces, {"xaxis": {"tickformat": ".0%"}}, 90 + 28 * len(shown), wide=True)]
 
 
-def _when(time: datetime | None) -> str:
-    return "later" if time is None else f"{time:%Y-%m-%d %H:%M}"
+def _when(risk: Risk) -> str:
+    """Write the time of a risk's worst step. For the hours that follow the forecast, say after which time."""
+    return f"{risk.time:%Y-%m-%d %H:%M}" if risk.time else f"after {risk.loads[-1].time:%Y-%m-%d %H:%M}"

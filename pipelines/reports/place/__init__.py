@@ -1,0 +1,1 @@
+"""What `place` tells its user. `report` gathers the figures, the tables and the page, and `console` prints."""

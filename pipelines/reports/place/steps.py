@@ -1,0 +1,56 @@
+"""The change list on the page: each step with its reason and its price, and what to know before taking it."""
+
+from pipelines.reports import page
+from pipelines.reports.page import PageStep, PageTable, Section
+from pipelines.reports.place.phrases import first, interruptions
+from placement import Advice
+from placement.wording import money, number
+
+
+def page_steps(advice: Advice) -> list[PageStep]:
+    """Return the steps as a person reads them. They have no price where the plan was made without costs."""
+    prices = [f"costs {money(price, advice.currency)}" for price in advice.step_prices] or [""] * len(advice.steps)
+    together: dict[int | None, list[int]] = {}
+    for action in advice.actions:
+        together.setdefault(action.group, []).append(action.step)
+
+    steps = []
+    for step, price in zip(advice.steps, prices, strict=True):
+        details = [("Route", step.route)] if step.route else []
+        group = together[step.action.group]
+        if len(group) > 1 and step.action.step == group[0]:
+            details.append(("At once", f"steps {group[0]} to {group[-1]} can run together"))
+        steps.append(PageStep(step.action.step, step.instruction, step.reason, price, details))
+    return steps
+
+
+def step_sections(advice: Advice) -> list[Section]:
+    """Return the sections on the steps, on those that interrupt, and on the routes that are lost whatever is done."""
+    text = "In this order, no step takes a link, server or pool over capacity, or adds to an overload."
+    if advice.step_prices:
+        text += (
+            f" The steps cost {money(sum(advice.step_prices), advice.currency)} in all. "
+            "A saving is before that price, and with the other steps taken, so the savings need not add up."
+        )
+    lost = PageTable(("Demand", "Why"), list(advice.lost_routes.items()), 2, "actions.csv")
+    interrupted = first(interruptions(advice), page.MAX_ROWS, "actions.csv")
+    return [
+        Section("What changes, and why", text, steps=page_steps(advice)),
+        Section("Interruptions", "No order was found that avoids these.", items=interrupted),
+        Section("Routes of the current plan that are lost", table=lost),
+    ]
+
+
+def moves_section(advice: Advice) -> Section:
+    """Return the section on what each move is worth."""
+    rows = []
+    for move in advice.moves:
+        worth = money(move.worth, advice.currency) if advice.by_policy else number(move.worth)
+        way = move.from_server, move.instance.server
+        rows.append((move.instance.service, advice.function_of(move), *way, "needed" if move.worth is None else worth))
+    saved = "expected cost, before its own price" if advice.by_policy else "objective"
+    return Section(
+        "Moves",
+        f"A move's worth is what it saves of the {saved}, with all the other changes in place.",
+        table=PageTable(("Service", "Function", "From", "To", "Worth"), rows, 4, "moves.csv"),
+    )
