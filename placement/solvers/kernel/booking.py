@@ -8,7 +8,7 @@ from placement.solvers.kernel.load_state import LoadState, find_instance, first_
 from placement.solvers.kernel.priced_terms import distance_cost, instances_for, resizing_cost, running_cost
 from placement.solvers.kernel.scenarios import add_load, add_multiple
 from placement.solvers.kernel.tables import MOVES, RELOCATION, TRANSMISSION, Tables
-from placement.solvers.kernel.walks import NEXT_SEGMENT, UNSERVED, owner_of, steps_of
+from placement.solvers.kernel.walks import NEXT_SEGMENT, UNSERVED, owner_of, same_walk, steps_of
 
 HOP_DELAY = 0.01  # ms; only to break ties
 
@@ -102,12 +102,24 @@ def _book(tables: Tables, load_state: LoadState, line: int, sign: int) -> None:
     totals.unserved = totals.unserved - sign * priority * rate if totals.unplaced else 0.0
 
     _book_steps(tables, load_state, line, sign)
+    if tables.costs[0].reroute:
+        totals.priced += sign * tables.costs[0].reroute * _reroutes_added(tables, load_state, line)
     if tables.costs[0].nodes:
         totals.nodes += sign * _count_nodes(tables, load_state, line)
     if len(load_state.scenarios.hours):
         _book_scenarios(tables, load_state, line, sign)
     if account.replicas:
         _book_sync(tables, load_state, owner, 1)
+
+
+@helper
+def _reroutes_added(tables: Tables, load_state: LoadState, demand: int) -> int:
+    """Return how many more reroutes a demand's walk takes than to leave the demand unserved."""
+    if not tables.demands[demand].was_served:
+        return 1
+    if demand < len(tables.previous_walks) and same_walk(load_state.walks[demand], tables.previous_walks[demand]):
+        return -1
+    return 0
 
 
 @helper
@@ -272,7 +284,7 @@ def _book_pool(tables: Tables, load_state: LoadState, slot: int, server: int, ra
 
 @helper
 def _book_slot_counts(tables: Tables, load_state: LoadState, slot: int, sign: int) -> None:
-    """Book what depends on all of a slot's instances together: migrations, moves and missing instances."""
+    """Book what depends on all of a slot's instances together: migrations, changes and missing instances."""
     spec = tables.slots[slot]
     totals = load_state.totals[0]
     gone = spec.previous_count - load_state.kept_count[slot]
@@ -281,6 +293,10 @@ def _book_slot_counts(tables: Tables, load_state: LoadState, slot: int, sign: in
         load_state.services[spec.service].gone += sign * gone
         totals.migrations += sign * gone
         load_state.quotas[MOVES].used += sign * min(gone, new)
+
+    moved = min(gone, new)
+    stops_saved = spec.previous_count - (gone - moved)
+    totals.priced += sign * (spec.move_price * moved + spec.start_price * (new - moved) - spec.stop_price * stops_saved)
     totals.missing += sign * (missing_domains(tables, load_state, slot) + (gone if spec.pinned else 0))
 
 

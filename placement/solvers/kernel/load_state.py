@@ -108,6 +108,7 @@ def _new_totals(tables: Tables) -> Table:
     totals["unplaced"] = len(priorities)
     totals["rejected"] = priorities.sum()
     totals["unserved"] = priorities @ tables.demands["rate"]
+    totals["priced"] = tables.costs["clearing"]
     totals["missing"] = tables.slots["previous_count"][tables.slots["pinned"]].sum()
     return totals
 

@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 
+from placement.model.changes import ChangePrices, InstancePrices
 from placement.model.network import Domain
 from placement.model.problem import Problem
 from placement.model.service import Service
@@ -13,7 +14,9 @@ DOMAINS: tuple[Domain, ...] = ("server", "node", "zone")
 MOST_HELD = 2  # instances of one slot that a solver may hold open for a while, beyond all others
 
 
-def slot_table(problem: Problem, places: list[tuple[Service, int]], previous_hosts: list[list[str]]) -> Table:
+def slot_table(
+    problem: Problem, places: list[tuple[Service, int]], previous_hosts: list[list[str]], prices: ChangePrices | None
+) -> Table:
     """Return the table of slots, from each one's service and position, and its servers in the previous plan."""
     functions = [problem.function[service.chain[position]] for service, position in places]
     pools = [function.pool for function in functions]
@@ -23,6 +26,9 @@ def slot_table(problem: Problem, places: list[tuple[Service, int]], previous_hos
     licensed = [function.id for function in problem.functions if function.max_instances is not None]
     quota = {name: number for number, name in enumerate(licensed, 1)}
     deployment_weight = problem.weight("deployment")
+    change_weight = problem.weight("changes")
+    free = InstancePrices(0.0, 0.0, 0.0)
+    changes = [prices.of(function) if prices and not function.pool else free for function in functions]
     pinned = set(problem.rules.pin)
     most_open = [
         min(len(servers), len(service.demands) + len(hosts) + function.min_instances + MOST_HELD)
@@ -43,6 +49,9 @@ def slot_table(problem: Problem, places: list[tuple[Service, int]], previous_hos
         server_delay=(float, [function.delay.server for function in functions]),  # on a full server
         max_delay=(float, [function.delay.max for function in functions]),
         price=(float, problem.weight("processing") * np.array([function.price for function in functions])),
+        move_price=(float, [change_weight * price.move for price in changes]),
+        start_price=(float, [change_weight * price.start for price in changes]),
+        stop_price=(float, [change_weight * price.stop for price in changes]),
         size=(float, [pool.size if pool else inf for pool in pools]),  # the Mbit/s that one pooled instance carries
         deploy_cost=(float, [deployment_weight * pool.deploy_cost if pool else 0.0 for pool in pools]),
         deploy_delay=(float, [pool.deploy_delay if pool else 0.0 for pool in pools]),

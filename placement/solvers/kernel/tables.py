@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.model.changes import ChangeKind, ChangePrices, price_changes, prices_in_objective
 from placement.model.distance import DistanceCost
 from placement.model.network import Network
 from placement.model.plan import Instance, Plan
@@ -36,6 +37,7 @@ DEMAND = table(
     first_sibling=int,  # the demands of its bundle, itself among them
     end_sibling=int,
     free=bool,  # whether it may take any path
+    was_served=bool,  # by the previous plan
 ).dtype
 
 _SEGMENT = table(
@@ -72,6 +74,7 @@ class Tables(NamedTuple):
         reach: The servers that demands can use, bundle by bundle.
         allowed: (slots, kinds of server): whether the one may run on the other.
         previous: The servers of the previous plan's instances, slot by slot.
+        previous_walks: The previous plan's walks, for a solver that prices reroutes. Otherwise it has no lines.
         may_stay: For each of those instances, whether it may stay on standby.
         standby: The slots that may have instances on standby.
         domains: (kinds of domain, servers): the number of each one's server, node or zone.
@@ -93,6 +96,7 @@ class Tables(NamedTuple):
     reach: Array
     allowed: Array
     previous: Array
+    previous_walks: Array
     may_stay: Array
     standby: Array
     domains: Array
@@ -128,7 +132,9 @@ def tabulate(
         [] if name in problem.pools else previous.hosts.get(slot, [])
         for slot, name in zip(index.slots, names, strict=True)
     ]
-    slots = slot_table(problem, places, previous_hosts)
+    prices = prices_in_objective(problem, previous)
+    demands["was_served"] = [name in previous.routes_of for name in index.demands]
+    slots = slot_table(problem, places, previous_hosts, prices)
     previous_servers, may_stay, standby = _previous_instances(index, slots, previous_hosts, may_stand_by)
     slots["standby_line"][standby] = len(demands) + np.arange(len(standby))
 
@@ -148,6 +154,7 @@ def tabulate(
         reach=reach,
         allowed=np.array(allowed, bool).reshape(len(names), len(index.kinds)),
         previous=previous_servers,
+        previous_walks=np.zeros((0, 1), np.int32),
         may_stay=may_stay,
         standby=standby,
         domains=_domains(network, index),
@@ -156,7 +163,7 @@ def tabulate(
         toward=_sync_paths(network, index) if slots["sync_ratio"].any() else np.zeros((0, 0), np.int32),
         apart=_relocation_hops(network, previous_hosts if curves["weight"][RELOCATION] else []),
         curves=curves,
-        costs=_costs(problem, graph, services, slots, curves),
+        costs=_costs(problem, previous, graph, services, slots, curves),
     )
     return tables, index
 
@@ -192,7 +199,7 @@ def _demands(problem: Problem, index: Index) -> tuple[Table, Array, Array, Array
             shared = (owner, *ends, *ranges_of[paths], *siblings, paths is None)
             for demand in bundle:
                 index.demands[demand.id] = len(rows)
-                rows.append((demand.rate, problem.rejection_cost(demand), *shared))
+                rows.append((demand.rate, problem.rejection_cost(demand), *shared, False))
     return np.array(rows, DEMAND), np.array(reach, np.int32), np.array(starts, np.int32), np.array(links, np.int32)
 
 
@@ -276,10 +283,13 @@ def _segments_and_legs(problem: Problem, services: Table) -> tuple[Table, Table]
     return np.array(segments, _SEGMENT), np.array(legs, _LEG)
 
 
-def _costs(problem: Problem, graph: Graph, services: Table, slots: Table, curves: Table) -> Table:
+def _costs(problem: Problem, previous: Plan, graph: Graph, services: Table, slots: Table, curves: Table) -> Table:
     """Return the table of one row that holds the terms' weights."""
     priced = graph.fees.any() or slots["price"].any() or curves["weight"][RELOCATION]
+    prices = prices_in_objective(problem, previous)
     return table_of(
+        reroute=(float, [problem.weight("reroutes") * prices.reroute if prices else 0.0]),
+        clearing=(float, [_clearing_cost(problem, previous, prices) if prices else 0.0]),
         downtime=(float, [problem.downtime]),  # ms for each migration
         move=(float, [0.0]),  # the price of a move, as `max_moves` counts them
         priced=(bool, [bool(priced)]),  # whether running or relocating an instance has a price
@@ -289,6 +299,13 @@ def _costs(problem: Problem, graph: Graph, services: Table, slots: Table, curves
         crowding=(bool, [slots["server_delay"].any()]),  # whether any function slows on a full server
         **{term: (float, [problem.weight(term)]) for term in TERMS},
     )
+
+
+def _clearing_cost(problem: Problem, previous: Plan, prices: ChangePrices) -> float:
+    """Return the price of the steps to a plan in which nothing runs. Booking refunds those that a plan avoids."""
+    changes = price_changes(problem, prices, previous, Plan())
+    stops = problem.weight("changes") * changes.cost(ChangeKind.STOP)
+    return stops + problem.weight("reroutes") * changes.cost(ChangeKind.REROUTE)
 
 
 def _quotas(problem: Problem) -> Array:

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from placement.solvers.kernel.booking import HOP_DELAY, serve
+from placement.solvers.kernel.booking import HOP_DELAY, assign, serve
 from placement.solvers.kernel.jit import Record, helper
 from placement.solvers.kernel.priced_terms import distance_cost
 from placement.solvers.kernel.router import add_walk_load, set_request
@@ -10,12 +10,19 @@ from placement.solvers.kernel.routing import cheapest_walk
 from placement.solvers.kernel.scenarios import add_to_request, total_risk
 from placement.solvers.kernel.segments import ANYWHERE, OWN_END
 from placement.solvers.kernel.tables import RELOCATION, TRANSMISSION
-from placement.solvers.kernel.walks import NEXT_SEGMENT, server_at
+from placement.solvers.kernel.walks import NEXT_SEGMENT, server_at, steps_of
 from placement.solvers.search.annealer import Annealer, random_uniform
-from placement.solvers.search.offers import add_running_costs, make_offers, make_pool_offers, switching_price
+from placement.solvers.search.offers import (
+    add_running_costs,
+    favour_previous_server,
+    make_offers,
+    make_pool_offers,
+    switching_price,
+)
 
 _LEAST_NODE_SHARE = 0.3  # of a node's price, that a hop is charged
 _FARTHEST_DRAWN = 16.0  # hops
+_KEEPING_LINKS = 0.7  # the chance that a demand on its previous servers is tried on its previous links
 
 
 @helper
@@ -46,6 +53,9 @@ def insert_party(annealer: Annealer, entry: int, max_cost: float, delay_price: f
         segment = tables.segments[number]
         set_request(tables, router, lead.service, segment, rate, 1.0)
         cost = _offer_segment(annealer, lead, segment, rate, relocation_price, cost)
+        if tables.costs[0].reroute:
+            for slot in range(segment.first_slot, segment.end_slot):
+                favour_previous_server(annealer, annealer.journal[entry].line, slot, slot - segment.first_slot)
         if steps and service.distinct:
             _close_nodes_in_use(annealer, steps)
 
@@ -74,8 +84,28 @@ def insert_party(annealer: Annealer, entry: int, max_cost: float, delay_price: f
     if not cost < max_cost:
         return False
     for member in range(entry, entry + party):
-        serve(tables, load_state, annealer.journal[member].line, annealer.draft[:steps])
+        demand = annealer.journal[member].line
+        if tables.costs[0].reroute and _keeps_previous_links(annealer, demand, steps):
+            assign(tables, load_state, demand, tables.previous_walks)
+        else:
+            serve(tables, load_state, demand, annealer.draft[:steps])
     return True
+
+
+@helper
+def _keeps_previous_links(annealer: Annealer, demand: int, steps: int) -> bool:
+    """Decide whether a demand whose draft has its previous servers takes its previous links too.
+
+    The router cannot see that this saves a reroute. So annealing tries it at random, and the energy decides.
+    """
+    previous = steps_of(annealer.tables.previous_walks, demand)
+    if not (annealer.state[0].noise and len(previous)):
+        return False
+    service = annealer.tables.services[annealer.tables.demands[demand].service]
+    for position in range(service.end_slot - service.first_slot):
+        if server_at(previous, position) != server_at(annealer.draft[:steps], position):
+            return False
+    return random_uniform(annealer.random) < _KEEPING_LINKS
 
 
 @helper

@@ -8,7 +8,7 @@ from placement.solvers.kernel.load_prices import surcharge, utilisation
 from placement.solvers.kernel.load_state import first_at_node, server_quota
 from placement.solvers.kernel.priced_terms import distance_cost, instances_for, resizing_cost, running_cost
 from placement.solvers.kernel.tables import MOVES, RELOCATION
-from placement.solvers.kernel.walks import contains
+from placement.solvers.kernel.walks import contains, server_at, steps_of
 from placement.solvers.search.annealer import OFF, ON, Annealer, random_int, random_uniform
 
 
@@ -34,9 +34,8 @@ def make_offers(annealer: Annealer, lead: Record, slot: int, position: int, brou
     opening = (0.0 if 0 < opened < spec.min_instances else costs.replications) - noise / 2
     opening += quota_price(annealer, spec.quota, 1) if spec.replicable or not opened else inf
     # A new instance is a move if a previous one is gone for it. Reopening a previous one takes a move back.
-    move_price = _move_price(annealer) if spec.previous_count else 0.0
-    if opened < spec.previous_count:
-        opening += move_price
+    move_price = spec.move_price + _move_price(annealer) if spec.previous_count else 0.0
+    opening += move_price - spec.stop_price if opened < spec.previous_count else spec.start_price
 
     # Offer a new instance everywhere. This loop is the search's hottest, so it reads nothing through the annealer,
     # and draws from a linear congruential generator of its own.
@@ -129,6 +128,18 @@ def make_pool_offers(annealer: Annealer, lead: Record, slot: int, position: int,
         price += delay_penalty(annealer, slot, server, rate, urgency) + noise
         offer.price = price if tables.allowed[slot, host.kind] else inf
         offer.fresh = added > 0
+
+
+@helper
+def favour_previous_server(annealer: Annealer, demand: int, slot: int, position: int) -> None:
+    """Take a slot's share of the price of a reroute off the offer of the server that the demand used before."""
+    tables = annealer.tables
+    service = tables.services[tables.demands[demand].service]
+    server = server_at(steps_of(tables.previous_walks, demand), slot - service.first_slot)
+    if server >= 0:
+        discount = tables.costs[0].reroute / (service.end_slot - service.first_slot)
+        annealer.router.offers[position, server].price -= discount
+        annealer.router.request[0].least_offers -= discount
 
 
 @inlined

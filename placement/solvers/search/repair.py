@@ -45,7 +45,7 @@ def load_walks(annealer: Annealer, walks: Array) -> None:
         row.load = 0.0
         row.idle = 0.0
         row.idle_pools = 0.0
-    load_state.totals[0].priced = 0.0
+    load_state.totals[0].priced = annealer.tables.costs[0].clearing
     load_state.totals[0].delay = 0.0
     clear_loads(load_state.scenarios)
 

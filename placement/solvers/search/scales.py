@@ -70,7 +70,7 @@ class Scales:
 
         prices = _prices(tables, _typical(part) if shared else 1.0)
         steps = [
-            (costs["migrations"] + costs["move"]) * bool(len(tables.previous)),
+            (costs["migrations"] + costs["move"] + _typical(tables.slots["move_price"])) * bool(len(tables.previous)),
             costs["replications"],
             costs["cloud"] * servers["cloud"].any(),
             costs["hops"],
@@ -153,5 +153,7 @@ def _prices(tables: Tables, part: float = 1.0) -> list[float]:
         duration * _typical(tables.graph.fees @ uses),
         rate * _typical(slots["price"]),
         _typical(slots["deploy_cost"]),
+        _typical(np.r_[slots["move_price"], slots["start_price"], slots["stop_price"]]),
+        float(tables.costs[0]["reroute"]),
         _typical(curves["weight"] * np.where(first_hop > 0, first_hop, np.abs(curves["scale"]))),
     ]

@@ -72,6 +72,7 @@ class Encoding:
         """Tabulate a problem and its previous plan."""
         narrowed = absorb_fill_and_drain(problem)
         tables, index = tabulate(narrowed, previous, partial(may_stand_by, problem, previous or Plan()))
+        tables = tables._replace(previous_walks=encode(previous, narrowed, tables, index))
         return cls(problem, previous, narrowed, tables, index, capacities(narrowed, index))
 
     def walks(self, plan: Plan | None) -> Array:
@@ -134,7 +135,7 @@ class Session:
         tables = encoding.tables
         self.encoding = encoding
         self._clock = clock
-        self.previous_walks = encoding.walks(encoding.previous)
+        self.previous_walks = tables.previous_walks
         self._bare_walks = encoding.walks(Plan(standby=required_standby(encoding.problem, encoding.previous)))
 
         seeds = np.random.SeedSequence(seed).spawn(max(1, threads))

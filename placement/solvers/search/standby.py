@@ -150,10 +150,16 @@ def _price(annealer: Annealer, slot: int, server: int) -> float:
         opened = load_state.open_count[slot]
         if opened >= spec.previous_count and load_state.kept_count[slot] < opened:  # It takes a move back.
             price -= costs.move + moves.price * request.strictness * (moves.used > tables.quotas[MOVES])
+            price += spec.start_price - spec.move_price
+        else:
+            price -= spec.stop_price
         return price
 
     if tables.curves[RELOCATION].weight:
         price += distance_cost(tables.curves[RELOCATION], tables.apart[slot, host.node])
     if load_state.open_count[slot] < spec.previous_count:
         price += costs.move + moves.price * request.strictness * (moves.used >= tables.quotas[MOVES])
+        price += spec.move_price - spec.stop_price
+    else:
+        price += spec.start_price
     return price
