@@ -13,7 +13,7 @@ from placement.errors import require_amounts
 if TYPE_CHECKING:
     from placement.model.actions import Action
     from placement.model.function import Function
-    from placement.model.plan import Instance, Plan, PoolSite, Route
+    from placement.model.plan import Instance, Plan, PoolSite, Route, Slot
     from placement.model.problem import Problem
 
 
@@ -130,6 +130,25 @@ def prices_in_objective(problem: Problem, previous: Plan) -> ChangePrices | None
     return problem.change_prices if runs_anything else None
 
 
+def clearing_cost(problem: Problem, previous: Plan) -> float:
+    """Return what the objective charges for the steps to a plan in which nothing runs."""
+    prices = prices_in_objective(problem, previous)
+    if prices is None:
+        return 0.0
+    stops = sum(_prices_at(problem, prices, instance.slot).stop for instance in previous.instances)
+    return problem.weight("changes") * stops + reroute_price(problem) * len(previous.routes_of)
+
+
+def move_price(problem: Problem, function: Function | None = None) -> float:
+    """Return what the objective charges for a move of this function, or of one with no price of its own."""
+    return problem.weight("changes") * problem.change_prices.of(function).move if problem.change_prices else 0.0
+
+
+def reroute_price(problem: Problem) -> float:
+    """Return what the objective charges for a reroute."""
+    return problem.weight("reroutes") * problem.change_prices.reroute if problem.change_prices else 0.0
+
+
 def move_group(problem: Problem, site: PoolSite) -> tuple[str, str]:
     """Return the function and the node within which a pooled instance that stops and one that starts are a move.
 
@@ -147,7 +166,7 @@ def _instance_changes(problem: Problem, prices: ChangePrices, previous: Plan, pl
     gone = _missing_from(plan, previous)
     new = _missing_from(previous, plan)
     for slot in {**gone, **new}:
-        price = prices.of(problem.function_at(slot) if problem.has_slot(slot) else None)
+        price = _prices_at(problem, prices, slot)
         moved = min(len(gone[slot]), len(new[slot]))
         for instance in new[slot][:moved]:
             yield PricedChange(ChangeKind.MOVE, instance, price.move, steps=2)
@@ -157,7 +176,12 @@ def _instance_changes(problem: Problem, prices: ChangePrices, previous: Plan, pl
             yield PricedChange(ChangeKind.STOP, instance, price.stop)
 
 
-def _missing_from(plan: Plan, other: Plan) -> dict[tuple[str, int], list[Instance]]:
+def _prices_at(problem: Problem, prices: ChangePrices, slot: Slot) -> InstancePrices:
+    """Return the prices for a service's position, which may be gone from the problem."""
+    return prices.of(problem.function_at(slot) if problem.has_slot(slot) else None)
+
+
+def _missing_from(plan: Plan, other: Plan) -> dict[Slot, list[Instance]]:
     """Return the other plan's instances that this one does not have, by service and position."""
     running = set(plan.instances)
     missing = defaultdict(list)

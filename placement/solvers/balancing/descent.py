@@ -15,7 +15,7 @@ from placement.model.problem import Problem
 from placement.model.routing import quickest_route
 from placement.solvers.balancing.completion import Completion
 from placement.solvers.balancing.risk import at_peak_rates, count_exposed_pools, expected_cost
-from placement.solvers.balancing.shares import further_routes, plans_with
+from placement.solvers.balancing.shares import further_routes, plans_with, upkeep_of_routes
 from placement.solvers.balancing.shedding import excess, ways_to_shed
 from placement.solvers.base import Clock, Stop
 from placement.solvers.search.uncertainty import Uncertainty
@@ -136,7 +136,7 @@ class Descent:
         problem = self._problem
         uncertainty = self._uncertainty
         routes = further_routes(plan, self._previous)
-        cost = check(problem, plan, self._previous).objective
+        cost = check(problem, plan, self._previous).objective + upkeep_of_routes(problem, plan)
         cost += _TIE * (routes + sum(len(route.hops) for route in plan.routes) / 100)
         if uncertainty is None:
             return _Judged(plan, cost)

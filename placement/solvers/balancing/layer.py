@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from placement.model.changes import move_price
 from placement.model.checker import check
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan, PoolId, PoolSite, pool_counts
@@ -125,7 +126,7 @@ class BalancingSearch:
         uncertainty = self._uncertainty
         if uncertainty is None or not plan.pooled or len(plan.pooled) > _MOST_POOLED_FOR_THE_PEAK:
             return
-        if overload_cost(self._problem, plan, uncertainty) <= uncertainty.move:
+        if overload_cost(self._problem, plan, uncertainty) <= uncertainty.move + move_price(self._problem):
             return
         peak = at_peak_rates(self._problem, uncertainty)
         peak = replace(peak, rules=replace(peak.rules, fill=1.0, survive=None))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
+from placement.model.changes import move_price
 from placement.model.network import Server
 from placement.model.plan import Plan, PoolId, PoolSite, pool_rates
 from placement.model.problem import Problem
@@ -286,9 +287,10 @@ class Packing:
         site = (function, server.id)
         cost = instance_price(problem, function, server) + _TIE
         if self.sizes[site] + added >= self._before[site]:
-            cost += problem.weight("deployment") * problem.pools[function].deploy_cost + self._change_price
+            change_price = self._change_price + move_price(problem, problem.function[function])
+            cost += problem.weight("deployment") * problem.pools[function].deploy_cost + change_price
             if added >= undisturbed:  # It takes the room of an instance that runs there now.
-                cost += self._change_price
+                cost += change_price
         is_on = added or server.id in self._switched_on
         return cost, 0.0 if is_on else problem.weight("servers") * server.fixed_cost
 

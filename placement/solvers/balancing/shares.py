@@ -8,6 +8,7 @@ from math import floor, inf
 import numpy as np
 from scipy.sparse import csr_array
 
+from placement.model.changes import reroute_price
 from placement.model.checker import check, route_violation
 from placement.model.footprint import Row, capacity_of, instance_footprint, route_footprint, sync_footprint
 from placement.model.limit import SLACK
@@ -41,10 +42,11 @@ class PlanCosts:
             return inf
         previous = self._previous or Plan()
         routes = further_routes(plan, previous)
+        cost = assessment.objective + upkeep_of_routes(self._problem, plan)
         if self._uncertainty is None:
-            return assessment.objective + _TIE * routes
+            return cost + _TIE * routes
         moves = self._uncertainty.move * count_moves(replace(plan, pooled=()), previous)
-        return assessment.objective + moves + (self._uncertainty.reroute + _TIE) * routes + self.risk(plan)
+        return cost + moves + (self._uncertainty.reroute + _TIE) * routes + self.risk(plan)
 
     def risk(self, plan: Plan, *, pools_grow: bool = True) -> float:
         """Return the expected cost of overloads on a plan's links and servers.
@@ -89,6 +91,11 @@ def further_routes(plan: Plan, previous: Plan | None) -> int:
     before = (previous or Plan()).routes_of
     changed = sum(set(before.get(name, own)) != set(own) for name, own in plan.routes_of.items())
     return changed + len(plan.routes) - len(plan.routes_of)
+
+
+def upkeep_of_routes(problem: Problem, plan: Plan) -> float:
+    """Price each route beyond a demand's first like a reroute, so that traffic is split only where that pays."""
+    return reroute_price(problem) * (len(plan.routes) - len(plan.routes_of))
 
 
 def _smooth_footprint(problem: Problem, route: Route, *, pools_grow: bool = True) -> dict[Row, float]:

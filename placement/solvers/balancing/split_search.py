@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.model.changes import reroute_price
 from placement.model.limit import SLACK
 from placement.model.plan import Plan, Route, with_whole_shares
 from placement.model.problem import Problem
@@ -83,7 +84,8 @@ class SplitSearch:
             return False
         if self.uncertainty is None:
             return {term for term, weight in problem.weights.items() if weight} <= _TERMS_THAT_PARTS_CANNOT_LOWER
-        return PlanCosts(problem, previous, self.uncertainty).risk(found.plan) <= self.uncertainty.reroute
+        risk = PlanCosts(problem, previous, self.uncertainty).risk(found.plan)
+        return risk <= self.uncertainty.reroute + reroute_price(problem)
 
     def _route_parts(
         self, cut: CutProblem, problem: Problem, previous: Plan | None, peaks: dict[str, float]

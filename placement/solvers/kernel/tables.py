@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.model.changes import ChangeKind, ChangePrices, price_changes, prices_in_objective
+from placement.model.changes import clearing_cost, prices_in_objective, reroute_price
 from placement.model.distance import DistanceCost
 from placement.model.network import Network
 from placement.model.plan import Instance, Plan
@@ -286,10 +286,9 @@ def _segments_and_legs(problem: Problem, services: Table) -> tuple[Table, Table]
 def _costs(problem: Problem, previous: Plan, graph: Graph, services: Table, slots: Table, curves: Table) -> Table:
     """Return the table of one row that holds the terms' weights."""
     priced = graph.fees.any() or slots["price"].any() or curves["weight"][RELOCATION]
-    prices = prices_in_objective(problem, previous)
     return table_of(
-        reroute=(float, [problem.weight("reroutes") * prices.reroute if prices else 0.0]),
-        clearing=(float, [_clearing_cost(problem, previous, prices) if prices else 0.0]),
+        reroute=(float, [reroute_price(problem) if prices_in_objective(problem, previous) else 0.0]),
+        clearing=(float, [clearing_cost(problem, previous)]),  # Booking refunds the steps that a plan avoids.
         downtime=(float, [problem.downtime]),  # ms for each migration
         move=(float, [0.0]),  # the price of a move, as `max_moves` counts them
         priced=(bool, [bool(priced)]),  # whether running or relocating an instance has a price
@@ -299,13 +298,6 @@ def _costs(problem: Problem, previous: Plan, graph: Graph, services: Table, slot
         crowding=(bool, [slots["server_delay"].any()]),  # whether any function slows on a full server
         **{term: (float, [problem.weight(term)]) for term in TERMS},
     )
-
-
-def _clearing_cost(problem: Problem, previous: Plan, prices: ChangePrices) -> float:
-    """Return the price of the steps to a plan in which nothing runs. Booking refunds those that a plan avoids."""
-    changes = price_changes(problem, prices, previous, Plan())
-    stops = problem.weight("changes") * changes.cost(ChangeKind.STOP)
-    return stops + problem.weight("reroutes") * changes.cost(ChangeKind.REROUTE)
 
 
 def _quotas(problem: Problem) -> Array:

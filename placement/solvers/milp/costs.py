@@ -13,6 +13,7 @@ from pulp import LpVariable
 
 from placement.model.distance import DistanceCost
 from placement.model.service import Service
+from placement.solvers.milp.changes import charge_changes
 from placement.solvers.milp.flows import Flow, Strand
 from placement.solvers.milp.limits import instance_loads
 from placement.solvers.milp.model import Formulation
@@ -240,4 +241,5 @@ COSTS = (
     charge_servers,
     charge_relocation,
     charge_transmission,
+    charge_changes,
 )

@@ -10,6 +10,7 @@ from math import inf
 
 from pulp import LpConstraint, LpConstraintEQ, LpConstraintGE, LpConstraintLE, LpProblem, LpVariable
 
+from placement.model.changes import move_price
 from placement.model.checker import check, route_violation
 from placement.model.function import Function
 from placement.model.network import Hop
@@ -388,8 +389,8 @@ class Formulation:
 
 
 def _sized_pools(problem: Problem, previous: Plan) -> frozenset[str]:
-    """Return the pooled functions that are site-wide, or for which a rule can call for idle instances."""
-    if problem.rules.survive or problem.rules.max_moves is not None:
+    """Return the pooled functions that are site-wide, or for which a rule or a price can call for idle instances."""
+    if problem.rules.survive or problem.rules.max_moves is not None or move_price(problem):
         return frozenset(problem.pools)
     spread = {name for name in problem.pools if problem.function[name].min_instances > 1}
     return problem.site_pools | spread | {name for name, _ in held_pools(problem, previous)}

@@ -6,7 +6,7 @@ are absorbed into the capacities, and `priority` is part of the cost of a reject
 
 from collections import defaultdict
 
-from placement.model.plan import Slot
+from placement.model.plan import PoolSite, Slot
 from placement.model.rulebook import held_instances, held_pools
 from placement.solvers.milp.model import Formulation
 from placement.solvers.milp.terms import Terms, scaled, sum_of
@@ -90,13 +90,14 @@ def max_moves(model: Formulation) -> None:
     moves: Terms = []
     for slot in model.previous.hosts:
         if slot in model.running:
-            moves += _count_moves(model, slot)
+            moves += count_moves(model, slot)
     for function in model.problem.pools:
-        moves += _count_pool_moves(model, function)
+        sites = [site for site in {**model.pool_size, **model.previous.pool_sizes} if site[0] == function]
+        moves += count_pool_moves(model, function, sites)
     model.require(moves, most=most)
 
 
-def _count_moves(model: Formulation, slot: Slot) -> Terms:
+def count_moves(model: Formulation, slot: Slot) -> Terms:
     """Return terms that count a position's moves: the instances that it loses or those it gains, whichever is less."""
     before = model.previous.hosts[slot]
     lost = model.migrated_from(slot)
@@ -115,10 +116,10 @@ def _count_moves(model: Formulation, slot: Slot) -> Terms:
     return [(moves, 1.0)]
 
 
-def _count_pool_moves(model: Formulation, function: str) -> Terms:
-    """Return terms that count a pooled function's moves: the lesser of the instances that servers lose and gain."""
-    before = sum(size for (name, _), size in model.previous.pool_sizes.items() if name == function)
-    sites = [site for site in model.pool_size if site[0] == function]
+def count_pool_moves(model: Formulation, function: str, among: list[PoolSite]) -> Terms:
+    """Return terms that count a function's moves among some pools: the lesser of the instances lost and gained."""
+    before = sum(model.previous.pool_sizes[site] for site in among)
+    sites = [site for site in among if site in model.pool_size]
     if not before or not sites:
         return []
 
