@@ -17,9 +17,12 @@ from placement.model.rules import Rules
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
+from placement.planning.pricing import restated, with_prices
 from placement.solvers.balancing.completion import with_spares_and_fallbacks
 from placement.solvers.balancing.layer import needs_balancing
 from placement.solvers.base import Result, Solver, Status, Stop, uninterrupted
+from placement.solvers.protocols import ScenarioSolver
+from placement.solvers.search.expected import ExpectedCostResult, Uncertainty
 from placement.solvers.survival import add_fallbacks
 
 Moves = Literal["worthwhile", "needed"]
@@ -178,8 +181,30 @@ class Planner:
         return kept or Proposal(problem, self.solve(problem, previous))
 
     def solve(self, problem: Problem, previous: Plan | None) -> Result:
-        """Run the solver on a problem as it is."""
-        return uninterrupted(self.solver.solve(problem, previous, stop=self.stop_from(previous), seed=self.seed))
+        """Run the solver on a problem, with the prices of steps and of long routes."""
+        priced = with_prices(problem, self.costs)
+        result = self.solver.solve(priced, previous, stop=self.stop_from(previous), seed=self.seed)
+        return restated(uninterrupted(result), problem, previous)
+
+    def minimise_expected_cost(
+        self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty, move_markup: float = 1.0
+    ) -> ExpectedCostResult:
+        """Do as `solve`, for a `ScenarioSolver` and uncertain traffic.
+
+        Args:
+            problem: What to place.
+            previous: The current plan, if there is one.
+            uncertainty: The scenarios, and the prices of overloads. The planner's costs replace its prices of changes.
+            move_markup: Moves, starts and stops count as this many times their prices.
+        """
+        assert isinstance(self.solver, ScenarioSolver)
+        priced = with_prices(problem, self.costs, move_markup)
+        risks = replace(uncertainty, move=0.0, reroute=0.0, least_gain=0.0)
+        found = self.solver.minimise_expected_cost(
+            priced, previous, risks, stop=self.stop_from(previous), seed=self.seed
+        )
+        kept = problem.with_rates({name: found.problem.demand[name].rate for name in found.lowered})
+        return replace(found, problem=kept, result=restated(uninterrupted(found.result), kept, previous))
 
     def stop_from(self, previous: Plan | None) -> Stop:
         """Return the solver's limit, which is higher for a plan from nothing."""

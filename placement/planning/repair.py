@@ -8,7 +8,6 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.planning.loads import Floats, Loads, excess_of
 from placement.planning.planner import Planner, with_derated_pools
-from placement.solvers.base import uninterrupted
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
@@ -21,7 +20,7 @@ def repair(planner: Planner, rates: Floats, plan: Plan) -> Plan:
     """
     if _target_fill(planner) < 1:
         if isinstance(planner.solver, ScenarioSolver):
-            roomy = _price_the_headroom(planner, planner.solver, rates, plan)
+            roomy = _price_the_headroom(planner, rates, plan)
         else:
             roomy = _reserve_the_headroom(planner, rates, plan)
         if roomy is not None and not roomy.rejected:
@@ -34,7 +33,7 @@ def _target_fill(planner: Planner) -> float:
     return min(1 - planner.headroom, planner.rules.fill)
 
 
-def _price_the_headroom(planner: Planner, solver: ScenarioSolver, rates: Floats, plan: Plan) -> Plan | None:
+def _price_the_headroom(planner: Planner, rates: Floats, plan: Plan) -> Plan | None:
     """Repair with a price on lost headroom, which rises to one forced move for a full server or link.
 
     So of the repairs with the fewest moves, the roomiest wins. To insist on the headroom takes far more moves.
@@ -47,13 +46,11 @@ def _price_the_headroom(planner: Planner, solver: ScenarioSolver, rates: Floats,
         overload=costs.overload,
         server_hour=costs.forced_move,
         link_hour=costs.forced_move,
-        move=0.0,
         ramp=(_target_fill(planner), 1.0),
     )
     problem = _repair_problem(planner, rates)
-    found = solver.minimise_expected_cost(problem, plan, crowding, stop=planner.stop, seed=planner.seed)
-    repaired = uninterrupted(found.result).plan
-    return None if found.lowered else repaired
+    found = planner.minimise_expected_cost(problem, plan, crowding)
+    return None if found.lowered else found.result.plan
 
 
 def _reserve_the_headroom(planner: Planner, rates: Floats, plan: Plan) -> Plan:

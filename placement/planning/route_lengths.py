@@ -11,7 +11,7 @@ from placement.model.problem import Problem
 from placement.networks.exits import exit_nodes
 from placement.planning.loads import Floats
 
-_MBIT_PER_GBIT = 1000.0
+MBIT_PER_GBIT = 1000.0
 
 
 class RouteLengths(NamedTuple):
@@ -50,7 +50,7 @@ def detours(problem: Problem, plan: Plan, column: dict[str, int]) -> Floats:
     extra = np.zeros((2, len(column)))
     for route in plan.routes:
         extra[:, column[route.demand]] += route.share * (sum(_legs(problem, route)) - _shortest_way(problem, route))
-    return np.maximum(extra, 0.0) / _MBIT_PER_GBIT
+    return np.maximum(extra, 0.0) / MBIT_PER_GBIT
 
 
 def _legs(problem: Problem, route: Route) -> Iterator[Floats]:

@@ -12,12 +12,11 @@ from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
 from placement.simulation.observation import Observation, TrafficPolicy
-from placement.solvers.base import uninterrupted
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
-# A move has to gain this many times its price, since gains are estimates and moves get undone. At 4, and the default
-# costs, it would never pay to leave the cloud.
+# A move, a start or a stop has to gain this many times its price, since gains are estimates and changes get undone.
+# At 4, and the default costs, it would never pay to leave the cloud.
 _MOVE_MARKUP = 3.5
 # A burst unlike any scenario can come anywhere. So a full server or link pays this share of an overloaded hour's price,
 # and an emptier one less, which spreads the load where that is cheap.
@@ -63,11 +62,9 @@ class Lookahead(TrafficPolicy):
         if kept:
             return kept
         uncertainty = self._uncertainty(planner, scenarios)
-        found = planner.solver.minimise_expected_cost(
-            problem, current, uncertainty, stop=planner.stop_from(current), seed=planner.seed
-        )
+        found = planner.minimise_expected_cost(problem, current, uncertainty, _MOVE_MARKUP)
 
-        proposal = Proposal(found.problem, uninterrupted(found.result), _overload_notices(found.lowered))
+        proposal = Proposal(found.problem, found.result, _overload_notices(found.lowered))
         if current is None or self._change_pays(planner, scenarios, current, proposal.plan):
             return proposal
         return Proposal.keeping(problem, current) or proposal
@@ -80,7 +77,6 @@ class Lookahead(TrafficPolicy):
             scenarios.hours,
             overload=self.caution * planner.costs.overload,
             server_hour=server_hour,
-            move=_MOVE_MARKUP * planner.costs.planned_move,
             ramp=(1 - BLUR, 1 + BLUR),
             crowding=_CROWDING * server_hour,
             crowding_from=_CROWDED_FROM,

@@ -52,10 +52,9 @@ def _pool_moves(model: Formulation, prices: ChangePrices) -> Terms:
     """Return the terms for the price of the pooled instances that move."""
     problem = model.problem
     terms: Terms = []
+    every_site = {**model.pool_size, **model.previous.pool_sizes}
     for group in dict.fromkeys(move_group(problem, site) for site in model.pool_size):
-        sites = [
-            site for site in {**model.pool_size, **model.previous.pool_sizes} if move_group(problem, site) == group
-        ]
+        sites = [site for site in every_site if move_group(problem, site) == group]
         terms += scaled(count_pool_moves(model, group[0], sites), prices.of(problem.function[group[0]]).move)
     return terms
 
