@@ -9,7 +9,7 @@ from placement.explain.evidence import Evidence
 from placement.explain.gains import Gains
 from placement.explain.move_reasons import Move
 from placement.explain.pool_reasons import PoolReasons
-from placement.explain.step_text import describe_routes, describe_step, short_function_name
+from placement.explain.step_text import describe_routes, describe_step, short_function_name, step_name
 from placement.model.actions import Action, Routes, Verb
 from placement.model.checker import route_violation
 from placement.model.core_rules import pool_name
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = (
     "step", "action", "service", "function", "from_server", "server", "demand", "route", "why", "interrupts", "group",
+    "name",
 )  # fmt: skip
 _LEAST_WORTH = 0.005  # A smaller saving is less than a cent.
 
@@ -42,12 +43,14 @@ class ExplainedStep:
             For a split demand it has all the routes, each with its weight.
         reason: Why it is done.
         instruction: What is done, in words.
+        name: What to give `turn_down` for a plan without this step.
     """
 
     action: Action
     route: str | None
     reason: str
     instruction: str
+    name: str
 
 
 def explain_steps(
@@ -88,7 +91,8 @@ def explain_steps(
     steps = []
     for action in actions:
         route = describe_routes(problem, action, exits)
-        steps.append(ExplainedStep(action, route, explainer.reason_for(action), describe_step(problem, action)))
+        reason = explainer.reason_for(action)
+        steps.append(ExplainedStep(action, route, reason, describe_step(problem, action), step_name(problem, action)))
     return steps
 
 
@@ -109,6 +113,7 @@ def steps_frame(steps: Iterable[ExplainedStep]) -> "pd.DataFrame":
             "why": step.reason,
             "interrupts": "yes" if step.action.interrupts else None,
             "group": step.action.group,
+            "name": step.name,
         }
         for step in steps
     ]

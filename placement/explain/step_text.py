@@ -31,6 +31,21 @@ def describe_step(problem: Problem, action: Action) -> str:
     return f"{verb} {function} {where}"
 
 
+def step_name(problem: Problem, action: Action) -> str:
+    """Name a step in words that stay the same from plan to plan, as in "stop fw of web on bern-1".
+
+    Args:
+        problem: The problem that the new plan answers.
+        action: A step of its change list.
+    """
+    if action.demand is not None:
+        return f"reroute {action.demand}"
+    subject = action.function if action.position is None else problem.label((action.service, action.position))
+    if action.action is Verb.MIGRATE:
+        return f"migrate {subject} from {action.from_server} to {action.server}"
+    return f"{action.action} {subject} on {action.server}"
+
+
 def short_function_name(action: Action) -> str:
     """Return the name of a step's function, without the service's name that a generated one begins with."""
     return (action.function or f"number {(action.position or 0) + 1}").removeprefix(f"{action.service}:")
