@@ -44,8 +44,10 @@ def _key_figures(result: CapacityPlan) -> list[tuple[str, str]]:
     headroom = result.headroom
     metrics = result.metrics
     figures = [("Headroom, with moves", _factor(headroom.with_moves.scale))]
+    if headroom.on_todays_routes:
+        figures.append(("Headroom, on today's routes", _factor(headroom.on_todays_routes.scale)))
     if headroom.as_placed:
-        figures.append(("Headroom, as placed", _factor(headroom.as_placed.scale)))
+        figures.append(("Headroom, with other routes", _factor(headroom.as_placed.scale)))
     if headroom.without_cloud:
         figures.append(("Headroom, without the cloud", _factor(headroom.without_cloud.scale)))
     if result.growth and not result.is_unlimited:

@@ -17,6 +17,7 @@ _PAST_THE_LAST_DATE = 1.2  # a factor on its day
 _HEIGHT = 340
 _RANGE_COLOUR = "rgba(37,99,168,0.15)"
 _LEVEL_COLOURS = {
+    "on today's routes": page.INK,
     "as placed today": page.GREY,
     "without the cloud": page.ORANGE,
     "with moves": page.RED,

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from placement.capacity.result import CapacityPlan
 
 _LARGEST_AS_PERCENT = 3  # Above this factor, "4 times" reads better than "300% more".
+_NOTABLY_MORE = 1.01  # Other routes are named if they carry this many times what today's do.
 
 
 def describe_too_large(result: "CapacityPlan") -> str:
@@ -34,18 +35,19 @@ def describe_too_large(result: "CapacityPlan") -> str:
 
 
 def describe_headroom(headroom: HeadroomAnalysis) -> str:
-    """Say how much more traffic is carried, as placed and with moves, and what runs short first."""
+    """Say how much more traffic is carried, as things are and with moves, and what runs short first."""
     with_moves = headroom.with_moves
     without_cloud = headroom.without_cloud
 
+    sentences = _current_placement(headroom)
     if with_moves.scale == inf and without_cloud and without_cloud.scale < inf:
-        sentences = ["The cloud makes the headroom unlimited."]
+        sentences.append("The cloud makes the headroom unlimited.")
     elif with_moves.scale == inf:
-        sentences = ["No capacity limits the traffic."]
+        sentences.append("With moves, nothing limits the traffic." if sentences else "No capacity limits the traffic.")
     elif with_moves.scale == 0:
-        sentences = [f"No plan serves every demand at any rate. In the way: {with_moves.short_of}."]
+        sentences.append(f"No plan serves every demand at any rate. In the way: {with_moves.short_of}.")
     else:
-        sentences = _limited_headroom(headroom)
+        sentences.append(_with_moves(headroom))
         sentences.append(f"First short: {describe_bottlenecks(with_moves.bottlenecks[:1])}.")
 
     if without_cloud and without_cloud.scale < with_moves.scale:
@@ -132,23 +134,34 @@ def in_words(day: date) -> str:
     return f"{day.day} {day:%b %Y}"
 
 
-def _limited_headroom(headroom: HeadroomAnalysis) -> list[str]:
-    """Return a sentence on the current placement, if there is one, and a sentence on what moves allow."""
-    scale = headroom.with_moves.scale
+def _current_placement(headroom: HeadroomAnalysis) -> list[str]:
+    """Return a sentence on what today's routes carry, and one on other routes if those carry more."""
+    on_routes = headroom.on_todays_routes
     as_placed = headroom.as_placed
-    if as_placed is None or as_placed.scale == inf:
-        verb = "is" if scale < 1 else "can carry"
-        return [f"The infrastructure {verb} {_relative_to(scale)} today's traffic."]
+    if on_routes is None or as_placed is None or on_routes.scale == inf:
+        return []
 
-    if as_placed.scale == 0:
-        unmoved = "The current placement breaks a limit or rule at any rate."
-    else:
-        verb = "is" if as_placed.scale < 1 else "carries"
-        unmoved = f"The current placement {verb} {_relative_to(as_placed.scale)} today's traffic."
+    state = _carries(on_routes.scale) if on_routes.scale else "breaks a limit or rule at any rate"
+    sentences = [f"On today's routes, the current placement {state}, held back by {on_routes.short_of}."]
+    if _NOTABLY_MORE * on_routes.scale < as_placed.scale < inf:
+        sentences.append(f"With other routes and nothing kept as a spare, it {_carries(as_placed.scale)}.")
+    return sentences
+
+
+def _with_moves(headroom: HeadroomAnalysis) -> str:
+    """Return a sentence on a headroom that is neither 0 nor unlimited."""
+    scale = headroom.with_moves.scale
+    if headroom.on_todays_routes is None:
+        verb = "is" if scale < 1 else "can carry"
+        return f"The infrastructure {verb} {_relative_to(scale)} today's traffic."
 
     verb = "are" if scale < 1 else "carry"
-    traffic = "that traffic" if as_placed.scale else "today's traffic"
-    return [unmoved, f"With moves, the same servers {verb} {_relative_to(scale)} {traffic}."]
+    return f"With moves, the same servers {verb} {_relative_to(scale)} today's traffic."
+
+
+def _carries(scale: float) -> str:
+    verb = "is" if scale < 1 else "carries"
+    return f"{verb} {_relative_to(scale)} today's traffic"
 
 
 def _relative_to(scale: float) -> str:

@@ -1,5 +1,6 @@
 """Find the headroom: the largest factor on all rates at which everything is served within the rules."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
@@ -15,9 +16,12 @@ from placement.model.checker import check
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
+from placement.model.rule_types import Violation
 from placement.model.usage import measure
 from placement.planning.fitting import fit_routes
+from placement.planning.promises import broken_fallbacks, broken_promises, with_fallbacks
 from placement.solvers.base import Clock
+from placement.wording import number
 
 _NEAR = 1.15  # A bound within this factor of the headroom tells what runs short.
 _BEYOND = 1.05  # Otherwise limits are lifted at this factor.
@@ -57,12 +61,14 @@ class HeadroomAnalysis:
 
     Attributes:
         with_moves: The headroom if instances may move.
-        as_placed: That on exactly the current plan's instances. None without a current plan.
+        as_placed: That on exactly the current plan's instances, with any routes and without `survive`. None without
+            a current plan.
         without_cloud: That with moves, on one's own servers alone. None if there is no cloud.
         todays_plan: A plan for today's rates: the current plan if it holds, and else the least change of it that
             was found.
         replanned: Whether `todays_plan` is a new plan.
         unchanged: The current plan's own instances and routes, even if they are overloaded. None without one.
+        on_todays_routes: The headroom of `unchanged` under every rule, with its spares left idle. None without it.
     """
 
     with_moves: Headroom
@@ -71,6 +77,7 @@ class HeadroomAnalysis:
     todays_plan: Plan
     replanned: bool
     unchanged: Plan | None = None
+    on_todays_routes: Headroom | None = None
 
     @property
     def todays_placement(self) -> Plan:
@@ -81,6 +88,7 @@ class HeadroomAnalysis:
     def by_name(self) -> dict[str, Headroom]:
         """Return each headroom that applies, under its name in tables and charts."""
         named = {
+            "on today's routes": self.on_todays_routes,
             "as placed today": self.as_placed,
             "without the cloud": self.without_cloud,
             "with moves": self.with_moves,
@@ -98,10 +106,12 @@ def analyse_headroom(study: CapacityStudy) -> HeadroomAnalysis:
     problem = study.problem
     as_placed = None
     unchanged = None
+    on_todays_routes = None
     unmoved = None  # the current instances, if they carry today's rates
     if study.current is not None:
         as_placed = headroom_as_placed(study, study.current)
         unchanged = left_alone(problem, study.current)
+        on_todays_routes = headroom_on_routes(study, unchanged)
         unmoved = study.checked(unchanged, study.rates)
         if unmoved is None and as_placed.plan:
             unmoved = study.checked(as_placed.plan, study.rates)
@@ -114,7 +124,8 @@ def analyse_headroom(study: CapacityStudy) -> HeadroomAnalysis:
     on_own_servers = None
     if any(server.cloud for server in problem.network.servers):
         on_own_servers = headroom_with_moves(without_cloud(study), [todays_plan, with_moves.plan])
-    return HeadroomAnalysis(with_moves, as_placed, on_own_servers, todays_plan, unmoved is None, unchanged)
+    replanned = unmoved is None
+    return HeadroomAnalysis(with_moves, as_placed, on_own_servers, todays_plan, replanned, unchanged, on_todays_routes)
 
 
 def headroom_with_moves(study: CapacityStudy, plans: Iterable[Plan | None] = ()) -> Headroom:
@@ -148,6 +159,7 @@ def headroom_with_moves(study: CapacityStudy, plans: Iterable[Plan | None] = ())
         if plan and bottlenecks:
             at_scale = study.at(study.rates * scale)
             bottlenecks = [_located(at_scale, plan, bottleneck) for bottleneck in bottlenecks]
+            bottlenecks = [_with_finding(study, plan, scale, bottleneck) for bottleneck in bottlenecks]
         elif plan:
             bottlenecks = _priced_bottlenecks(study.problem, relaxation, cut)
 
@@ -184,6 +196,42 @@ def headroom_as_placed(study: CapacityStudy, placed: Plan) -> Headroom:
         beyond = fixed.at(just_beyond(fixed.rates, scale))
         bottlenecks = _violated_limits(beyond, plan or fit_routes(beyond, placed))
     return Headroom(scale, float(max(scale, bound)), plan, tuple(bottlenecks))
+
+
+def headroom_on_routes(study: CapacityStudy, plan: Plan) -> Headroom:
+    """Find the headroom of a plan in which nothing changes: no route, no pool and no spare."""
+    if plan.rejected:
+        return Headroom(0.0, 0.0, None, (Bottleneck(f"a route for demand {plan.rejected[0]}"),))
+
+    def at(step: int) -> Problem:
+        return study.at(study.rates * scale_at(step))
+
+    def breaks_a_limit(step: int) -> bool:
+        return not check(without_survive(at(step)), plan, plan).valid
+
+    def has_no_fallback(step: int) -> bool:
+        return with_fallbacks(at(step), plan) is None
+
+    too_much = bisect_left(range(LAST_SCALE_STEP + 1), True, key=breaks_a_limit)
+    bound = inf if too_much > LAST_SCALE_STEP else scale_at(too_much)
+    survive = study.problem.rules.survive
+    if survive:
+        too_much = bisect_left(range(too_much), True, key=has_no_fallback)
+
+    last = too_much - 1
+    scale = scale_at(last) if too_much else 0.0
+    checked = None
+    if too_much:
+        checked = with_fallbacks(at(last), plan) if survive else plan
+    if last == LAST_SCALE_STEP:
+        return Headroom(inf, inf, checked, ())
+
+    limits = {rule.name: rule.describe(study.problem) for rule in study.problem.rules_in_use} | {"capacity": "capacity"}
+    bottlenecks = [
+        Bottleneck(limits[violation.rule], finding=_finding(study, plan, scale, violation.rule))
+        for violation in _violations(at(too_much), plan)[:1]
+    ]
+    return Headroom(scale, bound, checked, tuple(bottlenecks))
 
 
 def without_cloud(study: CapacityStudy) -> CapacityStudy:
@@ -279,6 +327,32 @@ def _located(problem: Problem, plan: Plan, bottleneck: Bottleneck) -> Bottleneck
     highest = max(shares.values(), default=0.0)
     fullest = tuple(name for name, share in shares.items() if share > _NEARLY_FULLEST * highest)
     return replace(bottleneck, servers=fullest, nodes=tuple(dict.fromkeys(servers[name].node for name in fullest)))
+
+
+def _with_finding(study: CapacityStudy, plan: Plan, scale: float, bottleneck: Bottleneck) -> Bottleneck:
+    """Return the bottleneck with the place and the amount, if it is a rule. `plan` is the one that reached `scale`."""
+    for rule in study.problem.rules_in_use:
+        if rule.describe(study.problem) == bottleneck.what:
+            return replace(bottleneck, finding=_finding(study, plan, scale, rule.name))
+    return bottleneck
+
+
+def _finding(study: CapacityStudy, plan: Plan, scale: float, rule: str) -> str:
+    """Say what a plan breaks just beyond its headroom, or today if that is more. A breach of `rule` comes first."""
+    factor = max(1.0, _BEYOND * scale)
+    violations = _violations(study.at(study.rates * factor), plan)
+    if not violations:
+        return ""
+    worst = next((violation for violation in violations if violation.rule == rule), violations[0])
+    traffic = "today's traffic" if factor == 1 else f"{number(factor)} times today's traffic"
+    return f"at {traffic}, {worst}"
+
+
+def _violations(problem: Problem, plan: Plan) -> list[Violation]:
+    """List the limits and rules that a plan breaks, the worst first."""
+    found = [*broken_promises(problem, plan, plan), *check(without_survive(problem), plan, plan).violations]
+    found += broken_fallbacks(problem, plan)
+    return sorted(found, key=lambda violation: -(violation.excess or 0.0))
 
 
 def _violated_limits(problem: Problem, plan: Plan) -> list[Bottleneck]:

@@ -28,6 +28,7 @@ class Bottleneck:
         links: The links on which it is short, each as its source and target.
         servers: The servers on which it is short.
         everywhere: Whether it is short at each of several sites.
+        finding: For a rule, where a plan breaks a limit with a little more traffic, and by how much.
     """
 
     what: str
@@ -35,8 +36,11 @@ class Bottleneck:
     links: tuple[Hop, ...] = ()
     servers: tuple[str, ...] = ()
     everywhere: bool = False
+    finding: str = ""
 
     def __str__(self) -> str:
+        if self.finding:
+            return f"{self.what} ({self.finding})"
         if self.links:
             return f"{self.what} on {listed(f'{source}>{target}' for source, target in self.links)}"
         if self.servers:

@@ -62,8 +62,8 @@ def plan_capacity(
         offers: What can be bought, or a CSV or xlsx table of it.
         rates: Today's Mbit/s by demand, for an `Infrastructure`. By default they are its usual ones, which lie below
             the peak. `infrastructure.demand_rates(busy_hour_rates(outlook))` gives the peak from an outlook.
-        current: What runs now. It gives the headroom as placed, and `max_moves`, `pin` and downtime count from it. A
-            table of instances without routes gets routes for today's rates.
+        current: What runs now. It gives the headroom as placed and on today's routes, and what-ifs are tried on it.
+            `max_moves`, `pin` and downtime count from it. A table of instances gets routes for today's rates.
         outlook: A long-range forecast for the demands that `growth` gives no share for.
         growth_doubt: The share, from 0 to 1, by which a stated growth is taken to be faster for the early date and
             slower for the late one.
@@ -137,12 +137,12 @@ def plan_capacity(
     what_if_analysis = None
     if what_if:
         with progress(f"Trying {count(len(what_if), 'case')}"):
-            what_if_analysis = try_what_ifs(what_if, headroom.todays_plan, jobs=jobs, seed=seed)
+            what_if_analysis = try_what_ifs(what_if, headroom.todays_placement, jobs=jobs, seed=seed)
 
     failure_analysis = None
     if failures:
         with progress("Failing each link, server, site and zone in turn"):
-            failure_analysis = single_failures(problem, headroom.todays_plan, jobs=jobs, seed=seed)
+            failure_analysis = single_failures(problem, headroom.todays_placement, jobs=jobs, seed=seed)
 
     return CapacityPlan(
         today=today,
@@ -160,7 +160,7 @@ def plan_capacity(
         with_split=with_split,
         what_ifs=what_if_analysis,
         failures=failure_analysis,
-        notices=(*_about_todays_plan(problem, headroom, has_cases=bool(what_if or failures)), *notices),
+        notices=(*_about_todays_plan(problem, headroom), *notices),
         _study=study,
     )
 
@@ -254,19 +254,13 @@ def _runway(study: CapacityStudy, headroom: HeadroomAnalysis, growth: GrowthCurv
     return find_runway(study, growth, [headroom.with_moves.plan])
 
 
-def _about_todays_plan(problem: Problem, headroom: HeadroomAnalysis, *, has_cases: bool) -> list[str]:
+def _about_todays_plan(problem: Problem, headroom: HeadroomAnalysis) -> list[str]:
     """Return notices of where the plan that the answers start from is not simply what runs today."""
     notices = []
     if headroom.as_placed is None:
         notices.append("No current plan is given, so a new plan stands in for today's.")
-    elif headroom.replanned:
-        notices.append(
-            "What runs today breaks a limit or rule, so a new plan stands in for today's in what-ifs and failures."
-        )
-    elif has_cases and headroom.todays_plan.routes != headroom.todays_placement.routes:
-        notices.append("Today's routes break a limit or rule, so what-ifs and failures take others with nothing moved.")
-    if rejected := headroom.todays_plan.rejected:
-        notices.append(f"That plan leaves out {count(len(rejected), 'demand')} at today's rates.")
+        if rejected := headroom.todays_plan.rejected:
+            notices.append(f"That plan leaves out {count(len(rejected), 'demand')} at today's rates.")
     if headroom.unchanged and headroom.unchanged.rejected:
         unrouted = count(len(headroom.unchanged.rejected), "demand")
         notices.append(f"Today's load leaves out {unrouted} without a route in the current plan.")

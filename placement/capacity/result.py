@@ -45,8 +45,8 @@ class CapacityPlan:
     Attributes:
         today: The date of day 0.
         growth: Each demand's rates in the time ahead. None if no growth was given.
-        headroom: The factors on today's rates that are carried: `with_moves`, `as_placed` and `without_cloud`. Each
-            has its `scale`, its `bound`, its checked `plan` and its `bottlenecks`.
+        headroom: The factors on today's rates that are carried: `with_moves`, `as_placed`, `on_todays_routes` and
+            `without_cloud`. Each has its `scale`, its `bound`, its checked `plan` and its `bottlenecks`.
         runway: The `early`, `middle` and `late` day on which the headroom is used up or, where it is unlimited, on
             which the cloud is first needed. None without growth.
         target: The traffic that the purchase is for.
@@ -148,6 +148,7 @@ class CapacityPlan:
         """Return the main figures by their names in `metrics.json`. One that does not apply is None."""
         with_moves = self.headroom.with_moves
         as_placed = self.headroom.as_placed
+        on_routes = self.headroom.on_todays_routes
         without_cloud = self.headroom.without_cloud
         purchase = self.purchase
 
@@ -159,6 +160,7 @@ class CapacityPlan:
             "max_scale_bound": with_moves.bound,
             "max_scale_kept": as_placed.scale if as_placed else None,
             "max_scale_kept_bound": as_placed.bound if as_placed else None,
+            "max_scale_unchanged": on_routes.scale if on_routes else None,
             "cloud_scale": without_cloud.scale if without_cloud else None,
             "short_of": with_moves.short_of if with_moves.bottlenecks else None,
             "total_rate": self.total_rate,

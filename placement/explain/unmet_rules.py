@@ -14,12 +14,10 @@ from placement.model.problem import Problem
 from placement.model.rule_types import ClosingRule, HoldingRule, Violation
 from placement.model.usage import Usage
 from placement.planning.peak import Peak
-from placement.planning.promises import broken_promises, plans_after_failures, promises, with_fallbacks
+from placement.planning.promises import best_fallbacks, broken_promises, plans_after_failures, promises, with_fallbacks
 from placement.solvers.balancing.layer import needs_balancing
 from placement.solvers.survival.layer import route_every_failure
 from placement.wording import all_of, bit_rate, count
-
-_HALVINGS = 6  # in the search for the most traffic that has fallbacks
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,7 +131,7 @@ def _unsurvived_failures(peak: Peak, plan: Plan) -> Iterator[UnmetRule]:
     if not steps:
         return
 
-    covered = best_fallbacks(peak, plan)
+    covered = best_fallbacks(peak.problem, plan)
     if covered is None:
         finding = f"some function has no other {kind} to fall back on, however little traffic there is"
         cure = f"make room for each function on a second {kind} within its limits, or drop survive"
@@ -154,23 +152,6 @@ def _unsurvived_failures(peak: Peak, plan: Plan) -> Iterator[UnmetRule]:
         cure = _cure_of_failure(peak, after[failed])
         since = peak.time_of(first_step[failed])
         yield UnmetRule("survive", f"{kind} {failed}", since, worst.amount, worst.limit, finding, cure)
-
-
-def best_fallbacks(peak: Peak, plan: Plan) -> Plan | None:
-    """Return the plan with the fallbacks that carry the largest share of the busiest step. None if it can have none."""
-    rates = peak.rates[:, peak.busiest]
-    if best := with_fallbacks(peak.problem, plan):
-        return best
-    low = 0.0
-    high = 1.0
-    for _ in range(_HALVINGS):
-        share = (low + high) / 2
-        if covered := with_fallbacks(peak.problem_at(share * rates), plan):
-            best = covered
-            low = share
-        else:
-            high = share
-    return best
 
 
 def _without_fallback(problem: Problem, covered: Plan) -> dict[str, list[Violation]]:

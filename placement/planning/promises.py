@@ -8,16 +8,19 @@ import numpy as np
 from placement.model.checker import check, operator_violations
 from placement.model.core_rules import MaxDelay, MaxProcessingDelay
 from placement.model.limit import SLACK
-from placement.model.outages import after_failure, demands_hit, failure_domains, in_emergency
+from placement.model.outages import after_failure, demands_hit, failure_domains, fallback_violations, in_emergency
 from placement.model.plan import Fallback, Plan
 from placement.model.problem import Problem, without_survive
 from placement.model.rule_types import Rule, RuleKind, Violation
 from placement.model.rules import Priority
 from placement.planning.loads import CapacityRows, Floats, Loads
+from placement.planning.operating_cost import servers_of
 from placement.solvers.balancing.completion import with_spares_and_fallbacks
 from placement.solvers.balancing.layer import needs_balancing
 from placement.solvers.base import Result, Status
 from placement.solvers.survival import add_fallbacks
+
+_HALVINGS = 6  # in the search for the most traffic that has fallbacks
 
 
 def promises(problem: Problem) -> list[Rule]:
@@ -54,12 +57,43 @@ def with_fallbacks(problem: Problem, plan: Plan) -> Plan | None:
     surviving = replace(emergency, rules=replace(emergency.rules, survive=problem.rules.survive))
     if check(surviving, plan, plan).valid:
         return plan
-    unused = set(problem.rules.drain) - {instance.server for instance in (*plan.instances, *plan.pooled)}
+    unused = set(problem.rules.drain) - set(servers_of(plan))
     surviving = replace(surviving, rules=replace(surviving.rules, drain=tuple(sorted(unused))))
     cover = with_spares_and_fallbacks if needs_balancing(surviving) else None
     covered, _ = add_fallbacks(surviving, plan, Result(Status.FEASIBLE, plan, assessment, None, 0.0), cover).solved()
     is_same = set(covered.routes) == set(plan.routes) and not covered.pool_sizes - plan.pool_sizes
     return replace(plan, fallbacks=covered.fallbacks) if is_same else None
+
+
+def best_fallbacks(problem: Problem, plan: Plan) -> Plan | None:
+    """Return the plan with the fallbacks that carry the largest share of the rates, or None if it can have none."""
+    if best := with_fallbacks(problem, plan):
+        return best
+    low = 0.0
+    high = 1.0
+    for _ in range(_HALVINGS):
+        share = (low + high) / 2
+        lowered = problem.with_rates({name: share * demand.rate for name, demand in problem.demand.items()})
+        if covered := with_fallbacks(lowered, plan):
+            best = covered
+            low = share
+        else:
+            high = share
+    return best
+
+
+def broken_fallbacks(problem: Problem, plan: Plan) -> list[Violation]:
+    """List what a plan's best fallbacks break at the problem's rates. Without the rule `survive`, that is nothing."""
+    kind = problem.rules.survive
+    if kind is None:
+        return []
+    covered = best_fallbacks(problem, plan)
+    if covered is None:
+        return [Violation("survive", "plan", "", f"some function has no other {kind} to fall back on")]
+    return [
+        replace(violation, message=violation.message.replace(", under survive,", ","))
+        for violation in fallback_violations(problem, covered)
+    ]
 
 
 class RuleWatch:

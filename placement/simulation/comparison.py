@@ -33,7 +33,7 @@ class Saving:
 
     @property
     def share(self) -> float | None:
-        """The saving as a share of the rival's cost. None where lost traffic makes the difference."""
+        """The saving as a share of the rival's cost, unless that is 0 or lost traffic makes the difference."""
         if not self.rival_cost or abs(self.penalty) > _MINOR * abs(self.amount):
             return None
         return self.amount / self.rival_cost

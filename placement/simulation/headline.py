@@ -43,7 +43,7 @@ def _bill(replay: "Replay") -> str:
     span = _hours(len(replay.times) * replay.step_hours)
     return (
         f"Over {span} from {replay.times[0]:%Y-%m-%d %H:%M}, {replay.winner} costs "
-        f"{money(best['total_cost'], replay.currency)}, with {count(best['migrations'], 'move')}."
+        f"{money(best['total_cost'], replay.currency)}, with {count(best['steps'], 'step')} to carry out."
     )
 
 
@@ -54,9 +54,9 @@ def _comparison(replay: "Replay", saving: Saving) -> str:
     doubt = _doubt(saving, replay.currency)
     if _is_tie(saving):
         return f"It costs the same as {rival}."
-    if saving.share is not None:
+    if saving.share is not None and abs(saving.share) <= 1:
         return f"It costs {difference} than {rival}, or {small_percent(abs(saving.share))}{doubt}."
-    if not saving.penalty:  # The rival costs nothing, so there is no share to give.
+    if saving.share is not None or not saving.penalty:  # The rival costs too little for a share to say anything.
         return f"It costs {difference} than {rival}{doubt}."
 
     spending = _difference(saving.amount - saving.penalty, replay.currency)
@@ -72,7 +72,8 @@ def _doubt(saving: Saving, currency: str | None) -> str:
     """Return the interval as the end of a sentence, or nothing if there is none."""
     if saving.interval is None:
         return ""
-    low, high = (_difference(end, currency) for end in saving.interval)
+    ends = saving.interval if saving.amount >= 0 else reversed(saving.interval)
+    low, high = (_difference(end, currency) for end in ends)
     luck = ", so that may be luck" if saving.may_be_luck else ""
     return f" (95% interval: {low} to {high}){luck}"
 

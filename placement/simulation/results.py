@@ -1,6 +1,6 @@
 """What a replay found: each policy's bill, and what the best one saves."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -90,7 +90,8 @@ class Replay:
     @property
     def currency(self) -> str | None:
         """The unit of every sum, if the costs name one."""
-        return None
+        _, _, run = next(self._each_run())
+        return run.costs.currency
 
     @property
     def block(self) -> int:
@@ -135,7 +136,7 @@ class Replay:
         """The policies that `recommend` can be given, the cheapest first."""
         return [name for name in self.to_frame().index if name in self.runnable and name != STATIC]
 
-    def _each_run(self) -> Iterable[tuple[str, int, PolicyRun]]:
+    def _each_run(self) -> Iterator[tuple[str, int, PolicyRun]]:
         for name, by_seed in self.runs.items():
             for seed, run in by_seed.items():
                 yield name, seed, run

@@ -31,8 +31,9 @@ def test_the_three_answers_for_a_problem_file(command, metrics, runs):
     assert [found[key] for key in ("max_scale", "max_scale_kept", "purchase_cost", "purchase_gap")] == [2.5, 1.25, 9, 0]
     assert found["runway_days"] == pytest.approx(365.25 * log(2.5) / log(2), abs=3)
     assert found["runway_days_early"] < found["runway_days"] < found["runway_days_late"]
-    assert "The current placement carries 25% more than today's traffic." in printed
-    assert "With moves, the same servers carry 150% more than that traffic." in printed
+    printed = " ".join(printed.split())
+    assert "On today's routes, the current placement carries 25% more than today's traffic" in printed
+    assert "With moves, the same servers carry 150% more than today's traffic." in printed
     assert all(map(passes, ("out", "out/kept", "out/target")))
     assert read_problem("out/problem.json").demand["d0"].rate == 50
     orders = pd.read_csv("out/purchases.csv", parse_dates=["needed_by", "order_by"])

@@ -44,7 +44,7 @@ def test_the_answers_are_typed_printed_and_tabled_and_nothing_is_written(tmp_pat
 
     assert [row.split()[0] for row in str(result).splitlines()] == ["Too", "Headroom", "Runway", "Buy"]
     assert "For 3 times today's traffic, buy 1 server and 2 link upgrades for 9" in str(result)
-    assert list(result.headroom_frame()["max_scale"]) == [1.25, 2.5]
+    assert list(result.headroom_frame()["max_scale"]) == [1.25, 1.25, 2.5]
     assert result.runway_frame()["name"][0] == "b"
     orders = result.purchase_frame()
     assert sorted(orders["model"]) == ["large", "wave", "wave"]
@@ -58,8 +58,9 @@ def test_the_answers_are_typed_printed_and_tabled_and_nothing_is_written(tmp_pat
         (20, False, "The infrastructure can carry 150% more than today's traffic. First short:"),
         (10, False, "The infrastructure can carry 5 times today's traffic."),
         (100, False, "The infrastructure is 50% short of today's traffic."),
-        (40, True, "is 38% short of today's traffic. With moves, the same servers carry 25% more than that traffic."),
-        (100, True, "is 75% short of today's traffic. With moves, the same servers are 50% short of that traffic."),
+        (40, True, "On today's routes, the current placement is 38% short of today's traffic"),
+        (40, True, "With moves, the same servers carry 25% more than today's traffic."),
+        (100, True, "With moves, the same servers are 50% short of today's traffic."),
     ],
 )
 def test_the_headroom_is_said_as_a_share_above_or_below_today(rate, has_plan, sentences):
