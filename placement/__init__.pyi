@@ -69,6 +69,12 @@ from .model.plan import Sync as Sync
 from .model.problem import Problem as Problem
 from .model.rule_types import Violation as Violation
 from .model.rules import Rules as Rules
+from .model.schedule import Order as Order
+from .model.schedule import Schedule as Schedule
+from .model.schedule import Stage as Stage
+from .model.schedule import Underway as Underway
+from .model.schedule_checker import ScheduleViolation as ScheduleViolation
+from .model.schedule_checker import check_schedule as check_schedule
 from .model.service import Demand as Demand
 from .model.service import Service as Service
 from .model.terms import COST_TERMS as COST_TERMS

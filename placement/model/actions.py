@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from enum import StrEnum
 from math import floor
 
@@ -48,6 +49,8 @@ class Action:
         below_minimum: Whether this stop takes its position below its minimum number of instances for a while.
         routes: All routes of a demand after the step, if its service has `split`. The largest share is first.
         weights: The whole number to configure for each of those routes. They add up to 100, 1,000 or 10,000.
+        not_before: The earliest time at which to take the step. None for a plan that no forecast dates.
+        at_latest: The time by which it must have been taken. For a start, that is when the instance is ordered.
     """
 
     step: int
@@ -66,6 +69,8 @@ class Action:
     below_minimum: bool = False
     routes: tuple[Route, ...] = ()
     weights: tuple[int, ...] = ()
+    not_before: datetime | None = None
+    at_latest: datetime | None = None
 
     @property
     def new_routes(self) -> Routes:

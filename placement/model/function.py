@@ -144,6 +144,8 @@ class Function:
         spread: Which of those three `min_instances` counts.
         max_instances: The most instances over all services, as for licences. None is any number.
         move_cost: The price of moving one of its instances, where changes have prices. None is the general price.
+        start_minutes: The time from the order to start an instance until it carries traffic.
+        drain_minutes: The time for which an instance that gets no new sessions keeps its room, and is paid for.
     """
 
     id: str
@@ -160,11 +162,14 @@ class Function:
     spread: Domain = "server"
     max_instances: int | None = None
     move_cost: float | None = None
+    start_minutes: float = 0.0
+    drain_minutes: float = 0.0
 
     def __post_init__(self) -> None:
         owner = f"Function {self.id}"
         require_amounts(owner, sync_ratio=self.sync_ratio, rate_ratio=self.rate_ratio, price=self.price)
         require_amounts(owner, move_cost=self.move_cost or 0.0)
+        require_amounts(owner, start_minutes=self.start_minutes, drain_minutes=self.drain_minutes)
         require_amounts(f"{owner}'s load", **self.load)
         require_amounts(f"{owner}'s overhead", **self.overhead)
 

@@ -197,6 +197,12 @@ class Plan:
             return self
         return replace(self, pooled=_name_pooled_instances(self.pool_sizes, previous.pooled))
 
+    def with_pool_sizes(self, sizes: Mapping[PoolSite, int]) -> "Plan":
+        """Return the same routes with so many pooled instances, by function and server. Those that stay keep ids."""
+        if sizes == self.pool_sizes:
+            return self
+        return replace(self, pooled=_name_pooled_instances(sizes, self.pooled))
+
     @cached_property
     def pool_sizes(self) -> Counter[PoolSite]:
         """Count the instances of each pool, by function and server."""
