@@ -1,6 +1,7 @@
 """Making advice: by asking a policy once, as the replay does at each planning time, or by solving one problem."""
 
 import hashlib
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, timedelta
@@ -21,6 +22,7 @@ from placement.planning.peak import Peak
 from placement.planning.planner import Moves, Planner, Proposal, require_moves, restrain_moves
 from placement.planning.running import RunningTable
 from placement.planning.scenarios import WeightedScenarios
+from placement.planning.traffic_first import serve_first, solving
 from placement.policies.lookahead import Lookahead
 from placement.simulation.observation import LastAnswer, Observation, PolicyState, RecordedForecasts, TrafficPolicy
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
@@ -99,6 +101,7 @@ def recommend_for_problem(
     solver: Solver | None = None,
     stop: Stop = _PROBLEM_STOP,
     moves: Moves = "worthwhile",
+    expected: Mapping[str, float] | None = None,
     seed: int = 0,
 ) -> Advice:
     """Plan for one rate for each demand, by the problem's own objective.
@@ -109,6 +112,8 @@ def recommend_for_problem(
         solver: By default `Auto()`.
         stop: Limits the solver. By default 10 seconds.
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
+        expected: The forecast's peak of each demand, in Mbit/s. With it, the problem's rates and rules give way to
+            that traffic. Without it, a demand that does not fit is left out.
         seed: For the solver.
 
     Returns:
@@ -116,17 +121,29 @@ def recommend_for_problem(
     """
     require_moves(moves)
     refuse_conflicts(problem, current)
-    problem, kept = restrain_moves(problem, current, moves)
-    if kept:
-        return Advice(problem, kept.result, current)
+    chosen = solver or Auto()
+    learned = {}  # with each plan, by its routes
 
-    solver = solver or Auto()
-    if isinstance(solver, LearningSolver):
-        result, solver = solver.decide(problem, current, stop=stop, seed=seed)
-        return Advice(problem, result, current, learned=solver.knowledge)
-    result = solver.solve(problem, current, stop=stop, seed=seed)
-    notices = () if result.status is Status.OPTIMAL else _time_limit_notices(stop, result.seconds)
-    return Advice(problem, result, current, notices)
+    def solve(posed: Problem, limit: Stop) -> Proposal:
+        posed, kept = restrain_moves(posed, current, moves)
+        if kept:
+            return kept
+        if isinstance(chosen, LearningSolver):
+            result, wiser = chosen.decide(posed, current, stop=limit, seed=seed)
+            learned[result.solved()[0].routes] = wiser.knowledge
+            return Proposal(posed, result)
+        return Proposal(posed, chosen.solve(posed, current, stop=limit, seed=seed))
+
+    if expected is None:
+        proposal = solve(problem, stop)
+    else:
+        traffic = np.array([[min(demand.rate, expected[name])] for name, demand in problem.demand.items()])
+        proposal = serve_first(problem, current, solve, stop, traffic=traffic)
+
+    result = proposal.result
+    late = () if result.status is Status.OPTIMAL else _time_limit_notices(stop, result.seconds)
+    knowledge = learned.get(proposal.plan.routes) if learned else None
+    return Advice(proposal.problem, result, current, (*proposal.notices, *late), learned=knowledge)
 
 
 def add_evidence(
@@ -191,10 +208,11 @@ def first_placement(problem: Problem, solver: Solver, stop: Stop, seed: int = 0)
     """
     refuse_conflicts(problem, None)
     problem = without_survive(problem)
+    solve = solving(solver, None, seed)
     if stop.seconds is None:
-        return uninterrupted(solver.solve(problem, stop=stop, seed=seed)).solved()[0], stop
+        return uninterrupted(serve_first(problem, None, solve, stop).result).solved()[0], stop
     share = stop.seconds * _FIRST_PLACEMENT_SHARE
-    first = uninterrupted(solver.solve(problem, stop=replace(stop, seconds=share), seed=seed))
+    first = uninterrupted(serve_first(problem, None, solve, replace(stop, seconds=share)).result)
     return first.solved()[0], replace(stop, seconds=stop.seconds - min(share, first.seconds))
 
 

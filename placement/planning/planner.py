@@ -8,73 +8,25 @@ from typing import Literal
 import numpy as np
 
 from placement.errors import PlacementError
-from placement.model.checker import check
 from placement.model.footprint import with_capacities
 from placement.model.network import Network
 from placement.model.plan import Plan
-from placement.model.problem import RUNNING_TERMS, Problem, without_survive
+from placement.model.problem import RUNNING_TERMS, Problem
 from placement.model.rules import Rules
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
 from placement.planning.pricing import restated, with_prices
-from placement.solvers.balancing.completion import with_spares_and_fallbacks
-from placement.solvers.balancing.layer import needs_balancing
-from placement.solvers.base import Result, Solver, Status, Stop, uninterrupted
+from placement.planning.proposal import Proposal as Proposal
+from placement.planning.traffic_first import Solve, serve_first
+from placement.solvers.base import Result, Solver, Stop, uninterrupted
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import ExpectedCostResult, Uncertainty
-from placement.solvers.survival import add_fallbacks
 
 Moves = Literal["worthwhile", "needed"]
 
 _FIRST_PLAN_EFFORT = 10  # times the usual number of iterations
 _MOVES_TO_SERVE = 100  # the most moves that one demand is worth
-
-
-@dataclass(frozen=True, slots=True)
-class Proposal:
-    """A checked plan, with the problem whose limits and rules it keeps.
-
-    Attributes:
-        problem: The infrastructure at the rates that were planned for.
-        result: The plan and its assessment.
-        notices: What the user should know about how it was made.
-    """
-
-    problem: Problem
-    result: Result
-    notices: tuple[str, ...] = ()
-
-    @property
-    def plan(self) -> Plan:
-        """The proposed plan."""
-        return self.result.solved()[0]
-
-    @classmethod
-    def checked(cls, problem: Problem, plan: Plan, previous: Plan | None) -> "Proposal | None":
-        """Propose a plan that no solver made, or return None if the checker does not pass it.
-
-        Under the rule `survive`, the plan is given fallbacks.
-        """
-        survive = problem.rules.survive
-        try:
-            assessment = check(without_survive(problem) if survive else problem, plan, previous)
-        except PlacementError:
-            return None
-        if not assessment.valid:
-            return None
-
-        result = Result(Status.FEASIBLE, plan, assessment, None, 0.0)
-        if survive:
-            cover = with_spares_and_fallbacks if needs_balancing(problem) else None
-            result = add_fallbacks(problem, previous, result, cover)
-        proposal = cls(problem, result)
-        return proposal if set(proposal.plan.routes) == set(plan.routes) else None
-
-    @classmethod
-    def keeping(cls, problem: Problem, plan: Plan) -> "Proposal | None":
-        """Propose to change nothing, or return None if that breaks a limit or leaves a demand unserved."""
-        return None if plan.rejected else cls.checked(problem, plan, plan)
 
 
 @dataclass(frozen=True)
@@ -91,6 +43,7 @@ class Planner:
         seed: For the solver.
         headroom: The share of a capacity that the repair after an overload tries to leave free.
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
+        strict: Whether a demand that does not fit is left out, as in the papers. Otherwise traffic comes first.
     """
 
     infrastructure: Infrastructure
@@ -102,6 +55,7 @@ class Planner:
     seed: int = 0
     headroom: float = 0.1
     moves: Moves = "worthwhile"
+    strict: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.headroom < 1:
@@ -160,7 +114,13 @@ class Planner:
         return problem
 
     def propose(
-        self, rates: Floats, previous: Plan | None, *, hours: float | None = None, fill: Floats | float = 1.0
+        self,
+        rates: Floats,
+        previous: Plan | None,
+        *,
+        hours: float | None = None,
+        fill: Floats | float = 1.0,
+        traffic: Floats | None = None,
     ) -> Proposal:
         """Plan for one rate for each demand.
 
@@ -169,16 +129,38 @@ class Planner:
             previous: The current plan, if there is one.
             hours: The time within which a move must pay for itself. By default, one period.
             fill: The share of each capacity that may be used. If the rule `fill` is stricter, that holds.
+            traffic: The Mbit/s that a rule gives way to, as (demands, steps). By default, the rates.
         """
         if isinstance(fill, int | float):
             fill = min(1.0, fill / self.rules.fill)
         problem = self.problem(rates, move_cost=self.costs.planned_move, hours=hours or self.period_hours, fill=fill)
-        return self.propose_for(problem, previous)
+        return self.propose_for(problem, previous, traffic)
 
-    def propose_for(self, problem: Problem, previous: Plan | None) -> Proposal:
+    def propose_for(self, problem: Problem, previous: Plan | None, traffic: Floats | None = None) -> Proposal:
         """Plan for a problem that the policy has posed itself, with the moves that `moves` allows."""
-        problem, kept = restrain_moves(problem, previous, self.moves)
-        return kept or Proposal(problem, self.solve(problem, previous))
+
+        def solve(posed: Problem, stop: Stop) -> Proposal:
+            posed, kept = restrain_moves(posed, previous, self.moves)
+            return kept or Proposal(posed, self.within(stop).solve(posed, previous))
+
+        return self.serve(problem, previous, solve, traffic)
+
+    def serve(self, problem: Problem, previous: Plan | None, solve: Solve, traffic: Floats | None = None) -> Proposal:
+        """Plan by `solve`, and give way on rates and rules if that would lose traffic that could be carried.
+
+        Args:
+            problem: With every rule.
+            previous: The current plan, if there is one.
+            solve: Plans for a problem within a limit.
+            traffic: The Mbit/s that a rule gives way to, as (demands, steps). By default, the problem's rates.
+        """
+        if self.strict:
+            return solve(problem, self.stop)
+        return serve_first(problem, previous, solve, self.stop, traffic=traffic, rows=self.rows)
+
+    def within(self, stop: Stop) -> "Planner":
+        """Return the planner with this limit on each call of its solver."""
+        return self if stop == self.stop else replace(self, stop=stop)
 
     def solve(self, problem: Problem, previous: Plan | None) -> Result:
         """Run the solver on a problem, with the prices of steps and of long routes."""

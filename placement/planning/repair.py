@@ -16,7 +16,7 @@ def repair(planner: Planner, rates: Floats, plan: Plan) -> Plan:
     """Return a plan that holds at the rates that overloaded this one, in Mbit/s.
 
     It leaves the planner's headroom free, unless that would cost traffic.
-    It cannot wait for a planning time, so `max_moves` does not bind.
+    It cannot wait for a planning time, so `max_moves` does not bind. Other rules give way if they must.
     """
     if _target_fill(planner) < 1:
         if isinstance(planner.solver, ScenarioSolver):
@@ -25,7 +25,7 @@ def repair(planner: Planner, rates: Floats, plan: Plan) -> Plan:
             roomy = _reserve_the_headroom(planner, rates, plan)
         if roomy is not None and not roomy.rejected:
             return roomy
-    return planner.solve(_repair_problem(planner, rates), plan).solved()[0]
+    return replace(planner, moves="worthwhile").propose_for(_repair_problem(planner, rates), plan).plan
 
 
 def _target_fill(planner: Planner) -> float:

@@ -37,9 +37,12 @@ class SafetyLevels:
     current: Plan | None
     caution: float
 
-    def cheapest(self, rates: Floats) -> Proposal:
-        """Propose the cheapest of the candidates that keep every limit and rule at these rates."""
-        plain = self.planner.propose(rates, self.current, hours=self._payback)
+    def cheapest(self, rates: Floats, traffic: Floats) -> Proposal:
+        """Propose the cheapest of the candidates that keep every limit and rule at these rates.
+
+        Rules give way to the `traffic`, in Mbit/s as (demands, steps).
+        """
+        plain = self.planner.propose(rates, self.current, hours=self._payback, traffic=traffic)
         if self.planner.moves == "needed" and self.current is not None:
             return plain
 
@@ -67,15 +70,16 @@ class SafetyLevels:
         yield plain
 
         loads = Loads(self.planner.rows, base.routes, standby=base.standby)
+        strict = replace(self.planner, strict=True)  # No rule gives way to a level of safety.
         for level in _LEVELS:
             rates, fill = self._rates_and_fill(loads, level)
-            plan = self.planner.propose(rates, self.current or base, hours=self._payback, fill=fill).plan
+            plan = strict.propose(rates, self.current or base, hours=self._payback, fill=fill).plan
             yield plan
             if self.current is not None and not problem.pools:
                 yield self._without_unprofitable_changes(base, plan)
             if problem.site_pools:  # No factor applies to a pool, which is sized for the rates themselves.
                 high = np.maximum(rates, quantile(self.scenarios.rates, self.scenarios.hours, level))
-                yield self.planner.propose(high, self.current or base, hours=self._payback).plan
+                yield strict.propose(high, self.current or base, hours=self._payback).plan
 
     def _rates_and_fill(self, loads: Loads, level: float) -> tuple[Floats, Floats]:
         """Return a level's rate for each demand, and its factor on each capacity."""

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 
-from forecasting.files.wording import counted, listed
 from placement.errors import PlacementError, require_amounts
+from placement.model.core_rules import MaxDelay, MaxProcessingDelay
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
+from placement.model.problem import Problem
 from placement.planning.evaluator import expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
 from placement.planning.planner import Planner, Proposal, restrain_moves
+from placement.planning.promises import broken_promises
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
 from placement.simulation.observation import Observation, TrafficPolicy
+from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
@@ -54,17 +57,42 @@ class Lookahead(TrafficPolicy):
             return None
         current = observation.plan
         scenarios = observation.scenarios(planner.step_hours, self.payback)
-        rates = _firm_rates(observation, planner, scenarios)
-        if not isinstance(planner.solver, ScenarioSolver):
-            return SafetyLevels(planner, scenarios, current, self.caution).cheapest(rates)
+        traffic = observation.forecasts.mean[:, -1, : planner.period]
 
-        problem, kept = restrain_moves(planner.problem(rates, hours=scenarios.span), current, planner.moves)
+        # Limits and rules hold at the rates that are planned for. Above them, overload only has a price.
+        promises_room = planner.rules.fill < 1 or planner.rules.survive or planner.moves == "needed"
+        if not promises_room:
+            proposal = self._plan_for(scenarios.mean, planner, scenarios, current, traffic)
+            if not _is_ever_too_slow(planner, proposal, current, traffic):
+                return proposal
+        return self._plan_for(traffic.max(axis=1), planner, scenarios, current, traffic)
+
+    def _plan_for(
+        self, rates: Floats, planner: Planner, scenarios: WeightedScenarios, current: Plan | None, traffic: Floats
+    ) -> Proposal:
+        """Propose a plan that keeps the limits and rules at these rates, as far as the forecast `traffic` allows."""
+        if not isinstance(planner.solver, ScenarioSolver):
+            return SafetyLevels(planner, scenarios, current, self.caution).cheapest(rates, traffic)
+
+        def solve(problem: Problem, stop: Stop) -> Proposal:
+            return self._cheapest(problem, planner.within(stop), scenarios, current)
+
+        return planner.serve(planner.problem(rates, hours=scenarios.span), current, solve, traffic)
+
+    def _cheapest(
+        self, problem: Problem, planner: Planner, scenarios: WeightedScenarios, current: Plan | None
+    ) -> Proposal:
+        """Propose the plan with the least expected cost under the problem's rules."""
+        problem, kept = restrain_moves(problem, current, planner.moves)
         if kept:
             return kept
         uncertainty = self._uncertainty(planner, scenarios)
         found = planner.minimise_expected_cost(problem, current, uncertainty, _MOVE_MARKUP)
+        proposal = Proposal(found.problem, found.result)
 
-        proposal = Proposal(found.problem, found.result, _overload_notices(found.lowered))
+        if problem.rules.survive and proposal.plan.rejected:  # That search gives no thought to room for fallbacks.
+            roomy = Proposal(problem, planner.solve(problem, current))
+            proposal = min(proposal, roomy, key=lambda rival: len(rival.plan.rejected))
         if current is None or self._change_pays(planner, scenarios, current, proposal.plan):
             return proposal
         return Proposal.keeping(problem, current) or proposal
@@ -94,18 +122,12 @@ class Lookahead(TrafficPolicy):
         return new.weighted_total(caution=self.caution) < old.weighted_total(caution=self.caution)
 
 
-def _firm_rates(observation: Observation, planner: Planner, scenarios: WeightedScenarios) -> Floats:
-    """Choose the rates at which capacities, delay limits and rules must hold. Above them, overload only has a price."""
-    if planner.rules.fill < 1 or planner.moves == "needed":
-        return observation.forecasts.latest_peak(planner.period)
-    return scenarios.mean
+def _is_ever_too_slow(planner: Planner, proposal: Proposal, current: Plan | None, traffic: Floats) -> bool:
+    """Say whether the plan breaks a limit on delay that it has promised, in some step of the traffic."""
+    limits = {rule.name for rule in proposal.problem.rules_in_use if isinstance(rule, MaxDelay | MaxProcessingDelay)}
 
+    def is_too_slow(rates: Floats) -> bool:
+        broken = broken_promises(planner.problem(rates), proposal.plan, current)
+        return any(violation.rule in limits for violation in broken)
 
-def _overload_notices(lowered: tuple[str, ...]) -> tuple[str, ...]:
-    """Tell the user of the demands that are served although they do not fit."""
-    if not lowered:
-        return ()
-    return (
-        "Not all of the traffic fits within the capacities and rules. It is served all the same, so problem.json has "
-        f"lower rates than are expected for {counted(len(lowered), 'demand')}: {listed(lowered)}.",
-    )
+    return bool(limits) and is_too_slow(traffic.max(axis=1)) and any(map(is_too_slow, traffic.T))

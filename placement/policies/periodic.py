@@ -33,7 +33,12 @@ class Periodic(TrafficPolicy):
         """Plan for the policy's rates, at each planning time."""
         if not observation.scheduled:
             return None
-        return planner.propose(self.rates(observation, planner), observation.plan, hours=self.payback, fill=self.fill)
+        rates = self.rates(observation, planner)
+        # What the rates have above the forecast is a margin, which gives way before any rule does.
+        traffic = (
+            None if self.foresees else np.minimum(rates[:, None], observation.forecasts.mean[:, -1, : planner.period])
+        )
+        return planner.propose(rates, observation.plan, hours=self.payback, fill=self.fill, traffic=traffic)
 
     def rates(self, observation: Observation, planner: Planner) -> Floats:
         """Return the Mbit/s to plan for, as (demands,)."""

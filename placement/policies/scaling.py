@@ -15,7 +15,7 @@ from placement.planning.loads import Floats
 from placement.planning.planner import Planner, Proposal
 from placement.planning.repair import repair
 from placement.simulation.observation import MeasuredLoads, Observation, PolicyState, TrafficPolicy
-from placement.solvers.base import uninterrupted
+from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.baselines.scaling.knowledge import Knowledge
 from placement.solvers.baselines.scaling.offline import plan_offline
 from placement.solvers.baselines.scaling.scalers import Elastic, Method, Packing, Ucb
@@ -43,8 +43,17 @@ class Learning(TrafficPolicy):
         if not observation.scheduled:
             return None
         problem = _ordered_ahead(planner, observation.forecasts.latest_peak(planner.period, upper=True))
-        result, self._scaler = self._scaler.decide(problem, observation.plan, stop=planner.stop, seed=planner.seed)
-        return Proposal(problem, uninterrupted(result))
+        scalers = {}  # that await the measurements of each plan, by its routes
+
+        def decide(posed: Problem, stop: Stop) -> Proposal:
+            result, scaler = self._scaler.decide(posed, observation.plan, stop=stop, seed=planner.seed)
+            proposal = Proposal(posed, uninterrupted(result))
+            scalers[proposal.plan.routes] = scaler
+            return proposal
+
+        proposal = planner.serve(problem, observation.plan, decide, observation.forecasts.mean[:, -1, : planner.period])
+        self._scaler = scalers.get(proposal.plan.routes, self._scaler)
+        return proposal
 
     def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
         """Grow the pools for the rates that overloaded them, and hold the new instances as if they were planned."""

@@ -115,7 +115,7 @@ class Pools(Flows, FollowsLoad):
         slot_hours = forecast.traffic.step.total_seconds() / _SECONDS_PER_HOUR
         recording, total_rate = self._record_flows(settings, infrastructure, forecast, seed)
         solver = for_many_plans(load_solver(settings.solver))
-        planner = Planner(infrastructure, solver, settings.solver.stop, Costs(), slot_hours, 1, seed)
+        planner = Planner(infrastructure, solver, settings.solver.stop, Costs(), slot_hours, 1, seed, strict=True)
 
         began = process_time()
         outcome = run_policy(settings.policy(), planner, recording, free_start=self.free_start)
