@@ -18,7 +18,7 @@ problem: null  # a problem file, in place of forecast, network and services
 previous: null  # running.csv, a plan, a place run's folder or id, or last; null first places for the last observed traffic
 policy:
   name: null  # also written policy=NAME; null is lookahead, unless one of the next keys or the solver asks for rates
-period: null  # steps until the next plan; null is the forecast's horizon
+period: null  # steps until the next plan; null is the forecast's horizon, which is also the most
 
 # These give the solver one rate for each demand, in place of a policy.
 plan_for: null  # upper, mean, observed or overprovisioned; null is upper

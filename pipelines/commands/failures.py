@@ -1,18 +1,21 @@
 """Record what single failures and a planner's what-ifs would do, for `place` and `capacity`."""
 
+from dataclasses import replace
+
 from pipelines import terminal
 from pipelines.reports.page import Section
 from pipelines.reports.reliability import failure_section, what_if_section, worst_case_section
 from pipelines.runs import tables
 from pipelines.runs.tracking import Run
-from placement import FailureAnalysis, Plan, Problem, single_failures
+from placement import Advice, FailureAnalysis, single_failures
 
 
-def sweep_failures(record: Run, problem: Problem, plan: Plan, jobs: int = 1, seed: int = 0) -> list[Section]:
-    """Try every single failure on the plan, record them, and return their sections of the page."""
+def sweep_failures(record: Run, advice: Advice, seed: int) -> list[Section]:
+    """Try every single failure on the new plan at its peak, record them, and return their sections of the page."""
     with terminal.many_searches("Failing each link, server, site and zone in turn"):
-        analysis = single_failures(problem, plan, jobs=jobs, seed=seed)
-    return record_failures(record, analysis)
+        analysis = single_failures(advice.peak_problem, advice.plan, seed=seed)
+    effects, worst_cases = record_failures(record, analysis)
+    return [replace(effects, text=f"{effects.text} The traffic is that of {advice.promised_for}."), worst_cases]
 
 
 def record_failures(record: Run, analysis: FailureAnalysis) -> list[Section]:

@@ -1,5 +1,6 @@
 """The `place` command: load the infrastructure, its forecast and the current plan; plan; explain; export; record."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from forecasting import ForecastError
@@ -102,7 +103,7 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None) -> Placed:
         sections = []
         if signals.signals:
             sections.append(signal_section(network, signals.signals, settings.links.window, signals.measured))
-        failures = sweep_failures(record, advice.problem, advice.plan, seed=seed) if settings.failures else []
+        failures = sweep_failures(record, advice, seed) if settings.failures else []
         report.write_page(record.folder / "report.html", [*advice.notices, *assumptions], [*sections, *failures])
         report.show()
         if failures:
@@ -159,7 +160,7 @@ def _solve_for_rates(
         )
 
     how = f"Planned for {PLANNED_FOR[plan_for]}: {bit_rate(rates.sum())} in all (plan_for)."
-    advice = _solve(settings, problem, current, solver, stop)
+    advice = _solve(settings, problem, current, solver, stop, expected.rates["mean"].to_dict())
     advice = replace(advice, notices=(how, *advice.notices))
     try:
         scenarios = expected.forecast.scenarios()
@@ -168,13 +169,20 @@ def _solve_for_rates(
         return replace(advice, notices=(*advice.notices, f"Expected costs and chances are left out. {error}"))
 
 
-def _solve(settings: PlaceSettings, problem: Problem, current: Plan | None, solver: Solver, stop: Stop) -> Advice:
-    """Solve one problem, with the objective and the limits on moves that the settings give."""
+def _solve(
+    settings: PlaceSettings,
+    problem: Problem,
+    current: Plan | None,
+    solver: Solver,
+    stop: Stop,
+    peaks: Mapping[str, float] | None = None,
+) -> Advice:
+    """Solve one problem as the settings ask. Its rules give way to the forecast's `peaks`, if there are any."""
     if settings.migrate is not None:
         solver = Keeping(solver, settings.migrate)
     problem = _with_objective(settings, problem)
     return recommend_for_problem(
-        problem, current=current, solver=solver, stop=stop, moves=settings.moves, seed=settings.run.seed
+        problem, current=current, solver=solver, stop=stop, moves=settings.moves, expected=peaks, seed=settings.run.seed
     )
 
 
@@ -197,8 +205,8 @@ def _write_results(record: Run, report: PlaceReport) -> None:
     write_actions(advice.actions, folder / "actions.json")
     if advice.current is not None:
         write_plan(advice.current, folder / "previous.json")
-    if advice.problem.rules.survive:
-        write_fallbacks(advice.plan, folder / "fallbacks.json")
+    if advice.problem.rules.survive or advice.fallbacks:
+        write_fallbacks(replace(advice.plan, fallbacks=advice.fallbacks), folder / "fallbacks.json")
     if advice.state is not None:
         advice.state.save(folder / STATE)
     if advice.learned is not None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -22,12 +22,13 @@ from placement.model.changes import price_changes
 from placement.model.checker import Assessment, check, route_violation
 from placement.model.core_rules import pool_name
 from placement.model.current_plan import broken_rules, left_alone
-from placement.model.plan import Plan, PoolId
+from placement.model.plan import Fallback, Plan, PoolId
 from placement.model.problem import Problem, without_survive
 from placement.model.terms import count_pool_moves
 from placement.model.usage import Usage
 from placement.networks.exits import exit_nodes
 from placement.planning.peak import Peak
+from placement.planning.promises import best_fallbacks
 from placement.planning.route_text import BETWEEN_NAMES, path_text
 from placement.simulation.observation import PolicyState
 from placement.solvers.base import Result
@@ -179,6 +180,19 @@ class Advice:
     def unmet_rules(self) -> tuple[UnmetRule, ...]:
         """Each place at which the new plan does not keep a rule, in some step until the next plan."""
         return find_unmet_rules(self.peak, self.plan, self.current) if self.peak else ()
+
+    @cached_property
+    def fallbacks(self) -> tuple[Fallback, ...]:
+        """The routes after each failure. Where `survive` is not met, they are those that carry the most traffic."""
+        if self.problem.rules.survive or not (self.peak and self.peak.infrastructure.rules.survive):
+            return self.plan.fallbacks
+        covered = best_fallbacks(self.peak.problem, self.plan)
+        return covered.fallbacks if covered else ()
+
+    @property
+    def peak_problem(self) -> Problem:
+        """The problem at the traffic that is `promised_for`, which the plan may overload."""
+        return replace(self.peak.problem, rules=self.problem.rules) if self.peak else self.problem
 
     @cached_property
     def peak_usage(self) -> Usage:

@@ -103,7 +103,7 @@ class RuleWatch:
         self.plan = plan
         self._rows = rows
         self._problem = rows.problem
-        self._after_failures = self._tabulate(plan)
+        self._after_failures = self._tabulate(plan) if self._problem.rules.survive else None
         self._too_much: list[Floats] = []  # rates for which no fallbacks were found
 
     def is_broken(self, rates: Floats) -> bool:

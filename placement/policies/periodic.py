@@ -35,9 +35,8 @@ class Periodic(TrafficPolicy):
             return None
         rates = self.rates(observation, planner)
         # What the rates have above the forecast is a margin, which gives way before any rule does.
-        traffic = (
-            None if self.foresees else np.minimum(rates[:, None], observation.forecasts.mean[:, -1, : planner.period])
-        )
+        forecast = observation.forecasts.mean[:, -1, : planner.period]
+        traffic = None if self.foresees else np.minimum(rates[:, None], forecast)
         return planner.propose(rates, observation.plan, hours=self.payback, fill=self.fill, traffic=traffic)
 
     def rates(self, observation: Observation, planner: Planner) -> Floats:

@@ -1,7 +1,7 @@
 """One policy's run through recorded traffic, which arrives step by step. Each step is scored."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import pairwise
 from statistics import fmean
@@ -25,6 +25,7 @@ from placement.planning.operating_cost import (
     servers_of,
 )
 from placement.planning.planner import Planner
+from placement.planning.promises import RuleWatch
 from placement.planning.route_lengths import detours
 from placement.planning.scenarios import Ints
 from placement.simulation.loop import Savable, World, play
@@ -85,6 +86,7 @@ class Step:
         reroute_cost: What the reroutes cost.
         detour_link_hours: Gbit/s times the links that they crossed beyond the fewest, times hours.
         detour_delay_hours: The same for the ms on links.
+        rule_hours: Hours in which the plan broke a rule of the operator's, such as `fill`, at the real traffic.
     """
 
     planned_moves: int
@@ -110,6 +112,7 @@ class Step:
     reroute_cost: float = 0.0
     detour_link_hours: float = 0.0
     detour_delay_hours: float = 0.0
+    rule_hours: float = 0.0
 
     def bill(self, costs: Costs) -> OperatingCost:
         """Price the step."""
@@ -236,6 +239,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         lost = self._loads.lost(rates, background)
         shares = self._loads.shares(rates[:, None])[:, 0]
         detour = self._detours @ rates
+        rule_hours = planner.step_hours * self._rules.is_broken(rates)
 
         repaired = planned
         if excess_of(shares).any():
@@ -247,13 +251,15 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         used = np.flatnonzero(shares[: len(self._links)] > 0)
         total_shares = shares[used] + background[used]
         hourly_prices = self._assess(planned, repaired, rates, observation.scheduled)
-        self.steps.append(self._score(before, planned, repaired, lost, hourly_prices, total_shares, detour))
+        step = self._score(before, planned, repaired, lost, hourly_prices, total_shares, detour)
+        self.steps.append(replace(step, rule_hours=rule_hours))
         return MeasuredLoads(self._link_loads(used, total_shares), self._link_loads(used, shares[used]))
 
     def _run(self, plan: Plan) -> None:
         """Tabulate the loads and the detours of the plan that carries the traffic from now on."""
         rows = self.context.rows
         self._loads = Loads.of(rows, plan)
+        self._rules = RuleWatch(rows, plan)
         self._detours = detours(rows.problem, plan, rows.demands)
 
     def _background(self, step: int) -> Floats:
