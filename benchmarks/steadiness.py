@@ -19,7 +19,6 @@ from pipelines.example import write_example
 from placement import Advice, Costs, Infrastructure, Plan, SeriesMapping, load_infrastructure, read_running, recommend
 from placement.model.actions import Verb
 from placement.planning.loads import CapacityRows, Loads
-from placement.planning.route_lengths import RouteLengths
 from placement.planning.running import RunningTable
 
 WEEK = 7  # days
@@ -96,9 +95,9 @@ def steadiness(site: Site, days: int) -> dict[str, float]:
 
 def route_lengths(site: Site) -> dict[str, float]:
     advice = recommend(site.infrastructure, forecast(site.traffic), current=site.running, costs=site.costs)
-    assert advice.unchanged is not None
-    before = RouteLengths.of(advice.problem, advice.unchanged)
-    after = RouteLengths.of(advice.problem, advice.assessment)
+    before = advice.route_lengths_unchanged
+    after = advice.route_lengths
+    assert before is not None
     return {
         "steps": len(advice.actions),
         "backbone over today's": after.backbone / before.backbone,

@@ -29,6 +29,7 @@ from placement.model.usage import Usage
 from placement.networks.exits import exit_nodes
 from placement.planning.peak import Peak
 from placement.planning.promises import best_fallbacks
+from placement.planning.route_lengths import RouteLengths
 from placement.planning.route_text import BETWEEN_NAMES, path_text
 from placement.simulation.observation import PolicyState
 from placement.solvers.base import Result
@@ -266,6 +267,16 @@ class Advice:
         if self.current is None:
             return None
         return check(without_survive(self.problem), left_alone(self.problem, self.current))
+
+    @property
+    def route_lengths(self) -> RouteLengths:
+        """The new plan's mean delay and its load on the backbone, at the rates planned for."""
+        return RouteLengths.of(self.problem, self.assessment)
+
+    @property
+    def route_lengths_unchanged(self) -> RouteLengths | None:
+        """The same for the current plan, if there is one."""
+        return RouteLengths.of(self.problem, self.unchanged) if self.unchanged else None
 
     @cached_property
     def broken_rules(self) -> tuple[str, ...]:
