@@ -15,6 +15,7 @@ from .events.calendar import Event as Event
 from .events.reader import read_events as read_events
 from .forecast import Forecast as Forecast
 from .forecaster import Forecaster as Forecaster
+from .growth.added import AddedRates as AddedRates
 from .growth.outlook import Outlook as Outlook
 from .growth.outlook import forecast_growth as forecast_growth
 from .growth.outlook import score_growth as score_growth

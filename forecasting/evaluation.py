@@ -118,6 +118,8 @@ def score_calendar(forecaster: Forecaster, forecast: Forecast) -> dict[str, floa
     factors = forecaster.effects.factors(traffic.select(known), forecast.steps.max() + 1)
     rows = [known.index(name) for name in traffic.names]
     is_changed = factors[rows][:, forecast.steps] != 1
+    if forecast.added is not None:
+        is_changed |= forecast.added[:, forecast.steps] != 0
     actual = np.where(is_changed, forecast.actual, np.nan)
     volume = np.nansum(actual)
     if not volume:

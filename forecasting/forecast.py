@@ -18,12 +18,15 @@ class Forecast:
         origins: (origins,), ascending: the first step that each forecast is for.
         mean: (series, origins, horizon), in Mbit/s: the central forecast.
         upper: (series, origins, horizon), in Mbit/s: its upper bound.
+        added: (series, steps), in Mbit/s: what events add to the traffic and to the forecasts, from the traffic's start
+            until a day after the last forecast. None if no event adds a rate.
     """
 
     traffic: Traffic
     origins: Ints
     mean: Floats
     upper: Floats
+    added: Floats | None = None
 
     def __repr__(self) -> str:
         series_count, origin_count, horizon = self.mean.shape
@@ -50,6 +53,15 @@ class Forecast:
         """
         kept = np.isin(self.origins, origins)
         return replace(self, origins=self.origins[kept], mean=self.mean[:, kept], upper=self.upper[:, kept])
+
+    def without_added(self) -> "Forecast":
+        """Return the forecasts and their traffic without the rates that events add."""
+        if self.added is None:
+            return self
+        values = np.maximum(0.0, self.traffic.values - self.added[:, : len(self.traffic)])
+        mean = np.maximum(0.0, self.mean - self.added[:, self.steps])
+        upper = np.maximum(0.0, self.upper - self.added[:, self.steps])
+        return Forecast(replace(self.traffic, values=values), self.origins, mean, upper)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the long table `unique_id, cutoff, ds, y, mean, upper`.

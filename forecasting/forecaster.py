@@ -104,6 +104,8 @@ class Forecaster:
         """
         require_whole("The forecast", horizon=horizon)
         require_whole("The forecast", 0, seed=seed)
+        if calendar is not None:
+            history = calendar.with_new_demands(history)
         clean, effects = _separate_effects(history, calendar)
         with thread_limit(1):
             fitted = model.fit(clean, horizon, seed=seed)
@@ -165,13 +167,14 @@ class Forecaster:
 
         traffic = self._select_known_series(traffic)
         if self.effects is not None:
-            traffic = without_left_out(traffic, self.effects.calendar)
+            calendar = self.effects.calendar
+            traffic = without_left_out(self._select_known_series(calendar.with_new_demands(traffic)), calendar)
         clean = traffic.select(self.names).without_spikes(int(origins[0]))
 
         factors = None
         if self.effects is not None:
             factors = self.effects.factors(clean, max(len(clean), origins[-1] + self.horizon))
-            clean = on_ordinary_days(clean, factors)
+            clean = on_ordinary_days(self.effects.without_added(clean), factors)
 
         origins = self._add_past_origins(origins, traffic.day)
         rows = pd.Index(self.names).get_indexer(traffic.names)
@@ -182,7 +185,12 @@ class Forecaster:
             factors = factors[rows][:, targets(origins, self.horizon)]
             mean = mean * factors
             upper = upper * np.maximum(factors, 1.0)  # An expected lull may not come, so it never lowers the bound.
-        return Forecast(traffic, origins, mean, upper)
+        if self.effects is None or not self.effects.additions:
+            return Forecast(traffic, origins, mean, upper)
+
+        added = self.effects.added(clean, np.arange(max(len(clean), origins[-1] + self.horizon) + clean.day))[rows]
+        ahead = added[:, targets(origins, self.horizon)]
+        return Forecast(traffic, origins, np.maximum(0.0, mean + ahead), np.maximum(0.0, upper + ahead), added)
 
     def with_calendar(self, calendar: Calendar, history: Traffic) -> "Forecaster":
         """Return the same fitted model with another calendar.
@@ -230,8 +238,8 @@ class Forecaster:
             traffic: The history. Holidays are listed from its start until four weeks or a horizon past its end.
 
         Returns:
-            The table `name, start, series, factor, basis`, or None without a calendar. `factor` is on the total of
-            the series that it bears on, and NaN for an event that is left out.
+            The table `name, start, series, factor, basis, rate`, or None without a calendar. `factor` is on the total
+            of the series that it bears on. It is NaN for an event that is left out, or that adds a `rate` in Mbit/s.
         """
         if self.effects is None:
             return None
@@ -246,7 +254,7 @@ class Forecaster:
         """
         if self.effects is None:
             return []
-        return calendar_notices(self.effects, traffic)
+        return calendar_notices(self.effects, traffic.select(self.named_as_in(traffic).names))
 
     def choices(self) -> pd.DataFrame:
         """Tabulate what the model chose for each series.
@@ -362,4 +370,4 @@ def _separate_effects(history: Traffic, calendar: Calendar | None) -> tuple[Traf
         return history.without_spikes(), None
     clean = without_left_out(history, calendar).without_spikes()
     effects = learn_effects(calendar, clean)
-    return on_ordinary_days(clean, effects.factors(clean, len(clean))), effects
+    return on_ordinary_days(effects.without_added(clean), effects.factors(clean, len(clean))), effects

@@ -9,8 +9,10 @@ import numpy as np
 
 from forecasting.archives import read_archive, write_archive
 from forecasting.errors import ForecastError
+from forecasting.events.additions import Addition
 from forecasting.events.calendar import Calendar, Event
 from forecasting.events.effects import Effects
+from forecasting.growth.added import AddedRates
 from forecasting.margins import Conformal, Sigma
 from forecasting.models.baselines import LastValue, SeasonalNaive
 from forecasting.models.blend import FittedBlend, FittedChronosBlend
@@ -46,6 +48,8 @@ _TYPES: dict[str, type] = {
     "calendar": Calendar,
     "event": Event,
     "effects": Effects,
+    "addition": Addition,
+    "added_rates": AddedRates,
     "auto": FittedBlend,
     "auto_chronos": FittedChronosBlend,
 }

@@ -1,6 +1,6 @@
 """Public holidays and the planner's events, and the steps that they fall on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from forecasting.arrays import Mask
 from forecasting.errors import ForecastError
+from forecasting.files.patterns import matching
+from forecasting.files.series_names import labels_in
 from forecasting.traffic import Traffic
 
 
@@ -16,7 +18,7 @@ from forecasting.traffic import Traffic
 class Event:
     """Something that the planner knows to change the traffic for a while, or for good.
 
-    With neither a factor nor `leave_out`, its effect is learned from the earlier events of its name.
+    Without a factor, a rate or `leave_out`, its effect is learned from the earlier events of its name.
 
     Attributes:
         name: What it is called. Events of one name, in any letter case, share a learned effect.
@@ -25,6 +27,7 @@ class Event:
         series: The name of the series that it bears on, in which * stands for any text.
         factor: What it multiplies the traffic by, from 0.01 to 100.
         leave_out: Whether its values are neither learned from nor scored.
+        rate: The Mbit/s that it adds to its series together. One full name may be that of a demand with no history.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Event:
     series: str = "*"
     factor: float | None = None
     leave_out: bool = False
+    rate: float | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -47,6 +51,15 @@ class Event:
             raise ForecastError(f'"{self.name}" has the factor {self.factor:g}. Give 0.01 to 100, or leave it out.')
         if self.leave_out and self.end is None:
             raise ForecastError(f'"{self.name}" would leave out everything after its start. Give it an end.')
+        if self.rate is not None and (self.leave_out or self.factor is not None):
+            raise ForecastError(f'"{self.name}" has a rate and another effect. Make two events of it.')
+        if self.rate is not None and not 0 < self.rate < np.inf:
+            raise ForecastError(f'"{self.name}" adds {self.rate:g} Mbit/s. Give a rate above 0, or a fall like -20%.')
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether its effect is not given, and so has to be learned."""
+        return self.factor is None and self.rate is None and not self.leave_out
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,9 +142,34 @@ class Calendar:
         Returns:
             A mask (steps,).
         """
+        first, end = self.span(event, traffic)
+        return (np.arange(steps) >= first) & (np.arange(steps) < end)
+
+    def span(self, event: Event, traffic: Traffic) -> tuple[float, float]:
+        """Return the first step that overlaps an event, and the first after it, which is inf if it lasts.
+
+        Args:
+            event: The event.
+            traffic: What gives the start and the length of the steps.
+        """
         first = np.floor(self.position(event.start, traffic))
         end = np.inf if event.end is None else np.ceil(self.position(event.end, traffic))
-        return (np.arange(steps) >= first) & (np.arange(steps) < end)
+        return first, end
+
+    def with_new_demands(self, traffic: Traffic) -> Traffic:
+        """Return the traffic with a series of gaps for each demand that only an event with a rate names.
+
+        Args:
+            traffic: The history.
+        """
+        for event in self.events:
+            name = event.series.strip()
+            if event.rate is None or "*" in name or matching(traffic.names, name).any():
+                continue
+            traffic = traffic.select([*traffic.names, name])
+            if labels := labels_in(name):
+                traffic = replace(traffic, labels={**traffic.labels, name: labels})
+        return traffic
 
     def position(self, text: str, traffic: Traffic) -> float:
         """Convert a time to the number of steps since the traffic's start, with a fraction.

@@ -1,4 +1,4 @@
-"""What holidays and events do to traffic. Any model forecasts with them divided out, and they are put back after."""
+"""What holidays and events do to traffic. Any model forecasts with them taken out, and they are put back after."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecasting.arrays import Floats, Ints, Mask
+from forecasting.events.additions import Addition
 from forecasting.events.calendar import Calendar, Event
 from forecasting.files.patterns import matching
 from forecasting.traffic import Traffic
@@ -33,11 +34,26 @@ class Effects:
         calendar: The holidays and events.
         as_rest_day: (series, 7 × 24): what a holiday does at each hour of the week, from Monday.
         learned: (series,) for each event's name, and for each holiday on top of `as_rest_day`.
+        additions: The events that add a rate.
     """
 
     calendar: Calendar
     as_rest_day: Floats
     learned: Mapping[str, Floats]
+    additions: tuple[Addition, ...] = ()
+
+    def added(self, traffic: Traffic, steps: Ints) -> Floats:
+        """Return the Mbit/s that events add at these steps, as (series, steps), also past the traffic's end."""
+        added = np.zeros((len(traffic.names), len(steps)))
+        for addition in self.additions:
+            added += addition.at(steps, self.calendar, traffic)
+        return added
+
+    def without_added(self, traffic: Traffic) -> Traffic:
+        """Return the traffic without the rates that events add."""
+        if not self.additions:
+            return traffic
+        return replace(traffic, values=np.maximum(0.0, traffic.values - self.added(traffic, np.arange(len(traffic)))))
 
     def factors(self, traffic: Traffic, steps: int) -> Floats:
         """Return what the calendar multiplies the traffic by, as (series, steps), also past the traffic's end."""
@@ -62,10 +78,10 @@ class Effects:
         factor: float | Floats
         if event.factor is not None:
             factor = event.factor
-        elif event.leave_out:
-            factor = 1.0
-        else:
+        elif event.is_learned:
             factor = np.exp(self.learned.get(event_key(event), 0.0))
+        else:
+            factor = 1.0
         return np.where(matching(traffic.names, event.series), factor, 1.0)
 
 

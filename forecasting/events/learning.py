@@ -1,11 +1,13 @@
 """Measuring holidays and events against the same hours of the weeks around them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from forecasting.arrays import Floats, Ints, Mask, gather, nan_median, ratio, smoothed
 from forecasting.errors import ForecastError
+from forecasting.events.additions import measure_additions
 from forecasting.events.calendar import Calendar
 from forecasting.events.effects import (
     ANY_HOLIDAY,
@@ -43,6 +45,9 @@ def learn_effects(calendar: Calendar, history: Traffic) -> Effects:
     A holiday is taken for the weekend's last day, as far as past holidays were like one. Each then gets a factor.
     """
     _require_known_series(calendar, history)
+    of_rates = Effects(calendar, np.zeros((0, _HOURS_A_WEEK)), {}, measure_additions(calendar, history))
+    history = of_rates.without_added(history)
+
     holidays = calendar.holidays(history, len(history))
     on_holiday = np.zeros(len(history), bool)
     for during in holidays.values():
@@ -73,16 +78,17 @@ def learn_effects(calendar: Calendar, history: Traffic) -> Effects:
         if (affected & ~np.isnan(departure)).any():
             steps_each_time = min(history.day, _longest_run(affected))
             learned[key] = _estimate_effect(departure, weight * affected, noise, steps_each_time)
-    return Effects(calendar, as_rest_day, learned)
+    return replace(of_rates, as_rest_day=as_rest_day, learned=learned)
 
 
 def _require_known_series(calendar: Calendar, traffic: Traffic) -> None:
     """Refuse an event that bears on none of the traffic's series."""
     for event in calendar.events:
         if not matching(traffic.names, event.series).any():
+            for_new_demand = "" if event.rate is None else " A new demand needs its full name, and a new model."
             raise ForecastError(
                 f'The event "{event.name}" is for "{event.series}", which matches none of {listed(traffic.names)}. '
-                "Correct it; * stands for any text."
+                f"Correct it; * stands for any text.{for_new_demand}"
             )
 
 
@@ -95,7 +101,7 @@ def _locate_events(calendar: Calendar, history: Traffic) -> _PastEvents:
         affected = affected_by(event, calendar, history)
         if event.factor is not None:
             values = np.where(affected, values / event.factor, values)
-        elif not event.leave_out:
+        elif event.is_learned:
             key = event_key(event)
             to_learn[key] = to_learn.get(key, False) | affected
         if event.end is not None:

@@ -1,20 +1,17 @@
 """Reading a planner's file of events."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from forecasting.errors import ForecastError
 from forecasting.events.calendar import Event
+from forecasting.files.cells import times_by_row
 from forecasting.files.rows import Row
 from forecasting.files.sheet import Sheet, explain_no_header, find_titled_sheet, title_key
 from forecasting.files.source import Source
-from forecasting.files.table import Table
-from forecasting.files.times import parse_times
+from forecasting.files.units import rate_scale
 from forecasting.files.wording import listed
 
 _REQUIRED = {"name": ("event",), "start": ("date",)}
@@ -23,7 +20,8 @@ _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "descri
 _LASTING = ("never", "ongoing")
 _LEAVE_OUT = ("leave out", "ignore", "exclude")
 _NUMBER = r"\d+(?:\.\d+)?"
-_HAS_CLOCK = re.compile(r"\d:\d\d|T\d")
+_RATE = re.compile(r"(?P<sign>[+-]?)\s*(?P<amount>\d+(?:[.,]\d+)?)\s*(?P<unit>[A-Za-z].*)(?<!B)")
+_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DAY = pd.Timedelta(days=1)
 
 
@@ -46,8 +44,8 @@ def read_events(path: str | Path) -> tuple[Event, ...]:
     _refuse_unknown_columns(sheet)
 
     ending = [row for row in sheet.rows if sheet.cell(row, "end").lower() not in ("", *_LASTING)]
-    starts = _times_by_row(sheet, sheet.rows, "start")
-    ends = _times_by_row(sheet, ending, "end")
+    starts = times_by_row(sheet, sheet.rows, "start")
+    ends = times_by_row(sheet, ending, "end", are_ends=True)
     events = []
     for row in sheet.rows:
         try:
@@ -66,37 +64,34 @@ def _refuse_unknown_columns(sheet: Sheet) -> None:
         raise sheet.source.error(None, f"has the unknown or repeated columns {listed(unknown)}. Use {known}.")
 
 
-def _times_by_row(sheet: Sheet, rows: Sequence[Row], column: str) -> dict[int, pd.Timestamp]:
-    """Parse the times that these rows have in a column, and return them by the row's number."""
-    if not rows:
-        return {}
-    numbers = [row.number for row in rows]
-    cells = pa.chunked_array([[sheet.cell(row, column) for row in rows]], pa.string())
-    table = Table([column], [cells], np.array(numbers), sheet.row_word)
-    with sheet.source.naming_errors():
-        times, zoned, _ = parse_times(table, [0], None, day_first_key=None, timezone_key="calendar.timezone")
-    return dict(zip(numbers, pd.to_datetime(times, unit="ns", utc=zoned), strict=True))
-
-
 def _event_at(sheet: Sheet, row: Row, start: pd.Timestamp, end: pd.Timestamp | None) -> Event:
     """Return the event in a row, whose times have been parsed."""
     name = sheet.cell(row, "name")
     if not name:
         raise ForecastError("the event has no name. Give it one.")
 
-    written_end = sheet.cell(row, "end")
-    if not written_end:
+    if not sheet.cell(row, "end"):
         if start != start.normalize():
             raise ForecastError('the event has a time of day and no end. Give its end, or "never".')
         end = start + _DAY
-    elif end is not None and end == end.normalize() and not _HAS_CLOCK.search(written_end):
-        end += _DAY  # A date as the end takes in that day.
 
     effect = re.sub(r"[\s_]+", " ", sheet.cell(row, "effect").lower()).replace("−", "-")
     leave_out = effect in _LEAVE_OUT
-    factor = _parse_factor(effect) if effect and not leave_out else None
+    rate = _parse_rate(sheet.cell(row, "effect"))
+    factor = _parse_factor(effect) if effect and not leave_out and rate is None else None
     until = None if end is None else end.isoformat()
-    return Event(name, start.isoformat(), until, sheet.cell(row, "series") or "*", factor, leave_out)
+    return Event(name, start.isoformat(), until, sheet.cell(row, "series") or "*", factor, leave_out, rate)
+
+
+def _parse_rate(effect: str) -> float | None:
+    """Return the Mbit/s that an effect such as +5 Gbit/s adds, or None if it is no rate."""
+    match = _RATE.fullmatch(effect.replace("−", "-"))
+    scale = rate_scale(match["unit"]) if match else None
+    if match is None or scale is None:
+        return None
+    if _MAY_BE_THOUSANDS.fullmatch(match["amount"]):
+        raise ForecastError(f'"{effect}" may have decimals or thousands. Write it like +1500 Mbit/s or +1.5 Gbit/s.')
+    return float(match["sign"] + match["amount"].replace(",", ".")) * scale
 
 
 def _parse_factor(effect: str) -> float:
@@ -109,4 +104,6 @@ def _parse_factor(effect: str) -> float:
         return 1 + float(text[:-1]) / 100
     if re.fullmatch(rf"x{_NUMBER}|{_NUMBER}x", text):
         return float(text.strip("x"))
-    raise ForecastError(f'"{effect[:40]}" is not a clear effect. Write it like x1.3, +30%, -20% or "leave out".')
+    raise ForecastError(
+        f'"{effect[:40]}" is not a clear effect. Write it like x1.3, +30%, -20%, +5 Gbit/s or "leave out".'
+    )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from forecasting.events.additions import addition_notices
 from forecasting.events.effects import Effects, event_key, holiday_key
 from forecasting.files.patterns import matching
 from forecasting.files.wording import listed
@@ -18,8 +19,9 @@ class _EffectRow(NamedTuple):
     name: str
     start: pd.Timestamp  # local, without a zone
     series: str
-    factor: float  # on the total of those series; NaN for an event that is left out
+    factor: float  # on the total of those series; NaN for an event that is left out or adds a rate
     basis: str  # where the factor comes from
+    rate: float = np.nan  # the Mbit/s that an event adds
 
 
 def list_effects(effects: Effects, traffic: Traffic, ahead: int) -> pd.DataFrame:
@@ -30,19 +32,17 @@ def list_effects(effects: Effects, traffic: Traffic, ahead: int) -> pd.DataFrame
 
 
 def calendar_notices(effects: Effects, traffic: Traffic) -> list[str]:
-    """Return notices of events whose effect is not known, and of a time zone that had to be assumed."""
+    """Return notices of events whose effect is not known or has not come, and of a time zone that had to be assumed."""
     calendar = effects.calendar
     notices = []
-    unknown = [
-        event.name
-        for event in calendar.events
-        if event.factor is None and not event.leave_out and event_key(event) not in effects.learned
-    ]
+    unknown = [event.name for event in calendar.events if event.is_learned and event_key(event) not in effects.learned]
     if unknown:
         notices.append(
             f"These events change nothing, since the history has none of their name to learn from: "
             f"{listed(dict.fromkeys(unknown))}. Give each an effect, such as +30%."
         )
+    for addition in effects.additions:
+        notices += addition_notices(addition, calendar, traffic)
     if traffic.start.tz is not None and calendar.timezone is None:
         notices.append("Holidays, and events without a zone, are taken to be in UTC. Set calendar.timezone.")
     return notices
@@ -75,6 +75,9 @@ def _event_rows(effects: Effects, traffic: Traffic) -> Iterator[_EffectRow]:
         if event.leave_out:
             factor = np.nan
             basis = "left out"
+        elif event.rate is not None:
+            factor = np.nan
+            basis = "given"
         elif event.factor is not None:
             basis = "given"
         elif event_key(event) in effects.learned:
@@ -85,4 +88,4 @@ def _event_rows(effects: Effects, traffic: Traffic) -> Iterator[_EffectRow]:
         start = pd.Timestamp(event.start)
         if start.tz is not None:
             start = start.tz_convert(effects.calendar.timezone or "UTC").tz_localize(None)
-        yield _EffectRow(event.name, start, event.series, factor, basis)
+        yield _EffectRow(event.name, start, event.series, factor, basis, event.rate or np.nan)

@@ -1,17 +1,26 @@
-"""Reading the cells of a small table as rates, numbers, flags and lists of names."""
+"""Reading the cells of a small table as rates, numbers, times, flags and lists of names."""
 
 import re
+from collections.abc import Sequence
 from math import inf
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from forecasting.errors import ForecastError
 from forecasting.files.decimals import UNLIMITED, converted_number, is_blank, number_and_unit
 from forecasting.files.names import split_remark
 from forecasting.files.rows import Row
 from forecasting.files.sheet import Sheet
+from forecasting.files.table import Table
+from forecasting.files.times import parse_times
 from forecasting.files.units import rate_scale
 
 _YES = ("true", "1", "yes", "y", "x")
 _NO = ("false", "0", "no", "n")
+_HAS_CLOCK = re.compile(r"\d:\d\d|T\d")
+_MINUS = ("-", "−")
 _MULTIPLIERS = ("k", "m", "%")  # These change a number's size, so they cannot be passed over as its unit.
 
 
@@ -38,7 +47,9 @@ def rate_at(sheet: Sheet, row: Row, column: str, decimal: str | None) -> float:
     return rate
 
 
-def numbers_in(sheet: Sheet, position: int, decimal: str | None, *, unlimited: bool = False) -> list[float | None]:
+def numbers_in(
+    sheet: Sheet, position: int, decimal: str | None, *, unlimited: bool = False, signed: bool = False
+) -> list[float | None]:
     """Return a column's number for each row, and None for a blank.
 
     Nothing is converted, so all cells must be in one unit.
@@ -48,6 +59,7 @@ def numbers_in(sheet: Sheet, position: int, decimal: str | None, *, unlimited: b
         position: The column's position.
         decimal: The table's decimal mark, or None if that is in doubt.
         unlimited: Whether a word such as "unlimited" is allowed. It becomes inf.
+        signed: Whether a number may be below 0.
     """
     title = sheet.titles[position]
     title_unit = split_remark(title)[1].casefold()
@@ -62,7 +74,7 @@ def numbers_in(sheet: Sheet, position: int, decimal: str | None, *, unlimited: b
             numbers.append(None)
             continue
 
-        number, own_unit = _number_at(sheet, row, position, decimal)
+        number, own_unit = _number_at(sheet, row, position, decimal, signed)
         numbers.append(number)
         if number == 0:
             continue
@@ -78,6 +90,26 @@ def numbers_in(sheet: Sheet, position: int, decimal: str | None, *, unlimited: b
     return numbers
 
 
+def times_by_row(sheet: Sheet, rows: Sequence[Row], column: str, *, are_ends: bool = False) -> dict[int, pd.Timestamp]:
+    """Parse the times that these rows have in a column, and return them by the row's number.
+
+    If they `are_ends`, a bare date takes in that day.
+    """
+    if not rows:
+        return {}
+    numbers = [row.number for row in rows]
+    cells = [sheet.cell(row, column) for row in rows]
+    table = Table([column], [pa.chunked_array([cells], pa.string())], np.array(numbers), sheet.row_word)
+    with sheet.source.naming_errors():
+        parsed = parse_times(table, [0], None, day_first_key=None, timezone_key="calendar.timezone")
+
+    times = {}
+    for number, cell, time in zip(numbers, cells, pd.to_datetime(parsed.times, utc=parsed.zoned), strict=True):
+        is_whole_day = are_ends and time == time.normalize() and not _HAS_CLOCK.search(cell)
+        times[number] = time + pd.Timedelta(days=1) if is_whole_day else time
+    return times
+
+
 def flag_at(sheet: Sheet, row: Row, column: str) -> bool:
     """Return whether a cell says yes. A blank says no."""
     cell = sheet.cell(row, column)
@@ -91,14 +123,16 @@ def names_at(sheet: Sheet, row: Row, column: str) -> list[str]:
     return [name.strip() for name in re.split(r"[,;|\n]", sheet.cell(row, column)) if name.strip()]
 
 
-def _number_at(sheet: Sheet, row: Row, position: int, decimal: str | None) -> tuple[float, str]:
-    """Return a cell's number, which must be 0 or more, and the unit or currency beside it."""
+def _number_at(sheet: Sheet, row: Row, position: int, decimal: str | None, signed: bool) -> tuple[float, str]:
+    """Return a cell's number, which must be 0 or more unless `signed`, and the unit or currency beside it."""
     cell = row.cells[position]
     title = sheet.titles[position]
+    is_negative = signed and cell.startswith(_MINUS)
     try:
-        parts = number_and_unit(cell, decimal)
+        parts = number_and_unit(cell[1:] if is_negative else cell, decimal)
     except ForecastError as error:
         raise sheet.error(row, f"the {title} {error}") from None
     if parts is None:
         raise sheet.error(row, f'the {title} "{cell[:40]}" is not a number of 0 or more. Correct it.')
-    return parts
+    number, unit = parts
+    return -number if is_negative else number, unit

@@ -24,8 +24,10 @@ class _ComingEvent(NamedTuple):
 def without_events(traffic: Traffic, effects: Effects) -> Traffic:
     """Return the traffic with gaps for events that are over, and at one level across the start of those that last."""
     calendar = effects.calendar
-    values = traffic.values
+    values = effects.without_added(traffic).values
     for event in calendar.events:
+        if event.rate is not None:
+            continue
         during = calendar.during(event, traffic, len(traffic))
         factors = effects.event_factors(event, traffic)[:, None]
         if event.leave_out or (event.end is not None and not during[-1]):

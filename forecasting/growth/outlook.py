@@ -1,7 +1,7 @@
 """The long-range forecast."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from forecasting.errors import ForecastError, ShortHistory, require_whole
 from forecasting.events.effects import Effects
 from forecasting.files.patterns import matching
 from forecasting.files.wording import listed
+from forecasting.growth.added import AddedRates, coming_additions
 from forecasting.growth.backtest import backtest_trend
 from forecasting.growth.lift import coming_lift, without_events
 from forecasting.growth.peaks import weekly_peaks
@@ -41,6 +42,7 @@ class Outlook:
         high: Like `peak`: the top of its range.
         lift: (rows, some weeks): the factor of coming events, which is part of the above. The last one lasts.
         notices: Why the outlook should be doubted, if it should.
+        added: The rates that events add, which are part of `now` and of the weeks ahead. None if they add none.
     """
 
     names: tuple[str, ...]
@@ -52,6 +54,7 @@ class Outlook:
     high: Floats
     lift: Floats
     notices: tuple[str, ...] = ()
+    added: AddedRates | None = None
 
     def __repr__(self) -> str:
         return (
@@ -69,9 +72,38 @@ class Outlook:
         """Each row's compound yearly rate from now to a year ahead, or to the last week if sooner, events aside."""
         weeks = min(self.peak.shape[1], round(WEEKS_A_YEAR))
         lift = self.lift[:, min(weeks, self.lift.shape[1]) - 1]
-        then = self.peak[:, weeks - 1] / lift
-        factor = np.divide(then, self.now, out=np.ones_like(self.now), where=self.now > 0)
+        trend = self.with_added(None)
+        then = trend.peak[:, weeks - 1] / lift
+        factor = np.divide(then, trend.now, out=np.ones_like(self.now), where=trend.now > 0)
         return factor ** (WEEKS_A_YEAR / weeks) - 1
+
+    def with_added(self, added: AddedRates | None) -> "Outlook":
+        """Return the same trend with other rates added to it.
+
+        Args:
+            added: What takes the place of the outlook's own. None leaves the bare trend.
+        """
+        weeks = self.peak.shape[1]
+        change = np.zeros((len(self.now), 1 + weeks))
+        if added is not None:
+            change += added.weekly(weeks)
+        if self.added is not None:
+            change -= self.added.weekly(weeks)
+        peak, low, high = (np.maximum(0.0, curve + change[:, 1:]) for curve in (self.peak, self.low, self.high))
+        return replace(self, now=np.maximum(0.0, self.now + change[:, 0]), peak=peak, low=low, high=high, added=added)
+
+    def counting_until(self, day: float) -> "Outlook":
+        """Return the outlook for which the most that events add up to a day is part of today's traffic.
+
+        Args:
+            day: The days after the history, such as those of a forecast whose peak is taken for today's traffic.
+        """
+        if self.added is None:
+            return self
+        rates = self.added.rates.copy()
+        is_counted = self.added.days <= day
+        rates[:, is_counted] = rates[:, is_counted].max(axis=1, keepdims=True)
+        return self.with_added(replace(self.added, rates=rates))
 
     def reforecast(self, weeks: int, growth: Growth = None) -> "Outlook":
         """Forecast anew from the same past and events, for another number of weeks or another growth.
@@ -80,7 +112,7 @@ class Outlook:
             weeks: How many weeks to look ahead.
             growth: As for `forecast_growth`.
         """
-        return _forecast_from_peaks(self.names, self.start, self.past, self.lift, weeks, growth)
+        return _forecast_from_peaks(self.names, self.start, self.past, self.lift, weeks, growth).with_added(self.added)
 
     again = reforecast  # its name in version 0.1
 
@@ -147,10 +179,12 @@ def forecast_growth(
     """
     start = traffic.times([len(traffic)])[0].isoformat()
     lift: Floats = np.ones((len(traffic.names) + 1, 1))
+    added = None
     if effects is not None:
+        added = coming_additions(traffic, effects)
         lift = coming_lift(traffic, effects)
         traffic = without_events(traffic, effects)
-    return _forecast_from_peaks(traffic.names, start, weekly_peaks(traffic), lift, weeks, growth)
+    return _forecast_from_peaks(traffic.names, start, weekly_peaks(traffic), lift, weeks, growth).with_added(added)
 
 
 def score_growth(outlook: Outlook, weeks: int = 13, most_cuts: int = 26) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Scenarios from a forecast and those before it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from forecasting.scenarios.drawing import (
     paths_per_lead,
     thin_from_last,
 )
-from forecasting.scenarios.scenarios import Scenarios
+from forecasting.scenarios.scenarios import LATER, Scenarios
 
 _PAST_DAYS = 14  # that scenarios are drawn from
 _FEWEST_PATHS = 8
@@ -49,6 +50,14 @@ def draw_scenarios(forecast: Forecast, origin: int | None = None, *, names: Sequ
     if origin not in forecast.origins:
         raise ForecastError(f"There is no forecast from step {origin}. Give one of the forecast's origins.")
 
+    scenarios = _draw_ordinary(forecast.without_added(), origin)
+    if forecast.added is not None:
+        scenarios = _with_added(scenarios, forecast, forecast.added[:, origin:], origin)
+    return scenarios if names is None else scenarios.select(names)
+
+
+def _draw_ordinary(forecast: Forecast, origin: int) -> Scenarios:
+    """Draw the scenarios that follow an origin of a forecast to which no event adds a rate."""
     index = int(np.searchsorted(forecast.origins, origin))
     mean = forecast.mean[:, index]
     upper = forecast.upper[:, index]
@@ -69,7 +78,7 @@ def draw_scenarios(forecast: Forecast, origin: int | None = None, *, names: Sequ
     if past.shape[1] >= history.day:
         parts.append(draw_from_past_days(past, history.step / _HOUR))
 
-    scenarios = Scenarios(
+    return Scenarios(
         names=history.names,
         start=history.times([origin])[0],
         step=history.step,
@@ -83,7 +92,28 @@ def draw_scenarios(forecast: Forecast, origin: int | None = None, *, names: Sequ
         notices=tuple(notices),
         labels=history.labels,
     )
-    return scenarios if names is None else scenarios.select(names)
+
+
+def _with_added(ordinary: Scenarios, forecast: Forecast, added: Floats, origin: int) -> Scenarios:
+    """Put the rates that events add from the origin on, (series, steps), on top of the ordinary scenarios.
+
+    A rate that is known has no error. The scenarios for any later step share out the steps that have none of their own.
+    """
+    horizon = ordinary.mean.shape[1]
+    day = forecast.traffic.day
+    later_steps = np.arange(min(horizon, day), max(horizon + 1, day))
+    steps = np.where(ordinary.leads == LATER, np.resize(later_steps, len(ordinary.leads)), ordinary.leads)
+
+    own = forecast.at(np.array([origin]))
+    observed = forecast.traffic.until(origin).cleaned_rates(origin)
+    return replace(
+        ordinary,
+        rates=np.maximum(0.0, ordinary.rates + added[:, steps]).astype(np.float32),
+        mean=own.mean[:, 0],
+        upper=own.upper[:, 0],
+        past=observed[:, -ordinary.past.shape[1] :],
+        peak=observed.max(axis=1),
+    )
 
 
 def _draw_from_recent_errors(forecast: Forecast, mean: Floats, observed: Floats) -> DrawnScenarios | None:

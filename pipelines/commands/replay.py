@@ -24,7 +24,7 @@ def run(settings: ReplaySettings) -> Results:
         return run_study(settings, settings.study)
 
     history = load_history(settings.data, settings.network)
-    traffic = history.traffic
+    traffic = settings.calendar.with_new_demands(history.traffic) if settings.calendar else history.traffic
     holdout = holdout_of(settings.holdout, traffic, settings.period)
     start = int(traffic.window_origins(holdout, settings.period)[0])
     infrastructures = _infrastructure_by_seed(settings, traffic.until(start))

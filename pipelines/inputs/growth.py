@@ -50,6 +50,9 @@ def load_todays_traffic(situation: Situation, plan_for: str | None) -> TodaysTra
         plan_for = plan_for or "mean"
         rates = {name: demand.rate for name, demand in expected.planned_for(plan_for).demand.items()}
         origin = PLANNED_FOR[plan_for]
+        if outlook and plan_for in ("mean", "upper"):  # Their peaks hold what events add within the forecast.
+            times = pd.to_datetime(expected.forecast.table["ds"], errors="coerce", utc=True)
+            outlook = outlook.counting_until((times.max() - times.min()) / pd.Timedelta(days=1))
     notices.append(f"Today's rates are {origin}: {bit_rate(sum(rates.values()))} in all (plan_for).")
 
     first_time = pd.to_datetime(expected.forecast.table["ds"].min(), errors="coerce")

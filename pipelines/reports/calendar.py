@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pipelines.reports.page import PageTable, Section
-from placement.wording import percent
+from placement.wording import bit_rate, percent
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,11 @@ class CalendarReport:
     def section(self) -> Section:
         """The page's section, with a table of each holiday and event."""
         rows = []
-        for name, start, series, factor, basis in self.effects[::-1].itertuples(index=False):
+        for name, start, series, factor, basis, rate in self.effects[::-1].itertuples(index=False):
             affected = "all" if series == "*" else series
             effect = "" if pd.isna(factor) else f"{factor - 1:+.0%}"
+            if not pd.isna(rate):
+                effect = f"+{bit_rate(rate)}"
             rows.append((name, f"{start:%Y-%m-%d %H:%M}", affected, basis, effect))
 
         text = f"{self.answer} An effect is on the total of the series that it bears on. The latest come first."

@@ -1,19 +1,19 @@
 """Turn yearly growth rates or a long-range forecast into each demand's rates in the time ahead."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from forecasting import Outlook
+from forecasting import AddedRates, Outlook
 from forecasting.files.patterns import matching
 from forecasting.files.wording import suggestion
 from placement.capacity.frontier import RatePath
 from placement.capacity.needs import Floats
 from placement.capacity.study import Rates
 from placement.errors import PlacementError
-from placement.wording import percent
+from placement.wording import bit_rate, percent
 
 YEAR = 365.25  # days
 
@@ -81,6 +81,21 @@ class GrowthCurves:
     def last_day(self) -> int:
         return int(self.days[-1])
 
+    def plus(self, added: AddedRates) -> "GrowthCurves":
+        """Return the curves with rates on top that change in steps, each on its own day. They have a row a demand."""
+        change_days = np.maximum(1.0, np.floor(added.days[1:]))
+        days = np.union1d(self.days, [*(change_days - 1), *change_days])
+        days = days[days <= self.last_day]
+        on_top = added.on(days)
+        for day, rates in zip(change_days, added.rates.T[1:], strict=True):  # An event may be over within its day.
+            on_top[:, days == day] = np.maximum(on_top[:, days == day], rates[:, None])
+
+        curves = []
+        for curve in (self.low, self.middle, self.high):
+            finer = np.array([np.interp(days, self.days, row) for row in curve])
+            curves.append(np.maximum(0.0, finer + on_top))
+        return GrowthCurves(days, *curves)
+
     def path(self, curve: Floats) -> RatePath:
         """Return a function from a day to one curve's highest rates so far.
 
@@ -106,21 +121,45 @@ def busy_hour_rates(outlook: Outlook) -> dict[str, float]:
         Each series' rate, in the outlook's unit. `Infrastructure.demand_rates` turns them into what `plan_capacity`
         takes for `rates`.
     """
-    peaks = outlook.now[:-1]
-    rates = peaks * outlook.now[-1] / (peaks.sum() or 1.0)
+    trend = outlook.with_added(None).now
+    rates = trend[:-1] * trend[-1] / (trend[:-1].sum() or 1.0)
+    if outlook.added is not None:
+        rates += outlook.added.rates[:, 0]
     return dict(zip(outlook.names, rates.tolist(), strict=True))
 
 
 def project_growth(
-    series_of: Mapping[str, str], rates: Rates, stated: YearlyGrowth | None, outlook: Outlook | None, doubt: float
+    series_of: Mapping[str, str],
+    rates: Rates,
+    stated: YearlyGrowth | None,
+    outlook: Outlook | None,
+    doubt: float,
+    shares: Sequence[float] | float = 1.0,
 ) -> tuple[GrowthCurves | None, list[str]]:
     """Return how the demands grow from these rates, if anything says so, and notices of what is assumed.
 
     `series_of` gives each demand's series, of which it may be only a part. A pattern may match either name.
 
     The `stated` growth comes first, and the outlook covers the demands that it leaves out. If it leaves none out, the
-    range is from growth that is faster and slower by the share `doubt`.
+    range is from growth that is faster and slower by the share `doubt`. The rates that the outlook's events add come on
+    top of either, and each demand gets `shares` Mbit/s for each unit of its series.
     """
+    if outlook is None or outlook.added is None:
+        return _project_trend(series_of, rates, stated, outlook, doubt)
+
+    own_rates = outlook.added.rates[_rows_of(outlook, series_of)] * np.reshape(shares, (-1, 1))
+    ordinary = np.maximum(0.0, rates - own_rates[:, 0])
+    curves, notices = _project_trend(series_of, ordinary, stated, outlook.with_added(None), doubt)
+    assert curves is not None
+    most = bit_rate(own_rates.sum(axis=0).max())
+    notice = f"Events add up to {most} on top of the growth, each from its own date (calendar.events_file)."
+    return curves.plus(replace(outlook.added, rates=own_rates)), [*notices, notice]
+
+
+def _project_trend(
+    series_of: Mapping[str, str], rates: Rates, stated: YearlyGrowth | None, outlook: Outlook | None, doubt: float
+) -> tuple[GrowthCurves | None, list[str]]:
+    """Project the growth of rates to which no event adds any. The arguments are those of `project_growth`."""
     names = tuple(series_of)
     series = tuple(series_of.values())
     yearly = _yearly_rates(stated, names, series)
@@ -148,7 +187,7 @@ def project_growth(
     # The outlook knows nothing of a growth that is stated for one part of a series.
     own_yearly = np.where(yearly == _yearly_rates(by_series, series, series), np.nan, yearly)
     curves = _following(outlook, series_of, rates, own_yearly)
-    rise = curves.middle[:, -1].sum() / rates.sum() - 1
+    rise = curves.middle[:, -1].sum() / rates.sum() - 1 if rates.any() else 0.0
     notice = f"Each demand grows as its own outlook says. In {weeks} weeks, their sum is {rise:+.0%} (growth)."
     return curves, [*outlook.notices, notice]
 
@@ -158,11 +197,7 @@ def _following(outlook: Outlook, series_of: Mapping[str, str], rates: Rates, yea
 
     A demand whose `yearly` share is not NaN grows by that instead.
     """
-    row_of = {name: row for row, name in enumerate(outlook.names)}
-    for name, series in series_of.items():
-        if series not in row_of:
-            raise PlacementError(f'The outlook has no series for the demand "{name}". Forecast its growth too.')
-    rows = [row_of[series] for series in series_of.values()]
+    rows = _rows_of(outlook, series_of)
     now = outlook.now[rows]
     years = 7 * np.arange(1, outlook.peak.shape[1] + 1) / YEAR
     peaks = np.where(np.isnan(yearly)[:, None], outlook.peak[rows], now[:, None] * (1 + yearly[:, None]) ** years)
@@ -171,6 +206,15 @@ def _following(outlook: Outlook, series_of: Mapping[str, str], rates: Rates, yea
     low = outlook.low[-1] / total
     high = outlook.high[-1] / total
     return GrowthCurves.weekly(rates, now, peaks, low, high)
+
+
+def _rows_of(outlook: Outlook, series_of: Mapping[str, str]) -> list[int]:
+    """Return the outlook's row for each demand's series."""
+    row_of = {name: row for row, name in enumerate(outlook.names)}
+    for name, series in series_of.items():
+        if series not in row_of:
+            raise PlacementError(f'The outlook has no series for the demand "{name}". Forecast its growth too.')
+    return [row_of[series] for series in series_of.values()]
 
 
 def _by_pattern(stated: YearlyGrowth | None) -> Mapping[str, float]:

@@ -105,7 +105,8 @@ def plan_capacity(
     elastic = isinstance(infrastructure, Infrastructure) and infrastructure.catalogue.elastic
     study = CapacityStudy(problem, current, elastic, effort, time_limit, seed)
     series_of = _series_by_demand(infrastructure, problem)
-    curves, about_growth = project_growth(series_of, study.rates, growth, outlook, growth_doubt)
+    shares = _shares_of_series(infrastructure, problem)
+    curves, about_growth = project_growth(series_of, study.rates, growth, outlook, growth_doubt, shares)
     notices += about_growth
 
     if isinstance(offers, str | Path):
@@ -218,6 +219,14 @@ def _series_by_demand(infrastructure: Infrastructure | Problem, problem: Problem
     if isinstance(infrastructure, Problem):
         return {name: name for name in problem.demand}
     return {name: infrastructure.series_of(name) for name in problem.demand}
+
+
+def _shares_of_series(infrastructure: Infrastructure | Problem, problem: Problem) -> list[float]:
+    """Return the Mbit/s that each demand gets of one unit of its series."""
+    if isinstance(infrastructure, Problem):
+        return [1.0] * len(problem.demand)
+    shares = infrastructure.demand_rates(dict.fromkeys(infrastructure.series, 1.0))
+    return [shares[name] for name in problem.demand]
 
 
 def _target_traffic(

@@ -73,6 +73,8 @@ def load_trends(study: CapacityStudy, plan: Plan, growth: GrowthCurves) -> list[
     """Return the plan's load on each site, link and site-wide pool with a limit, the soonest to run out first."""
     curves = (growth.high, growth.middle, growth.low)
     times = np.unique(np.linspace(0, 1, _MEASURED_TIMES) ** _DENSER_EARLY * (len(growth.days) - 1) // 1).astype(int)
+    jumps = np.flatnonzero(np.diff(growth.days) <= 1)  # where an event adds a rate
+    times = np.union1d(times, [*jumps, *(jumps + 1)]).astype(int)
 
     measured: dict[_Supply, Floats] = {}
     for row, curve in enumerate(curves):
