@@ -95,6 +95,12 @@ from .online.request import Blocking as Blocking
 from .online.request import Decision as Decision
 from .online.request import Request as Request
 from .online.state import LiveState as LiveState
+from .planning.calendar import ChangeCalendar as ChangeCalendar
+from .planning.calendar import ChangeWindow as ChangeWindow
+from .planning.calendar import Maintenance as Maintenance
+from .planning.dated_files import read_electricity as read_electricity
+from .planning.dated_files import read_maintenance as read_maintenance
+from .planning.electricity import Electricity as Electricity
 from .planning.infrastructure import Infrastructure as Infrastructure
 from .planning.loading import SeriesMapping as SeriesMapping
 from .planning.loading import load_infrastructure as load_infrastructure

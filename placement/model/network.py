@@ -84,6 +84,9 @@ class Server:
         throughput: The Mbit/s of its radio, if it is an access point.
         zone: The name of its failure zone. None is a zone named after its node.
         fixed_cost: What it costs while it runs anything.
+        idle_watts: What it draws while it is awake and runs nothing. Asleep, it draws nothing.
+        full_watts: What it draws when its cpu is all in use. Between the two, the draw rises in a straight line.
+        wake_minutes: How long it takes to wake. With inf, it never sleeps.
     """
 
     id: str
@@ -96,14 +99,39 @@ class Server:
     throughput: Limit = inf
     zone: str | None = None
     fixed_cost: float = 0.0
+    idle_watts: float = 0.0
+    full_watts: float = 0.0
+    wake_minutes: Limit = 0.0
 
     def __post_init__(self) -> None:
         for resource, amount in (self.capacity or {}).items():
             require_limit(f"Server {self.id}", resource, amount)
         require_limit(f"Server {self.id}", "throughput", self.throughput)
-        require_amounts(f"Server {self.id}", fixed_cost=self.fixed_cost)
+        require_amounts(
+            f"Server {self.id}", fixed_cost=self.fixed_cost, idle_watts=self.idle_watts, full_watts=self.full_watts
+        )
+        require_limit(f"Server {self.id}", "wake_minutes", self.wake_minutes)
         require_amounts(f"Server {self.id}'s price", **self.price)
         require_amounts(f"Server {self.id}'s forwarding", **self.forwarding)
+        if self.full_watts < self.idle_watts:
+            raise PlacementError(f"Server {self.id} has full_watts below its idle_watts. Give at least as many.")
+        if self.full_watts and not 0 < self.holds(self.main_resource) < inf:
+            raise PlacementError(f"Server {self.id} has watts, but no size to measure its load by. Give its cpu.")
+
+    @property
+    def main_resource(self) -> str:
+        """Return the resource whose use its draw follows: cpu, or else the first that it lists."""
+        return "cpu" if not self.capacity or "cpu" in self.capacity else next(iter(self.capacity))
+
+    @property
+    def watts_per_unit(self) -> float:
+        """Return what each unit of its main resource that is in use adds to its draw."""
+        return (self.full_watts - self.idle_watts) / self.holds(self.main_resource) if self.full_watts else 0.0
+
+    @property
+    def can_sleep(self) -> bool:
+        """Return whether it sleeps while it runs nothing. One that forwards its node's traffic never does."""
+        return self.idle_watts > 0 and self.wake_minutes < inf and not self.forwarding
 
     def holds(self, resource: str) -> float:
         """Return its capacity of a resource. A limited server has none of one that it does not list."""

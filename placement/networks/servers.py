@@ -2,15 +2,18 @@
 
 import csv
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from math import inf
 from pathlib import Path
+from typing import Any
 
-from forecasting.files.cells import flag_at
-from forecasting.files.decimals import is_blank
-from forecasting.files.names import Names, fold, plain
+from forecasting.files.cells import flag_at, numbers_in
+from forecasting.files.decimals import is_blank, number_and_unit
+from forecasting.files.names import Names, fold, plain, split_remark
 from forecasting.files.rows import Row, escape_cell
 from forecasting.files.sheet import Sheet
 from forecasting.files.wording import counted, listed
+from placement.errors import PlacementError
 from placement.model.network import Server
 from placement.networks.inventory import (
     COUNT_TITLES,
@@ -24,7 +27,13 @@ from placement.networks.inventory import (
 
 MAX_SERVERS = 100_000
 _REQUIRED = {"server": ("server name", "server id", "hostname", "host", "name", "device", "id"), "node": NODE_TITLES}
-_OPTIONAL = {"zone": ("availability zone", "az"), "functions": FUNCTION_TITLES, "fixed_cost": (), "cloud": ()}
+_POWER = {
+    "idle_watts": ("idle power", "idle w", "watts idle", "power idle"),
+    "full_watts": ("full power", "max watts", "max power", "peak watts", "peak power", "watts full", "watts max"),
+    "wake_minutes": ("wake time", "wake", "boot minutes"),
+}
+_POWER_UNITS = {"idle_watts": ("w", "watts"), "full_watts": ("w", "watts"), "wake_minutes": ("min", "minutes")}
+_OPTIONAL = {"zone": ("availability zone", "az"), "functions": FUNCTION_TITLES, "fixed_cost": (), "cloud": (), **_POWER}
 
 
 def read_servers(
@@ -75,7 +84,7 @@ def servers_in(
 
     servers: dict[str, Server] = {}
     zones: dict[str, str] = {}
-    for row, (capacity, price, named) in zip(sheet.rows, amounts, strict=True):
+    for row, (capacity, price, named), power in zip(sheet.rows, amounts, _read_power(sheet), strict=True):
         name = sheet.filled(row, "server")
         node = sheet.filled(row, "node")
         if plain(name) in servers:
@@ -92,7 +101,10 @@ def servers_in(
         allowed = functions_at(sheet, row, known_functions)
         fixed_cost = named.get("fixed_cost", 0.0)
         server = Server(name, node, capacity or None, allowed, cloud, price, zone=zone, fixed_cost=fixed_cost)
-        servers[plain(name)] = server
+        try:
+            servers[plain(name)] = replace(server, **power)
+        except PlacementError as error:
+            raise sheet.error(row, str(error)) from None
 
     _note_blanks(sheet, list(servers.values()), offered)
     return tuple(servers.values())
@@ -113,6 +125,28 @@ def write_servers(servers: Iterable[Server], path: str | Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(escape_cell, titles))
         writer.writerows([escape_cell(row.get(title, "")) for title in titles] for row in rows)
+
+
+def _read_power(sheet: Sheet) -> list[dict[str, Any]]:
+    """Return each row's watts and time to wake, by the fields of `Server`. Blanks are left out."""
+    columns = {name: sheet.columns[name] for name in _POWER if name in sheet.columns}
+    decimal = sheet.decimal(columns.values())
+    by_row: list[dict[str, Any]] = [{} for _ in sheet.rows]
+    for name, position in columns.items():
+        title = sheet.titles[position]
+        numbers = numbers_in(sheet, position, decimal, unlimited=name == "wake_minutes")
+        for row, power, number in zip(sheet.rows, by_row, numbers, strict=True):
+            if number is None:
+                continue
+            _, own_unit = number_and_unit(row.cells[position], decimal) or (number, "")
+            if (own_unit or split_remark(title)[1]).casefold() not in ("", *_POWER_UNITS[name]):
+                raise sheet.error(row, f"the {title} is not in {_POWER_UNITS[name][-1]}. Convert it.")
+            power[name] = number
+
+    for row, power in zip(sheet.rows, by_row, strict=True):
+        if ("idle_watts" in power) != ("full_watts" in power):
+            raise sheet.error(row, "has only one of idle_watts and full_watts. Give both, or neither.")
+    return by_row
 
 
 def _zone_at(sheet: Sheet, row: Row, first_spellings: dict[str, str]) -> str | None:
@@ -139,6 +173,15 @@ def _note_blanks(sheet: Sheet, servers: list[Server], resources: Iterable[str]) 
     if free and "fixed_cost" in sheet.columns:
         source.note(f"took {counted(len(free), 'blank')} for no fixed cost: {listed(free)}.")
 
+    unmetered = [server.id for server in servers if not server.full_watts and not server.cloud]
+    if unmetered and not _POWER.keys().isdisjoint(sheet.columns):
+        source.note(f"has no watts for {listed(unmetered)}, whose electricity is not counted.")
+
+    sleepers = {server.id for server in servers if server.can_sleep}
+    untimed = [sheet.cell(row, "server") for row in sheet.rows if is_blank(sheet.cell(row, "wake_minutes"))]
+    if instant := [name for name in untimed if name in sleepers]:
+        source.note(f"has no wake_minutes for {listed(instant)}, so they are taken to wake at once.")
+
     unzoned = [server.id for server in servers if server.zone is None]
     if unzoned and "zone" in sheet.columns:
         source.note(f"took the node for the zone of {listed(unzoned)}.")
@@ -156,6 +199,7 @@ def _cells_of(server: Server) -> dict[str, str]:
         **{resource: _spell_amount(amount) for resource, amount in (server.capacity or {}).items()},
         **{f"price_{resource}": _spell_amount(price) for resource, price in server.price.items()},
         "fixed_cost": _spell_amount(server.fixed_cost) if server.fixed_cost else "",
+        **{name: _spell_amount(getattr(server, name)) for name in _POWER if server.full_watts},
         "functions": functions,
         "cloud": "yes" if server.cloud else "",
     }

@@ -18,6 +18,8 @@ from placement.networks.equipment import Equipment, Need
 from placement.networks.exits import exit_node_id, with_exits, without_exits
 from placement.networks.paths import PathFinder
 from placement.networks.topology import Topology
+from placement.planning.calendar import NO_CALENDAR, ChangeCalendar
+from placement.planning.electricity import NO_ELECTRICITY, Electricity
 from placement.wording import count
 from placement.workload.catalogue import Catalogue, require_exits
 from placement.workload.series import ANY_EXIT
@@ -49,6 +51,8 @@ class Infrastructure:
         rules: What every plan must keep.
         scale: The Mbit/s that one unit of a series stands for.
         parts: The series and share of each demand that is only a part of one. Any other demand has its series' name.
+        calendar: When changes may be made, and when servers are out of service.
+        electricity: What the servers' power costs and emits.
     """
 
     network: Network
@@ -60,6 +64,8 @@ class Infrastructure:
     rules: Rules = NO_RULES
     scale: float = 1.0
     parts: Mapping[str, SeriesShare] = field(default_factory=dict)
+    calendar: ChangeCalendar = NO_CALENDAR
+    electricity: Electricity = NO_ELECTRICITY
 
     def __repr__(self) -> str:
         network = without_exits(self.network)
