@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from placement.explain.evidence import Evidence
 from placement.model.checker import SLACK
 from placement.model.usage import Usage
-from placement.wording import all_of, bit_rate, count, money, percent
+from placement.wording import all_of, bit_rate, count, money, number, percent
 
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
@@ -99,12 +99,13 @@ def describe_no_change(advice: "Advice") -> str:
 
 
 def describe_details(advice: "Advice") -> tuple[str, ...]:
-    """Say what the plan does to the pools, what it averts, and what it can be expected to cost."""
+    """Say what the plan does to pools and routes, what it averts, what it will cost, and which traffic it is for."""
     sentences = [_describe_pool_changes(advice)]
     if advice.actions and advice.peak_usage_unchanged:
         overloads = _count_overloads(advice.peak_usage_unchanged)
         if overloads:
             sentences.append(f"Left as it is, the current plan would overload {overloads}.")
+    sentences.append(_describe_route_lengths(advice))
     if advice.evidence:
         sentences.append(_expected_cost(advice, advice.evidence))
     sentences.append(f"Loads and rules are judged at {advice.promised_for}.")
@@ -137,6 +138,26 @@ def _describe_pool_changes(advice: "Advice") -> str:
     if (started, stopped) == (advice.counts.started, advice.counts.stopped):
         return f"In the pools, {changes}."
     return f"In the pools, that is {count(started, 'start')} and {count(stopped, 'stop')}: {changes}."
+
+
+def _describe_route_lengths(advice: "Advice") -> str:
+    """Give the mean delay and the load on the backbone, before and after the steps. It is empty without steps."""
+    if not advice.actions:
+        return ""
+    after = advice.route_lengths
+    delay = f"{number(after.delay)} ms"
+    backbone = bit_rate(after.backbone)
+    before = advice.route_lengths_unchanged
+    if before is None:
+        return f"The mean delay is {delay}, and the backbone's load is {backbone}."
+    delay = _describe_shift(f"{number(before.delay)} ms", delay)
+    backbone = _describe_shift(bit_rate(before.backbone), backbone)
+    return f"The mean delay {delay}, and the backbone's load {backbone}."
+
+
+def _describe_shift(before: str, after: str) -> str:
+    """Say how a figure changes, as in "goes from 2 ms to 3 ms"."""
+    return f"stays at {after}" if before == after else f"goes from {before} to {after}"
 
 
 def _count_overloads(usage: Usage) -> str:

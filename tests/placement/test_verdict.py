@@ -13,6 +13,8 @@ from placement import (
     Milp,
     Outcome,
     PlacementError,
+    Plan,
+    Route,
     Search,
     Status,
     Stop,
@@ -60,6 +62,15 @@ def test_traffic_that_is_not_served_comes_before_the_steps():
     assert (verdict.outcome, verdict.outcome.exit_status) == (Outcome.TRAFFIC_AT_RISK, 4)
     assert verdict.headline.startswith("60 Mbit/s (50.0%) is not served")
     assert verdict.changes_proposed
+
+
+def test_the_summary_gives_delay_and_backbone_load_before_and_after():
+    detour = Route("d0", "web", ("c/0",), (("a", "b", "c"), ("c", "b")))
+    problem = line(link=1000)
+    demand = replace(problem.demand["d0"], target="b")
+    problem = replace(problem, services=(replace(problem.services[0], demands=(demand,)),), weights={"hops": 1000})
+    summary = recommend_for_problem(problem, current=Plan((detour,)), stop=BRIEF).summary
+    assert "The mean delay goes from 3 ms to 1 ms, and the backbone's load goes from 120 Mbit/s to 40 Mbit/s" in summary
 
 
 def test_an_overload_is_likely_above_max_chance(hurried):
