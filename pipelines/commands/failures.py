@@ -33,5 +33,9 @@ def record_failures(record: Run, analysis: FailureAnalysis) -> list[Section]:
 def record_what_ifs(record: Run, analysis: FailureAnalysis) -> list[Section]:
     """Write the what-ifs' table and metrics, and return their section of the page."""
     tables.write_for_spreadsheets(analysis.to_frame(), record.folder / "what_if.csv")
-    record.metrics |= {"cases": len(analysis.failures), "cases_with_loss": len(analysis.with_loss)}
+    record.metrics |= {
+        "cases": len(analysis.failures),
+        "cases_with_loss": len(analysis.with_loss),
+        "cases_with_unmet_rules": len(analysis.with_unmet_rules),
+    }
     return [what_if_section(analysis)]

@@ -9,12 +9,13 @@ from placement.wording import bit_rate, number, percent
 def failure_section(analysis: FailureAnalysis) -> Section:
     """Return the section on what each single failure loses."""
     table = _effect_table(analysis, "Fails", "failures.csv")
-    return Section("If one link, server, site or zone fails", str(analysis), table=table)
+    return Section("If one link, server, site or zone fails", str(analysis), table=table, items=_unmet_rules(analysis))
 
 
 def what_if_section(analysis: FailureAnalysis) -> Section:
     """Return the section on what each what-if loses."""
-    return Section("What if", str(analysis), table=_effect_table(analysis, "Case", "what_if.csv"))
+    table = _effect_table(analysis, "Case", "what_if.csv")
+    return Section("What if", str(analysis), table=table, items=_unmet_rules(analysis))
 
 
 def worst_case_section(analysis: FailureAnalysis) -> Section:
@@ -53,6 +54,11 @@ def signal_section(network: Network, signals: LinkSignals, window: int, measured
             whole="the train run's links.csv",
         ),
     )
+
+
+def _unmet_rules(analysis: FailureAnalysis) -> list[str]:
+    """Return a line for each failure after which a rule gives way."""
+    return [f"{failure.name}: {'; '.join(map(str, failure.unmet_rules))}." for failure in analysis.with_unmet_rules]
 
 
 def _effect_table(analysis: FailureAnalysis, title: str, file: str) -> PageTable:

@@ -26,6 +26,7 @@ _OVERVIEW = {
     "penalty": _Column("Penalty", "money"),
     "steps": _Column("Change steps", "count", always=True),
     "violations": _Column("Overloaded", "time steps", always=True),
+    "rule_hours": _Column("Rule broken", "hours"),
     "overload": _Column("Lost", "traffic", always=True),
     "lost_share": _Column("Share lost", "share"),
 }

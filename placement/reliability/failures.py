@@ -11,16 +11,21 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from placement.errors import PlacementError
-from placement.model.current_plan import usable_routes
+from placement.model.checker import check
+from placement.model.current_plan import left_alone
+from placement.model.limit import SLACK
 from placement.model.network import Hop
 from placement.model.outages import in_emergency
 from placement.model.plan import Plan, pool_counts, pool_rates
-from placement.model.problem import PRICED_TERMS, Problem
+from placement.model.problem import PRICED_TERMS, Problem, without_survive
+from placement.model.rule_types import Violation
 from placement.model.service import Demand
 from placement.model.terms import count_moves
 from placement.networks.exits import exit_nodes
 from placement.planning.loads import CapacityRows, Loads
+from placement.planning.promises import broken_fallbacks, broken_promises
 from placement.planning.sites import site_shares
+from placement.planning.traffic_first import serve_first, solving
 from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.search.solver import Search, warm_up
 from placement.wording import bit_rate, count
@@ -37,7 +42,7 @@ class WhatIf(NamedTuple):
         element: The name of what fails, or of the case.
         problem: The problem after the change.
         sudden: Whether the next plan need keep only what a fallback must. Otherwise it keeps every rule but
-            `max_moves`.
+            `max_moves`. Either way, a rule gives way before traffic does.
     """
 
     kind: str
@@ -54,15 +59,16 @@ class Failure:
         kind: As in `WhatIf`.
         element: The name of what fails, or of the case.
         hit: The demands that it leaves without any route.
-        lost: The demands that the search could not serve afterwards.
+        lost: The demands that still lose some or all of their traffic after re-planning.
         migrations: The migrations that it takes to serve the rest.
         lost_at_once: The Mbit/s without a route, or over a capacity. A split demand's other routes take its traffic,
             and so does what is left of a site-wide pool.
-        lost_after: The Mbit/s of the `lost` demands.
+        lost_after: The same after re-planning. It is never more, since changing nothing is a plan too.
         moves: The instances that the new plan moves.
         started: The new instances, those that moved among them.
         link_share: The share of each link's capacity in use after re-planning.
         site_share: The same for the fullest resource of the servers that are left at each site.
+        unmet_rules: Where the new plan breaks a rule in order to carry the traffic, and by how much.
     """
 
     kind: str
@@ -76,6 +82,7 @@ class Failure:
     started: int = 0
     link_share: Mapping[Hop, float] = field(default_factory=dict)
     site_share: Mapping[str, float] = field(default_factory=dict)
+    unmet_rules: tuple[Violation, ...] = ()
 
     @property
     def name(self) -> str:
@@ -105,6 +112,17 @@ class FailureAnalysis:
     are_what_ifs: bool = False
 
     def __repr__(self) -> str:
+        bending = self.with_unmet_rules
+        if not bending:
+            return self._about_traffic()
+        first = bending[0]
+        return (
+            f"{self._about_traffic()} In {len(bending):,} of {len(self.failures):,}, a rule gives way to the traffic, "
+            f'as in "{first.name}": {first.unmet_rules[0]}.'
+        )
+
+    def _about_traffic(self) -> str:
+        """Say how many of the failures lose traffic after re-planning, and which loses most."""
         total = count(len(self.failures), "what-if case" if self.are_what_ifs else "single failure")
         losing = self.with_loss
         if not losing and self.are_what_ifs:
@@ -121,8 +139,13 @@ class FailureAnalysis:
 
     @property
     def with_loss(self) -> list[Failure]:
-        """Return the failures after which some demand is not served, even with a new plan."""
+        """Return the failures after which some traffic is lost, even with a new plan."""
         return [failure for failure in self.failures if failure.lost]
+
+    @property
+    def with_unmet_rules(self) -> list[Failure]:
+        """Return the failures after which the new plan breaks a rule."""
+        return [failure for failure in self.failures if failure.unmet_rules]
 
     @property
     def worst_cases(self) -> list[WorstCase]:
@@ -151,10 +174,11 @@ class FailureAnalysis:
                 round(failure.lost_after, 6),
                 failure.moves,
                 failure.started,
+                "; ".join(map(str, failure.unmet_rules)),
             )
             for failure in self.failures
         ]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=[*columns, "unmet_rules"])
 
     def worst_case_frame(self) -> pd.DataFrame:
         """Return a row for each link and site: its highest share in use after re-planning, and the cause."""
@@ -260,34 +284,46 @@ def _fail(problem: Problem, plan: Plan, failing: _SingleFailure, seed: int) -> F
 def _effect_of(change: WhatIf, plan: Plan, seed: int) -> Failure:
     """Return what the plan loses at once by a change, and what is still lost after a short search."""
     problem = _replanning_problem(change)
-    pools = {site: size for site, size in plan.pool_sizes.items() if site[1] in problem.network.server}
-    left = Plan(tuple(usable_routes(problem, plan, pools)))
-    hit = tuple(name for name in problem.demand if name not in left.routes_of)
-
-    rates = np.array([demand.rate for demand in problem.demand.values()])
-    lost_at_once = Loads(CapacityRows(problem), left.routes, pools).lost(rates)
+    surviving = tuple(instance for instance in plan.pooled if instance.server in problem.network.server)
+    left = replace(left_alone(problem, plan), pooled=surviving)
 
     to_reroute = len(problem.demand) if change.kind == "case" else _count_disturbed(problem, plan, left)
     stop = Stop(iterations=max(_FEWEST_ITERATIONS, _ITERATIONS_PER_DEMAND * to_reroute))
     try:
-        result = Search(1, bound=False).solve(problem, plan, stop=stop, seed=seed)
+        proposal = serve_first(problem, plan, solving(Search(1, bound=False), plan, seed), stop)
     except PlacementError as error:
         raise PlacementError(f'In the {change.kind} "{change.element}": {error}') from None
+    after, _ = uninterrupted(proposal.result).solved()
 
-    after, assessment = uninterrupted(result).solved()
+    at_once = _losses(problem, left)
+    afterwards = _losses(problem, after)
+    if sum(afterwards.values()) > sum(at_once.values()) * (1 + SLACK):  # as when a priority outweighs more traffic
+        after = left
+        afterwards = at_once
+
+    assessment = check(without_survive(problem), after, plan)
     return Failure(
         kind=change.kind,
         element=change.element,
-        hit=hit,
-        lost=after.rejected,
+        hit=left.rejected,
+        lost=tuple(afterwards),
         migrations=int(assessment.terms["migrations"]),
-        lost_at_once=lost_at_once,
-        lost_after=sum(problem.demand[name].rate for name in after.rejected),
+        lost_at_once=sum(at_once.values()),
+        lost_after=sum(afterwards.values()),
         moves=count_moves(after, plan),
         started=len(set(after.instances) - set(plan.instances)) + (after.pool_sizes - plan.pool_sizes).total(),
         link_share=assessment.usage.link_share,
         site_share=site_shares(problem, assessment.usage),
+        unmet_rules=(*broken_fallbacks(problem, after), *broken_promises(problem, after, plan)),
     )
+
+
+def _losses(problem: Problem, plan: Plan) -> dict[str, float]:
+    """Return the Mbit/s that are lost of each demand that has no route, or that passes an overload."""
+    rates = np.array([demand.rate for demand in problem.demand.values()])[:, None]
+    loads = Loads.of(CapacityRows(problem), plan)
+    lost = loads.losses(rates, loads.shares(rates))[:, 0].tolist()
+    return {name: rate for name, rate in zip(problem.demand, lost, strict=True) if rate > 0 or name in plan.rejected}
 
 
 def _count_disturbed(problem: Problem, plan: Plan, left: Plan) -> int:

@@ -32,8 +32,12 @@ def _bad_news(replay: "Replay") -> list[str]:
     if best["overload"]:
         hours = _hours(best["violations"] * replay.step_hours)
         sentences.append(f"Under {winner}, {_lost(replay, winner)} of the traffic is lost, in {hours} of overload.")
+    if best["rule_hours"]:
+        sentences.append(f"Under {winner}, a rule is broken for {_hours(best['rule_hours'])}.")
     if any(saving.rival == STATIC and (saving.amount < 0 or _is_tie(saving)) for saving in replay.savings):
-        sentences.append("No policy beats changing nothing.")
+        broken = replay.to_frame().loc[STATIC, "rule_hours"]
+        caveat = f", though that breaks a rule for {_hours(broken)}" if broken > best["rule_hours"] else ""
+        sentences.append(f"No policy costs less than changing nothing{caveat}.")
     return sentences
 
 

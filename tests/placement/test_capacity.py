@@ -271,13 +271,13 @@ def test_what_each_case_loses_at_once_and_after_replanning(tmp_path):
     plan = Plan.serving(problem, [along(name, "b") for name in problem.demand])
     (tmp_path / "cases.yaml").write_text(CASES)
     found = try_what_ifs(read_what_ifs(tmp_path / "cases.yaml", problem), plan).failures
-    assert {x.element: (round(x.lost_at_once), x.lost_after, x.moves, x.started) for x in found} == {
+    assert {x.element: (round(x.lost_at_once), round(x.lost_after), x.moves, x.started) for x in found} == {
         "server": (75, 0, 1, 1),
         "link": (75, 75, 0, 0),
-        "router": (75, 30, 1, 1),
+        "router": (75, 25, 1, 1),
         "growth": (20, 0, 0, 1),
         "customer": (70, 0, 0, 1),
-        "closing": (75, 45, 1, 1),
+        "closing": (75, 40, 1, 1),
     }
 
 
@@ -306,13 +306,13 @@ def test_the_sweep_takes_sites_too_and_gives_each_ones_worst_case():
     problem = replace(problem, network=replace(problem.network, servers=servers))
     plan = Plan.serving(problem, [replace(along(d, "a"), servers=(s,)) for d, s in (("d0", "a1"), ("d1", "a2"))])
     analysis = single_failures(problem, plan)
-    assert {x.element: (x.lost_at_once, x.lost_after) for x in analysis.failures if x.kind != "link"} == {
-        "a": (70, 30),
+    assert {x.element: (x.lost_at_once, round(x.lost_after)) for x in analysis.failures if x.kind != "link"} == {
+        "a": (70, 10),
         "a1": (40, 0),
         "a2": (30, 0),
     }
     worst = next(case for case in analysis.worst_cases if case.name == "c")
-    assert (worst.share, worst.cause.element) == (pytest.approx(40 / 60), "a")
+    assert (worst.share, worst.cause.element) == (pytest.approx(70 / 60), "a")
 
 
 def test_a_milp_that_has_settled_nothing_is_not_asked_again(monkeypatch):

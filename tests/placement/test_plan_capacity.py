@@ -111,7 +111,7 @@ def test_each_stage_is_announced_and_failures_and_what_ifs_are_tried_on_todays_p
     tripled = WhatIf("case", "tripled", line([60, 20], cpu=50), sudden=False)
     result = plan_capacity(PROBLEM, 0.3, current=ON_ONE_SERVER, what_if=[tripled], failures=True, progress=progress)
     assert stages == ["Finding", "Finding", "Finding", "Trying", "Failing"]
-    assert 'The worst is "tripled", with 60 Mbit/s' in str(result)
+    assert 'The worst is "tripled", with 10 Mbit/s' in str(result)
     lost = result.failures.to_frame().set_index("element")["lost_after"]
     assert lost.to_dict() == {"a - b": 40, "b - c": 40, "b/0": 0}
 

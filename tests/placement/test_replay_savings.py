@@ -65,7 +65,18 @@ def test_the_worst_news_comes_first():
     assert replayed(static=(50, 0), best=(1, [20, 0])).summary.startswith(
         "Under best, 1.00% of the traffic is lost, in 84 hours of overload."
     )
-    assert replayed(static=(1, 0), best=(2, 0)).summary.startswith("No policy beats changing nothing.")
+    assert replayed(static=(1, 0), best=(2, 0)).summary.startswith("No policy costs less than changing nothing.")
+
+
+def test_broken_rules_are_told_before_the_money():
+    result = replayed(static=(1, 0), best=(2, 0))
+    for name, hours in (("static", 1.0), ("best", 0.25)):
+        run = result.runs[name][0]
+        result.runs[name][0] = replace(run, steps=tuple(replace(step, rule_hours=hours) for step in run.steps))
+    assert result.summary.startswith(
+        "Under best, a rule is broken for 42 hours. "
+        "No policy costs less than changing nothing, though that breaks a rule for 168 hours."
+    )
 
 
 def test_one_bad_hour_or_a_short_replay_proves_nothing():
@@ -107,7 +118,7 @@ def test_static_keeps_the_current_plan_through_every_overload(evenings):
     figures = evenings({"observed": PastPeak(hours=0)}, running=True).to_frame()
     assert figures.loc["static", "overload"] == pytest.approx(8 * 20)
     assert figures.loc["static", "lost_share"] == pytest.approx(160 / (2 * 2 * (4 * 60 + 20 * 10)))
-    assert figures.loc["static", ["migrations", "spent"]].tolist() == [0, 0]
+    assert figures.loc["static", ["steps", "spent"]].tolist() == [0, 0]
     assert figures.loc["observed", "overload"] < 160
 
 
