@@ -110,6 +110,7 @@ from .planning.operating_cost import OperatingCost as OperatingCost
 from .planning.peak import Peak as Peak
 from .planning.planner import Planner as Planner
 from .planning.planner import Proposal as Proposal
+from .planning.pricing import PricedSolver as PricedSolver
 from .planning.route_table import RouteTable as RouteTable
 from .planning.route_table import write_routes as write_routes
 from .planning.rule_changes import RuleChanges as RuleChanges

@@ -20,8 +20,11 @@ from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.place import PlaceSettings
 from placement import (
     Advice,
+    Costs,
     Keeping,
+    LearningSolver,
     Plan,
+    PricedSolver,
     Problem,
     Solver,
     Stop,
@@ -40,6 +43,7 @@ from placement import (
 )
 from placement.wording import bit_rate, count
 
+_PAYBACK_HOURS = 24  # as for the default policy and for the evidence
 _FAR_ABOVE = 10  # times the forecast
 
 
@@ -160,6 +164,9 @@ def _solve_for_rates(
         )
 
     how = f"Planned for {PLANNED_FOR[plan_for]}: {bit_rate(rates.sum())} in all (plan_for)."
+    if _weighs_by_costs(settings, problem, solver):
+        solver = PricedSolver(solver, settings.costs, _PAYBACK_HOURS)
+        how += f" Plans were weighed by your costs over {_PAYBACK_HOURS} hours."
     advice = _solve(settings, problem, current, solver, stop, expected.rates["mean"].to_dict())
     advice = replace(advice, notices=(how, *advice.notices))
     try:
@@ -167,6 +174,13 @@ def _solve_for_rates(
         return add_evidence(advice, expected.infrastructure, scenarios, costs=settings.costs, period=settings.period)
     except ForecastError as error:
         return replace(advice, notices=(*advice.notices, f"Expected costs and chances are left out. {error}"))
+
+
+def _weighs_by_costs(settings: PlaceSettings, problem: Problem, solver: Solver) -> bool:
+    """Say whether the user has given prices, and no weights. Otherwise one rate a demand is planned by the weights."""
+    own_costs = replace(settings.costs, currency=None) != Costs()
+    own_moves = any(function.move_cost is not None for function in problem.functions)
+    return (own_costs or own_moves) and not settings.weights and not isinstance(solver, LearningSolver)
 
 
 def _solve(

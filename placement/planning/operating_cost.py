@@ -7,7 +7,7 @@ from placement.errors import require_amounts
 from placement.model.changes import ChangePrices
 from placement.model.function import Function
 from placement.model.plan import Plan
-from placement.model.problem import Problem
+from placement.model.problem import RUNNING_TERMS, Problem
 
 # The prices that are not given, as shares of a planned move
 _REROUTE = 1 / 12
@@ -68,6 +68,14 @@ class Costs:
     def delay_price(self) -> float:
         """`delay_hour`, or its default."""
         return _DELAY_HOUR * self.replica_hour if self.delay_hour is None else self.delay_hour
+
+    def running_weights(self, hours: float) -> dict[str, float]:
+        """Return the weights with which a problem's objective is the cost of running a plan for so many hours."""
+        return {
+            "replications": self.replica_hour * hours,
+            "cloud": self.cloud_hour * hours,
+            **dict.fromkeys(RUNNING_TERMS, hours),
+        }
 
     def with_deploy_cost(self, function: Function) -> Function:
         """Return the function, with the price `deploy` for its pool if that has no `deploy_cost`."""

@@ -11,7 +11,7 @@ from placement.errors import PlacementError
 from placement.model.footprint import with_capacities
 from placement.model.network import Network
 from placement.model.plan import Plan
-from placement.model.problem import RUNNING_TERMS, Problem
+from placement.model.problem import Problem
 from placement.model.rules import Rules
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
@@ -99,12 +99,7 @@ class Planner:
             hours: For how long the running costs count.
             fill: The share of each capacity that may be used: one for all, or one for each of `rows`.
         """
-        weights = {
-            "migrations": move_cost,
-            "replications": self.costs.replica_hour * hours,
-            "cloud": self.costs.cloud_hour * hours,
-            **dict.fromkeys(RUNNING_TERMS, hours),
-        }
+        weights = {"migrations": move_cost, **self.costs.running_weights(hours)}
         infrastructure = replace(self.infrastructure, network=self._derated_network(fill), weights=weights)
         problem = infrastructure.problem(dict(zip(infrastructure.demands, rates.tolist(), strict=True)))
         if problem.pools:
@@ -177,7 +172,7 @@ class Planner:
             problem: What to place.
             previous: The current plan, if there is one.
             uncertainty: The scenarios, and the prices of overloads. The planner's costs replace its prices of changes.
-            move_markup: Moves, starts and stops count as this many times their prices.
+            move_markup: Each step counts as this many times its price.
         """
         assert isinstance(self.solver, ScenarioSolver)
         priced = with_prices(problem, self.costs, move_markup)

@@ -3,7 +3,7 @@
 A posed problem has only the terms that any reader of a problem file knows. The solver sees the whole bill.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import isclose
 
 from placement.model.checker import check
@@ -12,7 +12,29 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.planning.operating_cost import Costs
 from placement.planning.route_lengths import MBIT_PER_GBIT
-from placement.solvers.base import Result, Status
+from placement.solvers.base import Result, Solver, Status, Stop
+
+
+@dataclass(frozen=True, slots=True)
+class PricedSolver:
+    """A solver that minimises what a plan costs, in place of counting its migrations, replicas and cloud instances.
+
+    Attributes:
+        solver: Does the work.
+        costs: The prices of running and changing a plan.
+        hours: For how long the plan will run.
+    """
+
+    solver: Solver
+    costs: Costs
+    hours: float
+
+    def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
+        """Solve for the least cost, and state the result by the problem's own weights."""
+        functions = tuple(map(self.costs.with_deploy_cost, problem.functions))
+        weights = {**problem.weights, **self.costs.running_weights(self.hours)}
+        priced = with_prices(replace(problem, functions=functions, weights=weights), self.costs)
+        return restated(self.solver.solve(priced, previous, stop=stop, seed=seed), problem, previous)
 
 
 def with_prices(problem: Problem, costs: Costs, move_markup: float = 1.0) -> Problem:
@@ -21,14 +43,14 @@ def with_prices(problem: Problem, costs: Costs, move_markup: float = 1.0) -> Pro
     Args:
         problem: Its weight of a migration stays only as far as it is above `costs.planned_move`, as in a repair.
         costs: The prices.
-        move_markup: Moves, starts and stops count as this many times their prices.
+        move_markup: Each step counts as this many times its price.
     """
     surcharge = max(0.0, problem.weight("migrations") - costs.planned_move)
     links = tuple(_with_route_prices(link, costs) for link in problem.network.links)
     return replace(
         problem,
         network=replace(problem.network, links=links),
-        weights={**problem.weights, "migrations": surcharge, "changes": move_markup},
+        weights={**problem.weights, "migrations": surcharge, "changes": move_markup, "reroutes": move_markup},
         change_prices=costs.change_prices,
     )
 

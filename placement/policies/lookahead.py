@@ -18,9 +18,9 @@ from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
-# A move, a start or a stop has to gain this many times its price, since gains are estimates and changes get undone.
-# At 4, and the default costs, it would never pay to leave the cloud.
-_MOVE_MARKUP = 3.5
+# A step has to gain this many times its price, since gains are estimates and steps get undone. From 3.7, at the default
+# costs, it would never pay to move an instance out of the cloud and to reroute its demand.
+_MOVE_MARKUP = 3.25
 # A burst unlike any scenario can come anywhere. So a full server or link pays this share of an overloaded hour's price,
 # and an emptier one less, which spreads the load where that is cheap.
 _CROWDING = 0.01
