@@ -7,6 +7,8 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 
+_SHORT_GAP = 1 / 8  # of a day
+
 
 def gather(values: Floats, steps: Ints) -> Floats:
     """Return `values[:, steps]`, with NaN for steps outside the history."""
@@ -27,6 +29,26 @@ def filled(values: Floats) -> Floats:
     known_steps = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
     latest = np.maximum.accumulate(known_steps, axis=1)
     return np.take_along_axis(values, latest, axis=1)
+
+
+def bridged(values: Floats, day: int) -> Floats:
+    """Fill each gap from the past: its first hours with the last value, and the rest with the same time of day.
+
+    So a long gap keeps the daily shape, where `filled` would put a flat line. `day` is the number of steps in a day.
+    """
+    gap = np.isnan(values)
+    last_values = filled(values)
+    steps = np.arange(values.shape[1])
+    steps_into_gap = steps - np.maximum.accumulate(np.where(gap, 0, steps), axis=1)
+    is_long = steps_into_gap > day * _SHORT_GAP
+    if not is_long.any():
+        return last_values
+
+    by_day = _by_period(values, day)
+    by_time_of_day = by_day.transpose(0, 2, 1).reshape(len(values) * day, -1)
+    same_time = filled(by_time_of_day).reshape(len(values), day, -1).transpose(0, 2, 1)
+    same_time = same_time.reshape(len(values), -1)[:, steps]
+    return np.where(is_long, otherwise(same_time, last_values), last_values)
 
 
 def otherwise(values: Floats, fallback: Floats) -> Floats:
@@ -57,9 +79,13 @@ def smoothed(values: Floats, weight: float) -> Floats:
 def smoothed_across_periods(values: Floats, period: int, weight: float) -> Floats:
     """Return the exponentially weighted mean of each step and of the same point in all earlier periods."""
     series_count, steps = values.shape
-    padded = np.pad(values, ((0, 0), (0, -steps % period)), constant_values=np.nan)
-    by_period = padded.reshape(series_count, -1, period)
-    return smoothed(by_period, weight).reshape(series_count, -1)[:, :steps]
+    return smoothed(_by_period(values, period), weight).reshape(series_count, -1)[:, :steps]
+
+
+def _by_period(values: Floats, period: int) -> Floats:
+    """Fold the steps into (series, periods, period), with NaN for what the last period lacks."""
+    padded = np.pad(values, ((0, 0), (0, -values.shape[1] % period)), constant_values=np.nan)
+    return padded.reshape(len(values), -1, period)
 
 
 def nan_median(stack: Floats) -> Floats:

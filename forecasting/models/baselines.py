@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecasting.arrays import Floats, Ints, filled, gather
+from forecasting.arrays import Floats, Ints, bridged, filled, gather
 from forecasting.models.base import FittedModel
 from forecasting.traffic import Traffic
 
@@ -34,7 +34,7 @@ class SeasonalNaive:
     def predict(self, traffic: Traffic, origins: Ints, horizon: int) -> Floats:
         """Repeat the day before each origin, with the arguments and shape of `FittedModel.predict`."""
         steps_of_last_day = origins[:, None] - traffic.day + np.arange(horizon) % traffic.day
-        return gather(filled(traffic.values), steps_of_last_day)
+        return gather(bridged(traffic.values, traffic.day), steps_of_last_day)
 
 
 def complete(mean: Floats, traffic: Traffic, origins: Ints) -> Floats:

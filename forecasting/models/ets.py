@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forecasting.arrays import Floats, Ints, filled, otherwise, targets
+from forecasting.arrays import Floats, Ints, bridged, otherwise, targets
 from forecasting.checkpoints import Arrays, Checkpoint
 from forecasting.errors import require_whole
 from forecasting.log_scale import from_log, to_log, typical_level
@@ -54,9 +54,13 @@ class Ets:
         """Return the `smoothing` of the level and of the season, as (series, 2)."""
         import scipy.optimize  # noqa: F401  (The limit must find its BLAS loaded.)
 
-        logs = to_log(filled(history.values), typical_level(history.values))[:, -self._window(history) :]
+        logs = to_log(bridged(history.values, history.day), typical_level(history.values))
+        smoothing = []
         with thread_limit(1):
-            smoothing = [_estimate_smoothing(series[~np.isnan(series)], history.day) for series in logs]
+            for series, values in zip(logs, history.values, strict=True):
+                known = np.flatnonzero(~np.isnan(values))
+                own_history = series[known[0] : known[-1] + 1] if len(known) else series[:0]
+                smoothing.append(_estimate_smoothing(own_history[-self._window(history) :], history.day))
         return {"smoothing": np.array(smoothing)}
 
 
@@ -80,10 +84,12 @@ class FittedEts:
         day_mean: Floats = np.full(len(logs), np.nan)
         season = np.zeros((len(logs), day))
         times_seen = np.zeros((len(logs), day))
+        age = np.zeros(len(logs))  # the steps since the series began
         for step in range(origins.max()):
             value = logs[:, step]
             phase = step % day
             has_begun = ~np.isnan(state)
+            age += has_begun
             day_mean = np.where(has_begun, day_mean, value)
             state = otherwise(state, value)
 
@@ -92,10 +98,10 @@ class FittedEts:
             season_change = self.season_smoothing * error
 
             # statsmodels starts from a season decomposed from later data. Here it is learned as the days arrive.
-            day_mean += np.nan_to_num(value - day_mean) / min(day, step + 1)
-            if step >= day:
-                times_seen[:, phase] += ~np.isnan(value)
-                season_change += np.nan_to_num(value - day_mean - season[:, phase]) / (1 + times_seen[:, phase])
+            day_mean += np.nan_to_num(value - day_mean) / np.minimum(day, age + 1)
+            teaches = (age >= day) & ~np.isnan(value)
+            times_seen[:, phase] += teaches
+            season_change += np.where(teaches, value - day_mean - season[:, phase], 0.0) / (1 + times_seen[:, phase])
             season[:, phase] += np.nan_to_num(season_change)
 
             index = index_of_origin.get(step + 1)

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from forecasting.arrays import Floats, Ints, filled, lagged, nan_median
+from forecasting.arrays import Floats, Ints, bridged, filled, lagged, nan_median
 from forecasting.log_scale import to_log
 from forecasting.traffic import Traffic
 
@@ -23,7 +23,7 @@ class Features:
         self.day = traffic.day
         self.week = traffic.week
         self._horizon = horizon
-        padded = np.pad(traffic.values, ((0, 0), (0, horizon)), constant_values=np.nan)
+        padded = np.pad(bridged(traffic.values, self.day), ((0, 0), (0, horizon)), constant_values=np.nan)
         self.logs = to_log(filled(padded), level).astype(np.float32)
         self._frame = pd.DataFrame(self.logs.T)
 

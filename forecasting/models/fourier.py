@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from forecasting.arrays import Floats, Ints, gather, targets
+from forecasting.arrays import Floats, Ints, Mask, count_known, filled, gather, targets
 from forecasting.errors import require_whole
 from forecasting.log_scale import from_log, to_log, typical_level
 from forecasting.models.base import require_history
@@ -26,9 +26,9 @@ _SLOW_WEIGHT = 0.1  # of the latest error, in the slow average of errors
 class Fourier:
     """A model of daily and weekly harmonics and a trend in ln(t), fitted robustly to the log rate.
 
-    Each series gets the order, and weekly terms or none, that best forecast the last fifth of its history. A period
-    is used once the history holds two of it. With `order`, or with `follow=False`, the forecast is the curve alone, as
-    in the paper.
+    Each series gets the order, and weekly terms or none, that best forecast the last fifth of its own history. A
+    period is used once that history holds two of it. With `order`, or with `follow=False`, the forecast is the curve
+    alone, as in the paper.
 
     Attributes:
         max_order: The most daily harmonics to try.
@@ -55,18 +55,23 @@ class Fourier:
         days = history.days(np.arange(len(history)))
         basis = self._widest_basis(history, days)
         design = basis.design(days)
-        recency = 0.5 ** ((days[-1] - days) / max(self.half_life, 7 * basis.step))
+        known = ~np.isnan(logs)
+        recency = 0.5 ** (_days_before_the_end(known, days) / max(self.half_life, 7 * basis.step))
 
         daily_orders = range(basis.daily + 1) if self.order is None else [basis.daily]
         orders = list(product(daily_orders, sorted({0, basis.weekly})))
         candidates = [basis.columns(daily, weekly) for daily, weekly in orders]
-        choice = _choose_columns(candidates, design, logs, recency)
+        errors = _validation_errors(candidates, design, logs, recency)
+        has_weekly_terms = np.array(orders)[:, 1] > 0
+        is_young = count_known(filled(logs), axis=1) < 2 * history.week
+        errors[np.ix_(has_weekly_terms, is_young)] = np.inf
+        choice = errors.argmin(axis=0)
 
         weights = np.zeros((len(level), design.shape[1]))
         for number, columns in enumerate(candidates):
             rows = np.flatnonzero(choice == number)
-            weights[np.ix_(rows, columns)] = _regress(design[:, columns], logs[rows], recency)
-        weights[np.isnan(logs).all(axis=1)] = np.nan
+            weights[np.ix_(rows, columns)] = _regress(design[:, columns], logs[rows], recency[rows])
+        weights[~known.any(axis=1)] = np.nan
 
         return FittedFourier(
             basis=basis,
@@ -149,14 +154,24 @@ class FittedFourier:
         return follow_shifts(rates, traffic, self.level, origins)
 
 
-def _choose_columns(candidates: list[Ints], design: Floats, logs: Floats, recency: Floats) -> Ints:
-    """Return, for each series, the index of the set of columns that best forecasts the last fifth of its history."""
-    split = len(design) - max(2, len(design) // 5)
+def _days_before_the_end(known: Mask, days: Floats) -> Floats:
+    """Return how long before its series' last value each step lies, as (series, steps)."""
+    last_day = np.where(known, days, days[0]).max(axis=1, keepdims=True)
+    return np.maximum(0.0, last_day - days)
+
+
+def _validation_errors(candidates: list[Ints], design: Floats, logs: Floats, recency: Floats) -> Floats:
+    """Return how far each set of columns errs on the last fifth of each series' values, as (candidates, series)."""
+    values_left = np.cumsum(~np.isnan(logs[:, ::-1]), axis=1)[:, ::-1]
+    is_held_out = values_left <= np.maximum(2, values_left[:, :1] // 5)
+    earlier = np.where(is_held_out, np.nan, logs)
+    held_out = np.where(is_held_out, logs, np.nan)
+
     errors = []
     for columns in candidates:
-        weights = _regress(design[:split, columns], logs[:, :split], recency[:split])
-        errors.append(np.nansum(np.abs(weights @ design[split:, columns].T - logs[:, split:]), axis=1))
-    return np.argmin(np.round(errors, 9), axis=0)
+        weights = _regress(design[:, columns], earlier, recency)
+        errors.append(np.nansum(np.abs(weights @ design[:, columns].T - held_out), axis=1))
+    return np.round(errors, 9)
 
 
 def _regress(design: Floats, logs: Floats, recency: Floats) -> Floats:
