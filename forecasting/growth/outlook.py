@@ -17,6 +17,7 @@ from forecasting.growth.added import AddedRates, coming_additions
 from forecasting.growth.backtest import backtest_trend
 from forecasting.growth.lift import coming_lift, without_events
 from forecasting.growth.peaks import weekly_peaks
+from forecasting.growth.steps import WEEKS_OF_A_FALL
 from forecasting.growth.trend import FASTEST_GROWTH, FEWEST_WEEKS, MOST_WEEKS, WEEKS_A_YEAR, Trend, extend_trend
 from forecasting.traffic import Traffic
 
@@ -24,6 +25,7 @@ from forecasting.traffic import Traffic
 Growth = float | Mapping[str, float] | None
 
 _TESTED_WEEKS = 13
+_LULL = 0.25  # the share by which a week must lie below today's level to be worth a notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ class Outlook:
         lift: (rows, some weeks): the factor of coming events, which is part of the above. The last one lasts.
         notices: Why the outlook should be doubted, if it should.
         added: The rates that events add, which are part of `now` and of the weeks ahead. None if they add none.
+        least: (rows,), in Mbit/s: the busy hour of the forecast for the hours ahead, which `now` is never below.
     """
 
     names: tuple[str, ...]
@@ -55,6 +58,7 @@ class Outlook:
     lift: Floats
     notices: tuple[str, ...] = ()
     added: AddedRates | None = None
+    least: Floats | None = None
 
     def __repr__(self) -> str:
         return (
@@ -112,7 +116,8 @@ class Outlook:
             weeks: How many weeks to look ahead.
             growth: As for `forecast_growth`.
         """
-        return _forecast_from_peaks(self.names, self.start, self.past, self.lift, weeks, growth).with_added(self.added)
+        trend = _forecast_from_peaks(self.names, self.start, self.past, self.least, self.lift, weeks, growth)
+        return trend.with_added(self.added)
 
     again = reforecast  # its name in version 0.1
 
@@ -156,7 +161,12 @@ class Outlook:
 
 
 def forecast_growth(
-    traffic: Traffic, weeks: int = 52, *, growth: Growth = None, effects: Effects | None = None
+    traffic: Traffic,
+    weeks: int = 52,
+    *,
+    growth: Growth = None,
+    effects: Effects | None = None,
+    expected: Traffic | None = None,
 ) -> Outlook:
     """Forecast the busy hour of each week after the traffic's end.
 
@@ -172,6 +182,7 @@ def forecast_growth(
             Growth is measured for each series that this does not give it for.
         effects: A forecaster's `effects`. With them, past events are not taken for growth, and coming ones lift their
             weeks.
+        expected: The forecast of the hours ahead, events aside. Today's busy hour is at least its busiest.
 
     Raises:
         ShortHistory: Growth has to be measured, and there are fewer than four weeks to measure it from.
@@ -184,7 +195,9 @@ def forecast_growth(
         added = coming_additions(traffic, effects)
         lift = coming_lift(traffic, effects)
         traffic = without_events(traffic, effects)
-    return _forecast_from_peaks(traffic.names, start, weekly_peaks(traffic), lift, weeks, growth).with_added(added)
+    least = None if expected is None else np.nan_to_num(weekly_peaks(expected.select(traffic.names))[:, 0])
+    trend = _forecast_from_peaks(traffic.names, start, weekly_peaks(traffic), least, lift, weeks, growth)
+    return trend.with_added(added)
 
 
 def score_growth(outlook: Outlook, weeks: int = 13, most_cuts: int = 26) -> dict[str, float]:
@@ -208,7 +221,7 @@ def score_growth(outlook: Outlook, weeks: int = 13, most_cuts: int = 26) -> dict
 
 
 def _forecast_from_peaks(
-    names: tuple[str, ...], start: str, past: Floats, lift: Floats, weeks: int, growth: Growth
+    names: tuple[str, ...], start: str, past: Floats, least: Floats | None, lift: Floats, weeks: int, growth: Growth
 ) -> Outlook:
     """Extend the past weekly peaks, and put the lift of coming events on top."""
     require_whole("The long-range forecast", weeks=weeks)
@@ -219,8 +232,12 @@ def _forecast_from_peaks(
     is_measured = np.isnan(given_growth)
     notices = _check_enough_history(past[-1], weeks) if is_measured.any() else ()
 
-    by_series = extend_trend(past[:-1], weeks, given_growth)
-    total = extend_trend(past[-1:], weeks) if is_measured.all() else _total_following_series(past[-1:], by_series)
+    at_least = np.zeros(len(past)) if least is None else least
+    by_series = extend_trend(past[:-1], weeks, given_growth, at_least[:-1])
+    if is_measured.all():
+        total = extend_trend(past[-1:], weeks, least=at_least[-1:])
+    else:
+        total = _total_following_series(past[-1:], at_least[-1:], by_series)
     peak, low, high = (np.vstack(curves) for curves in zip(by_series, total, strict=True))
 
     weekly_lift = lift[:, np.minimum(np.arange(weeks), lift.shape[1] - 1)]
@@ -233,7 +250,8 @@ def _forecast_from_peaks(
         low=low[:, 1:] * weekly_lift,
         high=high[:, 1:] * weekly_lift,
         lift=lift,
-        notices=notices,
+        notices=(*notices, *_notice_of_a_lull(past[-1, -1], peak[-1, 0])),
+        least=least,
     )
 
 
@@ -254,11 +272,22 @@ def _check_enough_history(total_peaks: Floats, weeks: int) -> tuple[str, ...]:
     return (notice,)
 
 
-def _total_following_series(past_total: Floats, by_series: Trend) -> Trend:
+def _notice_of_a_lull(last_peak: float, now: float) -> tuple[str, ...]:
+    """Return a notice if the last week lies far below today's level, which is not yet taken to have fallen."""
+    if not last_peak < (1 - _LULL) * now:
+        return ()
+    notice = (
+        f"The last week's busy hour was {1 - last_peak / now:.0%} below the level that the outlook starts from. "
+        f"The outlook follows a fall once it has lasted for {WEEKS_OF_A_FALL} weeks."
+    )
+    return (notice,)
+
+
+def _total_following_series(past_total: Floats, least: Floats, by_series: Trend) -> Trend:
     """Let the total's peak grow as the sum of the series does, since its own past knows nothing of given rates."""
     summed = by_series.peak.sum(axis=0)
     summed_now = summed[0] if summed[0] else 1.0
-    without_growth = extend_trend(past_total, len(summed) - 1, np.zeros(1))
+    without_growth = extend_trend(past_total, len(summed) - 1, np.zeros(1), least)
     return Trend(*(curve * summed / summed_now for curve in without_growth))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.arrays import Floats, Ints, Mask, count_known, nan_median
+from forecasting.growth.steps import weekly_noise, without_steps
 
 WEEKS_A_YEAR = 365.25 / 7
 FEWEST_WEEKS = 4  # to measure growth from
@@ -36,12 +37,13 @@ class Trend(NamedTuple):
     high: Floats
 
 
-def extend_trend(past: Floats, weeks: int, yearly_growth: Floats | None = None) -> Trend:
+def extend_trend(past: Floats, weeks: int, yearly_growth: Floats | None = None, least: Floats | None = None) -> Trend:
     """Carry peaks of shape (series, past weeks) forward, as a mix of a straight line and compound growth.
 
-    A series with a `yearly_growth` that is not NaN grows at that rate instead.
+    A step in the peaks sets the level, and is no growth. A series with a `yearly_growth` that is not NaN grows at that
+    rate instead. One that stands below its `least` peak, as (series,), starts from there.
     """
-    past = past[:, -_TREND_WEEKS:]
+    past = without_steps(past[:, -_TREND_WEEKS:])
     ahead = np.arange(weeks + 1)
     usual = np.nan_to_num(nan_median(np.where(past > 0, past, np.nan).T), nan=1.0)[:, None]
 
@@ -61,6 +63,10 @@ def extend_trend(past: Floats, weeks: int, yearly_growth: Floats | None = None) 
     as_measured = (1 - _COMPOUND_SHARE) * straight + _COMPOUND_SHARE * compound
     as_given = as_measured[:, :1] * np.exp(given_rate * ahead)
     peak = np.nan_to_num(np.where(is_measured, as_measured, as_given)) * usual
+    if least is not None:
+        now = peak[:, :1]
+        growth = np.divide(peak, now, out=np.exp(np.nan_to_num(given_rate) * ahead), where=now > 0)
+        peak = np.where(least[:, None] > now, least[:, None] * growth, peak)
 
     factor = _range_factor(logs, rate, log_level, is_measured, ahead)
     return Trend(peak, peak / factor, peak * factor)
@@ -69,6 +75,7 @@ def extend_trend(past: Floats, weeks: int, yearly_growth: Floats | None = None) 
 def _robust_slopes(values: Floats) -> Floats:
     """Return Theil and Sen's slope as (series, 1), shrunk toward that of all series as far as its own weeks disagree.
 
+    It never moves further than the noise of its own weeks leaves room for, so a flat series stays flat.
     Traffic that falls unsteadily is mostly on holiday, and comes back. So only a steady decline is carried on.
     A rise that may be chance is scaled down until a quarter of a year shows it.
     """
@@ -89,7 +96,8 @@ def _robust_slopes(values: Floats) -> Floats:
 
     varies = np.nansum(np.abs(pair_slopes), axis=1) > 0
     shared = np.median(own[varies]) if varies.any() else 0.0
-    shrunk = steadiness * own + (1 - steadiness) * shared
+    doubt = _SIGNIFICANT * weekly_noise(values) * np.sqrt(12 / weeks**3)  # That root is a slope's standard error.
+    shrunk = own + np.clip((1 - steadiness) * (shared - own), -doubt, doubt)
     is_constant = ~varies & (pairs > 0)
     return np.where(is_constant, 0.0, shrunk)[:, None]
 
@@ -112,7 +120,7 @@ def _range_factor(logs: Floats, rate: Floats, log_level: Floats, is_measured: Ma
 
     The range holds a week's noise and the doubt about the level. Where growth is measured, it also widens with time.
     """
-    noise = _weekly_noise(logs, rate, log_level)
+    noise = _noise_around_trend(logs, rate, log_level)
     known = np.maximum(1, count_known(logs, axis=1, keepdims=True))
     variance_now = noise**2 * (1 + 2 / np.minimum(known, _LEVEL_WEEKS))
 
@@ -124,7 +132,7 @@ def _range_factor(logs: Floats, rate: Floats, log_level: Floats, is_measured: Ma
     return np.exp(NormalDist().inv_cdf((1 + _RANGE_LEVEL) / 2) * np.minimum(deviation, _WIDEST_DEVIATION))
 
 
-def _weekly_noise(logs: Floats, rate: Floats, log_level: Floats) -> Floats:
+def _noise_around_trend(logs: Floats, rate: Floats, log_level: Floats) -> Floats:
     """Estimate the standard deviation of the last half year's log peaks around the trend, from absolute distances."""
     distance = np.abs(_brought_forward(logs, rate) - log_level)[:, -_TREND_WEEKS // 2 :]
     known = count_known(distance, axis=1, keepdims=True)
