@@ -18,6 +18,7 @@ from forecasting.files.wording import listed
 from forecasting.forecast import Forecast
 from forecasting.growth.outlook import Growth, Outlook, forecast_growth
 from forecasting.growth.trend import WEEKS_A_YEAR
+from forecasting.local_clock import LocalHistory
 from forecasting.margins import Margin, Sigma
 from forecasting.models.base import FittedModel, Model, Pretrained
 from forecasting.models.baselines import complete
@@ -62,6 +63,7 @@ class Forecaster:
         horizon: How many steps each forecast reaches ahead.
         fitted_until: The time of the last step that it learned from, in ISO 8601.
         effects: What holidays and events do to the traffic, if it was given a calendar.
+        timezone: The zone by whose clock the model learned its daily patterns. None is the traffic's own times.
     """
 
     model: FittedModel
@@ -71,6 +73,7 @@ class Forecaster:
     horizon: int
     fitted_until: str
     effects: Effects | None = None
+    timezone: str | None = None
 
     def __repr__(self) -> str:
         steps = describe_steps(self.horizon, pd.Timedelta(seconds=self.step_seconds))
@@ -97,7 +100,8 @@ class Forecaster:
             horizon: How many steps each forecast reaches ahead.
             margin: The rule for the upper bound, by default `Sigma()`.
             seed: For the model's random draws.
-            calendar: Holidays and events, whose effects are learned from the history.
+            calendar: Holidays and events, whose effects are learned from the history. If it has a time zone, daily
+                patterns follow that clock.
 
         Raises:
             ShortHistory: The model needs more steps than the history has.
@@ -107,10 +111,12 @@ class Forecaster:
         if calendar is not None:
             history = calendar.with_new_demands(history)
         clean, effects = _separate_effects(history, calendar)
+        timezone = calendar.timezone if calendar else None
         with thread_limit(1):
-            fitted = model.fit(clean, horizon, seed=seed)
+            fitted = model.fit(LocalHistory.of(clean, timezone, horizon).traffic, horizon, seed=seed)
         last_time = history.times([len(history) - 1])[0].isoformat()
-        return cls(fitted, margin or Sigma(), history.names, history.step.total_seconds(), horizon, last_time, effects)
+        seconds = history.step.total_seconds()
+        return cls(fitted, margin or Sigma(), history.names, seconds, horizon, last_time, effects, timezone)
 
     def forecast(self, traffic: Traffic) -> Forecast:
         """Forecast the `horizon` steps after the traffic's end.
@@ -132,23 +138,39 @@ class Forecaster:
         """
         return draw_scenarios(self.roll(traffic, np.array([len(traffic)])))
 
-    def outlook(self, traffic: Traffic, months: int = 12, *, growth: Growth = None) -> Outlook:
+    def outlook(
+        self, traffic: Traffic, months: int = 12, *, growth: Growth = None, forecast: Forecast | None = None
+    ) -> Outlook:
         """Forecast the busy hour of each week in the months ahead, as `train` stores it in outlook.npz.
 
-        This is `forecast_growth` with the forecaster's calendar. The fitted model plays no part in it.
+        This is `forecast_growth` with the forecaster's calendar.
 
         Args:
             traffic: The history.
             months: How far to look ahead.
             growth: As for `forecast_growth`.
+            forecast: That of the hours after this traffic. Today's busy hour is at least its busiest.
 
         Raises:
             ShortHistory: Growth has to be measured, and there are fewer than four weeks to measure it from.
         """
         if self.effects is not None:  # They have a row for each series of the model.
             traffic = traffic.select(self.named_as_in(traffic).names)
+        expected = None if forecast is None else self._without_events(forecast)
         weeks = round(months * WEEKS_A_YEAR / 12)
-        return forecast_growth(traffic, weeks, growth=growth, effects=self.effects)
+        return forecast_growth(traffic, weeks, growth=growth, effects=self.effects, expected=expected)
+
+    def _without_events(self, forecast: Forecast) -> Traffic:
+        """Return the latest central forecast as it would be on ordinary days."""
+        history = forecast.traffic
+        steps = forecast.origins[-1] + np.arange(self.horizon)
+        mean = forecast.mean[:, -1]
+        if self.effects is not None:
+            known = history.select(self.named_as_in(history).names)
+            rows = pd.Index(known.names).get_indexer(history.names)
+            factors = self.effects.factors(known, steps[-1] + 1)[rows][:, steps]
+            mean = np.maximum(0.0, mean - self.effects.added(known, steps)[rows]) / np.maximum(factors, 1.0)
+        return Traffic(history.names, history.times(steps)[0], history.step, mean)
 
     def roll(self, traffic: Traffic, origins: Ints) -> Forecast:
         """Forecast from several points of a history, each time from the steps before that point alone.
@@ -238,10 +260,11 @@ class Forecaster:
             traffic: The history. Holidays are listed from its start until four weeks or a horizon past its end.
 
         Returns:
-            The table `name, start, series, factor, basis, rate`, or None without a calendar. `factor` is on the total
-            of the series that it bears on. It is NaN for an event that is left out, or that adds a `rate` in Mbit/s.
+            The table `name, start, series, factor, basis, rate`, or None without holidays or events. `factor` is on the
+            total of the series that it bears on. It is NaN for an event that is left out, or that adds a `rate` in
+            Mbit/s.
         """
-        if self.effects is None:
+        if self.effects is None or not (self.effects.calendar.country or self.effects.calendar.events):
             return None
         steps_ahead = max(self.horizon, _LISTED_WEEKS * traffic.week)
         return list_effects(self.effects, traffic.select(self.named_as_in(traffic).names), steps_ahead)
@@ -254,7 +277,11 @@ class Forecaster:
         """
         if self.effects is None:
             return []
-        return calendar_notices(self.effects, traffic.select(self.named_as_in(traffic).names))
+        notices = calendar_notices(self.effects, traffic.select(self.named_as_in(traffic).names))
+        timezone = self.effects.calendar.timezone
+        if timezone not in (None, self.timezone):
+            notices.append(f"The saved model's daily patterns do not follow the clock of {timezone}. Train again.")
+        return notices
 
     def choices(self) -> pd.DataFrame:
         """Tabulate what the model chose for each series.
@@ -318,13 +345,14 @@ class Forecaster:
 
     def _predict_with_bound(self, clean: Traffic, rows: Ints, origins: Ints) -> tuple[Floats, Floats]:
         """Return the central forecast and its upper bound, for these rows of the model's series."""
+        local = LocalHistory.of(clean, self.timezone, self.horizon)
         if isinstance(self.model, Pretrained):
-            mean, all_spreads = self.model.predict_with_spread(clean, origins, self.horizon)
-            spread = all_spreads[rows]
+            mean, all_spreads = self.model.predict_with_spread(local.traffic, local.origins(origins), self.horizon)
+            spread = local.in_real_time(all_spreads[rows], origins)
         else:
-            mean = self.model.predict(clean, origins, self.horizon)
+            mean = self.model.predict(local.traffic, local.origins(origins), self.horizon)
             spread = None
-        mean = complete(mean, clean, origins)[rows]
+        mean = complete(local.in_real_time(mean, origins), clean, origins)[rows]
 
         values = clean.values[rows]
         highest = np.fmax.accumulate(values, axis=1)[:, origins - 1, None]

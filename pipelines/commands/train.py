@@ -165,7 +165,7 @@ def _build_report(settings: TrainSettings, trained: _TrainedModel, forecast: For
     """Gather the forecast, its scores, the outlook and the calendar's effects."""
     traffic = forecast.traffic
     unit = "units" if settings.data.cluster_load else "Mbit/s"
-    outlook, notices = _forecast_months_ahead(settings.outlook, trained.forecaster, traffic, unit)
+    outlook, notices = _forecast_months_ahead(settings.outlook, trained.forecaster, forecast, unit)
     return TrainReport(
         name=trained.name,
         forecaster=trained.forecaster,
@@ -180,13 +180,13 @@ def _build_report(settings: TrainSettings, trained: _TrainedModel, forecast: For
 
 
 def _forecast_months_ahead(
-    settings: OutlookSettings, forecaster: Forecaster, traffic: Traffic, unit: str
+    settings: OutlookSettings, forecaster: Forecaster, forecast: Forecast, unit: str
 ) -> tuple[OutlookReport | None, list[str]]:
     """Return the outlook's report, if one is wanted and the history is long enough, and the notices about it."""
     if not settings.months:
         return None, []
     try:
-        outlook = forecaster.outlook(traffic, settings.months, growth=settings.growth)
+        outlook = forecaster.outlook(forecast.traffic, settings.months, growth=settings.growth, forecast=forecast)
     except ShortHistory as error:
         return None, [f"There is no outlook for the months ahead. {_name_growth_key(str(error))}"]
 

@@ -19,12 +19,12 @@ class _CalendarKeys:
 
 
 def read_calendar(keys: Keys) -> Calendar | None:
-    """Build the calendar from its keys, or return None if they name neither a country nor an events file."""
+    """Build the calendar from its keys, or return None if none of them is given."""
     if keys["calendar.country"] is False:
         raise CommandError('calendar.country reads as false, as YAML has it for NO. For Norway, write "NO" in quotes.')
 
     given = fill(_CalendarKeys, keys, "calendar.")
-    if given.country is None and given.events_file is None:
+    if given.country is None and given.events_file is None and given.timezone is None:
         return None
     events = read_events(given.events_file) if given.events_file else ()
     return Calendar(given.country, events, given.timezone)

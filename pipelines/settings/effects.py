@@ -98,7 +98,6 @@ def _unused_in_train(keys: Keys) -> Iterator[_Unused]:
         )
     if keys["outlook.months"] == 0:
         yield _Unused(["outlook.growth"], "outlook.months=0 skips the outlook", "give outlook.months above 0")
-    yield from _unused_in_calendar(keys)
 
     yield _Unused(["links.use", *_PRUNING_KEYS], "train only measures the links", "give it to place")
     yield _Unused(["links.degradation"], "train only measures the links", "give it to simulate")
@@ -161,7 +160,6 @@ def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
         )
         if keys.get("study.demands") is not None:
             yield _Unused(["data", "model"], "study.demands gives the rates", "drop study.demands to forecast them")
-    yield from _unused_in_calendar(keys)
 
     running = policy_names(keys)
     for name in keys["policy"]:
@@ -232,15 +230,6 @@ def _unused_in_simulate(keys: Keys) -> Iterator[_Unused]:
     yield _Unused(["links.use"], "the policy decides what the links' signals are used for", "set policy.links")
     yield _Unused(["links.window"], "the policy decides how much history the signals cover", "set policy.longest")
     yield from _unused_in_link_history(keys)
-
-
-def _unused_in_calendar(keys: Keys) -> Iterator[_Unused]:
-    if keys["calendar.country"] is None and keys["calendar.events_file"] is None:
-        yield _Unused(
-            ["calendar.timezone"],
-            "there are no holidays or events to place in time",
-            "give calendar.country or calendar.events_file",
-        )
 
 
 def _unused_in_link_history(keys: Keys) -> Iterator[_Unused]:
