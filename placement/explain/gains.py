@@ -94,15 +94,15 @@ class Gains:
             return None
         place = max(relieved, key=before.__getitem__)
         share, when = before[place]
-        return f"relieves {place}, whose load falls from {percent(share)} {when} to at most {percent(after[place])}"
+        return f"relieves {place}, whose peak load falls from {percent(share)} {when} to {percent(after[place])}"
 
     def of_reroute(self, demand: str, routes: Routes) -> str:
         """Say what is gained by putting a demand that is served now on these routes."""
         old_routes = self.current_plan.routes_of[demand]
         left = self._places_left(old_routes, routes)
         reason = (
-            self._lower_risk(left)
-            or self._allows_stop(old_routes, routes)
+            self._allows_stop(old_routes, routes)
+            or self._lower_risk(left)
             or self._shorter_path(old_routes, routes)
             or self._makes_room(left)
             or self.relief(left)
@@ -120,7 +120,7 @@ class Gains:
     def of_stop(self, stop: Action) -> str:
         """Say from when a service's own instance is idle, and what stopping it saves."""
         last_user = self._last_step_off.get(_instance_of(stop))
-        idle = f"carries nothing after step {last_user}" if last_user else "carries nothing"
+        idle = f"it carries nothing after step {last_user}" if last_user else "it carries nothing"
         return f"{idle}, and stopping it {self.saving(stop)}"
 
     def saving(self, stop: Action) -> str:
@@ -307,7 +307,7 @@ class Gains:
         """Return each limited place's load in its busiest step, or without evidence at the problem's rates."""
         if self.evidence is None:
             return {place: _Peak(share) for place, share in shares_by_place(self.problem, usage).items() if share}
-        return {place: _Peak(risk.peak.median, f"at {risk.peak.time:%H:%M}") for place, risk in risks.items()}
+        return {place: _Peak(risk.peak.median, risk.peak_when) for place, risk in risks.items()}
 
 
 def _by_place(evaluation: PlanEvaluation | None) -> dict[str, Risk]:

@@ -129,7 +129,7 @@ class PoolReasons:
             if number <= needed(rate / rules.fill):
                 return f"to carry {bit_rate(rate)} within fill {rules.fill:g}"
             if number <= needed(rate) + self._largest_loss(self._sizes_after[pool]):
-                return f"a spare for the loss of a {rules.survive}"
+                return f"a spare for the loss of a {rules.survive}, at {bit_rate(rate)}"
 
         if pool in self._worst_failures:
             rate, failed = self._worst_failures[pool]

@@ -14,7 +14,7 @@ from placement.planning.scenarios import LATER, WeightedScenarios
 
 NOTABLE_CHANCE = 0.01  # of overload
 _LEVELS = np.array([0.05, 0.5, 0.95])  # the quantiles that are reported as the low, median and high load
-_ROUNDING = 1e-9  # of a sum of weights
+_ROUNDING = 1e-9  # of a share, or of a sum of weights
 _TIE_BREAK = 1e-3  # Where chances are alike, the fuller step is the one to name.
 
 
@@ -74,6 +74,16 @@ class Risk:
     def peak(self) -> LoadRange:
         """The step of the forecast in which its median load is highest."""
         return max(self.loads, key=lambda load: load.median)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether its load is the same whatever the traffic, as that of a server with only pooled instances is."""
+        return max(load.high for load in self.loads) - min(load.low for load in self.loads) < _ROUNDING
+
+    @property
+    def peak_when(self) -> str:
+        """The time of its `peak` in words: "at 20:00", or "throughout" for a steady load."""
+        return "throughout" if self.is_steady else f"at {self.peak.time:%H:%M}"
 
     def __str__(self) -> str:
         if self.share > 1:

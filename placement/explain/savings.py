@@ -86,7 +86,8 @@ def _why_forced(evaluator: Evaluator, old: Instance, after: Plan, undone: Plan) 
         return violation
     if len(undone.routes_of) < len(after.routes_of):
         return "some of its traffic would have no route"
-    return next(map(str, operator_violations(problem, undone, undone)), None)
+    violation = next(map(str, operator_violations(problem, undone, undone)), None)
+    return f"without it, {violation}" if violation else None
 
 
 @dataclass(frozen=True, slots=True)

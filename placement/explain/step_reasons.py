@@ -92,7 +92,8 @@ def explain_steps(
     for action in actions:
         route = describe_routes(problem, action, exits)
         reason = explainer.reason_for(action)
-        steps.append(ExplainedStep(action, route, reason, describe_step(problem, action), step_name(problem, action)))
+        instruction = describe_step(problem, current_plan, action)
+        steps.append(ExplainedStep(action, route, reason, instruction, step_name(problem, action)))
     return steps
 
 
@@ -204,7 +205,7 @@ class _StepExplainer:
         if move := self._successors.get(instance):
             step = self._starts[move.instance].step if move.instance in self._starts else None
             successor = f"the one on {move.instance.server}" + (f" (step {step})" if step else "")
-            return f"is replaced by {successor}, and stopping it {self.gains.room(action)}"
+            return f"it is replaced by {successor}, and stopping it {self.gains.room(action)}"
         if not self.problem.has_slot(instance.slot):
             return f"service {instance.service} no longer has this function"
         return self._reason_to_leave(instance.server) or self.gains.of_stop(action)

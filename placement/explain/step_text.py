@@ -6,16 +6,18 @@ from operator import itemgetter
 
 from placement.model.actions import Action, Verb
 from placement.model.core_rules import pool_name
-from placement.model.plan import Route
+from placement.model.plan import Plan, Route
 from placement.model.problem import Problem
 
 _THE_CLOUD = "the cloud"
 
 
-def describe_step(problem: Problem, action: Action) -> str:
+def describe_step(problem: Problem, current_plan: Plan, action: Action) -> str:
     """Write a step as an order, as in "Move function fw (service web) from server a-1 to the cloud"."""
     if action.demand is not None:
-        verb = "Route" if action.new_routes else "Stop serving"
+        verb = "Reroute" if action.demand in current_plan.routes_of else "Route"
+        if not action.new_routes:
+            verb = "Stop serving"
         return f"{verb} {_traffic_between(problem, action.demand) or f'demand {action.demand}'}"
 
     server = _describe_server(problem, action.server or "")
@@ -52,12 +54,14 @@ def short_function_name(action: Action) -> str:
 
 
 def _traffic_between(problem: Problem, name: str) -> str | None:
-    """Spell out a name that is only two nodes, such as "4>7". Return None for any other."""
-    ends = name.split(">")
+    """Spell out a name that is only two nodes, such as "4>7", or "4>7#2" for their second flow. None for any other."""
+    pair, _, flow = name.partition("#")
+    ends = pair.split(">")
     if len(ends) != 2 or not all(end in problem.network.node for end in ends):
         return None
     source, target = (f"node {end}" if end.isdigit() else end for end in ends)
-    return f"traffic from {source} to {target}"
+    traffic = f"flow {flow}" if flow else "traffic"
+    return f"{traffic} from {source} to {target}"
 
 
 def _describe_server(problem: Problem, name: str) -> str:
@@ -105,6 +109,6 @@ def _describe_hosts(problem: Problem, route: Route) -> str:
 
     hosts = []
     for server, visits in groupby(zip(route.servers, service.chain, strict=True), key=itemgetter(0)):
-        functions = ", ".join(function for _, function in visits)
+        functions = ", ".join(function.removeprefix(f"{service.id}:") for _, function in visits)
         hosts.append(f"{server} ({functions})")
     return f" on {', '.join(hosts)}" if hosts else ""

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from forecasting import generate_traffic
+from pipelines.reports import page as pages
 
 HOSTILE = ("<script>window.hit=1</script>", '<a href="x">b</a>', "</script><img src=x onerror=window.hit=1>")
 
@@ -48,3 +49,26 @@ def test_a_page_draws_without_errors_or_requests_and_keeps_names_as_text(command
         assert set(HOSTILE) <= set(page.locator(".chart text").all_text_contents())
     if name == "train":
         assert HOSTILE[0] in page.inner_text("body")
+
+
+def test_what_is_cut_short_says_where_the_rest_is(tmp_path):
+    table = pages.PageTable(("Name",), [(f"row-{number}",) for number in range(5)], whole="all.csv", most=3)
+    steps = [pages.PageStep(number, f"Do {number}.", "so") for number in range(1, pages.MAX_ROWS + 2)]
+    sections = [pages.Section("Rows", table=table), pages.Section("Steps", steps=steps)]
+    pages.write(tmp_path / "page.html", "Title", "Answer.", [], sections)
+    text = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert ("row-2" in text, "row-3" in text) == (True, False)
+    assert "The first 3 of 5. See all.csv for all." in text
+    assert "The first 200 of 201. See actions.csv for all." in text
+
+
+def test_a_first_run_gives_its_result_and_its_picture_first(command):
+    command("train", "model=last_value", "data.days=3")
+    printed = command("place", "iterations=50", "costs.currency=EUR", "output_dir=p")
+    assert printed.index("There is no current plan") < printed.index("Why: ") < printed.index("Note: ")
+    assert printed.count("Note: ") <= 3
+
+    text = Path("p/report.html").read_text(encoding="utf-8")
+    parts = '<p class="answer">', "The busiest servers and pools", "What changes, and why", "EUR</span>"
+    positions = [text.index(part) for part in parts]
+    assert positions == sorted(positions)

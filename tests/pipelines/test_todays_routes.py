@@ -16,7 +16,7 @@ FILES = {
     "services.yaml": SERVICES,
     "running.csv": "service,function,server\nnet,dpi,a1\nnet,dpi,a2\nnet,dpi,a3\n",
 }
-TOO_LARGE = "Demand A>B is too large for one server: at 80,000 Mbit/s, its dpi would put the largest, a1, at 137%."
+TOO_LARGE = "Demand A>B is too large for one server: at 80 Gbit/s, its dpi would put the largest, a1, at 137%."
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def place(command):
 
 def test_a_demand_that_is_too_large_is_the_first_thing_said(place, command):
     printed = place("previous=running.csv", "output_dir=p")
-    assert printed.index(TOO_LARGE) < printed.index("Moves")
+    assert printed.index(TOO_LARGE) < printed.index("Instances")
     assert "set split on the service net" in printed and "pool.balance: node" in printed
     assert "Nothing has to change" not in printed + Path("p/report.html").read_text()
 

@@ -127,8 +127,8 @@ def test_one_step_gives_all_routes_of_a_demand_with_their_weights(tmp_path):
     previous = planned(problem, x={"a1": 1})
     plan = planned(problem, x={"a1": 0.6, "b1": 0.4})
     start, reroute = explained(problem, previous, plan)
-    assert start.reason == "a further instance: server a1 would be at 133%"
-    assert reroute.reason == "server a1 would be at 133%"
+    assert start.reason == "a further instance, to carry 32 Mbit/s: server a1 would be at 133%"
+    assert reroute.reason.endswith("(step 1): server a1 would be at 133%")
     assert reroute.route == "weight 60 of 100: a on a1 (dpi) | weight 40 of 100: a > b > a on b1 (dpi)"
 
     write_actions([start.action, reroute.action], tmp_path / "actions.json")
@@ -190,7 +190,7 @@ def test_each_new_instance_of_a_site_wide_pool_says_what_it_is_for():
     assert [step.reason.removeprefix("the pool of upf at a grows from 3 to 6: ") for step in steps] == [
         "to carry 38 Mbit/s (upf@a1#2)",
         "to carry 38 Mbit/s within fill 0.8 (upf@a2#2)",
-        "a spare for the loss of a server (upf@a3#2)",
+        "a spare for the loss of a server, at 38 Mbit/s (upf@a3#2)",
     ]
     assert {step.action.group for step in steps} == {1}
 

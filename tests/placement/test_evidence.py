@@ -50,7 +50,7 @@ def test_evidence_worked_by_hand():
     evidence = gather_evidence(on_a_line(), evening(), TOGETHER, APART, EVENING)
     lost = 0.75 * 12 + 1 * 25
     assert parts(evidence.unchanged.cost) == pytest.approx((0, 0, lost, 2 * 30 * 1.75))
-    assert parts(evidence.plan.cost) == pytest.approx((0, 6, 0, 0))
+    assert parts(evidence.plan.cost) == pytest.approx((0, 6 + 0.5, 0, 0))  # a move and a reroute
     assert evidence.unchanged.at_risk == pytest.approx({"d0": lost / 24, "d1": lost / 24})
     assert (evidence.hours, evidence.plan.total_at_risk) == (12, 0)
 
@@ -61,15 +61,19 @@ def test_evidence_worked_by_hand():
 
     (move,) = evidence.moves
     assert (move.instance, move.from_server) == (Instance("s1", 0, "b/0"), "a/0")
-    assert move.reason == "a/0 would be at 112% at 19:00"
-    assert move.worth == pytest.approx(lost + 2 * 30 * 1.75) == evidence.saving + 6
+    assert move.reason == "without it, server a/0 would be at 112% at 19:00"
+    assert move.worth == pytest.approx(lost + 2 * 30 * 1.75) == evidence.saving + 6.5
 
 
 @pytest.mark.parametrize(
     ("planner", "plans", "reason"),
     [
-        (on_a_line(), (TOGETHER, APART), "a/0 would be overloaded in 10% of the hours after the forecast"),
-        (on_a_line(rules=Rules(fill=0.7)), (TOGETHER, APART), "a/0 would be at 82% at 19:00, above fill 0.7"),
+        (on_a_line(), (TOGETHER, APART), "without it, server a/0 would be overloaded in 10% of the hours after 19:00"),
+        (
+            on_a_line(rules=Rules(fill=0.7)),
+            (TOGETHER, APART),
+            "without it, server a/0 would be at 82% at 19:00, above fill 0.7",
+        ),
         (on_a_line(rules=Rules(drain=("b/0",))), (APART, TOGETHER), "b/0 is drained"),
         (on_a_line({"fixed_cost": 20.0}), (APART, TOGETHER), "b/0 can be switched off"),
         (

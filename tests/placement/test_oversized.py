@@ -18,7 +18,7 @@ def one_demand(rate, function=DPI, servers=SERVERS, split=1, **rules):
 
 def test_the_sentences_give_the_overload_and_both_keys():
     assert describe_oversized(oversized_demands(one_demand(80_000))) == (
-        "Demand d is too large for one server: at 80,000 Mbit/s, its dpi would put the largest, big, at 137%. "
+        "Demand d is too large for one server: at 80 Gbit/s, its dpi would put the largest, big, at 137%. "
         "To spread it over servers, set split on the service web, or give dpi a pool with pool.balance: node."
     )
     assert describe_oversized([]) == ""

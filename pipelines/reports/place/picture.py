@@ -28,7 +28,7 @@ def picture_section(advice: Advice) -> Section:
         return _without_forecast(advice)
 
     risks = _risks_by_plan(advice, advice.evidence)
-    busiest_first = _busiest_first(risks)
+    busiest_first = _busiest_first(risks, advice.fill)
     shown = busiest_first[:_MOST_SHOWN]
     if not shown:
         return Section("Load")
@@ -42,7 +42,7 @@ def picture_section(advice: Advice) -> Section:
     text = f"From {times[0]:%a %d %b, %H:%M} to {times[-1]:%a %H:%M %Z}".rstrip()
     text += ". A line is the likely load, and nine times in ten the load stays within its band."
     if len(busiest_first) > len(shown):
-        text += f" These are {len(shown)} of {len(busiest_first):,}: see Chance of overload for all."
+        text += f" These are {len(shown)} of {len(busiest_first):,}: see loads.csv for all."
     legend = [(name, f"3px solid {_LINES[name]}") for name in risks]
     legend.append(("Capacity", f"2px dashed {page.RED}"))
     if advice.fill < 1:
@@ -56,13 +56,17 @@ def _risks_by_plan(advice: Advice, evidence: Evidence) -> dict[str, dict[str, Ri
     return {name: {risk.place: risk for risk in found.risks} for name, found in evaluations.items() if found}
 
 
-def _busiest_first(risks: dict[str, dict[str, Risk]]) -> list[str]:
-    """List the servers, the pools and the links at risk, by their highest load under either plan."""
-    highest: dict[str, float] = {}
+def _busiest_first(risks: dict[str, dict[str, Risk]], fill: float) -> list[str]:
+    """List the servers, the pools and the links at risk, by their highest load under either plan.
+
+    A load that never changes comes last if it is allowed, since the hours ahead hold no danger for it.
+    """
+    highest: dict[str, tuple[bool, float]] = {}
     for own in risks.values():
         for place, risk in own.items():
             if risk.kind != "link" or risk.chance >= NOTABLE_CHANCE:
-                highest[place] = max(highest.get(place, 0.0), risk.peak.median)
+                rank = not risk.is_steady or risk.peak.median > fill, risk.peak.median
+                highest[place] = max(highest.get(place, rank), rank)
     return sorted(highest, key=highest.__getitem__, reverse=True)
 
 
@@ -74,7 +78,7 @@ def _chart(place: str, risks: dict[str, dict[str, Risk]], times: Sequence[dateti
     for name, own in risks.items():
         risk = own.get(place)
         traces += _line_with_band(name, risk.loads if risk else idle)
-        peaks.append(f"{percent(risk.peak.median)} at {risk.peak.time:%H:%M}" if risk else "idle")
+        peaks.append(f"{percent(risk.peak.median)} {risk.peak_when}" if risk else "idle")
     return Chart(place[0].upper() + place[1:], traces, layout, _HEIGHT, note=f"Peak: {' → '.join(peaks)}")
 
 
@@ -98,8 +102,8 @@ def _layout(fill: float, top: float) -> dict[str, Any]:
     if fill < 1:
         limits.append(across | {"y0": fill, "y1": fill, "line": {"color": page.GREY, "dash": "dot", "width": 1.5}})
     return {
-        "xaxis": {"tickformat": "%H:%M", "hoverformat": "%a %H:%M", "nticks": 5, "showgrid": False},
-        "yaxis": {"tickformat": ".0%", "range": [0, top], "dtick": 0.5},
+        "xaxis": {"tickformat": "%H:%M", "hoverformat": "%a %H:%M", "nticks": 5, "showgrid": False, "ticks": "outside"},
+        "yaxis": {"tickformat": ".0%", "range": [0, top], "dtick": 0.5, "ticksuffix": " "},
         "shapes": limits,
         "showlegend": False,
         "hovermode": "x unified",

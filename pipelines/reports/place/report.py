@@ -118,6 +118,7 @@ class PlaceReport:
         """
         advice = self.advice
         sections = [
+            Section("In short", items=self.verdict.sentences[1:]),
             not_served_section(advice),
             unmet_rules_section(advice),
             *step_sections(advice),
@@ -133,7 +134,7 @@ class PlaceReport:
             self._quality_section(),
         ]
         figures = _headline_figures(advice)
-        page.write(path, "Placement plan", self.verdict.summary, figures, sections, opening=picture_section(advice))
+        page.write(path, "Placement plan", self.verdict.headline, figures, sections, opening=picture_section(advice))
 
     def _quality_section(self) -> Section:
         text = f"It passed the checker, and is {self.quality}."

@@ -19,7 +19,10 @@ def not_served_section(advice: Advice) -> Section:
 
 def unmet_rules_section(advice: Advice) -> Section:
     """List each place at which the new plan does not keep a rule."""
-    rows = [(unmet.rule, f"{unmet.since:%a %H:%M}", unmet.finding, unmet.cure) for unmet in advice.unmet_rules]
+    rows = [
+        (unmet.rule, f"{unmet.since:%a}\N{NO-BREAK SPACE}{unmet.since:%H:%M}", unmet.finding, unmet.cure)
+        for unmet in advice.unmet_rules
+    ]
     return Section(
         "Rules that are not met",
         "Traffic comes first: the plan serves it, and keeps as much of each rule as it can.",

@@ -9,7 +9,7 @@ from placement.wording import money, number
 
 def page_steps(advice: Advice) -> list[PageStep]:
     """Return the steps as a person reads them. They have no price where the plan was made without costs."""
-    prices = [f"costs {money(price, advice.currency)}" for price in advice.step_prices] or [""] * len(advice.steps)
+    prices = [_describe_price(price, advice.currency) for price in advice.step_prices] or [""] * len(advice.steps)
     together: dict[int | None, list[int]] = {}
     for action in advice.actions:
         together.setdefault(action.group, []).append(action.step)
@@ -23,6 +23,10 @@ def page_steps(advice: Advice) -> list[PageStep]:
         details.append(("To turn it down", f"turn_down={step.name}"))
         steps.append(PageStep(step.action.step, step.instruction, step.reason, price, details))
     return steps
+
+
+def _describe_price(price: float, currency: str | None) -> str:
+    return f"costs {money(price, currency)}" if price else "no cost of its own"
 
 
 def step_sections(advice: Advice) -> list[Section]:
