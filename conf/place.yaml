@@ -16,6 +16,7 @@ defaults:
 forecast: null  # a train run's output folder or id; null is the latest finished train run
 problem: null  # a problem file, in place of forecast, network and services
 previous: null  # running.csv, a plan, a place run's folder or id, or last; null first places for the last observed traffic
+turn_down: null  # steps not to take, by their names in actions.csv, as in [stop fw of web on bern-1 for 3d]
 policy:
   name: null  # also written policy=NAME; null is lookahead, unless one of the next keys or the solver asks for rates
 period: null  # steps until the next plan; null is the forecast's horizon, which is also the most

@@ -4,6 +4,7 @@ from .advice.advice import Advice as Advice
 from .advice.advice import PoolChange as PoolChange
 from .advice.recommend import add_evidence as add_evidence
 from .advice.recommend import first_placement as first_placement
+from .advice.recommend import limit_steps as limit_steps
 from .advice.recommend import recommend as recommend
 from .advice.recommend import recommend_for_problem as recommend_for_problem
 from .advice.verdict import Finding as Finding
@@ -34,9 +35,13 @@ from .explain.shortages import Shortage as Shortage
 from .explain.shortages import Shortfall as Shortfall
 from .explain.shortages import shortfall as shortfall
 from .explain.step_reasons import ExplainedStep as ExplainedStep
+from .explain.step_text import step_name as step_name
 from .explain.unmet_rules import UnmetRule as UnmetRule
 from .exporting import Export as Export
 from .exporting import Exporter as Exporter
+from .limiting.limits import ForbiddenSteps as ForbiddenSteps
+from .limiting.turned_down import TurnedDown as TurnedDown
+from .limiting.turned_down import turn_down as turn_down
 from .model.actions import Action as Action
 from .model.actions import apply_actions as apply_actions
 from .model.checker import Assessment as Assessment

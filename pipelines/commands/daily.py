@@ -11,6 +11,7 @@ from forecasting.files import text_encoding
 from pipelines.commands import export, place, train
 from pipelines.inputs.current_plan import STATE
 from pipelines.inputs.traffic import History, load_history
+from pipelines.inputs.turned_down import TURNED_DOWN
 from pipelines.reports.daily import DailyReport
 from pipelines.reports.pull_request import SUMMARY, summary
 from pipelines.reports.textfile import DailyGauges, check_textfile
@@ -42,7 +43,7 @@ def run(settings: DailySettings) -> Results:
             review, notices = _review_last_forecast(settings, state, history.traffic)
             trained = _train(settings, history, record)
             previous, assumptions = _find_current_plan(settings, state)
-            placed = _place(settings, trained, previous, record)
+            placed = _place(settings, trained, previous, state, record)
 
             report = DailyReport(
                 verdict=placed.verdict,
@@ -91,11 +92,13 @@ def _train(settings: DailySettings, history: History, record: Run) -> Results:
         return train.run(settings.train, history, record)
 
 
-def _place(settings: DailySettings, trained: Results, previous: str | None, record: Run) -> place.Placed:
+def _place(
+    settings: DailySettings, trained: Results, previous: str | None, state: DailyState, record: Run
+) -> place.Placed:
     """Run the `place` step on the new forecast."""
     sources = replace(settings.place.sources, forecast=str(trained.folder), previous=previous)
     with _in_step(settings.place.run, settings.run):
-        return place.make_plan(replace(settings.place, sources=sources), record)
+        return place.make_plan(replace(settings.place, sources=sources), record, state.folder)
 
 
 def _with_step_folders(settings: DailySettings, record: Run) -> DailySettings:
@@ -165,7 +168,7 @@ def _files_to_keep(settings: DailySettings) -> dict[str, Path]:
     """Return the steps' files that the next run needs, by name: the forecast, the plan and its export."""
     folders = _step_folders(settings)
     placed = folders["place"]
-    names = [_PLAN, STATE]
+    names = [_PLAN, STATE, TURNED_DOWN]
     if settings.place.export:
         names += [f"{export.FOLDER}/{name}" for name in exported_files(placed / export.FOLDER)]
     kept = {name: placed / name for name in names if (placed / name).is_file()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from forecasting import ForecastError
 from pipelines import terminal
@@ -11,6 +12,7 @@ from pipelines.inputs.current_plan import ROUTES, RUNNING, STATE
 from pipelines.inputs.links import load_signals
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
+from pipelines.inputs.turned_down import TURNED_DOWN, load_turned_down
 from pipelines.reports.place.report import PlaceReport
 from pipelines.reports.pull_request import SUMMARY, summary
 from pipelines.reports.reliability import signal_section
@@ -21,6 +23,7 @@ from pipelines.settings.place import PlaceSettings
 from placement import (
     Advice,
     Costs,
+    ForbiddenSteps,
     Keeping,
     LearningSolver,
     Plan,
@@ -32,6 +35,7 @@ from placement import (
     add_evidence,
     first_placement,
     judge,
+    limit_steps,
     recommend,
     recommend_for_problem,
     write_actions,
@@ -42,6 +46,8 @@ from placement import (
     write_running,
 )
 from placement.wording import bit_rate, count
+
+_Forbidden = tuple[ForbiddenSteps, ...]
 
 _PAYBACK_HOURS = 24  # as for the default policy and for the evidence
 _FAR_ABOVE = 10  # times the forecast
@@ -69,12 +75,16 @@ def run(settings: PlaceSettings) -> Results:
     return placed.results
 
 
-def make_plan(settings: PlaceSettings, parent: Run | None = None) -> Placed:
-    """Do all of `place` but update the checkout. `parent` is the run that this one is a step of."""
+def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: Path | None = None) -> Placed:
+    """Do all of `place` but update the checkout. `parent` and `state_folder` are those of a `daily` run."""
     settings = starting_from_checkout(settings)
     seed = settings.run.seed
     with tracked(settings.run, parent) as record:
         situation = load_situation(settings.sources, seed, record)
+        turned_down = load_turned_down(settings.turn_down, situation, state_folder)
+        situation = replace(situation, assumptions=(*turned_down.notices, *situation.assumptions))
+        if turned_down.ends:
+            turned_down.save(record.folder / TURNED_DOWN)
         if settings.export:
             settings.export.exporter.check(situation.present)
 
@@ -87,7 +97,7 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None) -> Placed:
         notes = situation.assumptions if signals.use == "draw" else assumptions  # What is only drawn is for the page.
 
         try:
-            advice = _advise(settings, situation.with_network(network), solver)
+            advice = _advise(settings, situation.with_network(network), solver, turned_down.forbidden)
         except BaseException:
             terminal.notices(notes)  # They follow the result, but may also explain why there is none.
             raise
@@ -117,7 +127,7 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None) -> Placed:
     return Placed(record.results, advice, verdict, exported)
 
 
-def _advise(settings: PlaceSettings, situation: Situation, solver: Solver) -> Advice:
+def _advise(settings: PlaceSettings, situation: Situation, solver: Solver, forbidden: _Forbidden) -> Advice:
     """Make the plan: by a policy, for one rate for each demand of a forecast, or for a problem file."""
     expected = situation.expected
     current = situation.current_plan
@@ -130,7 +140,7 @@ def _advise(settings: PlaceSettings, situation: Situation, solver: Solver) -> Ad
     method = settings.policy_name or settings.solver.name
     with terminal.stage(f"Placing {count(len(situation.present.demand), 'demand')} with {method}"):
         if expected is None:
-            advice = _solve(settings, situation.present, current, solver, stop)
+            advice = _solve(settings, situation.present, current, solver, stop, forbidden=forbidden)
         elif settings.policy:
             advice = recommend(
                 expected.infrastructure,
@@ -143,15 +153,21 @@ def _advise(settings: PlaceSettings, situation: Situation, solver: Solver) -> Ad
                 period=settings.period,
                 moves=settings.moves,
                 state=situation.state,
+                forbidden=forbidden,
                 seed=settings.run.seed,
             )
         else:
-            advice = _solve_for_rates(settings, expected, current, solver, stop)
+            advice = _solve_for_rates(settings, expected, current, solver, stop, forbidden)
     return advice
 
 
 def _solve_for_rates(
-    settings: PlaceSettings, expected: ExpectedDemands, current: Plan | None, solver: Solver, stop: Stop
+    settings: PlaceSettings,
+    expected: ExpectedDemands,
+    current: Plan | None,
+    solver: Solver,
+    stop: Stop,
+    forbidden: _Forbidden,
 ) -> Advice:
     """Plan for the rates that `plan_for` chooses, and add the evidence if scenarios can be had."""
     plan_for = settings.plan_for or "upper"
@@ -169,6 +185,9 @@ def _solve_for_rates(
         how += f" Plans were weighed by your costs over {_PAYBACK_HOURS} hours."
     advice = _solve(settings, problem, current, solver, stop, expected.rates["mean"].to_dict())
     advice = replace(advice, notices=(how, *advice.notices))
+    if forbidden or expected.infrastructure.rules.max_steps is not None:
+        scenarios = expected.forecast.scenarios()
+        advice = limit_steps(advice, expected.infrastructure, scenarios, forbidden=forbidden, period=settings.period)
     try:
         scenarios = expected.forecast.scenarios()
         return add_evidence(advice, expected.infrastructure, scenarios, costs=settings.costs, period=settings.period)
@@ -190,13 +209,21 @@ def _solve(
     solver: Solver,
     stop: Stop,
     peaks: Mapping[str, float] | None = None,
+    forbidden: _Forbidden = (),
 ) -> Advice:
     """Solve one problem as the settings ask. Its rules give way to the forecast's `peaks`, if there are any."""
     if settings.migrate is not None:
         solver = Keeping(solver, settings.migrate)
     problem = _with_objective(settings, problem)
     return recommend_for_problem(
-        problem, current=current, solver=solver, stop=stop, moves=settings.moves, expected=peaks, seed=settings.run.seed
+        problem,
+        current=current,
+        solver=solver,
+        stop=stop,
+        moves=settings.moves,
+        expected=peaks,
+        forbidden=forbidden,
+        seed=settings.run.seed,
     )
 
 

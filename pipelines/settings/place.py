@@ -32,6 +32,7 @@ class PlaceSettings:
     solver: SolverSettings
     costs: Costs
     moves: Literal["worthwhile", "needed"]
+    turn_down: tuple[str, ...]
     failures: bool
     max_chance: Annotated[float, Field(ge=0, le=1)]
     exit_status: bool
@@ -54,6 +55,7 @@ class PlaceSettings:
 def read(keys: Keys) -> PlaceSettings:
     """Read and check the keys of `place`."""
     weights = value(keys, "weights", dict[str, NonNegativeFloat | None])
+    turn_down = value(keys, "turn_down", str | list[str] | None) or []
     name = place_policy(keys)
     if keys.position and keys["exit_status"] and "exit_status" not in keys.from_site:
         raise CommandError("exit_status has no effect here: a sweep has an outcome for each job. Drop exit_status.")
@@ -66,6 +68,7 @@ def read(keys: Keys) -> PlaceSettings:
         links=read_links(keys),
         solver=_solver_for_policy(keys) if name else read_solver(keys),
         costs=read_costs(keys),
+        turn_down=(turn_down,) if isinstance(turn_down, str) else tuple(turn_down),
         export=read_export(keys),
         policy=_policy(keys, name) if name else None,
         policy_name=name,

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from placement.advice.verdict import Outcome, judge
-from placement.explain.change_list import list_actions
 from placement.explain.evidence import Evidence
 from placement.explain.move_reasons import Move, explain_moves
 from placement.explain.oversized import OversizedDemand, oversized_demands
@@ -17,6 +16,8 @@ from placement.explain.risks import Risk
 from placement.explain.shortages import Shortfall, shortfall
 from placement.explain.step_reasons import ExplainedStep, explain_steps, steps_frame
 from placement.explain.unmet_rules import UnmetRule, find_unmet_rules
+from placement.limiting.limits import NO_LIMITS, StepLimits
+from placement.limiting.proposals import change_list, unmet_limits
 from placement.model.actions import Action
 from placement.model.changes import price_changes
 from placement.model.checker import Assessment, check, route_violation
@@ -100,6 +101,7 @@ class Advice:
         state: What the policy needs to go on, when it is next asked.
         learned: What a learning solver knows now, if it was run without a policy.
         peak: The forecast of the steps until the next plan, which the promises are for.
+        limits: What the change list was to keep to.
     """
 
     problem: Problem
@@ -113,6 +115,7 @@ class Advice:
     state: PolicyState | None = None
     learned: Knowledge | None = None
     peak: Peak | None = None
+    limits: StepLimits = NO_LIMITS
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.describe_move, self.moves), self.summary])
@@ -180,7 +183,12 @@ class Advice:
     @cached_property
     def unmet_rules(self) -> tuple[UnmetRule, ...]:
         """Each place at which the new plan does not keep a rule, in some step until the next plan."""
-        return find_unmet_rules(self.peak, self.plan, self.current) if self.peak else ()
+        if self.peak is None:
+            return ()
+        unmet = find_unmet_rules(self.peak, self.plan, self.current)
+        if not self.limits:
+            return unmet
+        return *unmet, *unmet_limits(self.limits, self.problem, self.current, self.plan, self.actions, self.peak.start)
 
     @cached_property
     def fallbacks(self) -> tuple[Fallback, ...]:
@@ -210,8 +218,7 @@ class Advice:
     @cached_property
     def actions(self) -> tuple[Action, ...]:
         """The change list: the steps from the current plan to the new one, in an order that is safe at the peak."""
-        problem = self.peak.most_that_fits(self.problem, self.plan, self.current) if self.peak else self.problem
-        return tuple(list_actions(problem, self.previous, self.plan))
+        return tuple(change_list(self.problem, self.current, self.plan, self.peak))
 
     @cached_property
     def steps(self) -> tuple[ExplainedStep, ...]:

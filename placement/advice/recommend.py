@@ -13,6 +13,8 @@ import numpy as np
 from placement.advice.advice import Advice
 from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
+from placement.limiting.limits import ForbiddenSteps, StepLimits
+from placement.limiting.proposals import strictly_within, within
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.networks.exits import with_present_exits
@@ -53,6 +55,7 @@ def recommend(
     period: int | None = None,
     moves: Moves = "worthwhile",
     state: PolicyState | None = None,
+    forbidden: tuple[ForbiddenSteps, ...] = (),
     seed: int = 0,
 ) -> Advice:
     """Plan for the hours ahead. The plan is the one that `replay` would make if it knew just this.
@@ -68,6 +71,7 @@ def recommend(
         period: The number of steps until the next plan. By default, and at most, the forecast's horizon.
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
         state: The `state` of the advice that made the current plan, for a policy with a memory.
+        forbidden: The steps that the plan may not take, as from `turn_down`.
         seed: For the solver.
 
     Returns:
@@ -90,7 +94,7 @@ def recommend(
     step_hours = scenarios.step / timedelta(hours=1)
     period, cut = _within_forecast(period, scenarios)
     planner = Planner(infrastructure, solver, stop, costs or Costs(), step_hours, period, seed, moves=moves)
-    advice = ask(policy or Lookahead(), planner, scenarios, current, state)
+    advice = ask(policy or Lookahead(), planner, scenarios, current, state, forbidden)
     return replace(advice, notices=(*scenarios.notices, *advice.notices, *notices, *cut))
 
 
@@ -102,6 +106,7 @@ def recommend_for_problem(
     stop: Stop = _PROBLEM_STOP,
     moves: Moves = "worthwhile",
     expected: Mapping[str, float] | None = None,
+    forbidden: tuple[ForbiddenSteps, ...] = (),
     seed: int = 0,
 ) -> Advice:
     """Plan for one rate for each demand, by the problem's own objective.
@@ -114,12 +119,15 @@ def recommend_for_problem(
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
         expected: The forecast's peak of each demand, in Mbit/s. With it, the problem's rates and rules give way to
             that traffic. Without it, a demand that does not fit is left out.
+        forbidden: The steps that the plan may not take. Like the rule `max_steps`, they never give way here.
         seed: For the solver.
 
     Returns:
         The checked plan, with its change list. `add_evidence` adds its expected cost and its risks.
     """
     require_moves(moves)
+    limits = StepLimits(problem.rules.max_steps, forbidden)
+    problem = replace(problem, rules=replace(problem.rules, max_steps=None))
     refuse_conflicts(problem, current)
     chosen = solver or Auto()
     learned = {}  # with each plan, by its routes
@@ -140,10 +148,37 @@ def recommend_for_problem(
         traffic = np.array([[min(demand.rate, expected[name])] for name, demand in problem.demand.items()])
         proposal = serve_first(problem, current, solve, stop, traffic=traffic)
 
+    knowledge = learned.get(proposal.plan.routes) if learned else None
+    proposal = strictly_within(limits, proposal, current)
     result = proposal.result
     late = () if result.status is Status.OPTIMAL else _time_limit_notices(stop, result.seconds)
-    knowledge = learned.get(proposal.plan.routes) if learned else None
-    return Advice(proposal.problem, result, current, (*proposal.notices, *late), learned=knowledge)
+    return Advice(proposal.problem, result, current, (*proposal.notices, *late), learned=knowledge, limits=limits)
+
+
+def limit_steps(
+    advice: Advice,
+    infrastructure: Infrastructure,
+    scenarios: "Scenarios",
+    *,
+    forbidden: tuple[ForbiddenSteps, ...] = (),
+    period: int | None = None,
+) -> Advice:
+    """Cut a plan for one rate for each demand down to the infrastructure's `max_steps`, as far as traffic allows.
+
+    Args:
+        advice: From `recommend_for_problem`, for a problem that the infrastructure posed.
+        infrastructure: The network, servers, services and rules.
+        scenarios: The traffic that may come.
+        forbidden: The steps that the plan may not take, as from `turn_down`.
+        period: The number of steps until the next plan. By default, and at most, the forecast's horizon.
+    """
+    scenarios = infrastructure.demand_scenarios(scenarios)
+    peak = Peak(infrastructure, scenarios.mean[:, :period], scenarios.start, scenarios.step)
+    limits = StepLimits(infrastructure.rules.max_steps, forbidden)
+    limited = within(limits, Proposal(advice.problem, advice.result, advice.notices), advice.current, peak)
+    return replace(
+        advice, problem=limited.problem, result=limited.result, notices=limited.notices, peak=peak, limits=limits
+    )
 
 
 def add_evidence(
@@ -222,6 +257,7 @@ def ask(
     scenarios: "Scenarios",
     current: Plan | None = None,
     state: PolicyState | None = None,
+    forbidden: tuple[ForbiddenSteps, ...] = (),
 ) -> Advice:
     """Ask a policy for one plan. The scenarios are in Mbit/s, and have the planner's demands in their order."""
     _refuse_misuse(policy, planner, scenarios)
@@ -234,14 +270,16 @@ def ask(
     state = state or PolicyState()
     policy.recall(state)
 
-    observation = _observation(scenarios, current)
-    question = _digest_question(policy, planner, scenarios)
+    observation = replace(_observation(scenarios, current), forbidden=forbidden)
+    limits = StepLimits(planner.infrastructure.rules.max_steps, forbidden)
+    question = _digest_question(policy, planner, scenarios, limits)
     if proposal := _repeat_last_answer(planner, current, state.answered, question):
         notices.append("The current plan was made for this same forecast and infrastructure, so it stays.")
     else:
         clock = Clock(planner.stop)
         proposal = _on_real_capacities(planner, current, _propose(policy, planner, observation))
         notices += _time_limit_notices(planner.stop, clock.elapsed)
+        proposal = policy.within_limits(proposal, observation, planner)
         rates = tuple(demand.rate for demand in proposal.problem.demand.values())
         answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
         state = replace(policy.remember(), policy=kind, answered=answer)
@@ -257,6 +295,7 @@ def ask(
         scenarios=scenarios,
         expires=scenarios.start + planner.period * scenarios.step,
         state=state,
+        limits=limits,
         peak=_peak(planner, scenarios),
     )
 
@@ -346,11 +385,11 @@ def _repeat_last_answer(
     return Proposal.checked(problem, current, current)
 
 
-def _digest_question(policy: TrafficPolicy, planner: Planner, scenarios: "Scenarios") -> str:
+def _digest_question(policy: TrafficPolicy, planner: Planner, scenarios: "Scenarios", limits: StepLimits) -> str:
     """Hash all that the policy's answer depends on, but the current plan."""
     measurements = planner.solver.knowledge.rounds if isinstance(planner.solver, LearningSolver) else 0
     settings = policy, planner.rows.problem, planner.costs, planner.solver, planner.stop, planner.period, planner.moves
-    digest = hashlib.sha256(repr((*settings, measurements, scenarios.start.isoformat())).encode())
+    digest = hashlib.sha256(repr((*settings, limits, measurements, scenarios.start.isoformat())).encode())
     for values in (scenarios.past[:, -1], scenarios.mean, scenarios.upper, scenarios.rates, scenarios.weights):
         digest.update(np.ascontiguousarray(values).tobytes())
     return digest.hexdigest()[:16]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from placement.errors import PlacementError, require_amounts
+from placement.limiting.selection import PlanMeasure
 from placement.model.core_rules import MaxDelay, MaxProcessingDelay
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
@@ -50,6 +51,12 @@ class Lookahead(TrafficPolicy):
     def hours_ahead(self) -> float:
         """The hours over which the expected cost and the risks of its plan are reported."""
         return self.payback
+
+    def plan_cost(self, proposal: Proposal, observation: Observation, planner: Planner) -> PlanMeasure:
+        """Return the expected cost of changing to a plan."""
+        scenarios = observation.scenarios(planner.step_hours, self.payback)
+        current = observation.plan
+        return lambda plan: expected_cost(planner, scenarios, current, plan).weighted_total(caution=self.caution)
 
     def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
         """Propose the plan with the least expected cost, at each planning time."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -9,10 +10,16 @@ import numpy as np
 from pydantic import with_config
 
 from placement.errors import PlacementError
+from placement.limiting.limits import ForbiddenSteps, StepLimits
+from placement.limiting.proposals import within
+from placement.limiting.selection import PlanMeasure
+from placement.model.checker import check
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.network import Hop
 from placement.model.plan import Plan
+from placement.model.problem import without_survive
 from placement.planning.loads import Floats
+from placement.planning.peak import Peak
 from placement.planning.planner import Planner, Proposal
 from placement.planning.repair import repair
 from placement.planning.scenarios import Ints, WeightedScenarios
@@ -62,6 +69,7 @@ class Observation:
         draw_scenarios: Builds the scenarios of the latest forecast, if there are any.
         peak: Each demand's peak in the whole history, where `past` is only its end. NaN if it is not known.
         inherited: Whether the current plan may be for another infrastructure, other rules or other traffic.
+        forbidden: The steps that may not be taken now.
     """
 
     past: Floats
@@ -73,6 +81,7 @@ class Observation:
     draw_scenarios: Callable[[], "Scenarios"] | None = None
     peak: Floats | None = None
     inherited: bool = False
+    forbidden: tuple[ForbiddenSteps, ...] = ()
 
     @property
     def step(self) -> int:
@@ -171,7 +180,22 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
     def decide(self, observation: Observation, planner: Planner) -> Plan | None:
         """Return the plan for the coming step of a replay, or None to change nothing."""
         proposal = self.propose(observation, planner)
-        return None if proposal is None else proposal.plan
+        return None if proposal is None else self.within_limits(proposal, observation, planner).plan
+
+    def within_limits(self, proposal: Proposal, observation: Observation, planner: Planner) -> Proposal:
+        """Cut a proposal down to `max_steps`, and to the steps that are not forbidden, as far as traffic allows."""
+        limits = StepLimits(planner.infrastructure.rules.max_steps, observation.forbidden)
+        if not limits:
+            return proposal
+        start = datetime.fromtimestamp(observation.hour * 3600, UTC)
+        traffic = observation.forecasts.mean[:, -1, : planner.period]
+        peak = Peak(planner.infrastructure, traffic, start, timedelta(hours=planner.step_hours))
+        return within(limits, proposal, observation.plan, peak, self.plan_cost(proposal, observation, planner))
+
+    def plan_cost(self, proposal: Proposal, observation: Observation, planner: Planner) -> PlanMeasure:
+        """Return the cost by which the policy ranks other plans than its proposal. By default it is the objective."""
+        problem = without_survive(proposal.problem)
+        return lambda plan: check(problem, plan, observation.plan).objective
 
     @property
     def hours_ahead(self) -> float:
