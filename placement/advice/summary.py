@@ -10,8 +10,7 @@ from placement.wording import all_of, bit_rate, count, money, number, percent
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
 
-ASSUMED_PLAN = "For comparison, a placement for the last observed traffic is taken as the current plan (previous=)."
-
+_ASSUMED_PLAN = "For comparison, a placement for the last observed traffic is taken as the current plan (previous=)."
 _POOLS_NAMED = 3
 _RULES_NAMED = 3
 
@@ -98,9 +97,10 @@ def describe_no_change(advice: "Advice") -> str:
     return f"Nothing has to change: the current plan stays, and serves {_demands_served(advice)}."
 
 
-def describe_details(advice: "Advice") -> tuple[str, ...]:
+def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
     """Say what the plan does to pools and routes, what it averts, what it will cost, and which traffic it is for."""
-    sentences = [_describe_pool_changes(advice)]
+    is_assumed = not had_plan and advice.current is not None
+    sentences = [_ASSUMED_PLAN if is_assumed else _describe_pool_changes(advice)]
     if advice.actions and advice.peak_usage_unchanged:
         overloads = _count_overloads(advice.peak_usage_unchanged)
         if overloads:

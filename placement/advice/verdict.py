@@ -102,9 +102,7 @@ def judge(
 
     dangers = [Finding(Outcome.TRAFFIC_AT_RISK, text) for text in _dangers(advice, max_chance) if text]
     changes = [Finding(Outcome.CHANGES_PROPOSED, text) for text in _changes(advice, changed_files, had_plan) if text]
-    details = summary.describe_details(advice)
-    if not had_plan and advice.current is not None:
-        details = (summary.ASSUMED_PLAN, *details)
+    details = summary.describe_details(advice, had_plan)
     if changes:
         return Verdict((*dangers, *changes), details)
     if dangers:

@@ -66,6 +66,7 @@ def draw_rules(random, servers):
         "survive": "server",
         "drain": [random.choice(servers)],
         "max_moves": random.randint(0, 1),
+        "max_steps": random.randint(0, 3),
         "max_per_server": random.randint(3, 6),
     }
     return {name: value for name, value in choices.items() if random.random() < 0.25}
