@@ -187,7 +187,10 @@ def _solve_for_rates(
     advice = replace(advice, notices=(how, *advice.notices))
     if forbidden or expected.infrastructure.rules.max_steps is not None:
         scenarios = expected.forecast.scenarios()
-        advice = limit_steps(advice, expected.infrastructure, scenarios, forbidden=forbidden, period=settings.period)
+        priced = solver.priced(advice.problem) if isinstance(solver, PricedSolver) else None
+        advice = limit_steps(
+            advice, expected.infrastructure, scenarios, forbidden=forbidden, period=settings.period, priced=priced
+        )
     try:
         scenarios = expected.forecast.scenarios()
         return add_evidence(advice, expected.infrastructure, scenarios, costs=settings.costs, period=settings.period)

@@ -17,7 +17,7 @@ from placement.explain.shortages import Shortfall, shortfall
 from placement.explain.step_reasons import ExplainedStep, explain_steps, steps_frame
 from placement.explain.unmet_rules import UnmetRule, find_unmet_rules
 from placement.limiting.limits import NO_LIMITS, StepLimits
-from placement.limiting.proposals import change_list, unmet_limits
+from placement.limiting.proposals import change_list, unmet_limits, with_cures_for_waiting
 from placement.model.actions import Action
 from placement.model.changes import price_changes
 from placement.model.checker import Assessment, check, route_violation
@@ -102,6 +102,7 @@ class Advice:
         learned: What a learning solver knows now, if it was run without a policy.
         peak: The forecast of the steps until the next plan, which the promises are for.
         limits: What the change list was to keep to.
+        goal: The plan that would have been made without those limits, if it is another.
     """
 
     problem: Problem
@@ -116,6 +117,7 @@ class Advice:
     learned: Knowledge | None = None
     peak: Peak | None = None
     limits: StepLimits = NO_LIMITS
+    goal: Plan | None = None
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.describe_move, self.moves), self.summary])
@@ -186,6 +188,8 @@ class Advice:
         if self.peak is None:
             return ()
         unmet = find_unmet_rules(self.peak, self.plan, self.current)
+        if unmet and self.goal:
+            unmet = with_cures_for_waiting(unmet, find_unmet_rules(self.peak, self.goal, self.current))
         if not self.limits:
             return unmet
         return *unmet, *unmet_limits(self.limits, self.problem, self.current, self.plan, self.actions, self.peak.start)

@@ -14,7 +14,7 @@ from placement.advice.advice import Advice
 from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
 from placement.limiting.limits import ForbiddenSteps, StepLimits
-from placement.limiting.proposals import strictly_within, within
+from placement.limiting.proposals import objective_of, strictly_within, within
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.networks.exits import with_present_exits
@@ -152,7 +152,15 @@ def recommend_for_problem(
     proposal = strictly_within(limits, proposal, current)
     result = proposal.result
     late = () if result.status is Status.OPTIMAL else _time_limit_notices(stop, result.seconds)
-    return Advice(proposal.problem, result, current, (*proposal.notices, *late), learned=knowledge, limits=limits)
+    return Advice(
+        proposal.problem,
+        result,
+        current,
+        (*proposal.notices, *late),
+        learned=knowledge,
+        limits=limits,
+        goal=proposal.goal,
+    )
 
 
 def limit_steps(
@@ -162,6 +170,7 @@ def limit_steps(
     *,
     forbidden: tuple[ForbiddenSteps, ...] = (),
     period: int | None = None,
+    priced: Problem | None = None,
 ) -> Advice:
     """Cut a plan for one rate for each demand down to the infrastructure's `max_steps`, as far as traffic allows.
 
@@ -171,13 +180,21 @@ def limit_steps(
         scenarios: The traffic that may come.
         forbidden: The steps that the plan may not take, as from `turn_down`.
         period: The number of steps until the next plan. By default, and at most, the forecast's horizon.
+        priced: The problem whose objective ranks the plans, if it is not the advice's own.
     """
     scenarios = infrastructure.demand_scenarios(scenarios)
     peak = Peak(infrastructure, scenarios.mean[:, :period], scenarios.start, scenarios.step)
     limits = StepLimits(infrastructure.rules.max_steps, forbidden)
-    limited = within(limits, Proposal(advice.problem, advice.result, advice.notices), advice.current, peak)
+    cost = objective_of(priced or advice.problem, advice.current)
+    limited = within(limits, Proposal(advice.problem, advice.result, advice.notices), advice.current, peak, cost)
     return replace(
-        advice, problem=limited.problem, result=limited.result, notices=limited.notices, peak=peak, limits=limits
+        advice,
+        problem=limited.problem,
+        result=limited.result,
+        notices=limited.notices,
+        peak=peak,
+        limits=limits,
+        goal=limited.goal,
     )
 
 
@@ -296,6 +313,7 @@ def ask(
         expires=scenarios.start + planner.period * scenarios.step,
         state=state,
         limits=limits,
+        goal=proposal.goal,
         peak=_peak(planner, scenarios),
     )
 

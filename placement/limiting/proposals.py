@@ -11,8 +11,9 @@ from placement.explain.unmet_rules import UnmetRule
 from placement.limiting.limits import StepLimits
 from placement.limiting.selection import PlanMeasure, Selection
 from placement.model.actions import Action
+from placement.model.checker import check
 from placement.model.plan import Plan
-from placement.model.problem import Problem
+from placement.model.problem import Problem, without_survive
 from placement.planning.loads import CapacityRows, Loads
 from placement.planning.peak import Peak
 from placement.planning.planner import Proposal
@@ -48,6 +49,12 @@ def strictly_within(limits: StepLimits, goal: Proposal, current: Plan | None) ->
         f"No plan was found that keeps {listed(dict.fromkeys(rule for rule, _, _ in unmet))} and the problem's other "
         f"limits. To get one, {' and '.join(cure for _, _, cure in unmet)}."
     )
+
+
+def objective_of(problem: Problem, current: Plan | None) -> PlanMeasure:
+    """Return the measure that gives a plan's objective in a problem, whether or not it has fallbacks."""
+    judged = without_survive(problem)
+    return lambda plan: check(judged, plan, current).objective
 
 
 def within(
@@ -95,6 +102,13 @@ def unmet_limits(
         yield UnmetRule(rule, "", since, amount, limit, f"{finding}, since traffic would be lost otherwise", cure)
 
 
+def with_cures_for_waiting(unmet: Sequence[UnmetRule], unmet_by_goal: Sequence[UnmetRule]) -> tuple[UnmetRule, ...]:
+    """Give the right cure to each rule that is unmet only because the steps that would meet it have to wait."""
+    hopeless = {(found.rule, found.where) for found in unmet_by_goal}
+    cure = "plan again after these steps, or allow more steps now"
+    return tuple(found if (found.rule, found.where) in hopeless else replace(found, cure=cure) for found in unmet)
+
+
 def _shortcomings(
     limits: StepLimits, problem: Problem, current: Plan | None, plan: Plan, steps: Sequence[Action]
 ) -> Iterator[tuple[str, str, str]]:
@@ -127,4 +141,4 @@ def _in_place_of(goal: Proposal, proposal: Proposal, current: Plan | None, peak:
     steps = counted(len(change_list(goal.problem, current, goal.plan, peak)), "step")
     notice = f"This is the best plan found within the limits on its steps. Without them it would have {steps}."
     result = replace(proposal.result, seconds=goal.result.seconds)
-    return Proposal(proposal.problem, result, (*goal.notices, notice))
+    return Proposal(proposal.problem, result, (*goal.notices, notice), goal.plan)

@@ -23,7 +23,7 @@ from placement.model.rule_types import Violation
 
 PlanMeasure = Callable[[Plan], float]
 
-_EFFORT = 10_000  # plans to score, times the demands of each, after which no further first edit is tried
+_EFFORT = 10_000  # edits to try, times the demands of each, after which no further first edit is tried
 _MOST_EDITS = 600
 _DIGITS = 6
 
@@ -68,6 +68,7 @@ class Selection:
     lost: PlanMeasure | None = None
     only_for_traffic: bool = False
     _scores: dict[Hashable, Score | None] = field(default_factory=dict, init=False)
+    _edits_tried: int = field(default=0, init=False)
     _verdicts: dict[Hashable, bool] = field(default_factory=dict, init=False)
 
     def ranked(self) -> list[Plan]:
@@ -75,7 +76,7 @@ class Selection:
         found = [self._unchanged]
         for start in self._starts():
             found.append(self._improved(start))
-            if len(self._scores) * len(self.problem.demand) > _EFFORT:
+            if self._edits_tried * len(self.problem.demand) > _EFFORT:
                 break
         return sorted({_key(plan): plan for plan in found}.values(), key=self.score)
 
@@ -117,8 +118,15 @@ class Selection:
 
     @cached_property
     def _edits(self) -> list[Edit]:
-        rejections = () if self.lost else self._editor.rejections()
-        return list(islice(chain(self._editor.parts(), rejections, self._editor.detours()), _MOST_EDITS))
+        """The edits that keep the limits, each by itself."""
+        editor = self._editor
+        edits = chain(editor.parts(), () if self.lost else editor.rejections(), editor.detours())
+        useful: dict[Hashable, Edit] = {}
+        for edit in islice(edits, _MOST_EDITS):
+            edited = editor.apply(self._unchanged, edit)
+            if self._fits(edited, net_steps(self.problem, self.current, edited)):
+                useful.setdefault((_key(edited), edit.stop), edit)
+        return list(useful.values())
 
     def _starts(self) -> Iterator[Plan]:
         """Yield the goal without the services that have a forbidden step, the current plan, and each first edit."""
@@ -146,6 +154,7 @@ class Selection:
 
     def _by_gain(self, plan: Plan, edits: Sequence[Edit], *, only_gains: bool) -> list[tuple[Edit, Plan]]:
         """List the edits that may fit, each with its result. The one that gains most for each step is first."""
+        self._edits_tried += len(edits)
         before = self.score(plan)
         found = []
         for edit in edits:

@@ -31,10 +31,13 @@ class PricedSolver:
 
     def solve(self, problem: Problem, previous: Plan | None = None, *, stop: Stop, seed: int = 0) -> Result:
         """Solve for the least cost, and state the result by the problem's own weights."""
+        return restated(self.solver.solve(self.priced(problem), previous, stop=stop, seed=seed), problem, previous)
+
+    def priced(self, problem: Problem) -> Problem:
+        """Return `problem` with what a plan costs as its objective."""
         functions = tuple(map(self.costs.with_deploy_cost, problem.functions))
         weights = {**problem.weights, **self.costs.running_weights(self.hours)}
-        priced = with_prices(replace(problem, functions=functions, weights=weights), self.costs)
-        return restated(self.solver.solve(priced, previous, stop=stop, seed=seed), problem, previous)
+        return with_prices(replace(problem, functions=functions, weights=weights), self.costs)
 
 
 def with_prices(problem: Problem, costs: Costs, move_markup: float = 1.0) -> Problem:

@@ -20,11 +20,13 @@ class Proposal:
         problem: The infrastructure at the rates that were planned for.
         result: The plan and its assessment.
         notices: What the user should know about how it was made.
+        goal: The plan that would have been proposed, if limits on the change list have led to another.
     """
 
     problem: Problem
     result: Result
     notices: tuple[str, ...] = ()
+    goal: Plan | None = None
 
     @property
     def plan(self) -> Plan:

@@ -11,16 +11,15 @@ from pydantic import with_config
 
 from placement.errors import PlacementError
 from placement.limiting.limits import ForbiddenSteps, StepLimits
-from placement.limiting.proposals import within
+from placement.limiting.proposals import objective_of, within
 from placement.limiting.selection import PlanMeasure
-from placement.model.checker import check
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.network import Hop
 from placement.model.plan import Plan
-from placement.model.problem import without_survive
 from placement.planning.loads import Floats
 from placement.planning.peak import Peak
 from placement.planning.planner import Planner, Proposal
+from placement.planning.pricing import with_prices
 from placement.planning.repair import repair
 from placement.planning.scenarios import Ints, WeightedScenarios
 from placement.simulation.loop import Policy
@@ -193,9 +192,8 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
         return within(limits, proposal, observation.plan, peak, self.plan_cost(proposal, observation, planner))
 
     def plan_cost(self, proposal: Proposal, observation: Observation, planner: Planner) -> PlanMeasure:
-        """Return the cost by which the policy ranks other plans than its proposal. By default it is the objective."""
-        problem = without_survive(proposal.problem)
-        return lambda plan: check(problem, plan, observation.plan).objective
+        """Return the cost by which the policy ranks other plans than its proposal. By default, the priced objective."""
+        return objective_of(with_prices(proposal.problem, planner.costs), observation.plan)
 
     @property
     def hours_ahead(self) -> float:
