@@ -303,6 +303,8 @@ class Advice:
         The peak is that of the forecast, or without one the rate planned for. The worst is first.
         """
         problem = self.problem
+        if self.peak:  # Where `fill` gave way, the value that was asked for still counts.
+            problem = replace(problem, rules=replace(problem.rules, fill=self.peak.infrastructure.rules.fill))
         if self.scenarios is not None:
             peaks = self.scenarios.mean.max(axis=1).tolist()
             pairs = zip(self.scenarios.names, peaks, strict=True)

@@ -238,14 +238,15 @@ class _GivingWay:
         return best if kept is None else _Attempt(kept, loss)
 
     def _at_real_rates(self, proposal: Proposal) -> Proposal:
-        """Restate a plan for too little traffic at the busiest step, so that no rule is certified below that."""
+        """Restate a plan for less than the busiest step at the peak, so that no rule is certified for too little."""
         kept = _rates_of(proposal.problem)
         if np.all(kept >= self._busiest):
             return proposal
-        real = replace(_at_rates(self._asked, np.maximum(kept, self._busiest)), weights=proposal.problem.weights)
-        if not check(without_promises(real), proposal.plan, self._previous).valid:
-            return proposal
-        return as_kept(real, proposal.plan, self._previous) or proposal
+        for peak in (np.minimum(self._rates, self._traffic.max(axis=1)), self._busiest):
+            real = replace(_at_rates(self._asked, np.maximum(kept, peak)), weights=proposal.problem.weights)
+            if check(without_promises(real), proposal.plan, self._previous).valid:
+                return as_kept(real, proposal.plan, self._previous) or proposal
+        return proposal
 
 
 def _rates_of(problem: Problem) -> Floats:
