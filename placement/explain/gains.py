@@ -169,9 +169,11 @@ class Gains:
         if place is None or falls[place] < NOTABLE_CHANCE:
             return None
         risk = self._risks_before[place]
+        before = self._peaks_before[place]
+        peak = self._peaks_after.get(place, _Peak())
         return (
-            f"relieves {place}, whose chance of overload falls from {percent(risk.chance)} {risk.when} "
-            f"to {percent(after[place]) if after[place] >= NOTABLE_CHANCE else 'under 1%'}"
+            f"relieves {place}, whose chance of overload falls from {percent(risk.chance, 1)} {risk.when} "
+            f"to {percent(after[place], 1)}; its peak load goes from {percent(before.share)} to {percent(peak.share)}"
         )
 
     def _allows_stop(self, old_routes: Routes, routes: Routes) -> str | None:

@@ -3,6 +3,7 @@
 import html
 import json
 import os
+import re
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -119,7 +120,7 @@ def assert_one_story(folder, printed, dangers, changes):
     assert metrics["steps"] == len(pd.read_csv(folder / "actions.csv"))
     assert metrics["exit_status"] == EXIT_STATUS[outcome]
 
-    page = html.unescape((folder / "report.html").read_text())
+    page = html.unescape(re.sub("</?strong>", "", (folder / "report.html").read_text()))
     assert headline in page
     assert any(line.startswith(headline) for line in printed.splitlines())
     assert ("Nothing has to change" in printed + page) == (outcome == "nothing to do")

@@ -32,13 +32,13 @@ def _show_steps(advice: Advice) -> None:
     total = f", at a cost of {money(sum(advice.step_prices), advice.currency)}" if advice.step_prices else ""
     terminal.say()
     terminal.say(f"{count(len(steps), 'step')}{total}:", "bold")
-    for step, explained in zip(steps[:_MOST_STEPS], advice.steps, strict=False):
+    for step in steps[:_MOST_STEPS]:
         price = f"; {step.price}" if step.price else ""
         terminal.say(f"  {step.number}. {step.instruction}{price}.")
         terminal.say(f"     Why: {step.reason}.")
-        terminal.say(f'     To turn it down: "turn_down={explained.name}"')
     if len(steps) > _MOST_STEPS:
         terminal.say(f"  and {len(steps) - _MOST_STEPS:,} more: see report.html or actions.csv")
+    terminal.say('To turn a step down, add "turn_down=NAME", with its name from actions.csv.')
 
 
 def _change_rows(advice: Advice) -> dict[str, str]:

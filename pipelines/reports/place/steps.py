@@ -20,7 +20,7 @@ def page_steps(advice: Advice) -> list[PageStep]:
         group = together[step.action.group]
         if len(group) > 1 and step.action.step == group[0]:
             details.append(("At once", f"steps {group[0]} to {group[-1]} can run together"))
-        details.append(("To turn it down", f"turn_down={step.name}"))
+        details.append(("To turn it down", f'"turn_down={step.name}"'))
         steps.append(PageStep(step.action.step, step.instruction, step.reason, price, details))
     return steps
 
