@@ -5,8 +5,9 @@ The folder has an operator's site.yaml and plain_site.yaml, with the files that 
 
 import argparse
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from placement.planning.loads import CapacityRows, Loads
 from placement.planning.running import RunningTable
 
 WEEK = 7  # days
+SAME_TRAFFIC = 0.05  # Peaks within this share of each other count as unchanged.
 
 
 class Site(NamedTuple):
@@ -69,26 +71,32 @@ def day_by_day(site: Site, days: int) -> Iterator[tuple[Advice, float]]:
         state = advice.state
 
 
-def count_undone(plans: list[Plan]) -> int:
-    """Count the instances and the demands that change, and are back as they were within a week."""
+def undone_changes(advices: Sequence[Advice]) -> Iterator[float]:
+    """Find each instance or demand that changes, and is back as it was within a week.
+
+    Yields:
+        By what share the forecast's total of peaks differs between the two days.
+    """
+    plans = [advices[0].previous, *(advice.plan for advice in advices)]
     states = [{**dict.fromkeys(plan.instances, "runs"), **plan.routes_of} for plan in plans]
-    undone = 0
-    for day in range(1, len(states)):
-        before = states[day - 1]
-        changed = [name for name in {*before, *states[day]} if before.get(name) != states[day].get(name)]
-        week = states[day + 1 : day + 1 + WEEK]
-        undone += sum(any(later.get(name) == before.get(name) for later in week) for name in changed)
-    return undone
+    peaks = [advice.scenarios.mean.max(axis=1).sum() for advice in advices if advice.scenarios]
+    for day, (before, after) in enumerate(pairwise(states)):
+        week = range(day + 1, min(len(advices), day + 1 + WEEK))
+        for name in {*before, *after}:
+            back = [later for later in week if states[later + 1].get(name) == before.get(name)]
+            if back and before.get(name) != after.get(name):
+                yield abs(peaks[back[0]] / peaks[day] - 1)
 
 
 def steadiness(site: Site, days: int) -> dict[str, float]:
     advices, losses = zip(*day_by_day(site, days), strict=True)
     actions = [action for advice in advices for action in advice.actions]
+    undone = list(undone_changes(advices))
     return {
         "steps a day": len(actions) / days,
-        "on day 1": len(advices[0].actions),
         "reroutes": sum(action.action is Verb.REROUTE for action in actions),
-        "undone in a week": count_undone([advices[0].previous, *(advice.plan for advice in advices)]),
+        "undone in a week": len(undone),
+        "at the same traffic": sum(change < SAME_TRAFFIC for change in undone),
         "Mbit/s-hours lost": sum(losses),
     }
 

@@ -117,7 +117,7 @@ def test_a_plan_in_force_for_another_estate_is_planned_from(world):
 def test_fixed_costs_count_in_the_total_and_in_the_plan():
     recording, planner = recorded(np.full((2, 36), 20.0), 30), on_a_line({"fixed_cost": 3.0})
     totals = run_policy(Lookahead(), planner, recording, current_plan=APART).totals
-    assert (totals["planned_moves"], totals["running_cost"], totals["total_cost"]) == (1, 6 * 3, 6 + 6 * 3)
+    assert (totals["planned_moves"], totals["running_cost"], totals["total_cost"]) == (1, 6 * 3, 6 + 0.5 + 6 * 3)
     staying = run_policy(Lookahead(), replace(planner, moves="needed"), recording, current_plan=APART).totals
     assert staying["total_cost"] == 6 * 2 * 3
 

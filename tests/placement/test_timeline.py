@@ -95,7 +95,9 @@ def test_a_replay_worked_by_hand():
     quiet, in_cloud = (0, 0, 0, 0, 0, 0, 0), (0, 0, 0, 0, 0.5, 0, 0)
     steps = [astuple(step)[:7] for step in outcome.steps]
     assert steps == [quiet, (0, 1, 0, 0, 0, pytest.approx(12.5), 1), in_cloud, in_cloud]
-    assert outcome.totals["total_cost"] == pytest.approx(30 + 12.5 + 1)
+    detour = 0.05 * 0.5 * (10 - 2) * 0.02  # Gbit/s, hours, the further ms by the cloud, and their price
+    assert outcome.totals["total_cost"] == pytest.approx(30 + 0.5 + 12.5 + 1 + detour)
+    assert outcome.totals["steps"] == 3  # migrate, reroute and stop
 
 
 def test_an_interrupt_that_the_solver_caught_ends_the_replay():
