@@ -4,7 +4,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import TextIOWrapper
 from time import monotonic
 
@@ -18,9 +18,18 @@ _PROGRESS_INTERVAL = 10  # seconds between progress lines where there is no term
 _LOG_WIDTH = 160  # columns, where there is no terminal to measure
 
 
+class _Console(Console):
+    """A console whose reader may leave, as `head` does, without ending the run and losing its results."""
+
+    def on_broken_pipe(self) -> None:
+        """Discard all further output, as rich does, but go on."""
+        with suppress(SystemExit):
+            super().on_broken_pipe()
+
+
 def _console(*, stderr: bool = False) -> Console:
     """Return a console that prints text as it is, with no markup."""
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    console = _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _LOG_WIDTH
     return console
@@ -61,7 +70,7 @@ def table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:
     with console.capture() as capture:
         console.print(grid)
     lines = [line.rstrip() for line in capture.get().splitlines()]
-    print("", *lines, "", sep="\n", flush=True)
+    console.print(Text.from_ansi("\n".join(["", *lines, ""]) + "\n"), soft_wrap=True, end="")
 
 
 class _Progress(logging.Handler):
