@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import chain
 
 from forecasting.files.wording import counted, listed
 from placement.errors import PlacementError
 from placement.explain.change_list import list_actions
 from placement.explain.unmet_rules import UnmetRule
-from placement.limiting.limits import StepLimits
+from placement.limiting.limits import NO_LIMITS, StepLimits
 from placement.limiting.selection import PlanMeasure, Selection
 from placement.model.actions import Action
 from placement.model.checker import check
@@ -80,16 +81,21 @@ def within(
         loads = Loads.of(rows, plan)
         return float(loads.losses(peak.rates, loads.shares(peak.rates)).sum() / (peak.rates.sum() or 1.0))
 
-    uncapped = replace(limits, most=None)
-    for eased in dict.fromkeys((limits, uncapped, replace(limits, forbidden=()), StepLimits())):
-        over_the_cap = eased.most != limits.most
-        selection = Selection(goal.problem, current, goal.plan, eased, cost, lost, only_for_traffic=over_the_cap)
+    def carrying_all(selection: Selection) -> Iterator[Proposal]:
         for plan in _best_first(selection):
-            if selection.score(plan).lost > _NEGLIGIBLE:
-                continue
-            proposal = as_kept(goal.problem, plan.continuing(current), current)
-            if proposal and _keeps(eased, proposal, current, peak):
-                return _in_place_of(goal, proposal, current, peak)
+            if selection.score(plan).lost <= _NEGLIGIBLE:
+                proposal = as_kept(goal.problem, plan.continuing(current), current)
+                if proposal and _keeps(selection.limits, proposal, current, peak):
+                    yield proposal
+
+    for eased in dict.fromkeys((limits, replace(limits, most=None), NO_LIMITS)):
+        overridden = None if eased == limits else limits
+        proposals = carrying_all(Selection(goal.problem, current, goal.plan, eased, cost, lost, overridden))
+        if best := next(proposals, None):
+            # The search does not try fallbacks, so a plan that has them comes before one that it ranks higher.
+            survive = goal.problem.rules.survive
+            surviving = (found for found in chain([best], proposals) if found.problem.rules.survive == survive)
+            return _in_place_of(goal, next(surviving, best), current, peak)
     return goal
 
 
@@ -99,7 +105,9 @@ def unmet_limits(
     """Yield each limit that a change list does not keep."""
     for rule, finding, cure in _shortcomings(limits, problem, current, plan, steps):
         amount, limit = (len(steps), limits.most) if rule == "max_steps" else (None, None)
-        yield UnmetRule(rule, "", since, amount, limit, f"{finding}, since traffic would be lost otherwise", cure)
+        yield UnmetRule(
+            rule, "", since, amount, limit, f"{finding}, as no other way was found to carry the traffic", cure
+        )
 
 
 def with_cures_for_waiting(unmet: Sequence[UnmetRule], unmet_by_goal: Sequence[UnmetRule]) -> tuple[UnmetRule, ...]:

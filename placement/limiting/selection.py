@@ -57,7 +57,8 @@ class Selection:
         limits: Those limits.
         cost: The cost of changing to a plan. By default the problem's objective.
         lost: The traffic that a plan loses. Without it, demands may be rejected at the objective's price.
-        only_for_traffic: Whether to take no step but those that save traffic.
+        overridden: Stricter limits that have had to give way. No step is then taken but those that save traffic,
+            and as few of the forbidden ones as will do.
     """
 
     problem: Problem
@@ -66,7 +67,7 @@ class Selection:
     limits: StepLimits
     cost: PlanMeasure | None = None
     lost: PlanMeasure | None = None
-    only_for_traffic: bool = False
+    overridden: StepLimits | None = None
     _scores: dict[Hashable, Score | None] = field(default_factory=dict, init=False)
     _edits_tried: int = field(default=0, init=False)
     _verdicts: dict[Hashable, bool] = field(default_factory=dict, init=False)
@@ -82,7 +83,7 @@ class Selection:
 
     def score(self, plan: Plan) -> Score:
         """Score a plan that the search has found."""
-        return self._score_if_allowed(plan) or self._measure(plan, 0)
+        return self._score_if_allowed(plan) or self._measure(plan, ())
 
     def first_steps(self, plan: Plan) -> Plan:
         """Return the plan after the first steps of the best edit that is too long for the cap, if there is one.
@@ -133,7 +134,7 @@ class Selection:
         steps = net_steps(self.problem, self.current, self.goal)
         blocked = {step.service for step in steps if any(pattern.matches(step) for pattern in self.limits.forbidden)}
         rest = self._editor.without(blocked)
-        if self._is_allowed(rest) and not self.only_for_traffic:
+        if self._is_allowed(rest) and not self.overridden:
             yield rest
         yield self._unchanged
         for _, edited in self._by_gain(self._unchanged, self._edits, only_gains=False):
@@ -191,21 +192,22 @@ class Selection:
         key = _key(plan)
         if key not in self._scores:
             try:
-                self._scores[key] = self._measure(plan, len(steps))
+                self._scores[key] = self._measure(plan, steps)
             except PlacementError:  # An edit has left a route without its pool, or put a function where it cannot run.
                 self._scores[key] = None
         return self._scores[key]
 
-    def _measure(self, plan: Plan, steps: int) -> Score:
+    def _measure(self, plan: Plan, steps: Sequence[Action]) -> Score:
         assessment = check(self._judged, plan, self.current)
         new = sum(_place(violation) not in self._known_violations for violation in assessment.violations)
         lost = round(max(0.0, self.lost(plan) - self._goal_loss), _DIGITS) if self.lost else 0.0
-        if self.only_for_traffic:
-            return Score(new, lost, 0.0, 0.0, steps)
+        if self.overridden:
+            defied = self.overridden.defied(self.problem, self.current, plan, steps)
+            return Score(new, lost, len(defied), 0.0, len(steps))
 
         violation = sum(map(_size, assessment.violations)) + self._missing_spares(plan)
         cost = self.cost(plan) if self.cost else assessment.objective
-        return Score(new, lost, round(violation, _DIGITS), round(max(cost, self._goal_cost), _DIGITS), steps)
+        return Score(new, lost, round(violation, _DIGITS), round(max(cost, self._goal_cost), _DIGITS), len(steps))
 
     def _missing_spares(self, plan: Plan) -> int:
         """Count what the pools lack of the goal's sizes under `survive`, since fallbacks are too slow to try."""

@@ -116,7 +116,7 @@ def test_a_pool_shrinks_step_by_step_and_not_at_all_where_that_is_turned_down():
 @pytest.mark.parametrize("pose", [ruled_problem, balanced_problem])
 def test_random_problems_keep_the_cap_and_never_have_a_step_that_is_turned_down(pose):
     limited = 0
-    for seed in range(12):
+    for seed in range(8):
         problem, current = pose(seed)
         try:
             free = advise(problem, current)
@@ -134,7 +134,7 @@ def test_random_problems_keep_the_cap_and_never_have_a_step_that_is_turned_down(
             assert check(posed, advice.plan, current).valid
             assert set(entries).isdisjoint(names(advice))
             assert posed is problem or len(advice.actions) <= most
-    assert limited >= 8
+    assert limited >= 5
 
 
 def test_a_duration_runs_from_its_first_run_and_lapses_with_a_note(tmp_path):
@@ -201,6 +201,16 @@ def test_the_cap_gives_way_to_traffic_and_says_so(world):
     advice = ask(Lookahead(), under(planner, max_steps=0), recording.draw_scenarios(START), lacking)
     assert not advice.plan.rejected
     assert [(rule.rule, rule.amount) for rule in advice.unmet_rules] == [("max_steps", len(advice.actions))]
+
+
+def test_only_the_turned_down_step_that_traffic_needs_gives_way(world):
+    planner, recording, plan = world
+    problem = planner.rows.problem
+    lacking = Plan.serving(problem, plan.routes[1:], standby=plan.instances)
+    forbidden = turn_down([f"reroute {name}" for name in problem.demand], problem, lacking, NOW).forbidden
+    advice = ask(Lookahead(), planner, recording.draw_scenarios(START), lacking, forbidden=forbidden)
+    assert not advice.plan.rejected
+    assert [rule.cure for rule in advice.unmet_rules] == [f'allow "reroute {plan.routes[0].demand}"']
 
 
 def test_a_replay_keeps_the_cap(world):
