@@ -112,8 +112,12 @@ def test_rules_that_conflict_and_unknown_names_are_refused(place):
         assert message in place("previous=running.csv", *keys, status=2)
 
 
-def test_what_is_not_served_is_given_in_mbits_with_what_ran_short(place, metrics):
-    printed = place("plan_for=upper", "rules.fill=0.2", "solver=search", "iterations=300", "output_dir=p")
+def test_what_is_not_served_is_given_in_mbits_with_what_ran_short(place, command, metrics):
+    keys = "rules.fill=0.2", "solver=search", "iterations=300"
+    assert "The rule fill is not met" in place("plan_for=upper", *keys, "output_dir=served")
+    assert metrics("served")["unserved_rate"] == 0
+
+    printed = command("place", "problem=served/problem.json", "previous=served/plan.json", *keys, "output_dir=p")
     problem, plan, _ = checked("p")
     lost = sum(problem.demand[name].rate for name in plan.rejected)
     assert metrics("p")["unserved_rate"] == pytest.approx(lost) and lost > 0
