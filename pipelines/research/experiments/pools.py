@@ -20,6 +20,7 @@ from placement.workload.pooled import MACHINE
 
 _SECONDS_PER_HOUR = 3600
 _SHORTEST_HISTORY = 8  # steps
+_PAPERS_COSTS = Costs(replica_hour=0.0, planned_move=0.0)  # Only deploying and running instances have a price.
 _REPORTED_TOTALS = ("deployments", "deployment_cost", "running_cost", "reward", "links_used", "delay")
 
 
@@ -115,7 +116,7 @@ class Pools(Flows, FollowsLoad):
         slot_hours = forecast.traffic.step.total_seconds() / _SECONDS_PER_HOUR
         recording, total_rate = self._record_flows(settings, infrastructure, forecast, seed)
         solver = for_many_plans(load_solver(settings.solver))
-        planner = Planner(infrastructure, solver, settings.solver.stop, Costs(), slot_hours, 1, seed, strict=True)
+        planner = Planner(infrastructure, solver, settings.solver.stop, _PAPERS_COSTS, slot_hours, 1, seed, strict=True)
 
         began = process_time()
         outcome = run_policy(settings.policy(), planner, recording, free_start=self.free_start)
