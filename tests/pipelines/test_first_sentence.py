@@ -121,7 +121,8 @@ def assert_one_story(folder, printed, dangers, changes):
     assert metrics["exit_status"] == EXIT_STATUS[outcome]
 
     page = html.unescape(re.sub("</?strong>", "", (folder / "report.html").read_text()))
-    assert headline in page
+    first_sentence = headline.partition(". ")[0]  # The page sets it apart from a cure that follows.
+    assert first_sentence in page.partition("<h2")[0]
     assert any(line.startswith(headline) for line in printed.splitlines())
     assert ("Nothing has to change" in printed + page) == (outcome == "nothing to do")
 
