@@ -6,29 +6,32 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecasting.arrays import Floats, targets
+from forecasting.arrays import Floats
 from forecasting.errors import ForecastError
 from forecasting.forecast import Forecast
 from forecasting.scenarios.drawing import (
-    DrawnScenarios,
+    choose_leads,
     draw_from_bounds,
     draw_from_errors,
     draw_from_past_days,
     paths_per_lead,
     thin_from_last,
 )
+from forecasting.scenarios.past_errors import PastErrors
 from forecasting.scenarios.scenarios import LATER, Scenarios
 
 _PAST_DAYS = 14  # that scenarios are drawn from
 _FEWEST_PATHS = 8
+_MOST_PATHS = 336  # about; it takes hundreds to see an overload that comes once in fifty steps
+_MOST_ERRORS = 1_000_000  # about, over all series, paths and leads
 _HOUR = pd.Timedelta(hours=1)
 
 
 def draw_scenarios(forecast: Forecast, origin: int | None = None, *, names: Sequence[str] | None = None) -> Scenarios:
     """Draw the scenarios that follow one origin of any model's forecast, from nothing later than that origin.
 
-    For up to a day, they are the forecast plus whole paths of its past errors. After that they are steps of the last
-    two weeks.
+    For up to a day, they are the forecast plus whole paths of its past errors, restated for the present level and
+    unrest of the traffic. After that they are steps of the last two weeks.
 
     >>> from forecasting import Forecaster, SeasonalNaive, generate_traffic
     >>> traffic = generate_traffic([("a", "b")], days=7, max_flows=1)
@@ -67,8 +70,10 @@ def _draw_ordinary(forecast: Forecast, origin: int) -> Scenarios:
 
     notices = []
     near_steps = min(mean.shape[1], history.day)
-    near = _draw_from_recent_errors(forecast, mean[:, :near_steps], observed)
-    if near is None:
+    errors = _recent_errors(forecast, near_steps, observed)
+    if errors is not None:
+        near = draw_from_errors(mean[:, :near_steps], errors)
+    else:
         near = draw_from_bounds(mean[:, :near_steps], upper[:, :near_steps])
         notices.append(
             "Too few past errors are known, so the scenarios of the next steps come from the forecast's bounds."
@@ -91,6 +96,7 @@ def _draw_ordinary(forecast: Forecast, origin: int) -> Scenarios:
         peak=observed.max(axis=1),
         notices=tuple(notices),
         labels=history.labels,
+        errors=errors,
     )
 
 
@@ -116,26 +122,22 @@ def _with_added(ordinary: Scenarios, forecast: Forecast, added: Floats, origin: 
     )
 
 
-def _draw_from_recent_errors(forecast: Forecast, mean: Floats, observed: Floats) -> DrawnScenarios | None:
-    """Add recent forecasts' errors to `mean`, or return None if too few of them have met their actual values.
+def _recent_errors(forecast: Forecast, steps_ahead: int, observed: Floats) -> Floats | None:
+    """Restate recent forecasts' errors for the present one, or return None if too few have met their actual values.
 
-    `mean` is (series, steps ahead), and `observed` is (series, steps before those).
+    `observed` is (series, steps before the present forecast). The result is (series, paths, leads).
     """
-    origins = forecast.origins
-    traffic = forecast.traffic
-    steps_ahead = mean.shape[1]
+    day = forecast.traffic.day
     now = observed.shape[1]
-    oldest = max(0, now - _PAST_DAYS * traffic.day)
-
-    usable = np.flatnonzero((origins >= oldest) & (origins + steps_ahead <= now))
-    if len(usable) < _FEWEST_PATHS:
+    oldest = max(0, now - _PAST_DAYS * day - 1)
+    recent = slice(*np.searchsorted(forecast.origins, [oldest, now], "right"))
+    origins = forecast.origins[recent]
+    usable = int(np.count_nonzero(origins + steps_ahead <= now))
+    if usable < _FEWEST_PATHS:
         return None
 
-    chosen = usable[thin_from_last(len(usable), paths_per_lead(steps_ahead))]
-    return draw_from_errors(
-        mean,
-        past_forecasts=forecast.mean[:, chosen, :steps_ahead],
-        past_actual=observed[:, targets(origins[chosen], steps_ahead)],
-        age_hours=(now - origins[chosen]) * (traffic.step / _HOUR),
-        usual_rate=observed[:, oldest:].mean(axis=1),
-    )
+    leads, _ = choose_leads(steps_ahead)
+    affordable = _MOST_ERRORS // (len(observed) * len(leads))
+    chosen = thin_from_last(usable, int(np.clip(affordable, paths_per_lead(steps_ahead), _MOST_PATHS)))
+    past = PastErrors(observed[:, oldest:], origins - oldest, forecast.mean[:, recent][:, :, leads], leads, day)
+    return past.restated(chosen).astype(np.float32)

@@ -13,7 +13,6 @@ _MOST_LEADS = 24
 _NEAR_SCENARIOS = 336  # about, over all leads
 _FEWEST_PATHS = 24  # for each lead
 _MOST_PATHS = 56
-_LEVEL_FLOOR = 0.3  # of the usual rate; it keeps the errors of a quiet hour from being scaled up without limit
 
 # What is assumed where only the bounds are known.
 _BOUND_LEVEL = 0.99
@@ -40,20 +39,14 @@ class DrawnScenarios(NamedTuple):
     leads: Ints
 
 
-def draw_from_errors(
-    mean: Floats, past_forecasts: Floats, past_actual: Floats, age_hours: Floats, usual_rate: Floats
-) -> DrawnScenarios:
-    """Add whole paths of past errors to the forecast `mean`, of shape (series, steps).
+def draw_from_errors(mean: Floats, errors: Floats) -> DrawnScenarios:
+    """Add some whole paths of past errors, (series, paths, leads), to the forecast `mean`, (series, steps).
 
-    The past forecasts and their actual values are (series, paths, steps), and each path has an age. Errors grow with
-    the level of a series, about as its square root.
+    The latest path is first. A search can afford only a few of them.
     """
     leads, spans = choose_leads(mean.shape[1])
-    now = mean[:, None, leads]
-    then = past_forecasts[:, :, leads]
-    floor = _LEVEL_FLOOR * usual_rate[:, None, None] + 1e-12
-    errors = (past_actual[:, :, leads] - then) * np.sqrt((now + floor) / (then + floor))
-    return _from_paths(now + errors, 0.5 ** (age_hours / _HALF_LIFE_HOURS), leads, spans)
+    few = errors[:, :: odd_stride(errors.shape[1], paths_per_lead(mean.shape[1]))]
+    return _from_paths(mean[:, None, leads] + few, np.ones(few.shape[1]), leads, spans)
 
 
 def draw_from_bounds(mean: Floats, upper: Floats) -> DrawnScenarios:

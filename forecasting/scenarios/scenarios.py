@@ -16,7 +16,7 @@ from forecasting.traffic import describe_steps
 
 FORMAT = 1
 LATER = -1  # the lead of a scenario that stands for any step after the forecast's own
-_ARRAYS_BY_SERIES = ("rates", "mean", "upper", "past", "peak")
+_ARRAYS_BY_SERIES = ("rates", "mean", "upper", "past", "peak", "errors")
 _ARRAYS = (*_ARRAYS_BY_SERIES, "weights", "leads")
 
 
@@ -41,6 +41,8 @@ class Scenarios:
         peak: (series,), in Mbit/s: the highest rate of the whole history, or NaN where it is not known.
         notices: What the scenarios had to be drawn from, where that was second best.
         labels: Those of each series that has any, by its name.
+        errors: (series, paths, leads), in Mbit/s: all paths of errors, of which the scenarios with a lead have a few.
+            There is a column for each lead that the scenarios have. None if they do not come from past errors.
     """
 
     names: tuple[str, ...]
@@ -55,6 +57,7 @@ class Scenarios:
     peak: Floats
     notices: tuple[str, ...] = ()
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    errors: Floats | None = None
 
     def __post_init__(self) -> None:
         series_count = len(self.names)
@@ -75,6 +78,11 @@ class Scenarios:
             values = getattr(self, name)
             if not (np.isfinite(values) & (values >= 0)).all():
                 raise ForecastError(f"The scenarios have {name} that are negative or not finite. Give 0 or more.")
+
+        if self.errors is not None:
+            fits = self.errors.ndim == 3 and self.errors.shape[::2] == (series_count, len(self._near_leads))
+            if not (fits and self.errors.size and np.isfinite(self.errors).all()):
+                raise ForecastError("The scenarios' errors need a number for each series, path and lead. Check them.")
 
         if not self.weights[self.leads == 0].sum() > 0:
             raise ForecastError("No scenario is for the first step ahead. Give some the lead 0 and a weight above 0.")
@@ -105,7 +113,7 @@ class Scenarios:
             names: The new series.
             convert: Turns any array with a row for each of these series into one with a row for each new one.
         """
-        arrays: dict[str, Any] = {name: convert(getattr(self, name)) for name in _ARRAYS_BY_SERIES}
+        arrays: dict[str, Any] = {name: convert(values) for name, values in self._arrays(_ARRAYS_BY_SERIES).items()}
         return replace(self, names=tuple(names), **arrays)
 
     def scaled(self, factor: float) -> "Scenarios":
@@ -114,7 +122,40 @@ class Scenarios:
         Args:
             factor: The multiplier, 0 or more.
         """
-        return replace(self, **{name: getattr(self, name) * factor for name in _ARRAYS_BY_SERIES})
+        return self.with_rows(self.names, lambda values: values * factor)
+
+    def by_step(self) -> tuple[Floats, Floats]:
+        """Return as many scenarios as are known for each step of the forecast.
+
+        A step that has none of its own takes the errors of the last one before it that has.
+
+        Returns:
+            The rates in Mbit/s, as (series, steps, scenarios), and their chances, as (steps, scenarios).
+        """
+        leads = self._near_leads
+        if self.errors is not None:
+            errors = self.errors.transpose(0, 2, 1)
+            chances = np.ones(errors.shape[1:])
+        else:
+            columns = [np.flatnonzero(self.leads == lead) for lead in leads]
+            chances = np.zeros((len(leads), max(map(len, columns))))
+            errors = np.zeros((len(self.names), *chances.shape))
+            for row, (lead, own) in enumerate(zip(leads, columns, strict=True)):
+                errors[:, row, : len(own)] = self.rates[:, own] - self.mean[:, [lead]]
+                chances[row, : len(own)] = self.weights[own]
+
+        rows = np.searchsorted(leads, np.arange(self.mean.shape[1]), "right") - 1
+        chances /= chances.sum(axis=1, keepdims=True)
+        return np.maximum(0.0, self.mean[:, :, None] + errors[:, rows]), chances[rows]
+
+    @property
+    def _near_leads(self) -> Ints:
+        """The steps of the forecast that have scenarios of their own."""
+        return np.unique(self.leads[(self.leads != LATER) & (self.leads < self.mean.shape[1]) & (self.weights > 0)])
+
+    def _arrays(self, names: Sequence[str]) -> dict[str, Any]:
+        """Return those of the arrays with these names that the scenarios have."""
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def time_of(self, lead: int) -> pd.Timestamp:
         """Return the time of a step ahead.
@@ -156,8 +197,7 @@ class Scenarios:
         }
         if self.labels:
             description["labels"] = {name: dict(self.labels[name]) for name in self.names if name in self.labels}
-        arrays = {name: getattr(self, name) for name in _ARRAYS}
-        write_archive(Path(path), description, arrays, compress=False)
+        write_archive(Path(path), description, self._arrays(_ARRAYS), compress=False)
 
     @classmethod
     def load(cls, path: str | Path) -> "Scenarios":
@@ -179,7 +219,7 @@ class Scenarios:
                 pd.Timestamp(description["start"]),
                 pd.Timedelta(seconds=description["step_seconds"]),
                 labels={name: dict(own) for name, own in dict(description.get("labels", {})).items()},
-                **{name: arrays[name] for name in _ARRAYS},
+                **{name: arrays[name] for name in _ARRAYS if name in arrays},
             )
 
         return read_archive(path, FORMAT, "a file of scenarios", build)

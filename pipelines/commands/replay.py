@@ -93,6 +93,8 @@ def _write_results(record: Run, result: Replay, seed: int) -> None:
     """Write the tables, and what each learning policy has learned with the first seed."""
     tables.write_for_programs(result.by_seed.reset_index(), record.folder / "policies.csv")
     tables.write_for_programs(result.timeline, record.folder / "timeline.csv")
+    if not result.counts.empty:
+        tables.write_for_programs(result.counts, record.folder / "counts.csv")
     for name, by_seed in result.runs.items():
         if learned := by_seed[seed].learned:
             is_first = not (record.folder / LEARNED).exists()

@@ -16,6 +16,7 @@ from pydantic import with_config
 from placement.errors import PlacementError, require_unique
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.function import Function
+from placement.model.network import Network
 from placement.model.plan import Plan, PoolId, PoolSite
 from placement.model.problem import Problem
 
@@ -296,7 +297,7 @@ class Schedule:
             problem: Has the servers.
         """
         times = [self.time_of(step) for step in range(self.steps)]
-        return counts_frame(problem, times, map(self.sizes_at, range(self.steps)))
+        return counts_frame(problem.network, times, map(self.sizes_at, range(self.steps)))
 
     def save(self, path: str | Path) -> None:
         """Write the schedule as JSON.
@@ -341,7 +342,7 @@ def in_transition(ready: Counts, before: Counts, timing: Timing) -> tuple[Counts
 
 
 def counts_frame(
-    problem: Problem, times: Iterable[datetime], sizes: Iterable[Mapping[PoolSite, int]]
+    network: Network, times: Iterable[datetime], sizes: Iterable[Mapping[PoolSite, int]]
 ) -> "pd.DataFrame":
     """Tabulate each step's instances by site, as `ds, function, node, instances`. A site has a row in every step."""
     import pandas as pd
@@ -350,7 +351,7 @@ def counts_frame(
     for counts in sizes:
         at_nodes = Counter[tuple[str, str]]()
         for (function, server), count in counts.items():
-            at_nodes[function, problem.network.server[server].node] += count
+            at_nodes[function, network.server[server].node] += count
         by_step.append(at_nodes)
     pools = sorted(set().union(*by_step))
     rows = [(time, *pool, counts[pool]) for time, counts in zip(times, by_step, strict=True) for pool in pools]

@@ -1,12 +1,14 @@
 """What running a plan costs. The bill of a replay and the expected cost of a plan are both added up here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 from placement.errors import require_amounts
 from placement.model.changes import ChangePrices
+from placement.model.checker import instance_violation
 from placement.model.function import Function
-from placement.model.plan import Plan
+from placement.model.plan import Instance, Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem
 
 # The prices that are not given, as shares of a planned move
@@ -204,3 +206,34 @@ def count_cloud_instances(problem: Problem, plan: Plan) -> int:
 def fixed_cost(problem: Problem, servers: Iterable[str]) -> float:
     """Add up what these servers cost for an hour, whatever they run. Each counts once."""
     return sum(problem.network.server[name].fixed_cost for name in dict.fromkeys(servers))
+
+
+class DrainUsage(NamedTuple):
+    """What instances use while they drain.
+
+    Attributes:
+        prices: What that comes to by the prices of their servers.
+        replica_hours: The hours of those that were a service's own.
+        cloud_hours: The hours of those in the cloud.
+    """
+
+    prices: float
+    replica_hours: float
+    cloud_hours: float
+
+
+def drain_usage(problem: Problem, pooled: Mapping[PoolSite, int], own: Iterable[Instance]) -> DrainUsage:
+    """Add up what these pooled instances and these of the services' own use until their sessions have drained."""
+    stopped = [(problem.function[function], server, count) for (function, server), count in pooled.items()]
+    for instance in own:
+        if instance_violation(problem, instance) is None:
+            stopped.append((problem.function_at(instance.slot), instance.server, 1))
+
+    prices = replica_hours = cloud_hours = 0.0
+    for function, name, count in stopped:
+        server = problem.network.server[name]
+        hours = count * function.drain_minutes / 60
+        prices += hours * server.charges(function.pool.uses if function.pool else function.overhead)
+        replica_hours += 0.0 if function.pool else hours
+        cloud_hours += hours * server.cloud
+    return DrainUsage(prices, replica_hours, cloud_hours)

@@ -18,6 +18,7 @@ from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
 from placement.planning.pricing import restated, with_prices
 from placement.planning.proposal import Proposal as Proposal
+from placement.planning.resizing import resized
 from placement.planning.traffic_first import Solve, serve_first
 from placement.solvers.base import Result, Solver, Stop, uninterrupted
 from placement.solvers.protocols import ScenarioSolver
@@ -44,6 +45,7 @@ class Planner:
         headroom: The share of a capacity that the repair after an overload tries to leave free.
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
         strict: Whether a demand that does not fit is left out, as in the papers. Otherwise traffic comes first.
+        routes_stand: Whether the current routes are kept, with no search, if their pools can be given the right sizes.
     """
 
     infrastructure: Infrastructure
@@ -56,6 +58,7 @@ class Planner:
     headroom: float = 0.1
     moves: Moves = "worthwhile"
     strict: bool = False
+    routes_stand: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.headroom < 1:
@@ -136,6 +139,8 @@ class Planner:
 
         def solve(posed: Problem, stop: Stop) -> Proposal:
             posed, kept = restrain_moves(posed, previous, self.moves)
+            if kept is None and self.routes_stand and previous is not None:
+                kept = resized(posed, previous)
             return kept or Proposal(posed, self.within(stop).solve(posed, previous))
 
         return self.serve(problem, previous, solve, traffic)

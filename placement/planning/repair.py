@@ -8,6 +8,7 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.planning.loads import Floats, Loads, excess_of
 from placement.planning.planner import Planner, with_derated_pools
+from placement.planning.resizing import grown
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
@@ -18,6 +19,8 @@ def repair(planner: Planner, rates: Floats, plan: Plan) -> Plan:
     It leaves the planner's headroom free, unless that would cost traffic.
     It cannot wait for a planning time, so `max_moves` does not bind. Other rules give way if they must.
     """
+    if larger := _grow_in_place(planner, rates, plan):
+        return larger
     if _target_fill(planner) < 1:
         if isinstance(planner.solver, ScenarioSolver):
             roomy = _price_the_headroom(planner, rates, plan)
@@ -26,6 +29,19 @@ def repair(planner: Planner, rates: Floats, plan: Plan) -> Plan:
         if roomy is not None and not roomy.rejected:
             return roomy
     return replace(planner, moves="worthwhile").propose_for(_repair_problem(planner, rates), plan).plan
+
+
+def _grow_in_place(planner: Planner, rates: Floats, plan: Plan) -> Plan | None:
+    """Give the overloaded pools more instances. Return None if anything else is wrong, or if they lack the room."""
+    if not plan.pooled or plan.rejected:
+        return None
+    loads = Loads.of(planner.rows, plan)
+    excess = excess_of(loads.shares(rates[:, None])[:, 0])
+    overloaded = [row for row, number in loads.index.items() if excess[number]]
+    if not overloaded or any(kind != "pool" for kind, _, _ in overloaded):
+        return None
+    pools = [(function, host) for _, function, host in overloaded]
+    return grown(_repair_problem(planner, rates), plan, pools, _target_fill(planner))
 
 
 def _target_fill(planner: Planner) -> float:

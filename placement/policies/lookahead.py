@@ -8,12 +8,14 @@ from placement.model.core_rules import MaxDelay, MaxProcessingDelay
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem
+from placement.model.schedule import Schedule
 from placement.planning.evaluator import expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
 from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.promises import broken_promises
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
+from placement.scheduling.scheduler import plan_schedule
 from placement.simulation.observation import Observation, TrafficPolicy
 from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
@@ -33,6 +35,7 @@ class Lookahead(TrafficPolicy):
     """Plans for the least expected cost over the scenarios: hourly costs, moves, overload and forced moves.
 
     A `ScenarioSolver` minimises that cost itself. Any other solver is given rates at several levels of safety.
+    With the routes fixed, each pool then gets its cheapest count for each step.
 
     Attributes:
         caution: Multiplies the expected cost of overloads. Higher is safer and dearer.
@@ -60,7 +63,7 @@ class Lookahead(TrafficPolicy):
 
     def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
         """Propose the plan with the least expected cost, at each planning time."""
-        if not observation.scheduled:
+        if not observation.scheduled or planner.routes_stand:
             return None
         current = observation.plan
         scenarios = observation.scenarios(planner.step_hours, self.payback)
@@ -73,6 +76,12 @@ class Lookahead(TrafficPolicy):
             if not _is_ever_too_slow(planner, proposal, current, traffic):
                 return proposal
         return self._plan_for(traffic.max(axis=1), planner, scenarios, current, traffic)
+
+    def schedule(self, observation: Observation, planner: Planner, plan: Plan) -> Schedule | None:
+        """Plan each pool's count for each step of the forecast. Without scenarios, the plan's own counts stay."""
+        if observation.draw_scenarios is None or not plan.pooled:
+            return None
+        return plan_schedule(planner, plan, observation.draw_scenarios(), observation.underway, caution=self.caution)
 
     def _plan_for(
         self, rates: Floats, planner: Planner, scenarios: WeightedScenarios, current: Plan | None, traffic: Floats

@@ -16,6 +16,7 @@ from placement.limiting.selection import PlanMeasure
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.network import Hop
 from placement.model.plan import Plan
+from placement.model.schedule import Schedule, Underway
 from placement.planning.loads import Floats
 from placement.planning.peak import Peak
 from placement.planning.planner import Planner, Proposal
@@ -27,6 +28,8 @@ from placement.solvers.baselines.scaling.knowledge import Knowledge
 
 if TYPE_CHECKING:
     from forecasting import Scenarios
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)  # the time of traffic that has none
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +72,8 @@ class Observation:
         peak: Each demand's peak in the whole history, where `past` is only its end. NaN if it is not known.
         inherited: Whether the current plan may be for another infrastructure, other rules or other traffic.
         forbidden: The steps that may not be taken now.
+        time: When the step begins.
+        underway: The pooled instances that run and that have been ordered. None if they are the current plan's.
     """
 
     past: Floats
@@ -81,6 +86,8 @@ class Observation:
     peak: Floats | None = None
     inherited: bool = False
     forbidden: tuple[ForbiddenSteps, ...] = ()
+    time: datetime = EPOCH
+    underway: tuple[Underway, ...] | None = None
 
     @property
     def step(self) -> int:
@@ -180,6 +187,16 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
         """Return the plan for the coming step of a replay, or None to change nothing."""
         proposal = self.propose(observation, planner)
         return None if proposal is None else self.within_limits(proposal, observation, planner).plan
+
+    def schedule(self, observation: Observation, planner: Planner, plan: Plan) -> Schedule | None:
+        """Return the pooled instances for each step of the forecast, or None if the plan's own run all the time.
+
+        Args:
+            observation: Of a planning time, or of any other at which the policy has changed its plan.
+            planner: Gives the infrastructure and the prices.
+            plan: The plan that holds from now on.
+        """
+        return None
 
     def within_limits(self, proposal: Proposal, observation: Observation, planner: Planner) -> Proposal:
         """Cut a proposal down to `max_steps`, and to the steps that are not forbidden, as far as traffic allows."""

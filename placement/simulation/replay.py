@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Scenarios, Traffic, draw_scenarios
 from placement.errors import PlacementError
 from placement.model.plan import Plan
+from placement.model.schedule import Timing
 from placement.networks.exits import with_present_exits
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
@@ -69,7 +70,7 @@ def replay(
         model: It is fitted once, before the holdout, and forecasts at each planning time.
         holdout: The number of last steps to replay.
         period: The number of steps between two planning times.
-        horizon: The number of steps that each forecast covers. By default the period.
+        horizon: The number of steps that each forecast covers. By default the period, and enough to order in time.
         margin: Sets each forecast's upper bound. By default three standard deviations.
         calendar: Holidays and events for the forecasts.
         current: What runs as the replay begins. None starts afresh, with a first plan that moves nothing.
@@ -108,6 +109,10 @@ def replay(
     start = int(origins[0])
     current, notices = _starting_plan(planners[0], _last_rates(first, traffic.until(start)), current, seed)
 
+    # An instance that takes several steps to start is ordered for a step after the next planning time.
+    wait = max((Timing.of(function, traffic.step).wait for function in first.catalogue.functions), default=0)
+    horizon = max(horizon, period + wait)
+
     with stage("Forecasting the holdout"):
         forecaster = Forecaster.fit(
             traffic.until(start), model, horizon=horizon, margin=margin, seed=seed, calendar=calendar
@@ -127,6 +132,7 @@ def replay(
         notices=tuple(notices),
         step_hours=step_hours,
         period=period,
+        network=first.network,
     )
 
 
@@ -150,6 +156,7 @@ def record_traffic(forecast: Forecast, start: int, infrastructure: Infrastructur
         start=start,
         forecasts=RecordedForecasts(forecast.origins, mean, upper),
         draw_scenarios=partial(_draw_for_demands, forecast, infrastructure),
+        first_time=traffic.start,
     )
 
 

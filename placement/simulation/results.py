@@ -8,12 +8,16 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from placement.errors import require_known
+from placement.model.network import Network
+from placement.model.schedule import counts_frame
 from placement.planning.loads import Floats
 from placement.simulation.comparison import Saving, paired_interval, shortest_block
 from placement.simulation.headline import describe_replay
 from placement.simulation.static import STATIC
 from placement.simulation.traffic import PolicyRun
 from placement.wording import number
+
+_NO_NETWORK = Network((), ())
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +32,7 @@ class Replay:
         notices: What was assumed.
         step_hours: The length of a step.
         period: The number of steps between two planning times.
+        network: Has the servers that the runs' pooled instances are on.
     """
 
     runs: Mapping[str, Mapping[int, PolicyRun]]
@@ -37,6 +42,7 @@ class Replay:
     notices: tuple[str, ...] = ()
     step_hours: float = 1.0
     period: int = 1
+    network: Network = _NO_NETWORK
 
     def __repr__(self) -> str:
         columns = ["total_cost", "planned_moves", "forced_moves", "replica_hours", "cloud_hours", "overload"]
@@ -77,6 +83,14 @@ class Replay:
                 cost = step.bill(run.costs).total
                 rows.append({"policy": name, "seed": seed, "ds": time, **asdict(step), "cost": cost})
         return pd.DataFrame(rows).astype({"violations": int})
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """The pooled instances that were ready at each site, as `policy, seed, ds, function, node, instances`."""
+        tables = {
+            (name, seed): counts_frame(self.network, self.times, run.counts) for name, seed, run in self._each_run()
+        }
+        return pd.concat(tables, names=["policy", "seed"]).reset_index(["policy", "seed"]).reset_index(drop=True)
 
     @cached_property
     def bills(self) -> pd.DataFrame:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import partial
-from itertools import pairwise
+from datetime import datetime, timedelta
+from functools import cache, partial
 from statistics import fmean
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from placement.model.changes import ChangeKind, Changes, price_changes
 from placement.model.checker import Assessment, check
-from placement.model.plan import Plan
+from placement.model.plan import Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem, without_survive
 from placement.model.terms import relocation_cost
 from placement.planning.loads import Floats, Loads, excess_of
@@ -20,6 +20,7 @@ from placement.planning.operating_cost import (
     OperatingCost,
     count_cloud_instances,
     count_replicas,
+    drain_usage,
     fixed_cost,
     operating_cost,
     servers_of,
@@ -28,8 +29,10 @@ from placement.planning.planner import Planner
 from placement.planning.promises import RuleWatch
 from placement.planning.route_lengths import detours
 from placement.planning.scenarios import Ints
+from placement.simulation.fleet import Fleet
 from placement.simulation.loop import Savable, World, play
-from placement.simulation.observation import MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
+from placement.simulation.observation import EPOCH, MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
+from placement.simulation.orders import RouteReviews, StandingOrders
 
 if TYPE_CHECKING:
     from forecasting import Scenarios
@@ -48,6 +51,7 @@ class Recording:
         forecasts: Those made at each planning time.
         background: The share of each link that other traffic takes, as (links, steps from the start).
         draw_scenarios: Builds the scenarios of the planning time at a given step.
+        first_time: When step 0 begins.
     """
 
     actual: Floats
@@ -56,6 +60,7 @@ class Recording:
     forecasts: RecordedForecasts
     background: Floats | None = None
     draw_scenarios: Callable[[int], "Scenarios"] | None = None
+    first_time: datetime = EPOCH
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,12 +148,14 @@ class PolicyRun:
         delay: The mean ms over all traffic, at the real rates of each period's first step. A split demand counts
             with its slowest route.
         learned: What a later run of the policy can go on from.
+        counts: The pooled instances that were ready in each step, by function and server.
     """
 
     steps: tuple[Step, ...]
     costs: Costs
     delay: float
     learned: Savable | None = None
+    counts: tuple[Mapping[PoolSite, int], ...] = ()
 
     @property
     def totals(self) -> Mapping[str, float]:
@@ -184,7 +191,7 @@ def run_policy(
     """
     world = _TrafficWorld(policy, planner, recording, current_plan, free_start)
     play(policy, world)
-    return PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned)
+    return PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned, tuple(world.counts))
 
 
 class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
@@ -195,6 +202,14 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
     ) -> None:
         self.context = planner
         self.steps: list[Step] = []
+        self.counts: list[Mapping[PoolSite, int]] = []
+        self._planner = planner
+        self._without_search = replace(planner, routes_stand=True)
+        self._reviews = RouteReviews(planner)
+        self._step = timedelta(hours=planner.step_hours)
+        self._fleet = Fleet(planner.rows.problem, self._step, current_plan)
+        self._orders: StandingOrders
+        self._tabulated: Plan | None = None
         self._policy = policy
         self._recording = recording
         self._free_start = free_start
@@ -213,6 +228,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         """Yield what the policy may know before each step."""
         recording = self._recording
         for now in range(recording.start, recording.actual.shape[1]):
+            self.context = self._planner if self._reviews.is_due(now) else self._without_search
             yield Observation(
                 past=recording.seen[:, :now],
                 forecasts=recording.forecasts.until(now),
@@ -220,18 +236,18 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
                 scheduled=(now - recording.start) % self.context.period == 0,
                 future=np.nan_to_num(recording.actual[:, now:]) if self._policy.foresees else None,
                 hour=now * self.context.step_hours,
-                draw_scenarios=partial(recording.draw_scenarios, now) if recording.draw_scenarios else None,
+                draw_scenarios=cache(partial(recording.draw_scenarios, now)) if recording.draw_scenarios else None,
                 inherited=now == recording.start,
+                time=recording.first_time + now * self._step,
+                underway=self._fleet.underway,
             )
 
     def carry_out(self, observation: Observation, choice: Plan | None) -> MeasuredLoads:
-        """Switch to the chosen plan, carry the step's traffic, repair any overload, and score the step."""
-        planner = self.context
+        """Give the orders for the chosen plan, carry the step's traffic, repair any overload, and score the step."""
+        planner = self._planner
         before = self._plan
-        planned = choice or before
-        assert planned is not None, "A policy must answer its first step with a plan."
-        if planned is not before or observation.inherited:
-            self._run(planned)
+        planned, running = self._give_orders(observation, choice)
+        self._run(running)
 
         actual = self._recording.actual[:, observation.step]
         rates = np.nan_to_num(actual)
@@ -241,26 +257,73 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         detour = self._detours @ rates
         rule_hours = planner.step_hours * self._rules.is_broken(rates)
 
-        repaired = planned
-        if excess_of(shares).any():
-            known = np.where(np.isnan(actual), self._recording.seen[:, observation.step], rates)
-            repaired = self._policy.repair(known, planned, planner)
-            self._run(repaired)
-        self._plan = repaired
+        known = np.where(np.isnan(actual), self._recording.seen[:, observation.step], rates)
+        self._orders.note_traffic(observation.step, known)
+        ordered = planned.with_pool_sizes(running.pool_sizes) if self._orders.schedule else planned
+        repaired = self._repair(known, ordered, running) if excess_of(shares).any() else ordered
+        self._plan = self._orders.plan_at(observation.step)
+        in_the_end = self._fleet.running or running
+        self.counts.append(in_the_end.pool_sizes)
 
         used = np.flatnonzero(shares[: len(self._links)] > 0)
         total_shares = shares[used] + background[used]
-        hourly_prices = self._assess(planned, repaired, rates, observation.scheduled)
-        step = self._score(before, planned, repaired, lost, hourly_prices, total_shares, detour)
+        hourly_prices = self._assess(running, in_the_end, rates, observation.scheduled)
+        step = self._score((before, planned), (ordered, repaired), running, lost, hourly_prices, total_shares, detour)
+        step = self._with_turnover(step, paid=running if before is None and not self._free_start else Plan())
         self.steps.append(replace(step, rule_hours=rule_hours))
         return MeasuredLoads(self._link_loads(used, total_shares), self._link_loads(used, shares[used]))
 
+    def _give_orders(self, observation: Observation, choice: Plan | None) -> tuple[Plan, Plan]:
+        """Begin a step. Return the plan that the policy wants for it, and the one that carries its traffic."""
+        chosen = choice or self._plan
+        assert chosen is not None, "A policy must answer its first step with a plan."
+        if observation.scheduled or choice is not None:
+            self._orders = StandingOrders(self._policy, self._planner, observation, chosen)
+            self._reviews.note(observation.step, self._plan, chosen)
+        planned = self._orders.plan_at(observation.step)
+        wanted = self._orders.sizes_from(observation.step, self._fleet.wait)
+        return planned, self._fleet.advance(planned, wanted)
+
+    def _repair(self, rates: Floats, ordered: Plan, running: Plan) -> Plan:
+        """Order the repair of an overload, unless what has been ordered will end it. Return the plan that results."""
+        rows = self._planner.rows
+        if ordered != running and not excess_of(Loads.of(rows, ordered).shares(rates[:, None])).any():
+            return ordered
+        repaired = self._policy.repair(rates, ordered, self._planner)
+        if repaired is not ordered:
+            self._orders.note_repair(ordered, repaired)
+            self._fleet.hurry(repaired)
+        return repaired
+
     def _run(self, plan: Plan) -> None:
-        """Tabulate the loads and the detours of the plan that carries the traffic from now on."""
-        rows = self.context.rows
+        """Tabulate the loads and the detours of the plan that carries the traffic, unless it did so before."""
+        if plan == self._tabulated:
+            return
+        rows = self._planner.rows
+        self._tabulated = plan
         self._loads = Loads.of(rows, plan)
         self._rules = RuleWatch(rows, plan)
         self._detours = detours(rows.problem, plan, rows.demands)
+
+    def _with_turnover(self, step: Step, paid: Plan) -> Step:
+        """Bill the pooled instances that became ready, with those of a first plan that is `paid`, and all that drain.
+
+        An instance is paid for from when it is ready. Its whole time to drain is billed in the step that stops it.
+        """
+        problem = self._planner.rows.problem
+        turnover = self._fleet.take_turnover()
+        started = turnover.started + paid.pool_sizes
+        drained = drain_usage(problem, turnover.stopped, turnover.retired)
+        return replace(
+            step,
+            deployments=started.total(),
+            deployment_cost=sum(
+                problem.pools[function].deploy_cost * count for (function, _), count in started.items()
+            ),
+            running_cost=step.running_cost + drained.prices,
+            replica_hours=step.replica_hours + drained.replica_hours,
+            cloud_hours=step.cloud_hours + drained.cloud_hours,
+        )
 
     def _background(self, step: int) -> Floats:
         """Return the share of each limited link that other traffic takes in a step."""
@@ -296,41 +359,38 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
 
     def _score(
         self,
-        before: Plan | None,
-        planned: Plan,
-        repaired: Plan,
+        change: tuple[Plan | None, Plan],
+        repair: tuple[Plan, Plan],
+        running: Plan,
         lost: float,
         hourly_prices: float,
         link_shares: Floats,
         detour: Floats,
     ) -> Step:
-        """Count what a step took: the change from `before` to `planned`, the traffic, and then the repair."""
+        """Count what a step took: the planned change, the traffic, and then the repair. Each pair is from and to."""
+        before, planned = change
+        ordered, repaired = repair
         problem = self.context.rows.problem
         hours = self.context.step_hours
         prices = self.context.costs.change_prices
         planning = price_changes(problem, prices, before, planned)
-        repairing = price_changes(problem, prices, planned, repaired)
+        repairing = price_changes(problem, prices, ordered, repaired)
         both = Changes(planning.items + repairing.items)
-
-        deploying = both
-        if before is None and not self._free_start:
-            deploying = Changes(price_changes(problem, prices, Plan(), planned).items + repairing.items)
-        plans = [plan for plan in (before, planned, repaired) if plan is not None]
 
         return Step(
             planned_moves=planning.count(ChangeKind.MOVE),
             forced_moves=repairing.count(ChangeKind.MOVE),
             scale_ins=_count_scale_ins(planning, planned) + _count_scale_ins(repairing, repaired),
-            replica_hours=count_replicas(planned) * hours,
-            cloud_hours=count_cloud_instances(problem, planned) * hours,
+            replica_hours=count_replicas(running) * hours,
+            cloud_hours=count_cloud_instances(problem, running) * hours,
             overload=lost * hours,
             violations=lost > 0,
-            deployments=deploying.count(ChangeKind.SCALE_UP),
-            deployment_cost=deploying.cost(ChangeKind.SCALE_UP),
+            deployments=0,
+            deployment_cost=0.0,
             running_cost=hourly_prices * hours,
             reward=max(0.0, 1.0 - float(link_shares.max(initial=0.0))),
             links_used=len(link_shares) / max(1, len(self._links)),
-            relocation_cost=sum(relocation_cost(problem, new, old) for old, new in pairwise(plans)),
+            relocation_cost=sum(relocation_cost(problem, new, old) for old, new in (change, repair) if old),
             steps=both.steps,
             starts=both.count(ChangeKind.START),
             stops=both.count(ChangeKind.STOP),

@@ -1,0 +1,87 @@
+"""The cheapest count of one pool in each step: a shortest path through step and count."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.model.schedule import Counts
+from placement.planning.loads import Floats
+
+
+class CountPrices(NamedTuple):
+    """What one instance costs.
+
+    Attributes:
+        running: For a step.
+        start: To start it.
+        stop: While it drains.
+    """
+
+    running: float
+    start: float
+    stop: float
+
+
+def expected_use(loads: Floats, chances: Floats, most: int) -> Floats:
+    """Return the share of its size that the first, second and each further instance can expect to carry.
+
+    >>> expected_use(np.array([[1.5, 3.0]]), np.array([[0.5, 0.5]]), most=4).tolist()
+    [[1.0, 0.75, 0.5, 0.0]]
+
+    Args:
+        loads: The pool's traffic in instances, as (steps, scenarios).
+        chances: Of each scenario in its step, of the same shape.
+        most: The number of instances to answer for.
+
+    Returns:
+        (steps, most).
+    """
+    steps = len(loads)
+    loads = np.minimum(loads, most)
+    filled = loads.astype(int)
+    cells = (np.arange(steps)[:, None] * (most + 1) + filled).ravel()
+
+    def by_count(weights: Floats) -> Floats:
+        return np.bincount(cells, weights.ravel(), steps * (most + 1)).astype(float).reshape(steps, most + 1)
+
+    at_least = by_count(chances)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return at_least[:, 1:] + by_count(chances * (loads - filled))[:, :-1]
+
+
+def cheapest_counts(savings: Floats, prices: CountPrices, running: int, fewest: Counts, most: Counts) -> Counts:
+    """Return the count in each step that costs least in all.
+
+    Each further instance saves less than the one before. So the path through step and count falls apart into one for
+    each instance, with the two states on and off, and these are all found at once.
+
+    >>> savings = np.array([[9.0, 2.0], [9.0, 0.9], [9.0, 2.0], [9.0, 0.0]])
+    >>> cheapest_counts(savings, CountPrices(1.0, 0.25, 0.0), 1, np.ones(4, int), np.full(4, 2)).tolist()
+    [2, 2, 2, 1]
+
+    Args:
+        savings: The expected cost of overload that the first, second and each further instance saves in each step,
+            as (steps, instances).
+        prices: What an instance costs.
+        running: The count before the first step.
+        fewest: The lowest count that each step allows.
+        most: The highest. It prevails over `fewest`.
+    """
+    numbers = np.arange(1, savings.shape[1] + 1)
+    costs = np.where(numbers <= fewest[:, None], -np.inf, prices.running - savings)
+    costs[numbers > most[:, None]] = np.inf
+
+    # How much more the cheapest path costs that has the instance on in a step than the one that has it off
+    extra = np.empty_like(costs)
+    entering = np.where(numbers <= running, -prices.stop, prices.start)
+    for step, cost in enumerate(costs):
+        extra[step] = entering + cost
+        entering = extra[step].clip(-prices.stop, prices.start)
+
+    # After the last step, an instance at the margin is as likely to be needed as not.
+    threshold = np.full(len(numbers), (prices.start - prices.stop) / 2)
+    counts = np.empty(len(costs), np.int64)
+    for step in reversed(range(len(costs))):
+        is_on = extra[step] < threshold
+        counts[step] = np.count_nonzero(is_on)
+        threshold = np.where(is_on, prices.start, -prices.stop)
+    return counts

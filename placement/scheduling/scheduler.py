@@ -1,0 +1,166 @@
+"""Plan each pool's count in each step of a forecast, at the least expected cost."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from math import ceil
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from placement.model.checker import pool_can_run
+from placement.model.plan import Plan, PoolId
+from placement.model.schedule import Counts, Schedule, Underway
+from placement.planning.loads import Floats
+from placement.planning.planner import Planner
+from placement.scheduling.counts import CountPrices, cheapest_counts, expected_use
+from placement.scheduling.pools import PlannedPools
+from placement.scheduling.seating import Seating
+
+if TYPE_CHECKING:
+    from forecasting import Scenarios
+
+_TIE = 1e-9  # the price of a step of an instance that is free, so that it does not run for nothing
+
+
+@dataclass(frozen=True, slots=True)
+class _Wish:
+    """What one pool would run in each step, if it had its servers to itself.
+
+    Attributes:
+        firm: The count that the rules demand at the forecast.
+        after_loss: Those of them that must be left after any failure.
+        best: The count of least expected cost.
+        savings: What the first, second and each further instance saves beyond its price, as (steps, instances).
+    """
+
+    firm: Counts
+    after_loss: Counts
+    best: Counts
+    savings: Floats
+
+
+def plan_schedule(
+    planner: Planner,
+    plan: Plan,
+    scenarios: "Scenarios",
+    underway: Iterable[Underway] | None = None,
+    *,
+    caution: float = 1.0,
+) -> Schedule | None:
+    """Plan the pooled instances for each step of a forecast, with a plan's routes. Return None if it has no pools.
+
+    The cost is that of running, starting and draining instances, and of the overload that the scenarios expect. Every
+    rule is kept at each step's forecast, as far as there is room and time. Where pools compete for servers or licences,
+    what the rules demand comes first, and then the instances that save most.
+
+    Args:
+        planner: Gives the infrastructure and the prices.
+        plan: Has the routes.
+        scenarios: In Mbit/s, with a row for each of the planner's demands.
+        underway: What runs and what has been ordered. By default the plan's own instances run.
+        caution: Multiplies the expected cost of overloads.
+    """
+    if not plan.pooled:
+        return None
+    pools = PlannedPools(planner.rows, plan)
+    problem = pools.problem
+    states = Underway.of(plan) if underway is None else underway
+    states = tuple(state for state in states if pool_can_run(problem, state.site))
+
+    firm_room = pools.room(scenarios.mean)
+    seating = Seating(pools, states, scenarios.step, firm_room, planner.costs.cloud_hour)
+    wishes = _wishes(planner, pools, seating, scenarios, caution * planner.costs.overload)
+
+    # Spare instances leave the services' own ones room for a burst.
+    spare_room = np.minimum(firm_room, pools.room(scenarios.upper))
+    seating.use_room(spare_room)
+    if not _seat_all(seating, wishes):
+        seating.use_room(firm_room)
+        _seat_firm(seating, wishes)
+        seating.use_room(spare_room)
+        _seat_spares(seating, wishes)
+
+    ready = seating.ready or {site: np.zeros(firm_room.shape[1], np.int64) for site in plan.pool_sizes}
+    return Schedule.of(problem, scenarios.start, scenarios.step, ready, states)
+
+
+def _wishes(
+    planner: Planner, pools: PlannedPools, seating: Seating, scenarios: "Scenarios", overload_price: float
+) -> dict[PoolId, _Wish]:
+    """Find each pool's cheapest counts, from the scenarios of its total traffic."""
+    totals = scenarios.with_rows([str(pool) for pool in pools.ids], pools.loads)
+    loads, chances = totals.by_step()
+    firm, after_loss = pools.needs(scenarios.mean)
+
+    wishes = {}
+    for row, pool in enumerate(pools.ids):
+        function = pools.problem.function[pool[0]]
+        spec = pools.problem.pools[pool[0]]
+        seats = seating.seats[pool]
+        hourly = max(seat.price for seat in seats if seat.planned)
+        drain_hours = timedelta(minutes=function.drain_minutes) / timedelta(hours=1)
+        prices = CountPrices(hourly * planner.step_hours + _TIE, spec.deploy_cost, hourly * drain_hours)
+
+        running = sum(seat.underway.ready for seat in seats)
+        fewest = np.maximum(firm[row], sum(seat.anchored for seat in seats))
+        useful = max(ceil(loads[row].max()), int(fewest.max()), running)
+        most = np.minimum(seating.most(pool), useful).astype(np.int64)
+        for step in range(min(seating.timing[pool[0]].wait, len(most))):
+            most[step] = running + sum(sum(seat.underway.ordered[: step + 1]) for seat in seats)
+
+        savings = overload_price * planner.step_hours * spec.size * expected_use(loads[row], chances, int(most.max()))
+        best = cheapest_counts(savings, prices, running, fewest, most)
+        wishes[pool] = _Wish(np.minimum(fewest, best), after_loss[row], best, savings - prices.running)
+    return wishes
+
+
+def _seat_all(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> bool:
+    """Give each pool its best counts, and say whether there was room for all."""
+    seating.keep({pool: wish.best for pool, wish in wishes.items()})
+    if seating.is_overfull:
+        return False
+    for pool, wish in wishes.items():
+        total = seating.total(pool)
+        for number in range(total.min() + 1, wish.best.max() + 1):
+            lacking = (total < number) & (number <= wish.best)
+            if lacking.any() and not seating.add(pool, lacking):
+                return False
+        seating.cover_losses(pool, wish.after_loss)
+    return True
+
+
+def _seat_firm(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> None:
+    """Start again with only what the rules demand. The pools grow in turns, so that each gets a like share of it."""
+    kept = {}
+    for pool, wish in wishes.items():
+        is_late = np.arange(len(wish.best)) < seating.timing[pool[0]].wait
+        kept[pool] = np.where(is_late, wish.best, wish.firm)
+    seating.keep(kept)
+
+    turns = []
+    for pool, wish in wishes.items():
+        most = int(wish.firm.max())
+        turns += [((number - 1) / most, pool, number) for number in range(seating.total(pool).min() + 1, most + 1)]
+    for _, pool, number in sorted(turns):
+        seating.add(pool, (seating.total(pool) < number) & (number <= wishes[pool].firm))
+    for pool, wish in wishes.items():
+        seating.cover_losses(pool, wish.after_loss)
+
+
+def _seat_spares(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> None:
+    """Add the instances beyond those, as far as they fit. Those that save most in a step come first."""
+    offers = []
+    for pool, wish in wishes.items():
+        total = seating.total(pool)
+        for number in range(total.min() + 1, wish.best.max() + 1):
+            steps = (total < number) & (number <= wish.best)
+            edges = np.flatnonzero(np.diff(steps, prepend=False, append=False)).tolist()
+            for first, end in zip(edges[::2], edges[1::2], strict=True):
+                offers.append((-wish.savings[first:end, number - 1].mean(), number, pool, first, end))
+
+    for _, _, pool, first, end in sorted(offers):
+        steps = seating.total(pool) < wishes[pool].best
+        steps[:first] = False
+        steps[end:] = False
+        seating.add(pool, steps)
