@@ -113,7 +113,7 @@ def unmet_limits(
 def with_cures_for_waiting(unmet: Sequence[UnmetRule], unmet_by_goal: Sequence[UnmetRule]) -> tuple[UnmetRule, ...]:
     """Give the right cure to each rule that is unmet only because the steps that would meet it have to wait."""
     hopeless = {(found.rule, found.where) for found in unmet_by_goal}
-    cure = "plan again after these steps, or allow more steps now"
+    cure = "take the steps that the limits hold back, now or in a later plan"
     return tuple(found if (found.rule, found.where) in hopeless else replace(found, cure=cure) for found in unmet)
 
 

@@ -17,7 +17,7 @@ from placement.limiting.limits import StepLimits, net_steps
 from placement.model.actions import Action, apply_actions
 from placement.model.checker import check
 from placement.model.current_plan import left_alone
-from placement.model.plan import Plan, pool_counts
+from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.model.rule_types import Violation
 
@@ -210,10 +210,10 @@ class Selection:
         return Score(new, lost, round(violation, _DIGITS), round(max(cost, self._goal_cost), _DIGITS), len(steps))
 
     def _missing_spares(self, plan: Plan) -> int:
-        """Count what the pools lack of the goal's sizes under `survive`, since fallbacks are too slow to try."""
+        """Count the goal's pooled instances that a plan lacks under `survive`, since fallbacks are too slow to try."""
         if not self.problem.rules.survive:
             return 0
-        return (pool_counts(self.problem, self.goal.pool_sizes) - pool_counts(self.problem, plan.pool_sizes)).total()
+        return (self.goal.pool_sizes - plan.pool_sizes).total()
 
     @cached_property
     def _judged(self) -> Problem:

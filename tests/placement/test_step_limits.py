@@ -189,7 +189,7 @@ def test_a_drain_goes_on_from_day_to_day_within_the_cap(world, policy):
         assert 0 < len(advice.actions) <= 4
         assert not advice.plan.rejected
         unmet.append([rule.rule for rule in advice.unmet_rules])
-        assert all("plan again" in rule.cure for rule in advice.unmet_rules)
+        assert all("later plan" in rule.cure for rule in advice.unmet_rules)
         plan = advice.plan
         assert len(unmet) < 12
     assert set(unmet[0]) == {"drain"}
