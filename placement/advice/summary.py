@@ -64,7 +64,7 @@ def describe_interruptions(advice: "Advice") -> str:
 
 
 def describe_steps(advice: "Advice") -> str:
-    """Say how many demands are served, and what it takes."""
+    """Say what the steps are, and whether they are needed or only pay."""
     counts = advice.counts
     verbs = {"move": counts.moves, "start": counts.started, "stop": counts.stopped}
     tasks = [f"{verb} {count(amount, 'instance')}" for verb, amount in verbs.items() if amount]
@@ -78,7 +78,22 @@ def describe_steps(advice: "Advice") -> str:
         tasks.append(f"stop serving {count(dropped, 'demand')}")
     if not tasks:
         tasks.append(f"take {count(len(advice.actions), 'step')}")
-    return f"To serve {_demands_served(advice)}, {all_of(tasks)}."
+    return f"To {_purpose(advice)}, {all_of(tasks)}."
+
+
+def _purpose(advice: "Advice") -> str:
+    """Say what the steps are for: a saving if the current plan holds, and otherwise the traffic or the rules."""
+    serving = f"serve {_demands_served(advice)}"
+    evidence = advice.evidence
+    if not (evidence and evidence.unchanged and advice.peak_usage_unchanged):
+        return serving
+    has_unserved = bool(advice.plan.route.keys() - advice.previous.route.keys() or advice.lost_routes)
+    if has_unserved or _count_overloads(advice.peak_usage_unchanged):
+        return serving
+    if advice.broken_rules:
+        return f"{serving} within the rules"
+    saving = evidence.unchanged.cost.total - evidence.plan.cost.total
+    return f"save an expected {money(saving, advice.currency)}" if saving > 0 else serving
 
 
 def describe_first_plan(advice: "Advice") -> str:

@@ -102,7 +102,9 @@ def _risk_charts(evidence: Evidence) -> list[Chart]:
 
     bar = {"type": "bar", "orientation": "h", "y": [label(name) for name in shown.index]}
     traces = [bar | {"name": name, "x": shown[name], "marker": {"color": colours[name]}} for name in shown]
-    return [Chart("The likeliest overloads", traces, {"xaxis": {"tickformat": ".0%"}}, 90 + 28 * len(shown), wide=True)]
+    return [
+        Chart("The likeliest overloads", traces, {"xaxis": {"tickformat": ".1~%"}}, 90 + 28 * len(shown), wide=True)
+    ]
 
 
 def _when(risk: Risk) -> str:
