@@ -1,33 +1,17 @@
 """Express a plan's amounts of resources as Kubernetes quantities."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil, floor
 
 from placement.errors import PlacementError
 from placement.model.network import Server
+from placement.networks.suffixes import FACTORS, amount_of
 
 Requests = Mapping[str, str]  # by Kubernetes's name of the resource, as in {"cpu": "1500m"}
 
-_FACTORS = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3}
-_FACTORS |= {prefix: 1000.0**power for power, prefix in enumerate("kMGTPE", start=1)}
-_FACTORS |= {f"{prefix}i": 1024.0**power for power, prefix in enumerate("KMGTPE", start=1)}
-_QUANTITY = re.compile(r"\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)([A-Za-z]*)")
 _FINEST = {"cpu": "m", "memory": "Mi", "ephemeral-storage": "Mi"}  # all other resources come in whole pieces
 _NOISE = 1e-6  # of a rounding step, which a float's error may not tip over
-
-
-def amount_of(quantity: object) -> float:
-    """Return a Kubernetes quantity in cores, bytes or pieces.
-
-    >>> amount_of("1500m"), amount_of("2Ki"), amount_of(3)
-    (1.5, 2048.0, 3.0)
-    """
-    match = _QUANTITY.fullmatch(str(quantity))
-    if not match or match[2] not in _FACTORS:
-        raise PlacementError(f'"{quantity}" is not a Kubernetes quantity. Write it like 2, 500m or 1Gi.')
-    return float(match[1]) * _FACTORS[match[2]]
 
 
 def needs_limit(resource: str) -> bool:
@@ -68,7 +52,7 @@ class Units:
         found = {}
         for name, amount in sorted(self._converted(amounts).items()):
             suffix = _FINEST.get(name, "")
-            count = floor(amount / _FACTORS[suffix] + _NOISE) if suffix else ceil(amount - _NOISE)
+            count = floor(amount / FACTORS[suffix] + _NOISE) if suffix else ceil(amount - _NOISE)
             if count > 0:
                 found[name] = f"{count}{suffix}"
         return found
