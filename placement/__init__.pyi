@@ -140,6 +140,7 @@ from .reliability.pruning import Pruned as Pruned
 from .reliability.signals import LinkSignals as LinkSignals
 from .reliability.states import LinkChanges as LinkChanges
 from .reliability.states import LinkStates as LinkStates
+from .scheduling.overview import ScheduledPool as ScheduledPool
 from .scheduling.scheduler import plan_schedule as plan_schedule
 from .simulation.background import BackgroundTraffic as BackgroundTraffic
 from .simulation.comparison import Saving as Saving

@@ -14,6 +14,7 @@ from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, 
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
 from pipelines.inputs.turned_down import TURNED_DOWN, load_turned_down
 from pipelines.reports.place.report import PlaceReport
+from pipelines.reports.place.schedule import SCHEDULE
 from pipelines.reports.pull_request import SUMMARY, summary
 from pipelines.reports.reliability import signal_section
 from pipelines.runs import tables
@@ -251,6 +252,9 @@ def _write_results(record: Run, report: PlaceReport) -> None:
         write_plan(advice.current, folder / "previous.json")
     if advice.problem.rules.survive or advice.fallbacks:
         write_fallbacks(replace(advice.plan, fallbacks=advice.fallbacks), folder / "fallbacks.json")
+    if advice.schedule is not None:
+        advice.schedule.save(folder / "schedule.json")
+        tables.write_for_programs(advice.schedule.to_frame(advice.problem), folder / SCHEDULE)
     if advice.state is not None:
         advice.state.save(folder / STATE)
     if advice.learned is not None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from pipelines.reports.markdown import bullets, escaped, moment, table
-from pipelines.reports.place.steps import page_steps
+from pipelines.reports.place.steps import describe_times, page_steps
 from placement import Advice, Export, Problem, Route, Verdict, exit_nodes
 from placement.kubernetes import role_name
 from placement.wording import money, number
@@ -24,7 +24,7 @@ def summary(advice: Advice, verdict: Verdict, export: Export | None = None, rema
     unsaid = [rule for rule in map(str, advice.unmet_rules) if rule not in verdict.sentences]
     sections = {
         "Other places where a rule is not met": bullets(unsaid),
-        "Steps": table(("Step", "What", "Why", "Price"), _step_rows(advice), "actions.csv"),
+        "Steps": table(("Step", "What", "When", "Why", "Price"), _step_rows(advice), "actions.csv"),
         "Moves": table(("Function", "From", "To", "Why", "Saves"), _move_rows(advice), "moves.csv"),
         "Deployments": table(("Site", "Deployment", "Change"), export.changes if export else (), "the diff"),
         "Split routes": table(("Demand", "Weight", "Through", "Path"), _weight_rows(advice), "actions.csv"),
@@ -52,7 +52,8 @@ def _saving_and_expiry(advice: Advice) -> Iterator[str]:
 
 
 def _step_rows(advice: Advice) -> list[tuple[str, ...]]:
-    return [(str(step.number), step.instruction, step.reason, step.price) for step in page_steps(advice)]
+    steps = zip(page_steps(advice), map(describe_times, advice.actions), strict=True)
+    return [(str(step.number), step.instruction, when, step.reason, step.price) for step, when in steps]
 
 
 def _move_rows(advice: Advice) -> list[tuple[str, ...]]:

@@ -25,6 +25,8 @@ from placement.model.core_rules import pool_name
 from placement.model.current_plan import broken_rules, left_alone
 from placement.model.plan import Fallback, Plan, PoolId
 from placement.model.problem import Problem, without_survive
+from placement.model.schedule import Schedule
+from placement.model.schedule_checker import ScheduleViolation, check_schedule
 from placement.model.terms import count_pool_moves
 from placement.model.usage import Usage
 from placement.networks.exits import exit_nodes
@@ -32,6 +34,8 @@ from placement.planning.peak import Peak
 from placement.planning.promises import best_fallbacks
 from placement.planning.route_lengths import RouteLengths
 from placement.planning.route_text import BETWEEN_NAMES, path_text
+from placement.scheduling.overview import ScheduledPool, scheduled_pools
+from placement.scheduling.timing import first_trouble, with_times
 from placement.simulation.observation import PolicyState
 from placement.solvers.base import Result
 from placement.solvers.baselines.scaling.knowledge import Knowledge
@@ -103,6 +107,7 @@ class Advice:
         peak: The forecast of the steps until the next plan, which the promises are for.
         limits: What the change list was to keep to.
         goal: The plan that would have been made without those limits, if it is another.
+        schedule: The pooled instances in each step of the forecast. None if the plan's own run all the time.
     """
 
     problem: Problem
@@ -118,6 +123,7 @@ class Advice:
     peak: Peak | None = None
     limits: StepLimits = NO_LIMITS
     goal: Plan | None = None
+    schedule: Schedule | None = None
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.describe_move, self.moves), self.summary])
@@ -210,7 +216,7 @@ class Advice:
     @cached_property
     def peak_usage(self) -> Usage:
         """The new plan's load on each server, link and pool, in the step in which that is highest."""
-        return self.peak.usage(self.plan) if self.peak else self.assessment.usage
+        return self.peak.usage(self.plan, self.schedule) if self.peak else self.assessment.usage
 
     @cached_property
     def peak_usage_unchanged(self) -> Usage | None:
@@ -221,8 +227,30 @@ class Advice:
 
     @cached_property
     def actions(self) -> tuple[Action, ...]:
-        """The change list: the steps from the current plan to the new one, in an order that is safe at the peak."""
-        return tuple(change_list(self.problem, self.current, self.plan, self.peak))
+        """The change list: the steps from the current plan to the new one, in an order that is safe at the peak.
+
+        With a forecast, each has the times between which to take it.
+        """
+        actions = change_list(self.problem, self.current, self.plan, self.peak)
+        if not (actions and self.peak and self.scenarios):
+            return tuple(actions)
+        needed_by = first_trouble(self.peak, self.current, self.scenarios.upper)
+        return tuple(with_times(actions, self.peak, needed_by, self.current, self.schedule))
+
+    @cached_property
+    def schedule_violations(self) -> tuple[ScheduleViolation, ...]:
+        """What the checker finds in the schedule at each step's forecast, by the rules as they were asked for."""
+        if not (self.schedule and self.peak and self.scenarios):
+            return ()
+        rates = dict(zip(self.scenarios.names, self.scenarios.mean.tolist(), strict=True))
+        return check_schedule(self.peak.problem, self.plan, self.schedule, rates)
+
+    @cached_property
+    def scheduled_pools(self) -> tuple[ScheduledPool, ...]:
+        """Each pool's instances in each step of the schedule, beside its traffic."""
+        if not (self.schedule and self.scenarios):
+            return ()
+        return tuple(scheduled_pools(self.problem, self.plan, self.schedule, self.scenarios))
 
     @cached_property
     def steps(self) -> tuple[ExplainedStep, ...]:

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from placement.advice.advice import Advice
+from placement.advice.scheduling import horizon_notices, underway_at
 from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
 from placement.limiting.limits import ForbiddenSteps, StepLimits
 from placement.limiting.proposals import objective_of, strictly_within, within
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
+from placement.model.schedule import ScheduleRecord, Underway
 from placement.networks.exits import with_present_exits
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.operating_cost import Costs
@@ -287,7 +289,8 @@ def ask(
     state = state or PolicyState()
     policy.recall(state)
 
-    observation = replace(_observation(scenarios, current), forbidden=forbidden)
+    underway = _underway(planner, scenarios, current, state)
+    observation = replace(_observation(scenarios, current), forbidden=forbidden, underway=underway)
     limits = StepLimits(planner.infrastructure.rules.max_steps, forbidden)
     question = _digest_question(policy, planner, scenarios, limits)
     if proposal := _repeat_last_answer(planner, current, state.answered, question):
@@ -301,6 +304,8 @@ def ask(
         answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
         state = replace(policy.remember(), policy=kind, answered=answer)
 
+    schedule = policy.schedule(observation, planner, proposal.plan)
+    notices += horizon_notices(planner.rows.problem, schedule, planner.period)
     weighted = observation.scenarios(planner.step_hours, policy.hours_ahead)
     return Advice(
         proposal.problem,
@@ -308,14 +313,26 @@ def ask(
         current,
         notices=(*notices, *proposal.notices),
         by_policy=True,
-        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start),
+        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start, schedule),
         scenarios=scenarios,
         expires=scenarios.start + planner.period * scenarios.step,
-        state=state,
+        state=replace(state, schedule=ScheduleRecord.of(schedule) if schedule else None),
+        schedule=schedule,
         limits=limits,
         goal=proposal.goal,
         peak=_peak(planner, scenarios),
     )
+
+
+def _underway(
+    planner: Planner, scenarios: "Scenarios", current: Plan | None, state: PolicyState
+) -> tuple[Underway, ...] | None:
+    """Return the pooled instances that run and are ordered. The last schedule counts only if its plan was applied."""
+    if current is None:
+        return None
+    was_applied = state.answered is not None and state.answered.plan == _digest_instances(current)
+    last = state.schedule.schedule() if state.schedule and was_applied else None
+    return underway_at(planner.rows.problem, current, last, scenarios.start, scenarios.step)
 
 
 def _without_proof(result: Result) -> Result:
@@ -358,6 +375,7 @@ def _observation(scenarios: "Scenarios", current: Plan | None) -> Observation:
         draw_scenarios=lambda: scenarios,
         peak=scenarios.peak,
         inherited=True,
+        time=scenarios.start,
     )
 
 

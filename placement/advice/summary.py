@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from placement.advice.scheduling import describe_schedule
 from placement.explain.evidence import Evidence
 from placement.model.checker import SLACK
 from placement.model.usage import Usage
@@ -115,7 +116,7 @@ def describe_no_change(advice: "Advice") -> str:
 def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
     """Say what the plan does to pools and routes, what it averts, what it will cost, and which traffic it is for."""
     is_assumed = not had_plan and advice.current is not None
-    sentences = [_ASSUMED_PLAN if is_assumed else _describe_pool_changes(advice)]
+    sentences = [_ASSUMED_PLAN if is_assumed else _describe_pool_changes(advice), describe_schedule(advice)]
     if advice.actions and advice.peak_usage_unchanged:
         overloads = _count_overloads(advice.peak_usage_unchanged)
         if overloads:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from placement.advice import summary
+from placement.advice.scheduling import describe_schedule_violations
 from placement.errors import PlacementError
 from placement.explain.oversized import describe_oversized
 from placement.model.limit import SLACK
@@ -120,8 +121,10 @@ def _dangers(advice: "Advice", max_chance: float) -> Iterator[str]:
     if exceeds_capacity:
         yield oversized
     yield summary.describe_unserved(advice)
-    yield summary.describe_likely_overloads(advice, max_chance)
+    overloads = summary.describe_likely_overloads(advice, max_chance)
+    yield overloads
     yield from summary.describe_unmet_rules(advice)
+    yield describe_schedule_violations(advice, overload_is_said=bool(overloads))
     if not exceeds_capacity:
         yield oversized
 

@@ -10,8 +10,10 @@ import numpy as np
 from placement.explain.move_reasons import Move
 from placement.explain.risks import Risk, ScenariosByStep
 from placement.explain.savings import explain_savings
+from placement.explain.scheduled import under_schedule
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
+from placement.model.schedule import Schedule
 from placement.planning.evaluator import Evaluator, Totals
 from placement.planning.loads import Loads
 from placement.planning.operating_cost import Costs, OperatingCost
@@ -75,12 +77,17 @@ class Evidence:
 
 
 def gather_evidence(
-    planner: Planner, scenarios: WeightedScenarios, current: Plan | None, plan: Plan, start: datetime
+    planner: Planner,
+    scenarios: WeightedScenarios,
+    current: Plan | None,
+    plan: Plan,
+    start: datetime,
+    schedule: Schedule | None = None,
 ) -> Evidence:
-    """Evaluate a plan, and the current one, over scenarios whose first step is at `start`."""
+    """Evaluate a plan with its schedule, and the current one with none, over scenarios that begin at `start`."""
     steps = ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours), planner.rows.problem.site_pools)
     evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
-    evaluation = _evaluate(evaluator, steps, plan)
+    evaluation = _evaluate(evaluator, steps, plan, schedule)
     if current is None:
         return Evidence(scenarios.span, evaluation, None, (), planner.costs)
     if plan == current:
@@ -92,11 +99,15 @@ def gather_evidence(
     return Evidence(scenarios.span, evaluation, unchanged, moves, planner.costs)
 
 
-def _evaluate(evaluator: Evaluator, steps: ScenariosByStep, plan: Plan) -> PlanEvaluation:
+def _evaluate(
+    evaluator: Evaluator, steps: ScenariosByStep, plan: Plan, schedule: Schedule | None = None
+) -> PlanEvaluation:
     """Work out one plan's expected cost, its risks, and the traffic that it loses."""
     scenarios = evaluator.scenarios
     loads = evaluator.loads(plan)
     totals = evaluator.totals(plan, loads)
+    if schedule:
+        totals = under_schedule(evaluator, plan, loads, totals, schedule)
 
     losses = loads.losses(scenarios.rates, totals.shares) @ scenarios.hours / scenarios.span
     names = list(evaluator.planner.rows.demands)

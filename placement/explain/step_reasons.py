@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = (
     "step", "action", "service", "function", "from_server", "server", "demand", "route", "why", "interrupts", "group",
-    "name",
+    "name", "not_before", "at_latest",
 )  # fmt: skip
 _LEAST_WORTH = 0.005  # A smaller saving is less than a cent.
 
@@ -115,6 +115,8 @@ def steps_frame(steps: Iterable[ExplainedStep]) -> "pd.DataFrame":
             "interrupts": "yes" if step.action.interrupts else None,
             "group": step.action.group,
             "name": step.name,
+            "not_before": step.action.not_before and str(step.action.not_before),
+            "at_latest": step.action.at_latest and str(step.action.at_latest),
         }
         for step in steps
     ]

@@ -167,7 +167,7 @@ class Schedule:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Schedule):
             return NotImplemented
-        return _ScheduleFile.of(self) == _ScheduleFile.of(other)
+        return ScheduleRecord.of(self) == ScheduleRecord.of(other)
 
     def __hash__(self) -> int:
         return hash((self.start, self.step, self.sites))
@@ -305,7 +305,7 @@ class Schedule:
         Args:
             path: The file to write.
         """
-        write_document(Path(path), _ScheduleFile.of(self))
+        write_document(Path(path), ScheduleRecord.of(self))
 
     @classmethod
     def load(cls, path: str | Path) -> "Schedule":
@@ -317,7 +317,7 @@ class Schedule:
         Raises:
             PlacementError: If the file cannot be read, is no schedule, or is of a later format.
         """
-        file = read_document(Path(path), _ScheduleFile)
+        file = read_document(Path(path), ScheduleRecord)
         try:
             return file.schedule()
         except PlacementError as error:
@@ -371,7 +371,7 @@ class _Row:
 
 @with_config(STRICT_KEYS)
 @dataclass(frozen=True)
-class _ScheduleFile:
+class ScheduleRecord:
     """A schedule as its file has it, with a line for each function on each server."""
 
     start: datetime
@@ -381,7 +381,7 @@ class _ScheduleFile:
     stages: tuple[Stage, ...] = ()
 
     @classmethod
-    def of(cls, schedule: Schedule) -> "_ScheduleFile":
+    def of(cls, schedule: Schedule) -> "ScheduleRecord":
         """Return the content of a schedule's file."""
         tables = (map(tuple, counts.tolist()) for counts in (schedule.ready, schedule.starting, schedule.draining))
         pools = tuple(_Row(*site, *counts) for site, *counts in zip(schedule.sites, *tables, strict=True))

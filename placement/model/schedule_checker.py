@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from placement.errors import PlacementError
@@ -24,14 +24,17 @@ class ScheduleViolation:
         step: The step's number, from 0.
         time: When it begins.
         violation: What is broken, where and by how much.
+        in_transition: Whether it is broken only with the instances that are starting or draining.
     """
 
     step: int
     time: datetime
     violation: Violation
+    in_transition: bool = False
 
     def __str__(self) -> str:
-        return f"at {self.time:%a %H:%M}, {self.violation}"
+        cause = "with the instances that start or drain, " if self.in_transition else ""
+        return f"at {self.time:%a %H:%M}, {cause}{self.violation}"
 
 
 def check_schedule(
@@ -58,17 +61,32 @@ def check_schedule(
     if any(len(own) < schedule.steps for own in rates.values()):
         raise PlacementError(f"The schedule has {schedule.steps} steps. Give each demand a rate for every one.")
 
-    found = list(_timing_violations(problem, schedule))
+    mistimed = _timing_violations(problem, schedule)
+    found = [ScheduleViolation(step, schedule.time_of(step), violation) for step, violation in mistimed]
     for step in range(schedule.steps):
         in_step = problem.with_rates({name: float(own[step]) for name, own in rates.items()})
-        found += [(step, violation) for violation in _step_violations(in_step, plan, schedule, step)]
-    found.sort(key=lambda entry: entry[0])
-    return tuple(ScheduleViolation(step, schedule.time_of(step), violation) for step, violation in found)
+        found += _step_violations(in_step, plan, schedule, step)
+    return tuple(sorted(found, key=lambda broken: broken.step))
 
 
-def _step_violations(problem: Problem, plan: Plan, schedule: Schedule, step: int) -> list[Violation]:
+def _step_violations(problem: Problem, plan: Plan, schedule: Schedule, step: int) -> Iterator[ScheduleViolation]:
     """List what the instances that are ready break, and then what they break with those that start or drain."""
+    time = schedule.time_of(step)
     running = schedule.plan_at(step, plan)
+    known = set()
+    for violation in _ready_violations(problem, plan, running):
+        known.add((violation.kind, violation.name))
+        yield ScheduleViolation(step, time, violation)
+
+    held = +Counter(dict(zip(schedule.sites, schedule.held[:, step].tolist(), strict=True)))
+    if held != running.pool_sizes:
+        for violation in _room_violations(problem, running.with_pool_sizes(held)):
+            if (violation.kind, violation.name) not in known:
+                yield ScheduleViolation(step, time, violation, in_transition=True)
+
+
+def _ready_violations(problem: Problem, plan: Plan, running: Plan) -> Sequence[Violation]:
+    """List what a plan breaks as it runs in one step."""
     counts = pool_counts(problem, running.pool_sizes)
     if empty := [pool for pool in pool_rates(problem, running.routes) if not counts[pool]]:
         names = [pool_name(pool, problem.site_pools) for pool in empty]
@@ -76,16 +94,7 @@ def _step_violations(problem: Problem, plan: Plan, schedule: Schedule, step: int
 
     # Beside a plan that has every instance, none has moved and no pool has grown, but a pinned one can be missing.
     whole = running.with_pool_sizes(running.pool_sizes | plan.pool_sizes) if problem.rules.pin else running
-    violations = list(check(problem, running, whole).violations)
-
-    held = Counter(dict(zip(schedule.sites, schedule.held[:, step].tolist(), strict=True)))
-    if +held == running.pool_sizes:
-        return violations
-    known = {(violation.kind, violation.name) for violation in violations}
-    for violation in _room_violations(problem, running.with_pool_sizes(+held)):
-        if (violation.kind, violation.name) not in known:
-            violations.append(replace(violation, message=f"with the instances that start or drain, {violation}"))
-    return violations
+    return check(problem, running, whole).violations
 
 
 def _room_violations(problem: Problem, plan: Plan) -> Iterator[Violation]:

@@ -55,7 +55,7 @@ class Totals:
     fixed: Floats
     instances: Counter[str]
     replicas: int
-    cloud: int
+    cloud: float
     prices: float
     detours: Floats
     moves: float

@@ -11,6 +11,7 @@ import numpy as np
 from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
+from placement.model.schedule import Schedule
 from placement.model.usage import Usage, measure
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
@@ -100,13 +101,15 @@ class Peak:
                 return raised
         return problem
 
-    def usage(self, plan: Plan) -> Usage:
+    def usage(self, plan: Plan, schedule: Schedule | None = None) -> Usage:
         """Return the load of each link, server, instance and pool in the step in which it is highest.
 
         Args:
             plan: A plan for the infrastructure.
+            schedule: The schedule that its pools follow, if any.
         """
-        steps = [measure(problem, plan) for problem in self.problems]
+        plans = (schedule.plan_at(step, plan) if schedule else plan for step in range(len(self.problems)))
+        steps = list(map(measure, self.problems, plans))
         return Usage(*(_highest(getattr(usage, field.name) for usage in steps) for field in fields(Usage)))
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,6 +16,9 @@ from placement.model.problem import Problem
 from placement.model.rulebook import adds_redundancy, closed_servers, held_pools
 from placement.model.schedule import Counts
 from placement.planning.loads import CapacityRows, Floats, Loads
+
+if TYPE_CHECKING:
+    from forecasting import Scenarios
 
 _ROUNDING = 1e-7  # of an instance
 
@@ -69,6 +73,10 @@ class PlannedPools:
         """Return each pool's traffic in instances, as (pools, ...)."""
         loads: Floats = self._intakes @ rates.reshape(len(rates), -1)
         return loads.reshape(len(self.ids), *rates.shape[1:])
+
+    def scenarios(self, demands: "Scenarios") -> tuple[Floats, Floats]:
+        """Return the scenarios of each pool's total in instances, as (pools, steps, scenarios), and their chances."""
+        return demands.with_rows([str(pool) for pool in self.ids], self.loads).by_step()
 
     def needs(self, rates: Floats) -> tuple[Counts, Counts]:
         """Return the instances that the rules demand at rates (demands, steps), both as (pools, steps).

@@ -76,7 +76,7 @@ def plan_schedule(
     spare_room = np.minimum(firm_room, pools.room(scenarios.upper))
     seating.use_room(spare_room)
     if not _seat_all(seating, wishes):
-        seating.use_room(firm_room)
+        seating.use_room(firm_room, traffic_first=True)
         _seat_firm(seating, wishes)
         seating.use_room(spare_room)
         _seat_spares(seating, wishes)
@@ -89,8 +89,7 @@ def _wishes(
     planner: Planner, pools: PlannedPools, seating: Seating, scenarios: "Scenarios", overload_price: float
 ) -> dict[PoolId, _Wish]:
     """Find each pool's cheapest counts, from the scenarios of its total traffic."""
-    totals = scenarios.with_rows([str(pool) for pool in pools.ids], pools.loads)
-    loads, chances = totals.by_step()
+    loads, chances = pools.scenarios(scenarios)
     firm, after_loss = pools.needs(scenarios.mean)
 
     wishes = {}

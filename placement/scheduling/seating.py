@@ -77,7 +77,7 @@ class Seating:
         for site, state in states.items():
             self.seats[site[0], problem.pool_host(*site)].append(self._seat(state, is_open=False))
 
-        self._room = self._room_by_limit(room)
+        self._room = self._room_by_limit(room, traffic_first=True)
         self._taken = np.zeros_like(self._room)
 
     @property
@@ -90,9 +90,12 @@ class Seating:
         """Whether the instances so far take more than there is."""
         return bool((self._taken > self._room + _ROUNDING).any())
 
-    def use_room(self, room: Floats) -> None:
-        """From now on, add instances only within this room, as (rows, steps)."""
-        self._room = self._room_by_limit(room)
+    def use_room(self, room: Floats, *, traffic_first: bool = False) -> None:
+        """From now on, add instances only within this room, as (rows, steps).
+
+        With `traffic_first`, a quota gives way as far as it has done for the plan.
+        """
+        self._room = self._room_by_limit(room, traffic_first=traffic_first)
 
     def total(self, pool: PoolId) -> Counts:
         """Return a pool's count in each step."""
@@ -267,8 +270,8 @@ class Seating:
             held=np.zeros(self._steps, np.int64),
         )
 
-    def _room_by_limit(self, room: Floats) -> Floats:
-        """Return what the pools may take of each limit in each step. That is never less than the plan gives them."""
+    def _room_by_limit(self, room: Floats, *, traffic_first: bool) -> Floats:
+        """Return what the pools may take of each limit in each step. They never get less room than in the plan."""
         pools = self._pools
         own_instances: Counter[Quota] = quota_counts(pools.problem, replace(pools.plan, pooled=()))
         table = np.zeros((len(self._limits), self._steps))
@@ -281,6 +284,8 @@ class Seating:
         for seat in self._all_seats():
             if seat.planned:
                 planned[seat.limits] += seat.amounts * seat.planned
+        if not traffic_first:
+            planned[[isinstance(limit, Quota) for limit in self._limits]] = 0
         return np.maximum(table, planned)
 
     def _all_seats(self) -> Iterator[Seat]:

@@ -16,7 +16,7 @@ from placement.limiting.selection import PlanMeasure
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.network import Hop
 from placement.model.plan import Plan
-from placement.model.schedule import Schedule, Underway
+from placement.model.schedule import Schedule, ScheduleRecord, Underway
 from placement.planning.loads import Floats
 from placement.planning.peak import Peak
 from placement.planning.planner import Planner, Proposal
@@ -145,12 +145,14 @@ class PolicyState:
         planned_at: The time of its last plan in hours since 1970, for a policy that waits between plans.
         knowledge: What its solver has learned.
         answered: Its last answer.
+        schedule: The schedule of that answer, which tells what runs and what has been ordered at the next.
     """
 
     policy: str = ""
     planned_at: float | None = None
     knowledge: Knowledge | None = None
     answered: LastAnswer | None = None
+    schedule: ScheduleRecord | None = None
 
     def save(self, path: str | Path) -> None:
         """Write the state to a JSON file."""

@@ -13,6 +13,7 @@ from pipelines.reports.place import console
 from pipelines.reports.place.evidence import evidence_metrics, evidence_sections, evidence_tables
 from pipelines.reports.place.loads import bottlenecks_section, maps_section, peak_loads
 from pipelines.reports.place.picture import picture_section
+from pipelines.reports.place.schedule import ORDERS, orders_frame, schedule_sections
 from pipelines.reports.place.sections import not_served_section, pools_section, routes_section, unmet_rules_section
 from pipelines.reports.place.steps import moves_section, step_sections
 from placement import COST_TERMS, Advice, Outcome, Status, Verdict, describe_oversized
@@ -87,6 +88,8 @@ class PlaceReport:
             tables["unmet_rules.csv"] = pd.DataFrame(advice.unmet_rules).round(6).fillna("")
         if advice.pools:
             tables["pools.csv"] = advice.pools_frame().round(6).fillna("")
+        if advice.schedule:
+            tables[ORDERS] = orders_frame(advice, advice.schedule)
         if advice.evidence:
             tables |= evidence_tables(advice, advice.evidence)
         return tables
@@ -121,6 +124,7 @@ class PlaceReport:
             Section("In short", items=self.verdict.sentences[1:]),
             not_served_section(advice),
             unmet_rules_section(advice),
+            *schedule_sections(advice),
             *step_sections(advice),
             Section("Where the current plan would fall short", "At the rates planned for.", items=advice.broken_rules),
             *(evidence_sections(advice.evidence) if advice.evidence else ()),

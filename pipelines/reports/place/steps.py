@@ -3,7 +3,7 @@
 from pipelines.reports import page
 from pipelines.reports.page import PageStep, PageTable, Section
 from pipelines.reports.place.phrases import first, interruptions
-from placement import Advice
+from placement import Action, Advice
 from placement.wording import money, number
 
 
@@ -17,12 +17,23 @@ def page_steps(advice: Advice) -> list[PageStep]:
     steps = []
     for step, price in zip(advice.steps, prices, strict=True):
         details = [("Route", step.route)] if step.route else []
+        if when := describe_times(step.action):
+            details.insert(0, ("When", when))
         group = together[step.action.group]
         if len(group) > 1 and step.action.step == group[0]:
             details.append(("At once", f"steps {group[0]} to {group[-1]} can run together"))
         details.append(("To turn it down", f'"turn_down={step.name}"'))
         steps.append(PageStep(step.action.step, step.instruction, step.reason, price, details))
     return steps
+
+
+def describe_times(action: Action) -> str:
+    """Say between which times to take a step. It is empty for a plan that no forecast dates."""
+    if action.not_before is None or action.at_latest is None:
+        return ""
+    if action.not_before == action.at_latest:
+        return f"at {action.at_latest:%a %H:%M}"
+    return f"not before {action.not_before:%a %H:%M}, and by {action.at_latest:%a %H:%M}"
 
 
 def _describe_price(price: float, currency: str | None) -> str:

@@ -1,0 +1,53 @@
+"""What a schedule changes in a plan's expected loads and costs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from placement.model.plan import Plan, pool_counts
+from placement.model.schedule import Schedule
+from placement.planning.evaluator import Evaluator, Totals
+from placement.planning.loads import Loads
+from placement.planning.operating_cost import drain_usage
+from placement.planning.scenarios import LATER
+
+_NEXT_TO_NONE = 1e-9  # instances, so that shares stay finite
+
+
+def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Totals, schedule: Schedule) -> Totals:
+    """Return a plan's totals if its pools follow a schedule, and have the plan's own sizes after that has ended."""
+    problem = evaluator.planner.rows.problem
+    scenarios = evaluator.scenarios
+    is_scheduled = (scenarios.leads != LATER) & (scenarios.leads < schedule.steps)
+    leads = scenarios.leads[is_scheduled]
+
+    shares = totals.shares.copy()
+    scheduled = schedule.by_pool(problem)
+    for pool, size in pool_counts(problem, plan.pool_sizes).items():
+        ready = scheduled[pool][leads] if pool in scheduled else 0
+        shares[loads.index[("pool", *pool)], is_scheduled] *= size / np.maximum(ready, _NEXT_TO_NONE)
+
+    # What the instances come to beyond those of the plan, as a mean over the span
+    hours = scenarios.hours[is_scheduled].sum()
+    steps = min(schedule.steps, max(1, round(hours / evaluator.planner.step_hours)))
+    means = dict(zip(schedule.sites, schedule.ready[:, :steps].mean(axis=1).tolist(), strict=True))
+    prices = cloud = 0.0
+    for function, name in sorted({*means, *plan.pool_sizes}):
+        server = problem.network.server[name]
+        further = (means.get((function, name), 0) - plan.pool_sizes[function, name]) * hours / scenarios.span
+        prices += further * server.charges(problem.pools[function].uses)
+        cloud += further * server.cloud
+
+    changes = schedule.changes[:, :steps]
+    stopped = dict(zip(schedule.sites, np.maximum(-changes, 0).sum(axis=1).tolist(), strict=True))
+    drained = drain_usage(problem, stopped, ())
+    deploy_costs = np.array([problem.pools[function].deploy_cost for function, _ in schedule.sites])
+    planned_growth = plan.pool_sizes - (evaluator.current or plan).pool_sizes
+    counted = sum(problem.pools[function].deploy_cost for function, _ in planned_growth.elements())
+    return replace(
+        totals,
+        shares=shares,
+        prices=totals.prices + prices + drained.prices / scenarios.span,
+        cloud=totals.cloud + cloud + drained.cloud_hours / scenarios.span,
+        one_off=totals.one_off - counted + float(deploy_costs @ np.maximum(changes, 0).sum(axis=1)),
+    )
