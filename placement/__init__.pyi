@@ -100,6 +100,7 @@ from .online.request import Blocking as Blocking
 from .online.request import Decision as Decision
 from .online.request import Request as Request
 from .online.state import LiveState as LiveState
+from .planning.autoscaler import Autoscaler as Autoscaler
 from .planning.calendar import ChangeCalendar as ChangeCalendar
 from .planning.calendar import ChangeWindow as ChangeWindow
 from .planning.calendar import Maintenance as Maintenance
@@ -147,6 +148,7 @@ from .simulation.comparison import Saving as Saving
 from .simulation.observation import Observation as Observation
 from .simulation.observation import PolicyState as PolicyState
 from .simulation.observation import TrafficPolicy as TrafficPolicy
+from .simulation.reactive import Reactive as Reactive
 from .simulation.replay import replay as replay
 from .simulation.results import Replay as Replay
 from .simulation.static import Static as Static

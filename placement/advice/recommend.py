@@ -20,6 +20,7 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.model.schedule import ScheduleRecord, Underway
 from placement.networks.exits import with_present_exits
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.operating_cost import Costs
 from placement.planning.peak import Peak
@@ -58,6 +59,7 @@ def recommend(
     moves: Moves = "worthwhile",
     state: PolicyState | None = None,
     forbidden: tuple[ForbiddenSteps, ...] = (),
+    autoscaler: Autoscaler | None = None,
     seed: int = 0,
 ) -> Advice:
     """Plan for the hours ahead. The plan is the one that `replay` would make if it knew just this.
@@ -74,6 +76,7 @@ def recommend(
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
         state: The `state` of the advice that made the current plan, for a policy with a memory.
         forbidden: The steps that the plan may not take, as from `turn_down`.
+        autoscaler: One that runs on each pool. A schedule is then its floor, and leaves to it what it catches in time.
         seed: For the solver.
 
     Returns:
@@ -96,7 +99,7 @@ def recommend(
     step_hours = scenarios.step / timedelta(hours=1)
     period, cut = _within_forecast(period, scenarios)
     planner = Planner(infrastructure, solver, stop, costs or Costs(), step_hours, period, seed, moves=moves)
-    advice = ask(policy or Lookahead(), planner, scenarios, current, state, forbidden)
+    advice = ask(policy or Lookahead(), planner, scenarios, current, state, forbidden, autoscaler)
     return replace(advice, notices=(*scenarios.notices, *advice.notices, *notices, *cut))
 
 
@@ -277,6 +280,7 @@ def ask(
     current: Plan | None = None,
     state: PolicyState | None = None,
     forbidden: tuple[ForbiddenSteps, ...] = (),
+    autoscaler: Autoscaler | None = None,
 ) -> Advice:
     """Ask a policy for one plan. The scenarios are in Mbit/s, and have the planner's demands in their order."""
     _refuse_misuse(policy, planner, scenarios)
@@ -304,7 +308,12 @@ def ask(
         answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
         state = replace(policy.remember(), policy=kind, answered=answer)
 
-    schedule = policy.schedule(observation, planner, proposal.plan)
+    schedule = policy.schedule(replace(observation, autoscaler=autoscaler), planner, proposal.plan)
+    if schedule and autoscaler:
+        notices.append(
+            f"The schedule is the floor of an autoscaler with {autoscaler}, and is too low without one. "
+            "The costs and chances here are those of the floor alone (autoscaler.on_top)."
+        )
     notices += horizon_notices(planner.rows.problem, schedule, planner.period)
     weighted = observation.scenarios(planner.step_hours, policy.hours_ahead)
     return Advice(

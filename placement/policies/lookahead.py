@@ -1,5 +1,6 @@
 """The default policy, which plans for the least expected cost."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from placement.errors import PlacementError, require_amounts
@@ -9,6 +10,7 @@ from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.schedule import Schedule
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.evaluator import expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
 from placement.planning.planner import Planner, Proposal, restrain_moves
@@ -28,6 +30,7 @@ _MOVE_MARKUP = 3.25
 # and an emptier one less, which spreads the load where that is cheap.
 _CROWDING = 0.01
 _CROWDED_FROM = 0.3
+_NOTCH = 3.0  # One notch multiplies the caution by this.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -81,7 +84,14 @@ class Lookahead(TrafficPolicy):
         """Plan each pool's count for each step of the forecast. Without scenarios, the plan's own counts stay."""
         if observation.draw_scenarios is None or not plan.pooled:
             return None
-        return plan_schedule(planner, plan, observation.draw_scenarios(), observation.underway, caution=self.caution)
+        scenarios = observation.draw_scenarios()
+        return plan_schedule(
+            planner, plan, scenarios, observation.underway, caution=self.caution, autoscaler=observation.autoscaler
+        )
+
+    def knobs(self, notches: float, tuned: Autoscaler | None) -> Mapping[str, float]:
+        """Return a higher or a lower `caution`."""
+        return {"caution": self.caution * _NOTCH**notches}
 
     def _plan_for(
         self, rates: Floats, planner: Planner, scenarios: WeightedScenarios, current: Plan | None, traffic: Floats

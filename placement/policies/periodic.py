@@ -1,5 +1,6 @@
 """Policies that plan at each planning time for one rate for each demand."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 from typing import ClassVar
@@ -7,9 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from placement.errors import PlacementError
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner, Proposal
-from placement.simulation.observation import Observation, TrafficPolicy
+from placement.simulation.observation import Observation, TrafficPolicy, share_at
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,6 +40,10 @@ class Periodic(TrafficPolicy):
         forecast = observation.forecasts.mean[:, -1, : planner.period]
         traffic = None if self.foresees else np.minimum(rates[:, None], forecast)
         return planner.propose(rates, observation.plan, hours=self.payback, fill=self.fill, traffic=traffic)
+
+    def knobs(self, notches: float, tuned: Autoscaler | None) -> Mapping[str, float]:
+        """Return a lower or a higher `fill`. A policy that knows the future has nothing to be cautious about."""
+        return {} if self.foresees else {"fill": share_at(self.fill, notches)}
 
     def rates(self, observation: Observation, planner: Planner) -> Floats:
         """Return the Mbit/s to plan for, as (demands,)."""

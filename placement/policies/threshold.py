@@ -1,12 +1,14 @@
 """A reactive policy, which plans whenever the load crosses a threshold."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 
 from placement.errors import PlacementError
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Loads
 from placement.planning.planner import Planner, Proposal
-from placement.simulation.observation import Observation, PolicyState, TrafficPolicy
+from placement.simulation.observation import Observation, PolicyState, TrafficPolicy, share_at
 
 
 @dataclass(slots=True, kw_only=True)
@@ -38,6 +40,11 @@ class Threshold(TrafficPolicy):
             return None
         self._last_plan = observation.hour
         return planner.propose(observation.past[:, -1], observation.plan, hours=self.payback, fill=self.fill)
+
+    def knobs(self, notches: float, tuned: Autoscaler | None) -> Mapping[str, float]:
+        """Return lower or higher thresholds, and a `fill` that goes with them."""
+        shares = {"high": self.high, "low": self.low, "fill": self.fill}
+        return {name: share_at(share, notches) for name, share in shares.items()}
 
     def remember(self) -> PolicyState:
         """Return the time of the last plan, from which the cool-down runs."""

@@ -48,6 +48,33 @@ def expected_use(loads: Floats, chances: Floats, most: int) -> Floats:
     return at_least[:, 1:] + by_count(chances * (loads - filled))[:, :-1]
 
 
+def savings_of_floor(
+    loads: Floats, reacting: Floats, chances: Floats, most: int, prices: tuple[float, float]
+) -> Floats:
+    """Return what each instance of a floor can expect to save, where an autoscaler runs on top of it.
+
+    Where the autoscaler would run an instance anyway, it prevents no overload, and the autoscaler's price is saved.
+
+    >>> loads, reacting = np.array([[1.0, 3.0]]), np.array([[2.0, 2.0]])
+    >>> savings_of_floor(loads, reacting, np.array([[0.5, 0.5]]), most=4, prices=(1.0, 50.0)).tolist()
+    [[25.0, 25.0, 25.0, 0.0]]
+
+    Args:
+        loads: The pool's traffic in instances, as (steps, scenarios).
+        reacting: The counts of the autoscaler alone, of the same shape.
+        chances: Of each scenario in its step, of the same shape.
+        most: The number of instances to answer for.
+        prices: Of a step of an instance, and of a step in which as much traffic as it carries finds none.
+
+    Returns:
+        (steps, most). An instance is worth at least as much as the next, which cannot run without it.
+    """
+    running, shortage = prices
+    uncaught = expected_use(loads, chances, most) - expected_use(np.minimum(loads, reacting), chances, most)
+    savings = shortage * uncaught + running * expected_use(reacting, chances, most)
+    return np.maximum.accumulate(savings[:, ::-1], axis=1)[:, ::-1]
+
+
 def cheapest_counts(savings: Floats, prices: CountPrices, running: int, fewest: Counts, most: Counts) -> Counts:
     """Return the count in each step that costs least in all.
 

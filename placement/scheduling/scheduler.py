@@ -11,9 +11,10 @@ import numpy as np
 from placement.model.checker import pool_can_run
 from placement.model.plan import Plan, PoolId
 from placement.model.schedule import Counts, Schedule, Underway
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
-from placement.scheduling.counts import CountPrices, cheapest_counts, expected_use
+from placement.scheduling.counts import CountPrices, cheapest_counts, expected_use, savings_of_floor
 from placement.scheduling.pools import PlannedPools
 from placement.scheduling.seating import Seating
 
@@ -47,6 +48,7 @@ def plan_schedule(
     underway: Iterable[Underway] | None = None,
     *,
     caution: float = 1.0,
+    autoscaler: Autoscaler | None = None,
 ) -> Schedule | None:
     """Plan the pooled instances for each step of a forecast, with a plan's routes. Return None if it has no pools.
 
@@ -60,6 +62,7 @@ def plan_schedule(
         scenarios: In Mbit/s, with a row for each of the planner's demands.
         underway: What runs and what has been ordered. By default the plan's own instances run.
         caution: Multiplies the expected cost of overloads.
+        autoscaler: One that runs on top. The schedule is then its floor, and leaves to it what it will catch in time.
     """
     if not plan.pooled:
         return None
@@ -70,7 +73,7 @@ def plan_schedule(
 
     firm_room = pools.room(scenarios.mean)
     seating = Seating(pools, states, scenarios.step, firm_room, planner.costs.cloud_hour)
-    wishes = _wishes(planner, pools, seating, scenarios, caution * planner.costs.overload)
+    wishes = _wishes(planner, pools, seating, scenarios, caution * planner.costs.overload, autoscaler)
 
     # Spare instances leave the services' own ones room for a burst.
     spare_room = np.minimum(firm_room, pools.room(scenarios.upper))
@@ -85,21 +88,32 @@ def plan_schedule(
     return Schedule.of(problem, scenarios.start, scenarios.step, ready, states)
 
 
+def count_prices(planner: Planner, seating: Seating, pool: PoolId) -> CountPrices:
+    """Return what an instance of a pool costs, on the dearest server that the plan gives it."""
+    problem = planner.rows.problem
+    hourly = max(seat.price for seat in seating.seats[pool] if seat.planned)
+    drain_hours = timedelta(minutes=problem.function[pool[0]].drain_minutes) / timedelta(hours=1)
+    return CountPrices(hourly * planner.step_hours + _TIE, problem.pools[pool[0]].deploy_cost, hourly * drain_hours)
+
+
 def _wishes(
-    planner: Planner, pools: PlannedPools, seating: Seating, scenarios: "Scenarios", overload_price: float
+    planner: Planner,
+    pools: PlannedPools,
+    seating: Seating,
+    scenarios: "Scenarios",
+    overload_price: float,
+    autoscaler: Autoscaler | None,
 ) -> dict[PoolId, _Wish]:
     """Find each pool's cheapest counts, from the scenarios of its total traffic."""
     loads, chances = pools.scenarios(scenarios)
     firm, after_loss = pools.needs(scenarios.mean)
+    reacting = _reactions(autoscaler, pools, seating, scenarios, loads) if autoscaler else None
 
     wishes = {}
     for row, pool in enumerate(pools.ids):
-        function = pools.problem.function[pool[0]]
-        spec = pools.problem.pools[pool[0]]
         seats = seating.seats[pool]
-        hourly = max(seat.price for seat in seats if seat.planned)
-        drain_hours = timedelta(minutes=function.drain_minutes) / timedelta(hours=1)
-        prices = CountPrices(hourly * planner.step_hours + _TIE, spec.deploy_cost, hourly * drain_hours)
+        prices = count_prices(planner, seating, pool)
+        shortage = overload_price * planner.step_hours * pools.problem.pools[pool[0]].size
 
         running = sum(seat.underway.ready for seat in seats)
         fewest = np.maximum(firm[row], sum(seat.anchored for seat in seats))
@@ -108,10 +122,26 @@ def _wishes(
         for step in range(min(seating.timing[pool[0]].wait, len(most))):
             most[step] = running + sum(sum(seat.underway.ordered[: step + 1]) for seat in seats)
 
-        savings = overload_price * planner.step_hours * spec.size * expected_use(loads[row], chances, int(most.max()))
+        if reacting is None:
+            savings = shortage * expected_use(loads[row], chances, int(most.max()))
+        else:
+            step_prices = prices.running - _TIE, shortage
+            savings = savings_of_floor(loads[row], reacting[row], chances, int(most.max()), step_prices)
         best = cheapest_counts(savings, prices, running, fewest, most)
         wishes[pool] = _Wish(np.minimum(fewest, best), after_loss[row], best, savings - prices.running)
     return wishes
+
+
+def _reactions(
+    autoscaler: Autoscaler, pools: PlannedPools, seating: Seating, scenarios: "Scenarios", loads: Floats
+) -> Floats:
+    """Return the counts of an autoscaler alone, along each scenario of the `loads`, as (pools, steps, scenarios)."""
+    rule = autoscaler.rule(scenarios.step)
+    waits = np.array([[seating.timing[function].wait] for function, _ in pools.ids])
+    past = pools.loads(scenarios.past[:, -(rule.window + waits.max() + 1) :])
+    paths = np.concatenate([past[:, :, None].repeat(loads.shape[2], axis=2), loads], axis=1).swapaxes(0, 1)
+    counts = rule.follow(paths, np.ceil(paths[0]), waits, np.ones(len(paths)))
+    return counts[past.shape[1] :].swapaxes(0, 1)
 
 
 def _seat_all(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> bool:

@@ -17,6 +17,7 @@ from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.network import Hop
 from placement.model.plan import Plan
 from placement.model.schedule import Schedule, ScheduleRecord, Underway
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
 from placement.planning.peak import Peak
 from placement.planning.planner import Planner, Proposal
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from forecasting import Scenarios
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)  # the time of traffic that has none
+_NOTCH = 0.85  # One notch of caution multiplies a share of capacity by this.
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +76,7 @@ class Observation:
         forbidden: The steps that may not be taken now.
         time: When the step begins.
         underway: The pooled instances that run and that have been ordered. None if they are the current plan's.
+        autoscaler: The one that runs on top of the policy's counts, if any.
     """
 
     past: Floats
@@ -88,6 +91,7 @@ class Observation:
     forbidden: tuple[ForbiddenSteps, ...] = ()
     time: datetime = EPOCH
     underway: tuple[Underway, ...] | None = None
+    autoscaler: Autoscaler | None = None
 
     @property
     def step(self) -> int:
@@ -171,10 +175,12 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
 
     Attributes:
         foresees: Whether it needs the traffic that is still to come. Then it can only be replayed.
+        sets_floor: Whether its counts of pooled instances are the fewest that an autoscaler may leave.
     """
 
     __slots__ = ()
     foresees: ClassVar[bool] = False
+    sets_floor: ClassVar[bool] = True
 
     def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
         """Return a plan with the problem that it keeps, or None to change nothing.
@@ -199,6 +205,23 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
             plan: The plan that holds from now on.
         """
         return None
+
+    def autoscaler(self, on_top: Autoscaler | None) -> Autoscaler | None:
+        """Return the autoscaler that sizes its pools in a replay, if any.
+
+        Args:
+            on_top: The one that the replay puts on top of every policy.
+        """
+        return on_top
+
+    def knobs(self, notches: float, tuned: Autoscaler | None) -> Mapping[str, float]:
+        """Return the fields that make the policy more cautious, with their values. By default it has none.
+
+        Args:
+            notches: By how much. 0 is the policy as it is, and below 0 it is bolder.
+            tuned: The autoscaler that it has run with, if any.
+        """
+        return {}
 
     def within_limits(self, proposal: Proposal, observation: Observation, planner: Planner) -> Proposal:
         """Cut a proposal down to `max_steps`, and to the steps that are not forbidden, as far as traffic allows."""
@@ -229,3 +252,12 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
     def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
         """Return a plan that holds at the rates that have just overloaded this one, in Mbit/s."""
         return repair(planner, rates, plan)
+
+
+def share_at(share: float, notches: float) -> float:
+    """Return a share of capacity as it is at so many notches of caution. It never passes 1.
+
+    >>> share_at(0.8, 1), share_at(0.8, -2)
+    (0.68, 1.0)
+    """
+    return min(1.0, float(f"{share * _NOTCH**notches:.3g}"))

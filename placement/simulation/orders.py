@@ -50,6 +50,8 @@ class StandingOrders:
             self.plan = repaired
             self.schedule = self._policy.schedule(replace(self._observation, underway=None), self._planner, repaired)
             self._repaired = {}
+        if self._observation.autoscaler:  # It holds a pool that has grown, for as long as its window says.
+            return
 
         problem = self._planner.rows.problem
         for pool in pool_counts(problem, repaired.pool_sizes - overloaded.pool_sizes):

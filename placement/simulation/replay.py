@@ -1,7 +1,7 @@
 """The replay: forecast the end of a history, run each policy through it, and compare their bills."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
 from dataclasses import replace
@@ -15,12 +15,14 @@ from placement.errors import PlacementError
 from placement.model.plan import Plan
 from placement.model.schedule import Timing
 from placement.networks.exits import with_present_exits
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
 from placement.planning.operating_cost import Costs
 from placement.planning.planner import Moves, Planner
 from placement.planning.running import RunningTable
 from placement.simulation.background import BackgroundTraffic
+from placement.simulation.caution import CautionPoint, variants
 from placement.simulation.observation import RecordedForecasts, TrafficPolicy
 from placement.simulation.results import Replay
 from placement.simulation.static import STATIC, Static
@@ -31,6 +33,8 @@ from placement.solvers.kernel.warm_up import SAMPLE
 from placement.solvers.search.solver import Search
 
 log = logging.getLogger(__name__)
+
+_Run = Callable[[TrafficPolicy, Planner], PolicyRun]
 
 # What a policy plans with unless it is told otherwise. `recommend` has the same, so it makes the plan that was judged.
 POLICY_SOLVER = Search(1, bound=False)
@@ -55,6 +59,8 @@ def replay(
     moves: Moves = "worthwhile",
     headroom: float = 0.1,
     background: BackgroundTraffic | None = None,
+    autoscaler: Autoscaler | None = None,
+    cautions: Sequence[float] = (),
     seed: int = 0,
     jobs: int = 1,
     stage: Callable[[str], AbstractContextManager[object]] = nullcontext,
@@ -80,12 +86,15 @@ def replay(
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
         headroom: The share of a capacity that the repair after an overload tries to leave free.
         background: Generated traffic of others on the same links.
+        autoscaler: Runs on top of every policy but "static", with the policy's counts as its floor.
+        cautions: Further levels at which to replay each policy with the first seed, in notches such as -1 and 1.
         seed: For the model and the background, and for the solver if there is one infrastructure.
         jobs: The number of policies to replay at once. -1 uses every core.
         stage: Is given the title of each long part of the work, and returns a context to run it in.
 
     Raises:
-        PlacementError: If the rules contradict each other, or the horizon is shorter than the period.
+        PlacementError: If the rules contradict each other, the horizon is shorter than the period, or an autoscaler
+            has no pool to size.
     """
     horizon = horizon or period
     if horizon < period:
@@ -105,6 +114,7 @@ def replay(
     ]
     traffic = replace(traffic, values=traffic.values * planners[0].infrastructure.scale)
     first = replace(planners[0].infrastructure, scale=1.0)  # The traffic is in Mbit/s from here on.
+    _require_pools(first, policies, autoscaler)
     origins = traffic.window_origins(holdout, period)
     start = int(origins[0])
     current, notices = _starting_plan(planners[0], _last_rates(first, traffic.until(start)), current, seed)
@@ -122,8 +132,12 @@ def replay(
     if background and background.links:
         recording = replace(recording, background=background.draw(len(first.network.links), len(traffic) - start, seed))
 
+    run = partial(run_policy, recording=recording, current_plan=current, autoscaler=autoscaler)
     with stage(f"Replaying {len(traffic) - start} steps under {len(policies)} policies"):
-        runs = _run_all(policies, planners, recording, current, jobs)
+        runs = _run_all(run, policies, planners, jobs)
+        first_runs = {name: by_seed[planners[0].seed] for name, by_seed in runs.items()}
+        points = _run_at_cautions(run, policies, planners[0], first_runs, cautions, jobs)
+    notices += _autoscaler_notices(policies, first_runs)
     return Replay(
         runs,
         times=traffic.times(np.arange(start, len(traffic))),
@@ -133,6 +147,7 @@ def replay(
         step_hours=step_hours,
         period=period,
         network=first.network,
+        points=points,
     )
 
 
@@ -187,22 +202,55 @@ def _starting_plan(
     return current, notices
 
 
-def _run_all(
+def _require_pools(
+    infrastructure: Infrastructure, policies: Mapping[str, TrafficPolicy], on_top: Autoscaler | None
+) -> None:
+    """Refuse an autoscaler where it would have nothing to do."""
+    scaled = [name for name, policy in policies.items() if policy.autoscaler(None)]
+    if (on_top or scaled) and not infrastructure.problem().pools:
+        what = "autoscaler.on_top" if on_top else f"the policy {scaled[0]}"
+        raise PlacementError(f"An autoscaler sizes pools, and no function has one. Give one a pool, or drop {what}.")
+
+
+def _autoscaler_notices(policies: Mapping[str, TrafficPolicy], runs: Mapping[str, PolicyRun]) -> list[str]:
+    """Say which settings each autoscaler had. Policies that had the same one on top share a sentence."""
+    users: dict[tuple[bool, Autoscaler], list[str]] = {}
+    for name, run in runs.items():
+        if run.autoscaler:
+            users.setdefault((policies[name].sets_floor, run.autoscaler), []).append(name)
+
+    notices = []
+    for (on_top, settings), names in users.items():
+        subject = f"The autoscaler on top of {', '.join(names)}" if on_top else f"The policy {', '.join(names)}"
+        notices.append(f"{subject} has {settings}. What was not given is tuned on the traffic before the holdout.")
+    return notices
+
+
+def _run_at_cautions(
+    run: _Run,
     policies: Mapping[str, TrafficPolicy],
-    planners: list[Planner],
-    recording: Recording,
-    current: Plan | None,
+    planner: Planner,
+    given: Mapping[str, PolicyRun],
+    cautions: Sequence[float],
     jobs: int,
+) -> tuple[CautionPoint, ...]:
+    """Run each policy at each level of caution. Return those runs, with the ones as it was `given`."""
+    points = [CautionPoint(name, 0, policies[name].knobs(0, own.autoscaler), own) for name, own in given.items()]
+    tasks = [(name, *variant) for name in policies for variant in variants(policies[name], given[name], cautions)]
+    runs = Parallel(jobs)(delayed(run)(deepcopy(policy), planner) for *_, policy in tasks)
+    points += [CautionPoint(name, level, knobs, own) for (name, level, knobs, _), own in zip(tasks, runs, strict=True)]
+    return tuple(sorted(points, key=lambda point: point.notches))
+
+
+def _run_all(
+    run: _Run, policies: Mapping[str, TrafficPolicy], planners: list[Planner], jobs: int
 ) -> dict[str, dict[int, PolicyRun]]:
     """Run a fresh copy of each policy with each planner. Return the runs by policy and seed."""
     tasks = [(name, planner) for planner in planners for name in policies]
-    calls = (
-        delayed(run_policy)(deepcopy(policies[name]), planner, recording, current_plan=current)
-        for name, planner in tasks
-    )
+    calls = (delayed(run)(deepcopy(policies[name]), planner) for name, planner in tasks)
     runs: dict[str, dict[int, PolicyRun]] = {name: {} for name in policies}
-    for done, run in enumerate(Parallel(jobs, return_as="generator")(calls)):
+    for done, finished in enumerate(Parallel(jobs, return_as="generator")(calls)):
         name, planner = tasks[done]
-        runs[name][planner.seed] = run
+        runs[name][planner.seed] = finished
         log.debug("%d of %d replays done", done + 1, len(tasks))
     return runs

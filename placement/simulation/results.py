@@ -11,6 +11,7 @@ from placement.errors import require_known
 from placement.model.network import Network
 from placement.model.schedule import counts_frame
 from placement.planning.loads import Floats
+from placement.simulation.caution import CautionPoint
 from placement.simulation.comparison import Saving, paired_interval, shortest_block
 from placement.simulation.headline import describe_replay
 from placement.simulation.static import STATIC
@@ -33,6 +34,7 @@ class Replay:
         step_hours: The length of a step.
         period: The number of steps between two planning times.
         network: Has the servers that the runs' pooled instances are on.
+        points: Each policy's runs with the first seed, from the boldest to the most cautious.
     """
 
     runs: Mapping[str, Mapping[int, PolicyRun]]
@@ -43,6 +45,7 @@ class Replay:
     step_hours: float = 1.0
     period: int = 1
     network: Network = _NO_NETWORK
+    points: tuple[CautionPoint, ...] = ()
 
     def __repr__(self) -> str:
         columns = ["total_cost", "planned_moves", "forced_moves", "replica_hours", "cloud_hours", "overload"]
@@ -58,15 +61,17 @@ class Replay:
 
         `total_cost` is the money that is `spent`, and the `penalty` for the `lost_share` of the traffic.
         """
-        traffic = self.load.sum() * self.step_hours
-        totals = {}
-        for name, seed, run in self._each_run():
-            figures = dict(run.totals)
-            figures["penalty"] = run.costs.overload * figures["overload"]
-            figures["spent"] = max(0.0, figures["total_cost"] - figures["penalty"])
-            figures["lost_share"] = figures["overload"] / (traffic or 1.0)
-            totals[name, seed] = figures
+        totals = {(name, seed): self._figures(run) for name, seed, run in self._each_run()}
         return pd.DataFrame.from_dict(totals, orient="index").rename_axis(["policy", "seed"])
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Each policy at each level of caution, as `policy, notches, settings, total_cost, spent, lost_share`."""
+        rows = []
+        for point in self.points:
+            settings = " ".join(f"{name}={value:.4g}" for name, value in point.knobs.items())
+            rows.append({**point._asdict(), "settings": settings, **self._figures(point.run)})
+        return pd.DataFrame(rows, columns=["policy", "notches", "settings", "total_cost", "spent", "lost_share"])
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
@@ -149,6 +154,13 @@ class Replay:
     def _contenders(self) -> list[str]:
         """The policies that `recommend` can be given, the cheapest first."""
         return [name for name in self.to_frame().index if name in self.runnable and name != STATIC]
+
+    def _figures(self, run: PolicyRun) -> dict[str, float]:
+        figures = dict(run.totals)
+        figures["penalty"] = run.costs.overload * figures["overload"]
+        figures["spent"] = max(0.0, figures["total_cost"] - figures["penalty"])
+        figures["lost_share"] = figures["overload"] / (self.load.sum() * self.step_hours or 1.0)
+        return figures
 
     def _each_run(self) -> Iterator[tuple[str, int, PolicyRun]]:
         for name, by_seed in self.runs.items():

@@ -8,6 +8,7 @@ import numpy as np
 from placement.errors import PlacementError
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.evaluator import expected_cost
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
@@ -38,6 +39,9 @@ class Static(TrafficPolicy):
         if observation.inherited:
             return left_alone(planner.rows.problem, observation.plan)
         return None
+
+    def autoscaler(self, on_top: Autoscaler | None) -> None:
+        """Run without one, whatever the other policies do."""
 
     def repair(self, rates: Floats, plan: Plan, planner: Planner) -> Plan:
         """Leave the overloaded plan as it is."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 from statistics import fmean
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from placement.model.changes import ChangeKind, Changes, price_changes
 from placement.model.checker import Assessment, check
 from placement.model.plan import Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem, without_survive
+from placement.model.schedule import Underway
 from placement.model.terms import relocation_cost
+from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats, Loads, excess_of
 from placement.planning.operating_cost import (
     Costs,
@@ -29,6 +31,7 @@ from placement.planning.planner import Planner
 from placement.planning.promises import RuleWatch
 from placement.planning.route_lengths import detours
 from placement.planning.scenarios import Ints
+from placement.simulation.autoscaling import Autoscaling
 from placement.simulation.fleet import Fleet
 from placement.simulation.loop import Savable, World, play
 from placement.simulation.observation import EPOCH, MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
@@ -149,6 +152,7 @@ class PolicyRun:
             with its slowest route.
         learned: What a later run of the policy can go on from.
         counts: The pooled instances that were ready in each step, by function and server.
+        autoscaler: The settings of the one that sized the pools, if any did.
     """
 
     steps: tuple[Step, ...]
@@ -156,6 +160,7 @@ class PolicyRun:
     delay: float
     learned: Savable | None = None
     counts: tuple[Mapping[PoolSite, int], ...] = ()
+    autoscaler: Autoscaler | None = None
 
     @property
     def totals(self) -> Mapping[str, float]:
@@ -179,6 +184,9 @@ def run_policy(
     *,
     current_plan: Plan | None = None,
     free_start: bool = True,
+    underway: tuple[Underway, ...] | None = None,
+    autoscaler: Autoscaler | None = None,
+    repairs: bool = True,
 ) -> PolicyRun:
     """Run a policy through recorded traffic. A step that overloads the plan is counted, and a repair follows.
 
@@ -188,32 +196,46 @@ def run_policy(
         recording: The traffic and its forecasts.
         current_plan: What runs at the start. Without one, the first plan moves nothing.
         free_start: Whether the deployments of such a first plan are free too.
+        underway: The pooled instances that run and are ordered at the start, if those are not the current plan's.
+        autoscaler: Runs on top of the policy, whose counts are its floor. It is tuned on the steps before the start.
+        repairs: Whether the policy may repair an overload.
     """
-    world = _TrafficWorld(policy, planner, recording, current_plan, free_start)
+    terms = _Terms(current_plan, underway, free_start, policy.autoscaler(autoscaler), repairs)
+    world = _TrafficWorld(policy, planner, recording, terms)
     play(policy, world)
-    return PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned, tuple(world.counts))
+    tuned = world.autoscaling.settings if world.autoscaling else None
+    return PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned, tuple(world.counts), tuned)
+
+
+class _Terms(NamedTuple):
+    """What a run starts from, and what acts beside the policy. `run_policy` explains each."""
+
+    current_plan: Plan | None
+    underway: tuple[Underway, ...] | None
+    free_start: bool
+    autoscaler: Autoscaler | None
+    repairs: bool
 
 
 class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
     """Carries each step's traffic on the policy's plan, and keeps the score."""
 
-    def __init__(
-        self, policy: TrafficPolicy, planner: Planner, recording: Recording, current_plan: Plan | None, free_start: bool
-    ) -> None:
+    def __init__(self, policy: TrafficPolicy, planner: Planner, recording: Recording, terms: _Terms) -> None:
         self.context = planner
         self.steps: list[Step] = []
         self.counts: list[Mapping[PoolSite, int]] = []
+        self.autoscaling: Autoscaling | None = None
         self._planner = planner
         self._without_search = replace(planner, routes_stand=True)
         self._reviews = RouteReviews(planner)
         self._step = timedelta(hours=planner.step_hours)
-        self._fleet = Fleet(planner.rows.problem, self._step, current_plan)
+        self._fleet = Fleet(planner.rows.problem, self._step, terms.current_plan, terms.underway)
         self._orders: StandingOrders
         self._tabulated: Plan | None = None
         self._policy = policy
         self._recording = recording
-        self._free_start = free_start
-        self._plan = current_plan
+        self._terms = terms
+        self._plan = terms.current_plan
         self._links = [(source, target) for kind, source, target in planner.rows.index if kind == "link"]
         self._is_limited = [("link", *hop) in planner.rows.index for hop in planner.infrastructure.network.link]
         self._rate_times_delay = 0.0
@@ -259,8 +281,8 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
 
         known = np.where(np.isnan(actual), self._recording.seen[:, observation.step], rates)
         self._orders.note_traffic(observation.step, known)
-        ordered = planned.with_pool_sizes(running.pool_sizes) if self._orders.schedule else planned
-        repaired = self._repair(known, ordered, running) if excess_of(shares).any() else ordered
+        ordered = planned.with_pool_sizes(running.pool_sizes) if self._orders.schedule or self.autoscaling else planned
+        repaired = self._repair(known, ordered, running) if self._needs_repair(shares) else ordered
         self._plan = self._orders.plan_at(observation.step)
         in_the_end = self._fleet.running or running
         self.counts.append(in_the_end.pool_sizes)
@@ -269,7 +291,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         total_shares = shares[used] + background[used]
         hourly_prices = self._assess(running, in_the_end, rates, observation.scheduled)
         step = self._score((before, planned), (ordered, repaired), running, lost, hourly_prices, total_shares, detour)
-        step = self._with_turnover(step, paid=running if before is None and not self._free_start else Plan())
+        step = self._with_turnover(step, paid=running if before is None and not self._terms.free_start else Plan())
         self.steps.append(replace(step, rule_hours=rule_hours))
         return MeasuredLoads(self._link_loads(used, total_shares), self._link_loads(used, shares[used]))
 
@@ -277,12 +299,26 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         """Begin a step. Return the plan that the policy wants for it, and the one that carries its traffic."""
         chosen = choice or self._plan
         assert chosen is not None, "A policy must answer its first step with a plan."
+        if self._terms.autoscaler and not self.autoscaling and chosen.pooled:
+            on_top = self._policy.sets_floor
+            self.autoscaling = Autoscaling(self._terms.autoscaler, self._planner, observation, chosen, on_top=on_top)
+        if self.autoscaling:
+            observation = replace(observation, autoscaler=self.autoscaling.settings)
+
         if observation.scheduled or choice is not None:
             self._orders = StandingOrders(self._policy, self._planner, observation, chosen)
             self._reviews.note(observation.step, self._plan, chosen)
         planned = self._orders.plan_at(observation.step)
         wanted = self._orders.sizes_from(observation.step, self._fleet.wait)
+        if self.autoscaling:
+            wanted = self.autoscaling.sizes(observation, planned, wanted, self._fleet.wait)
         return planned, self._fleet.advance(planned, wanted)
+
+    def _needs_repair(self, shares: Floats) -> bool:
+        """Say whether anything is overloaded that no autoscaler will relieve."""
+        if not self._terms.repairs or not excess_of(shares).any():
+            return False
+        return not (self.autoscaling and self.autoscaling.copes_with(self._loads, shares))
 
     def _repair(self, rates: Floats, ordered: Plan, running: Plan) -> Plan:
         """Order the repair of an overload, unless what has been ordered will end it. Return the plan that results."""

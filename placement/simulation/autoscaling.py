@@ -1,0 +1,117 @@
+"""An autoscaler at work in a replay: between a policy's counts and the orders that are given."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from placement.model.plan import Plan, PoolId, PoolSite, pool_counts
+from placement.model.schedule import Counts, Underway
+from placement.planning.autoscaler import Autoscaler, ScalingRule
+from placement.planning.loads import Floats, Loads, excess_of
+from placement.planning.planner import Planner
+from placement.scheduling.pools import PlannedPools
+from placement.scheduling.scheduler import count_prices
+from placement.scheduling.seating import Seating
+from placement.scheduling.tuning import PoolTerms, tune
+from placement.simulation.observation import Observation
+
+
+class Autoscaling:
+    """Sizes each pool by the last step's traffic, within the room on its servers and its function's licences.
+
+    Attributes:
+        settings: The target and the window, with none left open.
+    """
+
+    def __init__(
+        self, given: Autoscaler, planner: Planner, observation: Observation, plan: Plan, *, on_top: bool
+    ) -> None:
+        """Tune what is not given on the traffic so far. It is `on_top` of a policy whose counts are its floor."""
+        self._planner = planner
+        self._step = timedelta(hours=planner.step_hours)
+        self._on_top = on_top
+        self._pools = PlannedPools(planner.rows, plan)
+        self._rules: dict[PoolId, ScalingRule] = {}
+        self._cramped: set[PoolId] = set()
+        self.settings = self._tuned(given, observation)
+
+    def sizes(
+        self, observation: Observation, plan: Plan, wanted: Sequence[Counter[PoolSite]], wait: int
+    ) -> list[Counter[PoolSite]]:
+        """Return the instances to have in the coming step and the next `wait` ones, given those that are `wanted`."""
+        if plan != self._pools.plan:
+            self._pools = PlannedPools(self._planner.rows, plan)
+        steps = range(wait + 1)
+        floors = self._floors([wanted[min(step, len(wanted) - 1)] for step in steps])
+        seating = self._seating(observation, len(steps))
+
+        counts = {}
+        for pool, load in zip(self._pools.ids, self._pools.loads(observation.past[:, -1]), strict=True):
+            counts[pool] = np.maximum(floors[pool], self._next_count(pool, load, seating))
+        seating.keep(counts)
+        self._cramped = _grow(seating, floors) | _grow(seating, counts)
+        ready = seating.ready
+        return [+Counter({site: int(own[step]) for site, own in ready.items()}) for step in steps]
+
+    def copes_with(self, loads: Loads, shares: Floats) -> bool:
+        """Say whether only pools are overloaded at these shares, and none of them has run out of room to grow."""
+        excess = excess_of(shares)
+        overloaded = [row for row, number in loads.index.items() if excess[number]]
+        return all(kind == "pool" and (function, host) not in self._cramped for kind, function, host in overloaded)
+
+    def _floors(self, wanted: Sequence[Counter[PoolSite]]) -> dict[PoolId, Counts]:
+        """Return each pool's fewest instances in each step: 1, those that are pinned or spread, and the policy's."""
+        pools = self._pools
+        anchors = pool_counts(pools.problem, pools.anchors)
+        by_step = [pool_counts(pools.problem, sizes if self._on_top else {}) for sizes in wanted]
+        return {pool: np.array([max(1, anchors[pool], counts[pool]) for counts in by_step]) for pool in pools.ids}
+
+    def _next_count(self, pool: PoolId, load: float, seating: Seating) -> int:
+        if pool not in self._rules:
+            self._rules[pool] = self.settings.rule(self._step)
+        states = [seat.underway for seat in seating.seats[pool]]
+        ready = sum(state.ready for state in states)
+        ordered = ready + sum(sum(state.ordered) for state in states)
+        return int(self._rules[pool].next_counts(np.array(load), np.array(ready), np.array(ordered)))
+
+    def _seating(self, observation: Observation, steps: int) -> Seating:
+        """Return the servers with no instance seated, and with the room that the last step's traffic leaves."""
+        pools = self._pools
+        underway = Underway.of(pools.plan) if observation.underway is None else observation.underway
+        room = pools.room(observation.past[:, -1:]).repeat(steps, axis=1)
+        return Seating(pools, underway, self._step, room, self._planner.costs.cloud_hour)
+
+    def _tuned(self, given: Autoscaler, observation: Observation) -> Autoscaler:
+        planner = self._planner
+        pools = self._pools
+        seating = self._seating(observation, 1)
+        terms = [
+            PoolTerms(
+                count_prices(planner, seating, pool),
+                shortage=planner.costs.overload * planner.step_hours * pools.problem.pools[pool[0]].size,
+                most=float(seating.most(pool)[0]),
+                wait=seating.timing[pool[0]].wait,
+            )
+            for pool in pools.ids
+        ]
+        loads = pools.loads(observation.past)
+        return tune(given, loads, terms, self._step, fill=planner.rules.fill, on_top=self._on_top)
+
+
+def _grow(seating: Seating, counts: Mapping[PoolId, Counts]) -> set[PoolId]:
+    """Add instances to the pools in turns until they have these counts. Return the pools that found no room."""
+    cramped = set()
+    growing = list(counts)
+    while growing:
+        pool = growing.pop(0)
+        lacking = seating.total(pool) < counts[pool]
+        lacking[: seating.timing[pool[0]].wait] = False
+        if not lacking.any():
+            continue
+        if seating.add(pool, lacking):
+            growing.append(pool)
+        else:
+            cramped.add(pool)
+    return cramped
