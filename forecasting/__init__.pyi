@@ -13,6 +13,7 @@ from .evaluation import score_series as score_series
 from .events.calendar import Calendar as Calendar
 from .events.calendar import Event as Event
 from .events.reader import read_events as read_events
+from .files.urls import without_secrets as without_secrets
 from .forecast import Forecast as Forecast
 from .forecaster import Forecaster as Forecaster
 from .growth.added import AddedRates as AddedRates
@@ -47,7 +48,6 @@ from .traces.inspection import TrafficInspection as TrafficInspection
 from .traces.inspection import inspect_traffic as inspect_traffic
 from .traces.inspection import looks_like_traffic as looks_like_traffic
 from .traces.link_history import read_link_states as read_link_states
-from .traces.prometheus.access import without_secrets as without_secrets
 from .traces.prometheus.fetching import Fetched as Fetched
 from .traces.prometheus.fetching import fetch_prometheus as fetch_prometheus
 from .traces.reader import read_traffic as read_traffic

@@ -1,6 +1,9 @@
 from .content import text_encoding as text_encoding
 from .frames import read_rates as read_rates
 from .frames import read_results as read_results
+from .urls import scrubbed as scrubbed
+from .urls import without_login as without_login
+from .urls import without_secrets as without_secrets
 from .wording import counted as counted
 from .wording import listed as listed
 from .wording import suggestion as suggestion

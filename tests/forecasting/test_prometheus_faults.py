@@ -1,17 +1,18 @@
 """Secrets, redirects and passing faults, against a stand-in."""
 
 import gzip
+import json
 import logging
 import threading
 import time
 import traceback
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pytest
 
-from forecasting import ForecastError
+from forecasting import ForecastError, without_secrets
 from forecasting.traces.prometheus import client
-from forecasting.traces.prometheus.access import without_secrets
 from forecasting.traces.prometheus.fetching import fetch_prometheus
 from tests.forecasting.exports import EPOCH
 from tests.forecasting.stand_in import answer, stand_in
@@ -59,8 +60,8 @@ def test_passing_faults_are_tried_again_with_longer_pauses(pauses):
 
 
 def test_retries_end_and_show_the_servers_message():
-    with stand_in((503, {}, '{"error": "query timed out"}')) as (url, requests):
-        assert "query timed out). Try again later, or use a lighter query. (Tried 3 times.)" in failure(url, retries=2)
+    with stand_in((503, {}, '{"error": "no store is ready"}')) as (url, requests):
+        assert "is ready). Try again later, or use a lighter query. (Tried 3 times.)" in failure(url, retries=2)
     assert len(requests) == 3
 
 
@@ -86,7 +87,13 @@ def test_a_redirect_is_followed_only_on_the_same_server(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "form", ["http://ann:{secret}@{host}", "http://{secret}@{host}", "http://{host}/?key={secret}"]
+    "form",
+    [
+        "http://ann:{secret}@{host}",
+        "http://{secret}@{host}",
+        "http://{host}/?key={secret}",
+        "http://{host}/{secret}/prom",
+    ],
 )
 def test_a_server_that_quotes_the_request_gives_no_secret_away(form):
     replies = [lambda request, status=status: (status, {}, echo(request)) for status in (400, 401, 404, 500)]
@@ -161,6 +168,69 @@ def test_a_query_that_is_too_large_is_halved_without_a_pause(pauses):
     with stand_in((500, {}, '{"error": "too many samples"}'), answer) as (url, requests):
         np.testing.assert_allclose(fetch(url).traffic.values, [[1] * 6])
     assert (len(requests), pauses) == (4, [])
+
+
+def asked_steps(request):
+    fields = dict(parse_qsl(urlsplit(request.path).query))
+    return (int(fields["end"]) - int(fields["start"])) // int(fields["step"]) + 1
+
+
+@pytest.mark.parametrize(
+    ("status", "message"),
+    [
+        (422, "the query exceeded the aggregated chunks size limit (limit: 50 bytes)"),
+        (422, "the estimated number of chunks for the query exceeded the maximum allowed (limit: 30 chunks)"),
+        (422, "the query exceeded the maximum allowed estimated amount of memory consumed by a single query"),
+        (422, "rpc error: code = Code(422) desc = exceeded chunks limit: limit 30 exceeded"),
+        (500, "rpc error: code = ResourceExhausted desc = failed to send samples: limit 120 violated (got 240)"),
+        (503, "query timed out in expression evaluation"),
+        (500, "context deadline exceeded"),
+        (504, ""),
+        (200, "receive series from a store: exceeded chunks limit: limit 1 violated (got 8)"),
+    ],
+)
+def test_a_limit_or_a_timeout_leads_to_smaller_requests(pauses, status, message):
+    def reply(request):
+        if asked_steps(request) <= 2:
+            return answer(request)
+        return answer(request, warnings=[message]) if status == 200 else (status, {}, json.dumps({"error": message}))
+
+    with stand_in(reply) as (url, requests):
+        np.testing.assert_allclose(fetch(url).traffic.values, [[1] * 6])
+    assert (list(map(asked_steps, requests[:3])), pauses) == ([7, 3, 1], [])
+
+
+def test_a_range_that_gets_no_answer_in_time_is_cut():
+    done = threading.Event()
+    with stand_in(lambda request: done.wait(30) and answer(request), answer) as (url, requests):
+        fetch(url, timeout=0.5, retries=0)
+        done.set()
+    assert list(map(asked_steps, requests[:2])) == [7, 3]
+
+
+def test_one_step_that_times_out_is_tried_again_and_then_told(pauses):
+    with stand_in((503, {}, '{"error": "query timed out in query queue"}')) as (url, _):
+        assert "needs too long (HTTP 503: query timed out" in failure(url, retries=2)
+    assert pauses == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("https://example.net/select/0/prometheus/", "https://example.net/select/0/prometheus/"),
+        ("https://example.net/t/hush;x=1/api/prom", "https://example.net/***/***/api/prom"),
+        ("postgresql+psycopg2://ann:hush@db:5432/mlflow?password=hush", "postgresql+psycopg2://db:5432/mlflow"),
+        ("sqlite:////home/ann@example/mlflow.db", "sqlite:////home/ann@example/mlflow.db"),
+    ],
+)
+def test_what_is_shown_of_a_url(url, shown):
+    assert without_secrets(url) == shown == without_secrets(shown)
+
+
+def test_a_recorded_url_with_a_hidden_path_is_refused():
+    with stand_in(answer) as (url, requests):
+        assert "Give the whole URL" in failure(without_secrets(f"{url}/{SECRET}"))
+    assert requests == []
 
 
 @pytest.mark.parametrize("status", [200, 302])

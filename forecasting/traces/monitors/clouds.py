@@ -65,10 +65,20 @@ def _read_metric_data(pages: list[dict[str, Any]], options: Options) -> Table:
         states[name] = as_cell(result.get("StatusCode", "Complete"))  # A query's last page has the last word.
 
     causes = [f"{name} is {state}" for name, state in states.items() if state != "Complete"]
+    causes += _messages([*pages, *results])
     if pages[-1].get("NextToken"):
         causes.append("there is a further page")
-    table = table_of("CloudWatch", ["metric", "time", "value"], rows)
-    return table.noting(partial_notices("; ".join(causes), options))
+    notices = partial_notices("; ".join(causes), options)
+    return table_of("CloudWatch", ["metric", "time", "value"], rows).noting(notices)
+
+
+def _messages(parts: list[dict[str, Any]]) -> list[str]:
+    """Return the distinct messages of pages and results. With one, CloudWatch has done only what it could."""
+    texts = []
+    for part in parts:
+        for message in objects(part, "Messages"):
+            texts.append(": ".join(filter(None, [as_cell(message.get("Code")), as_cell(message.get("Value"))])))
+    return list(dict.fromkeys(texts))
 
 
 def _result_label(result: dict[str, Any]) -> str:

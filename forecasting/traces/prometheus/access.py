@@ -7,15 +7,15 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import SplitResult, parse_qsl, quote, quote_plus, unquote, urlsplit
+from urllib.parse import SplitResult, parse_qsl, quote, unquote, urlsplit
 
 from forecasting.errors import ForecastError
+from forecasting.files.urls import HIDDEN, scrubbed, without_secrets
 
 TENANT_HEADER = "X-Scope-OrgID"  # of Mimir and Cortex
 TOKEN_VARIABLE = "VNFCAST_PROMETHEUS_TOKEN"
 USER_VARIABLE = "VNFCAST_PROMETHEUS_USER"
 PASSWORD_VARIABLE = "VNFCAST_PROMETHEUS_PASSWORD"
-_SHORT_SECRET = 5  # characters
 _BAD_URL = (
     "data.url is not a server's address. Write it like https://prometheus.example.net:9090. In a password, write "
     "/, ?, # and @ as %2F, %3F, %23 and %40."
@@ -27,16 +27,28 @@ class Access:
     """A server's address, and what each request to it must carry.
 
     Attributes:
-        address: The URL without secrets, and without the API's path.
+        url: As the user gave it.
+        address: What the API's path follows in a request. Its own path may hold a secret.
         parameters: The parameters of the user's URL.
         headers: The headers for authorization and the tenant.
-        secrets: Every spelling of every secret, the longest first.
+        secrets: The token, the password and their encoded form, where they are used.
     """
 
-    address: str
+    url: str = field(repr=False)
+    address: str = field(repr=False)
     parameters: tuple[tuple[str, str], ...] = field(repr=False)
     headers: tuple[tuple[str, str], ...] = field(repr=False)
     secrets: tuple[str, ...] = field(repr=False)
+
+    @property
+    def shown(self) -> str:
+        """Return the address as it may be shown and stored."""
+        return without_secrets(self.address)
+
+    @property
+    def has_credentials(self) -> bool:
+        """Return whether requests carry a token, a password or parameters."""
+        return any(self.secrets) or bool(self.parameters)
 
     @property
     def is_loopback(self) -> bool:
@@ -48,36 +60,7 @@ class Access:
 
     def scrub(self, text: str) -> str:
         """Return the text with *** for each secret, since a server may quote the request in its message."""
-        for secret in self.secrets:
-            pattern = re.escape(secret)
-            if len(secret) <= _SHORT_SECRET:
-                # The 1 of "?dedup=1" is also a part of many harmless words and numbers.
-                pattern = rf"(?<!\w){pattern}(?!\w)"
-            text = re.sub(pattern, "***", text)
-        return text
-
-
-def without_secrets(url: str) -> str:
-    """Return a URL without its user, password and parameters, so that it can be shown or stored.
-
-    Args:
-        url: Any text that a user gave as a URL. It need not be valid.
-
-    Returns:
-        The scheme, host, port and path. A part that might be a secret is replaced by `***`.
-
-    >>> without_secrets("https://ann:s3/cret@example.net:9090/prom?token=abc")
-    'https://example.net:9090/prom'
-    """
-    opening = re.match(r"\s*[A-Za-z]+://", url)
-    scheme = opening[0] if opening else ""
-    before, _, after = url[len(scheme) :].rpartition("@")
-    if re.search(r"[?#].*=", before):
-        return f"{scheme}***"  # The @ may be that of a password, or be within a parameter.
-
-    host, slash, path = re.split(r"[?#]", after)[0].partition("/")
-    host = re.sub(r":(?!\d*$)[^\]]*$", ":***", host)  # What is no port may be a password.
-    return scheme + host + slash + path
+        return scrubbed(text, self.url, self.secrets)
 
 
 def resolve_access(
@@ -103,13 +86,8 @@ def resolve_access(
     headers = _authorization_header(token, user, password) | _tenant_header(tenant, tenant_header)
     parameters = tuple(parse_qsl(parts.query, keep_blank_values=True))
 
-    # A user without a password is a token.
-    secrets = [token, password or user, headers.get("Authorization", "").partition(" ")[2]]
-    secrets += [value or key for key, value in parameters]
-    spellings = set()
-    for secret in filter(None, secrets):
-        spellings |= {secret, quote(secret), quote_plus(secret)}
-    return Access(address, parameters, tuple(headers.items()), tuple(sorted(spellings, key=len, reverse=True)))
+    secrets = (token, password or user, headers.get("Authorization", "").partition(" ")[2])
+    return Access(url, address, parameters, tuple(headers.items()), secrets)
 
 
 def _split_url(url: str) -> tuple[SplitResult, str]:
@@ -124,6 +102,8 @@ def _split_url(url: str) -> tuple[SplitResult, str]:
     has_unescaped_password = "@" in parts.path + parts.fragment or re.match(r"[^=]*@", parts.query)
     if not is_valid or has_unescaped_password or re.search(r"\s", host):
         raise ForecastError(_BAD_URL)
+    if HIDDEN in parts.path:
+        raise ForecastError(f"data.url is from a record, with {HIDDEN} for a part of its path. Give the whole URL.")
 
     path = re.sub(r"(/api/v1(/query(_range)?)?|/graph)?/*$", "", parts.path)
     return parts, f"{parts.scheme}://{host}{quote(path, safe='/%:')}"

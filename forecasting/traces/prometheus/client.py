@@ -19,7 +19,8 @@ from urllib3.exceptions import HTTPError, InvalidHeader, MaxRetryError
 from forecasting.errors import ForecastError, TooLarge
 from forecasting.files import limits
 from forecasting.files.content import unpack_gzip
-from forecasting.traces.prometheus.access import TOKEN_VARIABLE, Access, without_secrets
+from forecasting.files.urls import without_secrets
+from forecasting.traces.prometheus.access import TOKEN_VARIABLE, Access
 
 FIRST_PAUSE = 1.0  # seconds; it doubles with each retry
 _LONGEST_PAUSE = 60  # seconds
@@ -29,10 +30,14 @@ _BLOCK = 2**20  # bytes
 _GZIP_MAGIC = b"\x1f\x8b"
 _HEADERS = {"Accept": "application/json", "Accept-Encoding": "gzip", "User-Agent": "vnfcast"}
 _LOGGERS_OF_URLS = ("urllib3.connectionpool", "urllib3.connection", "urllib3.response")
-_TOO_LARGE = re.compile(
-    r"too many (samples|points)|maximum resolution|maxSamplesPer|maxPointsPer|(exceed|hit).* max(imum)? number of "
-    r"(chunks|samples)|time range exceeds|not enough memory"
+# What Prometheus, VictoriaMetrics, Mimir, Cortex and Thanos say of a query that a shorter range may cure.
+TOO_LARGE = re.compile(
+    r"too many (samples|points)|maximum resolution|maxSamplesPer|maxPointsPer|time range exceeds|not enough memory|"
+    r"(exceed|hit).* max(imum)? number of (chunk|samples)|chunks size limit|estimated (number of chunks|amount of mem)|"
+    r"exceeded (chunks|samples|bytes) limit|limit \d+ violated|reducing the time range|message larger than max"
 )
+_TOO_SLOW = re.compile(r"query timed out|timeout exceeded|deadline exceeded|DeadlineExceeded|maxQueryDuration")
+_GATEWAY_TIMEOUT = 504
 
 
 class AnswerBody(NamedTuple):
@@ -48,6 +53,10 @@ class _TransientError(ForecastError):
     def __init__(self, message: str, response: BaseHTTPResponse | None = None) -> None:
         super().__init__(message)
         self.response = response
+
+
+class _TimedOutError(_TransientError):
+    """A query that the server took in, but did not finish in time."""
 
 
 class _Backoff(Retry):
@@ -114,7 +123,11 @@ class Client:
             logging.getLogger(name).removeFilter(self._shows_no_secret)
 
     def query_range(self, query: str, start: int, end: int, step: int) -> AnswerBody:
-        """Return the answer to a range query. Times are in seconds, and both ends count."""
+        """Return the answer to a range query. Times are in seconds, and both ends count.
+
+        Raises:
+            TooLarge: If the server refuses the range as too large, or needs too long for a range that can be cut.
+        """
         # Without nocache, VictoriaMetrics may move the times. The others ignore it.
         fields = {"query": query, "start": start, "end": end, "step": step, "nocache": 1}
 
@@ -125,6 +138,8 @@ class Client:
             try:
                 return self._answer_in(*self._follow_redirects(fields))
             except _TransientError as error:
+                if isinstance(error, _TimedOutError) and start < end:
+                    raise TooLarge(str(error)) from None
                 try:
                     retry = retry.increment(error=error)
                 except MaxRetryError:
@@ -170,6 +185,8 @@ class Client:
                 return response, _read_body(response, deadline)
         except ForecastError:
             raise
+        except requests.ConnectTimeout:
+            raise _TransientError(f"cannot be reached in {self.timeout:g} s. Check data.url.") from None
         except (OSError, HTTPError, ValueError) as error:
             raise self._explain(_root_cause(error)) from None
 
@@ -182,7 +199,7 @@ class Client:
         if isinstance(cause, ssl.SSLError) and not isinstance(cause, ssl.SSLEOFError):
             return ForecastError(f"does not speak TLS as expected ({cause.reason}). Check data.url's https and port.")
         if isinstance(cause, TimeoutError):
-            return _TransientError(f"did not answer in {self.timeout:g} s. Raise data.timeout, or use a lighter query.")
+            return _TimedOutError(f"did not answer in {self.timeout:g} s. Raise data.timeout, or use a lighter query.")
         reason = getattr(cause, "strerror", None) or "the answer broke off, or is not HTTP"
         return _TransientError(f"cannot be reached ({reason}). Check data.url, and that the server runs.")
 
@@ -194,15 +211,17 @@ class Client:
         if status == 200 and text.lstrip()[:1] == b"{":
             return AnswerBody(text, body if is_gzipped else gzip.compress(text, 1, mtime=0))
 
-        message = self.access.scrub(_server_message(text))[:400]
-        cause = f"HTTP {status}: {message}" if message else f"HTTP {status}"
+        message = _server_message(text)
+        cause = f"HTTP {status}: {self.access.scrub(message)[:400]}" if message else f"HTTP {status}"
         if status in (401, 403):
             raise ForecastError(
                 f"refuses access ({cause}). Check the token ({TOKEN_VARIABLE} or data.token_file), or the user and "
                 "password, and data.tenant."
             )
-        if _TOO_LARGE.search(message):
+        if TOO_LARGE.search(message):
             raise TooLarge(f"refuses even one step as too large ({cause}). Ask for fewer series.")
+        if status == _GATEWAY_TIMEOUT or (status != 429 and _TOO_SLOW.search(message)):
+            raise _TimedOutError(f"needs too long ({cause}). Try again later, or use a lighter query.", response.raw)
         if status == 429 or status >= 500:
             raise _TransientError(
                 f"is busy or failing ({cause}). Try again later, or use a lighter query.", response.raw

@@ -27,7 +27,7 @@ from forecasting.traces.prometheus.answers import (
     samples_of_answers,
     warning_notices,
 )
-from forecasting.traces.prometheus.client import AnswerBody, Client
+from forecasting.traces.prometheus.client import TOO_LARGE, AnswerBody, Client
 from forecasting.traces.rates import as_rates
 from forecasting.traces.series import clean_series
 from forecasting.traffic import Traffic
@@ -99,7 +99,7 @@ def fetch_prometheus(
     """Fetch traffic from Prometheus, or from a server that speaks its API.
 
     Args:
-        url: The server's address. It may hold a user, a password and parameters, which are never shown or stored.
+        url: The server's address. It may hold a login, parameters or a key in its path. None is shown or stored.
         query: The PromQL query, whose value is taken at each step.
         history: How far to go back from `end`, such as "14d".
         end: The last time, in ISO 8601 (UTC unless it has a zone) or in seconds since 1970. None is now.
@@ -146,9 +146,9 @@ def fetch_prometheus(
         "allow_partial": allow_partial,
     }
 
-    with Client(access, ca_file, timeout, retries) as client, in_file(access.address):
+    with Client(access, ca_file, timeout, retries) as client, in_file(access.shown):
         answers, gzipped = _fetch_in_chunks(client, query, times, options, progress)
-        record = {"format": STORED_FORMAT, "url": access.address, "query": query, **asdict(times)}
+        record = {"format": STORED_FORMAT, "url": access.shown, "query": query, **asdict(times)}
         opening = {"vnfcast": record | {"keys": keys, "answers": len(answers)}}
         samples = samples_of_answers([opening, *answers], options)
         del answers
@@ -157,7 +157,7 @@ def fetch_prometheus(
     expected_end = now if end in (None, "now") else min(now, times.end)
     stale, notices = _check_staleness(traffic, expected_end)
     notices += _coverage_notices(query, times, traffic)
-    if access.secrets and access.address.startswith("http:") and not access.is_loopback:
+    if access.has_credentials and access.address.startswith("http:") and not access.is_loopback:
         notices.append("The credentials went over plain HTTP. Use https in data.url.")
 
     stored = _GZIPPED_NEWLINE.join([gzip.compress(json.dumps(opening).encode(), mtime=0), *gzipped, b""])
@@ -228,7 +228,7 @@ def _fetch_in_chunks(
     """Return the answers for successive parts of the range, both parsed and in gzip.
 
     Each chunk starts a step after the end of the last. Its length follows the number of series, and is halved when
-    the server refuses it as too large.
+    the server refuses it as too large, cuts it short for that reason, or needs too long.
     """
     answers = []
     gzipped = []
@@ -243,6 +243,9 @@ def _fetch_in_chunks(
         start = times.start + steps_done * times.step
         try:
             body = client.query_range(query, start, start + (steps - 1) * times.step, times.step)
+            answer, to_store = _parse_and_scrub(body, client.access)
+            if steps > 1 and TOO_LARGE.search(str(answer.get("warnings"))):
+                raise TooLarge("Thanos only warns of a limit where partial answers are on.")
         except TooLarge:
             if steps == 1:
                 raise
@@ -252,7 +255,6 @@ def _fetch_in_chunks(
 
         bytes_done += len(body.text)
         limits.require_size(bytes_done, limits.MAX_BYTES)
-        answer, to_store = _parse_and_scrub(body, client.access)
         warning_notices([answer], options)  # Refuse a partial answer before fetching more.
         series = len(results_of(answer))
         limits.require_fit(series, len(times))
