@@ -10,16 +10,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import forecasting  # Its names load on first use, which --help must not wait for.
+from forecasting.files import without_login, without_secrets
 
 _VARIABLE = "VNFCAST_HIDDEN_URLS"
 _MARK = "#secret-hidden"
-_MAY_HOLD_SECRET = re.compile(r"[@?#]|:(?!//|\d+(?:/|$))(?![^\[]*\])")
 
 
 def hidden(url: str) -> str:
     """Return the URL without its secrets and with a mark, and keep the original in the environment for `revealed`."""
-    if _MARK in url or not _MAY_HOLD_SECRET.search(url):
+    if _MARK in url or without_secrets(url) == url:
         return url
 
     originals = _original_urls()
@@ -27,7 +26,7 @@ def hidden(url: str) -> str:
         if original == url:
             return marked
 
-    marked = f"{forecasting.without_secrets(url)}{_MARK}-{len(originals) + 1}"
+    marked = f"{without_secrets(url)}{_MARK}-{len(originals) + 1}"
     os.environ[_VARIABLE] = json.dumps(originals | {marked: url})
     return marked
 
@@ -38,6 +37,12 @@ def revealed(url: str) -> str:
     A stored config.yaml, or another machine, has only the marked URL. That works with a token from elsewhere.
     """
     return _original_urls().get(url, url)
+
+
+def environment_for_workers() -> dict[str, str]:
+    """Return the variables with which another machine finds the whole path of each hidden URL, but no login."""
+    addresses = {marked: without_login(url) for marked, url in _original_urls().items()}
+    return {_VARIABLE: json.dumps(addresses)}
 
 
 def hidden_in_argument(argument: str) -> str:

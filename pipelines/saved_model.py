@@ -19,9 +19,12 @@ def save_model(forecaster: Forecaster, folder: Path, scratch: Path) -> None:
     file = scratch / "forecaster.npz"
     forecaster.save(file)
 
+    # MLflow installs requirements from PyPI, where anyone could take the name vnfcast. So it is only noted.
     extra = "[chronos]" if forecaster.is_pretrained else ""
-    requirements = [f"vnfcast{extra}>={version('vnfcast')}"]
-    mlflow.pyfunc.save_model(str(folder), loader_module=__name__, data_path=str(file), pip_requirements=requirements)
+    metadata = {"needs": f"vnfcast{extra}>={version('vnfcast')}"}
+    mlflow.pyfunc.save_model(
+        str(folder), loader_module=__name__, data_path=str(file), pip_requirements=[], metadata=metadata
+    )
 
 
 def forecast_table(forecast: Forecast) -> pd.DataFrame:

@@ -59,9 +59,9 @@ def run(settings: DailySettings) -> Results:
             _record_report(settings, record, report, trained, placed)
             gauges.write(record.folder / "metrics.prom")
             report.show()
+            record.afterwards.append(placed.update_checkout)
+            record.afterwards.append(lambda: state.replace(_files_to_keep(settings), record.id))
 
-        placed.update_checkout()
-        state.replace(_files_to_keep(settings), record.id)
         if settings.textfile_path:
             gauges.write(settings.textfile_path)
     return record.results

@@ -1,4 +1,7 @@
-"""Let SIGTERM stop the work as Ctrl-C does. Unlike after Ctrl-C, a solver's best plan so far is not kept."""
+"""Let SIGTERM stop the work as Ctrl-C does, and let neither stop it while results are replaced.
+
+Unlike after Ctrl-C, a solver's best plan so far is not kept after SIGTERM.
+"""
 
 import _thread
 import signal
@@ -39,6 +42,34 @@ def on_sigterm_interrupt() -> Iterator[None]:
     finally:
         sys.unraisablehook = earlier_hook
         signal.signal(signal.SIGTERM, earlier_handler or signal.SIG_DFL)
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM until the block has ended. A second signal is not put off, in case the block hangs."""
+    if threading.current_thread() is not threading.main_thread():  # No signal interrupts any other.
+        yield
+        return
+
+    earlier = {kind: signal.getsignal(kind) or signal.SIG_DFL for kind in (signal.SIGINT, signal.SIGTERM)}
+    held: list[int] = []
+
+    def restore() -> None:
+        for kind, handler in earlier.items():
+            signal.signal(kind, handler)
+
+    def hold(kind: int, _: object) -> None:
+        held.append(kind)
+        restore()
+
+    for kind in earlier:
+        signal.signal(kind, hold)
+    try:
+        yield
+    finally:
+        restore()
+    if held:
+        signal.raise_signal(held[0])
 
 
 def was_terminated() -> bool:

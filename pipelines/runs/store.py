@@ -6,22 +6,26 @@ Importing MLflow takes seconds, so it is imported only when a store is opened.
 import logging
 import os
 import re
+import shutil
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
+from forecasting.files import scrubbed, without_secrets
 from pipelines.errors import CommandError
 from pipelines.runs.folder import locked, settle
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
+TRACKING_VARIABLE = "MLFLOW_TRACKING_URI"
 DATABASE = "mlflow.db"
 ARTIFACTS = "mlruns"
 COMMAND_TAG = "vnfcast.command"
@@ -37,6 +41,7 @@ _ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "4",  # MLflow's 7 wait four minutes on a mistyped address.
 }
 _LOCAL_UI = "http://127.0.0.1:5000"
+_BUSY_WAIT = 20  # seconds, as long as MLflow waits for another writer
 # MLflow's limits, in characters and in runs.
 _MAX_NAME = 250
 _MAX_PARAM = 6000
@@ -51,12 +56,12 @@ class Store:
     """One experiment's runs, through MLflow's client.
 
     Attributes:
-        uri: The tracking URI.
+        uri: The tracking URI, which may hold a secret.
         experiment: The experiment's id.
         client: MLflow's client for that URI.
     """
 
-    uri: str
+    uri: str = field(repr=False)
     experiment: str
     client: "MlflowClient"
 
@@ -70,9 +75,9 @@ class Store:
         from mlflow import MlflowClient
 
         database = Path.cwd() / DATABASE
-        chosen_uri = os.environ.get("MLFLOW_TRACKING_URI")
+        chosen_uri = os.environ.get(TRACKING_VARIABLE)
         uri = chosen_uri or _sqlite_uri(database)
-        artifacts = None if chosen_uri else database.with_name(ARTIFACTS).as_uri()
+        artifacts = None if chosen_uri else database.with_name(ARTIFACTS)
 
         with _explaining_failures(uri, "opened", "Check MLFLOW_TRACKING_URI and the free space."), locked(uri):
             if not chosen_uri and not database.exists():
@@ -158,7 +163,7 @@ class Store:
 
     def link(self, run_id: str | None = None) -> str:
         """Return the address of a run in MLflow's UI, or by default of the experiment's list of runs."""
-        server = self.uri.rstrip("/") if self.uri.startswith("http") else _LOCAL_UI
+        server = without_secrets(self.uri).rstrip("/") if self.uri.startswith("http") else _LOCAL_UI
         page = f"runs/{run_id}" if run_id else "runs"
         return f"{server}/#/experiments/{self.experiment}/{page}?workflowType=machine_learning"
 
@@ -184,6 +189,14 @@ def quiet_mlflow() -> None:
     import_module("mlflow")
     for library in ("mlflow", "alembic"):
         logging.getLogger(library).setLevel(logging.CRITICAL)  # What they log as errors, they raise as well.
+    for library in ("urllib3.connectionpool", "urllib3.util.retry"):
+        logging.getLogger(library).addFilter(_shows_no_secret)
+
+
+def _shows_no_secret(record: logging.LogRecord) -> bool:
+    """Return whether a line of urllib3's log may pass. It quotes the path of each request to the store."""
+    message = record.getMessage()
+    return scrubbed(message, os.environ.get(TRACKING_VARIABLE, "")) == message
 
 
 def _sqlite_uri(path: Path) -> str:
@@ -194,20 +207,22 @@ def _create_database(path: Path) -> None:
     """Make an empty database under another name, and rename it. An interrupted first migration would ruin it."""
     from mlflow import MlflowClient
 
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".mlflow", ignore_cleanup_errors=True) as folder:
+    with tempfile.TemporaryDirectory(prefix="vnfcast", ignore_cleanup_errors=True) as folder:
         draft = Path(folder, "new.db")
         MlflowClient(_sqlite_uri(draft)).search_experiments()
-        draft.replace(path)
+        # MLflow keeps the draft open, and Windows renames no open file.
+        closed = shutil.copyfile(draft, path.with_name(f".{path.name}.new"))
+    closed.replace(path)
 
 
-def _open_experiment(client: "MlflowClient", name: str, artifacts: str | None) -> str:
+def _open_experiment(client: "MlflowClient", name: str, artifacts: Path | None) -> str:
     """Return an experiment's id. Make it if it is new, and restore it if it was deleted."""
     from mlflow.exceptions import MlflowException
 
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         try:
-            return client.create_experiment(name, artifact_location=artifacts)
+            return client.create_experiment(name, artifact_location=artifacts and artifacts.as_uri())
         except MlflowException:  # Another machine may have come first.
             experiment = client.get_experiment_by_name(name)
             if experiment is None:
@@ -217,31 +232,38 @@ def _open_experiment(client: "MlflowClient", name: str, artifacts: str | None) -
         client.restore_experiment(experiment.experiment_id)
 
     location = experiment.artifact_location
-    if artifacts and location.startswith("file:") and not location.startswith(artifacts):
-        raise CommandError(
-            f"mlflow.db has moved: the experiment {name} keeps its files in {location}. "
-            "Move this folder back, or start another experiment with mlflow.experiment=NAME."
-        )
+    if artifacts and re.fullmatch(f"file:.*/{ARTIFACTS}", location) and location != artifacts.as_uri():
+        _follow_move(location, artifacts)
     return experiment.experiment_id
+
+
+def _follow_move(old_location: str, artifacts: Path) -> None:
+    """Point a database that was moved or copied at the files beside it, so that nothing is written to the old place.
+
+    MLflow stores absolute paths, and its client cannot change them.
+    """
+    runs = [(folder.as_uri(), folder.parent.name) for folder in artifacts.glob("*/artifacts")]
+    experiments = (artifacts.as_uri(), old_location)
+    with closing(sqlite3.connect(artifacts.with_name(DATABASE), timeout=_BUSY_WAIT)) as database, database:
+        database.executemany("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", runs)
+        database.execute("UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?", experiments)
 
 
 @contextmanager
 def _explaining_failures(uri: str, action: str, remedy: str) -> Iterator[None]:
-    """Turn an error of MLflow's or of its database into a CommandError that gives the root cause."""
+    """Turn an error of MLflow's, its server or its database into a CommandError that gives the root cause."""
     try:
         yield
     except Exception as error:
         packages = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
-        if packages.isdisjoint({"mlflow", "sqlalchemy", "sqlite3"}):
+        if packages.isdisjoint({"mlflow", "requests", "urllib3", "sqlalchemy", "sqlite3"}):
             raise
 
         cause: BaseException = error
         while cause.__cause__:
             cause = cause.__cause__
-        summary = str(cause).partition("\n")[0][:400].rstrip(".")
-        message = f"The MLflow store {uri} cannot be {action}: {summary}. {remedy}"
-        without_password = re.sub(r"//[^/@\s]*@", "//", message)
-        raise CommandError(without_password) from None
+        summary = scrubbed(str(cause), uri).partition("\n")[0][:400].rstrip(".")
+        raise CommandError(f"The MLflow store {without_secrets(uri)} cannot be {action}: {summary}. {remedy}") from None
 
 
 def _with_allowed_names(values: Mapping[str, Any]) -> list[tuple[str, Any]]:

@@ -4,8 +4,8 @@ import json
 import os
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from math import isfinite
@@ -25,7 +25,7 @@ from pipelines.runs.folder import (
     refuse_overwriting,
     staged_together,
 )
-from pipelines.runs.interrupts import stop_if_terminated
+from pipelines.runs.interrupts import signals_held, stop_if_terminated
 from pipelines.runs.store import COMMAND_TAG, FOLDER_TAG, JOB_TAG, PARENT_TAG, Store
 from pipelines.settings.keys import flattened
 from pipelines.settings.run import RunSettings
@@ -72,6 +72,7 @@ class Run:
         metrics: The figures for metrics.json and MLflow.
         details: More for metrics.json alone, under names that MLflow may refuse.
         facts: What run.json records. Those that are text become MLflow tags too.
+        afterwards: What must follow at once when the results are in place, before a signal may stop the command.
     """
 
     store: Store
@@ -84,6 +85,7 @@ class Run:
     metrics: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
+    afterwards: list[Callable[[], None]] = field(default_factory=list)
 
     @property
     def results(self) -> Results:
@@ -100,13 +102,13 @@ def tracked(settings: RunSettings, parent: Run | None = None) -> Iterator[Run]:
     """Start an MLflow run and yield it. If the block ends well, publish its files and say where they are.
 
     If the block raises, the run ends as FAILED or KILLED, and earlier results stay whole. The files of a step, which
-    is a run with a `parent`, are published only with the parent's.
+    is a run with a `parent`, are published only with the parent's. A signal waits while they are published.
     """
     if settings.passed_over:
         terminal.notices([f"These keys of the site file are not for this run: {', '.join(settings.passed_over)}."])
 
     store = Store.open(settings.experiment)
-    with store.explaining():
+    with store.explaining(), ExitStack() as publishing:
         run_id = _start(store, settings)
         try:
             with _staged_run(store, run_id, settings, parent) as run:
@@ -114,17 +116,23 @@ def tracked(settings: RunSettings, parent: Run | None = None) -> Iterator[Run]:
                 stop_if_terminated()
                 _write_records(run, settings)
                 _log_results(run)
+                publishing.enter_context(signals_held())
         except BaseException as error:
             with suppress(Exception):  # The store may be what failed. The run then stays RUNNING.
                 store.end(run_id, "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
             raise
         store.end(run_id)
+        if not run.is_step:
+            _say_where(run)
+        for action in run.afterwards:
+            action()
 
-    if run.is_step:
-        return
+
+def _say_where(run: Run) -> None:
+    """Tell the user where a finished run's files and its MLflow record are."""
     terminal.say(f"Results: {run.target}{os.sep}  (open report.html)")
-    first_step = "" if store.uri.startswith("http") else "start `mlflow ui`, then "
-    terminal.say(f"MLflow:  run {run_id}; {first_step}open {store.link()}")
+    first_step = "" if run.store.uri.startswith("http") else "start `mlflow ui`, then "
+    terminal.say(f"MLflow:  run {run.id}; {first_step}open {run.store.link()}")
 
 
 def _start(store: Store, settings: RunSettings) -> str:

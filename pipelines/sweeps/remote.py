@@ -19,16 +19,21 @@ from uuid import uuid4
 from joblib import parallel_config
 
 from pipelines import terminal
+from pipelines.credentials import environment_for_workers
 from pipelines.runs import cluster
 from pipelines.runs.interrupts import on_sigterm_interrupt
-from pipelines.runs.store import Store
+from pipelines.runs.store import TRACKING_VARIABLE, Store
 from pipelines.settings.keys import Keys
 from pipelines.sweeps.jobs import Job, JobOutcome, attempt
 
 
 def run_on_cluster(address: str, jobs: list[Job]) -> list[Job]:
     """Run jobs on the cluster at this address, and return them as they ended. Each is noted as soon as it has."""
-    supervise = partial(_supervise_on_worker, str(Path.cwd()), os.environ.get("MLFLOW_TRACKING_URI"))
+    variables = environment_for_workers()
+    if tracking_uri := os.environ.get(TRACKING_VARIABLE):
+        variables[TRACKING_VARIABLE] = tracking_uri
+    supervise = partial(_supervise_on_worker, str(Path.cwd()), variables)
+
     with terminal.calm(), cluster.connected(address) as client:
         from distributed import KilledWorker, as_completed
 
@@ -49,17 +54,15 @@ def run_on_cluster(address: str, jobs: list[Job]) -> list[Job]:
     return ended
 
 
-def _supervise_on_worker(working_folder: str, tracking_uri: str | None, keys: Keys | None) -> JobOutcome:
+def _supervise_on_worker(working_folder: str, variables: dict[str, str], keys: Keys | None) -> JobOutcome:
     """Start a job's own process on this worker, wait for it, and return its outcome."""
     is_shared = Path(working_folder).is_dir()
-    if not (is_shared or tracking_uri):
+    if not (is_shared or TRACKING_VARIABLE in variables):
         remedy = "Share it, or set MLFLOW_TRACKING_URI to a server."
         return JobOutcome(error=f"The worker has no folder {working_folder}. {remedy}")
 
     folder = working_folder if is_shared else None
-    environment = dict(os.environ)
-    if tracking_uri:
-        environment["MLFLOW_TRACKING_URI"] = tracking_uri
+    environment = os.environ | variables
 
     try:
         with tempfile.TemporaryDirectory(prefix="vnfcast") as scratch:

@@ -130,6 +130,8 @@ def test_a_saved_model_forecasts_new_data_by_command_api_and_mlflow(command, met
     assert Forecaster.load("old").forecast(read_traffic("new.csv")).upper.ravel() == pytest.approx(expected)
     monkeypatch.setattr(mlflow.tracking._tracking_service.utils, "_tracking_uri", f"sqlite:///{tmp_path}/mlflow.db")
     loaded = mlflow.pyfunc.load_model(f"runs:/{run_id}/model")
+    for name in ("requirements.txt", "conda.yaml", "python_env.yaml"):  # MLflow would install it from PyPI.
+        assert "vnfcast" not in Path("old/model", name).read_text()
     assert loaded.predict(pd.read_csv("new.csv", parse_dates=["ds"]))["upper"].tolist() == pytest.approx(expected)
 
 

@@ -1,6 +1,8 @@
 """The daily run: its keys, its outcomes, the score of the last forecast, and its state."""
 
+import json
 import re
+import signal
 import subprocess
 import threading
 from dataclasses import replace
@@ -113,6 +115,26 @@ def test_days_in_a_row(command, metrics, site, runs):
     assert (text := Path("day.prom").read_text()) == Path("third/metrics.prom").read_text()
     assert 'vnfcast_outcome{outcome="traffic at risk"} 1.0\n' in text
     assert "vnfcast_last_forecast_bound_holds 0.0\n" in text
+
+
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
+def test_a_signal_between_two_commits_waits_for_all_results_and_the_state(
+    command, site, runs, monkeypatch, how, status
+):
+    rename = Path.rename
+
+    def rename_and_signal(path, target):
+        rename(path, target)
+        monkeypatch.setattr(Path, "rename", rename)
+        signal.raise_signal(how)
+
+    write_traffic(site, 8)
+    monkeypatch.setattr(Path, "rename", rename_and_signal)
+    command("daily", f"site={site}", "output_dir=day", status=status)
+    folders = ("day", "day/train", "day/place", site.with_name("site.state") / "last")
+    day, train, place, state = (json.loads(Path(folder, "run.json").read_text()) for folder in folders)
+    assert (day["train_run"], day["place_run"], day["run_id"]) == (train["run_id"], place["run_id"], state["run_id"])
+    assert {run.info.status for run in runs()} == {"FINISHED"}
 
 
 def test_a_textfile_of_someone_else_is_not_replaced(command):

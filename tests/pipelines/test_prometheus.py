@@ -2,7 +2,10 @@
 
 import base64
 import gzip
+import logging
 import re
+import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -10,12 +13,13 @@ import pytest
 import yaml
 
 from benchmarks import _servers as servers
+from pipelines import credentials
 from tests.forecasting.exports import EPOCH
 from tests.forecasting.servers import require
 from tests.forecasting.stand_in import answer, stand_in
 
-PASSWORD, KEY = "pw-5d1c7e", "key-9b2f40"
-SECRETS = (PASSWORD, KEY, base64.b64encode(f"ann:{PASSWORD}".encode()).decode())
+PASSWORD, KEY, IN_PATH = "pw-5d1c7e", "key-9b2f40", "path-3c8e11"
+SECRETS = (PASSWORD, KEY, base64.b64encode(f"ann:{PASSWORD}".encode()).decode(), IN_PATH)
 QUICK = ("model=last_value", "horizon=1", "holdout=0")
 QUERY = 'sum by (source, target) (rate(flow_bytes_total{source!="x,y"}[1h]))'
 
@@ -25,8 +29,8 @@ def own_environment(monkeypatch):
     monkeypatch.setenv("VNFCAST_HIDDEN_URLS", "{}")
 
 
-def with_secrets(url):
-    return url.replace("//", f"//ann:{PASSWORD}@") + f"/?key={KEY}"
+def with_secrets(url, path=""):
+    return url.replace("//", f"//ann:{PASSWORD}@") + f"/{path}?key={KEY}"
 
 
 def assert_no_secret(printed, but=()):
@@ -74,7 +78,7 @@ def test_no_secret_is_recorded_wherever_the_url_is_written(command, monkeypatch,
     keys = ["data.query=sum by (source,target) (flow_bytes_total)", "data.history=2d", f"data.end={EPOCH}", *QUICK]
     keys += ["hydra.output_subdir=.hydra", "hydra.run.dir=own", "hydra.sweep.dir=own", "hydra/job_logging=default"]
     with stand_in(answer) as (plain, requests):
-        url = with_secrets(plain)
+        url = with_secrets(plain, IN_PATH)
         monkeypatch.setenv("MY_URL", url)
         Path("site.yaml").write_text(yaml.safe_dump({"data": {"url": url}}))
         defaults = ["train", {"override data": "prometheus"}, "_self_"]
@@ -87,6 +91,7 @@ def test_no_secret_is_recorded_wherever_the_url_is_written(command, monkeypatch,
         }[place]
         printed = command("train", *["--multirun"] * sweep, *given, *keys)
     assert (requests[0].headers["Authorization"], f"key={KEY}" in requests[0].path) == (f"Basic {SECRETS[2]}", True)
+    assert requests[0].path.startswith(f"/{IN_PATH}/api/v1/")
     assert Path("own/.hydra/config.yaml").exists()
     assert any(Path("mlruns").rglob("prometheus.json.gz"))
     assert_no_secret(printed, but=("site.yaml", "mine.yaml"))
@@ -108,3 +113,50 @@ def test_help_and_refusals_show_no_secret(command, arguments, status, text):
     printed = command("train", "data=prometheus", f"data.url={url}", "data.query=x", *arguments, status=status)
     assert text in printed
     assert_no_secret(printed)
+
+
+def test_a_worker_gets_the_path_of_a_url_but_no_login(monkeypatch):
+    marked = credentials.hidden(with_secrets("http://127.0.0.1:9", IN_PATH))
+    for name, value in credentials.environment_for_workers().items():
+        monkeypatch.setenv(name, value)
+    assert IN_PATH not in marked
+    assert credentials.revealed(marked) == f"http://127.0.0.1:9/{IN_PATH}"
+
+
+@contextmanager
+def mlflow_server(monkeypatch):
+    """MLflow's own server in a thread, below a secret path, on the database and the folder of `command`."""
+    from mlflow.server import app, handlers
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+    from werkzeug.middleware.dispatcher import DispatcherMiddleware
+    from werkzeug.serving import WSGIRequestHandler, make_server
+
+    store = SqlAlchemyStore(f"sqlite:///{Path.cwd()}/mlflow.db", Path("mlruns").resolve().as_uri())
+    monkeypatch.setattr(handlers, "_tracking_store", store)
+    monkeypatch.setattr(WSGIRequestHandler, "log", lambda *_: None)
+    server = make_server("127.0.0.1", 0, DispatcherMiddleware(app, {f"/{IN_PATH}": app}))
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    try:
+        yield f"127.0.0.1:{server.server_port}"
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+def test_no_secret_of_the_tracking_uri_is_shown_or_stored(command, runs, monkeypatch, caplog):
+    caplog.set_level(logging.DEBUG, "urllib3")
+    with mlflow_server(monkeypatch) as address:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://ann:{PASSWORD}@{address}/{IN_PATH}")
+        printed = command("train", "data.days=8", *QUICK, "output_dir=f")
+        printed += command("place", "solver=first_fit", "services.max_length=1", "output_dir=p")
+    assert f"open http://{address}/***/#/experiments/" in printed
+    assert f"(http://{address}/***/#/" in runs()[-1].data.tags["mlflow.note.content"]
+
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
+    for status in (401, 500, 200):
+        with stand_in(lambda request, status=status: (status, {}, f"{request.path} {PASSWORD}")) as (url, _):
+            monkeypatch.setenv("MLFLOW_TRACKING_URI", url.replace("//", f"//ann:{PASSWORD}@") + f"/{IN_PATH}")
+            printed += (refusal := command("train", *QUICK, status=2))
+        assert f"The MLflow store {url}/*** cannot be opened" in refusal
+    assert_no_secret(printed + caplog.text)

@@ -1,10 +1,12 @@
 """Runs in MLflow's store, and the lock between processes."""
 
+import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from time import sleep
 
+import psutil
 import pytest
 
 from pipelines import CommandError
@@ -58,6 +60,36 @@ def test_a_database_that_has_gone_is_a_short_error(store):
     Path("mlflow.db").unlink()
     with pytest.raises(CommandError, match="cannot be written"), store.explaining():
         record(store)
+
+
+def test_a_copied_folder_reads_and_writes_its_own_files(store, tmp_path_factory, monkeypatch):
+    earlier = record(store)
+    original = Path.cwd()
+    copy = shutil.copytree(original, tmp_path_factory.mktemp("workspace") / "a copy")
+    shutil.rmtree(original / "mlruns")
+    monkeypatch.chdir(copy)
+
+    copied = Store.open("own")
+    assert copied.client.get_run(earlier).info.artifact_uri == (copy / "mlruns" / earlier / "artifacts").as_uri()
+    assert (copy / "mlruns" / record(copied) / "artifacts/model/a.txt").exists()
+    assert not (original / "mlruns").exists()
+    assert store.client.get_experiment(store.experiment).artifact_location == (original / "mlruns").as_uri()
+
+
+def test_a_new_database_is_closed_when_it_is_renamed_in_a_folder_with_a_space(tmp_path, monkeypatch):
+    rename = Path.replace
+
+    def as_on_windows(path, target):
+        if str(path.resolve()) in [file.path for file in psutil.Process().open_files()]:
+            raise PermissionError(path)
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    (folder := tmp_path / "my plans").mkdir()
+    monkeypatch.chdir(folder)
+    store = Store.open("own")
+    assert [path.name for path in tmp_path.rglob("*")] == ["my plans", "mlflow.db"]
+    assert record(store) == store.latest("place")
 
 
 def test_a_lock_admits_one_at_a_time_and_leaves_no_file(tmp_path, monkeypatch):
