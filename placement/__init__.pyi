@@ -91,6 +91,7 @@ from .networks.exits import without_exits as without_exits
 from .networks.inspection import Inspection as Inspection
 from .networks.inspection import inspect_infrastructure as inspect_infrastructure
 from .networks.link_values import LinkKeys as LinkKeys
+from .networks.server_table import ServerKeys as ServerKeys
 from .networks.topology import Topology as Topology
 from .online.methods import Admission as Admission
 from .online.methods import ExactRoute as ExactRoute

@@ -17,3 +17,6 @@ capacity_column: null  # or a graph's link attribute
 delay_column: null
 capacity_unit: null  # as in bit/s
 delay_unit: null
+# These two are needed only where the file at servers does not show it.
+server_columns: null  # its title for a column or a resource, as in {node:Cluster,cpu:Threads}; a label for Kubernetes nodes
+in_service: null  # further statuses that mean in service, as in [standby,taint:dedicated]

@@ -74,7 +74,7 @@ def numbers_in(
             numbers.append(None)
             continue
 
-        number, own_unit = _number_at(sheet, row, position, decimal, signed)
+        number, own_unit = number_at(sheet, row, position, decimal, signed)
         numbers.append(number)
         if number == 0:
             continue
@@ -123,7 +123,7 @@ def names_at(sheet: Sheet, row: Row, column: str) -> list[str]:
     return [name.strip() for name in re.split(r"[,;|\n]", sheet.cell(row, column)) if name.strip()]
 
 
-def _number_at(sheet: Sheet, row: Row, position: int, decimal: str | None, signed: bool) -> tuple[float, str]:
+def number_at(sheet: Sheet, row: Row, position: int, decimal: str | None, signed: bool = False) -> tuple[float, str]:
     """Return a cell's number, which must be 0 or more unless `signed`, and the unit or currency beside it."""
     cell = row.cells[position]
     title = sheet.titles[position]

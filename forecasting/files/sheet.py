@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from forecasting.files import limits
 from forecasting.files.decimals import decimal_of, is_blank, looks_numeric
-from forecasting.files.names import fold, split_remark, tidy
+from forecasting.files.names import fold, plain, split_remark, tidy
 from forecasting.files.rows import Row, possible_headers, text_rows
 from forecasting.files.source import Source
 from forecasting.files.wording import counted, listed
@@ -122,25 +122,32 @@ def find_sheet(source: Source, kind: str, locate: Locate, *, may_be_empty: bool 
 
 
 def find_titled_sheet(
-    source: Source, kind: str, required: Titles, optional: Titles | None = None, *, may_be_empty: bool = False
+    source: Source,
+    kind: str,
+    required: Titles,
+    optional: Titles | None = None,
+    *,
+    may_be_empty: bool = False,
+    chosen: Mapping[str, str] | None = None,
 ) -> Sheet | None:
     """Return the table that has the `required` columns, as `find_sheet` does, and locate the `optional` ones in it.
 
-    Case, punctuation and a unit in a title do not matter.
+    Case, punctuation and a unit in a title do not matter. `chosen` has the titles that the user gave for columns.
     """
+    chosen = chosen or {}
 
     def locate(titles: Sequence[str]) -> Columns | None:
-        found = _positions(titles, required)
-        return found if len(found) == len(required) else None
+        found = _positions(titles, required, chosen)
+        return {column: found[column] for column in required} if found.keys() >= required.keys() else None
 
     sheet = find_sheet(source, kind, locate, may_be_empty=may_be_empty)
     if sheet is None:
         return None
 
-    sheet = replace(sheet, columns=_positions(sheet.titles, {**required, **(optional or {})}))
+    sheet = replace(sheet, columns=_positions(sheet.titles, {**required, **(optional or {})}, chosen))
     keys = [title_key(title) for title in sheet.titles]
     for column, position in sheet.columns.items():
-        if keys.count(keys[position]) > 1:
+        if keys.count(keys[position]) > 1 and column not in chosen:
             raise sheet.error(sheet.header, f"has two columns named {sheet.titles[position]}. Keep one.")
         source.readings[sheet.titles[position]] = column
     return sheet
@@ -158,11 +165,22 @@ def title_key(title: str) -> str:
     return fold(split_remark(title)[0])
 
 
-def _positions(titles: Sequence[str], wanted: Titles) -> dict[str, int]:
-    """Return the position of each wanted column that the titles have. No position serves two columns."""
-    keys = [title_key(title) for title in titles]
+def _positions(titles: Sequence[str], wanted: Titles, chosen: Mapping[str, str]) -> dict[str, int]:
+    """Return the position of each chosen and each wanted column that the titles have.
+
+    Only the user's choice makes one position serve two columns.
+    """
     found = dict[str, int]()
+    for column, title in chosen.items():
+        for spell in (title_key, plain):  # The closer match comes last, and wins.
+            spelled = list(map(spell, titles))
+            if spell(title) in spelled:
+                found[column] = spelled.index(spell(title))
+
+    keys = [title_key(title) for title in titles]
     for column, other_titles in wanted.items():
+        if column in chosen:
+            continue
         for key in map(fold, (column, *other_titles)):
             if key in keys and keys.index(key) not in found.values():
                 found[column] = keys.index(key)

@@ -10,11 +10,13 @@ from pipelines.errors import CommandError
 SUMMARY = "Show how a traffic, network or server file would be read."
 _KINDS = ("traffic", "network", "servers")
 _NETWORK_KEYS = ("source_column", "target_column", "capacity_column", "delay_column", "capacity_unit", "delay_unit")
+_SERVER_KEYS = ("server_columns", "in_service")
 _HELP = f"""{SUMMARY}
 
   vnfcast inspect export.csv
   vnfcast inspect export.csv data.unit=bytes data.step=1h
   vnfcast inspect links.xlsx kind=network network.capacity_unit=Gbit/s
+  vnfcast inspect hosts.csv 'network.server_columns={{{{node:Cluster}}}}'
 
 The kind of file is told from its content, unless kind is traffic, network or servers.
 These keys mean what they do for the other commands, and may come from site=site.yaml:
@@ -53,7 +55,7 @@ def _known_keys() -> list[str]:
     """Return the keys that say how a file is read."""
     of_files = [key for key, owners in keys_of("train").items() if "data=file" in owners]
     data_keys = [key for key in of_files if key not in ("data._target_", "data.path")]
-    network_keys = [f"network.{key}" for key in _NETWORK_KEYS]
+    network_keys = [f"network.{key}" for key in (*_NETWORK_KEYS, *_SERVER_KEYS)]
     return [*data_keys, *network_keys, "encoding"]
 
 
@@ -65,9 +67,15 @@ def _explain_refusal(key: str) -> str:
 
 
 def _parse_value(key: str, text: str) -> Any:
-    """Return a value as the other commands take it. Only data.value_column may be a list."""
+    """Return a value as the other commands take it. Only a few keys take a list or a mapping."""
+    items = [item.strip() for item in text[1:-1].split(",")]
+    if key == "network.server_columns" and text.startswith("{") and text.endswith("}"):
+        pairs = [item.partition(":") for item in items]
+        return {name.strip(): _parse_scalar(title.strip()) for name, _, title in pairs}
+    if key == "network.in_service" and text.startswith("[") and text.endswith("]"):
+        return list(map(_parse_scalar, items))
     if key == "data.value_column" and text.startswith("[") and text.endswith("]") and "," in text:
-        return [_parse_scalar(name.strip()) for name in text[1:-1].split(",")]
+        return list(map(_parse_scalar, items))
     return _parse_scalar(text)
 
 
@@ -84,7 +92,12 @@ def _site_values(path: str | None) -> Mapping[str, Any]:
         return {}
     from pipelines.cli.site import read_site
 
-    return read_site(Path(path).expanduser(), "train", ["data=file"]).values
+    values = dict(read_site(Path(path).expanduser(), "train", ["data=file"]).values)
+    for key, item in list(values.items()):
+        parent, _, column = key.rpartition(".")
+        if parent == "network.server_columns":
+            values.setdefault(parent, {})[column] = item
+    return values
 
 
 def _exists(path: str) -> bool:

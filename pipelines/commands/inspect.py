@@ -13,6 +13,8 @@ from pipelines.reports.inspect import show_infrastructure, show_traffic
 from pipelines.settings.checks import checked
 
 _GRAPH_SUFFIXES = (".graphml", ".gml")
+_KIND_OF_GROUP = {"data": "traffic", "network": "network"}
+_SERVER_KEYS = ("server_columns", "in_service")
 
 
 def run(path: Path, kind: str | None, values: Mapping[str, Any], typed: frozenset[str]) -> None:
@@ -39,11 +41,16 @@ def run(path: Path, kind: str | None, values: Mapping[str, Any], typed: frozense
 def _stated_kind(kind: str | None, typed: frozenset[str]) -> str | None:
     """Return the kind of file that the user gave, or that the typed keys show."""
     kinds = {kind} if kind else set()
-    for prefix, shown in (("data.", "traffic"), ("network.", "network")):
-        if any(key.startswith(prefix) for key in typed):
-            kinds.add(shown)
+    for key in typed:
+        group, _, name = key.partition(".")
+        if name in _SERVER_KEYS:
+            kinds.add("servers")
+        elif group in _KIND_OF_GROUP:
+            kinds.add(_KIND_OF_GROUP[group])
     if len(kinds) > 1:
-        raise CommandError("The keys data.* are for traffic, and network.* for a network. Give those of one kind.")
+        raise CommandError(
+            "The keys data.* are for traffic, and network.* for a network or servers. Give those of one kind."
+        )
     return next(iter(kinds), None)
 
 
@@ -66,7 +73,10 @@ def _inspect_traffic(path: Path, keys: dict[str, Any], is_sure: bool) -> "foreca
 def _inspect_infrastructure(path: Path, kind: str | None, keys: dict[str, Any]) -> list["placement.Inspection"]:
     """Read a file as a network, as servers or as both. Without a `kind`, the list is empty if it holds neither."""
     try:
-        link_keys = checked(placement.LinkKeys, "network", keys)()
-        return placement.inspect_infrastructure(path, link_keys, kind)
+        of_servers = {key: item for key, item in keys.items() if key in _SERVER_KEYS and item is not None}
+        of_links = {key: item for key, item in keys.items() if key not in _SERVER_KEYS}
+        server_keys = checked(placement.ServerKeys, "network", of_servers)()
+        link_keys = checked(placement.LinkKeys, "network", of_links)()
+        return placement.inspect_infrastructure(path, link_keys, kind, server_keys)
     except placement.PlacementError as error:
         raise CommandError(str(error)) from None

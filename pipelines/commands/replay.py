@@ -37,7 +37,7 @@ def run(settings: ReplaySettings) -> Results:
     terminal.notices(assumptions)
 
     with tracked(settings.run) as record:
-        current = load_current_plan(settings.previous, first.problem(), record)
+        current = load_current_plan(settings.previous, first, record)
         terminal.notices(current.notices)
         result = replay(
             infrastructures,

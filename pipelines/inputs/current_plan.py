@@ -9,6 +9,7 @@ from pipelines.errors import CommandError
 from pipelines.runs.folder import condition_of, settle
 from pipelines.runs.tracking import Run
 from placement import (
+    Infrastructure,
     Plan,
     PolicyState,
     Problem,
@@ -42,7 +43,7 @@ class CurrentPlan(NamedTuple):
     origin: Path | None = None
 
 
-def load_current_plan(reference: str | None, problem: Problem, run: Run) -> CurrentPlan:
+def load_current_plan(reference: str | None, infrastructure: Infrastructure | Problem, run: Run) -> CurrentPlan:
     """Read the plan that `reference` names: a path, a place run's id, or "last"."""
     if reference is None:
         return CurrentPlan()
@@ -59,7 +60,7 @@ def load_current_plan(reference: str | None, problem: Problem, run: Run) -> Curr
     notices += _describe_choice(named, path)
     if is_running_table(path):
         _refuse_if_cut_off(path, run.scratch)
-        return CurrentPlan(read_running(path, problem), _state_beside(path), tuple(notices), path.parent)
+        return CurrentPlan(read_running(path, infrastructure), _state_beside(path), tuple(notices), path.parent)
     return CurrentPlan(read_plan(path), _state_beside(path), tuple(notices), path.parent)
 
 

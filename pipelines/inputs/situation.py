@@ -93,7 +93,7 @@ def load_situation(sources: Sources, seed: int, run: Run) -> Situation:
     for warning in _resources_spelled_alike(present):
         terminal.warn(warning)
 
-    current = load_current_plan(sources.previous, present, run)
+    current = load_current_plan(sources.previous, expected.infrastructure if expected else present, run)
     assumptions += current.notices
     plan = current.plan
     if isinstance(plan, RunningTable):

@@ -9,16 +9,17 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from pipelines.settings.checks import Call, checked, fill, prepare, section, value
 from pipelines.settings.keys import Keys
-from placement import Catalogue, Costs, Equipment, LinkKeys, RuleChanges, SeriesMapping, generate_catalogue
+from placement import Catalogue, Costs, Equipment, LinkKeys, RuleChanges, SeriesMapping, ServerKeys, generate_catalogue
 
 _FILE_KEYS = [field.name for field in fields(LinkKeys)]
+_TABLE_KEYS = [field.name for field in fields(ServerKeys)]
 # A key that the user gives, and the keys that a train run's network then no longer decides.
 _DISPLACED = {
     "name": ["path", *_FILE_KEYS],
     "path": _FILE_KEYS,
-    "servers": ["server_capacity", "servers_per_node", "cloud"],
-    "server_capacity": ["servers"],
-    "servers_per_node": ["servers"],
+    "servers": ["server_capacity", "servers_per_node", "cloud", *_TABLE_KEYS],
+    "server_capacity": ["servers", *_TABLE_KEYS],
+    "servers_per_node": ["servers", *_TABLE_KEYS],
 }
 
 

@@ -14,14 +14,8 @@ from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop
 from placement.model.problem import Problem
 from placement.networks.exits import without_exits
-from placement.networks.inventory import (
-    FUNCTION_TITLES,
-    NODE_TITLES,
-    RowAmounts,
-    functions_at,
-    read_amounts,
-    read_sheet,
-)
+from placement.networks.inventory import FUNCTION_TITLES, NODE_TITLES, functions_at, read_sheet
+from placement.networks.resources import RowAmounts, read_amounts
 
 MAX_OFFERS = 1_000
 _REQUIRED = {"model": ("offer", "name", "product"), "cost": ("price",)}
@@ -87,7 +81,12 @@ def read_offers(path: str | Path, problem: Problem) -> tuple[tuple[Offer, ...], 
     sheet = read_sheet(path, "offers", _REQUIRED, _OPTIONAL)
     if len(sheet.rows) > MAX_OFFERS:
         raise sheet.source.error(None, f"has more than the limit of {MAX_OFFERS:,} offers. List fewer.")
-    _, amounts = read_amounts(sheet, problem.resources, ("cost", "fixed_cost", "lead_time"))
+    offered, amounts = read_amounts(sheet, problem.resources, ("cost", "fixed_cost", "lead_time"))
+    has_servers = any(is_blank(sheet.cell(row, "link_capacity")) for row in sheet.rows)
+    if has_servers and problem.resources and not offered and sheet.others():
+        wanted = problem.resources[0]
+        cause = f'has no column "{wanted}", which the services use. {suggestion(wanted, sheet.titles)}'
+        raise sheet.source.error(None, cause)
     nodes = Names("node", without_exits(problem.network).node)
     functions = Names("function", problem.function)
 
@@ -99,7 +98,7 @@ def read_offers(path: str | Path, problem: Problem) -> tuple[tuple[Offer, ...], 
             raise sheet.error(row, f"{offer.model[:60]} is offered further up too. Keep one line.")
         offers[identity] = offer
 
-    _check_resources(sheet, problem, [offer for offer in offers.values() if not offer.link_capacity])
+    _note_missing_resources(sheet, problem, [offer for offer in offers.values() if not offer.link_capacity])
     return tuple(offers.values()), sheet.source.notices
 
 
@@ -163,12 +162,8 @@ def _days_per_lead_unit(sheet: Sheet, row: Row) -> float:
     return _DAYS[unit]
 
 
-def _check_resources(sheet: Sheet, problem: Problem, servers: Sequence[Offer]) -> None:
-    """Refuse server models that have none of the resources in use, and note those that lack some."""
-    given = dict.fromkeys(resource for offer in servers for resource in offer.capacity)
-    if servers and problem.resources and given.keys().isdisjoint(problem.resources):
-        wanted = problem.resources[0]
-        raise sheet.source.error(None, f'has no column "{wanted}", which the services use. {suggestion(wanted, given)}')
+def _note_missing_resources(sheet: Sheet, problem: Problem, servers: Sequence[Offer]) -> None:
+    """Note the server models that lack a resource in use."""
     for resource in problem.resources:
         if without := [offer.model for offer in servers if resource not in offer.capacity]:
             sheet.source.note(f"took {listed(without)} to have no {resource}, which the services use.")

@@ -16,9 +16,10 @@ from forecasting.files.source import Source
 from forecasting.files.wording import counted, listed
 from placement.model.network import Hop, Node
 from placement.networks.builder import TopologyBuilder
-from placement.networks.inventory import OtherKindError, in_service
+from placement.networks.inventory import OtherKindError
 from placement.networks.link_values import LinkKeys, LinkValues
 from placement.networks.quantities import scale_of
+from placement.networks.statuses import in_service
 from placement.networks.topology import Topology
 
 _THING = "(?:node|site|router|device|switch|city|pop|endpoint|end)"

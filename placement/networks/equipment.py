@@ -11,17 +11,20 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from forecasting.files.wording import listed, suggestion
+from forecasting.files.wording import listed
 from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop, Link, Network, Node, Server
 from placement.networks.exits import exit_nodes, with_exits
 from placement.networks.link_values import FASTEST
-from placement.networks.servers import read_servers
+from placement.networks.resources import is_in_bytes
+from placement.networks.server_table import ServerKeys, ServerTable, read_server_table
+from placement.networks.servers import servers_in
 from placement.networks.topology import Topology, fibre_delay
 from placement.wording import bit_rate
 
 # Traffic of this many Mbit/s in all is in the same unit as capacities that are too large, whichever that is.
 _TRAFFIC_IN_OTHER_UNIT = FASTEST / 10
+_OTHER_UNIT = 1000  # times what all services use, which one server hardly has
 
 
 class Need(NamedTuple):
@@ -52,6 +55,8 @@ class Equipment:
         cloud: Whether there is a cloud. None adds one only where the servers are made up too.
         cloud_delay: The ms from each node to the cloud, where its place is not known.
         servers: A table of the planner's own servers.
+        server_columns: The title that a column or a resource has in that table, as in `{"node": "Cluster"}`.
+        in_service: Further words in its columns of status that mean "in service".
     """
 
     link_capacity: float | None = None
@@ -63,6 +68,8 @@ class Equipment:
     cloud: bool | None = None
     cloud_delay: float = 5.0
     servers: str | Path | None = None
+    server_columns: Mapping[str, str] | None = None
+    in_service: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         require_amounts(
@@ -77,6 +84,14 @@ class Equipment:
         for key in ("servers_per_node", "server_capacity"):
             if self.servers is not None and getattr(self, key) is not None:
                 raise PlacementError(f"{self.servers} lists the servers. Drop network.{key}, or network.servers.")
+
+    def out_of_service(self, topology: Topology) -> tuple[str, ...]:
+        """Return the names of the servers that the table lists, but that are left out for their status.
+
+        Args:
+            topology: The nodes at which the servers stand.
+        """
+        return () if self.servers is None else self._read_table(self.servers, topology).out_of_service
 
     def install(
         self,
@@ -103,6 +118,9 @@ class Equipment:
         """
         if topology.doubt and self.link_capacity is None and sum(traffic.values()) < _TRAFFIC_IN_OTHER_UNIT:
             raise PlacementError(topology.doubt)
+        for key in ("server_columns", "in_service"):
+            if self.servers is None and getattr(self, key):
+                raise PlacementError(f"network.{key} is for reading a file. Give network.servers, or drop it.")
         assumed = list(topology.notices)
         links = self._links_with_delays(topology, assumed)
         if exits:
@@ -110,7 +128,7 @@ class Equipment:
         links = self._with_capacities(topology, links, traffic, assumed)
 
         if self.servers is not None:
-            servers = _servers_of_table(Path(self.servers), topology, load, functions, assumed)
+            servers = self._servers_of_table(Path(self.servers), topology, load, functions, assumed)
             rented = [server.id for server in servers if server.cloud]
             if rented and self.cloud is False:
                 assumed.append(f"Left out the cloud servers {listed(rented)} (network.cloud).")
@@ -167,6 +185,29 @@ class Equipment:
             replace(link, capacity=sized if capacity is None else capacity)
             for link, capacity in zip(links, capacities, strict=True)
         )
+
+    def _read_table(self, path: str | Path, topology: Topology) -> ServerTable:
+        """Read the rows of the planner's servers."""
+        keys = ServerKeys(self.server_columns or {}, self.in_service or ())
+        return read_server_table(path, keys, [node.id for node in topology.nodes])
+
+    def _servers_of_table(
+        self,
+        path: Path,
+        topology: Topology,
+        load: Mapping[str, Need],
+        functions: Collection[str] | None,
+        assumed: list[str],
+    ) -> tuple[Server, ...]:
+        """Read the planner's servers, and check that they have the resources that the services use."""
+        table = self._read_table(path, topology)
+        needed = [resource for resource, need in load.items() if any(need)]
+        servers = servers_in(table, (node.id for node in topology.nodes), load, functions, needed)
+        assumed += table.sheet.source.notices
+        assumed += _doubts_of_units(path.name, servers, load)
+        if topology.servers:
+            assumed.append(f"The servers of {path.name} replace those of {topology.name} (network.servers).")
+        return servers
 
     def _servers_of_network_file(
         self, given: tuple[Server, ...], load: Mapping[str, Need], assumed: list[str]
@@ -254,25 +295,15 @@ def _cloud_names(taken: Container[str]) -> Iterator[str]:
             yield name
 
 
-def _servers_of_table(
-    path: Path, topology: Topology, load: Mapping[str, Need], functions: Collection[str] | None, assumed: list[str]
-) -> tuple[Server, ...]:
-    """Read the planner's servers, and check that they have the resources that the services use."""
-    servers, notices = read_servers(path, (node.id for node in topology.nodes), resources=load, functions=functions)
-    offered = dict.fromkeys(resource for server in servers for resource in server.capacity or ())
+def _doubts_of_units(name: str, servers: Collection[Server], load: Mapping[str, Need]) -> Iterator[str]:
+    """Yield a notice for memory or storage that is so ample that the file may count MB, and the services GB."""
     for resource, need in load.items():
-        if offered and resource not in offered and (need.usual or need.least):
-            raise PlacementError(
-                f'{path}: has no column "{resource}", which the services use. Add it, or spell the two alike. '
-                + suggestion(resource, offered)
+        least = min((server.holds(resource) for server in servers if server.holds(resource)), default=inf)
+        if is_in_bytes(resource) and 0 < _OTHER_UNIT * max(need) < least < inf:
+            yield (
+                f"{name}: each server has {least:,.0f} {resource} or more, and the services use {max(need):,.4g}. "
+                "If the units differ, no plan keeps that limit: give both in one unit."
             )
-
-    assumed += notices
-    if unused := [resource for resource in offered if resource not in load]:
-        assumed.append(f"{path.name}: no service uses {listed(unused)}, so that limits nothing.")
-    if topology.servers:
-        assumed.append(f"The servers of {path.name} replace those of {topology.name} (network.servers).")
-    return servers
 
 
 def _by_resource(capacity: float | Mapping[str, float] | None) -> dict[str, float]:

@@ -12,7 +12,8 @@ from placement.errors import PlacementError
 from placement.networks.files import topology_in
 from placement.networks.inventory import OtherKindError
 from placement.networks.link_values import LinkKeys
-from placement.networks.servers import read_server_sheet, servers_in
+from placement.networks.server_table import ServerKeys, read_server_table
+from placement.networks.servers import servers_in
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,13 +35,16 @@ class Inspection:
     notices: tuple[str, ...]
 
 
-def inspect_infrastructure(path: str | Path, keys: LinkKeys | None = None, kind: str | None = None) -> list[Inspection]:
+def inspect_infrastructure(
+    path: str | Path, keys: LinkKeys | None = None, kind: str | None = None, server_keys: ServerKeys | None = None
+) -> list[Inspection]:
     """Show how a file would be read, whether it holds a network, servers or both.
 
     Args:
         path: The file.
         keys: The columns and units of its links, where it leaves them open.
         kind: "network" or "servers", to read it as that. None tells it from the content.
+        server_keys: The titles and statuses of its servers, where it has its own.
 
     Returns:
         One result for the network and one for the servers that it holds, and none if it holds neither.
@@ -51,7 +55,7 @@ def inspect_infrastructure(path: str | Path, keys: LinkKeys | None = None, kind:
     if kind == "network":
         return [inspect_network(path, keys)]
     if kind == "servers":
-        return [inspect_servers(path)]
+        return [inspect_servers(path, server_keys)]
     if kind is not None:
         raise PlacementError(f'There is no kind of file "{kind}". Choose network or servers.')
 
@@ -64,7 +68,7 @@ def inspect_infrastructure(path: str | Path, keys: LinkKeys | None = None, kind:
 
     found = [network] if network else []
     with suppress(OtherKindError):
-        servers = inspect_servers(path)
+        servers = inspect_servers(path, server_keys)
         if network is None or not network.format.endswith(servers.format):
             found.append(servers)
     return found
@@ -86,10 +90,11 @@ def inspect_network(path: str | Path, keys: LinkKeys | None = None) -> Inspectio
     return Inspection("network", form, tuple(source.readings.items()), tuple(facts), topology.notices)
 
 
-def inspect_servers(path: str | Path) -> Inspection:
+def inspect_servers(path: str | Path, keys: ServerKeys | None = None) -> Inspection:
     """Show how a table of servers would be read."""
-    sheet = read_server_sheet(path)
-    servers = servers_in(sheet, None, (), None)
+    table = read_server_table(path, keys or ServerKeys())
+    sheet = table.sheet
+    servers = servers_in(table, None, (), None)
     facts = [
         ("Servers", _count_and_list([server.id for server in servers])),
         ("Nodes", _count_and_list(dict.fromkeys(server.node for server in servers))),

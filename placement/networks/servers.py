@@ -8,32 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.files.cells import flag_at, numbers_in
-from forecasting.files.decimals import is_blank, number_and_unit
-from forecasting.files.names import Names, fold, plain, split_remark
+from forecasting.files.decimals import is_blank, looks_numeric, number_and_unit
+from forecasting.files.names import Names, plain, split_remark
 from forecasting.files.rows import Row, escape_cell
 from forecasting.files.sheet import Sheet
-from forecasting.files.wording import counted, listed
+from forecasting.files.wording import counted, listed, suggestion
 from placement.errors import PlacementError
 from placement.model.network import Server
-from placement.networks.inventory import (
-    COUNT_TITLES,
-    FUNCTION_TITLES,
-    NODE_TITLES,
-    functions_at,
-    in_service,
-    read_amounts,
-    read_sheet,
-)
+from placement.networks.inventory import functions_at
+from placement.networks.resources import read_amounts
+from placement.networks.server_table import POWER_TITLES, ServerKeys, ServerTable, read_server_table
 
-MAX_SERVERS = 100_000
-_REQUIRED = {"server": ("server name", "server id", "hostname", "host", "name", "device", "id"), "node": NODE_TITLES}
-_POWER = {
-    "idle_watts": ("idle power", "idle w", "watts idle", "power idle"),
-    "full_watts": ("full power", "max watts", "max power", "peak watts", "peak power", "watts full", "watts max"),
-    "wake_minutes": ("wake time", "wake", "boot minutes"),
-}
 _POWER_UNITS = {"idle_watts": ("w", "watts"), "full_watts": ("w", "watts"), "wake_minutes": ("min", "minutes")}
-_OPTIONAL = {"zone": ("availability zone", "az"), "functions": FUNCTION_TITLES, "fixed_cost": (), "cloud": (), **_POWER}
 
 
 def read_servers(
@@ -42,14 +28,16 @@ def read_servers(
     *,
     resources: Collection[str] = (),
     functions: Iterable[str] | None = None,
+    keys: ServerKeys | None = None,
 ) -> tuple[tuple[Server, ...], tuple[str, ...]]:
     """Read a table with one server a row.
 
     Args:
-        path: A CSV or xlsx file with the columns `server` and `node`. Each further column of numbers is a resource.
+        path: A CSV or xlsx file with the columns `server` and `node`, or what `kubectl get nodes -o json` prints.
         nodes: The network's nodes, to which the table's are matched. None takes them as they are written.
-        resources: Those that the services use.
+        resources: Those that the services use. If none is given, each further column of numbers is a resource.
         functions: The services' functions, to which the allowed ones are matched. None takes them as they are written.
+        keys: The titles and statuses, where the file has its own.
 
     Returns:
         The servers, and notices of what was dropped or assumed.
@@ -57,28 +45,25 @@ def read_servers(
     Raises:
         PlacementError: If the file cannot be read, or names a node or a function that is not known.
     """
-    sheet = read_server_sheet(path)
-    return servers_in(sheet, nodes, resources, functions), sheet.source.notices
-
-
-def read_server_sheet(path: str | Path) -> Sheet:
-    """Read the rows of the servers that are in service, and check that each row is one server."""
-    sheet = in_service(read_sheet(path, "servers", _REQUIRED, _OPTIONAL), "server")
-    if len(sheet.rows) > MAX_SERVERS:
-        cause = f"has more than the limit of {MAX_SERVERS:,} servers. Give a part of the infrastructure."
-        raise sheet.source.error(None, cause)
-    for position in sheet.others():
-        title = sheet.titles[position]
-        if fold(title) in COUNT_TITLES and any(row.cells[position] != "1" for row in sheet.rows):
-            raise sheet.error(sheet.header, f"has a column {title}. Give each server a row of its own.")
-    return sheet
+    known_nodes = None if nodes is None else list(nodes)
+    table = read_server_table(path, keys or ServerKeys(), known_nodes)
+    return servers_in(table, known_nodes, resources, functions), table.sheet.source.notices
 
 
 def servers_in(
-    sheet: Sheet, nodes: Iterable[str] | None, resources: Collection[str], functions: Iterable[str] | None
+    table: ServerTable,
+    nodes: Iterable[str] | None,
+    resources: Collection[str],
+    functions: Iterable[str] | None,
+    needed: Iterable[str] = (),
 ) -> tuple[Server, ...]:
-    """Return the server in each row of a sheet. The other arguments are those of `read_servers`."""
-    offered, amounts = read_amounts(sheet, resources, ("fixed_cost",))
+    """Return the server in each row of a table, which must have a column for each `needed` resource.
+
+    The other arguments are those of `read_servers`.
+    """
+    sheet = table.sheet
+    offered, amounts = read_amounts(sheet, resources, ("fixed_cost",), table.resource_columns)
+    _require_columns(table, [resource for resource in needed if resource not in offered], offered)
     known_nodes = None if nodes is None else Names("node", nodes)
     known_functions = None if functions is None else Names("function", functions)
 
@@ -90,6 +75,8 @@ def servers_in(
         if plain(name) in servers:
             raise sheet.error(row, f'the server "{name[:60]}" is listed further up too. Give each its own name.')
         cloud = flag_at(sheet, row, "cloud")
+        if not capacity and not cloud and any(looks_numeric(row.cells[position]) for position in sheet.others()):
+            capacity = dict.fromkeys(offered or resources, 0.0)  # It has only what no service uses.
         if not capacity and not cloud:
             raise sheet.error(row, f"{name[:60]} has no amount of any resource. Give one, in a column such as cpu.")
         if cloud and capacity:
@@ -127,9 +114,21 @@ def write_servers(servers: Iterable[Server], path: str | Path) -> None:
         writer.writerows([escape_cell(row.get(title, "")) for title in titles] for row in rows)
 
 
+def _require_columns(table: ServerTable, missing: list[str], offered: list[str]) -> None:
+    """Refuse a table that lacks the column of a resource in use, unless it lists only clouds without limits."""
+    sheet = table.sheet
+    if missing and (offered or not all(flag_at(sheet, row, "cloud") for row in sheet.rows)):
+        titles = [sheet.titles[position] for position in (*sheet.others(), *table.resource_columns.values())]
+        raise sheet.source.error(
+            None,
+            f'has no column "{missing[0]}", which the services use. Add it, or give its title, as in '
+            f"network.server_columns={{{missing[0]}:TITLE}}. {suggestion(missing[0], titles)}",
+        )
+
+
 def _read_power(sheet: Sheet) -> list[dict[str, Any]]:
     """Return each row's watts and time to wake, by the fields of `Server`. Blanks are left out."""
-    columns = {name: sheet.columns[name] for name in _POWER if name in sheet.columns}
+    columns = {name: sheet.columns[name] for name in POWER_TITLES if name in sheet.columns}
     decimal = sheet.decimal(columns.values())
     by_row: list[dict[str, Any]] = [{} for _ in sheet.rows]
     for name, position in columns.items():
@@ -174,7 +173,7 @@ def _note_blanks(sheet: Sheet, servers: list[Server], resources: Iterable[str]) 
         source.note(f"took {counted(len(free), 'blank')} for no fixed cost: {listed(free)}.")
 
     unmetered = [server.id for server in servers if not server.full_watts and not server.cloud]
-    if unmetered and not _POWER.keys().isdisjoint(sheet.columns):
+    if unmetered and not POWER_TITLES.keys().isdisjoint(sheet.columns):
         source.note(f"has no watts for {listed(unmetered)}, whose electricity is not counted.")
 
     sleepers = {server.id for server in servers if server.can_sleep}
@@ -199,7 +198,7 @@ def _cells_of(server: Server) -> dict[str, str]:
         **{resource: _spell_amount(amount) for resource, amount in (server.capacity or {}).items()},
         **{f"price_{resource}": _spell_amount(price) for resource, price in server.price.items()},
         "fixed_cost": _spell_amount(server.fixed_cost) if server.fixed_cost else "",
-        **{name: _spell_amount(getattr(server, name)) for name in _POWER if server.full_watts},
+        **{name: _spell_amount(getattr(server, name)) for name in POWER_TITLES if server.full_watts},
         "functions": functions,
         "cloud": "yes" if server.cloud else "",
     }

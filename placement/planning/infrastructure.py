@@ -53,6 +53,7 @@ class Infrastructure:
         parts: The series and share of each demand that is only a part of one. Any other demand has its series' name.
         calendar: When changes may be made, and when servers are out of service.
         electricity: What the servers' power costs and emits.
+        out_of_service: The servers that the inventory lists, but that the network lacks because of their status.
     """
 
     network: Network
@@ -66,6 +67,7 @@ class Infrastructure:
     parts: Mapping[str, SeriesShare] = field(default_factory=dict)
     calendar: ChangeCalendar = NO_CALENDAR
     electricity: Electricity = NO_ELECTRICITY
+    out_of_service: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         network = without_exits(self.network)
@@ -119,6 +121,7 @@ class Infrastructure:
             catalogue.weights,
             assumptions=(*assumptions, *catalogue.notices),
             rules=_pin_each_pair(rules, catalogue),
+            out_of_service=equipment.out_of_service(topology),
         )
 
     @property

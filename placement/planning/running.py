@@ -19,7 +19,8 @@ from placement.model.current_plan import usable_routes
 from placement.model.plan import Instance, Plan, PoolSite
 from placement.model.problem import Problem, without_survive
 from placement.model.service import Service
-from placement.networks.inventory import in_service, read_sheet
+from placement.networks.inventory import read_sheet
+from placement.networks.statuses import in_service
 from placement.planning.fitting import fit_routes
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.route_table import ROUTES, RouteTable, position_labels, read_routes, write_table
@@ -122,13 +123,15 @@ def read_running(path: str | Path, infrastructure: Infrastructure | Problem) -> 
     Args:
         path: A table with the columns service, function and server, and optionally count. Pools need no service.
         infrastructure: Or a problem. It has the services and servers that the table names.
+            Instances on an infrastructure's servers that are out of service are taken as lost.
 
     Raises:
         PlacementError: If a table cannot be read, or that of the instances names something that does not exist.
     """
     problem = infrastructure.problem() if isinstance(infrastructure, Infrastructure) else infrastructure
     sheet = running_sheet(path, needs_service=not problem.pools)
-    instances = _read_instances(sheet, problem)
+    out_of_service = infrastructure.out_of_service if isinstance(infrastructure, Infrastructure) else ()
+    instances = _read_instances(sheet, problem, out_of_service)
     source = _routes_beside(sheet)
     if source is None:
         return RunningTable(Path(path).name, instances, sheet.source.notices)
@@ -185,10 +188,12 @@ def running_sheet(path: str | Path, *, needs_service: bool) -> Sheet:
     return sheet
 
 
-def _read_instances(sheet: Sheet, problem: Problem) -> Plan:
+def _read_instances(sheet: Sheet, problem: Problem, out_of_service: Collection[str]) -> Plan:
     """Return the table's instances as a plan in which all stand by, since none has a route yet."""
     services = Names("service", problem.service)
-    servers = Names("server", problem.network.server)
+    gone = [name for name in out_of_service if name not in problem.network.server]
+    servers = Names("server", [*problem.network.server, *gone])
+    lost: dict[str, None] = {}
     pools = Names("pooled function", problem.pools)
     own: Counter[Instance] = Counter()
     pooled: Counter[PoolSite] = Counter()
@@ -196,7 +201,9 @@ def _read_instances(sheet: Sheet, problem: Problem) -> Plan:
     for row, count in zip(sheet.rows, _read_counts(sheet), strict=True):
         place = sheet.place(row)
         function = sheet.filled(row, "function")
-        hosts = _read_hosts(sheet, row, servers)
+        listed_hosts = _read_hosts(sheet, row, servers)
+        hosts = [host for host in listed_hosts if host in problem.network.server]
+        lost |= dict.fromkeys(host for host in listed_hosts if host not in hosts)
         if pools.find(function):
             function = pools.require(function, sheet.source, place)
             pooled.update({(function, host): count for host in hosts})
@@ -207,6 +214,8 @@ def _read_instances(sheet: Sheet, problem: Problem) -> Plan:
         if pooled.total() > _MOST_POOLED:
             raise sheet.error(row, f"has more than the limit of {_MOST_POOLED:,} pooled instances. Check the counts.")
 
+    if lost:
+        sheet.source.note(f"took all on {listed(lost)} as lost, being out of service. Stop what still runs there.")
     repeated = [f"{problem.label(instance.slot)} on {instance.server}" for instance, count in own.items() if count > 1]
     if repeated:
         sheet.source.note(f"took the copies of a function on one server for one instance: {listed(repeated, 3)}.")
