@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from placement.model.footprint import pool_footprint
 from placement.model.plan import Plan, pool_counts
 from placement.model.schedule import Schedule
 from placement.planning.evaluator import Evaluator, Totals
@@ -27,6 +28,16 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
         ready = scheduled[pool][leads] if pool in scheduled else 0
         shares[loads.index[("pool", *pool)], is_scheduled] *= size / np.maximum(ready, _NEXT_TO_NONE)
 
+    fixed = np.repeat(totals.fixed, shares.shape[1], axis=1)
+    ready_on = dict(zip(schedule.sites, schedule.ready, strict=True))
+    rows = evaluator.planner.rows
+    for site in sorted({*ready_on, *plan.pool_sizes}):
+        beyond_plan = (ready_on[site][leads] if site in ready_on else 0) - plan.pool_sizes[site]
+        for capacity, amount in pool_footprint(problem, site):
+            if (row := rows.index.get(capacity)) is not None:
+                for table in (shares, fixed):
+                    table[row, is_scheduled] += beyond_plan * amount / rows.capacity[row]
+
     # What the instances come to beyond those of the plan, as a mean over the span
     hours = scenarios.hours[is_scheduled].sum()
     steps = min(schedule.steps, max(1, round(hours / evaluator.planner.step_hours)))
@@ -47,6 +58,7 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
     return replace(
         totals,
         shares=shares,
+        fixed=fixed,
         prices=totals.prices + prices + drained.prices / scenarios.span,
         cloud=totals.cloud + cloud + drained.cloud_hours / scenarios.span,
         one_off=totals.one_off - counted + float(deploy_costs @ np.maximum(changes, 0).sum(axis=1)),

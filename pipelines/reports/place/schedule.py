@@ -50,7 +50,11 @@ def schedule_sections(advice: Advice) -> list[Section]:
         for time, action, instances, function, _, server, done in orders_frame(advice, schedule).itertuples(index=False)
     ]
     orders = PageTable(("Order at", "What", "Server", "Ready, or drained"), rows, 4, ORDERS, _MOST_ORDERS)
-    return [Section("The schedule", text, charts, legend=legend), Section("The schedule's orders", table=orders)]
+    remark = "These scale the pools. A pooled instance's step in the change list is among them: do not take it twice."
+    return [
+        Section("The schedule", text, charts, legend=legend),
+        Section("The schedule's orders", remark, table=orders),
+    ]
 
 
 def _chart(schedule: Schedule, pool: ScheduledPool, *, wide: bool) -> Chart:
