@@ -86,7 +86,13 @@ class Lookahead(TrafficPolicy):
             return None
         scenarios = observation.draw_scenarios()
         return plan_schedule(
-            planner, plan, scenarios, observation.underway, caution=self.caution, autoscaler=observation.autoscaler
+            planner,
+            plan,
+            scenarios,
+            observation.underway,
+            caution=self.caution,
+            autoscaler=observation.autoscaler,
+            forbidden=observation.forbidden,
         )
 
     def knobs(self, notches: float, tuned: Autoscaler | None) -> Mapping[str, float]:

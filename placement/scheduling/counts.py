@@ -112,3 +112,17 @@ def cheapest_counts(savings: Floats, prices: CountPrices, running: int, fewest: 
         counts[step] = np.count_nonzero(is_on)
         threshold = np.where(is_on, prices.start, -prices.stop)
     return counts
+
+
+def without_lulls(counts: Counts, before: int, steps: int) -> Counts:
+    """Raise the counts in each lull that is shorter than so many steps.
+
+    >>> without_lulls(np.array([1, 4, 1, 1, 3]), before=2, steps=2).tolist()
+    [2, 4, 1, 1, 3]
+    """
+    known = np.r_[before, counts]
+    raised = known.copy()
+    for first in range(len(known)):
+        for last in range(first + 2, min(first + steps + 1, len(known))):
+            raised[first:last] = np.maximum(raised[first:last], min(known[first], known[last]))
+    return raised[1:]

@@ -1,6 +1,6 @@
 """Plan each pool's count in each step of a forecast, at the least expected cost."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from math import ceil
@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from placement.limiting.limits import ForbiddenSteps
+from placement.model.actions import Action, Verb
 from placement.model.checker import pool_can_run
 from placement.model.plan import Plan, PoolId
 from placement.model.schedule import Counts, Schedule, Underway
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
-from placement.scheduling.counts import CountPrices, cheapest_counts, expected_use, savings_of_floor
+from placement.scheduling.counts import CountPrices, cheapest_counts, expected_use, savings_of_floor, without_lulls
 from placement.scheduling.pools import PlannedPools
-from placement.scheduling.seating import Seating
+from placement.scheduling.seating import Seat, Seating
 
 if TYPE_CHECKING:
     from forecasting import Scenarios
@@ -49,6 +51,7 @@ def plan_schedule(
     *,
     caution: float = 1.0,
     autoscaler: Autoscaler | None = None,
+    forbidden: Sequence[ForbiddenSteps] = (),
 ) -> Schedule | None:
     """Plan the pooled instances for each step of a forecast, with a plan's routes. Return None if it has no pools.
 
@@ -63,6 +66,8 @@ def plan_schedule(
         underway: What runs and what has been ordered. By default the plan's own instances run.
         caution: Multiplies the expected cost of overloads.
         autoscaler: One that runs on top. The schedule is then its floor, and leaves to it what it will catch in time.
+        forbidden: A pool that may not stop an instance keeps the plan's count. One that may not start any passes that
+            count only as far as its traffic and the rules demand.
     """
     if not plan.pooled:
         return None
@@ -73,7 +78,7 @@ def plan_schedule(
 
     firm_room = pools.room(scenarios.mean)
     seating = Seating(pools, states, scenarios.step, firm_room, planner.costs.cloud_hour)
-    wishes = _wishes(planner, pools, seating, scenarios, caution * planner.costs.overload, autoscaler)
+    wishes = _wishes(planner, pools, seating, scenarios, caution * planner.costs.overload, autoscaler, forbidden)
 
     # Spare instances leave the services' own ones room for a burst.
     spare_room = np.minimum(firm_room, pools.room(scenarios.upper))
@@ -103,6 +108,7 @@ def _wishes(
     scenarios: "Scenarios",
     overload_price: float,
     autoscaler: Autoscaler | None,
+    forbidden: Sequence[ForbiddenSteps],
 ) -> dict[PoolId, _Wish]:
     """Find each pool's cheapest counts, from the scenarios of its total traffic."""
     loads, chances = pools.scenarios(scenarios)
@@ -117,8 +123,11 @@ def _wishes(
 
         running = sum(seat.underway.ready for seat in seats)
         fewest = np.maximum(firm[row], sum(seat.anchored for seat in seats))
-        useful = max(ceil(loads[row].max()), int(fewest.max()), running)
-        most = np.minimum(seating.most(pool), useful).astype(np.int64)
+        planned = sum(seat.planned for seat in seats)
+        if _is_forbidden(Verb.STOP, seats, forbidden):
+            fewest = np.maximum(fewest, planned)
+        useful = planned if _is_forbidden(Verb.START, seats, forbidden) else max(ceil(loads[row].max()), running)
+        most = np.minimum(seating.most(pool), max(useful, int(fewest.max()))).astype(np.int64)
         for step in range(min(seating.timing[pool[0]].wait, len(most))):
             most[step] = running + sum(sum(seat.underway.ordered[: step + 1]) for seat in seats)
 
@@ -130,6 +139,12 @@ def _wishes(
         best = cheapest_counts(savings, prices, running, fewest, most)
         wishes[pool] = _Wish(np.minimum(fewest, best), after_loss[row], best, savings - prices.running)
     return wishes
+
+
+def _is_forbidden(verb: Verb, seats: list[Seat], forbidden: Sequence[ForbiddenSteps]) -> bool:
+    """Say whether a pool may not start an instance, or stop one, on any of its servers."""
+    steps = (Action(0, verb, "", function=seat.underway.function, server=seat.server.id) for seat in seats)
+    return bool(forbidden) and any(pattern.matches(step) for step in steps for pattern in forbidden)
 
 
 def _reactions(
@@ -155,26 +170,54 @@ def _seat_all(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> bool:
             lacking = (total < number) & (number <= wish.best)
             if lacking.any() and not seating.add(pool, lacking):
                 return False
-        seating.cover_losses(pool, wish.after_loss)
+        if seating.cover_losses(pool, wish.after_loss):
+            return False
     return True
 
 
 def _seat_firm(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> None:
-    """Start again with only what the rules demand. The pools grow in turns, so that each gets a like share of it."""
+    """Start again with only what the rules demand, or with steadier counts if those come nearer to it.
+
+    An instance that drains while its successor starts takes room twice. So where room is short, a pool does better to
+    run through a short lull, or even to keep the plan's count.
+    """
+    exact = {pool: wish.firm for pool, wish in wishes.items()}
+    bridged = {}
+    steady = {}
+    for pool, firm in exact.items():
+        seats = seating.seats[pool]
+        bridged[pool] = without_lulls(firm, sum(seat.underway.ready for seat in seats), sum(seating.timing[pool[0]]))
+        steady[pool] = np.maximum(firm, sum(seat.planned for seat in seats))
+
+    attempts = (exact, bridged, steady)
+    shortfalls = []
+    for counts in attempts:
+        shortfalls.append(_seat_in_turns(seating, wishes, counts))
+        if not shortfalls[-1]:
+            return
+    _seat_in_turns(seating, wishes, attempts[shortfalls.index(min(shortfalls))])
+
+
+def _seat_in_turns(seating: Seating, wishes: Mapping[PoolId, _Wish], counts: Mapping[PoolId, Counts]) -> int:
+    """Give the pools these counts in turns, so that each gets a like share. Return what the rules then lack."""
     kept = {}
     for pool, wish in wishes.items():
         is_late = np.arange(len(wish.best)) < seating.timing[pool[0]].wait
-        kept[pool] = np.where(is_late, wish.best, wish.firm)
+        kept[pool] = np.where(is_late, np.maximum(wish.best, counts[pool]), counts[pool])
     seating.keep(kept)
 
     turns = []
-    for pool, wish in wishes.items():
-        most = int(wish.firm.max())
+    for pool, wanted in counts.items():
+        most = int(wanted.max())
         turns += [((number - 1) / most, pool, number) for number in range(seating.total(pool).min() + 1, most + 1)]
     for _, pool, number in sorted(turns):
-        seating.add(pool, (seating.total(pool) < number) & (number <= wishes[pool].firm))
+        seating.add(pool, (seating.total(pool) < number) & (number <= counts[pool]))
+
+    shortfall = 0
     for pool, wish in wishes.items():
-        seating.cover_losses(pool, wish.after_loss)
+        shortfall += seating.cover_losses(pool, wish.after_loss)
+        shortfall += int(np.maximum(wish.firm - seating.total(pool), 0).sum())
+    return shortfall
 
 
 def _seat_spares(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> None:

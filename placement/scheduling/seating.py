@@ -125,8 +125,8 @@ class Seating:
         added = [self._add_span(pool, first, end) for first, end in zip(edges[::2], edges[1::2], strict=True)]
         return all(added)
 
-    def cover_losses(self, pool: PoolId, needed: Counts) -> bool:
-        """Add instances until so many are left after any failure, and say whether they are.
+    def cover_losses(self, pool: PoolId, needed: Counts) -> int:
+        """Add instances until so many are left after any failure. Return how many still lack, over all steps.
 
         Where a pool is evenly spread, only the second of two further instances helps.
         """
@@ -137,8 +137,8 @@ class Seating:
             before = missing.sum()
             missing = self._missing_after_loss(pool, needed)
             if missing.sum() == before:
-                return False
-        return True
+                break
+        return int(missing.sum())
 
     def _missing_after_loss(self, pool: PoolId, needed: Counts) -> Counts:
         """Count the instances that a pool lacks after its worst failure, in the steps that an order can reach."""

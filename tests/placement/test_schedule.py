@@ -232,7 +232,7 @@ def test_an_instance_is_paid_for_while_it_drains():
 @pytest.mark.parametrize(("minutes", "period"), [(60, 1), (150, 1), (150, 6)])
 def test_a_regular_evening_is_met_in_time_and_billed_by_its_counts(minutes, period):
     day = [10] * 18 + [40] * 3 + [10] * 3
-    counts, cost = replayed(sites(start_minutes=minutes), day * 5, Lookahead(), holdout=24, period=period)
+    counts, cost = replayed(sites(start_minutes=minutes), day * 17, Lookahead(), holdout=24, period=period)
     assert counts[3:] == [rate // 10 for rate in day[3:]]
     assert cost == pytest.approx(sum(counts) + 0.25 * np.diff(counts).clip(min=0).sum())
 
