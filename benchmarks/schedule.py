@@ -20,12 +20,14 @@ import yaml
 
 from forecasting import Forecaster, Lstm, Model, SeasonalNaive, Traffic, generate_traffic
 from placement import (
+    Autoscaler,
     Costs,
     ForecastPeak,
     Infrastructure,
     Lookahead,
     PastPeak,
     Planner,
+    Reactive,
     Search,
     Stop,
     Threshold,
@@ -49,6 +51,7 @@ POLICIES: dict[str, TrafficPolicy] = {
     "recent_peak": PastPeak(hours=24),
     "observed": PastPeak(hours=0),
     "threshold": Threshold(),
+    "autoscaler": Reactive(),
 }
 
 
@@ -153,25 +156,27 @@ class Sites:
         return min(bills)
 
 
-def compare(name: str, sites: Sites, model: Model, policies: list[str]) -> None:
-    """Replay each policy, planning at every step, and print its row."""
+def compare(name: str, sites: Sites, model: Model, policies: list[str], *, daily: bool) -> None:
+    """Replay each policy and print its row. It plans at every step, or else `daily` and under the autoscaler."""
     infrastructure = sites.infrastructure()
     traffic = sites.traffic
-    forecaster = Forecaster.fit(traffic.until(sites.start), model, horizon=1)
-    recording = record_traffic(
-        forecaster.roll(traffic, np.arange(sites.start, len(traffic))), sites.start, infrastructure
-    )
-    planner = Planner(infrastructure, for_many_plans(POLICY_SOLVER), POLICY_STOP, COSTS, sites.step_hours, period=1)
+    period = traffic.day if daily else 1
+    forecaster = Forecaster.fit(traffic.until(sites.start), model, horizon=period)
+    forecast = forecaster.roll(traffic, np.arange(sites.start, len(traffic), period))
+    recording = record_traffic(forecast, sites.start, infrastructure)
+    planner = Planner(infrastructure, for_many_plans(POLICY_SOLVER), POLICY_STOP, COSTS, sites.step_hours, period)
     rival = sites.best_rival()
     for policy in policies:
         began = process_time()
-        totals = run_policy(POLICIES[policy], planner, recording).totals
+        run = run_policy(POLICIES[policy], planner, recording, autoscaler=Autoscaler() if daily else None)
+        totals = run.totals
         seconds = process_time() - began
         lost = totals["overload"] / sites.step_hours / traffic.values[:, sites.start :].sum()
         cost = totals["total_cost"]
+        tuned = f"{run.autoscaler.target:.0%}, {run.autoscaler.window_minutes:g} min" if run.autoscaler else "none"
         print(
             f"| {name} | {len(traffic.names)} | {policy} | {cost:,.0f} | {rival:,.0f} | {cost / rival:.3f} "
-            f"| {lost:.2%} | {seconds:.0f} |",
+            f"| {lost:.2%} | {seconds:.0f} | {tuned} |",
             flush=True,
         )
 
@@ -202,6 +207,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--traffic", nargs=3, action="append", default=[], metavar=("TABLE", "STEP", "DAYS"))
     parser.add_argument("--policies", nargs="+", choices=POLICIES, default=["lookahead"])
+    parser.add_argument("--daily", action="store_true", help="plan once a day, with the autoscaler on top")
     parser.add_argument("--earlier", action="store_true", help="score the days before, on which defaults are chosen")
     parser.add_argument("--pools", type=int, help="time a day's schedule for so many generated pools")
     parser.add_argument("--tiny", action="store_true", help="a day of generated traffic at three sites")
@@ -211,12 +217,16 @@ def main() -> None:
     gc.set_threshold(100_000)  # as the commands do
 
     if options.tiny or options.traffic:
-        print("| Traffic | Pools | Policy | Cost | Best rival | Share | Lost | CPU s |\n" + "|---" * 8 + "|")
+        print(
+            "| Traffic | Pools | Policy | Cost | Best rival | Share | Lost | CPU s | Autoscaler |\n" + "|---" * 9 + "|"
+        )
     for path, step, days in options.traffic:
         sites = Sites.read(path, step, int(days))
-        compare(Path(path).stem, sites.earlier() if options.earlier else sites, Lstm(), options.policies)
+        scored = sites.earlier() if options.earlier else sites
+        compare(Path(path).stem, scored, Lstm(), options.policies, daily=options.daily)
     if options.tiny:
-        compare("generated", Sites.generate(3, days=8, scored=24), SeasonalNaive(), options.policies)
+        for daily in (False, True):
+            compare("generated", Sites.generate(3, days=8, scored=24), SeasonalNaive(), options.policies, daily=daily)
     if options.tiny or options.pools:
         time_one_schedule(options.pools or 3)
 

@@ -11,6 +11,8 @@ from placement.errors import PlacementError
 from placement.planning.loads import Floats
 from placement.planning.scenarios import Ints
 
+LONGEST_WINDOW = timedelta(hours=1)  # that a HorizontalPodAutoscaler can be given
+
 # Kubernetes' defaults
 _TOLERANCE = 0.1
 _SYNC = timedelta(seconds=15)  # In each, a pool may double or gain four instances, whichever is more.

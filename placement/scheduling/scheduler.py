@@ -18,6 +18,7 @@ from placement.planning.loads import Floats
 from placement.planning.planner import Planner
 from placement.scheduling.counts import CountPrices, cheapest_counts, expected_use, savings_of_floor, without_lulls
 from placement.scheduling.pools import PlannedPools
+from placement.scheduling.reactions import reactions
 from placement.scheduling.seating import Seat, Seating
 
 if TYPE_CHECKING:
@@ -113,7 +114,7 @@ def _wishes(
     """Find each pool's cheapest counts, from the scenarios of its total traffic."""
     loads, chances = pools.scenarios(scenarios)
     firm, after_loss = pools.needs(scenarios.mean)
-    reacting = _reactions(autoscaler, pools, seating, scenarios, loads) if autoscaler else None
+    reacting = reactions(autoscaler, pools, scenarios, loads) if autoscaler else None
 
     wishes = {}
     for row, pool in enumerate(pools.ids):
@@ -145,18 +146,6 @@ def _is_forbidden(verb: Verb, seats: list[Seat], forbidden: Sequence[ForbiddenSt
     """Say whether a pool may not start an instance, or stop one, on any of its servers."""
     steps = (Action(0, verb, "", function=seat.underway.function, server=seat.server.id) for seat in seats)
     return bool(forbidden) and any(pattern.matches(step) for step in steps for pattern in forbidden)
-
-
-def _reactions(
-    autoscaler: Autoscaler, pools: PlannedPools, seating: Seating, scenarios: "Scenarios", loads: Floats
-) -> Floats:
-    """Return the counts of an autoscaler alone, along each scenario of the `loads`, as (pools, steps, scenarios)."""
-    rule = autoscaler.rule(scenarios.step)
-    waits = np.array([[seating.timing[function].wait] for function, _ in pools.ids])
-    past = pools.loads(scenarios.past[:, -(rule.window + waits.max() + 1) :])
-    paths = np.concatenate([past[:, :, None].repeat(loads.shape[2], axis=2), loads], axis=1).swapaxes(0, 1)
-    counts = rule.follow(paths, np.ceil(paths[0]), waits, np.ones(len(paths)))
-    return counts[past.shape[1] :].swapaxes(0, 1)
 
 
 def _seat_all(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> bool:

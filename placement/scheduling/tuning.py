@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.planning.autoscaler import Autoscaler, ScalingRule
+from placement.planning.autoscaler import LONGEST_WINDOW, Autoscaler, ScalingRule
 from placement.planning.loads import Floats
 from placement.scheduling.counts import CountPrices
 
@@ -54,7 +54,7 @@ def tune(
     recent = slice(-min(_TUNING_DAYS * day, _MOST_STEPS), None)
 
     targets = np.unique(np.minimum(_TARGETS, fill))[::-1] if given.target is None else np.array([given.target])
-    windows = _windows(step) if given.window_minutes is None else [given.window_minutes]
+    windows = _windows(step, on_top) if given.window_minutes is None else [given.window_minutes]
     bills = [
         _bills(ScalingRule(targets[:, None], window, step), targets, loads[:, recent], floors[:, recent], pools)
         for window in windows
@@ -63,9 +63,13 @@ def tune(
     return Autoscaler(float(targets[target]), windows[window])
 
 
-def _windows(step: timedelta) -> list[float]:
-    """List the windows to try. All that end within one step act alike, so the shortest stands for them."""
-    return [_WINDOWS[0], *(minutes for minutes in _WINDOWS[1:] if timedelta(minutes=minutes) > step)]
+def _windows(step: timedelta, on_top: bool) -> list[float]:
+    """List the windows to try. All that end within one step act alike, so the shortest stands for them.
+
+    One on top of a policy is to be exported, so it keeps to what Kubernetes allows. A rival may have any.
+    """
+    longest = LONGEST_WINDOW if on_top else timedelta.max
+    return [_WINDOWS[0], *(minutes for minutes in _WINDOWS[1:] if step < timedelta(minutes=minutes) <= longest)]
 
 
 def _highest_on_earlier_days(loads: Floats, day: int) -> Floats:

@@ -1,7 +1,7 @@
 """An autoscaler at work in a replay: between a policy's counts and the orders that are given."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -12,6 +12,7 @@ from placement.planning.autoscaler import Autoscaler, ScalingRule
 from placement.planning.loads import Floats, Loads, excess_of
 from placement.planning.planner import Planner
 from placement.scheduling.pools import PlannedPools
+from placement.scheduling.reactions import seat_above_floors
 from placement.scheduling.scheduler import count_prices
 from placement.scheduling.seating import Seating
 from placement.scheduling.tuning import PoolTerms, tune
@@ -50,8 +51,7 @@ class Autoscaling:
         counts = {}
         for pool, load in zip(self._pools.ids, self._pools.loads(observation.past[:, -1]), strict=True):
             counts[pool] = np.maximum(floors[pool], self._next_count(pool, load, seating))
-        seating.keep(counts)
-        self._cramped = _grow(seating, floors) | _grow(seating, counts)
+        self._cramped = seat_above_floors(seating, floors, counts)
         ready = seating.ready
         return [+Counter({site: int(own[step]) for site, own in ready.items()}) for step in steps]
 
@@ -98,20 +98,3 @@ class Autoscaling:
         ]
         loads = pools.loads(observation.past)
         return tune(given, loads, terms, self._step, fill=planner.rules.fill, on_top=self._on_top)
-
-
-def _grow(seating: Seating, counts: Mapping[PoolId, Counts]) -> set[PoolId]:
-    """Add instances to the pools in turns until they have these counts. Return the pools that found no room."""
-    cramped = set()
-    growing = list(counts)
-    while growing:
-        pool = growing.pop(0)
-        lacking = seating.total(pool) < counts[pool]
-        lacking[: seating.timing[pool[0]].wait] = False
-        if not lacking.any():
-            continue
-        if seating.add(pool, lacking):
-            growing.append(pool)
-        else:
-            cramped.add(pool)
-    return cramped
