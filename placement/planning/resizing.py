@@ -34,13 +34,13 @@ def _with_full_sites(problem: Problem, plan: Plan, carried: Mapping[PoolId, floa
     for route in plan.routes:
         demand = problem.demand[route.demand]
         for pool in zip(problem.service[route.service].chain, route.servers, strict=True):
-            if pool in carried and intakes[pool] > carried[pool] and _cannot_leave(problem, demand):
+            if pool in carried and intakes[pool] > carried[pool] and cannot_leave(problem, demand):
                 fitting = demand.rate * carried[pool] / intakes[pool]
                 rates[demand.id] = min(fitting, rates.get(demand.id, fitting))
     return problem.with_rates(rates)
 
 
-def _cannot_leave(problem: Problem, demand: Demand) -> bool:
+def cannot_leave(problem: Problem, demand: Demand) -> bool:
     """Say whether every link out of a demand's source takes longer than its service allows."""
     delays = (link.delay for link in problem.network.links if link.source == demand.source)
     return bool(demand.source) and min(delays, default=inf) > problem.service_of[demand.id].max_delay

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import replace
+from math import inf
 
 from placement.model.plan import Plan, PoolId, PoolSite, pool_counts
 from placement.model.schedule import Schedule
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
+from placement.planning.resizing import cannot_leave
 from placement.scheduling.pools import PlannedPools
 from placement.simulation.fleet import wanted_from
 from placement.simulation.observation import Observation, TrafficPolicy
@@ -85,8 +87,8 @@ class StandingOrders:
 class RouteReviews:
     """When a replay searches for routes. Between those times, site-wide pools only change their sizes.
 
-    Each search that changes no route doubles the time until the next, up to a day. Any other function needs a search
-    for every change, so it has one at every planning time.
+    Each search that changes no route doubles the time until the next, up to a day if any traffic could take
+    another. Any other function needs a search for every change, so it has one at every planning time.
     """
 
     _LONGEST_HOURS = 24
@@ -94,9 +96,14 @@ class RouteReviews:
     def __init__(self, planner: Planner) -> None:
         problem = planner.rows.problem
         functions = {name for service in problem.services for name in service.chain}
-        self._longest = round(self._LONGEST_HOURS / planner.step_hours) if functions <= problem.site_pools else 0
+        if not functions <= problem.site_pools:
+            self._longest = 0.0
+        elif all(cannot_leave(problem, demand) for demand in problem.demand.values()):
+            self._longest = inf
+        else:
+            self._longest = self._LONGEST_HOURS / planner.step_hours
         self._period = planner.period
-        self._interval = 0
+        self._interval = 0.0
         self._last = 0
 
     def is_due(self, step: int) -> bool:
