@@ -13,13 +13,13 @@ from forecasting.files.source import Source
 from forecasting.files.wording import listed
 from placement.errors import PlacementError
 from placement.networks.inventory import NODE_TITLES
-from placement.networks.resources import is_in_bytes
 from placement.networks.statuses import TAINT
 from placement.networks.suffixes import FACTORS, amount_of
 
 _NODE_KIND = re.compile(r"""\bkind["']?:\s*["']?Node(List)?\b""")
 _ZONE = "topology.kubernetes.io/zone"
 _REGION = "topology.kubernetes.io/region"
+_IN_BYTES = re.compile(r"memory|ephemeral-storage|hugepages-.+")
 _REPELLING = ("NoSchedule", "NoExecute")
 _MOST_LABELS = 20  # that an error lists
 
@@ -99,7 +99,8 @@ def _status_of(node: Mapping[str, Any]) -> str:
     """Return a node's status as kubectl shows it. If that is Ready, add the taints that keep pods away."""
     conditions = _objects(_mapping(node, "status").get("conditions"))
     spec = _mapping(node, "spec")
-    if not any(each.get("type") == "Ready" and str(each.get("status")) == "True" for each in conditions):
+    states = {fold(str(condition.get("type"))): fold(str(condition.get("status"))) for condition in conditions}
+    if states.get("ready") != "true":
         return "NotReady"
     if spec.get("unschedulable"):
         return "Ready,SchedulingDisabled"
@@ -112,7 +113,8 @@ def _allocatable(node: Mapping[str, Any]) -> dict[str, str]:
     cells = {}
     for name, quantity in _mapping(node, "status", "allocatable").items():
         amount = amount_of(quantity)
-        cells[str(name)] = f"{amount / FACTORS['Ki']!r}Ki" if is_in_bytes(str(name)) else f"{amount:.12g}"
+        is_in_bytes = _IN_BYTES.fullmatch(str(name)) or str(quantity).endswith("i")
+        cells[str(name)] = f"{amount / FACTORS['Ki']!r}Ki" if is_in_bytes else f"{amount:.12g}"
     return cells
 
 

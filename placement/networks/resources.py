@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from forecasting.files.cells import number_at, numbers_in
-from forecasting.files.decimals import UNLIMITED, is_blank, looks_numeric
+from forecasting.files.decimals import UNLIMITED, is_blank, looks_numeric, number_and_unit
 from forecasting.files.names import fold, plain, split_remark
 from forecasting.files.sheet import Sheet, title_key
 from forecasting.files.wording import listed
@@ -134,14 +134,13 @@ def _counts_sockets(sheet: Sheet, position: int) -> bool:
         return False
     is_count = bool(re.search("#|socket", sheet.titles[position], re.IGNORECASE))
     has_cores = any("cores" in title_key(title) for title in sheet.titles)
-    small = [str(count) for count in range(1, _MOST_SOCKETS[is_count, has_cores] + 1)]
-    cells = [row.cells[position] for row in sheet.rows if not is_blank(row.cells[position])]
-    return bool(cells) and all(cell in small for cell in cells)
+    amounts = [number_and_unit(row.cells[position]) for row in sheet.rows]
+    return 0 < max((amount[0] for amount in amounts if amount), default=0) <= _MOST_SOCKETS[is_count, has_cores]
 
 
 def _meaning_of(title: str, spellings: Mapping[str, str]) -> _Meaning:
     """Return what a title stands for. If it differs from a used resource only in form, it takes that spelling."""
-    name = "_".join(plain(split_remark(title)[0]).split())
+    name = "_".join(plain(split_remark(title)[0]).removeprefix("# ").split())
     price = _PRICE.fullmatch(name)
     if price:
         name = price[1] or price[2]

@@ -123,7 +123,7 @@ def test_millicores_are_cores_and_a_bare_number_among_bytes_is_in_doubt(read):
     [
         ("Cores", "16"),
         ("# CPU,Cores per CPU,# Cores,CPU usage %", "2,8,16,40"),
-        ("CPU,Cores", "2,16"),
+        ("CPU,Cores", "2.0,16"),
         ("cpu,cores", "16,8"),
         ("# CPU", "16"),
         ("vCPUs,Rack U,Disk", "16,2,2 x 960 GB"),
