@@ -34,7 +34,8 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
     for site in sorted({*ready_on, *plan.pool_sizes}):
         beyond_plan = (ready_on[site][leads] if site in ready_on else 0) - plan.pool_sizes[site]
         for capacity, amount in pool_footprint(problem, site):
-            if (row := rows.index.get(capacity)) is not None:
+            if capacity in rows.index:
+                row = rows.index[capacity]
                 for table in (shares, fixed):
                     table[row, is_scheduled] += beyond_plan * amount / rows.capacity[row]
 

@@ -86,6 +86,11 @@ class PricedChange(NamedTuple):
     price: float
     steps: int = 1
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether it is about a pooled instance."""
+        return isinstance(self.subject, tuple) and len(self.subject) == 2
+
 
 @dataclass(frozen=True, slots=True)
 class Changes:

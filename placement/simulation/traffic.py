@@ -84,7 +84,8 @@ class Step:
         reward: The free share of the fullest link in use, with the background.
         links_used: The share of the limited links that carried traffic of the plan's.
         relocation_cost: For the distance that instances moved.
-        steps: The length of the change lists of the plan and of the repair, without temporary steps.
+        steps: The length of the change lists of the plan and of the repair, without temporary steps. A pooled
+            instance counts when it really starts or stops.
         starts: Instances of the services' own that started and were no moves.
         stops: Those that stopped and were no moves.
         reroutes: Demands that got other routes or other shares.
@@ -352,6 +353,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         drained = drain_usage(problem, turnover.stopped, turnover.retired)
         return replace(
             step,
+            steps=step.steps + turnover.started.total() + turnover.stopped.total(),
             deployments=started.total(),
             deployment_cost=sum(
                 problem.pools[function].deploy_cost * count for (function, _), count in started.items()
@@ -427,7 +429,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
             reward=max(0.0, 1.0 - float(link_shares.max(initial=0.0))),
             links_used=len(link_shares) / max(1, len(self._links)),
             relocation_cost=sum(relocation_cost(problem, new, old) for old, new in (change, repair) if old),
-            steps=both.steps,
+            steps=sum(change.steps for change in both.items if not change.is_pooled),
             starts=both.count(ChangeKind.START),
             stops=both.count(ChangeKind.STOP),
             reroutes=both.count(ChangeKind.REROUTE),
