@@ -54,7 +54,7 @@ def node_sheet(source: Source, chosen: Mapping[str, str], sites: Collection[str]
     """
     document = parse_document(source)
     items = document.get("items", [document]) if isinstance(document, dict) else document
-    nodes = [item for item in _objects(items) if item.get("kind", "Node") == "Node"]
+    nodes = [item for item in _objects(items) if fold(str(item.get("kind", "Node"))) == "node"]
     if not nodes:
         raise source.error(None, "lists no nodes. Save all that `kubectl get nodes -o json` prints.")
 
