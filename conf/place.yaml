@@ -46,7 +46,7 @@ migrate: null  # keep served services as they are, but for this share of the mos
 
 failures: false  # also say what the failure of each link, server, site and zone would cost
 max_chance: null  # traffic is at risk if a server, link or pool is likelier than this to be overloaded; null is 0.2
-exit_status: null  # true ends with 3 for "changes proposed" and 4 for "traffic at risk"; null is false
+exit_status: null  # true ends with 3 for "changes proposed", 4 for "traffic at risk" and 5 for "doubtful data"; null is false
 time_limit: auto  # seconds, or null for no limit; auto is 10, but a policy's search makes 2,000 iterations if it is given neither limit
 iterations: null  # a limit that does not depend on the clock
 

@@ -1,6 +1,7 @@
 defaults:
   - command/base
   - command/calendar
+  - command/checks
   - command/planning
   - command/policies
   - command/rules

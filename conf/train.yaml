@@ -1,6 +1,7 @@
 defaults:
   - command/base
   - command/calendar
+  - command/checks
   - data: generated
   - network: default/n7
   - links: markov

@@ -4,6 +4,11 @@ from .aliases import JointCases as JointCases
 from .aliases import cases_for_table as cases_for_table
 from .aliases import joint_cases as joint_cases
 from .checkpoints import checkpointing as checkpointing
+from .checks.checking import check_traffic as check_traffic
+from .checks.findings import DataChecks as DataChecks
+from .checks.findings import DataFinding as DataFinding
+from .checks.findings import FindingKind as FindingKind
+from .checks.findings import describe_findings as describe_findings
 from .errors import ForecastError as ForecastError
 from .errors import ShortHistory as ShortHistory
 from .evaluation import backtest as backtest

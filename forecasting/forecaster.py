@@ -8,12 +8,14 @@ import pandas as pd
 
 from forecasting import storage
 from forecasting.arrays import Floats, Ints, gather, odd_stride, targets
+from forecasting.checks.checking import check_traffic
 from forecasting.errors import ForecastError, require_whole
 from forecasting.events.calendar import Calendar
 from forecasting.events.effects import Effects, on_ordinary_days, without_left_out
 from forecasting.events.learning import learn_effects
 from forecasting.events.summary import calendar_notices, list_effects
 from forecasting.files.patterns import matching
+from forecasting.files.series_names import reordered
 from forecasting.files.wording import listed
 from forecasting.forecast import Forecast
 from forecasting.growth.outlook import Growth, Outlook, forecast_growth
@@ -64,6 +66,7 @@ class Forecaster:
         fitted_until: The time of the last step that it learned from, in ISO 8601.
         effects: What holidays and events do to the traffic, if it was given a calendar.
         timezone: The zone by whose clock the model learned its daily patterns. None is the traffic's own times.
+        times_are_starts: False if version 0.1 fitted it. That left the times of some sources at the ends of steps.
     """
 
     model: FittedModel
@@ -74,6 +77,7 @@ class Forecaster:
     fitted_until: str
     effects: Effects | None = None
     timezone: str | None = None
+    times_are_starts: bool = False
 
     def __repr__(self) -> str:
         steps = describe_steps(self.horizon, pd.Timedelta(seconds=self.step_seconds))
@@ -92,7 +96,7 @@ class Forecaster:
         seed: int = 0,
         calendar: Calendar | None = None,
     ) -> "Forecaster":
-        """Fit a model to a history, from which false spikes and the calendar's effects are first taken out.
+        """Fit a model to a history, once that is checked, and its faults and the calendar's effects are taken out.
 
         Args:
             history: What to learn from.
@@ -116,7 +120,8 @@ class Forecaster:
             fitted = model.fit(LocalHistory.of(clean, timezone, horizon).traffic, horizon, seed=seed)
         last_time = history.times([len(history) - 1])[0].isoformat()
         seconds = history.step.total_seconds()
-        return cls(fitted, margin or Sigma(), history.names, seconds, horizon, last_time, effects, timezone)
+        margin = margin or Sigma()
+        return cls(fitted, margin, history.names, seconds, horizon, last_time, effects, timezone, times_are_starts=True)
 
     def forecast(self, traffic: Traffic) -> Forecast:
         """Forecast the `horizon` steps after the traffic's end.
@@ -188,10 +193,11 @@ class Forecaster:
             return renamed.roll(replace(traffic, notices=(*traffic.notices, self._renaming_notice(renamed))), origins)
 
         traffic = self._select_known_series(traffic)
-        if self.effects is not None:
-            calendar = self.effects.calendar
+        calendar = self.effects.calendar if self.effects else None
+        if calendar is not None:
             traffic = without_left_out(self._select_known_series(calendar.with_new_demands(traffic)), calendar)
-        clean = traffic.select(self.names).without_spikes(int(origins[0]))
+        traffic = check_traffic(traffic, calendar=calendar, known=int(origins[0]))
+        clean = traffic.select(self.names).without_faults(int(origins[0]))
 
         factors = None
         if self.effects is not None:
@@ -203,6 +209,9 @@ class Forecaster:
         with thread_limit(1):  # The arrays are too small to gain from more. Models ask for what they can use.
             mean, upper = self._predict_with_bound(clean, rows, origins)
 
+        is_live = ~traffic.ended()[:, origins - 1, None]
+        mean = mean * is_live
+        upper = upper * is_live
         if factors is not None:
             factors = factors[rows][:, targets(origins, self.horizon)]
             mean = mean * factors
@@ -283,6 +292,15 @@ class Forecaster:
             notices.append(f"The saved model's daily patterns do not follow the clock of {timezone}. Train again.")
         return notices
 
+    def unseen_steps(self, traffic: Traffic) -> int:
+        """Count the steps of a history that came after those which the model learned from.
+
+        Args:
+            traffic: From the source that the model was fitted to.
+        """
+        times = traffic.times(np.arange(len(traffic))).tz_localize(None) + self._lateness(traffic)
+        return int((times > pd.Timestamp(self.fitted_until).tz_localize(None)).sum())
+
     def choices(self) -> pd.DataFrame:
         """Tabulate what the model chose for each series.
 
@@ -329,6 +347,10 @@ class Forecaster:
             path = path / "model" / "data" / "forecaster.npz"
         return storage.load(cls, path)
 
+    def _lateness(self, traffic: Traffic) -> pd.Timedelta:
+        """Return how much later than now the times of this traffic's source were read when the model was fitted."""
+        return traffic.step if traffic.restamped and not self.times_are_starts else pd.Timedelta(0)
+
     def _add_past_origins(self, origins: Ints, day: int) -> Ints:
         """Return the origins together with earlier ones and ones between, for the margin to learn from."""
         span = min(origins[0], _PAST_DAYS * day)
@@ -345,7 +367,8 @@ class Forecaster:
 
     def _predict_with_bound(self, clean: Traffic, rows: Ints, origins: Ints) -> tuple[Floats, Floats]:
         """Return the central forecast and its upper bound, for these rows of the model's series."""
-        local = LocalHistory.of(clean, self.timezone, self.horizon)
+        as_learned = replace(clean, start=clean.start + self._lateness(clean))
+        local = LocalHistory.of(as_learned, self.timezone, self.horizon)
         if isinstance(self.model, Pretrained):
             mean, all_spreads = self.model.predict_with_spread(local.traffic, local.origins(origins), self.horizon)
             spread = local.in_real_time(all_spreads[rows], origins)
@@ -366,8 +389,9 @@ class Forecaster:
     def _renaming_notice(self, renamed: "Forecaster") -> str:
         """Say which of the traffic's series each numbered one is taken to be."""
         pairs = [f"{old} as {new}" for old, new in zip(self.names, renamed.names, strict=True) if old != new]
+        how = "by other names" if reordered(self.names, renamed.names) else "without their labels"
         return (
-            f"The model knows {len(pairs)} series without their labels, and takes {listed(pairs)}. "
+            f"The model knows {len(pairs)} series {how}, and takes {listed(pairs)}. "
             "Train again if a service has come or gone since."
         )
 
@@ -393,9 +417,9 @@ class Forecaster:
 
 
 def _separate_effects(history: Traffic, calendar: Calendar | None) -> tuple[Traffic, Effects | None]:
-    """Return the history without false spikes and without the calendar's effects, and those effects."""
+    """Return the history without its faults and without the calendar's effects, and those effects."""
     if calendar is None:
-        return history.without_spikes(), None
-    clean = without_left_out(history, calendar).without_spikes()
+        return check_traffic(history).without_faults(), None
+    clean = check_traffic(without_left_out(history, calendar), calendar=calendar).without_faults()
     effects = learn_effects(calendar, clean)
     return on_ordinary_days(effects.without_added(clean), effects.factors(clean, len(clean))), effects

@@ -12,6 +12,7 @@ from forecasting.traffic import Traffic
 _FEWEST_MISSES = 3  # fewer say nothing about a bound
 _NOTABLE_SHARE = 0.01  # of all traffic; among hundreds of series, some small one is above its bound every day
 _USUAL_COVERAGE = 0.95
+_FAR_BELOW = 0.5  # of the forecast
 _TOLERATED_MISSES = 3  # times those that the margin allows for
 
 
@@ -72,6 +73,19 @@ class ForecastReview:
         is_notable = table["volume"] >= _NOTABLE_SHARE * table["volume"].sum()
         return list(table.index[is_mostly_above & is_notable])
 
+    @property
+    def far_below_series(self) -> list[str]:
+        """The sizeable series with under half of their forecast traffic, in the whole or in its last quarter."""
+        by_series = self.points.groupby("unique_id")[["y", "mean"]].sum()
+        latest = self.points[self.points["ds"] >= self.points["ds"].quantile(0.75)]
+        lately = latest.groupby("unique_id")[["y", "mean"]].sum()
+        low = set()
+        for sums in (by_series, lately):
+            is_notable = sums["mean"] >= _NOTABLE_SHARE * sums["mean"].sum()
+            is_total_low = sums["y"].sum() < _FAR_BELOW * sums["mean"].sum()
+            low.update(sums.index[(sums["y"] < _FAR_BELOW * sums["mean"]) & (is_notable | is_total_low)])
+        return sorted(low)
+
 
 def score_last_forecast(
     forecast: Scenarios, traffic: Traffic, min_coverage: float | None = None, *, level: float = 0.99
@@ -90,6 +104,7 @@ def score_last_forecast(
     if forecast.step != traffic.step or (forecast.start.tz is None) != (traffic.start.tz is None):
         raise ForecastError("The last forecast is not scored, because the data's step or time zone has changed.")
 
+    forecast = forecast.aligned_with(traffic)
     times = pd.DatetimeIndex([forecast.time_of(lead) for lead in range(forecast.mean.shape[1])])
     actual = traffic.to_wide().reindex(index=times, columns=forecast.names).to_numpy().T
     series, steps = np.nonzero(~np.isnan(actual))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from forecasting.errors import ForecastError
 from forecasting.files.names import numbered
-from forecasting.files.series_names import labels_in, stem
+from forecasting.files.series_names import labels_in, reordered, stem
 from forecasting.files.wording import listed
 from forecasting.traffic import Traffic
 
@@ -14,13 +14,13 @@ def labelled_successors(known: Sequence[str], traffic: Traffic) -> dict[str, str
     """Return the name that the traffic has for each known series that was numbered, such as `A>B#2`.
 
     Numbers followed the order of the labels. So they can be told only for a pair that still has as many series, and
-    whose series differ in just one label.
+    whose series differ in just one label. A name whose parts have only changed their order is recognised too.
 
     Raises:
         ForecastError: If a pair's numbers cannot be told.
     """
     former = _by_stem(known)
-    successors: dict[str, str] = {}
+    successors = reordered(known, traffic.names)
     for pair, names in _by_stem(traffic.names).items():
         old = former.get(pair, [])
         if not old or any(map(labels_in, old)) or not any(map(labels_in, names)):

@@ -1,14 +1,15 @@
 """Traffic history as a regular panel."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from forecasting.arrays import Floats, Ints, Mask, filled, gather
+from forecasting.arrays import Floats, Ints, Mask, bridged, gather
+from forecasting.checks.findings import DataChecks, DataFinding, FindingKind
 from forecasting.errors import ForecastError, require_whole
 from forecasting.spikes import find_spikes
 
@@ -27,11 +28,14 @@ class Traffic:
 
     Attributes:
         names: A distinct name for each series, such as "Berlin>Paris".
-        start: The time of the first step.
+        start: When the first step begins. A value's time is always the start of its step.
         step: The length of a step.
         values: (series, steps), in Mbit/s. A gap is NaN.
         notices: What was dropped, merged or assumed on the way here.
         labels: Each series' labels or column values, such as {"service": "voice"}, by its name, if it has any.
+        findings: What reading it and `check_traffic` have found.
+        checks: When the checks believe a fall.
+        restamped: Whether the source stamps each step with its end, so that its times were moved back by a step.
     """
 
     names: tuple[str, ...]
@@ -40,6 +44,9 @@ class Traffic:
     values: Floats
     notices: tuple[str, ...] = field(default=())
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    findings: tuple[DataFinding, ...] = ()
+    checks: DataChecks = field(default_factory=DataChecks)
+    restamped: bool = False
 
     def __post_init__(self) -> None:
         if self.values.ndim != 2 or len(self.values) != len(set(self.names)) or len(self.values) != len(self.names):
@@ -80,6 +87,14 @@ class Traffic:
             steps: Step numbers, counted from 0. They may lie past the end.
         """
         return self.start + pd.to_timedelta(np.asarray(steps, np.int64) * self.step.value, unit="ns")
+
+    def time_of(self, step: int) -> pd.Timestamp:
+        """Return when one step begins.
+
+        Args:
+            step: Its number, counted from 0. It may lie past the end.
+        """
+        return self.start + step * self.step
 
     def days(self, steps: Ints) -> Floats:
         """Return each step as days since 1970, so that the time of day and week is the same in any excerpt.
@@ -155,16 +170,44 @@ class Traffic:
         """
         return replace(self, values=np.where(self.spikes(known), np.nan, self.values))
 
+    def without_faults(self, known: int | None = None) -> "Traffic":
+        """Return the traffic as models see it, with a gap for each false spike and for what the `findings` set aside.
+
+        Args:
+            known: As for `spikes`.
+        """
+        set_aside = self.covered_by(found for found in self.findings if found.kind.is_gap)
+        return replace(self, values=np.where(set_aside, np.nan, self.values)).without_spikes(known)
+
+    def ended(self) -> Mask:
+        """Mark the steps in which each series counts as ended, as (series, steps)."""
+        return self.covered_by(found for found in self.findings if found.kind is FindingKind.ENDED)
+
+    def covered_by(self, findings: Iterable[DataFinding]) -> Mask:
+        """Mark the values that these findings bear on, as (series, steps).
+
+        Args:
+            findings: Any, such as some of this traffic's own.
+        """
+        covered = np.zeros(self.values.shape, bool)
+        rows: dict[str, int | slice] = {"": slice(None), **{name: row for row, name in enumerate(self.names)}}
+        for found in findings:
+            if found.series in rows:
+                first = max(0, (found.start - self.start) // self.step)
+                end = len(self) if found.end is None else max(0, (found.end - self.start) // self.step)
+                covered[rows[found.series], first:end] = True
+        return covered
+
     def cleaned_rates(self, known: int | None = None) -> Floats:
-        """Return the rates as a planner should see them, with false spikes and gaps filled from the past.
+        """Return the rates as a planner should see them, with faults and gaps filled from the past.
 
         Args:
             known: As for `spikes`.
 
         Returns:
-            (series, steps), in Mbit/s. A series is 0 before its first value.
+            (series, steps), in Mbit/s. A series is 0 before its first value, and once it has ended.
         """
-        return np.nan_to_num(filled(self.without_spikes(known).values))
+        return np.where(self.ended(), 0.0, np.nan_to_num(bridged(self.without_faults(known).values, self.day)))
 
     def summary(self) -> pd.DataFrame:
         """Return each series' `last`, `usual` and `peak` rate, false spikes aside.

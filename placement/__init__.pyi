@@ -2,6 +2,8 @@
 
 from .advice.advice import Advice as Advice
 from .advice.advice import PoolChange as PoolChange
+from .advice.doubt import DataReview as DataReview
+from .advice.doubt import review_data as review_data
 from .advice.recommend import add_evidence as add_evidence
 from .advice.recommend import first_placement as first_placement
 from .advice.recommend import limit_steps as limit_steps
@@ -48,6 +50,7 @@ from .model.checker import Assessment as Assessment
 from .model.checker import check as check
 from .model.current_plan import broken_rules as broken_rules
 from .model.current_plan import left_alone as left_alone
+from .model.current_plan import with_present_names as with_present_names
 from .model.distance import DistanceCost as DistanceCost
 from .model.files import read_actions as read_actions
 from .model.files import read_plan as read_plan

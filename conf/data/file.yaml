@@ -11,6 +11,7 @@ target_column: null
 time_column: null
 value_column: null  # or several, as in [in,out]
 timezone: null  # of times without one, as in Europe/Berlin
+stamped: null  # start or end: whether a row's time begins or ends its step; null follows the format
 day_first: null  # for dates such as 03/04/2026
 decimal: null  # point or comma, for numbers such as 1,250
 encoding: null  # as in cp1251

@@ -29,6 +29,8 @@ class Table:
         format: The file's format, for the user.
         remarks: The text of titles and footers.
         header_lines: The lines of further headers, which are not among the rows.
+        stamped_at_end: Whether the format gives each value the time at which its step ends.
+        finest_step: That step in ns, for a format whose older rows are longer. Each is timed as its first such step.
     """
 
     header: list[str]
@@ -40,6 +42,8 @@ class Table:
     format: str = "table"
     remarks: tuple[str, ...] = ()
     header_lines: tuple[int, ...] = ()
+    stamped_at_end: bool = False
+    finest_step: int | None = None
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
     _labels: dict[int, tuple[Ints, pd.Index]] = field(default_factory=dict, init=False)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from forecasting import storage
 from forecasting.arrays import Floats
+from forecasting.checks.checking import check_traffic
 from forecasting.errors import ForecastError, ShortHistory, require_whole
 from forecasting.events.effects import Effects
 from forecasting.files.patterns import matching
@@ -188,6 +189,7 @@ def forecast_growth(
         ShortHistory: Growth has to be measured, and there are fewer than four weeks to measure it from.
         ForecastError: A growth is implausible, or its pattern matches no series.
     """
+    traffic = check_traffic(traffic, calendar=effects.calendar if effects else None)
     start = traffic.times([len(traffic)])[0].isoformat()
     lift: Floats = np.ones((len(traffic.names) + 1, 1))
     added = None

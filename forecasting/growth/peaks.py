@@ -17,7 +17,8 @@ def weekly_peaks(traffic: Traffic) -> Floats:
     if traffic.step > pd.Timedelta(weeks=1):
         raise ShortHistory("Weekly peaks need steps of a week or less. Give finer traffic.")
 
-    values = traffic.without_spikes().values
+    values = traffic.without_faults().values
+    values[traffic.ended()[:, -1]] = 0.0  # Its past says nothing of the weeks to come.
     values = np.vstack([values, _total(values, traffic.day)])
     hour = round(pd.Timedelta(hours=1) / traffic.step)
     if hour > 1:

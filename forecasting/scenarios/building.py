@@ -19,6 +19,7 @@ from forecasting.scenarios.drawing import (
 )
 from forecasting.scenarios.past_errors import PastErrors
 from forecasting.scenarios.scenarios import LATER, Scenarios
+from forecasting.traffic import Traffic
 
 _PAST_DAYS = 14  # that scenarios are drawn from
 _FEWEST_PATHS = 8
@@ -53,7 +54,7 @@ def draw_scenarios(forecast: Forecast, origin: int | None = None, *, names: Sequ
     if origin not in forecast.origins:
         raise ForecastError(f"There is no forecast from step {origin}. Give one of the forecast's origins.")
 
-    scenarios = _draw_ordinary(forecast.without_added(), origin)
+    scenarios = _with_findings(_draw_ordinary(forecast.without_added(), origin), forecast.traffic.until(origin))
     if forecast.added is not None:
         scenarios = _with_added(scenarios, forecast, forecast.added[:, origin:], origin)
     return scenarios if names is None else scenarios.select(names)
@@ -98,6 +99,15 @@ def _draw_ordinary(forecast: Forecast, origin: int) -> Scenarios:
         labels=history.labels,
         errors=errors,
     )
+
+
+def _with_findings(scenarios: Scenarios, history: Traffic) -> Scenarios:
+    """Give the scenarios what had been found when their history ended, and no traffic in the series that had ended."""
+    findings = [found for found in history.findings if found.start <= scenarios.start or not found.series]
+    is_live = ~history.ended()[:, -1]
+    if not is_live.all():
+        scenarios = scenarios.with_rows(scenarios.names, lambda values: (values.T * is_live).T)
+    return replace(scenarios, findings=tuple(findings))
 
 
 def _with_added(ordinary: Scenarios, forecast: Forecast, added: Floats, origin: int) -> Scenarios:

@@ -10,9 +10,11 @@ import pandas as pd
 
 from forecasting.archives import read_archive, write_archive
 from forecasting.arrays import Floats, Ints
+from forecasting.checks.findings import DataFinding
 from forecasting.errors import ForecastError
+from forecasting.files.series_names import reordered
 from forecasting.files.wording import listed
-from forecasting.traffic import describe_steps
+from forecasting.traffic import Traffic, describe_steps
 
 FORMAT = 1
 LATER = -1  # the lead of a scenario that stands for any step after the forecast's own
@@ -43,6 +45,8 @@ class Scenarios:
         labels: Those of each series that has any, by its name.
         errors: (series, paths, leads), in Mbit/s: all paths of errors, of which the scenarios with a lead have a few.
             There is a column for each lead that the scenarios have. None if they do not come from past errors.
+        findings: What the data checks found in the history.
+        times_are_starts: False if version 0.1 stored them. It left the times of some sources at the ends of steps.
     """
 
     names: tuple[str, ...]
@@ -58,6 +62,8 @@ class Scenarios:
     notices: tuple[str, ...] = ()
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     errors: Floats | None = None
+    findings: tuple[DataFinding, ...] = ()
+    times_are_starts: bool = True
 
     def __post_init__(self) -> None:
         series_count = len(self.names)
@@ -115,6 +121,18 @@ class Scenarios:
         """
         arrays: dict[str, Any] = {name: convert(values) for name, values in self._arrays(_ARRAYS_BY_SERIES).items()}
         return replace(self, names=tuple(names), **arrays)
+
+    def aligned_with(self, traffic: Traffic) -> "Scenarios":
+        """Return stored scenarios with the times and names that their source has as it is read now.
+
+        Args:
+            traffic: Newly read from the source that they were made from.
+        """
+        new_names = reordered(self.names, traffic.names)
+        aligned = replace(self, names=tuple(new_names.get(name, name) for name in self.names))
+        if traffic.restamped and not self.times_are_starts:
+            return replace(aligned, start=self.start - self.step, times_are_starts=True)
+        return aligned
 
     def scaled(self, factor: float) -> "Scenarios":
         """Return the scenarios with every rate multiplied, also those of the forecast and the past.
@@ -194,6 +212,8 @@ class Scenarios:
             "names": self.names,
             "start": self.start.isoformat(),
             "step_seconds": self.step.total_seconds(),
+            "findings": [finding.to_record() for finding in self.findings],
+            "times_are_starts": self.times_are_starts,
         }
         if self.labels:
             description["labels"] = {name: dict(self.labels[name]) for name in self.names if name in self.labels}
@@ -219,6 +239,8 @@ class Scenarios:
                 pd.Timestamp(description["start"]),
                 pd.Timedelta(seconds=description["step_seconds"]),
                 labels={name: dict(own) for name, own in dict(description.get("labels", {})).items()},
+                findings=tuple(map(DataFinding.from_record, description.get("findings", ()))),
+                times_are_starts=description.get("times_are_starts", False),
                 **{name: arrays[name] for name in _ARRAYS if name in arrays},
             )
 

@@ -9,11 +9,13 @@ from forecasting.arrays import Floats, Ints
 from forecasting.errors import ForecastError, count_notice
 from forecasting.files import limits
 from forecasting.files.times import SECOND
-from forecasting.traces.grid import is_nearly_empty
+from forecasting.traces.grid import is_nearly_empty, partial_step
 from forecasting.traces.samples import ENOUGH_SAMPLES, MINUTE, Samples, offsets_from_grid, spell_step
 
 _SHORTEST_BIN = 10 * SECOND  # Times on a finer grid only show how precisely they were written.
 _BUSY = 5  # records in a usual step, at which a step with none means that the collector was down
+_FULL = 0.9  # of a step
+_FEWEST_TIMES = 20  # that show how long records pause
 _STEADY_SHARE = 0.6  # of distances that equal the one before, from which amounts are regular reports
 _ON_GRID_SHARE = 0.85  # of times near a point of the grid, from which there is a grid
 
@@ -89,14 +91,34 @@ def sum_flows(samples: Samples, step: int | None, for_peak: bool) -> tuple[Sampl
     notices = [f"{len(starts):,} flow records add up within steps of {spell_step(step)}. A step without a flow is 0."]
     notices += count_notice(long.sum(), "{} flows last longer than a step, and are spread over their duration.")
     notices += count_notice(collector_down.sum(), "{} steps have no record of any series, and are gaps.")
+
+    findings = samples.findings
+    covered = _covered_share(samples.times, first + (steps - 1) * step, step) if steps > 2 else 1.0
+    if covered < _FULL and not (starts + lengths >= steps).any():
+        steps -= 1
+        sums = sums[:, :steps]
+        findings += (partial_step(samples.stamp(first + steps * step), step, covered),)
     summed = replace(
         samples,
         series=np.repeat(np.arange(len(samples.names)), steps),
         times=np.tile(first + step * np.arange(steps), len(samples.names)),
         values=sums.ravel(),
         durations=None,
+        findings=findings,
+        stamped_at_end=False,
     )
     return summed.noting(notices), step
+
+
+def _covered_share(times: Ints, last_start: int, step: int) -> float:
+    """Return the share of the last step that the records reach into. It is 1 if they often pause for what is left."""
+    distinct = np.sort(pd.unique(times))
+    if len(distinct) < _FEWEST_TIMES:
+        return 1.0
+    pauses = np.diff(distinct)
+    if last_start + step - distinct[-1] <= 1.5 * np.quantile(pauses, 0.99):
+        return 1.0
+    return max(0.0, float((distinct[-1] + np.median(pauses) - last_start) / step))
 
 
 def _step_and_origin(times: Ints, step: int | None, for_peak: bool) -> tuple[int, int]:

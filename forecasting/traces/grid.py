@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Ints
+from forecasting.checks.findings import DataFinding, FindingKind
 from forecasting.errors import ForecastError, count_notice
 from forecasting.files.limits import require_fit
 from forecasting.files.units import MBITS
 from forecasting.files.wording import listed
 from forecasting.traces.samples import Samples, spell_step
+from forecasting.traces.strays import without_strays
 from forecasting.traffic import Traffic
 
 Aggregate = Literal["mean", "peak", "sum"]
 _HIGHEST = ("peak", "worst")  # A link's worst state is the peak of "degraded".
+_HALF = 0.5  # of a step; the mean or peak of less says little about the whole
 
 
 def to_grid(rows: pd.DataFrame, step: str | None = None, aggregate: Aggregate = "mean") -> Traffic:
@@ -48,7 +51,7 @@ def to_grid(rows: pd.DataFrame, step: str | None = None, aggregate: Aggregate = 
     values = rows["y"].to_numpy(float, na_value=np.nan)
     samples = Samples(tuple(names), (MBITS,) * len(names), series, times.asi8, values, zoned=bool(times.tz))
     require_aggregate(aggregate)
-    return on_grid(samples, step, aggregate)
+    return on_grid(without_strays(samples), step, aggregate)
 
 
 def on_grid(
@@ -93,7 +96,27 @@ def on_grid(
         )
     notices += gap_notices(values)
     labels = {name: samples.labels[name] for name in names if name in samples.labels}
-    return Traffic(names, samples.stamp(start), pd.Timedelta(size), values.reshape(-1, steps), tuple(notices), labels)
+
+    findings = samples.findings
+    last_start = start + (steps - 1) * size
+    covered = (int(known.times.max()) + own_step - last_start) / size
+    if is_resampled and steps > 2 and covered < _HALF:
+        findings += (partial_step(samples.stamp(last_start), size, covered),)
+    return Traffic(
+        names,
+        samples.stamp(start),
+        pd.Timedelta(size),
+        values.reshape(-1, steps),
+        tuple(notices),
+        labels,
+        findings,
+        restamped=samples.moved_back == size,
+    )
+
+
+def partial_step(start: pd.Timestamp, step: int, covered: float) -> DataFinding:
+    """Return the finding that the data covers only this share of the last step, whose length is in ns."""
+    return DataFinding(FindingKind.PARTIAL_STEP, "", start, start + pd.Timedelta(step), detail=f"{covered:.0%}")
 
 
 def require_aggregate(aggregate: str) -> None:

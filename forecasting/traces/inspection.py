@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from forecasting.checks.checking import check_traffic
 from forecasting.errors import ForecastError
 from forecasting.files.table import Table
 from forecasting.files.units import Unit
@@ -27,7 +28,7 @@ class TrafficInspection:
         format: The file's format, such as "CSV" or "Prometheus".
         columns: Each column's `name` and `use`, and the `reason` if it is left out.
         units: A line for each unit in the file, with what shows it.
-        traffic: The rates in Mbit/s, with their gaps and notices.
+        traffic: The rates in Mbit/s, with their gaps, their notices and what the checks find.
     """
 
     format: str
@@ -70,7 +71,7 @@ def inspect_traffic(
     units = list(series_with_unit)
     if len(units) > 1:
         units = [f"{text} ({count:,} series)" for text, count in series_with_unit.items()]
-    return TrafficInspection(samples.format, samples.columns, tuple(units), traffic)
+    return TrafficInspection(samples.format, samples.columns, tuple(units), check_traffic(traffic))
 
 
 def looks_like_traffic(path: str | Path) -> bool:

@@ -36,12 +36,15 @@ class Options:
     sheet: str | None = None
     step: int | None = None
     allow_partial: bool = False
+    stamped: str | None = None
     traffic: bool = True
     group: str = "data"
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
             raise ForecastError(f'There is no decimal mark "{self.decimal}". Choose point or comma.')
+        if self.stamped not in (None, "start", "end"):
+            raise ForecastError(f"{self.key('stamped')}={self.stamped} is not allowed. Choose start or end.")
 
     @property
     def value_columns(self) -> list[str]:

@@ -14,11 +14,12 @@ from forecasting.traces.amounts import report_intervals
 from forecasting.traces.counters import counter_hint, counters_to_rates, settle_counters
 from forecasting.traces.flows import are_flows, sum_flows
 from forecasting.traces.samples import Samples, spell_step
+from forecasting.traces.strays import without_strays
 from forecasting.traces.vocabulary import DIRECTIONS, words_of
 
 
 def as_rates(samples: Samples, counter: bool | None, step: int | None = None, aggregate: str = "mean") -> Samples:
-    """Return the samples in Mbit/s, whether they were rates, counters, amounts or flow records.
+    """Return the samples in Mbit/s and timed by their starts, be they rates, counters, amounts or flow records.
 
     Args:
         samples: The values in their own units.
@@ -32,7 +33,7 @@ def as_rates(samples: Samples, counter: bool | None, step: int | None = None, ag
         (samples.values < 0) | np.isinf(samples.values), "{} is not a rate. Leave the cell empty if it is not known."
     )
 
-    samples = settle_counters(samples, counter)
+    samples = settle_counters(without_strays(samples), counter)
     kinds = {unit.kind for unit in samples.units}
     hint = []
     if "counter" in kinds:
@@ -45,7 +46,18 @@ def as_rates(samples: Samples, counter: bool | None, step: int | None = None, ag
         samples, intervals = sum_flows(samples, step, for_peak=aggregate == "peak")
     elif "amount" in kinds:
         intervals = report_intervals(samples)
-    return _in_megabits(samples, intervals).noting([*_unit_notices(samples, intervals), *hint])
+    rates = _in_megabits(samples, intervals).noting([*_unit_notices(samples, intervals), *hint])
+    return _timed_by_starts(rates)
+
+
+def _timed_by_starts(samples: Samples) -> Samples:
+    """Move each time that ends its step to the step's start. A counter's rise is always for the time before it."""
+    if not samples.stamped_at_end and all(unit.kind != "counter" for unit in samples.units):
+        return samples
+    samples.require_values()
+    step = samples.finest_step or samples.cadence()[0]
+    is_late = samples.stamped_at_end or samples.of_kind("counter")
+    return replace(samples, times=samples.times - step * is_late, stamped_at_end=False, moved_back=step)
 
 
 def _flip_mirrored_series(samples: Samples) -> Samples:

@@ -11,6 +11,7 @@ from forecasting.files.documents import is_json
 from forecasting.files.parquet import read_parquet
 from forecasting.files.table import Table
 from forecasting.traces import monitors
+from forecasting.traces.copies import join_copies
 from forecasting.traces.grid import Aggregate, on_grid, parse_step, require_aggregate
 from forecasting.traces.options import Options, given_unit
 from forecasting.traces.prometheus.answers import parse_answers, samples_of_answers
@@ -45,6 +46,7 @@ def read_traffic(
     encoding: str | None = None,
     sheet: str | None = None,
     allow_partial: bool = False,
+    stamped: str | None = None,
 ) -> Traffic:
     """Read a long or wide table (CSV, Parquet, xlsx), a monitoring system's export, or a folder of SNDlib matrices.
 
@@ -67,6 +69,7 @@ def read_traffic(
         encoding: The text's encoding, such as "cp1250".
         sheet: The sheet of a workbook.
         allow_partial: Whether to accept an answer that says that it lacks some of the data.
+        stamped: Whether the file's times are the "start" or the "end" of their steps. The result's are the starts.
 
     Returns:
         Rates in Mbit/s, (series, steps), with NaN for gaps. Its notices say what was assumed or left out.
@@ -87,6 +90,7 @@ def read_traffic(
         encoding=encoding,
         sheet=sheet,
         allow_partial=allow_partial,
+        stamped=stamped,
     )
     traffic, _ = read_traffic_and_samples(Path(path), options, step, aggregate, counter)
     return traffic
@@ -102,7 +106,7 @@ def read_traffic_and_samples(
     samples = read_samples(path, options)
     with in_file(path):
         samples = as_rates(samples, counter, options.step, aggregate)
-        return on_grid(samples, step, aggregate), samples
+        return join_copies(on_grid(samples, step, aggregate)), samples
 
 
 def read_samples(path: Path, options: Options) -> Samples:
@@ -113,6 +117,8 @@ def read_samples(path: Path, options: Options) -> Samples:
         if isinstance(found, Table):
             found = samples_of(found, options)
         samples = clean_series(found, options)
+        if options.stamped:
+            samples = replace(samples, stamped_at_end=options.stamped == "end")
         if options.timezone:
             samples = in_utc(samples, options.timezone, key=options.key("timezone"))
         return samples

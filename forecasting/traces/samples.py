@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.arrays import Floats, Ints, Mask
+from forecasting.checks.findings import DataFinding
 from forecasting.errors import FaultAt, ForecastError
 from forecasting.files.series_names import Labels
 from forecasting.files.times import SECOND
@@ -54,6 +55,10 @@ class Samples:
         durations: (samples,), the seconds that each took, where the file says.
         from_prometheus: Whether Prometheus answered. Its counters never wrap, and it repeats the last sample.
         labels: Those of each series that has any, by its name.
+        findings: The faults that were found in reading them.
+        stamped_at_end: Whether the source gives each value the time at which its step ends.
+        finest_step: That step in ns, where it is not the usual distance between the times.
+        moved_back: The ns by which times were moved to the starts of their steps.
     """
 
     names: tuple[str, ...]
@@ -70,6 +75,10 @@ class Samples:
     durations: Floats | None = None
     from_prometheus: bool = False
     labels: Mapping[str, Labels] = field(default_factory=dict)
+    findings: tuple[DataFinding, ...] = ()
+    stamped_at_end: bool = False
+    finest_step: int | None = None
+    moved_back: int = 0
 
     def at(self, index: Ints | Mask | slice) -> "Samples":
         """Return the samples that an index, mask or slice selects. They lose their places in the file."""

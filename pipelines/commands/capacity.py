@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+from forecasting import describe_findings
 from pipelines import terminal
 from pipelines.commands.failures import record_failures, record_what_ifs
 from pipelines.inputs.growth import load_todays_traffic
 from pipelines.inputs.situation import load_situation
 from pipelines.reports.capacity import show, write_page
+from pipelines.reports.findings import show_findings
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, tracked
 from pipelines.settings.capacity import CapacitySettings
@@ -18,6 +20,7 @@ def run(settings: CapacitySettings) -> Results:
     seed = settings.run.seed
     with tracked(settings.run) as record:
         situation = load_situation(settings.sources, seed, record)
+        show_findings(situation.findings)
         traffic = load_todays_traffic(situation, settings.plan_for)
         assumptions = [*traffic.notices, *situation.assumptions]
         terminal.notices(assumptions)
@@ -51,7 +54,12 @@ def run(settings: CapacitySettings) -> Results:
             sections += record_what_ifs(record, result.what_ifs)
         if result.failures:
             sections += record_failures(record, result.failures)
-        write_page(result, sections, [*result.notices, *assumptions], record.folder / "report.html")
+        write_page(
+            result,
+            sections,
+            [*describe_findings(situation.findings), *result.notices, *assumptions],
+            record.folder / "report.html",
+        )
         show(result, sections)
     return record.results
 

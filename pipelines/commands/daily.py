@@ -21,6 +21,7 @@ from pipelines.runs.state import DailyState, held_state
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.daily import DailySettings
 from pipelines.settings.run import RunSettings
+from pipelines.settings.train import TrainSettings
 from placement.kubernetes import exported_files
 
 _SCENARIOS = "cases.npz"
@@ -38,9 +39,9 @@ def run(settings: DailySettings) -> Results:
     with held_state(settings.state_dir, settings.wait) as state:
         with tracked(settings.run) as record:
             settings = _with_step_folders(settings, record)
-            with text_encoding(settings.train.run.encoding):
-                history = load_history(settings.train.data, settings.train.network)
-            review, notices = _review_last_forecast(settings, state, history.traffic)
+            last = _load_last_forecast(state)
+            history = _load_history(settings.train, last)
+            review, notices = _review_last_forecast(settings, last, history.traffic)
             trained = _train(settings, history, record)
             previous, assumptions = _find_current_plan(settings, state)
             placed = _place(settings, trained, previous, state, record)
@@ -54,6 +55,7 @@ def run(settings: DailySettings) -> Results:
                 notices=(*notices, *assumptions),
                 currency=placed.advice.currency,
                 unit="units" if settings.train.data.cluster_load else "Mbit/s",
+                findings=placed.advice.data_findings,
             )
             gauges = DailyGauges(report, Scenarios.load(trained.folder), in_mbits=not settings.train.data.cluster_load)
             _record_report(settings, record, report, trained, placed)
@@ -67,18 +69,27 @@ def run(settings: DailySettings) -> Results:
     return record.results
 
 
-def _review_last_forecast(
-    settings: DailySettings, state: DailyState, traffic: Traffic
-) -> tuple[ForecastReview | None, list[str]]:
-    """Compare the last run's forecast with the traffic since. Return the review, or None and a notice of why not."""
+def _load_last_forecast(state: DailyState) -> Scenarios | None:
+    """Load the last run's scenarios, if there was a last run."""
     path = state.file(_SCENARIOS)
-    if path is None:
-        return None, [f"There is no earlier forecast in {settings.state_dir} to score."]
-
     try:
-        forecast = Scenarios.load(path)
+        return None if path is None else Scenarios.load(path)
     except ForecastError:
         raise ForecastError(f"{path}: cannot be loaded. Delete it, and the next run starts scoring afresh.") from None
+
+
+def _load_history(settings: TrainSettings, last: Scenarios | None) -> History:
+    """Load and check the traffic, with the series put back that only the last forecast has."""
+    with text_encoding(settings.run.encoding):
+        return load_history(settings.data, settings.network, settings.checks, settings.calendar, last)
+
+
+def _review_last_forecast(
+    settings: DailySettings, forecast: Scenarios | None, traffic: Traffic
+) -> tuple[ForecastReview | None, list[str]]:
+    """Compare the last run's forecast with the traffic since. Return the review, or None and a notice of why not."""
+    if forecast is None:
+        return None, [f"There is no earlier forecast in {settings.state_dir} to score."]
 
     try:
         return score_last_forecast(forecast, traffic, settings.min_coverage, level=settings.train.margin.level), []

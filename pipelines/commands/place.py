@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from forecasting import ForecastError
+from forecasting import FindingKind, ForecastError
 from pipelines import terminal
 from pipelines.commands.export import Exported, export_advice, starting_from_checkout
 from pipelines.commands.failures import sweep_failures
@@ -13,6 +13,7 @@ from pipelines.inputs.links import load_signals
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
 from pipelines.inputs.turned_down import TURNED_DOWN, load_turned_down
+from pipelines.reports.findings import show_findings
 from pipelines.reports.place.report import PlaceReport
 from pipelines.reports.place.schedule import SCHEDULE
 from pipelines.reports.pull_request import SUMMARY, summary
@@ -65,7 +66,9 @@ class Placed:
 
     def update_checkout(self) -> None:
         """Bring the user's checkout up to date, if there is one. Call it once the results are safe."""
-        if self.exported.update:
+        if self.exported.update and self.advice.lacks_demands:
+            terminal.warn("The checkout is left as it is, since the new plan would lose the routes that it lacks.")
+        elif self.exported.update:
             self.exported.update.apply()
 
 
@@ -82,6 +85,8 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
     seed = settings.run.seed
     with tracked(settings.run, parent) as record:
         situation = load_situation(settings.sources, seed, record)
+        # A daily run has shown those of its own traffic already.
+        show_findings([found for found in situation.findings if not parent or found.kind is FindingKind.UNFORECAST])
         turned_down = load_turned_down(settings.turn_down, situation, state_folder)
         situation = replace(situation, assumptions=(*turned_down.notices, *situation.assumptions))
         if turned_down.ends:
@@ -98,7 +103,9 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
         notes = situation.assumptions if signals.use == "draw" else assumptions  # What is only drawn is for the page.
 
         try:
-            advice = _advise(settings, situation.with_network(network), solver, turned_down.forbidden)
+            advice = _advise(
+                settings, situation.with_network(network), solver, (*turned_down.forbidden, *situation.held)
+            )
         except BaseException:
             terminal.notices(notes)  # They follow the result, but may also explain why there is none.
             raise

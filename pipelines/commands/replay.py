@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from forecasting import Traffic
+from forecasting import Traffic, check_traffic, describe_findings
 from pipelines import terminal
 from pipelines.errors import CommandError
 from pipelines.inputs.current_plan import load_current_plan
@@ -23,7 +23,7 @@ def run(settings: ReplaySettings) -> Results:
 
         return run_study(settings, settings.study)
 
-    history = load_history(settings.data, settings.network)
+    history = load_history(settings.data, settings.network, settings.checks, settings.calendar)
     traffic = settings.calendar.with_new_demands(history.traffic) if settings.calendar else history.traffic
     holdout = holdout_of(settings.holdout, traffic, settings.period)
     start = int(traffic.window_origins(holdout, settings.period)[0])
@@ -62,7 +62,13 @@ def run(settings: ReplaySettings) -> Results:
         )
         terminal.notices(result.notices)
 
-        notices = [*traffic.notices, *assumptions, *current.notices, *result.notices]
+        notices = [
+            *describe_findings(traffic.findings),
+            *traffic.notices,
+            *assumptions,
+            *current.notices,
+            *result.notices,
+        ]
         report = ReplayReport(result, notices, settings.follow_ups)
         record.metrics = report.metrics
         record.facts = {"data_fingerprint": replace(traffic, values=traffic.values * first.scale).fingerprint}
@@ -79,7 +85,7 @@ def _infrastructure_by_seed(settings: ReplaySettings, history: Traffic) -> dict[
     if not has_network(settings.data, settings.network):
         raise CommandError(NO_NETWORK)
     topology = load_topology(settings.network)
-    usual = history.summary()["usual"].to_dict()
+    usual = check_traffic(history, calendar=settings.calendar).summary()["usual"].to_dict()
     mapping = replace(
         settings.mapping, cluster_load=settings.data.cluster_load, seed=settings.run.seed, labels=history.labels
     )

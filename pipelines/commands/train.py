@@ -8,7 +8,6 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from forecasting import (
     Forecast,
@@ -30,6 +29,7 @@ from pipelines.commands.link_survey import survey_links
 from pipelines.errors import CommandError
 from pipelines.inputs.traffic import History, has_network, holdout_of, load_history
 from pipelines.reports.calendar import CalendarReport
+from pipelines.reports.findings import FINDINGS, findings_frame
 from pipelines.reports.outlook import OutlookReport
 from pipelines.reports.train import TrainReport
 from pipelines.runs import tables
@@ -62,7 +62,7 @@ def run(settings: TrainSettings, history: History | None = None, parent: Run | N
     `history` is for a caller that has loaded it already, and `parent` is the run that this one is a step of.
     """
     if history is None:
-        history = load_history(settings.data, settings.network)
+        history = load_history(settings.data, settings.network, settings.checks, settings.calendar)
     traffic = history.traffic
     links = survey_links(settings)
 
@@ -86,6 +86,7 @@ def run(settings: TrainSettings, history: History | None = None, parent: Run | N
             "network": settings.network.values if has_network(settings.data, settings.network) else None,
             "data": settings.data.source,
             "cluster_load": settings.data.cluster_load,
+            "times_are_starts": True,
         }
         _write_files(record, report)
         report.show()
@@ -99,7 +100,7 @@ def _keeping_progress(settings: TrainSettings, traffic: Traffic) -> AbstractCont
     if settings.checkpoint_dir is None or settings.from_run is not None:
         return nullcontext()
     keys = [settings.run.config[key] for key in ("model", "horizon", "holdout", "seed")]
-    identity = repr((traffic.fingerprint, keys, version("vnfcast")))
+    identity = repr((traffic.fingerprint, traffic.checks, keys, version("vnfcast")))
     digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
     return checkpointing(settings.checkpoint_dir / f".checkpoint-{digest}")
 
@@ -151,10 +152,8 @@ def _reuse_saved(settings: TrainSettings, traffic: Traffic, record: Run) -> _Tra
         """Return the saved forecaster, with this command's calendar in place of its own if one is given."""
         return saved if settings.calendar is None else saved.with_calendar(settings.calendar, history)
 
-    times = traffic.times(np.arange(len(traffic))).tz_localize(None)
-    unseen_steps = int((times > pd.Timestamp(saved.fitted_until).tz_localize(None)).sum())
     tested = None
-    if holdout := min(unseen_steps, holdout_of(settings.holdout, traffic, horizon)):
+    if holdout := min(saved.unseen_steps(traffic), holdout_of(settings.holdout, traffic, horizon)):
         origins = traffic.window_origins(holdout, horizon)
         earlier = with_given_calendar(traffic.until(origins[0]))
         tested = _Backtest(earlier, earlier.roll(traffic, origins).at(origins))
@@ -237,6 +236,8 @@ def _write_files(record: Run, report: TrainReport) -> None:
     labels = forecast.traffic.label_frame()
     if not labels.empty:
         tables.write_for_programs(labels, folder / "labels.csv")
+    if forecast.traffic.findings:
+        tables.write_for_spreadsheets(findings_frame(forecast.traffic.findings), folder / FINDINGS)
     by_series = score_series(scored).join(report.forecaster.named_as_in(forecast.traffic).choices())
     tables.write_for_spreadsheets(by_series.round(6).reset_index(), folder / "series.csv")
 

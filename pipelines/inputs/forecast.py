@@ -1,16 +1,17 @@
 """Loading a forecast as `train` stored it, or as the user wrote or edited it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from forecasting import Scenarios, scenarios_for_table
+from forecasting import DataFinding, ForecastError, Scenarios, scenarios_for_table
 from forecasting.files import read_results
 from pipelines.errors import CommandError
-from pipelines.inputs.traffic import OVERPROVISIONED_SHARE
+from pipelines.inputs.traffic import ANSWERS, OVERPROVISIONED_SHARE
 from pipelines.runs.folder import condition_of, listed_by, read_facts
 from pipelines.runs.tracking import Run
 
@@ -27,6 +28,7 @@ class StoredForecast:
         facts: What the train run recorded about itself, if the forecast comes from one.
         notices: What was edited, is missing or had to be assumed.
         labels: Those of each series that has any, by its name.
+        findings: What the data checks found in its history.
     """
 
     file: Path
@@ -36,6 +38,7 @@ class StoredForecast:
     facts: Mapping[str, Any]
     notices: tuple[str, ...]
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    findings: tuple[DataFinding, ...] = ()
 
     @property
     def network(self) -> Mapping[str, Any]:
@@ -47,6 +50,16 @@ class StoredForecast:
         """Whether the series are the loads of machines rather than traffic."""
         return bool(self.facts.get("cluster_load"))
 
+    @property
+    def start(self) -> pd.Timestamp:
+        """The first time in the table, or NaT if that cannot be read."""
+        return pd.Timestamp(pd.to_datetime(self.table["ds"].iloc[0], errors="coerce"))
+
+    @property
+    def is_users_own(self) -> bool:
+        """Whether the user wrote or edited the table, and so chose which series it has."""
+        return self.file.name not in listed_by(self.facts) or condition_of(self.file.parent, self.file.name) == "edited"
+
     def require_history(self, purpose: str) -> None:
         """Refuse to go on without the history, naming the `purpose` that needs it."""
         if self.history is None:
@@ -57,6 +70,12 @@ class StoredForecast:
 
     def scenarios(self) -> Scenarios:
         """Load the stored scenarios, or else draw the best that the files beside the forecast allow."""
+        scenarios = replace(self._scenarios_of_table(), findings=self.findings)
+        if ANSWERS in listed_by(self.facts) and not self.facts.get("times_are_starts"):
+            return replace(scenarios, start=scenarios.start - scenarios.step)  # Version 0.1 kept Prometheus's times.
+        return scenarios
+
+    def _scenarios_of_table(self) -> Scenarios:
         stored = self.file.with_name("cases.npz")
         if stored.exists():
             return scenarios_for_table(self.table, stored=Scenarios.load(stored), history=self.history)
@@ -101,7 +120,17 @@ def load_forecast(reference: str | None, run: Run) -> StoredForecast:
         if reference is None:
             trained = f"{facts.get('model')} on {facts.get('data')}"
             notices.append(f"Took the latest train run, {train_run}: {trained} (forecast).")
-    return StoredForecast(file, table, history, rates, facts, tuple(notices), _read_labels(file, facts))
+    labels = _read_labels(file, facts)
+    return StoredForecast(file, table, history, rates, facts, tuple(notices), labels, _read_findings(file, table))
+
+
+def _read_findings(file: Path, table: pd.DataFrame) -> tuple[DataFinding, ...]:
+    """Read the findings that are stored beside a forecast. A series that the user has given traffic has not ended."""
+    with suppress(ForecastError):  # Whatever needs the scenarios will say what is wrong with them.
+        live = set(table["unique_id"][table["upper"] > 0])
+        stored = Scenarios.load(file.with_name("cases.npz")).findings
+        return tuple(found for found in stored if not (found.is_end and found.series in live))
+    return ()
 
 
 def _read_history(path: Path) -> pd.DataFrame | None:

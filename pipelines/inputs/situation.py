@@ -8,13 +8,25 @@ from pathlib import Path
 
 import pandas as pd
 
+from forecasting import DataFinding, FindingKind
 from pipelines import terminal
 from pipelines.inputs.current_plan import load_current_plan
 from pipelines.inputs.forecast import StoredForecast, load_forecast
 from pipelines.inputs.infrastructure import build_infrastructure, load_topology
 from pipelines.runs.tracking import Run
 from pipelines.settings.sources import Sources
-from placement import Infrastructure, Network, Plan, PolicyState, Problem, RunningTable, read_problem
+from placement import (
+    ForbiddenSteps,
+    Infrastructure,
+    Network,
+    Plan,
+    PolicyState,
+    Problem,
+    RunningTable,
+    read_problem,
+    review_data,
+    with_present_names,
+)
 
 PLANNED_FOR = {
     "upper": "the peak of each forecast's upper bound",
@@ -61,6 +73,7 @@ class Situation:
         state: Of the policy that made the current plan.
         assumptions: What the files did not say.
         origin: The folder that the current plan was read from.
+        held: The stops that doubt about the data forbids.
     """
 
     present: Problem
@@ -69,6 +82,12 @@ class Situation:
     state: PolicyState | None
     assumptions: tuple[str, ...]
     origin: Path | None = None
+    held: tuple[ForbiddenSteps, ...] = ()
+
+    @property
+    def findings(self) -> tuple[DataFinding, ...]:
+        """What the data checks found. A problem file has no data to check."""
+        return self.expected.forecast.findings if self.expected else ()
 
     def with_network(self, network: Network) -> "Situation":
         """Return the same situation on a network with other prices."""
@@ -96,11 +115,35 @@ def load_situation(sources: Sources, seed: int, run: Run) -> Situation:
     current = load_current_plan(sources.previous, expected.infrastructure if expected else present, run)
     assumptions += current.notices
     plan = current.plan
+    held: tuple[ForbiddenSteps, ...] = ()
+    if expected:
+        expected, held = _reviewed(expected, plan)
     if isinstance(plan, RunningTable):
         fitted = plan.fit_routes(present, seed=seed)
         plan = fitted.plan
         assumptions += fitted.notices
-    return Situation(present, expected, plan, current.state, tuple(assumptions), current.origin)
+    elif plan is not None:
+        plan = with_present_names(present, plan)
+    if expected:
+        present = expected.problem("observed")
+    return Situation(present, expected, plan, current.state, tuple(assumptions), current.origin, held)
+
+
+def _reviewed(
+    expected: ExpectedDemands, current: Plan | RunningTable | None
+) -> tuple[ExpectedDemands, tuple[ForbiddenSteps, ...]]:
+    """Return what is expected without the services that have ended, and the stops that doubt forbids."""
+    forecast = expected.forecast
+    series = set(forecast.rates.index)
+    findings = list(forecast.findings)
+    if forecast.is_users_own and current is not None:
+        routed = current.routes_of if isinstance(current, Plan) else current.gone_demands
+        absent = sorted(set(routed) - series - set(expected.infrastructure.demands))
+        detail = f"{forecast.file.name} has none"
+        findings += [DataFinding(FindingKind.ENDED, name, forecast.start, detail=detail) for name in absent]
+
+    review = review_data(expected.infrastructure, findings, series, forecast.start, current)
+    return ExpectedDemands(replace(forecast, findings=review.findings), review.infrastructure), review.forbidden
 
 
 def _load_expected(sources: Sources, seed: int, run: Run) -> ExpectedDemands:

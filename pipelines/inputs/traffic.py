@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from forecasting import Fetched, Traffic
+from forecasting import Calendar, DataChecks, Fetched, Scenarios, Traffic, check_traffic
 from pipelines import terminal
 from pipelines.credentials import revealed
 from pipelines.inputs.infrastructure import load_topology
+from pipelines.reports.findings import show_findings
 from pipelines.runs.tracking import Run
 from pipelines.settings.infrastructure import NetworkSettings
 from pipelines.settings.traffic import DataSettings
@@ -43,17 +44,24 @@ def has_network(data: DataSettings, network: NetworkSettings) -> bool:
     return data.generated or data.cluster_load or network.chosen
 
 
-def load_history(data: DataSettings, network: NetworkSettings) -> History:
-    """Read, fetch or generate the traffic, and show the progress and the notices."""
+def load_history(
+    data: DataSettings,
+    network: NetworkSettings,
+    checks: DataChecks | None = None,
+    calendar: Calendar | None = None,
+    last: Scenarios | None = None,
+) -> History:
+    """Read, fetch or generate the traffic, check it as `check_traffic` does, and show the findings and the notices."""
     with terminal.stage("Fetching the traffic" if data.live else "Reading the traffic"):
         loaded = data.load(**_further_arguments(data, network))
         history = History(loaded.traffic, loaded) if isinstance(loaded, Fetched) else History(loaded)
-        traffic = history.traffic
+        traffic = check_traffic(history.traffic, checks, last=last, calendar=calendar)
         notices = list(traffic.notices)
         if not data.generated:
-            notices += _spike_notices(traffic) + _ended_series_notices(traffic)
+            notices += _spike_notices(traffic)
         history = replace(history, traffic=replace(traffic, notices=tuple(notices)))
 
+    show_findings(traffic.findings)
     if history.fetched and history.fetched.stale:
         terminal.warn(notices.pop(0))
     terminal.notices(notices)
@@ -95,13 +103,3 @@ def _spike_notices(traffic: Traffic) -> list[str]:
         f"{spikes.sum():,} spikes far above their recent past are scored, but not learned from. The largest "
         f"is {number(traffic.values[series, step])} in {traffic.names[series]} at {traffic.times([int(step)])[0]}."
     ]
-
-
-def _ended_series_notices(traffic: Traffic) -> list[str]:
-    """Return a notice of the series that have no value in the last day, if there are any."""
-    recent = traffic.values[:, -max(3, traffic.day) :]
-    ended = np.flatnonzero(np.isnan(recent).all(axis=1))
-    if not len(ended):
-        return []
-    names = ", ".join(traffic.names[series] for series in ended[:5])
-    return [f"{len(ended)} series have no recent value, and are forecast from their older ones: {names}."]

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from forecasting import ForecastReview
+from forecasting import DataFinding, ForecastReview
 from pipelines import terminal
 from pipelines.reports import page
+from pipelines.reports.findings import findings_section
 from pipelines.reports.markdown import moment
 from pipelines.reports.monitoring import describe_review, review_warnings
 from pipelines.reports.page import Chart, PageTable, Section
@@ -20,7 +21,7 @@ from placement.wording import money, percent
 
 _MAX_ROWS = 10
 _METRICS_FROM_PLACE = (
-    *("outcome", "changes_proposed", "traffic_at_risk", "exit_status"),
+    *("outcome", "changes_proposed", "traffic_at_risk", "doubtful_series", "exit_status"),
     *("steps", "moves", "changed_files", "rules_unmet", "unserved_rate"),
     *("at_risk", "max_overload_chance", "expected_saving", "expires"),
 )
@@ -39,6 +40,7 @@ class DailyReport:
         notices: Sentences on what the run assumed or skipped.
         currency: What the costs are in, if the user has said.
         unit: What the forecast is in.
+        findings: What the data checks found.
     """
 
     verdict: Verdict
@@ -49,6 +51,7 @@ class DailyReport:
     notices: tuple[str, ...]
     currency: str | None = None
     unit: str = MBITS
+    findings: tuple[DataFinding, ...] = ()
 
     @property
     def warnings(self) -> list[str]:
@@ -75,6 +78,7 @@ class DailyReport:
             "last_forecast/wape": review.wape if review else None,
             "last_forecast/coverage": review.coverage if review else None,
             "last_forecast/bound_holds": int(review.bound_holds) if review else None,
+            "last_forecast/far_below": len(review.far_below_series) if review else None,
         }
 
     def show(self) -> None:
@@ -96,7 +100,11 @@ class DailyReport:
             ("Under the last bound", percent(self.review.coverage if self.review else None, 1)),
         ]
 
-        sections = [Section("Warnings", items=self.warnings), _risk_section(self.risks)]
+        sections = [
+            findings_section(self.findings),
+            Section("Warnings", items=self.warnings),
+            _risk_section(self.risks),
+        ]
         if self.review:
             sections.append(_review_section(self.review, self.unit))
         pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in step_folders.items()]

@@ -18,7 +18,12 @@ _MOST_SHOWN = 12  # series, or names in a line
 
 
 def show_traffic(path: Path, inspection: "TrafficInspection") -> None:
-    """Print a traffic file's columns, units, times and gaps, its largest series, and the notices."""
+    """Print a traffic file's columns, units, times and gaps, its largest series, and the notices.
+
+    What the data checks found comes first.
+    """
+    from pipelines.reports.findings import show_findings  # A network's file does without the forecasting library.
+
     traffic = inspection.traffic
     uses = []
     for column in inspection.columns:
@@ -32,6 +37,7 @@ def show_traffic(path: Path, inspection: "TrafficInspection") -> None:
     facts.append(("Gaps", f"{gaps.sum():,} of {gaps.size:,} values" if gaps.any() else "none"))
     facts += _label_rows(traffic)
 
+    show_findings(traffic.findings)
     _show_heading(path, f"{len(traffic.names):,} series of traffic", inspection.format)
     terminal.table(None, [*_rows_by_use(uses), *facts])
     _show_largest_series(traffic)

@@ -14,7 +14,7 @@ def describe_review(review: ForecastReview) -> str:
 
 
 def review_warnings(review: ForecastReview) -> list[str]:
-    """Return a warning if the bound has stopped holding, and another if some series have outgrown theirs."""
+    """Return a warning if the bound has stopped holding, and one each for series far above it or far below."""
     warnings = []
     if not review.bound_holds:
         warnings.append(
@@ -24,4 +24,9 @@ def review_warnings(review: ForecastReview) -> list[str]:
         )
     if outgrown := review.outgrown_series:
         warnings.append(f"These series were above their bound most of the time: {listed(outgrown)}.")
+    if far_below := review.far_below_series:
+        warnings.append(
+            f"Traffic was far below the last forecast, at under half of it, in {listed(far_below)}. "
+            "Check that it is all being measured."
+        )
     return warnings

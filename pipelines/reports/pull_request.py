@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from forecasting import describe_findings
+from pipelines.reports.findings import TITLE
 from pipelines.reports.markdown import bullets, escaped, moment, table
 from pipelines.reports.place.steps import describe_times, page_steps
 from placement import Advice, Export, Problem, Route, Verdict, exit_nodes
@@ -23,6 +25,7 @@ def summary(advice: Advice, verdict: Verdict, export: Export | None = None, rema
     """
     unsaid = [rule for rule in map(str, advice.unmet_rules) if rule not in verdict.sentences]
     sections = {
+        TITLE: bullets(describe_findings(advice.data_findings)),
         "Other places where a rule is not met": bullets(unsaid),
         "Steps": table(("Step", "What", "When", "Why", "Price"), _step_rows(advice), "actions.csv"),
         "Moves": table(("Function", "From", "To", "Why", "Saves"), _move_rows(advice), "moves.csv"),

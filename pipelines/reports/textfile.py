@@ -67,6 +67,8 @@ def _outcome_gauges(report: DailyReport) -> list[Metric]:
         _plain_gauge("rules_unmet", "Rules that the plan cannot keep.", metrics["rules_unmet"]),
         _plain_gauge("moves", "Instances that the plan moves.", metrics["moves"]),
         _plain_gauge("expected_saving", "Cost of changing nothing, less that of the plan.", metrics["expected_saving"]),
+        _plain_gauge("data_doubtful", "1 if traffic has collapsed or is missing.", bool(metrics["doubtful_series"])),
+        _plain_gauge("last_forecast_far_below", "Series with under half of it.", metrics["last_forecast/far_below"]),
         _plain_gauge("data_stale", "1 if the traffic ends long before the run.", metrics["stale"]),
         _plain_gauge(
             "last_forecast_error_ratio", "Its absolute error over the traffic.", metrics["last_forecast/wape"]

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecasting import Forecast, Forecaster, Sigma, score_series
+from forecasting import Forecast, Forecaster, Sigma, describe_findings, score_series
 from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.calendar import CalendarReport
+from pipelines.reports.findings import doubtful_series, findings_section
 from pipelines.reports.outlook import SHADE, OutlookReport
 from pipelines.reports.page import Chart, PageTable, Section
 from pipelines.reports.units import MBITS, unit_for, with_unit
@@ -65,6 +66,7 @@ class TrainReport:
         metrics: dict[str, float | None] = {
             "series": len(self.forecast.mean),
             "steps": len(self.forecast.traffic),
+            "doubtful_series": doubtful_series(self.forecast.traffic.findings),
             "coverage_asked": self.forecaster.margin.level,
         }
         metrics.update(self.scores.get(self.name, {"wape": None, "coverage": None}))
@@ -153,6 +155,7 @@ class TrainReport:
         largest = np.argsort(-self.forecast.upper.max(axis=(1, 2)), kind="stable")[:_SHOWN_SERIES]
         charts = [self._chart(row) for row in largest]
         sections = [
+            findings_section(traffic.findings),
             Section("Warnings", items=self.warnings),
             self._scores_section(),
             Section("The blend", table=PageTable(("Model", "Mean weight"), blend_rows)),
@@ -165,7 +168,8 @@ class TrainReport:
             self._series_section(),
             Section("About the data", items=[*traffic.notices, *self.notices]),
         ]
-        page.write(path, "Traffic forecast", self.answer, figures, sections)
+        doubts = describe_findings(found for found in traffic.findings if found.doubtful)
+        page.write(path, "Traffic forecast", " ".join([*doubts, self.answer]), figures, sections)
 
     @property
     def _optional_parts(self) -> list[CalendarReport | OutlookReport]:

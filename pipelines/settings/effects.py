@@ -154,7 +154,7 @@ def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
         planning = ["holdout", "period", "horizon", "costs", "moves", "headroom", "previous", "background", "mapping"]
         methods = ["policies", "scaling_policies", "policy", "solver", "margin", "calendar", "network.server_capacity"]
         yield _Unused(
-            [*planning, *methods],
+            [*planning, *methods, "checks"],
             "the experiment's study runs in place of the policies",
             "set the study's own keys, such as study.solvers",
         )

@@ -8,7 +8,7 @@ from typing import Any
 from pipelines.settings.keys import Keys, is_within
 
 # The network of generated traffic says which series there are, so `train` gets it too.
-_FOR_TRAIN = ("data", "model", "margin", "seed", "mlflow.experiment", "network")
+_FOR_TRAIN = ("data", "checks", "model", "margin", "seed", "mlflow.experiment", "network")
 _FOR_PLACE = (
     "network", "services", "mapping", "rules", "costs", "moves", "previous", "solver", "iterations",
     "time_limit", "seed", "mlflow.experiment",

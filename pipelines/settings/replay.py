@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from forecasting import Calendar, Margin, Model
+from forecasting import Calendar, DataChecks, Margin, Model
 from forecasting.files import suggestion
 from pipelines.errors import CommandError
 from pipelines.settings.calendar import read_calendar
@@ -48,6 +48,7 @@ class ReplaySettings(InfrastructureSettings):
 
     run: RunSettings
     data: DataSettings
+    checks: DataChecks
     solver: SolverSettings
     model: Model
     model_name: str
@@ -91,6 +92,7 @@ def read(keys: Keys) -> ReplaySettings:
         keys,
         run=read_run(keys),
         data=read_data(keys),
+        checks=fill(DataChecks, keys, "checks."),
         **read_infrastructure(keys),
         solver=solver,
         model=model,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from forecasting import Calendar, Margin, Model
+from forecasting import Calendar, DataChecks, Margin, Model
 from pipelines.settings.calendar import read_calendar
 from pipelines.settings.checks import build, fill
 from pipelines.settings.infrastructure import NetworkSettings, read_network
@@ -32,6 +32,7 @@ class TrainSettings:
 
     run: RunSettings
     data: DataSettings
+    checks: DataChecks
     network: NetworkSettings
     links: LinkSettings
     model: Model
@@ -56,6 +57,7 @@ def read(keys: Keys) -> TrainSettings:
         keys,
         run=read_run(keys),
         data=read_data(keys),
+        checks=fill(DataChecks, keys, "checks."),
         network=read_network(keys),
         links=read_links(keys),
         model=model,

@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from placement.advice.doubt import lacks_demands
 from placement.advice.verdict import Outcome, judge
 from placement.explain.evidence import Evidence
 from placement.explain.move_reasons import Move, explain_moves
@@ -43,7 +44,7 @@ from placement.solvers.baselines.scaling.knowledge import Knowledge
 if TYPE_CHECKING:
     import pandas as pd
 
-    from forecasting import Scenarios
+    from forecasting import DataFinding, Scenarios
 
 
 class ChangeCounts(NamedTuple):
@@ -137,6 +138,16 @@ class Advice:
     def outcome(self) -> Outcome:
         """The kind of the worst news. `judge` can also take an export's changes into account."""
         return judge(self).outcome
+
+    @property
+    def data_findings(self) -> tuple["DataFinding", ...]:
+        """What the data checks found in the traffic that the plan is for."""
+        return self.scenarios.findings if self.scenarios else ()
+
+    @property
+    def lacks_demands(self) -> bool:
+        """Whether the current plan serves demands that the forecast does not have, and that have not ended."""
+        return lacks_demands(self.data_findings)
 
     @property
     def plan(self) -> Plan:

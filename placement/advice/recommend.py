@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from placement.advice.advice import Advice
+from placement.advice.doubt import lacks_demands, review_data
 from placement.advice.scheduling import horizon_notices, underway_at
 from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
 from placement.limiting.limits import ForbiddenSteps, StepLimits
 from placement.limiting.proposals import objective_of, strictly_within, within
+from placement.model.current_plan import with_present_names
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.model.schedule import ScheduleRecord, Underway
@@ -67,6 +69,7 @@ def recommend(
     Args:
         infrastructure: The network, servers, services and rules.
         scenarios: The traffic that may come, as from `Forecaster.scenarios`. They must have every demand's series.
+            While their `findings` hold a doubt, no instance that serves those series is stopped.
         current: What runs now. A table of instances gets routes for the last observed traffic. None starts afresh.
         policy: Chooses the plan. By default `Lookahead()`, for the least expected cost.
         costs: The prices of running and changing a plan. By default `Costs()`.
@@ -85,15 +88,19 @@ def recommend(
     Raises:
         PlacementError: If the rules contradict each other, or the policy can only be replayed.
     """
-    scenarios = infrastructure.demand_scenarios(scenarios)
-    present = infrastructure.problem(dict(zip(scenarios.names, scenarios.past[:, -1].tolist(), strict=True)))
+    review = review_data(infrastructure, scenarios.findings, scenarios.names, scenarios.start, current)
+    forbidden = tuple(dict.fromkeys((*forbidden, *review.forbidden)))
+    last_rates = infrastructure.demand_scenarios(scenarios).past[:, -1].tolist()
+    present = infrastructure.problem(dict(zip(infrastructure.demands, last_rates, strict=True)))
+    infrastructure = review.infrastructure
+    scenarios = replace(infrastructure.demand_scenarios(scenarios), findings=review.findings)
     notices: tuple[str, ...] = ()
     if isinstance(current, RunningTable):
         fitted = current.fit_routes(present, seed=seed)
         current = fitted.plan
         notices = fitted.notices
     elif current is not None:
-        current = with_present_exits(present, current)
+        current = with_present_exits(present, with_present_names(present, current))
     refuse_conflicts(present, current)
 
     step_hours = scenarios.step / timedelta(hours=1)
@@ -308,7 +315,9 @@ def ask(
         answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
         state = replace(policy.remember(), policy=kind, answered=answer)
 
-    schedule = policy.schedule(replace(observation, autoscaler=autoscaler), planner, proposal.plan)
+    schedule = None
+    if not lacks_demands(scenarios.findings):  # It would shrink the pools to the traffic that is known.
+        schedule = policy.schedule(replace(observation, autoscaler=autoscaler), planner, proposal.plan)
     if schedule and autoscaler:
         notices.append(
             f"The schedule is the floor of an autoscaler with {autoscaler}, and is too low without one. "

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from placement.advice import summary
+from placement.advice.doubt import describe_doubt
 from placement.advice.scheduling import describe_schedule_violations
 from placement.errors import PlacementError
 from placement.explain.oversized import describe_oversized
@@ -23,17 +24,24 @@ class Outcome(StrEnum):
     Attributes:
         NOTHING_TO_DO: There is no step, no changed file, no unmet rule and no likely overload.
         CHANGES_PROPOSED: There is a first plan, a step or a changed file to review.
+        DOUBTFUL_DATA: Traffic has collapsed or is missing in the data, so nothing that serves it is stopped.
         TRAFFIC_AT_RISK: Even with the new plan, traffic is not served, an overload is likely, or a rule is not met.
     """
 
     NOTHING_TO_DO = "nothing to do"
     CHANGES_PROPOSED = "changes proposed"
+    DOUBTFUL_DATA = "doubtful data"
     TRAFFIC_AT_RISK = "traffic at risk"
 
     @property
     def exit_status(self) -> int:
         """The status that a command ends with, if it is asked to tell its outcome. 1 and 2 are for errors."""
-        return {Outcome.NOTHING_TO_DO: 0, Outcome.CHANGES_PROPOSED: 3, Outcome.TRAFFIC_AT_RISK: 4}[self]
+        return {
+            Outcome.NOTHING_TO_DO: 0,
+            Outcome.CHANGES_PROPOSED: 3,
+            Outcome.TRAFFIC_AT_RISK: 4,
+            Outcome.DOUBTFUL_DATA: 5,
+        }[self]
 
 
 class Finding(NamedTuple):
@@ -102,6 +110,8 @@ def judge(
         raise PlacementError(f"max_chance is {max_chance}. Give a share from 0 to 1.")
 
     dangers = [Finding(Outcome.TRAFFIC_AT_RISK, text) for text in _dangers(advice, max_chance) if text]
+    if doubt := describe_doubt(advice.data_findings):
+        dangers.append(Finding(Outcome.DOUBTFUL_DATA, doubt))
     changes = [Finding(Outcome.CHANGES_PROPOSED, text) for text in _changes(advice, changed_files, had_plan) if text]
     details = summary.describe_details(advice, had_plan)
     if changes:

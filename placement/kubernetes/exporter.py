@@ -111,6 +111,7 @@ class KubernetesExporter:
             actions: The steps from the current plan to the new one. The files carry no routes, so the export's
                 instructions count those that must be set by other means.
             scenarios: The traffic that is expected in the hours ahead, which sets each pool's floor under KEDA.
+                While their findings hold a doubt, no pod's requests are lowered.
 
         Raises:
             PlacementError: If `check` does, if the base has no Deployment for a function, or if `folder` lies in it.
@@ -128,7 +129,8 @@ class KubernetesExporter:
         else:
             before = earlier
             wanted = _workloads(cluster, problem, plan, earlier)
-            workloads, not_resized = with_few_restarts(earlier, wanted, capacities, self.resize)
+            is_doubtful = scenarios is not None and any(found.doubtful for found in scenarios.findings)
+            workloads, not_resized = with_few_restarts(earlier, wanted, capacities, self.resize, not is_doubtful)
 
         # A site that has lost its servers keeps its folder once more, so that applying it deletes what ran there.
         nodes = {server.node for server in problem.network.servers} | {workload.site for workload in before}

@@ -49,11 +49,16 @@ def restarts(old: PlannedWorkload, new: PlannedWorkload) -> bool:
 
 
 def with_few_restarts(
-    before: Sequence[PlannedWorkload], after: Sequence[PlannedWorkload], capacities: Capacities, tolerance: float
+    before: Sequence[PlannedWorkload],
+    after: Sequence[PlannedWorkload],
+    capacities: Capacities,
+    tolerance: float,
+    may_shrink: bool = True,
 ) -> tuple[list[PlannedWorkload], list[PlannedWorkload]]:
     """Let a pod that stays keep its old requests if they are near the new ones, or if its restart has no room.
 
-    New requests restart a pod. The old ones are kept only while all pods of the server fit.
+    New requests restart a pod. The old ones are kept only while all pods of the server fit. Unless pods
+    `may_shrink`, so are those that would fall.
 
     Returns:
         All workloads, and those of them that keep their requests for want of room.
@@ -63,7 +68,11 @@ def with_few_restarts(
 
     near = set()
     for workload in after:
-        if workload.identity in old and _is_near(old[workload.identity].requests, workload.requests, tolerance):
+        earlier = old.get(workload.identity)
+        if earlier is None:
+            continue
+        is_held = not may_shrink and _has_grown(workload, earlier)
+        if is_held or _is_near(earlier.requests, workload.requests, tolerance):
             near.add(workload.identity)
     steady = _keep_requests(after, near, old, requested)
 

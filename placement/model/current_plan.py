@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from forecasting.files.series_names import reordered
 from placement.model.checker import check, instance_violation, pool_can_run, route_violation
 from placement.model.plan import Plan, PoolSite, Route, pool_counts, with_whole_shares
 from placement.model.problem import Problem, without_survive
@@ -27,6 +28,20 @@ def left_alone(problem: Problem, previous: Plan) -> Plan:
 
     # `serving` grows the pools to the new rates. Left alone, none would grow.
     return replace(kept, pooled=tuple(instance for instance in previous.pooled if instance.site in sizes))
+
+
+def with_present_names(problem: Problem, previous: Plan) -> Plan:
+    """Return the plan with the problem's names for its demands, where another source has reordered their parts.
+
+    Args:
+        problem: The new problem, which may have `internet/Basel`.
+        previous: The current plan, which may have `Basel/internet`.
+    """
+    names = reordered(previous.routes_of, problem.demand)
+    if not names:
+        return previous
+    routes = tuple(replace(route, demand=names.get(route.demand, route.demand)) for route in previous.routes)
+    return replace(previous, routes=routes, fallbacks=())
 
 
 def usable_routes(problem: Problem, previous: Plan, sizes: Mapping[PoolSite, int]) -> list[Route]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from forecasting.files.decimals import is_blank, number_and_unit
 from forecasting.files.names import SOURCES, TARGETS, Names, fold
 from forecasting.files.rows import Row, escape_cell
+from forecasting.files.series_names import reordered
 from forecasting.files.sheet import Sheet, find_titled_sheet, title_key
 from forecasting.files.source import Source
 from forecasting.files.wording import counted, listed, suggestion
@@ -46,11 +47,13 @@ class RouteTable:
         name: Of the file.
         routes: Each demand's shares add up to 1.
         unserved: The demands to which the table gives a share of 0.
+        gone: The demands that it routes and that the problem does not have.
     """
 
     name: str
     routes: tuple[Route, ...]
     unserved: tuple[str, ...]
+    gone: tuple[str, ...] = ()
 
 
 def write_routes(problem: Problem, plan: Plan, path: str | Path) -> None:
@@ -129,6 +132,7 @@ class _RouteReader:
             self._pool_hosts[function].append(host)
 
         self._left_out: list[str] = []
+        self._gone: list[str] = []
         self._new_paths: list[str] = []
         self._lists_hosts = title_key(sheet.titles[sheet.columns["servers"]]) in _HOST_TITLES
         self._function_columns = self._find_function_columns(labels)
@@ -159,7 +163,7 @@ class _RouteReader:
         if self._new_paths:
             places = listed(self._new_paths, _REASONS_SHOWN)
             source.note(f"took the quickest path where the given one does not lead through the servers: {places}.")
-        return RouteTable(source.path.name, tuple(routes), tuple(unserved))
+        return RouteTable(source.path.name, tuple(routes), tuple(unserved), tuple(dict.fromkeys(self._gone)))
 
     def _find_function_columns(self, labels: Iterable[str]) -> dict[str, int]:
         """Return the position of each column that is named after a function, and note the columns that are ignored."""
@@ -194,7 +198,12 @@ class _RouteReader:
             services = (problem.service[self._name("service", service, row)],)
 
         if sheet.cell(row, "demand") or "source" not in sheet.columns:
-            name = self._name("demand", sheet.filled(row, "demand"), row)
+            written = sheet.filled(row, "demand")
+            if not self._names["demand"].find(written):
+                written = reordered([written], problem.demand).get(written, written)
+            if not self._names["demand"].find(written):
+                self._gone.append(written)
+            name = self._name("demand", written, row)
             if service and problem.service_of[name] is not services[0]:
                 raise _UnusableRowError(f"{name} is a demand of {problem.service_of[name].id}, and not of {service}.")
             return problem.demand[name]
@@ -202,11 +211,14 @@ class _RouteReader:
         source = self._name("site", sheet.filled(row, "source"), row)
         found = [demand for service in services for demand in service.demands if demand.source == source]
         ends = f"from {source}"
+        name = f"{source}/{services[0].id}" if service else source
         if sheet.cell(row, "target"):
             target = self._name("site", sheet.cell(row, "target"), row)
             found = [demand for demand in found if target in (demand.target, *self._exits.get(demand.target, ()))]
             ends += f" to {target}"
+            name = f"{source}>{target}"
         if not found:
+            self._gone.append(name)
             raise _UnusableRowError(f"there is no such demand {ends}.")
         if len(found) > 1:
             names = listed((demand.id for demand in found), _REASONS_SHOWN)

@@ -69,6 +69,11 @@ class RunningTable:
     notices: tuple[str, ...]
     routes: RouteTable | None = None
 
+    @property
+    def gone_demands(self) -> tuple[str, ...]:
+        """The demands that the table of routes has, and that were not among those it was read for."""
+        return self.routes.gone if self.routes else ()
+
     def fit_routes(self, problem: Problem, *, seed: int = 0) -> FittedPlan:
         """Keep the routes that were given, and search for those of the other demands, at the rates of a problem.
 

@@ -56,7 +56,8 @@ FILES = {
 @pytest.mark.parametrize("name", FILES)
 def test_every_format_and_layout_gives_the_same_traffic(tmp_path, name):
     traffic = read(tmp_path, FILES[name])
-    assert (rates_of(traffic), traffic.start.tz_localize(None), traffic.step) == (RATES, TIMES[0], pd.Timedelta("1h"))
+    start = TIMES[0] - traffic.step if "prometheus" in name else TIMES[0]
+    assert (rates_of(traffic), traffic.start.tz_localize(None), traffic.step) == (RATES, start, pd.Timedelta("1h"))
 
 
 def test_one_series_is_named_after_its_column_and_its_unit_is_not_assumed_silently(tmp_path):
@@ -126,7 +127,7 @@ def test_prometheus_counters_are_named_by_the_labels_that_differ(tmp_path):
         (labels | {"device": "eth1", "uid": "another-identifier"}, [5 * hour, 0, hour]),
     )
     traffic = read(tmp_path, answer)
-    assert (traffic.names, traffic.start) == (("eth0", "eth1"), pd.Timestamp(TIMES[1], tz="UTC"))
+    assert (traffic.names, traffic.start) == (("eth0", "eth1"), pd.Timestamp(TIMES[0], tz="UTC"))
     np.testing.assert_allclose(traffic.values, [[1, 2], [np.nan, 1]])
 
 

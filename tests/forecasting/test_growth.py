@@ -75,7 +75,7 @@ def test_series_that_start_late_end_early_or_are_empty():
     steady = with_peaks([50] * 12)
     late, early = with_values(steady, slice(168 * 11), np.nan), with_values(steady, slice(168 * 2, None), np.nan)
     outlook = forecast_growth(panel(steady, late, early, steady * np.nan), 4)
-    assert outlook.peak[:-1, -1] == pytest.approx([50, 50, 50, 0])
+    assert outlook.peak[:-1, -1] == pytest.approx([50, 50, 0, 0])
     assert np.isfinite(outlook.high).all()
 
 

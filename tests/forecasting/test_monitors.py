@@ -17,7 +17,9 @@ def test_each_export_gives_the_same_traffic(tmp_path, name):
     text, unit, names = EXPORTS[name]
     traffic = read(tmp_path, text, unit=unit)
     assert rates_of(traffic) == dict(zip(names, (IN, OUT), strict=True))
-    assert (traffic.start, traffic.step) == (pd.Timestamp(EPOCH, unit="s", tz="UTC"), pd.Timedelta("5min"))
+    is_stamped_at_end = name.startswith(("rrdtool", "mrtg", "zabbix history", "zabbix real-time"))
+    start = EPOCH - 300 if is_stamped_at_end else EPOCH
+    assert (traffic.start, traffic.step) == (pd.Timestamp(start, unit="s", tz="UTC"), pd.Timedelta("5min"))
 
 
 def test_mrtg_keeps_older_rows_only_at_a_step_that_they_can_fill(tmp_path):
@@ -35,7 +37,7 @@ def test_mrtg_keeps_older_rows_only_at_a_step_that_they_can_fill(tmp_path):
 
 def test_a_dump_reaches_further_back_at_a_longer_step(tmp_path):
     traffic = read(tmp_path, EXPORTS["rrdtool dump"][0], unit="B/s", step="10min")
-    assert traffic.values[0].tolist() == [8, 8, 8, 3, 4]
+    assert traffic.values[0].tolist() == [8, 8, 5, 3.5, 5]
 
 
 def test_an_average_of_bytes_is_not_taken_for_a_periods_amount(tmp_path):

@@ -1,6 +1,7 @@
 """Read the output of `rrdtool fetch`, `xport` and `dump`, and the log of its forerunner MRTG.
 
 Both tools keep recent rates finely, and older ones as averages over ever longer times. RRDtool stores no unit.
+A row's time is the end of what it averages over.
 """
 
 import re
@@ -96,7 +97,7 @@ def _xport_table(meta: dict[str, Any], legend: list[Any], rows: list[list[Any]])
         start = _positive_integer(meta, "start")
         step = _positive_integer(meta, "step")
         rows = [[start + number * step, *row] for number, row in enumerate(rows)]
-    return table_of("RRDtool", ["time", *names], rows)
+    return replace(table_of("RRDtool", ["time", *names], rows), stamped_at_end=True)
 
 
 def _dump_table(meta: dict[str, Any], names: list[str], archives: list[_Archive], options: Options) -> Table:
@@ -179,7 +180,7 @@ def _read_space_separated(text: bytes, format: str) -> Table:
     text = text.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
 
     table = read_delimited(text.replace(b" ", b"\t"), Options(time_column="time"))
-    return replace(without_filler(without_footer(table), 0), format=format)
+    return replace(without_filler(without_footer(table), 0), format=format, stamped_at_end=True)
 
 
 def _drop_coarse_rows(table: Table, ends: Ints, spans: Ints, options: Options) -> Table:
@@ -196,7 +197,8 @@ def _drop_coarse_rows(table: Table, ends: Ints, spans: Ints, options: Options) -
 
     # A longer row is moved to the first of the finest rows that it stands for, and so into the step that it covers.
     times = pa.chunked_array([ends - spans + finest])
-    table = replace(table, columns=[times, *table.columns[1:]]).where(kept)
+    table = replace(table, columns=[times, *table.columns[1:]], stamped_at_end=True, finest_step=finest * SECOND)
+    table = table.where(kept)
     if kept.all():
         return table
 

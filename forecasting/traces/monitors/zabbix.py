@@ -1,5 +1,6 @@
 """Read the answers of Zabbix's `history.get` and `trend.get`, and the lines of its real-time export."""
 
+from dataclasses import replace
 from typing import Any
 
 from forecasting.errors import ForecastError
@@ -28,7 +29,8 @@ def read_zabbix(documents: list[Any], options: Options) -> Table | None:
         header.remove("itemid")
 
     rows = [[_field_text(record, field) for field in header] for record in records]
-    return table_of("Zabbix", header, rows)
+    # History has the rate since the poll before. A trend's clock is the start of its hour.
+    return replace(table_of("Zabbix", header, rows), stamped_at_end="value" in header)
 
 
 def _records_in(document: Any) -> list[dict[str, Any]] | None:

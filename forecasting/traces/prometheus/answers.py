@@ -63,6 +63,7 @@ def samples_of_answers(answers: Sequence[Any], options: Options) -> Samples:
         notices=tuple(notices),
         format="Prometheus",
         from_prometheus=True,
+        stamped_at_end=True,
         labels={name: own for name, own in zip(names, labels, strict=True) if own},
     )
     counter = record["keys"].get("counter")
@@ -159,6 +160,10 @@ def _join_series(answers: Sequence[Any], id_key: str) -> tuple[list[Labels], lis
 def _labels_and_points(number: int, result: Any) -> tuple[Labels, Floats]:
     """Return the labels that are not empty and the points of the series with this `number` in its answer."""
     match result:
+        case {"metric": labels, "values": list(values), "timestamps": list(times)}:  # VictoriaMetrics' export
+            if len(values) != len(times):
+                raise FaultAt(f"series {number}: has {len(values)} values for {len(times)} times. Export it again.")
+            return _labels_and_points(number, {"metric": labels, "values": list(zip(times, values, strict=True))})
         case {"metric": dict(labels), "values": list() | np.ndarray() as pairs}:
             points = _checked_points(number, pairs)
             texts = {tidy(as_cell(key)): tidy(as_cell(value)) for key, value in labels.items()}

@@ -17,6 +17,7 @@ from forecasting.errors import ForecastError, TooLarge, count_notice, in_file, r
 from forecasting.files import limits
 from forecasting.files.times import LATEST
 from forecasting.files.wording import listed
+from forecasting.traces.copies import join_copies
 from forecasting.traces.grid import on_grid
 from forecasting.traces.options import Options, given_unit
 from forecasting.traces.prometheus.access import TENANT_HEADER, Access, resolve_access
@@ -100,7 +101,7 @@ def fetch_prometheus(
 
     Args:
         url: The server's address. It may hold a login, parameters or a key in its path. None is shown or stored.
-        query: The PromQL query, whose value is taken at each step.
+        query: The PromQL query, whose value at the end of each step is taken for that step.
         history: How far to go back from `end`, such as "14d".
         end: The last time, in ISO 8601 (UTC unless it has a zone) or in seconds since 1970. None is now.
         step: The time between values, such as "1h".
@@ -152,7 +153,7 @@ def fetch_prometheus(
         opening = {"vnfcast": record | {"keys": keys, "answers": len(answers)}}
         samples = samples_of_answers([opening, *answers], options)
         del answers
-        traffic = on_grid(as_rates(clean_series(samples, options), counter), None, "mean")
+        traffic = join_copies(on_grid(as_rates(clean_series(samples, options), counter), None, "mean"))
 
     expected_end = now if end in (None, "now") else min(now, times.end)
     stale, notices = _check_staleness(traffic, expected_end)
@@ -290,7 +291,7 @@ def _parse_and_scrub(body: AnswerBody, access: Access) -> tuple[Any, bytes]:
 def _check_staleness(traffic: Traffic, expected_end: float) -> tuple[bool, list[str]]:
     """Return whether all the data ends long before `expected_end`, and a notice of that or of the series that do."""
     trailing_gaps = np.argmax(~np.isnan(traffic.values[:, ::-1]), axis=1)
-    last_times = traffic.times(len(traffic) - 1 - trailing_gaps)
+    last_times = traffic.times(len(traffic) - trailing_gaps)
     ages = pd.Timestamp(expected_end, unit="s", tz="UTC") - last_times
     stale = np.asarray(ages > max(2 * traffic.step + pd.Timedelta("2min"), pd.Timedelta("1h")))
     if stale.all():
@@ -307,7 +308,7 @@ def _check_staleness(traffic: Traffic, expected_end: float) -> tuple[bool, list[
 def _coverage_notices(query: str, times: QueryRange, traffic: Traffic) -> list[str]:
     """Return notices if the data begins late, or if the query looks at only a part of each step."""
     notices = []
-    seconds_late = traffic.start.timestamp() - times.start
+    seconds_late = traffic.time_of(1).timestamp() - times.start
     if seconds_late > max(2 * times.step, (times.end - times.start) / 10):
         notices.append(f"The server has this data only from {traffic.start:%Y-%m-%d %H:%M} UTC on.")
 

@@ -74,6 +74,15 @@ def missing_column(table: Table, content: str, key: str) -> ForecastError:
     )
 
 
+def is_stamped_at_end(table: Table, time: int) -> bool:
+    """Return whether the times end their steps: by the format, by the column's name, or as Cacti's and sadf's do."""
+    is_from_cacti = any(fold(remark).startswith("verticallabel") for remark in table.remarks)
+    is_from_sadf = [fold(name) for name in table.header[:3]] == ["hostname", "interval", "timestamp"]
+    return (
+        table.stamped_at_end or is_from_cacti or is_from_sadf or time in columns_named(table.header, (*_ENDS, "stop"))
+    )
+
+
 def time_columns(table: Table, options: Options) -> list[int]:
     """Return the column of times, or the two of a date and a time of day."""
     if options.time_column:

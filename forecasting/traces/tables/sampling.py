@@ -19,7 +19,7 @@ from forecasting.files.units import UNKNOWN, Unit, parse_unit
 from forecasting.files.wording import listed
 from forecasting.traces.options import Options
 from forecasting.traces.samples import Column, Samples
-from forecasting.traces.tables.columns import Durations, find_durations, time_columns
+from forecasting.traces.tables.columns import Durations, find_durations, is_stamped_at_end, time_columns
 from forecasting.traces.tables.labels import group_rows
 from forecasting.traces.tables.layout import TableLayout, find_layout
 from forecasting.traces.tables.margins import refuse_conflicting_blocks, without_filler, without_footer
@@ -92,6 +92,8 @@ def samples_of(table: Table, options: Options) -> Samples:
         flows=layout.flows,
         durations=np.resize(durations.seconds, len(values)) if durations else None,
         labels=labels_by_name,
+        stamped_at_end=is_stamped_at_end(table, time[0]),
+        finest_step=table.finest_step,
     )
 
     if layout.flows:

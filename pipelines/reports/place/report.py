@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pipelines.reports import page
+from pipelines.reports.findings import doubtful_series, findings_section
 from pipelines.reports.page import PageTable, Section
 from pipelines.reports.place import console
 from pipelines.reports.place.evidence import evidence_metrics, evidence_sections, evidence_tables
@@ -40,6 +41,7 @@ class PlaceReport:
             "outcome": str(self.verdict.outcome),
             "changes_proposed": int(self.verdict.changes_proposed),
             "traffic_at_risk": int(self.verdict.outcome is Outcome.TRAFFIC_AT_RISK),
+            "doubtful_series": doubtful_series(advice.data_findings),
             **advice.assessment.terms,
             "objective": result.objective,
             "status": str(result.status),
@@ -121,6 +123,7 @@ class PlaceReport:
         """
         advice = self.advice
         sections = [
+            findings_section(advice.data_findings),
             Section("In short", items=self.verdict.sentences[1:]),
             not_served_section(advice),
             unmet_rules_section(advice),

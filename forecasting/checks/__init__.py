@@ -1,0 +1,1 @@
+"""The checks that traffic passes before any model sees it."""
