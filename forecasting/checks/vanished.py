@@ -24,6 +24,13 @@ def with_vanished_series(traffic: Traffic, last: Scenarios) -> Traffic:
     last = last.aligned_with(traffic)
     now = traffic.time_of(len(traffic))
     earlier = {found.series: found for found in last.findings if found.kind in _UNSEEN and found.end is None}
+    # Once its history is all zeros, a series that has ended would pass for one that is still to begin.
+    faded = {
+        name
+        for name, values in zip(traffic.names, traffic.values, strict=True)
+        if name in earlier and earlier[name].is_end and not (values > 0).any()
+    }
+    traffic = traffic.select([name for name in traffic.names if name not in faded])
     absent = sorted(set(last.names) - set(traffic.names))
     new = set(traffic.names) - set(last.names)
 
@@ -36,7 +43,8 @@ def with_vanished_series(traffic: Traffic, last: Scenarios) -> Traffic:
         # Runs may lie far apart, and the series may have been there for most of the time between.
         since = found.start if found else min(now, max(last.start, now - _DAY))
         was_idle = not has_ended and not last.past[row].any()
-        if was_idle or (has_ended and now - since > _REMEMBERED) or any(is_same_series(name, other) for other in new):
+        is_forgotten = has_ended and name not in faded and now - since > _REMEMBERED
+        if was_idle or is_forgotten or any(is_same_series(name, other) for other in new):
             continue
         findings.append(DataFinding(FindingKind.VANISHED, name, since))
         histories.append(_on_steps_of(traffic, last, row, since))

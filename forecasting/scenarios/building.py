@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -122,8 +123,10 @@ def _with_added(ordinary: Scenarios, forecast: Forecast, added: Floats, origin: 
 
     own = forecast.at(np.array([origin]))
     observed = forecast.traffic.until(origin).cleaned_rates(origin)
+    revived = set(compress(ordinary.names, own.upper[:, 0].any(axis=1)))
     return replace(
         ordinary,
+        findings=tuple(found for found in ordinary.findings if not (found.is_end and found.series in revived)),
         rates=np.maximum(0.0, ordinary.rates + added[:, steps]).astype(np.float32),
         mean=own.mean[:, 0],
         upper=own.upper[:, 0],

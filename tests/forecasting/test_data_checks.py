@@ -154,6 +154,16 @@ def test_a_vanished_series_is_kept_from_run_to_run_until_it_has_been_gone_for_da
     assert peaks == pytest.approx([1000, 1000, 0, 0], rel=0.06)
 
 
+def test_a_series_stays_ended_once_its_whole_history_is_zeros_but_not_if_an_event_revives_it():
+    last = scenarios_of(scaled(waves(), [0], 100, 0), LastValue())
+    assert ("ended", "n0>m0") in found(scaled(waves(days=22), [0], 22 * 24, 0), last=last)
+
+    traffic = scaled(waves(), [0], 100, 0)
+    relaunch = Calendar(events=(Event("relaunch", str(traffic.time_of(len(traffic))), series="n0>m0", rate=50),))
+    scenarios = Forecaster.fit(traffic, LastValue(), horizon=6, calendar=relaunch).scenarios(traffic)
+    assert scenarios.mean[0].max() == 50 and not any(one.is_end for one in scenarios.findings)
+
+
 @pytest.mark.parametrize(("old", "new"), [("Basel/internet", "internet/Basel"), ("a>b#pod=x", "a>b")])
 def test_a_series_under_a_new_name_has_not_vanished(old, new):
     last = scenarios_of(replace(waves(1), names=(old,)), LastValue())

@@ -9,7 +9,19 @@ import pytest
 from forecasting import Traffic
 from pipelines import load_settings, run_daily
 from pipelines.inputs.forecast import StoredForecast
-from placement import PlacementError, read_plan
+from placement import (
+    PlacementError,
+    Search,
+    SeriesMapping,
+    Stop,
+    load_infrastructure,
+    read_plan,
+    read_running,
+    recommend_for_problem,
+    with_present_names,
+    write_routes,
+    write_running,
+)
 
 SITE = """
 data: {path: traffic.csv}
@@ -84,6 +96,24 @@ def test_a_service_whose_series_vanish_runs_on_until_the_user_ends_it(site):
 
     figures, plan, _ = daily('checks.ended=["Bern>*"]', days=9, without=NAMES[:1])
     assert figures["outcome"] == "changes proposed" and not plan.instances and plan.pool_sizes == before.pool_sizes
+
+
+def test_a_route_stays_when_prometheus_names_its_series_in_another_order(site):
+    def demands_as(name):
+        mapping = SeriesMapping(ends={name: ("Bern", "Chur"), "other": ("Chur", "Bern")})
+        rates = {name: 10.0, "other": 10.0}
+        return load_infrastructure(
+            "links.csv", servers="servers.csv", services="services.yaml", traffic=rates, mapping=mapping
+        ).problem()
+
+    before, after = demands_as("Bern/web"), demands_as("web/Bern")
+    plan = recommend_for_problem(before, solver=Search(1), stop=Stop(iterations=5)).plan
+    assert with_present_names(after, plan).route["web/Bern"].way == plan.route["Bern/web"].way
+
+    write_running(before, plan, "running.csv")
+    write_routes(before, plan, "routes.csv")
+    table = read_running("running.csv", after)
+    assert {route.demand for route in table.routes.routes} == {"web/Bern", "other"} and not table.gone_demands
 
 
 def test_a_forecast_that_the_first_release_made_from_prometheus_begins_a_step_earlier(tmp_path):
