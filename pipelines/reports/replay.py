@@ -11,6 +11,7 @@ import pandas as pd
 from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.page import Chart, Section, label
+from pipelines.reports.replay_chances import chances_section, show_chances
 from pipelines.reports.replay_tables import ReplayTables
 from placement import Replay
 from placement.wording import money, rate_unit, small_percent
@@ -75,6 +76,7 @@ class ReplayReport:
         terminal.say(f"\n{self.replay.summary}")
         overview = self._tables.overview()
         terminal.table(overview.header, overview.rows)
+        show_chances(self.replay)
 
     def show_follow_up(self) -> None:
         """Print the commands that plan the coming hours with the winner."""
@@ -94,6 +96,7 @@ class ReplayReport:
             Section("Each policy against changing nothing", self._about_savings(), table=tables.savings()),
             Section(f"To plan the coming hours with {winner}", commands=self.follow_ups.get(winner, ())),
             Section("Where the cost comes from", charts=charts, table=tables.details()),
+            chances_section(self.replay),
             Section("Timeline", charts=self._timelines()),
             Section("What was assumed", items=self.assumptions),
         ]

@@ -1,6 +1,5 @@
 """The evidence for a plan: what it can be expected to cost, what is at risk, and what each move saves."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -14,6 +13,7 @@ from placement.explain.scheduled import under_schedule
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.schedule import Schedule
+from placement.planning.chances import rows_by_place
 from placement.planning.evaluator import Evaluator, Totals
 from placement.planning.loads import Loads
 from placement.planning.operating_cost import Costs, OperatingCost
@@ -118,11 +118,6 @@ def _evaluate(
 
 def _risks(steps: ScenariosByStep, loads: Loads, totals: Totals) -> tuple[Risk, ...]:
     """Return the risk of each server, link and pool in use, the greatest first."""
-    rows_of = defaultdict(list)  # A server has a row for each of its resources.
-    for (kind, first, second), row in loads.index.items():
-        if totals.shares[row].any():
-            rows_of[kind, first, None if kind == "server" else second].append(row)
-
-    names = list(loads.index)
-    risks = [steps.risk(names[rows[0]], totals.shares[rows], totals.fixed[rows]) for rows in rows_of.values()]
+    in_use = {row: number for row, number in loads.index.items() if totals.shares[number].any()}
+    risks = [steps.risk(row, totals.shares[rows], totals.fixed[rows]) for row, rows in rows_by_place(in_use).items()]
     return tuple(sorted(risks, key=lambda risk: (-risk.chance, -risk.high)))

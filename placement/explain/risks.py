@@ -9,6 +9,7 @@ import numpy as np
 
 from placement.model.core_rules import pool_name
 from placement.model.footprint import Row
+from placement.planning.chances import chance_on_paths
 from placement.planning.loads import Floats, overload_chance
 from placement.planning.scenarios import LATER, WeightedScenarios
 
@@ -102,11 +103,19 @@ class ScenariosByStep:
     ) -> None:
         self._site_pools = site_pools
         leads = sorted(set(scenarios.leads.tolist()), key=lambda lead: (lead == LATER, lead))
-        weights = (scenarios.leads[:, None] == np.array(leads)) * scenarios.hours[:, None]
-        self._hours = scenarios.hours
+        is_in_step = scenarios.leads[:, None] == np.array(leads)
+        self._hours = scenarios.hours @ is_in_step
+
+        # A step that has paths of past errors is judged by those alone.
+        self._paths = slice(len(scenarios.leads) - scenarios.paths, None)
+        has_paths = is_in_step[self._paths].any(axis=0)
+        self._steps_with_paths = int(has_paths.sum())
+        weights = is_in_step * np.outer(scenarios.hours, ~has_paths)
+        weights[self._paths] = is_in_step[self._paths]
+
         self._times = [None if lead == LATER else start + lead * step for lead in leads]
         self._weights = weights / weights.sum(axis=0)  # (scenarios, steps)
-        self._step_of = self._weights.argmax(axis=1)
+        self._step_of = is_in_step.argmax(axis=1)
         self._weight_in_step = self._weights.max(axis=1)
 
     def risk(self, row: Row, shares: Floats, fixed: Floats) -> Risk:
@@ -117,9 +126,13 @@ class ScenariosByStep:
             shares: The share of each of its capacities in use, as (resources, scenarios).
             fixed: The part of those that does not depend on the rates, as (resources, 1).
         """
-        overloaded = overload_chance(shares, fixed).max(axis=0)
+        overloaded = overload_chance(shares, fixed)
+        if self._steps_with_paths:
+            by_step = shares[:, self._paths].reshape(len(shares) * self._steps_with_paths, -1)
+            overloaded[:, self._paths] = chance_on_paths(by_step).reshape(len(shares), -1)
+
         fullest = shares.max(axis=0, keepdims=True)
-        chances = np.minimum(1.0, overloaded @ self._weights)
+        chances = np.minimum(1.0, overloaded.max(axis=0) @ self._weights)
         worst = int(np.argmax(chances + _TIE_BREAK * (fullest[0] @ self._weights)))
         ranges = self._ranges(fullest[0])
         _, median, high = ranges[worst]
@@ -130,7 +143,7 @@ class ScenariosByStep:
             time=self._times[worst],
             share=median,
             high=high,
-            hours=float(overloaded @ self._hours),
+            hours=float(chances @ self._hours),
             chances=dict(zip(self._times, chances.tolist(), strict=True)),
             loads=tuple(LoadRange(time, *own) for time, own in zip(self._times, ranges, strict=True) if time),
         )

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from placement.planning.loads import Floats
+
+if TYPE_CHECKING:
+    from forecasting import Scenarios
 
 Ints = NDArray[np.integer]
 
@@ -23,11 +27,13 @@ class WeightedScenarios:
         rates: Mbit/s, as (demands, scenarios).
         hours: For how long each scenario is expected, as (scenarios,).
         leads: The step ahead that each scenario is for, or `LATER`, as (scenarios,).
+        paths: How many of the last scenarios are paths of past errors. They have no hours, and only give the chances.
     """
 
     rates: Floats
     hours: Floats
     leads: Ints
+    paths: int = 0
 
     @classmethod
     def over(cls, rates: Floats, weights: Floats, leads: Ints, step_hours: float, hours: float) -> "WeightedScenarios":
@@ -60,6 +66,20 @@ class WeightedScenarios:
         recent = past[:, -_PAST_STEPS:]
         leads = np.r_[np.arange(mean.shape[1]), np.full(recent.shape[1], LATER)]
         return cls.over(np.hstack([mean, recent]), np.ones(len(leads)), leads, step_hours, hours)
+
+    def with_paths(self, drawn: "Scenarios") -> "WeightedScenarios":
+        """Add all paths of past errors that these scenarios were drawn from. A plan's chances need more than it saw."""
+        if drawn.errors is None:
+            return self
+        near = np.unique(self.leads[(self.leads != LATER) & (self.leads < drawn.mean.shape[1])])
+        rates = drawn.by_step()[0][:, near]
+        leads = np.repeat(near, rates.shape[2])
+        return WeightedScenarios(
+            np.hstack([self.rates, rates.reshape(len(rates), -1)]),
+            np.r_[self.hours, np.zeros(len(leads))],
+            np.r_[self.leads, leads],
+            paths=len(leads),
+        )
 
     @property
     def span(self) -> float:

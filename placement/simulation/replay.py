@@ -22,6 +22,7 @@ from placement.planning.operating_cost import Costs
 from placement.planning.planner import Moves, Planner
 from placement.planning.running import RunningTable
 from placement.simulation.background import BackgroundTraffic
+from placement.simulation.calibration import score_chances
 from placement.simulation.caution import CautionPoint, variants
 from placement.simulation.observation import RecordedForecasts, TrafficPolicy
 from placement.simulation.results import Replay
@@ -134,7 +135,8 @@ def replay(
 
     run = partial(run_policy, recording=recording, current_plan=current, autoscaler=autoscaler)
     with stage(f"Replaying {len(traffic) - start} steps under {len(policies)} policies"):
-        runs = _run_all(run, policies, planners, jobs)
+        runs = _run_all(partial(run, keep_loads=True), policies, planners, jobs)
+        runs = _with_chances(runs, recording, period)
         first_runs = {name: by_seed[planners[0].seed] for name, by_seed in runs.items()}
         points = _run_at_cautions(run, policies, planners[0], first_runs, cautions, jobs)
     notices += _autoscaler_notices(policies, first_runs)
@@ -240,6 +242,18 @@ def _run_at_cautions(
     runs = Parallel(jobs)(delayed(run)(deepcopy(policy), planner) for *_, policy in tasks)
     points += [CautionPoint(name, level, knobs, own) for (name, level, knobs, _), own in zip(tasks, runs, strict=True)]
     return tuple(sorted(points, key=lambda point: point.notches))
+
+
+def _with_chances(
+    runs: Mapping[str, Mapping[int, PolicyRun]], recording: Recording, period: int
+) -> dict[str, dict[int, PolicyRun]]:
+    """Score each run's chances of overload, and let go of the loads that were kept for that."""
+    loads = [run.loads for by_seed in runs.values() for run in by_seed.values()]
+    scores = iter(score_chances(loads, recording, period))
+    return {
+        name: {seed: replace(run, chances=next(scores), loads=()) for seed, run in by_seed.items()}
+        for name, by_seed in runs.items()
+    }
 
 
 def _run_all(

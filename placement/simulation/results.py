@@ -15,7 +15,7 @@ from placement.simulation.caution import CautionPoint
 from placement.simulation.comparison import Saving, paired_interval, shortest_block
 from placement.simulation.headline import describe_replay
 from placement.simulation.static import STATIC
-from placement.simulation.traffic import PolicyRun
+from placement.simulation.traffic import ChanceBand, PolicyRun
 from placement.wording import number
 
 _NO_NETWORK = Network((), ())
@@ -96,6 +96,12 @@ class Replay:
             (name, seed): counts_frame(self.network, self.times, run.counts) for name, seed, run in self._each_run()
         }
         return pd.concat(tables, names=["policy", "seed"]).reset_index(["policy", "seed"]).reset_index(drop=True)
+
+    @cached_property
+    def chances(self) -> pd.DataFrame:
+        """The overloads of servers and pools by band of chance, as `policy, seed, low, high, steps, expected, seen`."""
+        rows = [(name, seed, *band) for name, seed, run in self._each_run() for band in run.chances]
+        return pd.DataFrame(rows, columns=["policy", "seed", *ChanceBand._fields])
 
     @cached_property
     def bills(self) -> pd.DataFrame:

@@ -142,6 +142,24 @@ class Step:
         )
 
 
+class ChanceBand(NamedTuple):
+    """The steps of servers and pools that were given a like chance of overload.
+
+    Attributes:
+        low: The lowest chance in the band.
+        high: The chance at which the next band begins.
+        steps: How many there were, with each server and each pool counted by itself.
+        expected: The sum of their chances.
+        seen: How many of them were overloaded.
+    """
+
+    low: float
+    high: float
+    steps: int
+    expected: float
+    seen: int
+
+
 @dataclass(frozen=True, slots=True)
 class PolicyRun:
     """How one policy fared over a replay.
@@ -154,6 +172,8 @@ class PolicyRun:
         learned: What a later run of the policy can go on from.
         counts: The pooled instances that were ready in each step, by function and server.
         autoscaler: The settings of the one that sized the pools, if any did.
+        chances: The overloads that were expected and seen, by band of chance, if they have been scored.
+        loads: Those of the plan that carried each step, if they were kept for that.
     """
 
     steps: tuple[Step, ...]
@@ -162,6 +182,8 @@ class PolicyRun:
     learned: Savable | None = None
     counts: tuple[Mapping[PoolSite, int], ...] = ()
     autoscaler: Autoscaler | None = None
+    chances: tuple[ChanceBand, ...] = ()
+    loads: tuple[Loads, ...] = ()
 
     @property
     def totals(self) -> Mapping[str, float]:
@@ -170,6 +192,9 @@ class PolicyRun:
         for field in fields(Step):
             values = [getattr(step, field.name) for step in self.steps]
             figures[field.name] = fmean(values) if field.name in _AVERAGED else float(sum(values))
+        if self.chances:
+            figures["overloads_expected"] = sum(band.expected for band in self.chances)
+            figures["overloads_seen"] = sum(band.seen for band in self.chances)
         return {
             "total_cost": sum(step.bill(self.costs).total for step in self.steps),
             "migrations": figures["planned_moves"] + figures["forced_moves"],
@@ -188,6 +213,7 @@ def run_policy(
     underway: tuple[Underway, ...] | None = None,
     autoscaler: Autoscaler | None = None,
     repairs: bool = True,
+    keep_loads: bool = False,
 ) -> PolicyRun:
     """Run a policy through recorded traffic. A step that overloads the plan is counted, and a repair follows.
 
@@ -200,12 +226,14 @@ def run_policy(
         underway: The pooled instances that run and are ordered at the start, if those are not the current plan's.
         autoscaler: Runs on top of the policy, whose counts are its floor. It is tuned on the steps before the start.
         repairs: Whether the policy may repair an overload.
+        keep_loads: Whether the result has the loads that `score_chances` needs.
     """
     terms = _Terms(current_plan, underway, free_start, policy.autoscaler(autoscaler), repairs)
     world = _TrafficWorld(policy, planner, recording, terms)
     play(policy, world)
     tuned = world.autoscaling.settings if world.autoscaling else None
-    return PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned, tuple(world.counts), tuned)
+    run = PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned, tuple(world.counts), tuned)
+    return replace(run, loads=tuple(world.loads)) if keep_loads else run
 
 
 class _Terms(NamedTuple):
@@ -225,6 +253,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         self.context = planner
         self.steps: list[Step] = []
         self.counts: list[Mapping[PoolSite, int]] = []
+        self.loads: list[Loads] = []
         self.autoscaling: Autoscaling | None = None
         self._planner = planner
         self._without_search = replace(planner, routes_stand=True)
@@ -271,6 +300,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         before = self._plan
         planned, running = self._give_orders(observation, choice)
         self._run(running)
+        self.loads.append(self._loads)
 
         actual = self._recording.actual[:, observation.step]
         rates = np.nan_to_num(actual)
