@@ -1,5 +1,9 @@
 """The factor on the expected error that makes a bound hold as often as it should."""
 
+from collections.abc import Callable
+from math import log, sqrt
+from typing import NamedTuple
+
 import numpy as np
 
 from forecasting.arrays import Floats, Ints, targets
@@ -11,12 +15,50 @@ _UNTESTED_FACTOR = 4.0  # the least while too few errors are known
 _BEYOND_LARGEST = 1.25  # times the largest ratio, likewise
 _POOL_SIZE = 30  # series
 _MOST_POOLS = 4
-_FEW_SERIES = 10
-_STEEPEST_TAIL = 1.7  # with few series, the most that a fifth of the risk may multiply the factor by
 _ADAPTATION_RATE = 0.003
+_DOUBT = 4.0  # standard errors of a count of misses; it takes many, since misses come in runs
 
 
-def calibrated_factors(record: Record, ratios: Floats, level: float, days: float) -> Floats:
+class RecentRatios(NamedTuple):
+    """The recent ratios of errors to those that were expected, of one pool of series.
+
+    Attributes:
+        at_most: How many there are up to each of _FACTORS.
+        sample_weight: The independent observations that one of them is worth.
+        series: The number of series in all pools.
+    """
+
+    at_most: Ints
+    sample_weight: float
+    series: int
+
+    def quantile(self, risk: float) -> float:
+        """Return the factor that one more ratio exceeds with this risk."""
+        count = self.at_most[-1]
+        wanted = (count + 1 / self.sample_weight) * (1 - risk)
+        factor = _FACTORS[np.searchsorted(self.at_most, min(wanted, count))]
+        if wanted <= count:
+            return factor
+        # There are too few ratios to tell, so go beyond the largest.
+        return max(_UNTESTED_FACTOR, _BEYOND_LARGEST * factor)
+
+
+FactorRule = Callable[[RecentRatios, float], float]
+
+
+def steady_factor(recent: RecentRatios, risk: float) -> float:
+    """Return the factor for errors with a Laplace distribution, or the nearest one that the recent ratios allow.
+
+    Most traffic needs about that factor. The ratios' own quantile rests on a few misses, so with few series one bad day
+    would widen the bound for weeks, and a calm fortnight would leave it too tight.
+    """
+    misses = risk * recent.sample_weight * recent.at_most[-1]
+    doubt = 1 + _DOUBT / sqrt(1 + misses)
+    laplace = log(0.5 / risk)
+    return min(max(laplace, recent.quantile(risk * doubt)), recent.quantile(risk / doubt))
+
+
+def calibrated_factors(record: Record, ratios: Floats, level: float, days: float, rule: FactorRule) -> Floats:
     """Return the factor for each series and origin, from the ratios of the last `days` that are known at that origin.
 
     `ratios` is (series, origins, horizon): each error over the error that was expected.
@@ -38,11 +80,13 @@ def calibrated_factors(record: Record, ratios: Floats, level: float, days: float
     factors = []
     for pool in range(pool_count):
         pool_ranks = np.where((pool_of == pool)[..., None], ranks, _NO_RANK)
-        factors.append(_calibrate_pool(pool_ranks, known_at, since, 1 - level, sample_weight))
+        factors.append(_calibrate_pool(pool_ranks, known_at, since, 1 - level, sample_weight, rule))
     return np.array(factors)[pool_of, np.arange(origin_count)]
 
 
-def _calibrate_pool(ranks: Ints, known_at: Ints, since: Ints, target_risk: float, sample_weight: float) -> Floats:
+def _calibrate_pool(
+    ranks: Ints, known_at: Ints, since: Ints, target_risk: float, sample_weight: float, rule: FactorRule
+) -> Floats:
     """Return one pool's factor at each origin, adapting the risk to the misses so far.
 
     `ranks` is (series, origins, horizon): each ratio's place among _FACTORS, or _NO_RANK where the pool has none.
@@ -62,23 +106,8 @@ def _calibrate_pool(ranks: Ints, known_at: Ints, since: Ints, target_risk: float
             risk = min(max(risk, target_risk / 4), 2 * target_risk)
 
         window = at_most[origin] - at_most[since[origin]]
-        factors[origin] = _quantile(window, risk, sample_weight)
-        if len(ranks) < _FEW_SERIES:
-            # Here one bad day fills the whole tail, though it has raised the expected error already.
-            plausible = _STEEPEST_TAIL * _quantile(window, min(0.5, 5 * risk), sample_weight)
-            factors[origin] = min(factors[origin], max(plausible, 1.5 * _UNTESTED_FACTOR))
+        factors[origin] = rule(RecentRatios(window, sample_weight, len(ranks)), risk)
 
         highest_covered_rank = np.searchsorted(_FACTORS, factors[origin], "right") - 1
         np.add.at(misses, known_at[origin], (ranks[:, origin] > highest_covered_rank).sum(axis=0))
     return factors
-
-
-def _quantile(at_most: Ints, risk: float, sample_weight: float) -> float:
-    """Return the factor that one more ratio exceeds with this risk, from the count of ratios up to each factor."""
-    count = at_most[-1]
-    wanted = (count + 1 / sample_weight) * (1 - risk)
-    factor = _FACTORS[np.searchsorted(at_most, min(wanted, count))]
-    if wanted <= count:
-        return factor
-    # There are too few ratios to tell, so go beyond the largest.
-    return max(_UNTESTED_FACTOR, _BEYOND_LARGEST * factor)

@@ -1,19 +1,12 @@
 """How large an error to expect of each forecast, from the errors known at its origin."""
 
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.arrays import Floats, lagged, otherwise, ratio, smoothed, smoothed_across_periods, targets
+from forecasting.arrays import Floats, gather, lagged, otherwise, ratio, smoothed, smoothed_across_periods, targets
 from forecasting.record import Record, trailing_mean
-
-# The weight of each feature. Together they gave the least 99% pinball loss on five networks' traffic.
-_USUAL = 0.12
-_UPWARD = 0.08
-_LAST_DAY = 0.10
-_LAST_STEPS = 0.10
-_AT_THIS_HOUR = 0.25
-_IN_PROPORTION = 0.35
 
 # The weights for a model that knows its own spread.
 _SPREAD = 0.3  # turns the distance to its high quantile into about one mean error
@@ -22,7 +15,20 @@ _USUAL_BESIDE_SPREAD = 0.05
 _SHORTEST_MEMORY = 30  # steps
 
 
-def expected_error(record: Record, days: float) -> Floats:
+class ErrorWeights(NamedTuple):
+    """The weight of each sign of how large an error will be. "Upward" is the root mean square of the excess."""
+
+    usual: float
+    upward: float
+    last_day: float
+    last_steps: float
+    at_this_hour: float
+    upward_at_this_hour: float
+    in_proportion: float  # the usual error, scaled by the size of the forecast
+    below_last_week: float  # how far the forecast is under the value of a week before
+
+
+def expected_error(record: Record, days: float, weights: ErrorWeights) -> Floats:
     """Estimate each forecast's error size from the errors of about `days` before it, or from the model's own spread.
 
     The result has the shape and unit of `record.mean`. It is NaN before any error is known, and 0 only for a series
@@ -47,7 +53,10 @@ def expected_error(record: Record, days: float) -> Floats:
 
     squared_excess = _mean_by_step(record, np.maximum(errors, 0) ** 2)
     upward = np.sqrt(recent_mean(squared_excess, 1 / memory))
-    at_this_hour = np.sqrt(_mean_on_earlier_days(squared_excess, record.day, horizon)[:, targets(now, horizon)])
+
+    steps = targets(now, horizon)
+    at_this_hour = _mean_on_earlier_days(absolute_error, record.day, horizon)[:, steps]
+    upward_at_this_hour = np.sqrt(_mean_on_earlier_days(squared_excess, record.day, horizon)[:, steps])
 
     # The forecast's size against the usual rate. The error in the divisor bounds it for a series that mostly rests.
     scored_forecasts = np.where(np.isnan(errors), np.nan, record.mean)
@@ -55,14 +64,28 @@ def expected_error(record: Record, days: float) -> Floats:
     relative_size = record.mean / np.maximum(np.maximum(usual_rate, usual), 1e-30)
 
     expected = (
-        _USUAL * usual
-        + _UPWARD * upward
-        + _LAST_DAY * otherwise(last_day, usual)
-        + _LAST_STEPS * otherwise(last_steps, usual)
-        + _AT_THIS_HOUR * otherwise(at_this_hour, upward)
-        + _IN_PROPORTION * usual * relative_size
+        weights.usual * usual
+        + weights.upward * upward
+        + weights.last_day * otherwise(last_day, usual)
+        + weights.last_steps * otherwise(last_steps, usual)
+        + weights.at_this_hour * otherwise(at_this_hour, usual)
+        + weights.upward_at_this_hour * otherwise(upward_at_this_hour, upward)
+        + weights.in_proportion * usual * relative_size
     )
-    return expected * _factor_by_lead(record, np.abs(errors), days)
+    by_lead = _factor_by_lead(record, np.abs(errors), days)
+    return expected * by_lead + weights.below_last_week * _below_last_week(record)
+
+
+def _below_last_week(record: Record) -> Floats:
+    """Return how far each forecast is under the latest known value at its time of the week, or 0 if it is not.
+
+    Traffic that has fallen, as on a holiday or in an outage, may come back at any step.
+    """
+    if record.past is None:
+        return np.zeros_like(record.mean)
+    week = 7 * record.day
+    steps = record.origins[:, None] - week + np.arange(record.mean.shape[2]) % week
+    return np.fmax(gather(record.past, steps) - record.mean, 0.0)
 
 
 def _mean_by_step(record: Record, values: Floats) -> Floats:

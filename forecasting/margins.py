@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from forecasting.arrays import Floats
-from forecasting.calibration import calibrated_factors
-from forecasting.error_scale import expected_error
+from forecasting.calibration import RecentRatios, calibrated_factors, steady_factor
+from forecasting.error_scale import ErrorWeights, expected_error
 from forecasting.errors import ForecastError
 from forecasting.record import Record, error_or_guess, trailing_mean
 
@@ -71,9 +71,10 @@ class Sigma:
 class Conformal:
     """A margin that is calibrated to hold at a stated level.
 
-    It is the error to expect at this hour and step, times the quantile of past errors over what was expected of them.
-    Series of like size pool those ratios, since small ones are burstier. The quantile's level moves up while misses
-    are too frequent and down while they are too rare (adaptive conformal inference), so coverage survives a change.
+    It is the error to expect at this hour and step, times a factor. That stays within the sampling error of a quantile
+    of past errors over what was expected of them. Series of like size pool those ratios, since small ones are burstier.
+    The quantile's level moves up while misses are too frequent and down while they are too rare (adaptive conformal
+    inference), so coverage survives a change.
 
     Attributes:
         level: The share of actual values that is meant to stay under the bound, from 0.5 to below 1.
@@ -83,16 +84,32 @@ class Conformal:
     level: float = 0.99
     days: float = 14.0
 
+    # They gave the least 99% pinball loss on the weeks that docs/benchmarks/forecasts.md names.
+    _weights: ClassVar = ErrorWeights(
+        usual=0.0,
+        upward=0.20,
+        last_day=0.13,
+        last_steps=0.12,
+        at_this_hour=0.17,
+        upward_at_this_hour=0.27,
+        in_proportion=0.15,
+        below_last_week=0.05,
+    )
+
     def __post_init__(self) -> None:
         if not (0.5 <= self.level < 1 and self.days > 0):
             raise ForecastError(f"{self} is not a margin. Give a level from 0.5 to below 1, and days above 0.")
 
     def headroom(self, record: Record) -> Floats:
         """Return the calibrated multiple of the expected error, with the arguments and shape of `Margin.headroom`."""
-        expected = expected_error(record, self.days)
+        expected = expected_error(record, self.days, self._weights)
         ratios = (record.actual - record.mean) / np.where(expected > 0, expected, np.nan)
-        factors = calibrated_factors(record, ratios, self.level, self.days)[..., None]
+        factors = calibrated_factors(record, ratios, self.level, self.days, self._factor)[..., None]
         return np.minimum(factors * error_or_guess(expected, record.mean), self._most_headroom(record))
+
+    @staticmethod
+    def _factor(recent: RecentRatios, risk: float) -> float:
+        return steady_factor(recent, risk)
 
     def _most_headroom(self, record: Record) -> Floats | float:
         """Return the headroom that reaches a little above the highest value so far, or inf while values are few.

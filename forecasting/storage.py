@@ -26,13 +26,15 @@ from forecasting.models.lstm_paper import FittedPaperLstm
 from forecasting.models.trees import Forest
 from forecasting.released.conformal import FirstConformal
 from forecasting.released.lstm import FirstLstm
+from forecasting.released.second_conformal import SecondConformal
 
 FORMAT = 1
 # These names, and each type's fields, are the file format.
 _TYPES: dict[str, type] = {
     "sigma": Sigma,
     "conformal": FirstConformal,
-    "conformal_2": Conformal,
+    "conformal_2": SecondConformal,
+    "conformal_3": Conformal,
     "last_value": LastValue,
     "seasonal_naive": SeasonalNaive,
     "fourier": FittedFourier,

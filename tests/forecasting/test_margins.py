@@ -3,6 +3,7 @@ import pytest
 
 from forecasting import Conformal, Ets, Forecast, Fourier, LastValue, SeasonalNaive, Sigma, backtest, score
 from forecasting.margins import Record
+from forecasting.released.second_conformal import SecondConformal
 from tests.forecasting.panels import panel
 
 
@@ -36,6 +37,28 @@ def test_conformal_holds_its_level_on_heavy_tails(level):
 def test_conformal_adapts_when_errors_grow():
     errors = np.random.default_rng(0).normal(size=(60, 600, 1)) * np.where(np.arange(600) < 400, 1, 4)[:, None]
     assert coverage(Conformal(), errors, 424) > 0.985 > 0.97 > coverage(Sigma(2.33), errors, 424)
+
+
+@pytest.mark.parametrize(("draw", "arguments"), [("normal", ()), ("standard_t", (2,))])
+def test_conformal_follows_a_light_or_a_heavy_tail_with_few_series(draw, arguments):
+    errors = getattr(np.random.default_rng(0), draw)(*arguments, size=(3, 3000, 1))
+    assert 0.985 < coverage(Conformal(), errors, 336) < 0.995
+
+
+def test_one_bad_day_widens_a_smooth_bound_less_than_the_plain_quantile_does():
+    errors = np.random.default_rng(0).normal(size=(1, 700, 1))
+    errors[:, 400:424:4] += 12
+    steady, plain = (margin.headroom(record(errors))[:, 600:].mean() for margin in (Conformal(), SecondConformal()))
+    assert 2.33 < steady < 0.8 * plain
+
+
+def test_the_bound_allows_for_a_return_to_the_level_of_last_week():
+    errors = np.random.default_rng(0).normal(size=(1, 400, 1))
+    steady = record(errors)._replace(past=np.full((1, 401), 100.0))
+    fallen = steady._replace(past=np.where(np.arange(401) == 400 - 168, 200.0, steady.past))
+    further = Conformal().headroom(fallen) - Conformal().headroom(steady)
+    assert not further[:, :-1].any()
+    assert further[0, -1, 0] > 10
 
 
 def test_scores_worked_by_hand():
