@@ -99,6 +99,7 @@ def _write_results(record: Run, result: Replay, seed: int) -> None:
     """Write the tables, and what each learning policy has learned with the first seed."""
     tables.write_for_programs(result.by_seed.reset_index(), record.folder / "policies.csv")
     tables.write_for_programs(result.timeline, record.folder / "timeline.csv")
+    tables.write_for_programs(result.chances, record.folder / "chances.csv")
     if not result.counts.empty:
         tables.write_for_programs(result.counts, record.folder / "counts.csv")
     for name, by_seed in result.runs.items():

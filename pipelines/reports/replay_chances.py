@@ -65,4 +65,6 @@ def _verdict(policy: str, bands: pd.DataFrame) -> str:
 
 def _rows(bands: pd.DataFrame) -> list[tuple[str, ...]]:
     """Write a row for each band."""
-    return [(name, number(steps), f"{expected:,.1f}", number(seen)) for name, steps, expected, seen in bands.itertuples()]
+    return [
+        (name, number(steps), f"{expected:,.1f}", number(seen)) for name, steps, expected, seen in bands.itertuples()
+    ]

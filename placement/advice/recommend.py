@@ -235,7 +235,7 @@ def add_evidence(
     return replace(
         advice,
         notices=(*advice.notices, *scenarios.notices, *cut),
-        evidence=gather_evidence(planner, weighted, advice.current, advice.plan, scenarios.start),
+        evidence=gather_evidence(planner, weighted.with_paths(scenarios), advice.current, advice.plan, scenarios.start),
         scenarios=scenarios,
         expires=scenarios.time_of(period),
         peak=_peak(planner, scenarios),
@@ -324,7 +324,7 @@ def ask(
             "The costs and chances here are those of the floor alone (autoscaler.on_top)."
         )
     notices += horizon_notices(planner.rows.problem, schedule, planner.period)
-    weighted = observation.scenarios(planner.step_hours, policy.hours_ahead)
+    weighted = observation.scenarios(planner.step_hours, policy.hours_ahead).with_paths(scenarios)
     return Advice(
         proposal.problem,
         _without_proof(proposal.result),

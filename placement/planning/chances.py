@@ -10,8 +10,8 @@ from placement.model.footprint import Row
 from placement.planning.loads import Floats
 
 # Both were chosen by the likelihood of the overloads of servers and pools, in weeks before those that are published.
-_TAIL_INDEX = 4  # An error that is twice as large as any so far is 2 ** 4 times as rare.
-_TYPICAL_FACTOR = 1 / 1.2  # It is below 1, since the tail would otherwise add to the chances that the paths give.
+_TAIL_INDEX = 6  # Beyond the largest error so far, one that is twice as large is 2 ** 6 times as rare.
+_TYPICAL_FACTOR = 0.92  # It is below 1, since the tail would otherwise add to the chances that the paths give.
 _TINY = 1e-300
 
 
@@ -23,7 +23,7 @@ def chance_on_paths(shares: Floats) -> Floats:
     factor, whose tail is a power law. A load that is certain stays certain.
 
     >>> chance_on_paths(np.array([[0.4, 0.4, 0.4, 0.8, 1.6], [0.99] * 5])).round(2).tolist()
-    [[0.0, 0.0, 0.0, 0.09, 0.89], [0.0, 0.0, 0.0, 0.0, 0.0]]
+    [[0.0, 0.0, 0.0, 0.05, 0.97], [0.0, 0.0, 0.0, 0.0, 0.0]]
     """
     median = np.median(shares, axis=1, keepdims=True)
     room = 1 + SLACK - median
