@@ -3,14 +3,25 @@
 import argparse
 import gc
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 from joblib import Memory
 
-from forecasting import Forecast, Forecaster, Fourier, Lstm, Traffic, generate_traffic, read_traffic
+from forecasting import (
+    Forecast,
+    Forecaster,
+    Fourier,
+    Lstm,
+    Scenarios,
+    Traffic,
+    draw_scenarios,
+    generate_traffic,
+    read_traffic,
+)
 from placement import Search, Stop
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
@@ -49,6 +60,10 @@ class Setting:
     forecast: Forecast  # from every step of the holdout, by a model that saw none of it
     start: int  # of the holdout
     iterations: int
+    period: int = PERIOD
+    drawn: dict[int, Scenarios] = field(
+        default_factory=dict, init=False
+    )  # by origin; all capacities and seeds share them
 
     @classmethod
     def of(cls, parser: argparse.ArgumentParser, horizon: int = PERIOD) -> "Setting":
@@ -74,10 +89,16 @@ class Setting:
         infrastructure = infrastructure_for(self.topology, history, Equipment(capacity_factor=factor), seed)
         search = Search(1, bound=False)
         hours = history.step.total_seconds() / 3600
-        return Planner(infrastructure, search, Stop(iterations=self.iterations), Costs(), hours, PERIOD, seed)
+        return Planner(infrastructure, search, Stop(iterations=self.iterations), Costs(), hours, self.period, seed)
 
     def recording(self, planner: Planner) -> Recording:
-        return record_traffic(self.forecast, self.start, planner.infrastructure)
+        recording = record_traffic(self.forecast, self.start, planner.infrastructure)
+        return replace(recording, draw_scenarios=partial(self._scenarios, planner.infrastructure))
+
+    def _scenarios(self, infrastructure: Infrastructure, origin: int) -> Scenarios:
+        if origin not in self.drawn:
+            self.drawn[origin] = draw_scenarios(self.forecast, origin)
+        return infrastructure.demand_scenarios(self.drawn[origin])
 
 
 def rolled(traffic: Traffic, holdout: int, horizon: int, *, quick: bool = False) -> Forecast:

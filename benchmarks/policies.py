@@ -1,18 +1,21 @@
 """Lookahead beside the policies that need no forecast, replayed at several capacities."""
 
+from argparse import Namespace
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
+from statistics import fmean
 from time import process_time
 
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks._replays import Setting, parser_for, progress
+from benchmarks._replays import PERIOD, Setting, parser_for, progress
 from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
+from placement.simulation.lower_bound import lower_bound
 from placement.simulation.observation import TrafficPolicy
 from placement.simulation.traffic import run_policy
 from placement.solvers.search.solver import warm_up
@@ -49,9 +52,26 @@ def timed(name: str, setting: Setting, planner: Planner) -> dict[str, float]:
     return {**totals, "cpu_seconds": process_time() - began}
 
 
-def report(factor: float, means: pd.DataFrame) -> None:
+def compare(planners: list[Planner], setting: Setting, options: Namespace) -> pd.DataFrame:
+    """Run all policies with the first seed, and all but the weaker rivals with the others. Return a row a run."""
+
+    def run(names: list[str], some: list[Planner]) -> pd.DataFrame:
+        tasks = [(name, planner) for name in names for planner in some]
+        rows = Parallel(options.jobs)(delayed(timed)(name, setting, planner) for name, planner in tasks)
+        return pd.DataFrame(rows, [name for name, _ in tasks])
+
+    first = run(options.policies, planners[:1])
+    if len(planners) == 1:
+        return first
+    weaker = first["total_cost"].filter(list(WITHOUT_FORECAST)).sort_values(kind="stable").index[options.finalists :]
+    return pd.concat([first.drop(weaker), run([name for name in first.index if name not in weaker], planners[1:])])
+
+
+def report(factor: float, runs: pd.DataFrame, bound: float) -> None:
+    means = runs.groupby(level=0, sort=False).mean()
     for name, row in means.iterrows():
         print(f"| {factor} | {name} | {' | '.join(f'{row[key]:,.0f}' for key in SHOWN)} |", flush=True)
+    print(f"| {factor} | lower bound | {bound:,.0f} |", flush=True)
     rivals = means["total_cost"].filter(list(WITHOUT_FORECAST))
     if "lookahead" in means.index and len(rivals) and rivals.min() > 0:
         change = means.loc["lookahead", "total_cost"] / rivals.min() - 1
@@ -63,16 +83,19 @@ def main() -> None:
     parser.add_argument("--factors", type=float, nargs="+", help="capacity over usual load; 1, 1.25, 1.5 and 2")
     parser.add_argument("--policies", nargs="+", choices=list(POLICIES), default=[*WITHOUT_FORECAST, "lookahead"])
     parser.add_argument("--headroom", type=float, default=Planner.headroom, help="that a repair leaves")
+    parser.add_argument("--period", type=int, default=PERIOD, help="steps between two plans")
+    parser.add_argument("--horizon", type=int, default=PERIOD, help="steps of a forecast; at least the period")
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--finalists", type=int, default=3, help="the first seed's best rivals, which get all seeds")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
-    setting = Setting.of(parser)
+    setting = replace(Setting.of(parser, max(options.horizon, options.period)), period=options.period)
     print(f"| capacity | policy | {' | '.join(SHOWN)} |\n" + "|---" * (len(SHOWN) + 2) + "|")
     for factor in options.factors or ([1.25] if options.tiny else [1.0, 1.25, 1.5, 2.0]):
         planners = [replace(setting.planner(factor, seed), headroom=options.headroom) for seed in range(options.seeds)]
-        tasks = [(name, planner) for name in options.policies for planner in planners]
-        rows = Parallel(options.jobs)(delayed(timed)(name, setting, planner) for name, planner in tasks)
-        report(factor, pd.DataFrame(rows, [name for name, _ in tasks]).groupby(level=0, sort=False).mean())
+        rates = setting.recording(planners[0]).actual[:, setting.start :]
+        bound = fmean(lower_bound(planner, rates) for planner in planners)
+        report(factor, compare(planners, setting, options), bound)
 
 
 if __name__ == "__main__":
