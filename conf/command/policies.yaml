@@ -1,6 +1,6 @@
 # @package _global_
 # fill: the share of each capacity that a plan may use
-# payback: hours within which a move must pay for itself; null is one period
+# payback: hours within which a move must pay for itself; null is one period, and for lookahead follows from the costs
 policy:
   static: {_target_: placement.simulation.static.Static}
   observed: {_target_: placement.policies.periodic.PastPeak, hours: 0, fill: 1, payback: null}
@@ -10,7 +10,7 @@ policy:
   threshold: {_target_: placement.policies.threshold.Threshold, high: 0.9, low: 0.5, fill: 0.75, cool_down: 3, payback: null}
   forecast_mean: {_target_: placement.policies.periodic.ForecastPeak, fill: 1, payback: null}
   forecast_upper: {_target_: placement.policies.periodic.ForecastPeak, upper: true, fill: 1, payback: null}
-  lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: 24}
+  lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: null}
   oracle: {_target_: placement.policies.periodic.Oracle, fill: 1, payback: null}
   ucb: {_target_: placement.policies.scaling.Learning}
   discounted: {_target_: placement.policies.scaling.Learning, method: discounted}

@@ -13,6 +13,7 @@ from placement.model.problem import RUNNING_TERMS, Problem
 from placement.model.terms import relocation_cost, score
 from placement.model.usage import measure
 from placement.planning.loads import ALL_ROWS, Floats, Loads, RowChoice, excess_of, overload_chance
+from placement.planning.next_plan import hours_at_risk
 from placement.planning.operating_cost import (
     OperatingCost,
     count_cloud_instances,
@@ -79,7 +80,9 @@ class Totals:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """Works out what plans can be expected to cost, if each is left alone for the span of the scenarios.
+    """Works out what plans can be expected to cost over the span of the scenarios.
+
+    An overload counts in full until the next plan, and only in part after that.
 
     Attributes:
         planner: Gives the infrastructure and the prices.
@@ -154,7 +157,7 @@ class Evaluator:
 
     def overload_by_row(self, totals: Totals) -> Floats:
         """Return the expected Mbit/s over each capacity, times hours, as (rows,)."""
-        return (excess_of(totals.shares) * totals.through) @ self.scenarios.hours
+        return (excess_of(totals.shares) * totals.through) @ self._hours_at_risk
 
     def overloaded_hours(self, totals: Totals) -> Floats:
         """Return the expected hours of overload on each server's rows, and 0 on the others, as (rows,).
@@ -164,8 +167,12 @@ class Evaluator:
         on_server = np.r_[self.planner.rows.on_server, np.zeros(len(self.pools), bool)]
         rows = np.flatnonzero(on_server[totals.rows])
         hours = np.zeros(len(totals.shares))
-        hours[rows] = overload_chance(totals.shares[rows], totals.fixed[rows]) @ self.scenarios.hours
+        hours[rows] = overload_chance(totals.shares[rows], totals.fixed[rows]) @ self._hours_at_risk
         return hours
+
+    @cached_property
+    def _hours_at_risk(self) -> Floats:
+        return hours_at_risk(self.planner, self.scenarios)
 
     def _current_beside(self, plan: Plan) -> Plan | None:
         """Return the current plan, or for a plan that has only some services, those services' part of it."""
@@ -185,7 +192,7 @@ class Evaluator:
 
 
 def expected_cost(planner: Planner, scenarios: WeightedScenarios, current: Plan | None, plan: Plan) -> OperatingCost:
-    """Return the expected cost of changing to a plan, and leaving it alone for the span of the scenarios."""
+    """Return the expected cost of changing to a plan, and running it for the span of the scenarios."""
     evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
     return evaluator.cost(evaluator.totals(plan))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +14,7 @@ from placement.model.network import Network
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.rules import Rules
+from placement.model.schedule import Timing
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
@@ -74,6 +76,13 @@ class Planner:
     def period_hours(self) -> float:
         """The hours between two planning times."""
         return self.period * self.step_hours
+
+    @cached_property
+    def steps_in_force(self) -> int:
+        """The steps until the next plan can carry the traffic: a period, and the start of services' own instances."""
+        step = timedelta(hours=self.step_hours)
+        own = (function for function in self.rows.problem.functions if function.pool is None)
+        return self.period + max((Timing.of(function, step).wait for function in own), default=0)
 
     @cached_property
     def rows(self) -> CapacityRows:

@@ -7,11 +7,12 @@ import numpy as np
 
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
-from placement.planning.evaluator import Evaluator, expected_cost, only_services
+from placement.planning.evaluator import Evaluator, expected_cost
 from placement.planning.loads import Floats, Loads
 from placement.planning.operating_cost import OperatingCost
 from placement.planning.planner import Planner, Proposal
 from placement.planning.scenarios import WeightedScenarios, quantile
+from placement.policies.undoing import without_unprofitable_changes
 
 _LEVELS = (0.8, 0.93, 0.99)  # the chances, for one link or server, of not being overloaded
 _MOVE_MARKUP = 3  # Such plans are coarse, so a move has to gain this many times its price.
@@ -76,7 +77,8 @@ class SafetyLevels:
             plan = strict.propose(rates, self.current or base, hours=self._payback, fill=fill).plan
             yield plan
             if self.current is not None and not problem.pools:
-                yield self._without_unprofitable_changes(base, plan)
+                evaluator = Evaluator(self.planner, self.scenarios, self.current, {})
+                yield without_unprofitable_changes(evaluator, base, plan, self._weighted)
             if problem.site_pools:  # No factor applies to a pool, which is sized for the rates themselves.
                 high = np.maximum(rates, quantile(self.scenarios.rates, self.scenarios.hours, level))
                 yield strict.propose(high, self.current or base, hours=self._payback).plan
@@ -89,34 +91,6 @@ class SafetyLevels:
         joint_share = quantile(loads.shares(scenarios.rates), scenarios.hours, level)
         share_at_rates = loads.shares(rates[:, None])[:, 0]
         return rates, np.clip(1 + share_at_rates - joint_share, *_CAPACITY_FACTORS)
-
-    def _without_unprofitable_changes(self, unchanged: Plan, plan: Plan) -> Plan:
-        """Return the plan with each service left as it was, where its changes do not pay for themselves."""
-        evaluator = Evaluator(self.planner, self.scenarios, self.current, {})
-        old_routes = set(unchanged.routes)
-        rerouted = [route.service for route in plan.routes if route not in old_routes]
-        swaps = {
-            name: (evaluator.totals(only_services(plan, {name})), evaluator.totals(only_services(unchanged, {name})))
-            for name in dict.fromkeys(rerouted)
-        }
-
-        totals = evaluator.totals(plan)
-        cost = self._weighted(evaluator.cost(totals))
-        undone = set()
-        for name in [*swaps, *swaps]:  # Twice, since undoing one change can make another needless.
-            if name in undone:
-                continue
-            trial = totals.swapped(*swaps[name])
-            trial_cost = self._weighted(evaluator.cost(trial))
-            if trial_cost <= cost:
-                totals = trial
-                cost = trial_cost
-                undone.add(name)
-
-        problem = self.planner.rows.problem
-        old = only_services(unchanged, undone)
-        new = only_services(plan, problem.service.keys() - undone)
-        return Plan.serving(problem, old.routes + new.routes, standby=old.standby + new.standby)
 
     def _cost_of_plan(self, plan: Plan) -> float:
         return self._weighted(expected_cost(self.planner, self.scenarios, self.current, plan))

@@ -11,21 +11,23 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.schedule import Schedule
 from placement.planning.autoscaler import Autoscaler
-from placement.planning.evaluator import expected_cost, overloaded_hour_price
+from placement.planning.evaluator import Evaluator, expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
+from placement.planning.next_plan import hours_at_risk, payback_hours, until_next_plan
+from placement.planning.operating_cost import OperatingCost
 from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.promises import broken_promises
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
+from placement.policies.undoing import without_unprofitable_changes
 from placement.scheduling.scheduler import plan_schedule
 from placement.simulation.observation import Observation, TrafficPolicy
 from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
-# A step has to gain this many times its price, since gains are estimates and steps get undone. From 3.7, at the default
-# costs, it would never pay to move an instance out of the cloud and to reroute its demand.
-_MOVE_MARKUP = 3.25
+# A step has to gain this many times its price, since gains are estimates and many steps are undone later.
+_MOVE_MARKUP = 1.5
 # A burst unlike any scenario can come anywhere. So a full server or link pays this share of an overloaded hour's price,
 # and an emptier one less, which spreads the load where that is cheap.
 _CROWDING = 0.01
@@ -38,29 +40,34 @@ class Lookahead(TrafficPolicy):
     """Plans for the least expected cost over the scenarios: hourly costs, moves, overload and forced moves.
 
     A `ScenarioSolver` minimises that cost itself. Any other solver is given rates at several levels of safety.
+    There will be another plan, so later risks count only in part, and a change that can wait for that plan does.
     With the routes fixed, each pool then gets its cheapest count for each step.
 
     Attributes:
         caution: Multiplies the expected cost of overloads. Higher is safer and dearer.
-        payback: The hours over which a plan's costs and risks are counted.
+        payback: The hours over which a plan's costs and risks are counted. None is a day, or longer if moves are dear.
     """
 
     caution: float = 1.0
-    payback: float = 24.0
+    payback: float | None = None
 
     def __post_init__(self) -> None:
-        if not (self.caution >= 0 and self.payback > 0):
+        if not (self.caution >= 0 and (self.payback is None or self.payback > 0)):
             raise PlacementError(f"{self} cannot plan. Give a caution of 0 or more, and a payback above 0.")
-        require_amounts("The lookahead policy", caution=self.caution, payback=self.payback)
+        require_amounts("The lookahead policy", caution=self.caution, payback=self.payback or 0.0)
 
     @property
     def hours_ahead(self) -> float:
-        """The hours over which the expected cost and the risks of its plan are reported."""
-        return self.payback
+        """The hours over which the expected cost and the risks of its plan are reported, at the default costs."""
+        return self.payback or 24.0
+
+    def hours_counted(self, planner: Planner) -> float:
+        """Return the `payback`, or the one that follows from the planner's costs and period."""
+        return self.payback or payback_hours(planner)
 
     def plan_cost(self, proposal: Proposal, observation: Observation, planner: Planner) -> PlanMeasure:
         """Return the expected cost of changing to a plan."""
-        scenarios = observation.scenarios(planner.step_hours, self.payback)
+        scenarios = observation.scenarios(planner.step_hours, self.hours_counted(planner))
         current = observation.plan
         return lambda plan: expected_cost(planner, scenarios, current, plan).weighted_total(caution=self.caution)
 
@@ -69,7 +76,7 @@ class Lookahead(TrafficPolicy):
         if not observation.scheduled or planner.routes_stand:
             return None
         current = observation.plan
-        scenarios = observation.scenarios(planner.step_hours, self.payback)
+        scenarios = observation.scenarios(planner.step_hours, self.hours_counted(planner))
         traffic = observation.forecasts.mean[:, -1, : planner.period]
 
         # Limits and rules hold at the rates that are planned for. Above them, overload only has a price.
@@ -125,7 +132,10 @@ class Lookahead(TrafficPolicy):
         if problem.rules.survive and proposal.plan.rejected:  # That search gives no thought to room for fallbacks.
             roomy = Proposal(problem, planner.solve(problem, current))
             proposal = min(proposal, roomy, key=lambda rival: len(rival.plan.rejected))
-        if current is None or self._change_pays(planner, scenarios, current, proposal.plan):
+        if current is None:
+            return proposal
+        proposal = self._without_what_can_wait(planner, scenarios, current, proposal)
+        if self._change_pays(planner, scenarios, current, proposal.plan):
             return proposal
         return Proposal.keeping(problem, current) or proposal
 
@@ -134,13 +144,33 @@ class Lookahead(TrafficPolicy):
         server_hour = self.caution * overloaded_hour_price(planner)
         return Uncertainty(
             scenarios.rates,
-            scenarios.hours,
+            hours_at_risk(planner, scenarios),
             overload=self.caution * planner.costs.overload,
             server_hour=server_hour,
             ramp=(1 - BLUR, 1 + BLUR),
             crowding=_CROWDING * server_hour,
             crowding_from=_CROWDED_FROM,
         )
+
+    def _without_what_can_wait(
+        self, planner: Planner, scenarios: WeightedScenarios, current: Plan, proposal: Proposal
+    ) -> Proposal:
+        """Leave to the next plan each service's changes that do not earn their share of their price before then.
+
+        They will cost the same then, and more will be known. If the rest breaks a limit or a rule, nothing waits.
+        """
+        if proposal.problem.pools or proposal.plan.routes == current.routes:
+            return proposal
+        soon = until_next_plan(planner, scenarios)
+
+        def weigh(cost: OperatingCost) -> float:
+            return cost.weighted_total(caution=self.caution, move_markup=soon.span / scenarios.span)
+
+        unchanged = left_alone(planner.rows.problem, current)
+        urgent = without_unprofitable_changes(Evaluator(planner, soon, current, {}), unchanged, proposal.plan, weigh)
+        if urgent is proposal.plan or len(urgent.rejected) > len(proposal.plan.rejected):
+            return proposal
+        return Proposal.checked(proposal.problem, urgent, current) or proposal
 
     def _change_pays(self, planner: Planner, scenarios: WeightedScenarios, current: Plan, plan: Plan) -> bool:
         """Say whether the plan is cheaper than changing nothing, by the evaluator's own account.

@@ -242,6 +242,14 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
         """The hours over which the expected cost and the risks of its plan are reported."""
         return 24.0
 
+    def hours_counted(self, planner: Planner) -> float:
+        """Return the hours over which its plan is judged with this planner's costs. By default `hours_ahead`.
+
+        Args:
+            planner: Gives the prices and the period.
+        """
+        return self.hours_ahead
+
     def remember(self) -> PolicyState:
         """Return what the policy needs to go on in another run."""
         return PolicyState()
