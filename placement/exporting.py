@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from forecasting import Scenarios
 from placement.model.actions import Action
 from placement.model.plan import Plan
 from placement.model.problem import Problem
+from placement.model.schedule import Schedule
 from placement.wording import count
 
 
@@ -32,6 +33,8 @@ class Export:
         notices: What was assumed, or could not be expressed.
         instructions: What the user must do beside applying the files.
         warnings: What will go wrong if the files are simply applied.
+        start: The stage to apply first, and to keep until the routes are set. It starts what is new and stops
+            nothing. None if these files stop nothing either.
     """
 
     folder: Path
@@ -41,6 +44,7 @@ class Export:
     notices: tuple[str, ...] = ()
     instructions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    start: "Export | None" = None
 
     def __repr__(self) -> str:
         lines = [f"{count(len(self.files), 'file')} for {self.folder}, with {count(len(self.changes), 'change')}."]
@@ -74,7 +78,9 @@ class Exporter(Protocol):
         *,
         current: Plan | None = None,
         actions: Sequence[Action] = (),
-        scenarios: Scenarios | None = None,
+        schedule: Schedule | None = None,
+        expires: datetime | None = None,
+        may_shrink: bool = True,
     ) -> Export:
         """Return the files that run a plan, without writing them.
 
@@ -84,6 +90,8 @@ class Exporter(Protocol):
             folder: Where the files are going to lie.
             current: The plan that runs now, or None if nothing does.
             actions: The steps from the current plan to the new one.
-            scenarios: The traffic that is expected in the hours ahead, in Mbit/s by demand.
+            schedule: The pools' counts in the steps ahead, if they change.
+            expires: When the next export is due.
+            may_shrink: False while the traffic data is in doubt, so that nothing is made smaller than it is.
         """
         ...

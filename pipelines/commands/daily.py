@@ -57,7 +57,8 @@ def run(settings: DailySettings) -> Results:
                 unit="units" if settings.train.data.cluster_load else "Mbit/s",
                 findings=placed.advice.data_findings,
             )
-            gauges = DailyGauges(report, Scenarios.load(trained.folder), in_mbits=not settings.train.data.cluster_load)
+            forecast = Scenarios.load(trained.folder)
+            gauges = DailyGauges(report, forecast, placed.advice, in_mbits=not settings.train.data.cluster_load)
             _record_report(settings, record, report, trained, placed)
             gauges.write(record.folder / "metrics.prom")
             report.show()

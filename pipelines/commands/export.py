@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pipelines import terminal
 from pipelines.errors import CommandError
+from pipelines.inputs.situation import Situation
 from pipelines.runs import checkout
 from pipelines.runs.tracking import Run
 from pipelines.settings.export import KubernetesSettings
@@ -16,6 +17,7 @@ from placement.kubernetes import INDEX
 from placement.wording import count
 
 FOLDER = "kubernetes"
+START_FOLDER = "kubernetes-start"
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,13 +74,24 @@ def starting_from_checkout(settings: PlaceSettings) -> PlaceSettings:
     return replace(settings, sources=replace(settings.sources, previous=str(plan)))
 
 
+def with_whole_pods(settings: KubernetesSettings, situation: Situation) -> Situation:
+    """Return the situation with what the cluster's pods need, so that no plan is made that they cannot run."""
+    needs = settings.exporter.pod_needs(situation.present)
+    expected = situation.expected
+    if expected:
+        expected = replace(expected, infrastructure=needs.on_infrastructure(expected.infrastructure))
+    assumptions = (*situation.assumptions, *needs.notices)
+    return replace(situation, present=needs.on_problem(situation.present), expected=expected, assumptions=assumptions)
+
+
 def export_advice(settings: KubernetesSettings, advice: Advice, origin: Path | None, record: Run) -> Exported:
     """Write the manifests into the results, and compare them with those that were exported before.
 
     `origin` is the folder that the current plan came from, or None if nothing runs yet.
     """
     checkout_dir = settings.checkout_dir
-    if checkout_dir and checkout_dir.resolve() in (record.target.resolve(), (record.target / FOLDER).resolve()):
+    own_folders = (record.target, record.target / FOLDER, record.target / START_FOLDER)
+    if checkout_dir and checkout_dir.resolve() in [folder.resolve() for folder in own_folders]:
         raise CommandError(f"{checkout_dir} cannot be both the checkout and a part of the results. Change output_dir.")
 
     earlier = _earlier_export(checkout_dir, origin)
@@ -87,16 +100,25 @@ def export_advice(settings: KubernetesSettings, advice: Advice, origin: Path | N
 
     def export_for(folder: Path) -> Export:
         return exporter.export(
-            advice.problem, advice.plan, folder, current=current, actions=advice.actions, scenarios=advice.scenarios
+            advice.problem,
+            advice.plan,
+            folder,
+            current=current,
+            actions=advice.actions,
+            schedule=advice.schedule,
+            expires=advice.expires,
+            may_shrink=not any(finding.doubtful for finding in advice.data_findings),
         )
 
     export = export_for(record.target / FOLDER)
     export.write(staging=record.folder / FOLDER)
+    if export.start:
+        export.start.write(staging=record.folder / START_FOLDER)
     if checkout_dir is None:
         changed = checkout.differing_files(earlier, export.files) if earlier else list(export.files)
         return Exported(export, len(changed))
 
-    files = {**export_for(checkout_dir).files, checkout.PLAN: (record.folder / checkout.PLAN).read_bytes()}
+    files = checkout.files_of(export_for(checkout_dir), (record.folder / checkout.PLAN).read_bytes())
     return Exported(export, len(checkout.changed_files(checkout_dir, files)), CheckoutUpdate(checkout_dir, files))
 
 

@@ -1,6 +1,7 @@
 """Write a daily run's forecast and risks in Prometheus's text format, for dashboards and alerts."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from math import isfinite
@@ -13,7 +14,7 @@ from prometheus_client.registry import Collector
 from forecasting import Scenarios
 from pipelines.errors import CommandError
 from pipelines.reports.daily import DailyReport
-from placement import Outcome
+from placement import Advice, Outcome
 
 _Samples = Iterable[tuple[Mapping[str, str], float | None]]  # each has its labels and its value
 
@@ -29,11 +30,16 @@ class DailyGauges(Collector):
     Args:
         report: The run's outcome and risks.
         forecast: The forecast that it planned for.
+        advice: Its plan, with the schedule.
         in_mbits: Whether the forecast is in Mbit/s. If not, it is a cluster's load, in its own unit.
     """
 
-    def __init__(self, report: DailyReport, forecast: Scenarios, *, in_mbits: bool) -> None:
+    def __init__(
+        self, report: DailyReport, forecast: Scenarios, advice: Advice | None = None, *, in_mbits: bool
+    ) -> None:
         gauges = [*_outcome_gauges(report), *_risk_gauges(report), *_forecast_gauges(forecast, in_mbits)]
+        if advice:
+            gauges += _schedule_gauges(advice)
         self._gauges = [gauge for gauge in gauges if gauge.samples]
 
     def collect(self) -> list[Metric]:
@@ -114,6 +120,27 @@ def _forecast_gauges(forecast: Scenarios, in_mbits: bool) -> list[Metric]:
         _plain_gauge("forecast_step_seconds", "The length of a step.", forecast.step.total_seconds()),
         _gauge(f"forecast_mean_{unit}", "The forecast.", samples(forecast.mean.tolist()), factor),
         _gauge(f"forecast_upper_{unit}", "Its upper bound.", samples(forecast.upper.tolist()), factor),
+    ]
+
+
+def _schedule_gauges(advice: Advice) -> list[Metric]:
+    """Return the gauges of each site's pooled instances, with a sample for each step of the forecast."""
+    schedule = advice.schedule
+    if schedule is None:
+        return []
+
+    def samples(counts: list[list[int]]) -> _Samples:
+        totals = Counter[tuple[str, str, int]]()
+        for (function, server), row in zip(schedule.sites, counts, strict=True):
+            node = advice.problem.network.server[server].node
+            totals.update({(function, node, step): count for step, count in enumerate(row, start=1)})
+        for (function, node, step), count in totals.items():
+            yield {"function": function, "node": node, "step": str(step)}, count
+
+    ordered = schedule.ready + schedule.starting
+    return [
+        _gauge("schedule_ready_instances", "Instances that carry traffic.", samples(schedule.ready.tolist())),
+        _gauge("schedule_ordered_instances", "Those, and the ones that are starting.", samples(ordered.tolist())),
     ]
 
 

@@ -2,13 +2,23 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from difflib import unified_diff
 from pathlib import Path
 
 from pipelines.errors import CommandError
 from pipelines.runs.folder import locked
+from placement import Export
 from placement.kubernetes import INDEX, exported_files
 
 PLAN = "plan.json"
+RETIRE = "retire.patch"
+
+
+def files_of(export: Export, plan: bytes) -> dict[str, bytes]:
+    """Return what a checkout gets: the plan, the export's first stage, and the patch that leads to its second."""
+    if export.start is None:
+        return {**export.files, PLAN: plan}
+    return {**export.start.files, PLAN: plan, RETIRE: _patch(export.start.files, export.files)}
 
 
 def differing_files(folder: Path, files: Mapping[str, bytes]) -> list[str]:
@@ -45,11 +55,20 @@ def update(folder: Path, files: Mapping[str, bytes]) -> list[str]:
     return changed
 
 
+def _patch(before: Mapping[str, bytes], after: Mapping[str, bytes]) -> bytes:
+    """Return the difference between two sets of text files, for `git apply`."""
+    lines: list[str] = []
+    for name in sorted(before.keys() | after.keys()):
+        old, new = (files.get(name, b"").decode().splitlines(keepends=True) for files in (before, after))
+        lines += unified_diff(old, new, f"a/{name}" if old else "/dev/null", f"b/{name}" if new else "/dev/null")
+    return "".join(lines).encode()
+
+
 def _own_files(folder: Path) -> set[str]:
-    """Return the files of the export in a folder, with its plan if that lies there too."""
+    """Return the files of the export in a folder, with its plan and its patch if they lie there too."""
     own = exported_files(folder)
-    if own and (folder / PLAN).is_file():
-        own.add(PLAN)
+    if own:
+        own.update(name for name in (PLAN, RETIRE) if (folder / name).is_file())
     return own
 
 

@@ -1,145 +1,152 @@
-"""Read the user's own Kustomize base, and find which of its Deployments runs what."""
+"""Find which of the user's workloads runs what, and whether it is patched where it stands or copied."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from forecasting.files.yaml_text import read_manifests
 from placement.errors import PlacementError, require_known
-from placement.kubernetes.objects import Manifest
+from placement.kubernetes.helm import HelmValue
+from placement.kubernetes.manifests import Manifest
+from placement.kubernetes.rendering import Rendered, render
+from placement.kubernetes.templates import Template
 from placement.kubernetes.workloads import PlannedWorkload, role_name
 from placement.model.problem import Problem
 
-_KUSTOMIZATIONS = ("kustomization.yaml", "kustomization.yml", "Kustomization")
-_AUTOSCALERS = ("HorizontalPodAutoscaler", "ScaledObject")
+_WORKLOADS = ("Deployment", "StatefulSet")
 
 
 @dataclass(frozen=True, slots=True)
-class Template:
-    """One of the user's Deployments, which is copied or patched to run a workload."""
+class Assignment:
+    """One line of the names file: the user's workload for a function, or for one role of it.
 
-    name: str
-    container: Manifest  # the one that runs the function
-    autoscaler: Manifest | None
-    pod: Manifest  # the spec of its pods
+    Attributes:
+        key: As the user wrote it, as in "upf" or "web/fw@Bern".
+        function: The id of the function.
+        template: The workload.
+        site: The one site that the key is for, if it names one.
+        homes: The sites at which the workload is patched where it stands. There are none if only copies of it run.
+    """
+
+    key: str
+    function: str
+    template: Template
+    site: str | None
+    homes: tuple[str, ...]
 
 
-@dataclass(frozen=True, slots=True)
-class KustomizeBase:
-    """The user's own manifests, and the Deployment that runs each function."""
+def read_templates(
+    folder: Path | None,
+    deployments: Mapping[str, str],
+    helm: Mapping[str, HelmValue],
+    functions: list[str],
+    place: Path | str,
+) -> dict[str, Template]:
+    """Return the user's workload for each key of the names file, which messages call `place`.
 
-    folder: Path
-    templates: Mapping[str, Template]  # by the keys of `deployments` in the names file
-    names_file: Path | str  # as messages call it
+    A workload of the base that has the name of one of the `functions` needs no key.
+    """
+    rendered = render(folder) if folder else []
+    for path, manifest in rendered:
+        with _naming_faults(path):
+            hash((manifest["kind"], manifest["metadata"]["name"]))
+    base = [manifest for _, manifest in rendered]
 
-    def template(self, workload: PlannedWorkload) -> Template:
-        """Return the Deployment that is named for the workload's role at its site, its role, or its function."""
-        for key in (_key_at_site(workload), workload.role.key, workload.function):
-            if key in self.templates:
-                return self.templates[key]
-        raise PlacementError(
-            f"{self.names_file}: no Deployment of {self.folder} is named for {workload.role.key}. "
-            f"Add `{workload.function}: NAME` under deployments."
+    own_names = {manifest["metadata"]["name"] for manifest in base if manifest["kind"] in _WORKLOADS}
+    implied = {name: name for name in functions if name in own_names and name not in helm}
+    read: dict[int, Template] = {}  # so that two keys for one workload share its template
+    templates = {}
+    for key, name in (implied | dict(deployments)).items():
+        path, manifest = _find(rendered, _WORKLOADS, name, f"{place}: deployments has, from {folder}, the workload")
+        with _naming_faults(path):
+            templates[key] = read.setdefault(id(manifest), Template.of(manifest, base))
+
+    for key, value in helm.items():
+        value.check(f"{place}: helm's {key}")
+        if key in templates:
+            raise PlacementError(f"{place}: {key} is under both deployments and helm. Keep one.")
+        if value.release is None:
+            templates[key] = Template.of_chart(value, None)
+            continue
+        path, release = _find(
+            rendered, ("HelmRelease",), value.release, f"{place}: helm has, from {folder}, the release"
         )
+        with _naming_faults(path):
+            templates[key] = Template.of_chart(value, release)
+    return templates
 
-    def own_name(self, workload: PlannedWorkload) -> str | None:
-        """Return the name of the Deployment that is patched where it stands, or None if the workload gets a copy.
 
-        Only a Deployment that is named for one site is patched, and only for the first workload there.
-        """
-        template = self.templates.get(_key_at_site(workload))
-        return template.name if template and workload.number == 1 else None
-
-    def check(self, problem: Problem) -> None:
-        """Refuse a key that names no function or site of the problem, and one Deployment for two roles at a site."""
-        roles = _role_keys(problem)
-        patched: dict[tuple[str, str], str] = {}
-        for key, template in self.templates.items():
-            if key in roles or key in problem.function:
-                continue
+def assign(
+    templates: Mapping[str, Template], problem: Problem, place: Path | str, *, cluster_per_site: bool
+) -> dict[str, Assignment]:
+    """Say what each key is for. A workload is copied only where one cluster needs it in several places."""
+    functions = _functions_by_role(problem)
+    assignments = {}
+    for key, template in templates.items():
+        role = key
+        site = None
+        if key not in functions:
             role, _, site = key.rpartition("@")
-            if role not in roles:
-                known = [*problem.function, *sorted(roles)]
-                require_known(key, known, f"{self.names_file}: deployments has the function")
-            require_known(site, problem.network.node, f"{self.names_file}: deployments has the site")
-
-            other = patched.setdefault((site, template.name), key)
-            if other != key:
-                raise PlacementError(
-                    f"{self.names_file}: {other} and {key} are both {template.name}. Give each its own."
-                )
-
-
-def read_base(
-    folder: Path, deployments: Mapping[str, str], names_file: Path | None, functions: list[str]
-) -> KustomizeBase:
-    """Read a base. A Deployment that has the name of one of the `functions` needs no entry in `deployments`."""
-    found = _read_templates(folder)
-    place = names_file or "export.names_file"
-    for name in deployments.values():
-        require_known(name, found, f"{place}: deployments has, from {folder}, the Deployment")
-
-    chosen = {name: name for name in functions if name in found} | dict(deployments)
-    return KustomizeBase(folder, {key: found[name] for key, name in chosen.items()}, place)
-
-
-def _key_at_site(workload: PlannedWorkload) -> str:
-    return f"{workload.role.key}@{workload.site}"
-
-
-def _role_keys(problem: Problem) -> set[str]:
-    """Return every role that a workload of this problem can have, as the user writes it."""
-    keys = set(problem.pools)
-    for service in problem.services:
-        slots = [(service.id, position) for position in range(len(service.chain))]
-        keys.update(role_name(problem, slot) for slot in slots if problem.has_slot(slot))
-    return keys
-
-
-def _read_templates(folder: Path) -> dict[str, Template]:
-    """Return the base's Deployments by name, each with its autoscaler."""
-    pods = {}
-    autoscalers = {}
-    for path, manifest in _listed_manifests(folder, ()):
-        try:
-            name = manifest["metadata"]["name"]
-            if manifest["kind"] in _AUTOSCALERS:
-                autoscalers[manifest["spec"]["scaleTargetRef"]["name"]] = manifest
-            elif manifest["kind"] == "Deployment":
-                pod = manifest["spec"]["template"]
-                pods[name] = (_main_container(pod), pod["spec"])
-        except (LookupError, TypeError, AttributeError):
+            require_known(role if role in functions else key, functions, f"{place}: a key has the function")
+            require_known(site, problem.network.node, f"{place}: a key has the site")
+        function = functions[role]
+        if template.helm and function not in problem.site_pools:
             raise PlacementError(
-                f"{path}: an object lacks its kind, its name, its containers or its scaleTargetRef. Complete it."
-            ) from None
-    return {name: Template(name, container, autoscalers.get(name), spec) for name, (container, spec) in pods.items()}
+                f"{place}: a Helm value cannot bind the pods of {key} to servers. Give it a pool with balance node."
+            )
+
+        sites = sorted({server.node for server in problem.network.servers if server.runs(function)})
+        is_one_for_each_cluster = function in problem.site_pools and (cluster_per_site or len(sites) == 1)
+        if site:
+            homes = [site]
+        elif is_one_for_each_cluster or template.why_not_copied:
+            homes = [home for home in sites if f"{key}@{home}" not in templates]
+        else:
+            homes = []
+        assignments[key] = Assignment(key, function, template, site, tuple(homes))
+    return assignments
 
 
-def _main_container(pod: Manifest) -> Manifest:
-    """Return the container that the pod's annotation names as its default, or else its first."""
-    containers = {container["name"]: container for container in pod["spec"]["containers"]}
-    annotations = pod.get("metadata", {}).get("annotations") or {}
-    return containers.get(annotations.get("kubectl.kubernetes.io/default-container")) or pod["spec"]["containers"][0]
+def assignment_of(assignments: Mapping[str, Assignment], workload: PlannedWorkload) -> Assignment | None:
+    """Return the line for the workload's role at its site, or else for its role, or else for its function."""
+    keys = (f"{workload.role.key}@{workload.site}", workload.role.key, f"{workload.function}@{workload.site}")
+    return next((assignments[key] for key in (*keys, workload.function) if key in assignments), None)
 
 
-def _listed_manifests(folder: Path, parents: tuple[Path, ...]) -> Iterator[tuple[Path, Any]]:
-    """Yield each object in the local files and folders that the kustomization lists. Nothing is fetched or run."""
-    path = next((folder / name for name in _KUSTOMIZATIONS if (folder / name).is_file()), None)
-    if path is None:
+def _functions_by_role(problem: Problem) -> dict[str, str]:
+    """Return the function of every role that a key can name, as the user writes it."""
+    functions = {name: name for name in problem.function}
+    for service in problem.services:
+        for position, function in enumerate(service.chain):
+            if problem.has_slot((service.id, position)):
+                functions[role_name(problem, (service.id, position))] = function
+    return functions
+
+
+def _find(rendered: Rendered, kinds: tuple[str, ...], name: str, claim: str) -> tuple[Path, Manifest]:
+    """Return the one object of these kinds that is called NAME or NAMESPACE/NAME."""
+    found: dict[str, Rendered] = {}
+    for path, manifest in rendered:
+        if manifest["kind"] in kinds:
+            metadata = manifest["metadata"]
+            found.setdefault(str(metadata["name"]), []).append((path, manifest))
+            if metadata.get("namespace"):
+                found.setdefault(f"{metadata['namespace']}/{metadata['name']}", []).append((path, manifest))
+    require_known(name, found, claim)
+    if len(found[name]) > 1:
+        raise PlacementError(f'{claim} "{name}", of which there are several. Write it as NAMESPACE/NAME.')
+    return found[name][0]
+
+
+@contextmanager
+def _naming_faults(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged object raises into an error that names its file."""
+    try:
+        yield
+    except PlacementError as error:
+        raise PlacementError(f"{path}: {error}") from None
+    except (LookupError, TypeError, AttributeError, ValueError):
         raise PlacementError(
-            f"{folder}: has no kustomization.yaml. Check export.base_dir, or run `kustomize create --autodetect` there."
-        )
-    if folder.resolve() in parents:
-        raise PlacementError(f"{path}: lists itself among its resources. Remove that line.")
-
-    listing: Any = next(iter(read_manifests(path, PlacementError)), {})
-    if not isinstance(listing, dict) or not isinstance(listing.get("resources") or [], list):
-        raise PlacementError(f"{path}: is not a kustomization. List your files under resources.")
-
-    for name in listing.get("resources") or []:
-        entry = folder / str(name)
-        if entry.is_dir():
-            yield from _listed_manifests(entry, (*parents, folder.resolve()))
-        elif entry.is_file():
-            yield from ((entry, manifest) for manifest in read_manifests(entry, PlacementError))
+            f"{path}: an object lacks its kind, its name, its containers or its scaleTargetRef, or has a field of the "
+            "wrong form. Check it with `kubectl apply --dry-run=server`."
+        ) from None

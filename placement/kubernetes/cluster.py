@@ -1,17 +1,21 @@
 """Hold what the user has said about their cluster, above all what it calls the things in a plan."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pydantic import with_config
 
 from placement.errors import PlacementError, require_known
-from placement.kubernetes.base import KustomizeBase
+from placement.kubernetes.base import Assignment, assignment_of
+from placement.kubernetes.helm import HelmValue
 from placement.kubernetes.naming import is_label_key, is_label_value, label_value, slug
+from placement.kubernetes.pods import Pod
 from placement.kubernetes.quantities import Units
+from placement.kubernetes.templates import Template
 from placement.kubernetes.workloads import PlannedWorkload
 from placement.model.documents import STRICT_KEYS, read_document
+from placement.model.function import Function
 from placement.model.problem import Problem
 
 NO_REGISTRY = "registry.invalid"  # can never be reached, so no stranger's image is pulled
@@ -25,6 +29,7 @@ class ClusterNames:
     servers: Mapping[str, str] = field(default_factory=dict)  # the value of the node's label
     images: Mapping[str, str] = field(default_factory=dict)  # by function
     deployments: Mapping[str, str] = field(default_factory=dict)  # by FUNCTION, SERVICE/FUNCTION or that with @SITE
+    helm: Mapping[str, HelmValue] = field(default_factory=dict)  # by FUNCTION or FUNCTION@SITE
     resources: Mapping[str, str] = field(default_factory=dict)  # as in {"gpu": "nvidia.com/gpu"}
     sites: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the labels that a site's nodes all have
     zone_label: str = "topology.kubernetes.io/zone"  # the label that tells a node's zone
@@ -49,7 +54,7 @@ class ClusterNames:
         for function in self.images:
             require_known(function, problem.function, f"{place}: images has the function")
         for resource in self.resources:
-            require_known(resource, problem.resources, f"{place}: resources has the resource")
+            require_known(resource, known_resources(problem), f"{place}: resources has the resource")
         self._check_labels(problem, place)
 
         server_on: dict[str, str] = {}
@@ -78,19 +83,48 @@ def read_names(path: Path | None) -> ClusterNames:
     return ClusterNames() if path is None else read_document(path, ClusterNames)
 
 
+def known_resources(problem: Problem) -> list[str]:
+    """Return the resources that a function uses or that every server lists. The user's pods may request either."""
+    listed = [set(server.capacity) for server in problem.network.servers if server.capacity is not None]
+    return sorted({*problem.resources, *(set.intersection(*listed) if listed else ())})
+
+
 @dataclass(frozen=True, slots=True)
 class Cluster:
     """An exporter's settings, with the files that they name read and checked."""
 
     names: ClusterNames
+    names_file: Path | str  # as messages call it
     units: Units
-    base: KustomizeBase | None
+    base_dir: Path | None
+    assignments: Mapping[str, Assignment]  # by key
+    per_site: bool  # whether each site is a cluster of its own
     namespace: str | None
     node_label: str
     autoscaler: str | None  # "hpa" or "keda", for the Deployments that are written whole
 
-    def with_own_names(self, workloads: Iterable[PlannedWorkload]) -> list[PlannedWorkload]:
-        """Return the workloads, with the user's own names for those Deployments that are patched where they stand."""
-        if self.base is None:
-            return list(workloads)
-        return [replace(workload, name=self.base.own_name(workload) or workload.name) for workload in workloads]
+    def template(self, workload: PlannedWorkload) -> Template | None:
+        """Return the user's own workload that runs this one, or None if it is written whole."""
+        assignment = assignment_of(self.assignments, workload)
+        return assignment.template if assignment else None
+
+    def pod(self, workload: PlannedWorkload) -> Pod:
+        """Return what is known of a workload's pods."""
+        template = self.template(workload)
+        return template.pod if template else Pod()
+
+    def is_in_place(self, workload: PlannedWorkload) -> bool:
+        """Tell whether the workload is the user's own, and neither a copy of that nor written whole."""
+        template = self.template(workload)
+        return template is not None and (template.helm is not None or workload.name == template.name)
+
+    def of_site(self, site: str) -> str:
+        """Return a name for a site's cluster."""
+        return site if self.per_site else ""
+
+    def scaling(self, workload: PlannedWorkload, function: Function) -> str | None:
+        """Return what scales a workload: "hpa", "keda" or None. Ours would break `replicable` or `max_instances`."""
+        if template := self.template(workload):
+            return template.scaling
+        may_scale = "cpu" in workload.requests and function.replicable and function.max_instances is None
+        return self.autoscaler if may_scale else None

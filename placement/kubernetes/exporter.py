@@ -3,27 +3,31 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 from zoneinfo import available_timezones
 
-from forecasting import Scenarios
 from placement.errors import PlacementError, require_known
 from placement.exporting import Export
-from placement.kubernetes import review
-from placement.kubernetes.base import read_base
-from placement.kubernetes.cluster import Cluster, read_names
-from placement.kubernetes.floors import pool_floors
+from placement.kubernetes import refusals, review
+from placement.kubernetes.base import assign, read_templates
+from placement.kubernetes.cluster import Cluster, known_resources, read_names
+from placement.kubernetes.drafting import Drafter
 from placement.kubernetes.naming import is_label_key, site_folders
+from placement.kubernetes.needs import PodNeeds, read_needs
+from placement.kubernetes.notices import notices
 from placement.kubernetes.quantities import Units
-from placement.kubernetes.rollout import Rollout, roll_out, with_few_restarts
+from placement.kubernetes.resizing import with_few_restarts, with_own_sizes
+from placement.kubernetes.rollout import Rollout, Room, roll_out
 from placement.kubernetes.sites import Sites
+from placement.kubernetes.templates import Template
 from placement.kubernetes.text import HEADER
-from placement.kubernetes.workloads import INDEX, PlannedWorkload, index_file, read_workloads, workloads_of
+from placement.kubernetes.workloads import INDEX, PlannedWorkload, index_file, read_workloads
 from placement.model.actions import Action
-from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem
+from placement.model.schedule import Schedule
 
 _NAMESPACE = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
 
@@ -41,14 +45,16 @@ class KubernetesExporter:
     """Exports a plan as a Kustomize folder for each site. Its errors name the arguments as the keys `export.*`.
 
     Attributes:
-        base_dir: Your own Kustomize base, whose Deployments are patched. None writes whole Deployments.
-        names_file: A YAML file of what the cluster calls the servers, sites, Deployments, images and resources.
+        base_dir: Your own Kustomize base, whose workloads are patched. None writes whole Deployments.
+        names_file: A YAML file of what the cluster calls the servers, sites, workloads, images and resources.
+        cluster_per_site: Whether each site is a cluster of its own, which gets the whole base.
         namespace: The namespace of every object.
         node_label: The label that names a server on its Kubernetes node.
         units: What an amount of 1 is in Kubernetes, by resource, as in `{"cpu": "1m"}`. By default it is a core of
             cpu and 1Gi of memory.
-        autoscaler: "hpa" or "keda", to write one for each Deployment in place of its replicas.
-        timezone: That of scenarios whose times have no zone, for KEDA's cron triggers.
+        autoscaler: "hpa" or "keda", to write one for each Deployment that is written whole.
+        hand_over: Whether to drop `replicas` from the workloads that ran with it before they had an autoscaler.
+        timezone: That of a schedule whose times have no zone, for KEDA's cron triggers.
         earlier: The folder of the export that runs now, whose Deployments keep their names. Without one, the current
             plan is taken to have been exported afresh.
         resize: A pod of the earlier export keeps its requests while they are within this share of its need.
@@ -56,10 +62,12 @@ class KubernetesExporter:
 
     base_dir: str | Path | None = None
     names_file: str | Path | None = None
+    cluster_per_site: bool = False
     namespace: str | None = None
     node_label: str = "kubernetes.io/hostname"
     units: Mapping[str, str] | None = None
     autoscaler: Literal["hpa", "keda"] | None = None
+    hand_over: bool = False
     timezone: str = "UTC"
     earlier: str | Path | None = None
     resize: float = 0.0
@@ -80,8 +88,10 @@ class KubernetesExporter:
         if not 0 <= self.resize <= 1:
             raise PlacementError(f"export.resize={self.resize} is not a share. Give a number from 0 to 1.")
 
-    def check(self, problem: Problem) -> None:
-        """Read the names file and the base, so that a mistake in them shows before any planning.
+    def pod_needs(self, problem: Problem) -> PodNeeds:
+        """Read the names file and the base, and return what the planner must know of the pods before it plans.
+
+        That is the requests of the whole pod, pinned cores and huge pages in whole pieces, and host ports.
 
         Args:
             problem: A problem on the infrastructure that is to be exported, at any rates.
@@ -89,7 +99,7 @@ class KubernetesExporter:
         Raises:
             PlacementError: If a file cannot be read, or names something that the problem does not have.
         """
-        self._read_cluster(problem)
+        return read_needs(self._read_cluster(problem), problem)
 
     def export(
         self,
@@ -99,54 +109,71 @@ class KubernetesExporter:
         *,
         current: Plan | None = None,
         actions: Sequence[Action] = (),
-        scenarios: Scenarios | None = None,
+        schedule: Schedule | None = None,
+        expires: datetime | None = None,
+        may_shrink: bool = True,
     ) -> KubernetesExport:
         """Return the manifests that run a plan, without writing them.
 
         Args:
-            problem: The problem that the plan solves.
+            problem: The problem that the plan solves, with the `pod_needs` on it: its amounts are of whole pods.
             plan: A plan that has passed the checker.
             folder: Where the files are going to lie. They lead to `base_dir` by a relative path.
             current: The plan that runs now, or None if nothing does.
             actions: The steps from the current plan to the new one. The files carry no routes, so the export's
                 instructions count those that must be set by other means.
-            scenarios: The traffic that is expected in the hours ahead, which sets each pool's floor under KEDA.
-                While their findings hold a doubt, no pod's requests are lowered.
+            schedule: The pools' counts in the steps ahead, which become their autoscalers' floors.
+            expires: When the next export is due. By default, the whole schedule counts.
+            may_shrink: False while the traffic data is in doubt, so that no pod's requests are lowered.
 
         Raises:
-            PlacementError: If `check` does, if the base has no Deployment for a function, or if `folder` lies in it.
+            PlacementError: If `pod_needs` does, if the base has no workload for a function or cannot run the plan
+                safely, or if `folder` lies in it.
         """
+        folder = Path(folder)
         cluster = self._read_cluster(problem)
-        capacities = {server.id: cluster.units.capacity(server) for server in problem.network.servers}
+        drafter = Drafter(cluster, problem)
+        room = Room.of(cluster, problem)
         earlier = None if self.earlier is None else read_workloads(Path(self.earlier))
+        before: Sequence[PlannedWorkload] = drafter.assumed(current or Plan()) if earlier is None else earlier
 
+        workloads = drafter.workloads(plan, before)
+        refusals.check_workloads(cluster, workloads)
+        refusals.check_selectors(cluster, workloads)
+        refusals.check_room(room, workloads)
+        if schedule is not None:
+            workloads = drafter.scheduled(workloads, schedule, expires)
+        workloads = with_own_sizes(drafter.with_replicas(workloads, before, hand_over=self.hand_over), room)
         not_resized: list[PlannedWorkload] = []
-        before: Sequence[PlannedWorkload]
         if earlier is None:
-            assumed = _workloads(cluster, problem, left_alone(problem, current or Plan()))
-            workloads = _workloads(cluster, problem, plan, assumed)
-            before = _with_new_requests(assumed, workloads)
+            before = _with_new_requests(before, workloads)
         else:
-            before = earlier
-            wanted = _workloads(cluster, problem, plan, earlier)
-            is_doubtful = scenarios is not None and any(found.doubtful for found in scenarios.findings)
-            workloads, not_resized = with_few_restarts(earlier, wanted, capacities, self.resize, not is_doubtful)
+            workloads, not_resized = with_few_restarts(earlier, workloads, room, self.resize, may_shrink)
+
+        reroutes = current is None or set(current.routes) != set(plan.routes)
+        rollout = roll_out(before, workloads, room, reroutes=reroutes)
+        first = [workload for workload in rollout.start if drafter.can_write(workload)]
+        refusals.check_workloads(cluster, first)
 
         # A site that has lost its servers keeps its folder once more, so that applying it deletes what ran there.
         nodes = {server.node for server in problem.network.servers} | {workload.site for workload in before}
-        floors = pool_floors(problem, plan, scenarios, self.timezone) if scenarios and plan.pooled else {}
-        sites = Sites(cluster, problem, plan, site_folders(nodes), workloads, floors)
-        rollout = roll_out(before, workloads, capacities)
+        timezone = "UTC" if schedule is not None and schedule.start.tzinfo else self.timezone
+        sites = Sites(cluster, problem, site_folders(nodes), workloads, timezone, folder)
+        originals = _originals(sites, earlier)
+        files = _files(sites, workloads)
+        start_files = _files(replace(sites, workloads=first, spared=originals), workloads)
+        start = None if start_files == files else Export(Path(f"{folder.resolve()}-start"), start_files)
 
-        files = {name: text.encode() for name, text in sites.files(Path(folder)).items()}
+        change = review.Change(sites, before, rollout, originals, schedule, self.earlier, is_assumed=earlier is None)
         return KubernetesExport(
-            folder=Path(folder),
-            files=files | {INDEX: index_file(workloads).encode()},
-            changes=tuple(review.deployment_changes(before, workloads)),
-            is_first=not before,
-            notices=tuple(review.notices(sites, not_resized)),
-            instructions=tuple(review.instructions(plan, actions, names_are_assumed=bool(before) and earlier is None)),
-            warnings=tuple(review.rollout_warnings(rollout)),
+            folder=folder,
+            files=files,
+            start=start,
+            changes=tuple(change.by_workload()),
+            is_first=not (before or current),
+            notices=tuple(notices(sites, not_resized)),
+            instructions=tuple(change.instructions(plan, actions, has_stages=start is not None)),
+            warnings=tuple(change.warnings(lost=[workload for workload in rollout.start if workload not in first])),
             sites=sites,
             rollout=rollout,
         )
@@ -157,19 +184,29 @@ class KubernetesExporter:
         names = read_names(names_file)
         names.check(problem, names_file)
         for resource in self.units or ():
-            require_known(resource, problem.resources, "export.units has the resource")
+            require_known(resource, known_resources(problem), "export.units has the resource")
 
-        base = None
-        if self.base_dir is not None:
-            if names.images:
-                raise PlacementError(f"{names_file}: your own Deployments name their images. Drop images.")
-            base = read_base(Path(self.base_dir), names.deployments, names_file, list(problem.function))
-            base.check(problem)
-        elif names.deployments:
-            raise PlacementError(f"{names_file}: deployments needs your manifests. Set export.base_dir.")
+        place = names_file or "export.names_file"
+        base_dir = None if self.base_dir is None else Path(self.base_dir)
+        if base_dir and names.images:
+            raise PlacementError(f"{place}: your own Deployments name their images. Drop images.")
+        if not base_dir and (names.deployments or any(value.release for value in names.helm.values())):
+            raise PlacementError(f"{place}: deployments and releases need your manifests. Set export.base_dir.")
+        templates = read_templates(base_dir, names.deployments, names.helm, list(problem.function), place)
 
-        units = Units.of(self.units or {}, names.resources)
-        return Cluster(names, units, base, self.namespace, self.node_label, self.autoscaler)
+        cluster = Cluster(
+            names=names,
+            names_file=place,
+            units=Units.of(self.units or {}, names.resources),
+            base_dir=base_dir,
+            assignments=assign(templates, problem, place, cluster_per_site=self.cluster_per_site),
+            per_site=self.cluster_per_site,
+            namespace=self.namespace,
+            node_label=self.node_label,
+            autoscaler=self.autoscaler,
+        )
+        refusals.check_assignments(cluster)
+        return cluster
 
 
 def exported_files(folder: str | Path) -> set[str]:
@@ -193,16 +230,33 @@ def exported_files(folder: str | Path) -> set[str]:
     return found
 
 
-def _workloads(
-    cluster: Cluster, problem: Problem, plan: Plan, earlier: Sequence[PlannedWorkload] = ()
-) -> list[PlannedWorkload]:
-    """Return the plan's Deployments, under the names that they have in this cluster."""
-    return cluster.with_own_names(workloads_of(problem, plan, cluster.units, earlier))
+def _files(sites: Sites, workloads: Sequence[PlannedWorkload]) -> dict[str, bytes]:
+    """Return a stage's files. Its index lists the plan's workloads, so the next export retires whatever else runs."""
+    files = sites.files() | {INDEX: index_file(workloads)}
+    return {name: text.encode() for name, text in files.items()}
+
+
+def _originals(sites: Sites, earlier: Sequence[PlannedWorkload] | None) -> list[Template]:
+    """Return the user's workloads that may still run as the base has them, and that this export stops."""
+    cluster = sites.cluster
+    entries = cluster.assignments.values()
+    copied = [entry for entry in entries if not entry.homes]
+    if earlier is None:
+        stopped = [template for template, _ in sites.idle()]
+    else:
+        stopped = []
+        new_functions = {workload.function for workload in sites.workloads} - {old.function for old in earlier}
+        copied = [entry for entry in copied if entry.function in new_functions]
+    in_place = {entry.template for entry in entries if entry.homes}
+    return list(dict.fromkeys([*stopped, *(entry.template for entry in copied if entry.template not in in_place)]))
 
 
 def _with_new_requests(
     assumed: Sequence[PlannedWorkload], workloads: Sequence[PlannedWorkload]
 ) -> list[PlannedWorkload]:
-    """Give the pods that stay their new requests, since those that they run with are not known."""
+    """Give the pods of ours that stay their new requests, since those that they run with are not known."""
     requests = {(workload.name, workload.server): workload.requests for workload in workloads}
-    return [replace(old, requests=requests.get((old.name, old.server), old.requests)) for old in assumed]
+    return [
+        old if old.keeps_pod else replace(old, requests=requests.get((old.name, old.server), old.requests))
+        for old in assumed
+    ]

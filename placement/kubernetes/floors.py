@@ -1,137 +1,94 @@
-"""Work out the fewest pods that an autoscaler may leave, hour by hour."""
+"""Turn a pool's schedule into the fewest pods that an autoscaler may leave."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from itertools import groupby
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from math import ceil, floor
 
 import numpy as np
-import pandas as pd
 
-from forecasting import Scenarios
-from placement.model.network import Domain
-from placement.model.plan import Plan, PoolId, Route, pool_counts
-from placement.model.problem import Problem
+from placement.kubernetes.manifests import Manifest
+from placement.model.schedule import Counts, Schedule
 
-_HOURS = 24
+Floor = tuple[tuple[int, int], ...]  # minutes of the day from 0 on, each with the pods from then until the next
 
-_Intakes = dict[PoolId, np.ndarray]  # Mbit/s (steps,), or a single 0 for a pool that takes in nothing
-
-
-@dataclass(frozen=True, slots=True)
-class Floor:
-    """The fewest pods that a Deployment may have in each hour of the day."""
-
-    hourly: tuple[int, ...]
-    timezone: str
-
-    @classmethod
-    def constant(cls, pods: int) -> "Floor":
-        """Return a floor that is the same all day."""
-        return cls((pods,) * _HOURS, "UTC")
-
-    @property
-    def least(self) -> int:
-        return min(self.hourly)
-
-    def cron_triggers(self) -> list[dict[str, object]]:
-        """Return a KEDA trigger for each run of hours above the least.
-
-        They name no date, so the files stay the same from day to day while the peak does.
-        """
-        triggers: list[dict[str, object]] = []
-        start = 0
-        for pods, hours in groupby(self.hourly):
-            end = start + len(list(hours))
-            if pods > self.least:
-                metadata = {
-                    "timezone": self.timezone,
-                    "start": f"0 {start} * * *",
-                    "end": f"0 {end % _HOURS} * * *",
-                    "desiredReplicas": str(pods),
-                }
-                triggers.append({"type": "cron", "metadata": metadata})
-            start = end
-        return triggers
+_MINUTE = timedelta(minutes=1)
+_DAY = 24 * 60  # minutes
+_TOLERANCE = 10  # percent: a HorizontalPodAutoscaler ignores a metric that is no further from its target
 
 
-def pool_floors(problem: Problem, plan: Plan, scenarios: Scenarios, timezone: str) -> dict[PoolId, Floor]:
-    """Return what each pool needs for the scenarios' upper bounds, and never more than the plan has room for.
+def most_ordered(schedule: Schedule, ready: Counts, start_minutes: float, expires: datetime | None) -> int:
+    """Return the most pods that must be ordered before the next plan, for an autoscaler that has only one minimum."""
+    if expires is not None:
+        steps = ceil((expires + start_minutes * _MINUTE - schedule.start) / schedule.step)
+        ready = ready[: max(1, steps)]
+    return max(1, int(ready.max()))
 
-    That is within the rules `fill`, `min_instances` and `survive`. An hour that the forecast does not reach gets the
-    plan's whole pool. `timezone` is for times that have none.
+
+def daily_floor(
+    schedule: Schedule, ready: Counts, start_minutes: float, expires: datetime | None, otherwise: int
+) -> Floor:
+    """Return the pods that must have been ordered at each time of day, for those that are `ready` in each step.
+
+    A time that the schedule does not reach gets `otherwise`. One that comes again before the plan expires gets the
+    most of those days. Times are in UTC if the schedule has a zone.
     """
-    times = pd.DatetimeIndex(scenarios.start + scenarios.step * np.arange(scenarios.upper.shape[1]))
-    if times.tz is not None:
-        times = times.tz_convert("UTC")
-        timezone = "UTC"
-    hours_of_step = [_hours_touched(time, scenarios.step) for time in times]
-    upper = dict(zip(scenarios.names, scenarios.upper, strict=True))
-    intakes = _intakes(problem, plan.routes, upper)
-    surges = _largest_surges(problem, plan, upper)
+    start = schedule.start.astimezone(UTC) if schedule.start.tzinfo else schedule.start
+    offset = 60 * start.hour + start.minute
+    length = schedule.step / _MINUTE
+    end = max(_DAY, ceil((expires - schedule.start) / _MINUTE)) if expires else _DAY
 
-    floors = {}
-    for pool, size in pool_counts(problem, plan.pool_sizes).items():
-        usual = np.zeros(len(times)) + intakes[pool]
-        pods = _pods_needed(problem, plan, pool, usual, usual + surges[pool])
-        needed: dict[int, int] = {}
-        for count, hours in zip(pods, hours_of_step, strict=True):
-            for hour in hours:
-                needed[hour] = max(needed.get(hour, 1), count)
-        hourly = tuple(min(size, needed.get(hour, size)) for hour in range(_HOURS))
-        floors[pool] = Floor(hourly, timezone)
-    return floors
+    pods = np.ones(_DAY, np.int64)
+    spans = [(step * length - start_minutes, (step + 1) * length, count) for step, count in enumerate(ready.tolist())]
+    for first, last, count in (*spans, (len(ready) * length, end, otherwise)):
+        minutes = offset + np.arange(floor(first), min(ceil(last), end))
+        np.maximum.at(pods, minutes % _DAY, count)
+    return _as_floor(pods)
 
 
-def _pods_needed(problem: Problem, plan: Plan, pool: PoolId, usual: np.ndarray, worst: np.ndarray) -> list[int]:
-    """Return a pool's pods at each step, for its `usual` Mbit/s and for those after the `worst` failure."""
-    name, host = pool
-    needed = problem.pools[name].needed
-    if name not in problem.site_pools:
-        return [needed(rate) for rate in worst]
-
-    def pods_by(kind: Domain) -> Counter[str]:
-        pods = Counter[str]()
-        for server in problem.network.servers_at[host]:
-            pods[server.domain(kind)] += plan.pool_sizes[name, server.id]
-        return +pods
-
-    function = problem.function[name]
-    fewest = min(function.min_instances, len(pods_by(function.spread)))
-    losses = pods_by(problem.rules.survive) if problem.rules.survive else Counter[str]()
-    spares = max(losses.values()) if len(losses) > 1 else 0  # A pool that is lost whole has a fallback instead.
-    return [
-        max(fewest, needed(rate / problem.rules.fill), needed(highest) + spares)
-        for rate, highest in zip(usual, worst, strict=True)
-    ]
+def higher_floor(one: Floor, other: Floor) -> Floor:
+    """Return the floor that is the higher of two at each time."""
+    return _as_floor(np.maximum(_by_minute(one), _by_minute(other)))
 
 
-def _intakes(problem: Problem, routes: Iterable[Route], rates: Mapping[str, np.ndarray]) -> _Intakes:
-    """Return the Mbit/s that these routes bring to each pool, at the demands' rates (steps,)."""
-    intakes: _Intakes = defaultdict(lambda: np.zeros(1))
-    for route in routes:
-        service = problem.service[route.service]
-        for position in route.pooled:
-            pool = (service.chain[position], route.servers[position])
-            gain = route.share * problem.gains(service).intakes[position]
-            intakes[pool] = intakes[pool] + gain * rates[route.demand]
-    return intakes
+def least_pods(floor: Floor, pods: int) -> int:
+    """Return the pods at the quietest time of day, which are all `pods` where there is no floor."""
+    return min((count for _, count in floor), default=pods)
 
 
-def _largest_surges(problem: Problem, plan: Plan, rates: Mapping[str, np.ndarray]) -> _Intakes:
-    """Return the most Mbit/s that any one of the plan's fallbacks adds to each pool."""
-    surges: _Intakes = defaultdict(lambda: np.zeros(1))
-    for fallback in plan.fallbacks:
-        hit = dict.fromkeys(route.demand for route in fallback.routes)
-        before = _intakes(problem, (route for demand in hit for route in plan.routes_of[demand]), rates)
-        for pool, after in _intakes(problem, fallback.routes, rates).items():
-            surges[pool] = np.maximum(surges[pool], after - before[pool])
-    return surges
+def past_tolerance(pods: int) -> int:
+    """Return what a cron trigger must ask for, so that the autoscaler acts even when only one pod is lacking.
 
-
-def _hours_touched(time: pd.Timestamp, step: pd.Timedelta) -> set[int]:
-    """Return the hours of the day within one step of the time, on either side.
-
-    Both sides count because a table's time starts its step, and that of Prometheus's `rate` ends it.
+    >>> past_tolerance(10), past_tolerance(11), past_tolerance(26)
+    (10, 12, 28)
     """
-    return set(pd.date_range((time - step).floor("h"), time + step, freq="h", inclusive="left").hour)
+    return (pods - 1) * (100 + _TOLERANCE) // 100 + 1
+
+
+def cron_triggers(floor: Floor, timezone: str) -> list[Manifest]:
+    """Return a KEDA trigger for each part of the day that is above the least. They repeat until the next export."""
+    least = least_pods(floor, 0)
+    triggers = []
+    for (start, pods), (end, _) in pairwise((*floor, (0, least))):
+        if pods > least:
+            metadata = {
+                "timezone": timezone,
+                "start": _cron(start),
+                "end": _cron(end),
+                "desiredReplicas": str(past_tolerance(pods)),
+            }
+            triggers.append({"type": "cron", "metadata": metadata})
+    return triggers
+
+
+def _cron(minute: int) -> str:
+    return f"{minute % 60} {minute // 60} * * *"
+
+
+def _as_floor(by_minute: Counts) -> Floor:
+    changes = np.flatnonzero(np.diff(by_minute, prepend=-1)).tolist()
+    return tuple((minute, int(by_minute[minute])) for minute in changes)
+
+
+def _by_minute(floor: Floor) -> Counts:
+    minutes, pods = zip(*floor, strict=True)
+    return np.repeat(pods, np.diff(minutes, append=_DAY))

@@ -7,6 +7,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
+SHARED = "vnfcast-shared"  # the folder of the objects that all sites of a cluster share
+
 _LONGEST = 52  # Kubernetes allows 63, and KEDA puts "keda-hpa-" in front
 _HASH_DIGITS = 10
 _LABEL_VALUE = re.compile(r"[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?")
@@ -49,7 +51,7 @@ def label_value(text: str) -> str:
 
 def site_folders(sites: Collection[str]) -> dict[str, str]:
     """Return each site's folder, which is its label too. Some file systems take `Bern` and `bern` for one name."""
-    spellings = Counter(site.lower() for site in sites)
+    spellings = Counter(site.lower() for site in (*sites, SHARED))
     folders = {}
     for site in sites:
         could_clash = spellings[site.lower()] > 1 or _ENDS_IN_HASH.fullmatch(site) or site.lower().endswith(".json")

@@ -1,28 +1,22 @@
 """Build the Kubernetes objects that vnfcast writes whole, and the parts that patches share with them."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
 from typing import Any
 
-from placement.kubernetes.floors import Floor
+from placement.kubernetes.floors import cron_triggers, least_pods
+from placement.kubernetes.manifests import Manifest
 from placement.kubernetes.naming import object_name
 from placement.kubernetes.quantities import needs_limit
 from placement.kubernetes.workloads import PlannedWorkload, Role
-from placement.model.function import Function
-from placement.model.network import Server
-from placement.model.plan import Plan
-from placement.model.problem import Problem
-
-Manifest = dict[str, Any]
 
 # The keys of our labels.
 SITE = "vnfcast/site"
 ROLE = "vnfcast/role"
 WORKLOAD = "vnfcast/workload"
+# A ScaledObject has this in place of SITE. KEDA copies its labels to an autoscaler that no prune of ours may delete.
+KEDA_SITE = "vnfcast/keda-site"
 
-START_FIRST = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}}
-_CPU_TARGET = 80  # percent of the request, above which an autoscaler adds pods
-_MOST_GROWTH = 2  # the factor on the planned pods up to which it may
+_START_FIRST = {"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}}
+_MOST_GROWTH = 2  # the factor on the planned pods up to which an autoscaler may add more
 
 
 def role_label(role: Role) -> str:
@@ -37,36 +31,27 @@ def pod_labels(workload: PlannedWorkload, site: str) -> dict[str, str]:
 
 def metadata(workload: PlannedWorkload, site: str) -> Manifest:
     """Return a Deployment's metadata. The annotations hold the plan's ids as they are."""
-    annotations = {
-        "vnfcast/function": workload.role.key,
-        "vnfcast/server": workload.server,
-        "argocd.argoproj.io/sync-options": "PruneLast=true",  # Argo CD deletes it only once the new ones are healthy.
-    }
-    if workload.is_site_wide:
-        del annotations["vnfcast/server"]
+    annotations = {"vnfcast/function": workload.role.key}
+    if not workload.is_site_wide:
+        annotations["vnfcast/server"] = workload.server
     return {"name": workload.name, "labels": pod_labels(workload, site), "annotations": annotations}
 
 
-def resources(workload: PlannedWorkload) -> Manifest:
-    """Return a container's requests, and limits for the resources that must have one."""
-    limits = {name: quantity for name, quantity in workload.requests.items() if needs_limit(name)}
-    if limits:
-        return {"requests": dict(workload.requests), "limits": limits}
-    return {"requests": dict(workload.requests)}
-
-
-def deployment(workload: PlannedWorkload, site: str, placement: Manifest, image: str, *, scaled: bool) -> Manifest:
-    """Return a whole Deployment. One that is `scaled` has no replicas, or each `apply` would undo its autoscaler."""
-    container = {"name": "function", "image": image, "resources": resources(workload)}
+def deployment(workload: PlannedWorkload, site: str, placement: Manifest, image: str) -> Manifest:
+    """Return a whole Deployment."""
+    resources = {"requests": dict(workload.requests)}
+    if limits := {name: quantity for name, quantity in workload.requests.items() if needs_limit(name)}:
+        resources["limits"] = limits
+    container = {"name": "function", "image": image, "resources": resources}
     spec = {
         "selector": {"matchLabels": {WORKLOAD: workload.name}},
-        "strategy": START_FIRST,
+        "strategy": _START_FIRST,
         "template": {
             "metadata": {"labels": pod_labels(workload, site)},
             "spec": placement | {"containers": [container]},
         },
     }
-    replicas = {} if scaled else {"replicas": workload.pods}
+    replicas = {"replicas": workload.pods} if workload.has_replicas else {}
     return {
         "apiVersion": "apps/v1",
         "kind": "Deployment",
@@ -75,14 +60,9 @@ def deployment(workload: PlannedWorkload, site: str, placement: Manifest, image:
     }
 
 
-def may_scale(function: Function) -> bool:
-    """Tell whether an autoscaler may add pods, which would break `replicable` or `max_instances`."""
-    return function.replicable and function.max_instances is None
-
-
-def pod_autoscaler(workload: PlannedWorkload, site: str) -> Manifest:
-    """Return a HorizontalPodAutoscaler that never goes below the planned pods."""
-    target = {"type": "Utilization", "averageUtilization": _CPU_TARGET}
+def pod_autoscaler(workload: PlannedWorkload, site: str, cpu_target: int) -> Manifest:
+    """Return a HorizontalPodAutoscaler that keeps the planned pods, and adds more above a percentage of their cpu."""
+    target = {"type": "Utilization", "averageUtilization": cpu_target}
     spec = {
         "scaleTargetRef": {"apiVersion": "apps/v1", "kind": "Deployment", "name": workload.name},
         "minReplicas": workload.pods,
@@ -92,60 +72,45 @@ def pod_autoscaler(workload: PlannedWorkload, site: str) -> Manifest:
     return _object("autoscaling/v2", "HorizontalPodAutoscaler", workload.name, site, spec=spec)
 
 
-def scaled_object(workload: PlannedWorkload, site: str, floor: Floor) -> Manifest:
-    """Return a KEDA ScaledObject that scales on cpu, and never goes below the hour's floor."""
-    on_cpu = {"type": "cpu", "metricType": "Utilization", "metadata": {"value": str(_CPU_TARGET)}}
+def scaled_object(workload: PlannedWorkload, site: str, cpu_target: int, timezone: str) -> Manifest:
+    """Return a KEDA ScaledObject that scales on cpu, and never goes below the floor for the time of day."""
+    on_cpu = {"type": "cpu", "metricType": "Utilization", "metadata": {"value": str(cpu_target)}}
     spec = {
         "scaleTargetRef": {"name": workload.name},
-        "minReplicaCount": floor.least,
+        "minReplicaCount": least_pods(workload.floor, workload.pods),
         "maxReplicaCount": _MOST_GROWTH * workload.pods,
-        "triggers": [on_cpu, *floor.cron_triggers()],
+        "triggers": [on_cpu, *cron_triggers(workload.floor, timezone)],
     }
     return _object("keda.sh/v1alpha1", "ScaledObject", workload.name, site, spec=spec)
 
 
 def site_marker(node: str, site: str) -> Manifest:
-    """Return a ConfigMap that keeps a site's folder from being empty.
+    """Return a ConfigMap that keeps a site's folder from being empty under either label.
 
     kubectl refuses a folder without objects, and so would never delete a site's last Deployment.
     """
-    return _object("v1", "ConfigMap", object_name(f"vnfcast {node}", node), site, data={"site": node})
+    marker = _object("v1", "ConfigMap", object_name(f"vnfcast {node}", node), site, data={"site": node})
+    marker["metadata"]["labels"][KEDA_SITE] = site
+    return marker
 
 
-def disruption_budget(role: Role, node: str, site: str, pods: int) -> Manifest:
-    """Return a PodDisruptionBudget that keeps so many pods of a role at a site."""
-    spec = {"minAvailable": pods, "selector": {"matchLabels": {SITE: site, ROLE: role_label(role)}}}
-    name = object_name(f"{role.service} {role.function} {node}", [*role, node])
+def disruption_budget(workload: PlannedWorkload, site: str, selector: Manifest | None) -> Manifest:
+    """Return a PodDisruptionBudget by which the pods of a workload's role at its site are evicted one at a time.
+
+    Pods that lack our labels need the `selector` of their own workload.
+    """
+    role = workload.role
+    spec = {"maxUnavailable": 1, "selector": selector or {"matchLabels": {SITE: site, ROLE: role_label(role)}}}
+    name = object_name(f"{role.service} {role.function} {workload.site}", [*role, workload.site])
     return _object("policy/v1", "PodDisruptionBudget", name, site, spec=spec)
 
 
-def budget_shares(problem: Problem, plan: Plan, workloads: Sequence[PlannedWorkload]) -> Counter[tuple[str, Role]]:
-    """Return how many pods of each role each site must keep.
-
-    No site sees another, so they share `min_instances` out.
-    """
-    sites = defaultdict[Role, dict[str, str]](dict)  # one for each server, node or zone that the rule tells apart
-    for workload in workloads:
-        function = problem.function[workload.function]
-        if function.min_instances > 1:
-            for server in _planned_servers(problem, plan, workload):
-                sites[workload.role].setdefault(server.domain(function.spread), workload.site)
-
-    shares = Counter[tuple[str, Role]]()
-    for role, by_domain in sites.items():
-        minimum = problem.function[role.function].min_instances
-        shares.update((site, role) for site in list(by_domain.values())[:minimum])
-    return shares
-
-
-def _planned_servers(problem: Problem, plan: Plan, workload: PlannedWorkload) -> list[Server]:
-    """Return the servers on which the plan has a workload's pods."""
-    if not workload.is_site_wide:
-        return [problem.network.server[workload.server]]
-    at_site = problem.network.servers_at[workload.site]
-    return [server for server in at_site if (workload.function, server.id) in plan.pool_sizes]
+def site_label(kind: str, site: str) -> dict[str, str]:
+    """Return the label by which an object of this kind is pruned."""
+    return {KEDA_SITE if kind == "ScaledObject" else SITE: site}
 
 
 def _object(version: str, kind: str, name: str, site: str, **content: Any) -> Manifest:
     """Return an object with its site's label."""
-    return {"apiVersion": version, "kind": kind, "metadata": {"name": name, "labels": {SITE: site}}, **content}
+    metadata = {"name": name, "labels": site_label(kind, site)}
+    return {"apiVersion": version, "kind": kind, "metadata": metadata, **content}

@@ -5,13 +5,52 @@ from dataclasses import dataclass
 from math import ceil, floor
 
 from placement.errors import PlacementError
-from placement.model.network import Server
 from placement.networks.suffixes import FACTORS, amount_of
 
 Requests = Mapping[str, str]  # by Kubernetes's name of the resource, as in {"cpu": "1500m"}
+Amounts = Mapping[str, float]  # likewise, in cores, bytes or pieces
 
 _FINEST = {"cpu": "m", "memory": "Mi", "ephemeral-storage": "Mi"}  # all other resources come in whole pieces
 _NOISE = 1e-6  # of a rounding step, which a float's error may not tip over
+
+
+def amounts_of(requests: Requests) -> dict[str, float]:
+    """Return each quantity in cores, bytes or pieces."""
+    return {name: amount_of(quantity) for name, quantity in requests.items()}
+
+
+def covers(one: Requests, other: Requests) -> bool:
+    """Tell whether the first requests are at least the second."""
+    return all(amount_of(one.get(name, 0)) >= amount_of(quantity) for name, quantity in other.items())
+
+
+def piece_of(resource: str) -> float | None:
+    """Return the size of a huge page, 1 for a device, or None for a resource that can be had in any amount."""
+    if resource.startswith("hugepages-"):
+        return amount_of(resource.removeprefix("hugepages-"))
+    return None if resource in _FINEST else 1.0
+
+
+def rounded_up(amount: float, piece: float | None) -> float:
+    """Return the least whole number of pieces that holds the amount, as an amount."""
+    return ceil(amount / piece - _NOISE) * piece if piece else amount
+
+
+def quantity_of(resource: str, amount: float, piece: float | None) -> str | None:
+    """Return an amount as a quantity, or None if it is nothing. It is rounded down, so that a full server's pods fit.
+
+    >>> quantity_of("cpu", 2.3709, None), quantity_of("cpu", 2.37, 1), quantity_of("hugepages-1Gi", 2.5 * 2**30, 2**30)
+    ('2370m', '2', '2048Mi')
+    """
+    if piece:
+        amount = floor(amount / piece + _NOISE) * piece
+        suffix = ""
+        if resource.startswith("hugepages-"):
+            suffix = "Ki" if piece % FACTORS["Mi"] else "Mi"
+    else:
+        suffix = _FINEST[resource]
+    count = floor(amount / FACTORS[suffix] + _NOISE)
+    return f"{count}{suffix}" if count > 0 else None
 
 
 def needs_limit(resource: str) -> bool:
@@ -44,24 +83,7 @@ class Units:
                 raise PlacementError(f"export.units.{resource}: {error}") from None
         return cls({resource: renamed.get(resource, resource) for resource in sizes}, sizes)
 
-    def requests(self, amounts: Mapping[str, float]) -> Requests:
-        """Return a pod's requests for these amounts of the plan's resources.
-
-        They are rounded down, so that the pods of a server that the plan fills still fit. Whole pieces are rounded up.
-        """
-        found = {}
-        for name, amount in sorted(self._converted(amounts).items()):
-            suffix = _FINEST.get(name, "")
-            count = floor(amount / FACTORS[suffix] + _NOISE) if suffix else ceil(amount - _NOISE)
-            if count > 0:
-                found[name] = f"{count}{suffix}"
-        return found
-
-    def capacity(self, server: Server) -> dict[str, float]:
-        """Return a server's capacity in cores, bytes or pieces, by Kubernetes's names."""
-        return self._converted({resource: server.holds(resource) for resource in self.names})
-
-    def _converted(self, amounts: Mapping[str, float]) -> dict[str, float]:
+    def converted(self, amounts: Mapping[str, float]) -> dict[str, float]:
         """Return amounts of the plan's resources in cores, bytes or pieces, by Kubernetes's names."""
         converted: dict[str, float] = {}
         for resource, amount in amounts.items():

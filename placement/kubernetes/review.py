@@ -1,52 +1,158 @@
-"""Say what an export changes, and what its reviewer must know before applying it."""
+"""Say what an export changes, what its reviewer must do beside applying it, and what will go wrong."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 from forecasting.files.wording import listed
 from placement.exporting import ExportedChange
-from placement.kubernetes.patches import limits_too_low
-from placement.kubernetes.rollout import Rollout
+from placement.kubernetes.floors import least_pods
+from placement.kubernetes.naming import SHARED
+from placement.kubernetes.rollout import Rollout, by_identity
+from placement.kubernetes.scheduling import barred_servers
 from placement.kubernetes.sites import Sites
+from placement.kubernetes.templates import Template
 from placement.kubernetes.workloads import PlannedWorkload
 from placement.model.actions import Action
 from placement.model.plan import Plan
+from placement.model.rulebook import closed_servers
+from placement.model.schedule import Schedule
 from placement.wording import count
 
 
-def deployment_changes(before: Sequence[PlannedWorkload], after: Sequence[PlannedWorkload]) -> list[ExportedChange]:
-    """Return each Deployment that is deleted, new or changed, sorted by site and name."""
-    old = {workload.identity: workload for workload in before}
-    new = {workload.identity: workload for workload in after}
+@dataclass(frozen=True, slots=True)
+class Change:
+    """The way from what runs to what an export describes.
 
-    changes = []
-    for identity, workload in old.items():
-        if identity not in new:
-            changes.append(ExportedChange(*identity, f"deleted from {workload.server or workload.site}"))
-    for identity, workload in new.items():
-        if identity not in old:
-            changes.append(ExportedChange(*identity, _describe_new(workload)))
-        elif old[identity] != workload:
-            changes.append(ExportedChange(*identity, _describe_change(old[identity], workload)))
-    return sorted(changes)
+    Attributes:
+        sites: The export's last stage.
+        before: The workloads that run now.
+        rollout: How the pods follow.
+        originals: The user's workloads that the export stops, if they still run.
+        schedule: The pools' counts in the steps ahead.
+        earlier: The folder of the earlier export.
+        is_assumed: Whether there is no such export, so that `before` comes from the current plan.
+    """
+
+    sites: Sites
+    before: Sequence[PlannedWorkload]
+    rollout: Rollout
+    originals: Sequence[Template]
+    schedule: Schedule | None
+    earlier: str | Path | None
+    is_assumed: bool
+
+    def by_workload(self) -> list[ExportedChange]:
+        """Return each workload that is stopped, new or changed, sorted by site and name."""
+        cluster = self.sites.cluster
+        old = by_identity(self.before)
+        new = by_identity(self.sites.workloads)
+
+        changes = []
+        for identity, workload in (old | new).items():
+            if identity not in new:
+                text = "scaled to 0" if cluster.is_in_place(workload) else f"deleted from {workload.pool[1]}"
+            elif identity not in old:
+                text = _describe_new(workload)
+            else:
+                text = "; ".join(_describe_change(old[identity], workload))
+            if text:
+                changes.append(ExportedChange(workload.site, self._name(workload), text))
+        return sorted(changes)
+
+    def instructions(self, plan: Plan, actions: Sequence[Action], *, has_stages: bool) -> Iterator[str]:
+        """Yield what the user must do beside applying the files."""
+        cluster = self.sites.cluster
+        if has_stages:
+            yield (
+                "Apply this in two stages. The first (kubernetes-start/, or the checkout) starts what is new and stops "
+                "nothing. The second (kubernetes/, or the checkout's retire.patch) follows once the routes are set."
+            )
+        if self.is_assumed and not all(map(cluster.is_in_place, self.before)):
+            yield (
+                "No earlier export was found, so what runs is taken to have these Deployments' names. "
+                "If it has others, both sets run until you delete the old one, and need the room."
+            )
+        yield from _route_instructions(plan, actions)
+
+        copied = [template for template in self.originals if template not in dict(self.sites.idle())]
+        if names := [f"{item['kind'].lower()}/{item['metadata']['name']}" for own in copied for item in own.objects]:
+            yield (
+                "Copies take over from your own Deployments, which keep their room and their host ports until you "
+                f"retire them. No prune of kubectl's does that, so end with: kubectl delete {' '.join(names)}"
+            )
+
+        closed = closed_servers(self.sites.problem)
+        unbound = (workload for workload in self.sites.workloads if workload.keeps_pod)
+        barred = {server for pool in unbound for server in barred_servers(self.sites.problem.network, pool)}
+        if nodes := sorted(cluster.names.node(server) for server in barred if server in closed):
+            yield f"Your own pools' pods are not patched, so empty {listed(nodes)} with kubectl drain."
+
+    def warnings(self, lost: Sequence[PlannedWorkload]) -> Iterator[str]:
+        """Yield what will go wrong if the files are simply applied. The first stage cannot hold those `lost`."""
+        yield from self._interruptions()
+        yield from _room_warnings(self.rollout)
+        yield from self._schedule_warnings()
+        if lost:
+            yield (
+                f"The first stage already lacks {_on_their_servers(lost)}, of which your files no longer say enough. "
+                "Set the routes before anything is pruned."
+            )
+        cluster = self.sites.cluster
+        had_shared_in_sites = self.earlier and any(Path(self.earlier).glob("*/_shared/kustomization.yaml"))
+        if had_shared_in_sites and cluster.base_dir and not cluster.per_site:
+            yield (
+                f"Your Services and other shared objects move from each site's folder to {SHARED}/. Have that folder "
+                "applied before a site's is pruned. If each site is a cluster, set export.cluster_per_site=true."
+            )
+
+    def _name(self, workload: PlannedWorkload) -> str:
+        template = self.sites.cluster.template(workload)
+        return f"{template.name}: {template.helm.key}" if template and template.helm else workload.name
+
+    def _interruptions(self) -> Iterator[str]:
+        """Yield each restart in which the user's own strategy stops pods too early, or runs two that clash."""
+        old = by_identity(self.before)
+        for workload in self.sites.workloads:
+            earlier = old.get(workload.identity)
+            template = self.sites.cluster.template(workload)
+            if not (template and earlier and workload.restarts(earlier)):
+                continue
+            if down := template.pod.unavailable(workload.pods):
+                harm = "Its traffic is interrupted" if down == workload.pods else f"It lacks {count(down, 'pod')}"
+                yield (
+                    f"{workload.name} {workload.place} restarts, and its own strategy stops pods first. "
+                    f"{harm} until the new ones are ready."
+                )
+            elif template.identity:
+                yield (
+                    f"{workload.name} {workload.place} restarts, and its old and new pod will both have "
+                    f"{template.identity}. Give it the strategy Recreate."
+                )
+
+    def _schedule_warnings(self) -> Iterator[str]:
+        """Yield what the schedule promises and the files cannot carry out."""
+        if self.schedule is None:
+            return
+        problem = self.sites.problem
+        by_pool = self.schedule.by_pool(problem)
+        short = []
+        for workload in self.sites.workloads:
+            is_fixed = self.sites.cluster.scaling(workload, problem.function[workload.function]) is None
+            most = max(by_pool.get(workload.pool, ()), default=0)
+            if is_fixed and most > workload.pods:
+                short.append(f"{workload.function} {workload.place} ({most}, not {workload.pods})")
+        if short:
+            yield (
+                f"The schedule has more pods at times than these files, for {listed(short, 3)}. Only an autoscaler "
+                "can follow it: set export.autoscaler=keda, or add one to your base."
+            )
+        if self.schedule.stages:
+            yield "The files lack the moves that are scheduled for later. Export again when those are due."
 
 
-def notices(sites: Sites, not_resized: Sequence[PlannedWorkload]) -> Iterator[str]:
-    """Yield what the files assume, or could not express."""
-    yield from _naming_notices(sites)
-    yield from _scaling_notices(sites)
-    yield from _site_pool_notices(sites)
-    if not_resized:
-        names = listed([workload.name for workload in not_resized], 3)
-        yield f"These keep their old requests, since their servers have no room to restart them: {names}."
-
-
-def instructions(plan: Plan, actions: Sequence[Action], *, names_are_assumed: bool) -> Iterator[str]:
-    """Yield what the user must do beside applying the files."""
-    if names_are_assumed:
-        yield (
-            "No earlier export was found, so what runs is taken to have these Deployments' names. "
-            "If it has others, both sets run until you delete the old one, and need the room."
-        )
+def _route_instructions(plan: Plan, actions: Sequence[Action]) -> Iterator[str]:
+    """Yield how many routes the user must set."""
     demands = {action.demand for action in actions if action.demand is not None}
     route_counts = [len(plan.routes_of.get(demand, ())) or 1 for demand in demands]
     if route_counts:
@@ -61,12 +167,12 @@ def instructions(plan: Plan, actions: Sequence[Action], *, names_are_assumed: bo
         )
 
 
-def rollout_warnings(rollout: Rollout) -> Iterator[str]:
+def _room_warnings(rollout: Rollout) -> Iterator[str]:
     """Yield a warning for the pods that cannot start at once."""
-    if rollout.after_pruning:
+    if rollout.after_retiring:
         yield (
-            f"There is no room for {_on_their_servers(rollout.after_pruning)} until the deleted Deployments are gone. "
-            "Prune before you wait."
+            f"There is no room for {_on_their_servers(rollout.after_retiring)} until others have retired. Those "
+            "pods start in the second stage, so traffic that is routed to them waits until then."
         )
     if stuck := [workload for workload in rollout.stuck if not workload.is_site_wide]:
         yield (
@@ -95,20 +201,31 @@ def _describe_new(workload: PlannedWorkload) -> str:
     return f"new on {workload.server}"
 
 
-def _describe_change(old: PlannedWorkload, new: PlannedWorkload) -> str:
-    """Say how a Deployment that stays changes."""
-    parts = []
+def _describe_change(old: PlannedWorkload, new: PlannedWorkload) -> Iterator[str]:
+    """Say how a workload that stays changes."""
     if old.server != new.server:
         anywhere = f"any server at {new.site}"
-        parts.append(f"moves from {old.server or anywhere} to {new.server or anywhere}")
-    elif new.is_site_wide:
-        parts += _describe_spread_change(old, new)
-    if old.pods != new.pods:
-        parts.append(f"{count(new.pods, 'pod')}, from {old.pods}")
+        yield f"moves from {old.server or anywhere} to {new.server or anywhere}"
+    elif old.keeps_pod != new.keeps_pod:
+        yield "restarts with your own pods" if new.keeps_pod else f"restarts to be bound {new.place}"
+    elif new.is_site_wide and not new.keeps_pod:
+        yield from _describe_spread_change(old, new)
+
+    if _describe_pods(old) != _describe_pods(new):
+        yield f"{_describe_pods(new)} {'pod' if new.pods == 1 else 'pods'}, from {_describe_pods(old)}"
+    elif old.floor != new.floor:
+        yield "scales at other times of day"
+    if old.has_replicas and not new.has_replicas:
+        yield "leaves replicas to its autoscaler"
     if old.requests != new.requests:
         requests = " and ".join(f"{name} {quantity}" for name, quantity in new.requests.items())
-        parts.append(f"restarts with {requests or 'no requests'}")
-    return "; ".join(parts)
+        yield f"restarts with {requests or 'no requests of the plan'}"
+
+
+def _describe_pods(workload: PlannedWorkload) -> str:
+    """Return a workload's count, or its range over the day."""
+    least = least_pods(workload.floor, workload.pods)
+    return str(least) if least == workload.pods else f"{least} to {workload.pods}"
 
 
 def _describe_spread_change(old: PlannedWorkload, new: PlannedWorkload) -> Iterator[str]:
@@ -119,63 +236,6 @@ def _describe_spread_change(old: PlannedWorkload, new: PlannedWorkload) -> Itera
         yield f"restarts to use {listed(opened)} too"
     if old.across_zones != new.across_zones:
         yield "restarts to spread over zones" if new.across_zones else "restarts without its spread over zones"
-
-
-def _site_pool_notices(sites: Sites) -> Iterator[str]:
-    """Yield what the files leave to the cluster's scheduler, and what that needs of the nodes."""
-    pools = [workload for workload in sites.workloads if workload.is_site_wide]
-    if pools:
-        yield (
-            f"The cluster chooses the servers of {listed(sorted({pool.function for pool in pools}))} at each site, and "
-            "spreads the pods as evenly as there is room for. The plan's servers show one way in which they fit."
-        )
-    if unlabelled := sorted({pool.site for pool in pools}.difference(sites.cluster.names.sites)):
-        yield (
-            f"The pools at {listed(unlabelled)} are kept at their site by a list of its servers. So that they use any "
-            "node there, give each site's label (sites in export.names_file)."
-        )
-    if zoned := sorted({pool.site for pool in pools if pool.across_zones}):
-        yield (
-            f"The nodes at {listed(zoned)} need the label {sites.cluster.names.zone_label}, or the pools there are not "
-            "spread (zone_label in export.names_file)."
-        )
-
-
-def _naming_notices(sites: Sites) -> Iterator[str]:
-    """Yield notices of missing images, of renamed servers, of resources without a name, and of raised limits."""
-    cluster = sites.cluster
-    names = cluster.names
-
-    imageless = sorted({workload.function for workload in sites.workloads} - names.images.keys())
-    if imageless and not cluster.base:
-        yield f"No image is known for {listed(imageless)}, so their pods cannot start yet (export.names_file)."
-
-    named = {server for workload in sites.workloads for server in workload.allowed or (workload.server,)}
-    servers = sorted(named - names.servers.keys())
-    if renamed := [f"{server} as {names.node(server)}" for server in servers if names.node(server) != server]:
-        yield (
-            f"Some servers' ids cannot be values of {cluster.node_label}, and are written otherwise: "
-            f"{listed(renamed, 3)}. Name their nodes in export.names_file."
-        )
-
-    if unrequested := [name for name in sites.problem.resources if name not in cluster.units.names]:
-        yield f"No pod requests {listed(unrequested)}, for which Kubernetes has no name (export.names_file)."
-
-    if cluster.base:
-        patched = [(cluster.base.template(workload), workload) for workload in sites.workloads]
-        if raised := sorted({template.name for template, workload in patched if limits_too_low(template, workload)}):
-            yield f"The limits of {listed(raised)} were below the plan's requests, and are raised to them."
-
-
-def _scaling_notices(sites: Sites) -> Iterator[str]:
-    """Yield notices of where an autoscaler was asked for, and does nothing."""
-    unscaled = sorted({workload.function for workload in sites.workloads if not sites.autoscaler(workload)})
-    if sites.cluster.autoscaler and unscaled:
-        yield f"No autoscaler is written for {listed(unscaled)}: it needs cpu, replicable and no max_instances."
-
-    floors = [sites.floor(workload) for workload in sites.workloads if sites.autoscaler(workload) == "keda"]
-    if floors and not any(floor.cron_triggers() for floor in floors):
-        yield "KEDA gets no cron trigger, since no pool needs more pods in some hours of a forecast than in others."
 
 
 def _on_their_servers(workloads: Sequence[PlannedWorkload]) -> str:

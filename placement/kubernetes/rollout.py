@@ -1,165 +1,167 @@
-"""Find whether each new pod has room to start while the old ones still run."""
+"""Divide a change into its two stages, and find whether each new pod has room to start while the old ones run."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 
-from placement.kubernetes.quantities import Requests, amount_of
+from placement.kubernetes.cluster import Cluster, known_resources
+from placement.kubernetes.floors import higher_floor
+from placement.kubernetes.pods import Pod
+from placement.kubernetes.quantities import Amounts, covers
 from placement.kubernetes.workloads import Identity, PlannedWorkload
+from placement.model.problem import Problem
 
-Capacities = Mapping[str, Mapping[str, float]]  # by server and by Kubernetes's resource
+
+@dataclass(frozen=True, slots=True)
+class Room:
+    """What each server has, by Kubernetes's names, and how to find a workload's pod."""
+
+    capacities: Mapping[str, Amounts]
+    pod: Callable[[PlannedWorkload], Pod]
+
+    @classmethod
+    def of(cls, cluster: Cluster, problem: Problem) -> "Room":
+        """Return the room on a problem's servers. Each has one of every host port."""
+        resources = known_resources(problem)
+        ports = {name: 1.0 for entry in cluster.assignments.values() for name in entry.template.pod.exclusive}
+        capacities = {
+            server.id: cluster.units.converted({resource: server.holds(resource) for resource in resources}) | ports
+            for server in problem.network.servers
+        }
+        return cls(capacities, cluster.pod)
+
+    def holds(self, workload: PlannedWorkload) -> Amounts:
+        """Return what each whole pod of a workload holds."""
+        return self.pod(workload).holds(workload.requests)
+
+    def has(self, server: str, resource: str, amount: float) -> bool:
+        """Tell whether a server has so much. What the plan does not count is taken to be there."""
+        return amount <= self.capacities.get(server, {}).get(resource, inf) * (1 + 1e-9)
 
 
 @dataclass(frozen=True, slots=True)
 class Rollout:
-    """The workloads whose pods cannot start at once.
+    """The first stage of a change, and the workloads whose pods cannot start in it.
 
     Attributes:
-        after_pruning: Those that have room only once the stopped Deployments are deleted.
+        start: What runs until the routes are set: all that is new and has room, beside all that is to retire.
+        after_retiring: Those that have room only in the second stage, and so are left as they were in the first.
         stuck: Those that have room only once a pod that is to be replaced has been stopped by hand.
         crowded_out: Those that have no room on a server on which the cluster may have put a site-wide pool's pods.
     """
 
-    after_pruning: tuple[PlannedWorkload, ...]
+    start: tuple[PlannedWorkload, ...]
+    after_retiring: tuple[PlannedWorkload, ...]
     stuck: tuple[PlannedWorkload, ...]
-    crowded_out: tuple[PlannedWorkload, ...] = ()
+    crowded_out: tuple[PlannedWorkload, ...]
 
 
-def roll_out(before: Sequence[PlannedWorkload], after: Sequence[PlannedWorkload], capacities: Capacities) -> Rollout:
-    """Follow Kubernetes through the change: a pod starts when it has room, and then the one it replaces stops."""
-    old = _by_identity(before)
-    requested = _RequestedResources(capacities, before)
-    waiting = _start_what_fits(after, old, requested)
+def roll_out(
+    before: Sequence[PlannedWorkload], after: Sequence[PlannedWorkload], room: Room, *, reroutes: bool
+) -> Rollout:
+    """Follow Kubernetes through both stages. Nothing shrinks in the first if any traffic or workload shifts."""
+    old = by_identity(before)
+    new = by_identity(after)
+    first = dict(new)
+    if reroutes or old.keys() != new.keys():
+        first = {identity: _not_shrunk(workload, old.get(identity)) for identity, workload in new.items()}
 
-    for identity in old.keys() - _by_identity(after).keys():
-        requested.remove(old[identity])
-    stuck = _start_what_fits(waiting, old, requested)
+    servers = Servers(room, before)
+    waiting = by_identity(servers.roll_all(list(first.values())))
+    for identity in old.keys() - new.keys():
+        servers.remove(identity)
+    stuck = servers.roll_all(after)
 
-    still_waiting = _by_identity(stuck)
-    after_pruning = tuple(workload for workload in waiting if workload.identity not in still_waiting)
-
-    pools = {workload.identity for workload in after if workload.is_site_wide}
-    crowded_out = tuple(workload for workload in stuck if pools & requested.workloads_on(workload.server))
-    return Rollout(after_pruning, tuple(workload for workload in stuck if workload not in crowded_out), crowded_out)
-
-
-def restarts(old: PlannedWorkload, new: PlannedWorkload) -> bool:
-    """Tell whether a Deployment's pods are replaced, as they are by any change but that of their number."""
-    return replace(old, pods=new.pods) != new
-
-
-def with_few_restarts(
-    before: Sequence[PlannedWorkload],
-    after: Sequence[PlannedWorkload],
-    capacities: Capacities,
-    tolerance: float,
-    may_shrink: bool = True,
-) -> tuple[list[PlannedWorkload], list[PlannedWorkload]]:
-    """Let a pod that stays keep its old requests if they are near the new ones, or if its restart has no room.
-
-    New requests restart a pod. The old ones are kept only while all pods of the server fit. Unless pods
-    `may_shrink`, so are those that would fall.
-
-    Returns:
-        All workloads, and those of them that keep their requests for want of room.
-    """
-    old = _by_identity(before)
-    requested = _RequestedResources(capacities, after)
-
-    near = set()
-    for workload in after:
-        earlier = old.get(workload.identity)
-        if earlier is None:
-            continue
-        is_held = not may_shrink and _has_grown(workload, earlier)
-        if is_held or _is_near(earlier.requests, workload.requests, tolerance):
-            near.add(workload.identity)
-    steady = _keep_requests(after, near, old, requested)
-
-    rollout = roll_out(before, steady, capacities)
-    stuck = _by_identity((*rollout.stuck, *rollout.crowded_out)).keys() & old.keys()
-    final = _keep_requests(steady, stuck, old, requested)
-    return final, [kept for kept, wanted in zip(final, steady, strict=True) if kept != wanted]
+    postponed = waiting.keys() - by_identity(stuck).keys()
+    start = old | {identity: workload for identity, workload in first.items() if identity not in postponed}
+    crowded_out = tuple(workload for workload in stuck if servers.has_a_pool_on(workload.server))
+    return Rollout(
+        start=tuple(sorted(start.values(), key=lambda workload: workload.order)),
+        after_retiring=tuple(workload for workload in after if workload.identity in postponed),
+        stuck=tuple(workload for workload in stuck if workload not in crowded_out),
+        crowded_out=crowded_out,
+    )
 
 
-class _RequestedResources:
-    """The sum of the pods' requests on each server, beside its capacity.
+def by_identity(workloads: Iterable[PlannedWorkload]) -> dict[Identity, PlannedWorkload]:
+    """Return workloads by their site and name."""
+    return {workload.identity: workload for workload in workloads}
 
-    A site-wide pool's pods are taken to be where the scheduler puts them: as evenly spread as there is room for.
-    """
 
-    def __init__(self, capacities: Capacities, running: Iterable[PlannedWorkload]) -> None:
-        self._capacities = capacities
+class Servers:
+    """The pods on each server. A site-wide pool's are where the scheduler puts them: as evenly spread as they fit."""
+
+    def __init__(self, room: Room, running: Iterable[PlannedWorkload]) -> None:
+        self._room = room
         self._used: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-        self._pods: dict[Identity, Counter[str]] = {}  # of each workload that runs, by server
+        self._running: dict[Identity, tuple[PlannedWorkload, Counter[str]]] = {}  # with its pods by server
         for workload in sorted(running, key=lambda workload: workload.is_site_wide):
             self.add(workload)
 
     def add(self, workload: PlannedWorkload) -> None:
         """Count all of a workload's pods. Those of a site-wide pool count only as far as they find room."""
-        pods = self._pods[workload.identity] = Counter()
+        pods = Counter[str]()
+        self._running[workload.identity] = workload, pods
         if workload.is_site_wide:
             self._start_pods(workload, pods, workload.pods)
         else:
             self._change(workload, pods, workload.server, workload.pods)
 
-    def remove(self, workload: PlannedWorkload) -> None:
+    def remove(self, identity: Identity) -> None:
         """Stop counting a workload's pods."""
-        pods = self._pods.pop(workload.identity)
+        workload, pods = self._running.pop(identity)
         for server, count in list(pods.items()):
             self._change(workload, pods, server, -count)
 
     def has_room_for(self, workload: PlannedWorkload, server: str, pods: int) -> bool:
         """Tell whether so many further pods of a workload fit on a server."""
         used = self._used[server]
-        capacity = self._capacities.get(server, {})
-        return pods == 0 or all(
-            used[resource] + pods * amount_of(quantity) <= capacity.get(resource, 0.0) * (1 + 1e-9)
-            for resource, quantity in workload.requests.items()
-        )
+        amounts = self._room.holds(workload).items()
+        return all(self._room.has(server, resource, used[resource] + pods * amount) for resource, amount in amounts)
 
-    def roll(self, earlier: PlannedWorkload | None, workload: PlannedWorkload) -> bool:
-        """Put a workload in the place of its `earlier` self if its pods find room, and tell whether they do."""
-        if workload.is_site_wide:
-            return self._roll_pool(earlier, workload)
-        if not self.has_room_for(workload, workload.server, _further_pods(earlier, workload)):
-            return False
-        if earlier:
-            self.remove(earlier)
-        self.add(workload)
-        return True
+    def has_a_pool_on(self, server: str) -> bool:
+        """Tell whether a site-wide pool has a pod on a server."""
+        return any(workload.is_site_wide and pods[server] for workload, pods in self._running.values())
 
-    def workloads_on(self, server: str) -> set[Identity]:
-        """Return the workloads that have a pod on a server."""
-        return {identity for identity, pods in self._pods.items() if pods[server]}
+    def roll_all(self, workloads: Sequence[PlannedWorkload]) -> list[PlannedWorkload]:
+        """Roll workloads out for as long as any has room, and return those that still wait."""
+        while True:
+            waiting = [workload for workload in workloads if not self._roll(workload)]
+            if len(waiting) == len(workloads):
+                return waiting
+            workloads = waiting
 
-    def _roll_pool(self, earlier: PlannedWorkload | None, workload: PlannedWorkload) -> bool:
-        """Scale a site-wide pool, and replace its pods one at a time if they change. Undo all if one has no room."""
-        used = {server: self._used[server].copy() for server in workload.allowed}
-        old_pods = self._pods[workload.identity].copy() if earlier else Counter[str]()
-        used |= {server: self._used[server].copy() for server in old_pods}
+    def _roll(self, workload: PlannedWorkload) -> bool:
+        """Scale a workload, and replace its pods one at a time if they change. Undo all if one has no room."""
+        earlier, running = self._running.get(workload.identity, (workload, Counter[str]()))
+        if running and earlier == workload:
+            return True
+        used = {server: self._used[server].copy() for server in (*workload.servers, *running)}
+        old_pods = running.copy()
+        pods = Counter[str]() if workload.restarts(earlier) else old_pods
 
-        pods = Counter[str]()
-        if earlier and not restarts(earlier, workload):
-            pods = old_pods
-        while earlier and old_pods.total() > workload.pods:
+        while old_pods.total() > workload.pods:
             self._stop_pod(earlier, old_pods)
-
+        stops_first = self._room.pod(workload).unavailable(workload.pods) > 0
         has_room = self._start_pods(workload, pods, workload.pods - old_pods.total())
-        while earlier and has_room and pods.total() < workload.pods:
+        while has_room and pods.total() < workload.pods:
+            if stops_first:
+                self._stop_pod(earlier, old_pods)
             has_room = self._start_pods(workload, pods, 1)
-            self._stop_pod(earlier, old_pods)
+            if not stops_first:
+                self._stop_pod(earlier, old_pods)
 
         if has_room:
-            self._pods[workload.identity] = pods
+            self._running[workload.identity] = workload, pods
         else:
             self._used.update(used)
         return has_room
 
     def _start_pods(self, workload: PlannedWorkload, pods: Counter[str], count: int) -> bool:
-        """Start pods of a site-wide pool, each on the server with room that has fewest. Tell whether all found one."""
+        """Start pods, each on the server with room that has fewest. Tell whether all found one."""
         for _ in range(count):
-            servers = sorted(workload.allowed, key=pods.__getitem__)
+            servers = sorted(workload.servers, key=pods.__getitem__)
             server = next((server for server in servers if self.has_room_for(workload, server, 1)), None)
             if server is None:
                 return False
@@ -173,65 +175,16 @@ class _RequestedResources:
     def _change(self, workload: PlannedWorkload, pods: Counter[str], server: str, count: int) -> None:
         """Put so many more pods of a workload on a server, and count them in `pods`."""
         pods[server] += count
-        for resource, quantity in workload.requests.items():
-            self._used[server][resource] += count * amount_of(quantity)
+        for resource, amount in self._room.holds(workload).items():
+            self._used[server][resource] += count * amount
 
 
-def _keep_requests(
-    workloads: Sequence[PlannedWorkload],
-    chosen: Collection[Identity],
-    old: Mapping[Identity, PlannedWorkload],
-    requested: _RequestedResources,
-) -> list[PlannedWorkload]:
-    """Return the workloads, with their old requests for the `chosen` ones that stay on their server and then fit."""
-    new = _by_identity(workloads)
-    # Those that have grown go first: keeping their old requests frees room for the others.
-    for identity in sorted(chosen, key=lambda identity: (not _has_grown(old[identity], new[identity]), identity)):
-        workload = new[identity]
-        # A site-wide pool's requests are its instances' size, which does not waver with the traffic.
-        if workload.is_site_wide or old[identity].server != workload.server:
-            continue
-        kept = replace(workload, requests=old[identity].requests)
-        requested.remove(workload)
-        if requested.has_room_for(kept, kept.server, kept.pods):
-            new[identity] = kept
-        requested.add(new[identity])
-    return list(new.values())
-
-
-def _start_what_fits(
-    workloads: Sequence[PlannedWorkload], old: Mapping[Identity, PlannedWorkload], requested: _RequestedResources
-) -> list[PlannedWorkload]:
-    """Start workloads for as long as any has room, and return those that still wait."""
-    while True:
-        waiting = []
-        for workload in workloads:
-            if not requested.roll(old.get(workload.identity), workload):
-                waiting.append(workload)
-        if len(waiting) == len(workloads):
-            return waiting
-        workloads = waiting
-
-
-def _further_pods(earlier: PlannedWorkload | None, workload: PlannedWorkload) -> int:
-    """Return how many pods its server must hold beside those that run there. Pods are replaced one at a time."""
-    if earlier is None or earlier.server != workload.server:
-        return workload.pods
-    surge = 1 if earlier.requests != workload.requests else 0
-    return max(0, workload.pods - earlier.pods + surge)
-
-
-def _by_identity(workloads: Iterable[PlannedWorkload]) -> dict[Identity, PlannedWorkload]:
-    return {workload.identity: workload for workload in workloads}
-
-
-def _has_grown(old: PlannedWorkload, new: PlannedWorkload) -> bool:
-    """Tell whether no request has fallen."""
-    return all(amount_of(new.requests.get(name, 0)) >= amount_of(amount) for name, amount in old.requests.items())
-
-
-def _is_near(old: Requests, new: Requests, tolerance: float) -> bool:
-    """Tell whether the same resources are requested, each within the share `tolerance` of its new amount."""
-    return old.keys() == new.keys() and all(
-        abs(amount_of(old[name]) - amount_of(new[name])) <= tolerance * amount_of(new[name]) for name in new
-    )
+def _not_shrunk(workload: PlannedWorkload, earlier: PlannedWorkload | None) -> PlannedWorkload:
+    """Return a workload with at least the pods of its earlier self at every time of day, and no smaller ones."""
+    if earlier is None:
+        return workload
+    is_same_pod = not replace(workload, requests=earlier.requests).restarts(earlier)
+    if is_same_pod and covers(earlier.requests, workload.requests):
+        workload = replace(workload, requests=earlier.requests)
+    floor = workload.floor and higher_floor(workload.floor, earlier.floor or ((0, earlier.pods),))
+    return replace(workload, pods=max(workload.pods, earlier.pods), floor=floor)

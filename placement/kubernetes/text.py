@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from placement.kubernetes.objects import Manifest
+from placement.kubernetes.manifests import Manifest
 
 HEADER = "# Written by vnfcast. The next export replaces this file.\n"
 # Go's YAML takes more for numbers and booleans than Python's does, such as 1e3, 0o7 and y.

@@ -7,15 +7,16 @@ Kubernetes rolls out by starting the new pod first.
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from placement.kubernetes.floors import Floor
 from placement.kubernetes.naming import object_name
-from placement.kubernetes.quantities import Requests, Units
+from placement.kubernetes.quantities import Requests
 from placement.model.documents import FORMAT, read_document
-from placement.model.plan import Plan, Slot, pool_counts
+from placement.model.plan import Plan, PoolId, Slot, pool_counts
 from placement.model.problem import Problem
 from placement.model.rulebook import SPREAD_RULES, closed_servers
 from placement.model.usage import measure
@@ -62,10 +63,13 @@ class PlannedWorkload:
     site: str
     number: int  # from 1, among those with its role at its site
     server: str  # empty for a site-wide pool, whose servers the cluster chooses
-    pods: int
-    requests: Requests  # of each pod
+    pods: int  # with a floor that changes over the day, the most
+    requests: Requests  # those that the export gives the function's container
     allowed: tuple[str, ...] = ()  # the servers that a site-wide pool may use
     across_zones: bool = False  # whether it is spread over their zones too
+    floor: Floor = ()  # its pods by the time of day, under KEDA
+    has_replicas: bool = True  # whether its manifest has that field
+    keeps_pod: bool = False  # whether its pods are just as the user wrote them
 
     @property
     def is_site_wide(self) -> bool:
@@ -85,6 +89,39 @@ class PlannedWorkload:
         """Return its site and name, since two sites may each have a Deployment of the user's with the same name."""
         return self.site, self.name
 
+    @property
+    def order(self) -> tuple[str, Role, int]:
+        """Return its place in the index, and among the patches of a file."""
+        return self.site, self.role, self.number
+
+    @property
+    def pool(self) -> PoolId:
+        """Return what a schedule calls it, if it is a pool."""
+        return self.function, self.server or self.site
+
+    @property
+    def servers(self) -> tuple[str, ...]:
+        """Return the servers on which its pods may run."""
+        return self.allowed if self.is_site_wide else (self.server,)
+
+    @property
+    def generated_name(self) -> str:
+        """Return its name, unless it has that of the user's own workload."""
+        return object_name(f"{self.service} {self.function} {self.site}", [*self.role, self.site, self.number])
+
+    def restarts(self, earlier: "PlannedWorkload") -> bool:
+        """Tell whether it replaces the pods of its earlier self, as any change but that of their number does."""
+        if self.keeps_pod and earlier.keeps_pod:
+            return False
+        return replace(earlier, pods=self.pods, floor=self.floor, has_replicas=self.has_replicas) != self
+
+
+class Planned(NamedTuple):
+    """A workload, and what the plan has set aside for each of its pods, in the plan's own resources."""
+
+    workload: PlannedWorkload
+    uses: Mapping[str, float]
+
 
 @dataclass(frozen=True, slots=True)
 class _Index:
@@ -101,13 +138,13 @@ def role_name(problem: Problem, slot: Slot) -> str:
     return Role.at(problem, slot).key
 
 
-def workloads_of(
-    problem: Problem, plan: Plan, units: Units, earlier: Sequence[PlannedWorkload] = ()
-) -> list[PlannedWorkload]:
-    """Return the plan's Deployments. Those that stay on their server keep their name from the `earlier` ones."""
+def workloads_of(problem: Problem, plan: Plan, earlier: Sequence[PlannedWorkload] = ()) -> list[Planned]:
+    """Return the plan's Deployments, still without requests. Those that stay keep their `earlier` names."""
     groups = defaultdict(list)
-    for workload in _unnamed_workloads(problem, plan, units):
+    uses = {}
+    for workload, amounts in _unnamed_workloads(problem, plan):
         groups[workload.role, workload.site].append(workload)
+        uses[workload.role, workload.place] = amounts
 
     earlier_numbers = defaultdict[tuple[Role, str], dict[str, int]](dict)
     for workload in earlier:
@@ -116,7 +153,8 @@ def workloads_of(
     named: list[PlannedWorkload] = []
     for key, group in groups.items():
         named += _with_names(group, earlier_numbers[key])
-    return sorted(named, key=lambda workload: (workload.site, workload.role, workload.number))
+    named.sort(key=lambda workload: workload.order)
+    return [Planned(workload, uses[workload.role, workload.place]) for workload in named]
 
 
 def read_workloads(folder: Path) -> tuple[PlannedWorkload, ...] | None:
@@ -132,19 +170,17 @@ def index_file(workloads: Sequence[PlannedWorkload]) -> str:
 
 
 def _index_entry(workload: PlannedWorkload) -> dict[str, object]:
-    """Return a workload's fields, without those that only a site-wide pool has if it is none."""
-    entry = asdict(workload)
-    if not workload.is_site_wide:
-        del entry["allowed"], entry["across_zones"]
-    return entry
+    """Return a workload's fields, without those that have their default."""
+    values = ((field, getattr(workload, field.name)) for field in fields(workload))
+    return {field.name: value for field, value in values if value != field.default}
 
 
-def _unnamed_workloads(problem: Problem, plan: Plan, units: Units) -> Iterator[PlannedWorkload]:
+def _unnamed_workloads(problem: Problem, plan: Plan) -> Iterator[Planned]:
     """Yield a workload, still without name and number, for each instance and each pool."""
 
-    def workload(role: Role, server: str, pods: int, amounts: Mapping[str, float]) -> PlannedWorkload:
+    def workload(role: Role, server: str, pods: int, amounts: Mapping[str, float]) -> Planned:
         site = problem.network.server[server].node
-        return PlannedWorkload("", *role, site, number=0, server=server, pods=pods, requests=units.requests(amounts))
+        return Planned(PlannedWorkload("", *role, site, number=0, server=server, pods=pods, requests={}), amounts)
 
     usage = measure(problem, plan)
     for instance, rate in usage.instance_rate.items():
@@ -153,7 +189,7 @@ def _unnamed_workloads(problem: Problem, plan: Plan, units: Units) -> Iterator[P
 
     for (function, host), pods in pool_counts(problem, plan.pool_sizes).items():
         if function in problem.site_pools:
-            yield _site_wide_pool(problem, function, host, pods, units)
+            yield Planned(_site_wide_pool(problem, function, host, pods), problem.pools[function].uses)
             continue
         amounts = problem.function[function].uses(usage.pool_rate.get((function, host), 0.0) / pods)
         for resource, amount in problem.pools[function].uses.items():
@@ -161,7 +197,7 @@ def _unnamed_workloads(problem: Problem, plan: Plan, units: Units) -> Iterator[P
         yield workload(Role("", function, 0), host, pods, amounts)
 
 
-def _site_wide_pool(problem: Problem, function: str, site: str, pods: int, units: Units) -> PlannedWorkload:
+def _site_wide_pool(problem: Problem, function: str, site: str, pods: int) -> PlannedWorkload:
     """Return a site's pool as one workload, which may use every server there that is open to its function."""
     closed = closed_servers(problem)
     servers = [server for server in problem.network.servers_at[site] if server.runs(function)]
@@ -176,7 +212,7 @@ def _site_wide_pool(problem: Problem, function: str, site: str, pods: int, units
         number=0,
         server="",
         pods=pods,
-        requests=units.requests(problem.pools[function].uses),
+        requests={},
         allowed=tuple(sorted(server.id for server in servers)),
         across_zones=asks_for_zones and len({server.domain("zone") for server in servers}) > 1,
     )
@@ -197,5 +233,5 @@ def _with_names(group: list[PlannedWorkload], earlier_numbers: Mapping[str, int]
             number = vacated.pop(0)
         else:
             number = next(unused)
-        words = f"{workload.service} {workload.function} {workload.site}"
-        yield replace(workload, number=number, name=object_name(words, [*workload.role, workload.site, number]))
+        numbered = replace(workload, number=number)
+        yield replace(numbered, name=numbered.generated_name)

@@ -28,7 +28,7 @@ spec:
         - name: engine
           image: registry.invalid/fw:7
           envFrom: [{configMapRef: {name: rules}}]
-          resources: {limits: {cpu: 1500m, memory: 9Gi}}
+          resources: {requests: {cpu: 1}, limits: {cpu: 1500m, memory: 9Gi}}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -100,7 +100,12 @@ def plan_on(problem, **servers):
     return plan
 
 
-def export(folder, problem, plan, current_plan=None, cases=None, **keys):
-    result = KubernetesExporter(**keys).export(problem, plan, folder, current=current_plan, scenarios=cases)
+def export(folder, problem, plan, current_plan=None, schedule=None, expires=None, **keys):
+    """As place does it, with the pods' needs on the problem."""
+    exporter = KubernetesExporter(**keys)
+    problem = exporter.pod_needs(problem).on_problem(problem)
+    result = exporter.export(problem, plan, folder, current=current_plan, schedule=schedule, expires=expires)
     result.write()
+    if result.start:
+        result.start.write()
     return result

@@ -3,9 +3,14 @@
 import json
 import os
 import secrets
+import ssl
 import subprocess
-from contextlib import ExitStack, contextmanager
+import threading
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.client import HTTPException, HTTPSConnection
 from pathlib import Path
+from socket import SHUT_RDWR
+from urllib.parse import urlsplit
 
 import yaml
 
@@ -13,6 +18,7 @@ from tests.pipelines.processes import free_port, wait_for
 from tests.programs import program
 
 SERVERS = ("etcd", "kube-apiserver", "kube-scheduler", "kube-controller-manager")
+READY = {"status": {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}}
 
 
 def build(folder):
@@ -25,6 +31,7 @@ def build(folder):
 class Cluster:
     def __init__(self, folder):
         """With this environment, kubectl can reach no cluster but the test's own."""
+        self.folder = folder
         self.environment = {
             "PATH": os.pathsep.join([str(Path(program("kubectl")).parent), os.environ["PATH"]]),
             "HOME": str(folder),
@@ -37,16 +44,38 @@ class Cluster:
         assert done.returncode == 0 or not check, done.stderr
         return done
 
+    def shell(self, script):
+        done = subprocess.run(["bash", "-ec", script], env=self.environment, capture_output=True, text=True, timeout=90)
+        assert done.returncode == 0, done.stderr
+
+    def use_namespace(self, namespace):
+        self.kubectl("create", "namespace", namespace)
+        self.kubectl("config", "set-context", "--current", "--namespace", namespace)
+
+    def request(self, method, path, body=None):
+        """The open connection of a request to the API server, which costs far less than starting kubectl."""
+        config = yaml.safe_load((self.folder / "kubeconfig").read_text())
+        server = urlsplit(config["clusters"][0]["cluster"]["server"]).netloc
+        connection = HTTPSConnection(server, context=ssl.create_default_context(cafile=self.folder / "tls.crt"))
+        kind = "application/merge-patch+json" if method == "PATCH" else "application/json"
+        headers = {"Authorization": f"Bearer {config['users'][0]['user']['token']}", "Content-Type": kind}
+        connection.request(method, path, body and json.dumps(body), headers)
+        return connection
+
+    def call(self, method, path, body=None):
+        with closing(self.request(method, path, body)) as connection:
+            return json.load(connection.getresponse())
+
     def get(self, kind, namespace):
         return json.loads(self.kubectl("get", kind, "-n", namespace, "-o", "json").stdout)["items"]
 
-    def add_nodes(self, capacities):
+    def add_nodes(self, capacities, **labels):
         """By the value of each node's hostname label."""
         nodes = [
             {
                 "apiVersion": "v1",
                 "kind": "Node",
-                "metadata": {"name": name.lower(), "labels": {"kubernetes.io/hostname": name}},
+                "metadata": {"name": name.lower(), "labels": {"kubernetes.io/hostname": name, **labels}},
                 "status": {
                     "allocatable": {"pods": "110", **capacity},
                     "conditions": [{"type": "Ready", "status": "True"}],
@@ -57,22 +86,48 @@ class Cluster:
         self.kubectl("apply", "-f", "-", given=json.dumps({"apiVersion": "v1", "kind": "List", "items": nodes}))
 
     def pods(self, namespace):
-        """Those that are bound to a node. One that is told to stop ends at once."""
-        found = []
-        for pod in self.get("pods", namespace):
-            if "deletionTimestamp" in pod["metadata"]:
-                self.kubectl("delete", "pod", pod["metadata"]["name"], "-n", namespace, "--force", "--ignore-not-found")
-            elif "nodeName" in pod["spec"]:
-                found.append(pod)
-        return found
+        """Those that are bound to a node, and have not been told to stop."""
+        pods = self.call("GET", f"/api/v1/namespaces/{namespace}/pods")["items"]
+        return [pod for pod in pods if "nodeName" in pod["spec"] and "deletionTimestamp" not in pod["metadata"]]
 
-    def make_ready(self, namespace):
-        """What a kubelet would report."""
-        status = json.dumps({"status": {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}})
-        for pod in self.pods(namespace):
-            if pod["status"]["phase"] != "Running":
-                name = pod["metadata"]["name"]
-                self.kubectl("patch", "pod", name, "-n", namespace, "--subresource=status", "-p", status)
+
+class Kubelets:
+    """Report each bound pod of a namespace as ready after a moment, and keep every state of the ready pods."""
+
+    def __init__(self, cluster, namespace):
+        self.history = [[]]
+        self._cluster = cluster
+        self._path = f"/api/v1/namespaces/{namespace}/pods"
+        self._starts = {}
+
+    def __enter__(self):
+        self._watch = self._cluster.request("GET", f"{self._path}?watch=true&resourceVersion=0")
+        self._thread = threading.Thread(target=self._follow, args=(self._watch.getresponse(),))
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._watch.sock.shutdown(SHUT_RDWR)
+        self._thread.join()
+        for thread in self._starts.values():
+            thread.join()
+        self._watch.close()
+
+    def _follow(self, events):
+        ready = {}
+        with suppress(OSError, HTTPException):
+            for event in map(json.loads, events):
+                pod = event["object"]
+                uid, path = pod["metadata"]["uid"], f"{self._path}/{pod['metadata']['name']}"
+                if event["type"] == "DELETED" or "deletionTimestamp" in pod["metadata"]:
+                    ready.pop(uid, None)
+                    self._cluster.call("DELETE", path, {"gracePeriodSeconds": 0, "preconditions": {"uid": uid}})
+                elif pod["status"]["phase"] == "Running":
+                    ready[uid] = pod
+                elif "nodeName" in pod["spec"] and uid not in self._starts:
+                    self._starts[uid] = threading.Timer(0.3, self._cluster.call, ("PATCH", f"{path}/status", READY))
+                    self._starts[uid].start()
+                self.history.append(list(ready.values()))
 
 
 @contextmanager
@@ -92,7 +147,8 @@ def running_cluster(folder):
         "--service-account-key-file=tls.key --service-account-signing-key-file=tls.key "
         "--disable-admission-plugins=ServiceAccount,TaintNodesByCondition",
         "kube-scheduler": client,
-        "kube-controller-manager": f"{client} --controllers=deployment,replicaset,garbagecollector,disruption",
+        "kube-controller-manager": f"{client} --horizontal-pod-autoscaler-sync-period=300ms --kube-api-qps=200 "
+        "--controllers=deployment,replicaset,statefulset,horizontalpodautoscaling,garbagecollector,disruption",
     }
     with ExitStack() as stack:
         for name in SERVERS:

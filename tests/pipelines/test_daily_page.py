@@ -58,6 +58,11 @@ def test_the_page_leads_from_prometheus_to_a_diff(command, metrics, monkeypatch,
     assert metrics("today")["outcome"] == "changes proposed"
     assert run("git status --short deploy") == ""
     assert Path("today/train/prometheus.json.gz").exists()
+    gauges = re.findall(
+        r"^vnfcast_schedule_ready_instances\S+ (.+)", Path("today/metrics.prom").read_text(), re.MULTILINE
+    )
+    scheduled = Path("today/place/schedule.csv").read_text().splitlines()[1:]
+    assert sorted(map(float, gauges)) == sorted(float(row.rpartition(",")[2]) for row in scheduled)
     alerted_on = set(re.findall(r"vnfcast_\w+", Path("alerts.yaml").read_text())) - {
         "vnfcast_last_forecast_bound_holds"
     }

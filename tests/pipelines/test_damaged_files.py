@@ -8,7 +8,7 @@ from forecasting import ForecastError, read_events
 from pipelines import CommandError
 from pipelines.cli.site import read_site
 from placement import PlacementError
-from placement.kubernetes.base import read_base
+from placement.kubernetes.base import read_templates
 from placement.kubernetes.cluster import read_names
 from tests.placement.test_hostile_files import damaged
 
@@ -44,7 +44,7 @@ spec: {scaleTargetRef: {name: fw}}
 
 def read_own_base(path):
     (path.parent / "kustomization.yaml").write_text(f"resources: [{path.name}]")
-    return read_base(path.parent, {}, None, ["fw"]).templates
+    return read_templates(path.parent, {}, {}, ["fw"], path)
 
 
 READERS = {

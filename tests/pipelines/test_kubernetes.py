@@ -2,23 +2,22 @@
 
 import json
 import re
+import subprocess
 from collections import Counter
 from dataclasses import replace
-from operator import itemgetter
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forecasting.scenarios.scenarios import Scenarios
-from placement import Instance, PlacementError, Plan, write_plan, write_problem
+from placement import Function, Instance, PlacementError, Plan, write_plan, write_problem
 from placement.kubernetes.naming import label_value, object_name, site_folders
+from placement.kubernetes.needs import container_requests
+from placement.kubernetes.pods import Pod
 from placement.kubernetes.quantities import Units
-from tests.pipelines.exporting import HPA, KEDA, WEB, estate, export, plan_on, write_base
+from tests.pipelines.exporting import HPA, WEB, estate, export, plan_on, write_base
 from tests.pipelines.kubernetes import build
 from tests.pipelines.processes import files_of
 
@@ -97,46 +96,15 @@ def test_a_stopped_instance_is_removed_and_its_empty_site_still_builds():
     assert len(built("out", "ConfigMap")) == 3
 
 
-@pytest.mark.parametrize(("spread", "budgets"), [("server", [2]), ("node", [1, 1])])
-def test_the_sites_budgets_add_up_to_min_instances(spread, budgets):
-    problem = estate(min_instances=2, spread=spread)
+def test_each_pod_of_a_redundant_function_has_one_budget_which_allows_an_eviction():
+    problem = estate(min_instances=2)
     standby = [Instance(WEB, 0, "bern-2"), Instance(WEB, 0, "Zürich/0")]
     export("out", problem, Plan.serving(problem, [PLAN.route["w1"]], standby=standby))
     found = built("out", "PodDisruptionBudget")
-    assert [item["spec"]["minAvailable"] for item in found] == budgets
+    assert [item["spec"]["maxUnavailable"] for item in found] == [1, 1]
     pods = [item["spec"]["template"]["metadata"]["labels"] for item in built("out", "Deployment")]
     selectors = [item["spec"]["selector"]["matchLabels"] for item in found]
-    assert [sum(own.items() <= pod.items() for pod in pods) for own in selectors] == [2, 1][: len(budgets)]
-
-
-def evening_peak(zone):
-    """From noon on for 18 hours, the pool needs one pod, but two at 18:00 and five at 21:00."""
-    upper = np.full((4, 18), 90.0)
-    upper[3, [6, 9]] = 150, 480
-    start, case = pd.Timestamp("2026-03-02 12:00", tz=zone), (upper[:, :1], np.ones(1), np.zeros(1, int))
-    return Scenarios(tuple(PROBLEM.demand), start, pd.Timedelta("1h"), *case, upper, upper, upper, upper[:, 0])
-
-
-@pytest.mark.parametrize("own", [False, True])
-def test_keda_gets_a_floor_for_the_peak_and_for_the_hours_without_a_forecast(own):
-    keys = write_base(KEDA) if own else {"autoscaler": "keda"}
-    export("out", PROBLEM, PLAN, cases=evening_peak(None), timezone="Europe/Zurich", **keys)
-    (pool,) = (item for item in built("out", "Deployment") if "cache" in item["metadata"]["name"])
-    (scaler,) = (x["spec"] for x in built("out", "ScaledObject") if x["metadata"]["name"] == pool["metadata"]["name"])
-    assert "replicas" not in pool["spec"]
-    assert (scaler["scaleTargetRef"]["name"], scaler["minReplicaCount"]) == (pool["metadata"]["name"], 1)
-    assert [trigger["type"] for trigger in scaler["triggers"]] == ["cpu", "cron", "cron", "cron"]
-    window = itemgetter("timezone", "start", "end", "desiredReplicas")
-    assert [window(trigger["metadata"]) for trigger in scaler["triggers"][1:]] == [
-        ("Europe/Zurich", "0 6 * * *", "0 11 * * *", "3"),
-        ("Europe/Zurich", "0 17 * * *", "0 19 * * *", "2"),
-        ("Europe/Zurich", "0 20 * * *", "0 22 * * *", "3"),
-    ]
-
-
-def test_a_forecast_with_a_zone_keeps_it():
-    result = export("out", PROBLEM, PLAN, cases=evening_peak("UTC"), autoscaler="keda", timezone="Europe/Zurich")
-    assert result.sites.floors["cache", "y"].timezone == "UTC"
+    assert [sum(own.items() <= pod.items() for pod in pods) for own in selectors] == [2, 1]
 
 
 def test_an_autoscaler_gets_min_replicas_unless_licences_are_counted():
@@ -150,19 +118,20 @@ def test_an_autoscaler_gets_min_replicas_unless_licences_are_counted():
 def test_the_users_own_deployments_are_patched():
     names = {"deployments": {"fw": "edge-fw", f"{WEB}/fw@Bern": "edge-fw"}, "servers": {"bern-1": "w1.acme.internal"}}
     result = export("deep/out", PROBLEM, PLAN, **write_base(HPA, json.dumps(names)))
-    objects = build("deep/out/Bern")
-    assert Counter(item["kind"] for item in objects) == {"Deployment": 2, "Service": 1, "ConfigMap": 2}
+    objects = build("deep/out/Bern") + build("deep/out/vnfcast-shared")
+    assert Counter(item["kind"] for item in objects) == {"Deployment": 2, "Service": 1, "ConfigMap": 3}
     own, copy = (item for item in objects if item["kind"] == "Deployment")
     assert (own["metadata"]["name"], own["spec"]["selector"]) == ("edge-fw", {"matchLabels": {"app": "fw"}})
     assert copy["spec"]["selector"]["matchLabels"]["vnfcast/workload"] == copy["metadata"]["name"]
     for item, node in ((own, "w1.acme.internal"), (copy, "bern-2")):
         containers = {container["name"]: container for container in pod_of(item)["containers"]}
         assert (item["spec"]["replicas"], pod_of(item)["nodeSelector"]) == (1, {"kubernetes.io/hostname": node})
+        assert item["spec"]["strategy"] == {"type": "Recreate"}
         assert "resources" not in containers["logs"]
         assert containers["engine"]["image"] == "registry.invalid/fw:7"
         assert containers["engine"]["envFrom"][0]["configMapRef"]["name"] in {x["metadata"]["name"] for x in objects}
         assert containers["engine"]["resources"] == {
-            "requests": {"cpu": "2000m", "memory": "2048Mi"},
+            "requests": {"cpu": "2000m"},
             "limits": {"cpu": "2000m", "memory": "9Gi"},
         }
     assert any("limits of edge-fw" in notice for notice in result.notices)
@@ -198,7 +167,7 @@ def test_a_fault_in_the_names_is_named(names, message):
         ("kustomization.yaml", "resources: [.]", "lists itself"),
         ("kustomization.yaml", "- a", "is not a kustomization"),
         ("all.yaml", "a: [1\nb: 2", "all.yaml, line 2"),
-        ("all.yaml", "kind: Deployment\nmetadata: {name: a}", "its containers"),
+        ("all.yaml", "kind: Deployment\nmetadata: {name: edge-fw}", "its containers"),
     ],
 )
 def test_a_fault_in_the_base_is_named(name, text, message):
@@ -211,9 +180,10 @@ def test_a_fault_in_the_base_is_named(name, text, message):
 
 
 def test_requests_never_pass_the_plans_but_for_whole_pieces():
-    units = Units.of({"cpu": "1m", "memory": "1G"}, {"gpu": "nvidia.com/gpu"})
-    requests = units.requests({"cpu": 333.9, "memory": 1, "gpu": 0.5, "radio": 1})
-    assert requests == {"cpu": "333m", "memory": "953Mi", "nvidia.com/gpu": "1"}
+    units = Units.of({"cpu": "1m", "memory": "1G"}, {"gpu": "nvidia.com/gpu", "pages": "hugepages-1Gi"})
+    uses = {"cpu": 333.9, "memory": 1, "gpu": 0.5, "pages": 1.5, "radio": 1}
+    requests = container_requests(Function("fw"), Pod(), uses, units)
+    assert requests == {"cpu": "333m", "memory": "953Mi", "nvidia.com/gpu": "1", "hugepages-1Gi": "2048Mi"}
     with pytest.raises(PlacementError, match=r"export\.units\.cpu"):
         Units.of({"cpu": "1 core"}, {})
 
@@ -234,11 +204,11 @@ def test_pods_without_room_to_start_are_named():
     problem = estate(cpu=3)
     before = plan_on(problem, w1="bern-1", m="bern-2")
     swapped = export("swap", problem, plan_on(problem, w1="bern-2", m="bern-1"), before).rollout
-    assert (len(swapped.stuck), swapped.after_pruning) == (2, ())
+    assert (len(swapped.stuck), swapped.after_retiring) == (2, ())
     followed = export("follow", problem, plan_on(problem, w1="bern-2", m="bern-3"), before).rollout
-    assert (followed.stuck, followed.after_pruning) == ((), ())
+    assert (followed.stuck, followed.after_retiring) == ((), ())
     left = export("leave", problem, plan_on(problem, w1="bern-2", m="y"), before).rollout
-    assert ([workload.server for workload in left.after_pruning], left.stuck) == (["bern-2"], ())
+    assert ([workload.server for workload in left.after_retiring], left.stuck) == (["bern-2"], ())
 
 
 def test_place_keeps_a_checkout_up_to_date_and_touches_nothing_else(command, metrics):
@@ -251,6 +221,10 @@ def test_place_keeps_a_checkout_up_to_date_and_touches_nothing_else(command, met
 
     drained = "rules.drain=[bern-1,bern-2,bern-3]"
     assert "The current plan is git/plan.json" in command(*place, drained, "output_dir=second")
+    assert len(built("git", "Deployment")) > len(built("second/kubernetes", "Deployment"))
+    assert built("git", "Deployment") == built("second/kubernetes-start", "Deployment")
+    subprocess.run(["git", "apply", "--directory=git", "git/retire.patch"], check=True)
+    Path("git/retire.patch").unlink()
     assert sorted(files_of("git/Bern")) == ["kustomization.yaml", "mine.yaml", "site.yaml"]
     summary = Path("second/summary.md").read_text()
     assert re.search(r"\| Web \\& Mail\\>EU/fw \| bern-\d \| .* \| bern-\d is drained \|", summary)
@@ -275,6 +249,8 @@ def test_place_keeps_a_checkout_up_to_date_and_touches_nothing_else(command, met
         ("export=kubernetes export.resize=0.5", "export.resize has no effect"),
         ("export=kubernetes export.autoscaler=keda export.timezone=Mars", "not a time zone"),
         ("export=kubernetes export.base_dir=base export.autoscaler=hpa", "export.autoscaler has no effect"),
+        ("export=kubernetes export.hand_over=true", "export.hand_over has no effect"),
+        ("export=kubernetes export.cluster_per_site=true", "export.cluster_per_site has no effect"),
         ("export=kubernetes +export.namespaec=a", "Did you mean export.namespace?"),
     ],
 )

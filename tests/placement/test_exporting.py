@@ -52,7 +52,7 @@ def test_an_export_says_what_changes_and_what_else_to_do(tmp_path, has_earlier):
 )
 def test_a_bad_argument_is_refused_before_there_is_a_plan(arguments, message):
     with pytest.raises(PlacementError, match=message):
-        KubernetesExporter(**arguments).check(PROBLEM)
+        KubernetesExporter(**arguments).pod_needs(PROBLEM)
 
 
 def test_exporting_and_planning_capacity_load_nothing_of_the_commands():

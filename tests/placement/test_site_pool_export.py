@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
-import numpy as np
-import pandas as pd
 import pytest
 import yaml
 
 from pipelines.reports.pull_request import summary
 from placement import (
+    Advice,
+    Clock,
     Demand,
     Finding,
     Function,
@@ -22,17 +21,17 @@ from placement import (
     Plan,
     Pool,
     Problem,
+    Result,
     Route,
     Rules,
     Server,
     Service,
+    Stop,
     Verdict,
     check,
     list_actions,
 )
 from placement.kubernetes import KubernetesExporter
-from placement.kubernetes.floors import pool_floors
-from placement.model.plan import Fallback
 from tests.pipelines.exporting import HPA, export, write_base
 from tests.pipelines.kubernetes import build
 
@@ -101,7 +100,7 @@ def test_a_site_with_a_label_of_its_own_names_only_the_servers_to_keep_off():
     (deployment,) = built("Deployment")
     assert conditions(deployment) == [[("acme.io/site", "In", ["a"]), (HOST, "NotIn", ["a4"])]]
     assert spread_keys(deployment) == [HOST, "acme.io/room"]
-    assert [budget["spec"]["minAvailable"] for budget in built("PodDisruptionBudget")] == [2]
+    assert [budget["spec"]["maxUnavailable"] for budget in built("PodDisruptionBudget")] == [1]
 
 
 @pytest.mark.parametrize("names", ["sites: {C: {site: c}}", "sites: {A: {a b: c}}", "zone_label: a b"])
@@ -160,43 +159,7 @@ def test_the_summary_gives_the_weights_of_split_routes():
     after = planned(problem, [replace(AT_A, share=0.75), replace(AT_B, share=0.25)], a1=2, b1=1)
     actions = list_actions(problem, before, after)
     result = KubernetesExporter().export(problem, after, "out", current=before, actions=actions)
-    advice = SimpleNamespace(
-        problem=problem, previous=before, actions=actions, moves=(), unmet_rules=(), evidence=None, expires=None
-    )
+    advice = Advice(problem, Result.checked(problem, before, after, Clock(Stop(iterations=1))), before)
     text = summary(advice, Verdict((Finding(Outcome.CHANGES_PROPOSED, "Reroute d."),)), result)
     assert "| d | 75 of 100 | A | A |\n| d | 25 of 100 | B | A \\> B \\> A |" in text
     assert "Set 2 routes" in text
-
-
-class _Steady:
-    """A day of scenarios in which the demand stays at 100 Mbit/s."""
-
-    names = ("d",)
-    start = pd.Timestamp("2026-03-13")
-    step = pd.Timedelta(hours=1)
-    upper = np.full((1, 24), 100.0)
-
-
-@pytest.mark.parametrize(
-    ("problem", "pods"),
-    [
-        (two_sites(), 1),
-        (two_sites(Rules(fill=0.9)), 2),
-        (two_sites(Rules(survive="server")), 3),
-        (two_sites(min_instances=3), 3),
-    ],
-)
-def test_the_floor_keeps_the_rules(problem, pods):
-    plan = Plan.serving(problem, [AT_A], {("cache", "a1"): 2, ("cache", "a2"): 2, ("cache", "a3"): 1})
-    assert pool_floors(problem, plan, _Steady, "UTC")["cache", "A"].hourly == (pods,) * 24
-
-
-def test_the_floor_counts_a_routes_share_and_the_traffic_of_a_fallback():
-    problem = two_sites()
-    halves = [replace(AT_A, share=0.5), replace(AT_B, share=0.5)]
-    plan = planned(problem, halves, a1=2, b1=4)
-    doubled = type("Doubled", (_Steady,), {"upper": 2 * _Steady.upper})
-    assert pool_floors(problem, plan, doubled, "UTC")["cache", "B"].least == 1
-
-    plan = replace(plan, fallbacks=(Fallback("A", (AT_B,), ()),))
-    assert pool_floors(two_sites(Rules(survive="node")), plan, doubled, "UTC")["cache", "B"].least == 2
