@@ -1,5 +1,6 @@
 defaults:
   - command/base
+  - command/operations
   - command/planning
   - command/policies
   - command/rules

@@ -2,6 +2,7 @@ defaults:
   - command/base
   - command/calendar
   - command/checks
+  - command/operations
   - command/planning
   - command/policies
   - command/rules

@@ -85,6 +85,8 @@ from .model.schedule_checker import ScheduleViolation as ScheduleViolation
 from .model.schedule_checker import check_schedule as check_schedule
 from .model.service import Demand as Demand
 from .model.service import Service as Service
+from .model.sleep import SleepTime as SleepTime
+from .model.sleep import check_sleep as check_sleep
 from .model.terms import COST_TERMS as COST_TERMS
 from .model.terms import CostTerm as CostTerm
 from .model.usage import Usage as Usage
@@ -120,6 +122,7 @@ from .planning.operating_cost import OperatingCost as OperatingCost
 from .planning.peak import Peak as Peak
 from .planning.planner import Planner as Planner
 from .planning.planner import Proposal as Proposal
+from .planning.power import EnergyUse as EnergyUse
 from .planning.pricing import PricedSolver as PricedSolver
 from .planning.route_table import RouteTable as RouteTable
 from .planning.route_table import write_routes as write_routes

@@ -1,5 +1,6 @@
 """Write numbers and lists as they appear in sentences and tables."""
 
+from collections.abc import Mapping
 from math import isfinite
 from typing import NamedTuple
 
@@ -73,6 +74,22 @@ def bit_rate(mbits: float | None) -> str:
         return "n/a"
     unit = rate_unit(mbits)
     return f"{number(round(mbits / unit.size, 4))} {unit.name}"
+
+
+def describe_energy(totals: Mapping[str, float], currency: str | None) -> str:
+    """Write kWh, money and CO2 beside always-on, from the `totals` of an `EnergyUse`. What is not known is left out."""
+
+    def amounts(ending: str) -> str:
+        parts = [f"{number(totals[f'kwh{ending}'])} kWh"]
+        if totals["electricity_cost_always_on"]:
+            parts.append(f"costing {money(totals[f'electricity_cost{ending}'], currency)}")
+        if totals["co2_kg_always_on"]:
+            parts.append(f"with {number(totals[f'co2_kg{ending}'])} kg of CO2")
+        return ", ".join(parts)
+
+    if amounts("") == amounts("_always_on"):
+        return f"{amounts('')}, as if always on"
+    return f"{amounts('')}; always on, it would be {amounts('_always_on')}"
 
 
 def percent(share: float | None, digits: int = 0) -> str:

@@ -156,6 +156,15 @@ class Calendar:
         end = np.inf if event.end is None else np.ceil(self.position(event.end, traffic))
         return first, end
 
+    def scaled(self, factor: float) -> "Calendar":
+        """Return the calendar for traffic that has been multiplied, with the rates of its events multiplied too.
+
+        Args:
+            factor: The multiplier, above 0.
+        """
+        events = (replace(event, rate=event.rate * factor) if event.rate else event for event in self.events)
+        return replace(self, events=tuple(events))
+
     def with_new_demands(self, traffic: Traffic) -> Traffic:
         """Return the traffic with a series of gaps for each demand that only an event with a rate names.
 

@@ -43,15 +43,15 @@ def split_among_steps(path: Path | None, arguments: list[str], compose: Compose)
 
 
 def _commands_taking(key: str) -> set[str]:
-    """Return which of `daily` and its steps have the first part of a key. They check the whole key later."""
+    """Return which of `daily` and its steps have a key, or else its first part. They check the whole key later."""
     commands = ("daily", *STEPS)
     group = key.partition(".")[0]
     if group == "hydra":
         return {"daily"}
 
-    takers = {command for command in commands if group in keys_of(command)}
-    if takers:
-        return takers
+    for name in (key, group):
+        if takers := {command for command in commands if name in keys_of(command)}:
+            return takers
 
     if any(key in keys_of(other) for other in COMMANDS):
         raise CommandError(explain_key(key, "daily"))

@@ -7,6 +7,7 @@ from pipelines import terminal
 from pipelines.errors import CommandError
 from pipelines.inputs.current_plan import load_current_plan
 from pipelines.inputs.infrastructure import NO_NETWORK, build_infrastructure, load_topology
+from pipelines.inputs.operations import with_operations
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
 from pipelines.inputs.traffic import has_network, holdout_of, load_history
 from pipelines.reports.replay import ReplayReport
@@ -89,10 +90,13 @@ def _infrastructure_by_seed(settings: ReplaySettings, history: Traffic) -> dict[
     mapping = replace(
         settings.mapping, cluster_load=settings.data.cluster_load, seed=settings.run.seed, labels=history.labels
     )
-    return {
-        seed: build_infrastructure(topology, settings.network, settings.services, usual, seed, settings.rules, mapping)
-        for seed in settings.seeds
-    }
+    by_seed = {}
+    for seed in settings.seeds:
+        built = build_infrastructure(
+            topology, settings.network, settings.services, usual, seed, settings.rules, mapping
+        )
+        by_seed[seed] = with_operations(built, settings.operations)
+    return by_seed
 
 
 def _write_results(record: Run, result: Replay, seed: int) -> None:

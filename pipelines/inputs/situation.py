@@ -13,6 +13,7 @@ from pipelines import terminal
 from pipelines.inputs.current_plan import load_current_plan
 from pipelines.inputs.forecast import StoredForecast, load_forecast
 from pipelines.inputs.infrastructure import build_infrastructure, load_topology
+from pipelines.inputs.operations import with_operations
 from pipelines.runs.tracking import Run
 from pipelines.settings.sources import Sources
 from placement import (
@@ -159,7 +160,7 @@ def _load_expected(sources: Sources, seed: int, run: Run) -> ExpectedDemands:
         sources.rules,
         replace(sources.mapping, cluster_load=forecast.cluster_load, seed=seed, labels=forecast.labels),
     )
-    return ExpectedDemands(forecast, infrastructure)
+    return ExpectedDemands(forecast, with_operations(infrastructure, sources.operations))
 
 
 def _resources_spelled_alike(problem: Problem) -> Iterator[str]:

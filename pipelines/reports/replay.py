@@ -32,6 +32,7 @@ _BILL_ITEMS = {  # by the fields of `OperatingCost`
     "cloud": ("cloud", page.BLUE),
     "replicas": ("replicas", "#8fb6dc"),
     "prices": ("running", page.PALETTE[2]),
+    "electricity": ("electricity", "#e3c54b"),
     "longer_routes": ("longer routes", "#7cc4a4"),
     "added_delay": ("added delay", page.PALETTE[7]),
     "starts": ("starts", page.PALETTE[5]),

@@ -27,11 +27,18 @@ _OVERVIEW = {
     "steps": _Column("Change steps", "count", always=True),
     "violations": _Column("Overloaded", "time steps", always=True),
     "rule_hours": _Column("Rule broken", "hours"),
+    "outside_windows": _Column("Outside windows", "time steps"),
     "overload": _Column("Lost", "traffic", always=True),
     "lost_share": _Column("Share lost", "share"),
 }
 _DETAILS = {
     "running_cost": _Column("Running", "money"),
+    "electricity_cost": _Column("Electricity", "money"),
+    "electricity_cost_always_on": _Column("Electricity always on", "money"),
+    "kwh": _Column("kWh", "count"),
+    "kwh_always_on": _Column("kWh always on", "count"),
+    "co2_kg": _Column("kg of CO₂", "count"),
+    "co2_kg_always_on": _Column("kg of CO₂ always on", "count"),
     "deployment_cost": _Column("Deployment", "money"),
     "relocation_cost": _Column("Relocation", "money"),
     "planned_moves": _Column("Planned moves", "count", always=True),

@@ -8,10 +8,15 @@ from typing import Any
 from pipelines.settings.keys import Keys, is_within
 
 # The network of generated traffic says which series there are, so `train` gets it too.
-_FOR_TRAIN = ("data", "checks", "model", "margin", "seed", "mlflow.experiment", "network")
+_FOR_TRAIN = (
+    "data", "checks", "model", "margin", "seed", "mlflow.experiment", "network", "calendar.country",
+    "calendar.events_file", "calendar.timezone",
+)  # fmt: skip
+_DATED = ("calendar.windows", "calendar.maintenance_file", "energy.path")
 _FOR_PLACE = (
     "network", "services", "mapping", "rules", "costs", "moves", "previous", "solver", "iterations",
-    "time_limit", "seed", "mlflow.experiment",
+    "time_limit", "seed", "mlflow.experiment", "energy", "calendar.windows", "calendar.scaling_needs_window",
+    "calendar.maintenance_file",
 )  # fmt: skip
 
 
@@ -20,6 +25,8 @@ def commands_for(keys: Keys, policy: str) -> tuple[str, str]:
     site = [f"site={keys.site}"] if keys.site else []
     train = [*site, *_overrides_for(keys, _FOR_TRAIN)]
     place = [*site, f"policy={policy}", *_overrides_for(keys, (*_FOR_PLACE, f"policy.{policy}"))]
+    if any(map(keys.get, _DATED)):
+        place += _overrides_for(keys, ["calendar.timezone"])
 
     if keys.given("horizon") or keys.given("period") or keys.overruled & {"horizon", "period"}:
         train.append(f"horizon={keys['horizon']}")

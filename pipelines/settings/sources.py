@@ -14,6 +14,7 @@ from pipelines.settings.infrastructure import (
     read_services,
 )
 from pipelines.settings.keys import Keys
+from pipelines.settings.operations import OperationsSettings, read_operations
 from placement import RuleChanges, SeriesMapping
 
 
@@ -25,6 +26,7 @@ class InfrastructureSettings:
     services: ServiceSettings
     mapping: SeriesMapping
     rules: RuleChanges
+    operations: OperationsSettings
     previous: str | None  # a plan, a table of what runs, a place run's folder or id, or "last"
 
 
@@ -43,6 +45,7 @@ def read_infrastructure(keys: Keys) -> dict[str, Any]:
         "services": read_services(keys),
         "mapping": read_mapping(keys),
         "rules": read_rules(keys),
+        "operations": read_operations(keys),
     }
 
 

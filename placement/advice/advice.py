@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from placement.advice.doubt import lacks_demands
+from placement.advice.operations import energy_of
 from placement.advice.verdict import Outcome, judge
 from placement.explain.evidence import Evidence
 from placement.explain.move_reasons import Move, explain_moves
@@ -32,11 +33,14 @@ from placement.model.terms import count_pool_moves
 from placement.model.usage import Usage
 from placement.networks.exits import exit_nodes
 from placement.planning.peak import Peak
+from placement.planning.power import EnergyUse
 from placement.planning.promises import best_fallbacks
 from placement.planning.route_lengths import RouteLengths
 from placement.planning.route_text import BETWEEN_NAMES, path_text
 from placement.scheduling.overview import ScheduledPool, scheduled_pools
+from placement.scheduling.timetable import Changeover
 from placement.scheduling.timing import first_trouble, with_times
+from placement.scheduling.windows import in_window, unmet_by_stage, unmet_calendar
 from placement.simulation.observation import PolicyState
 from placement.solvers.base import Result
 from placement.solvers.baselines.scaling.knowledge import Knowledge
@@ -109,6 +113,7 @@ class Advice:
         limits: What the change list was to keep to.
         goal: The plan that would have been made without those limits, if it is another.
         schedule: The pooled instances in each step of the forecast. None if the plan's own run all the time.
+        changeover: The window for the steps that need one, and what runs until then. None if nothing waits for one.
     """
 
     problem: Problem
@@ -125,6 +130,7 @@ class Advice:
     limits: StepLimits = NO_LIMITS
     goal: Plan | None = None
     schedule: Schedule | None = None
+    changeover: Changeover | None = None
 
     def __repr__(self) -> str:
         return "\n".join([*map(self.describe_move, self.moves), self.summary])
@@ -204,9 +210,11 @@ class Advice:
         """Each place at which the new plan does not keep a rule, in some step until the next plan."""
         if self.peak is None:
             return ()
-        unmet = find_unmet_rules(self.peak, self.plan, self.current)
+        unmet = unmet_by_stage(self.peak, self.changeover, self.plan, self.current, self.schedule)
         if unmet and self.goal:
             unmet = with_cures_for_waiting(unmet, find_unmet_rules(self.peak, self.goal, self.current))
+        if self.by_policy and self.peak.infrastructure.calendar:
+            unmet += unmet_calendar(self.peak, self.changeover, self.plan, self.actions, self.schedule)
         if not self.limits:
             return unmet
         return *unmet, *unmet_limits(self.limits, self.problem, self.current, self.plan, self.actions, self.peak.start)
@@ -246,7 +254,15 @@ class Advice:
         if not (actions and self.peak and self.scenarios):
             return tuple(actions)
         needed_by = first_trouble(self.peak, self.current, self.scenarios.upper)
-        return tuple(with_times(actions, self.peak, needed_by, self.current, self.schedule))
+        actions = with_times(actions, self.peak, needed_by, self.current, self.schedule)
+        if self.changeover:
+            actions = in_window(actions, self.changeover, self.peak, is_scheduled=self.schedule is not None)
+        return tuple(actions)
+
+    @cached_property
+    def energy(self) -> EnergyUse | None:
+        """The checked sleep times until the next plan, and the electricity. None without a forecast or watts."""
+        return energy_of(self)
 
     @cached_property
     def schedule_violations(self) -> tuple[ScheduleViolation, ...]:

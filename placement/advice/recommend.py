@@ -12,6 +12,7 @@ import numpy as np
 
 from placement.advice.advice import Advice
 from placement.advice.doubt import lacks_demands, review_data
+from placement.advice.operations import operations_notices
 from placement.advice.scheduling import horizon_notices, underway_at
 from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
@@ -31,6 +32,7 @@ from placement.planning.running import RunningTable
 from placement.planning.scenarios import WeightedScenarios
 from placement.planning.traffic_first import serve_first, solving
 from placement.policies.lookahead import Lookahead
+from placement.simulation.calendar import CalendarView
 from placement.simulation.observation import LastAnswer, Observation, PolicyState, RecordedForecasts, TrafficPolicy
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
 from placement.solvers.auto import Auto
@@ -231,10 +233,12 @@ def add_evidence(
     step_hours = scenarios.step / timedelta(hours=1)
     period, cut = _within_forecast(period, scenarios)
     planner = Planner(infrastructure, POLICY_SOLVER, POLICY_STOP, costs or Costs(), step_hours, period)
+    planner = planner.during(scenarios.start, scenarios.mean.shape[1])
+    assumed = infrastructure.notices_for(scenarios.start, scenarios.time_of(period))
     weighted = WeightedScenarios.over(scenarios.rates, scenarios.weights, scenarios.leads, step_hours, _EVIDENCE_HOURS)
     return replace(
         advice,
-        notices=(*advice.notices, *scenarios.notices, *cut),
+        notices=(*advice.notices, *scenarios.notices, *cut, *assumed),
         evidence=gather_evidence(planner, weighted.with_paths(scenarios), advice.current, advice.plan, scenarios.start),
         scenarios=scenarios,
         expires=scenarios.time_of(period),
@@ -302,15 +306,17 @@ def ask(
 
     underway = _underway(planner, scenarios, current, state)
     observation = replace(_observation(scenarios, current), forbidden=forbidden, underway=underway)
+    planner = planner.during(scenarios.start, scenarios.mean.shape[1])
+    observation, until_next_window = CalendarView(policy, planner).adapt(observation)
     limits = StepLimits(planner.infrastructure.rules.max_steps, forbidden)
     question = _digest_question(policy, planner, scenarios, limits)
-    if proposal := _repeat_last_answer(planner, current, state.answered, question):
+    if proposal := _repeat_last_answer(until_next_window, current, state.answered, question):
         notices.append("The current plan was made for this same forecast and infrastructure, so it stays.")
     else:
         clock = Clock(planner.stop)
-        proposal = _on_real_capacities(planner, current, _propose(policy, planner, observation))
+        proposal = _on_real_capacities(until_next_window, current, _propose(policy, until_next_window, observation))
         notices += _time_limit_notices(planner.stop, clock.elapsed)
-        proposal = policy.within_limits(proposal, observation, planner)
+        proposal = policy.within_limits(proposal, observation, until_next_window)
         rates = tuple(demand.rate for demand in proposal.problem.demand.values())
         answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
         state = replace(policy.remember(), policy=kind, answered=answer)
@@ -324,6 +330,7 @@ def ask(
             "The costs and chances here are those of the floor alone (autoscaler.on_top)."
         )
     notices += horizon_notices(planner.rows.problem, schedule, planner.period)
+    notices += operations_notices(planner, observation.timetable, scenarios.start, scenarios.mean.shape[1])
     weighted = observation.scenarios(planner.step_hours, policy.hours_ahead).with_paths(scenarios)
     return Advice(
         proposal.problem,
@@ -336,6 +343,7 @@ def ask(
         expires=scenarios.start + planner.period * scenarios.step,
         state=replace(state, schedule=ScheduleRecord.of(schedule) if schedule else None),
         schedule=schedule,
+        changeover=observation.changeover(proposal.plan),
         limits=limits,
         goal=proposal.goal,
         peak=_peak(planner, scenarios),
@@ -443,7 +451,8 @@ def _digest_question(policy: TrafficPolicy, planner: Planner, scenarios: "Scenar
     """Hash all that the policy's answer depends on, but the current plan."""
     measurements = planner.solver.knowledge.rounds if isinstance(planner.solver, LearningSolver) else 0
     settings = policy, planner.rows.problem, planner.costs, planner.solver, planner.stop, planner.period, planner.moves
-    digest = hashlib.sha256(repr((*settings, limits, measurements, scenarios.start.isoformat())).encode())
+    operations = planner.infrastructure.calendar, planner.kwh_prices
+    digest = hashlib.sha256(repr((*settings, *operations, limits, measurements, scenarios.start.isoformat())).encode())
     for values in (scenarios.past[:, -1], scenarios.mean, scenarios.upper, scenarios.rates, scenarios.weights):
         digest.update(np.ascontiguousarray(values).tobytes())
     return digest.hexdigest()[:16]

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from placement.advice.operations import describe_electricity, describe_window
 from placement.advice.scheduling import describe_schedule
 from placement.explain.evidence import Evidence
 from placement.model.checker import SLACK
@@ -117,6 +118,7 @@ def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
     """Say what the plan does to pools and routes, what it averts, what it will cost, and which traffic it is for."""
     is_assumed = not had_plan and advice.current is not None
     sentences = [_ASSUMED_PLAN if is_assumed else _describe_pool_changes(advice), describe_schedule(advice)]
+    sentences.insert(0, describe_window(advice))
     if advice.actions and advice.peak_usage_unchanged:
         overloads = _count_overloads(advice.peak_usage_unchanged)
         if overloads:
@@ -124,6 +126,7 @@ def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
     sentences.append(_describe_route_lengths(advice))
     if advice.evidence:
         sentences.append(_expected_cost(advice, advice.evidence))
+    sentences.append(describe_electricity(advice))
     sentences.append(f"Loads and rules are judged at {advice.promised_for}.")
     return tuple(filter(None, sentences))
 

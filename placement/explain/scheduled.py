@@ -10,6 +10,7 @@ from placement.model.schedule import Schedule
 from placement.planning.evaluator import Evaluator, Totals
 from placement.planning.loads import Loads
 from placement.planning.operating_cost import drain_usage
+from placement.planning.power import KILO, instance_watts
 from placement.planning.scenarios import LATER
 
 _NEXT_TO_NONE = 1e-9  # instances, so that shares stay finite
@@ -19,14 +20,17 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
     """Return a plan's totals if its pools follow a schedule, and have the plan's own sizes after that has ended."""
     problem = evaluator.planner.rows.problem
     scenarios = evaluator.scenarios
+    kwh_prices = evaluator.planner.kwh_prices
     is_scheduled = (scenarios.leads != LATER) & (scenarios.leads < schedule.steps)
-    leads = scenarios.leads[is_scheduled]
+    # Until the last stage, the schedule's counts are for other routes than the plan's.
+    has_routes = is_scheduled & (scenarios.leads >= (schedule.stages[-1].step if schedule.stages else 0))
+    leads = scenarios.leads[has_routes]
 
     shares = totals.shares.copy()
     scheduled = schedule.by_pool(problem)
     for pool, size in pool_counts(problem, plan.pool_sizes).items():
         ready = scheduled[pool][leads] if pool in scheduled else 0
-        shares[loads.index[("pool", *pool)], is_scheduled] *= size / np.maximum(ready, _NEXT_TO_NONE)
+        shares[loads.index[("pool", *pool)], has_routes] *= size / np.maximum(ready, _NEXT_TO_NONE)
 
     fixed = np.repeat(totals.fixed, shares.shape[1], axis=1)
     ready_on = dict(zip(schedule.sites, schedule.ready, strict=True))
@@ -37,18 +41,26 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
             if capacity in rows.index:
                 row = rows.index[capacity]
                 for table in (shares, fixed):
-                    table[row, is_scheduled] += beyond_plan * amount / rows.capacity[row]
+                    table[row, has_routes] += beyond_plan * amount / rows.capacity[row]
 
     # What the instances come to beyond those of the plan, as a mean over the span
     hours = scenarios.hours[is_scheduled].sum()
     steps = min(schedule.steps, max(1, round(hours / evaluator.planner.step_hours)))
     means = dict(zip(schedule.sites, schedule.ready[:, :steps].mean(axis=1).tolist(), strict=True))
-    prices = cloud = 0.0
+    prices = cloud = power = 0.0
     for function, name in sorted({*means, *plan.pool_sizes}):
         server = problem.network.server[name]
         further = (means.get((function, name), 0) - plan.pool_sizes[function, name]) * hours / scenarios.span
         prices += further * server.charges(problem.pools[function].uses)
         cloud += further * server.cloud
+        power += further * instance_watts(server, problem.pools[function].uses) * kwh_prices.get(name, 0.0) / KILO
+
+    for name, price in kwh_prices.items():
+        server = problem.network.server[name]
+        if server.can_sleep and all(instance.server != name for instance in plan.instances):
+            is_awake = schedule.ready[[host == name for _, host in schedule.sites], :steps].any(axis=0)
+            further = (is_awake.mean() - bool(totals.instances[name])) * hours / scenarios.span
+            power += further * server.idle_watts * price / KILO
 
     changes = schedule.changes[:, :steps]
     stopped = dict(zip(schedule.sites, np.maximum(-changes, 0).sum(axis=1).tolist(), strict=True))
@@ -61,6 +73,7 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
         shares=shares,
         fixed=fixed,
         prices=totals.prices + prices + drained.prices / scenarios.span,
+        power=totals.power + power,
         cloud=totals.cloud + cloud + drained.cloud_hours / scenarios.span,
         one_off=totals.one_off - counted + float(deploy_costs @ np.maximum(changes, 0).sum(axis=1)),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from math import ceil, isfinite
 from typing import TypeAlias
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from forecasting.files.wording import listed
 from placement.errors import PlacementError
 
 ANY_SITE = "*"
@@ -61,15 +63,23 @@ class Electricity:
         """
         return self._tabulate(self.carbon, sites, times, step)
 
-    def notices(self, start: pd.Timestamp, end: pd.Timestamp) -> list[str]:
-        """Say which series do not cover a span of time.
+    def notices(self, sites: Sequence[str], start: datetime, end: datetime) -> list[str]:
+        """Say which sites have no price or carbon intensity, and which series do not cover a span of time.
 
         Args:
+            sites: The nodes whose servers have watts.
             start: When the span begins.
             end: When it ends.
         """
-        notices = []
+        if not sites:
+            is_given = self.price or self.carbon
+            return ["No server has idle_watts and full_watts, so no electricity is counted."] if is_given else []
+
+        notices = [] if self.price else ["Electricity has no price, so it is not in the bill (energy.price)."]
         for name, by_site in (("price", self.price), ("carbon intensity", self.carbon)):
+            lacking = [site for site in sites if site not in by_site]
+            if by_site and lacking and ANY_SITE not in by_site:
+                notices.append(f"The {name} of electricity is not given for {listed(lacking)}, and counts as 0 there.")
             for series in (rate for rate in by_site.values() if isinstance(rate, pd.Series)):
                 first, last = self._on_clock_of(series, pd.DatetimeIndex([start, end]))
                 if first < series.index[0] or last > _end_of(series):

@@ -23,6 +23,7 @@ from placement.planning.operating_cost import (
     servers_of,
 )
 from placement.planning.planner import Planner
+from placement.planning.power import KILO, load_watts
 from placement.planning.route_lengths import detours
 from placement.planning.scenarios import WeightedScenarios
 
@@ -41,6 +42,7 @@ class Totals:
         replicas: The number of replicas.
         cloud: The number of instances in the cloud.
         prices: What an hour comes to by the prices of servers, functions and links.
+        power: What an hour of the servers' draw above idle comes to.
         detours: The Gbit/s times further links, and times further ms, as (2,).
         moves: What the moves from the current plan come to.
         starts: What its starts come to.
@@ -58,6 +60,7 @@ class Totals:
     replicas: int
     cloud: float
     prices: float
+    power: float
     detours: Floats
     moves: float
     starts: float
@@ -124,6 +127,7 @@ class Evaluator:
             replicas=count_replicas(plan),
             cloud=count_cloud_instances(problem, plan),
             prices=self._hourly_prices(plan),
+            power=self._load_power(loads),
             detours=detours(problem, plan, self.planner.rows.demands) @ self.scenarios.mean,
             moves=changes.cost(ChangeKind.MOVE),
             starts=changes.cost(ChangeKind.START),
@@ -153,6 +157,7 @@ class Evaluator:
             reroutes=totals.reroutes,
             detour_link_hours=float(totals.detours[0]) * span,
             detour_delay_hours=float(totals.detours[1]) * span,
+            electricity=(totals.power + self._idle_power(totals)) * span,
         )
 
     def overload_by_row(self, totals: Totals) -> Floats:
@@ -181,6 +186,22 @@ class Evaluator:
             return self.current
         services = {route.service for route in plan.routes} | {spare.service for spare in plan.standby}
         return only_services(self.current, services)
+
+    def _load_power(self, loads: Loads) -> float:
+        """Price an hour of what the servers draw above idle, at the mean rates."""
+        planner = self.planner
+        if not planner.kwh_prices:
+            return 0.0
+        watts = load_watts(planner.rows, loads.shares(self.scenarios.mean[:, None]))[:, 0]
+        prices = [planner.kwh_prices.get(server.id, 0.0) for server in planner.rows.problem.network.servers]
+        return float(watts @ prices) / KILO
+
+    def _idle_power(self, totals: Totals) -> float:
+        """Price an hour of the idle draw of the servers that run something, or that never sleep."""
+        servers = self.planner.rows.problem.network.server
+        prices = self.planner.kwh_prices
+        awake = (name for name in prices if totals.instances[name] or not servers[name].can_sleep)
+        return sum(prices[name] * servers[name].idle_watts for name in awake) / KILO
 
     def _hourly_prices(self, plan: Plan) -> float:
         """Add up the terms that are paid by the hour, but for the servers' fixed costs, which services share."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -182,6 +183,19 @@ class Infrastructure:
         labels = {name: own.labels[self.series_of(name)] for name in self.demands if self.series_of(name) in own.labels}
         divided = own.with_rows(tuple(self.demands), lambda values: self.demand_rows(own.names, values))
         return replace(divided, labels=labels)
+
+    def notices_for(self, start: datetime, end: datetime) -> list[str]:
+        """Say what has to be assumed of the calendar and of the electricity in a span of time.
+
+        Args:
+            start: When the span begins.
+            end: When it ends.
+        """
+        notices = []
+        if self.calendar and self.calendar.timezone is None and start.tzinfo is not None:
+            notices.append("Change windows and maintenance are taken to be in UTC. Set calendar.timezone.")
+        sites = dict.fromkeys(server.node for server in self.network.servers if server.full_watts)
+        return notices + self.electricity.notices(list(sites), start, end)
 
     def problem(self, rates: Mapping[str, float] | None = None) -> Problem:
         """Pose the placement problem for some traffic. It has every rule but `max_steps`, which no solver takes.

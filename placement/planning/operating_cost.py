@@ -104,6 +104,7 @@ class OperatingCost:
         reroutes: For demands that get other routes or other shares.
         longer_routes: For the links that traffic crosses beyond the fewest between its ends.
         added_delay: For the ms that it spends on links beyond the fewest.
+        electricity: For what the servers draw.
     """
 
     replicas: float
@@ -118,11 +119,12 @@ class OperatingCost:
     reroutes: float
     longer_routes: float
     added_delay: float
+    electricity: float = 0.0
 
     @property
     def running(self) -> float:
         """The items that are paid by the hour."""
-        return self.replicas + self.cloud + self.prices + self.longer_routes + self.added_delay
+        return self.replicas + self.cloud + self.prices + self.longer_routes + self.added_delay + self.electricity
 
     @property
     def moves(self) -> float:
@@ -154,6 +156,7 @@ def operating_cost(
     reroutes: float,
     detour_link_hours: float,
     detour_delay_hours: float,
+    electricity: float = 0.0,
 ) -> OperatingCost:
     """Price what happened over some span of time, or what is expected to.
 
@@ -171,6 +174,7 @@ def operating_cost(
         reroutes: The same for reroutes.
         detour_link_hours: Gbit/s times the links beyond the fewest, times hours.
         detour_delay_hours: Gbit/s times the ms beyond the fewest, times hours.
+        electricity: What the servers' draw comes to, in money.
     """
     return OperatingCost(
         replicas=costs.replica_hour * replica_hours,
@@ -185,6 +189,7 @@ def operating_cost(
         reroutes=reroutes,
         longer_routes=costs.link_price * detour_link_hours,
         added_delay=costs.delay_price * detour_delay_hours,
+        electricity=electricity,
     )
 
 

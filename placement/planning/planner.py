@@ -1,8 +1,8 @@
 """A solver, set up to plan one infrastructure at given costs. Policies make their plans with it."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from datetime import timedelta
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Literal
 
@@ -18,6 +18,7 @@ from placement.model.schedule import Timing
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
+from placement.planning.power import mean_kwh_prices, with_electricity
 from placement.planning.pricing import restated, with_prices
 from placement.planning.proposal import Proposal as Proposal
 from placement.planning.resizing import resized
@@ -48,6 +49,7 @@ class Planner:
         moves: "worthwhile" makes each move that pays, and "needed" only those that rules and overloads demand.
         strict: Whether a demand that does not fit is left out, as in the papers. Otherwise traffic comes first.
         routes_stand: Whether the current routes are kept, with no search, if their pools can be given the right sizes.
+        kwh_prices: The mean price of a kWh, for each server that has watts and pays for them.
     """
 
     infrastructure: Infrastructure
@@ -61,6 +63,7 @@ class Planner:
     moves: Moves = "worthwhile"
     strict: bool = False
     routes_stand: bool = False
+    kwh_prices: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 0 <= self.headroom < 1:
@@ -167,13 +170,24 @@ class Planner:
             return solve(problem, self.stop)
         return serve_first(problem, previous, solve, self.stop, traffic=traffic, rows=self.rows)
 
+    def during(self, start: datetime, steps: int) -> "Planner":
+        """Return the planner that weighs plans by the mean price of electricity over some steps.
+
+        Args:
+            start: When the first step begins.
+            steps: Their number.
+        """
+        own = self.infrastructure
+        prices = mean_kwh_prices(own.network, own.electricity, start, timedelta(hours=self.step_hours), steps)
+        return replace(self, kwh_prices=prices)
+
     def within(self, stop: Stop) -> "Planner":
         """Return the planner with this limit on each call of its solver."""
         return self if stop == self.stop else replace(self, stop=stop)
 
     def solve(self, problem: Problem, previous: Plan | None) -> Result:
         """Run the solver on a problem, with the prices of steps and of long routes."""
-        priced = with_prices(problem, self.costs)
+        priced = with_prices(with_electricity(problem, self.kwh_prices), self.costs)
         result = self.solver.solve(priced, previous, stop=self.stop_from(previous), seed=self.seed)
         return restated(uninterrupted(result), problem, previous)
 
@@ -189,7 +203,7 @@ class Planner:
             move_markup: Each step counts as this many times its price.
         """
         assert isinstance(self.solver, ScenarioSolver)
-        priced = with_prices(problem, self.costs, move_markup)
+        priced = with_prices(with_electricity(problem, self.kwh_prices), self.costs, move_markup)
         risks = replace(uncertainty, move=0.0, reroute=0.0, least_gain=0.0)
         found = self.solver.minimise_expected_cost(
             priced, previous, risks, stop=self.stop_from(previous), seed=self.seed

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 from placement.errors import PlacementError, require_amounts
 from placement.limiting.selection import PlanMeasure
@@ -48,6 +49,7 @@ class Lookahead(TrafficPolicy):
         payback: The hours over which a plan's costs and risks are counted. None is a day, or longer if moves are dear.
     """
 
+    makes_schedules: ClassVar[bool] = True
     caution: float = 1.0
     payback: float | None = None
 
@@ -98,6 +100,7 @@ class Lookahead(TrafficPolicy):
             scenarios,
             observation.underway,
             caution=self.caution,
+            changeover=observation.changeover(plan),
             autoscaler=observation.autoscaler,
             forbidden=observation.forbidden,
         )

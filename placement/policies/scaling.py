@@ -133,6 +133,8 @@ class Offline(TrafficPolicy):
         """Return the next of the plans, all of which are made at the first step."""
         if planner.infrastructure.rules.max_steps is not None:
             raise PlacementError("The offline policy does not support max_steps. Drop it, or choose another policy.")
+        if observation.timetable is not None:
+            raise PlacementError("The offline policy keeps no windows or maintenance. Drop them, or that policy.")
         if not self._plans and observation.future is not None:
             every_step = replace(planner, period=1)
             slots = [_ordered_ahead(every_step, rates) for rates in observation.future.T]

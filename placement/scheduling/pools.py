@@ -74,6 +74,10 @@ class PlannedPools:
         loads: Floats = self._intakes @ rates.reshape(len(rates), -1)
         return loads.reshape(len(self.ids), *rates.shape[1:])
 
+    def carried(self, rates: Floats) -> Floats:
+        """Return each pool's traffic in instances at rates (demands, steps), as (pools, steps)."""
+        return self.loads(rates)
+
     def scenarios(self, demands: "Scenarios") -> tuple[Floats, Floats]:
         """Return the scenarios of each pool's total in instances, as (pools, steps, scenarios), and their chances."""
         return demands.with_rows([str(pool) for pool in self.ids], self.loads).by_step()

@@ -54,7 +54,7 @@ def added_on_top(
     scheduled = schedule.by_pool(pools.problem)
     floors = {pool: scheduled[pool] for pool in pools.ids if pool in scheduled}
     wanted = {pool: own for pool, own in zip(pools.ids, counts, strict=True) if pool in floors}
-    seating = Seating(pools, schedule.underway, schedule.step, pools.room(forecast.mean), planner.costs.cloud_hour)
+    seating = Seating(pools, schedule.underway, schedule.step, pools.room(forecast.mean), planner)
     highest = {pool: np.maximum(floors[pool], int(own.max())) for pool, own in wanted.items()}
     seat_above_floors(seating, floors, highest)
 

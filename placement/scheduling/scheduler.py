@@ -1,25 +1,29 @@
 """Plan each pool's count in each step of a forecast, at the least expected cost."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from placement.limiting.limits import ForbiddenSteps
 from placement.model.actions import Action, Verb
 from placement.model.checker import pool_can_run
 from placement.model.plan import Plan, PoolId
-from placement.model.schedule import Counts, Schedule, Underway
+from placement.model.schedule import Counts, Schedule, Stage, Underway
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
+from placement.scheduling.closing import Closing
 from placement.scheduling.counts import CountPrices, cheapest_counts, expected_use, savings_of_floor, without_lulls
 from placement.scheduling.pools import PlannedPools
 from placement.scheduling.reactions import reactions
 from placement.scheduling.seating import Seat, Seating
+from placement.scheduling.staged import StagedPools
+from placement.scheduling.timetable import Changeover
 
 if TYPE_CHECKING:
     from forecasting import Scenarios
@@ -51,6 +55,7 @@ def plan_schedule(
     underway: Iterable[Underway] | None = None,
     *,
     caution: float = 1.0,
+    changeover: Changeover | None = None,
     autoscaler: Autoscaler | None = None,
     forbidden: Sequence[ForbiddenSteps] = (),
 ) -> Schedule | None:
@@ -60,38 +65,52 @@ def plan_schedule(
     rule is kept at each step's forecast, as far as there is room and time. Where pools compete for servers or licences,
     what the rules demand comes first, and then the instances that save most.
 
+    Servers are empty for their maintenance, and are packed so that others can sleep. There is no schedule where the
+    calendar lets pools scale only in a change window.
+
     Args:
         planner: Gives the infrastructure and the prices.
         plan: Has the routes.
         scenarios: In Mbit/s, with a row for each of the planner's demands.
         underway: What runs and what has been ordered. By default the plan's own instances run.
         caution: Multiplies the expected cost of overloads.
+        changeover: When the plan's routes take over from the current ones. By default they do so at once.
         autoscaler: One that runs on top. The schedule is then its floor, and leaves to it what it will catch in time.
         forbidden: A pool that may not stop an instance keeps the plan's count. One that may not start any passes that
             count only as far as its traffic and the rules demand.
     """
-    if not plan.pooled:
+    if not plan.pooled or planner.infrastructure.calendar.scaling_needs_window:
         return None
     pools = PlannedPools(planner.rows, plan)
+    stages: tuple[Stage, ...] = ()
+    if changeover and changeover.end:
+        pools = StagedPools.of(planner.rows, plan, changeover)
+    if changeover and 0 < changeover.first < scenarios.mean.shape[1]:
+        stages = Stage(0, changeover.before), Stage(changeover.first, plan)
     problem = pools.problem
     states = Underway.of(plan) if underway is None else underway
     states = tuple(state for state in states if pool_can_run(problem, state.site))
 
     firm_room = pools.room(scenarios.mean)
-    seating = Seating(pools, states, scenarios.step, firm_room, planner.costs.cloud_hour)
+    seating = Seating(pools, states, scenarios.step, firm_room, planner)
     wishes = _wishes(planner, pools, seating, scenarios, caution * planner.costs.overload, autoscaler, forbidden)
 
     # Spare instances leave the services' own ones room for a burst.
     spare_room = np.minimum(firm_room, pools.room(scenarios.upper))
-    seating.use_room(spare_room)
-    if not _seat_all(seating, wishes):
-        seating.use_room(firm_room, traffic_first=True)
-        _seat_firm(seating, wishes)
+
+    def seat() -> None:
         seating.use_room(spare_room)
-        _seat_spares(seating, wishes)
+        if not _seat_all(seating, wishes):
+            seating.use_room(firm_room, traffic_first=True)
+            _seat_firm(seating, wishes)
+            seating.use_room(spare_room)
+            _seat_spares(seating, wishes)
+
+    times = pd.date_range(scenarios.start, periods=firm_room.shape[1], freq=scenarios.step)
+    Closing(planner, pools, seating, seat, times, scenarios.mean).settle()
 
     ready = seating.ready or {site: np.zeros(firm_room.shape[1], np.int64) for site in plan.pool_sizes}
-    return Schedule.of(problem, scenarios.start, scenarios.step, ready, states)
+    return replace(Schedule.of(problem, scenarios.start, scenarios.step, ready, states), stages=stages)
 
 
 def count_prices(planner: Planner, seating: Seating, pool: PoolId) -> CountPrices:

@@ -15,6 +15,8 @@ from placement.model.rule_types import Quota
 from placement.model.rulebook import quota_counts, quotas_for
 from placement.model.schedule import Counts, Timing, Underway, in_transition
 from placement.planning.loads import Floats
+from placement.planning.planner import Planner
+from placement.planning.power import KILO, instance_watts
 from placement.scheduling.pools import PlannedPools
 
 _ROUNDING = 1e-7
@@ -36,6 +38,8 @@ class Seat:
         amounts: How much it takes of each, as (limits, 1).
         ready: The count in each step.
         held: The same with those that are starting or draining.
+        wakes: The first step for which an order comes in time, if the server has to be woken first. Otherwise 0.
+        blocked: The steps in which no instance may be ready there.
     """
 
     server: Server
@@ -49,6 +53,8 @@ class Seat:
     amounts: Floats
     ready: Counts
     held: Counts
+    wakes: int
+    blocked: NDArray[np.bool_]
 
 
 class Seating:
@@ -58,17 +64,20 @@ class Seating:
     """
 
     def __init__(
-        self, pools: PlannedPools, underway: Iterable[Underway], step: timedelta, room: Floats, cloud_hour: float
+        self, pools: PlannedPools, underway: Iterable[Underway], step: timedelta, room: Floats, planner: Planner
     ) -> None:
         """Start with no instance. `room` is what all else leaves of each capacity, as (rows, steps)."""
         problem = pools.problem
         self._pools = pools
         self._steps = room.shape[1]
-        self._cloud_hour = cloud_hour
+        self._step = step
+        self._planner = planner
+        self.closed: Mapping[str, NDArray[np.bool_]] = {}
         self._limits: dict[Row | Quota, int] = {}
         self.timing = {name: Timing.of(problem.function[name], step) for name in problem.pools}
 
         states = {state.site: state for state in underway}
+        self._awake = {server for _, server in states} | {instance.server for instance in pools.plan.instances}
         self.seats: dict[PoolId, list[Seat]] = defaultdict(list)
         for pool, servers in pools.servers.items():
             for server in servers:
@@ -96,6 +105,15 @@ class Seating:
         With `traffic_first`, a quota gives way as far as it has done for the plan.
         """
         self._room = self._room_by_limit(room, traffic_first=traffic_first)
+
+    def close(self, closed: Mapping[str, NDArray[np.bool_]]) -> None:
+        """From now on, keep each of these servers empty in its steps, also of instances that start or drain."""
+        self.closed = closed
+        for seat in self._all_seats():
+            timing = self.timing[seat.underway.function]
+            seat.blocked = np.arange(self._steps) < seat.wakes
+            for step in np.flatnonzero(closed.get(seat.server.id, ())).tolist():
+                seat.blocked[max(0, step - timing.drain) : step + 1 + timing.start] = True
 
     def total(self, pool: PoolId) -> Counts:
         """Return a pool's count in each step."""
@@ -130,17 +148,17 @@ class Seating:
 
         Where a pool is evenly spread, only the second of two further instances helps.
         """
-        missing = self._missing_after_loss(pool, needed)
+        missing = self.missing_after_loss(pool, needed)
         while missing.any():
             self.add(pool, missing > 0)
-            self.add(pool, self._missing_after_loss(pool, needed) >= np.maximum(missing, 1))
+            self.add(pool, self.missing_after_loss(pool, needed) >= np.maximum(missing, 1))
             before = missing.sum()
-            missing = self._missing_after_loss(pool, needed)
+            missing = self.missing_after_loss(pool, needed)
             if missing.sum() == before:
                 break
         return int(missing.sum())
 
-    def _missing_after_loss(self, pool: PoolId, needed: Counts) -> Counts:
+    def missing_after_loss(self, pool: PoolId, needed: Counts) -> Counts:
         """Count the instances that a pool lacks after its worst failure, in the steps that an order can reach."""
         if not needed.any():
             return needed
@@ -163,14 +181,15 @@ class Seating:
                 if step >= wait and self._is_held_to_plan(seat, seats, cramped):
                     counts[index] = min(counts[index], seat.planned)
                 if step >= wait:
-                    counts[index] = max(counts[index], seat.anchored)
+                    counts[index] = 0 if seat.blocked[step] else max(counts[index], seat.anchored)
 
             # What is stopped before an order can take effect does not come back. So it stays for those steps.
             most = sum(counts) if wanted is None else wanted[step : max(step + 1, wait)].max()
             for _ in range(sum(counts) - most):
                 spare = [index for index, seat in enumerate(seats) if counts[index] > seat.anchored]
                 if spare:
-                    last = max(spare, key=lambda index: (self._rank(seats, counts, index, counts[index]), index))
+                    leaving = [index for index in spare if seats[index].blocked[step:].any()] or spare
+                    last = max(leaving, key=lambda index: (self._rank(seats, counts, index, counts[index]), index))
                     counts[last] -= 1
             table[:, step] = counts
 
@@ -207,7 +226,8 @@ class Seating:
             runs_later = end < self._steps and seat.ready[end] > seat.ready[end - 1]
             return not runs_on, not runs_later, self._rank(seats, counts, index, counts[index] + 1)
 
-        for index in sorted((index for index, seat in enumerate(seats) if seat.is_open), key=preference):
+        usable = [index for index, seat in enumerate(seats) if seat.is_open and not seat.blocked[first:end].any()]
+        for index in sorted(usable, key=preference):
             seat = seats[index]
             ready = seat.ready.copy()
             ready[first:end] += 1
@@ -223,13 +243,13 @@ class Seating:
         """Rank the instance with this number on one of a pool's servers. The lowest starts first, and stops last.
 
         A pool is spread evenly over what can fail. Then it takes the cheapest servers, and those that the plan has.
-        Servers with a fixed cost are filled in one order, so that the last ones stand empty at night.
+        Servers that have a fixed cost or can sleep are filled in one order, so that the last stand empty at night.
         """
         seat = seats[index]
         neighbours = sum(count for other, count in zip(seats, counts, strict=True) if other.domain == seat.domain)
         in_domain = neighbours - counts[index] + number if seat.domain else 0
         fixed_cost = seat.server.fixed_cost
-        turn = index if fixed_cost else number
+        turn = index if fixed_cost or seat.server.can_sleep else number
         return in_domain, seat.price, number > seat.planned, 0 if seat.planned else fixed_cost, turn
 
     def _held(self, seat: Seat, ready: Counts) -> Counts:
@@ -256,11 +276,19 @@ class Seating:
         for row, amount in pool_footprint(problem, state.site):
             if amount and row in pools.rows.index:
                 takes[row] = amount
+
+        uses = problem.pools[state.function].uses
+        electricity = instance_watts(server, uses) / KILO * self._planner.kwh_prices.get(server.id, 0.0)
+        wakes = 0
+        if server.can_sleep and server.id not in self._awake:
+            function = problem.function[state.function]
+            slower = replace(function, start_minutes=function.start_minutes + server.wake_minutes)
+            wakes = Timing.of(slower, self._step).wait
         return Seat(
             server,
             state,
             is_open,
-            price=server.charges(problem.pools[state.function].uses) + self._cloud_hour * server.cloud,
+            price=server.charges(uses) + electricity + self._planner.costs.cloud_hour * server.cloud,
             planned=pools.plan.pool_sizes[state.site],
             anchored=pools.anchors[state.site],
             domain=pools.failure_domain(server),
@@ -268,6 +296,8 @@ class Seating:
             amounts=np.array(list(takes.values()), float)[:, None],
             ready=np.zeros(self._steps, np.int64),
             held=np.zeros(self._steps, np.int64),
+            wakes=wakes,
+            blocked=np.arange(self._steps) < wakes,
         )
 
     def _room_by_limit(self, room: Floats, *, traffic_first: bool) -> Floats:

@@ -81,7 +81,12 @@ class Autoscaling:
         pools = self._pools
         underway = Underway.of(pools.plan) if observation.underway is None else observation.underway
         room = pools.room(observation.past[:, -1:]).repeat(steps, axis=1)
-        return Seating(pools, underway, self._step, room, self._planner.costs.cloud_hour)
+        seating = Seating(pools, underway, self._step, room, self._planner)
+        if timetable := observation.timetable:
+            reach = (steps + max((timing.drain for timing in seating.timing.values()), default=0)) * self._step
+            due = timetable.calendar.drains(timetable.start, timetable.start + reach)
+            seating.close({work.server: np.ones(steps, bool) for work in due})
+        return seating
 
     def _tuned(self, given: Autoscaler, observation: Observation) -> Autoscaler:
         planner = self._planner

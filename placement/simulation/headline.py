@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from placement.simulation.comparison import FEWEST_BLOCKS, Saving
 from placement.simulation.static import STATIC
-from placement.wording import count, money, number, small_percent
+from placement.wording import count, describe_energy, money, number, small_percent
 
 if TYPE_CHECKING:
     from placement.simulation.results import Replay
@@ -16,6 +16,9 @@ def describe_replay(replay: "Replay") -> str:
     sentences = _bad_news(replay)
     sentences.append(_bill(replay))
     sentences += [_comparison(replay, saving) for saving in replay.savings]
+    best = replay.to_frame().loc[replay.winner]
+    if best["kwh_always_on"]:
+        sentences.append(f"Under {replay.winner}, the servers use {describe_energy(best, replay.currency)}.")
     if any(saving.interval is None for saving in replay.savings):
         sentences.append(
             f"The replay is too short to tell a difference from luck: give holdout={FEWEST_BLOCKS * replay.block} "
@@ -34,6 +37,9 @@ def _bad_news(replay: "Replay") -> list[str]:
         sentences.append(f"Under {winner}, {_lost(replay, winner)} of the traffic is lost, in {hours} of overload.")
     if best["rule_hours"]:
         sentences.append(f"Under {winner}, a rule is broken for {_hours(best['rule_hours'])}.")
+    if best["outside_windows"]:
+        times = count(best["outside_windows"], "time")
+        sentences.append(f"Under {winner}, traffic forces a change outside the windows {times}.")
     if any(saving.rival == STATIC and (saving.amount < 0 or _is_tie(saving)) for saving in replay.savings):
         broken = replay.to_frame().loc[STATIC, "rule_hours"]
         caveat = f", though that breaks a rule for {_hours(broken)}" if broken > best["rule_hours"] else ""

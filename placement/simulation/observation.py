@@ -21,9 +21,11 @@ from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
 from placement.planning.peak import Peak
 from placement.planning.planner import Planner, Proposal
+from placement.planning.power import with_electricity
 from placement.planning.pricing import with_prices
 from placement.planning.repair import repair
 from placement.planning.scenarios import Ints, WeightedScenarios
+from placement.scheduling.timetable import Changeover, Timetable
 from placement.simulation.loop import Policy
 from placement.solvers.baselines.scaling.knowledge import Knowledge
 
@@ -76,6 +78,7 @@ class Observation:
         forbidden: The steps that may not be taken now.
         time: When the step begins.
         underway: The pooled instances that run and that have been ordered. None if they are the current plan's.
+        timetable: The change windows and the maintenance until the next decision, if there is a calendar.
         autoscaler: The one that runs on top of the policy's counts, if any.
     """
 
@@ -91,12 +94,17 @@ class Observation:
     forbidden: tuple[ForbiddenSteps, ...] = ()
     time: datetime = EPOCH
     underway: tuple[Underway, ...] | None = None
+    timetable: Timetable | None = None
     autoscaler: Autoscaler | None = None
 
     @property
     def step(self) -> int:
         """The number of the step that is about to begin."""
         return self.past.shape[1]
+
+    def changeover(self, plan: Plan) -> Changeover | None:
+        """Return the window in which a plan takes over, and what runs until then. None if it waits for none."""
+        return self.timetable.changeover(plan) if self.timetable else None
 
     def scenarios(self, step_hours: float, hours: float) -> WeightedScenarios:
         """Return the scenarios of the next `hours`, in steps of `step_hours`.
@@ -175,11 +183,13 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
 
     Attributes:
         foresees: Whether it needs the traffic that is still to come. Then it can only be replayed.
+        makes_schedules: Whether it writes `schedule`, which then keeps the pools off servers in maintenance.
         sets_floor: Whether its counts of pooled instances are the fewest that an autoscaler may leave.
     """
 
     __slots__ = ()
     foresees: ClassVar[bool] = False
+    makes_schedules: ClassVar[bool] = False
     sets_floor: ClassVar[bool] = True
 
     def propose(self, observation: Observation, planner: Planner) -> Proposal | None:
@@ -225,7 +235,8 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
 
     def within_limits(self, proposal: Proposal, observation: Observation, planner: Planner) -> Proposal:
         """Cut a proposal down to `max_steps`, and to the steps that are not forbidden, as far as traffic allows."""
-        limits = StepLimits(planner.infrastructure.rules.max_steps, observation.forbidden)
+        outside_windows = observation.timetable.forbidden_in(proposal.plan) if observation.timetable else ()
+        limits = StepLimits(planner.infrastructure.rules.max_steps, (*observation.forbidden, *outside_windows))
         if not limits:
             return proposal
         start = datetime.fromtimestamp(observation.hour * 3600, UTC)
@@ -235,7 +246,9 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
 
     def plan_cost(self, proposal: Proposal, observation: Observation, planner: Planner) -> PlanMeasure:
         """Return the cost by which the policy ranks other plans than its proposal. By default, the priced objective."""
-        return objective_of(with_prices(proposal.problem, planner.costs), observation.plan)
+        return objective_of(
+            with_prices(with_electricity(proposal.problem, planner.kwh_prices), planner.costs), observation.plan
+        )
 
     @property
     def hours_ahead(self) -> float:

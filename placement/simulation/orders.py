@@ -26,6 +26,7 @@ class StandingOrders:
         """Ask the policy for the schedule that goes with its plan."""
         self.plan = plan
         self.schedule: Schedule | None = policy.schedule(observation, planner, plan)
+        self._changeover = observation.changeover(plan)
         self._policy = policy
         self._planner = planner
         self._observation = observation
@@ -33,6 +34,8 @@ class StandingOrders:
 
     def plan_at(self, step: int) -> Plan:
         """Return the plan whose routes and own instances are wanted in a step of the replay."""
+        if self._changeover and self._is_waiting(step):
+            return self._changeover.before
         stages = self.schedule.stages if self.schedule else ()
         begun = [stage.plan for stage in stages if stage.step <= step - self._observation.step]
         return begun[-1] if begun else self.plan
@@ -40,17 +43,21 @@ class StandingOrders:
     def sizes_from(self, step: int, wait: int) -> list[Counter[PoolSite]]:
         """Return the pooled instances that are wanted in a step of the replay, and in the next `wait` ones."""
         if self.schedule is None:
-            return [self.plan.pool_sizes]
+            return [self.plan_at(step).pool_sizes]
         return [self._with_repairs(sizes) for sizes in wanted_from(self.schedule, step - self._observation.step, wait)]
 
-    def note_repair(self, overloaded: Plan, repaired: Plan) -> None:
+    def note_repair(self, step: int, overloaded: Plan, repaired: Plan) -> None:
         """Take up a repair. A schedule stays, above the pools that have grown, and is made anew for other routes."""
+        is_waiting = self._is_waiting(step)
+        if self._changeover and is_waiting:  # The plan still takes over in its window.
+            self._changeover = replace(self._changeover, before=repaired)
         if self.schedule is None:
-            self.plan = repaired
+            self.plan = self.plan if is_waiting else repaired
             return
-        if (repaired.routes, repaired.standby) != (overloaded.routes, overloaded.standby):
+        if not is_waiting and (repaired.routes, repaired.standby) != (overloaded.routes, overloaded.standby):
             self.plan = repaired
-            self.schedule = self._policy.schedule(replace(self._observation, underway=None), self._planner, repaired)
+            afresh = replace(self._observation, underway=None, timetable=None)
+            self.schedule = self._policy.schedule(afresh, self._planner, repaired)
             self._repaired = {}
         if self._observation.autoscaler:  # It holds a pool that has grown, for as long as its window says.
             return
@@ -70,6 +77,10 @@ class StandingOrders:
         for pool, load in zip(pools.ids, pools.loads(rates), strict=True):
             if load <= (1 - planner.headroom) * scheduled[pool]:
                 self._repaired.pop(pool, None)
+
+    def _is_waiting(self, step: int) -> bool:
+        """Say whether the plan has yet to meet its change window in a step of the replay."""
+        return self._changeover is not None and step - self._observation.step < self._changeover.first
 
     def _with_repairs(self, sizes: Counter[PoolSite]) -> Counter[PoolSite]:
         """Return the schedule's instances, with those of the repair for each pool that it has given more."""

@@ -116,8 +116,12 @@ def replay(
     traffic = replace(traffic, values=traffic.values * planners[0].infrastructure.scale)
     first = replace(planners[0].infrastructure, scale=1.0)  # The traffic is in Mbit/s from here on.
     _require_pools(first, policies, autoscaler)
+    if calendar is not None:
+        calendar = calendar.scaled(planners[0].infrastructure.scale)
     origins = traffic.window_origins(holdout, period)
     start = int(origins[0])
+    begins, ends = traffic.times([start, len(traffic)])
+    planners = [planner.during(begins, holdout) for planner in planners]
     current, notices = _starting_plan(planners[0], _last_rates(first, traffic.until(start)), current, seed)
 
     # An instance that takes several steps to start is ordered for a step after the next planning time.
@@ -128,7 +132,7 @@ def replay(
         forecaster = Forecaster.fit(
             traffic.until(start), model, horizon=horizon, margin=margin, seed=seed, calendar=calendar
         )
-        notices += forecaster.calendar_notices(traffic)
+        notices += forecaster.calendar_notices(traffic) + first.notices_for(begins, ends)
         recording = record_traffic(forecaster.roll(traffic, origins), start, first)
     if background and background.links:
         recording = replace(recording, background=background.draw(len(first.network.links), len(traffic) - start, seed))

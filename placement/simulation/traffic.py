@@ -28,10 +28,12 @@ from placement.planning.operating_cost import (
     servers_of,
 )
 from placement.planning.planner import Planner
+from placement.planning.power import in_use_until, measure_energy
 from placement.planning.promises import RuleWatch
 from placement.planning.route_lengths import detours
 from placement.planning.scenarios import Ints
 from placement.simulation.autoscaling import Autoscaling
+from placement.simulation.calendar import CalendarView
 from placement.simulation.fleet import Fleet
 from placement.simulation.loop import Savable, World, play
 from placement.simulation.observation import EPOCH, MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
@@ -96,6 +98,13 @@ class Step:
         detour_link_hours: Gbit/s times the links that they crossed beyond the fewest, times hours.
         detour_delay_hours: The same for the ms on links.
         rule_hours: Hours in which the plan broke a rule of the operator's, such as `fill`, at the real traffic.
+        outside_windows: 1 if something was moved or rerouted outside the change windows, to save traffic.
+        kwh: What the servers drew, if each slept while it was not needed.
+        electricity_cost: What that cost.
+        co2_kg: What that emitted.
+        kwh_always_on: What they would have drawn if none had slept.
+        electricity_cost_always_on: What that would have cost.
+        co2_kg_always_on: What that would have emitted.
     """
 
     planned_moves: int
@@ -122,6 +131,13 @@ class Step:
     detour_link_hours: float = 0.0
     detour_delay_hours: float = 0.0
     rule_hours: float = 0.0
+    outside_windows: int = 0
+    kwh: float = 0.0
+    electricity_cost: float = 0.0
+    co2_kg: float = 0.0
+    kwh_always_on: float = 0.0
+    electricity_cost_always_on: float = 0.0
+    co2_kg_always_on: float = 0.0
 
     def bill(self, costs: Costs) -> OperatingCost:
         """Price the step."""
@@ -139,6 +155,7 @@ class Step:
             reroutes=self.reroute_cost,
             detour_link_hours=self.detour_link_hours,
             detour_delay_hours=self.detour_delay_hours,
+            electricity=self.electricity_cost,
         )
 
 
@@ -231,6 +248,7 @@ def run_policy(
     terms = _Terms(current_plan, underway, free_start, policy.autoscaler(autoscaler), repairs)
     world = _TrafficWorld(policy, planner, recording, terms)
     play(policy, world)
+    world.add_electricity(current_plan)
     tuned = world.autoscaling.settings if world.autoscaling else None
     run = PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned, tuple(world.counts), tuned)
     return replace(run, loads=tuple(world.loads)) if keep_loads else run
@@ -258,6 +276,8 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         self._planner = planner
         self._without_search = replace(planner, routes_stand=True)
         self._reviews = RouteReviews(planner)
+        self._calendar = CalendarView(policy, planner)
+        self._ran: list[Plan] = []
         self._step = timedelta(hours=planner.step_hours)
         self._fleet = Fleet(planner.rows.problem, self._step, terms.current_plan, terms.underway)
         self._orders: StandingOrders
@@ -280,12 +300,11 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         """Yield what the policy may know before each step."""
         recording = self._recording
         for now in range(recording.start, recording.actual.shape[1]):
-            self.context = self._planner if self._reviews.is_due(now) else self._without_search
-            yield Observation(
+            observation = Observation(
                 past=recording.seen[:, :now],
                 forecasts=recording.forecasts.until(now),
                 plan=self._plan,
-                scheduled=(now - recording.start) % self.context.period == 0,
+                scheduled=(now - recording.start) % self._planner.period == 0,
                 future=np.nan_to_num(recording.actual[:, now:]) if self._policy.foresees else None,
                 hour=now * self.context.step_hours,
                 draw_scenarios=cache(partial(recording.draw_scenarios, now)) if recording.draw_scenarios else None,
@@ -293,6 +312,22 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
                 time=recording.first_time + now * self._step,
                 underway=self._fleet.underway,
             )
+            observation, planner = self._calendar.adapt(observation)
+            is_due = self._reviews.is_due(now) or (observation.timetable and observation.timetable.calls_for_search)
+            self.context = planner if is_due else self._without_search
+            yield observation
+
+    def add_electricity(self, first_plan: Plan | None) -> None:
+        """Bill each step for what the servers drew. How long one slept is known only once it has been needed again."""
+        planner = self._planner
+        recording = self._recording
+        start = recording.first_time + recording.start * self._step
+        rates = np.where(np.isnan(recording.actual), recording.seen, recording.actual)[:, recording.start :]
+        leaving = in_use_until(planner.rows.problem, first_plan, start)
+        electricity = planner.infrastructure.electricity
+        if energy := measure_energy(planner.rows, electricity, self._ran, rates, start, self._step, leaving):
+            figures = energy.by_step.to_dict("records")
+            self.steps = [replace(step, **own) for step, own in zip(self.steps, figures, strict=True)]
 
     def carry_out(self, observation: Observation, choice: Plan | None) -> MeasuredLoads:
         """Give the orders for the chosen plan, carry the step's traffic, repair any overload, and score the step."""
@@ -308,22 +343,25 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         lost = self._loads.lost(rates, background)
         shares = self._loads.shares(rates[:, None])[:, 0]
         detour = self._detours @ rates
-        rule_hours = planner.step_hours * self._rules.is_broken(rates)
+        is_broken = self._rules.is_broken(rates) or self._calendar.hinders_maintenance(observation, running)
+        rule_hours = planner.step_hours * is_broken
 
         known = np.where(np.isnan(actual), self._recording.seen[:, observation.step], rates)
         self._orders.note_traffic(observation.step, known)
         ordered = planned.with_pool_sizes(running.pool_sizes) if self._orders.schedule or self.autoscaling else planned
-        repaired = self._repair(known, ordered, running) if self._needs_repair(shares) else ordered
+        repaired = self._repair(observation, known, ordered, running) if self._needs_repair(shares) else ordered
         self._plan = self._orders.plan_at(observation.step)
         in_the_end = self._fleet.running or running
         self.counts.append(in_the_end.pool_sizes)
+        self._ran.append(in_the_end)
+        outside = self._calendar.is_outside_windows(observation, (before, planned), (ordered, repaired))
 
         used = np.flatnonzero(shares[: len(self._links)] > 0)
         total_shares = shares[used] + background[used]
         hourly_prices = self._assess(running, in_the_end, rates, observation.scheduled)
         step = self._score((before, planned), (ordered, repaired), running, lost, hourly_prices, total_shares, detour)
         step = self._with_turnover(step, paid=running if before is None and not self._terms.free_start else Plan())
-        self.steps.append(replace(step, rule_hours=rule_hours))
+        self.steps.append(replace(step, rule_hours=rule_hours, outside_windows=int(outside)))
         return MeasuredLoads(self._link_loads(used, total_shares), self._link_loads(used, shares[used]))
 
     def _give_orders(self, observation: Observation, choice: Plan | None) -> tuple[Plan, Plan]:
@@ -351,14 +389,14 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
             return False
         return not (self.autoscaling and self.autoscaling.copes_with(self._loads, shares))
 
-    def _repair(self, rates: Floats, ordered: Plan, running: Plan) -> Plan:
+    def _repair(self, observation: Observation, rates: Floats, ordered: Plan, running: Plan) -> Plan:
         """Order the repair of an overload, unless what has been ordered will end it. Return the plan that results."""
         rows = self._planner.rows
         if ordered != running and not excess_of(Loads.of(rows, ordered).shares(rates[:, None])).any():
             return ordered
-        repaired = self._policy.repair(rates, ordered, self._planner)
+        repaired = self._policy.repair(rates, ordered, self._calendar.for_repair(observation))
         if repaired is not ordered:
-            self._orders.note_repair(ordered, repaired)
+            self._orders.note_repair(observation.step, ordered, repaired)
             self._fleet.hurry(repaired)
         return repaired
 
@@ -406,7 +444,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
 
     def _assess(self, planned: Plan, repaired: Plan, rates: Floats, scheduled: bool) -> float:
         """Note the delays at a planning time. Return the hourly prices of the plan that carried the step in the end."""
-        planner = self.context
+        planner = self._planner
         if scheduled or planner.has_prices:
             problem = planner.problem(rates)
             if problem.rules.survive:  # Fallbacks are slow to check, and cost nothing.

@@ -104,7 +104,7 @@ def test_a_price_series_is_converted_averaged_and_repeated(tmp_path):
     prices = electricity.prices(["A", "B"], times, HOUR)
     assert prices.ravel() == pytest.approx([-0.005, 0.095, 0.095, 0.225, *[0.5] * 4])
     assert electricity.intensities(["B"], times, HOUR) == pytest.approx(300)
-    assert "nearest day is repeated" in electricity.notices(times[0], times[2])[0]
+    assert "nearest day is repeated" in electricity.notices(["A"], times[0], times[2])[0]
 
 
 def test_local_prices_meet_traffic_in_utc():

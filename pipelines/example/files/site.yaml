@@ -9,3 +9,5 @@ horizon: 24  # forecast a day ahead
 period: 24  # and plan once a day
 outlook: {months: 24, growth: 0.3}  # 30% more traffic a year; without growth, it is measured
 rules: {fill: 0.9, survive: server}  # at the peak, 10% stays free, and any one server may fail
+calendar: {windows: [02:00-05:00, 14:00-16:00]}  # moves and reroutes keep to these; pools scale at any time
+energy: {price: 0.25, carbon: 120}  # for a kWh: money, and grams of CO2

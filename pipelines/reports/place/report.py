@@ -11,6 +11,7 @@ from pipelines.reports import page
 from pipelines.reports.findings import doubtful_series, findings_section
 from pipelines.reports.page import PageTable, Section
 from pipelines.reports.place import console
+from pipelines.reports.place.energy import SLEEP, energy_sections, sleep_frame
 from pipelines.reports.place.evidence import evidence_metrics, evidence_sections, evidence_tables
 from pipelines.reports.place.loads import bottlenecks_section, maps_section, peak_loads
 from pipelines.reports.place.picture import picture_section
@@ -62,6 +63,8 @@ class PlaceReport:
             metrics["short_of"] = "; ".join(map(str, advice.shortfall.shortages[:_MOST_SHORTAGES]))
         if advice.evidence:
             metrics |= evidence_metrics(advice.evidence)
+        if advice.energy:
+            metrics |= advice.energy.totals
         metrics["expires"] = advice.expires.isoformat() if advice.expires else None
         return metrics
 
@@ -92,6 +95,8 @@ class PlaceReport:
             tables["pools.csv"] = advice.pools_frame().round(6).fillna("")
         if advice.schedule:
             tables[ORDERS] = orders_frame(advice, advice.schedule)
+        if advice.energy:
+            tables[SLEEP] = sleep_frame(advice, advice.energy)
         if advice.evidence:
             tables |= evidence_tables(advice, advice.evidence)
         return tables
@@ -131,6 +136,7 @@ class PlaceReport:
             *step_sections(advice),
             Section("Where the current plan would fall short", "At the rates planned for.", items=advice.broken_rules),
             *(evidence_sections(advice.evidence) if advice.evidence else ()),
+            *energy_sections(advice),
             maps_section(advice),
             bottlenecks_section(advice),
             moves_section(advice),
