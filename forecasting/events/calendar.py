@@ -176,7 +176,7 @@ class Calendar:
             if event.rate is None or "*" in name or matching(traffic.names, name).any():
                 continue
             traffic = traffic.select([*traffic.names, name])
-            if labels := labels_in(name):
+            if labels := labels_in(name) or _labels_like_others(name, traffic):
                 traffic = replace(traffic, labels={**traffic.labels, name: labels})
         return traffic
 
@@ -213,3 +213,14 @@ class Calendar:
         national = holidays.country_holidays(country)
         language = "en_US" if "en_US" in national.supported_languages else national.default_language
         return holidays.country_holidays(country, regions.get(region), years, language=language)
+
+
+def _labels_like_others(name: str, traffic: Traffic) -> dict[str, str]:
+    """Return the labels of a name such as Chur/voice, where the traffic's own names join its labels' values so."""
+    parts = name.split("/")
+    for other, labels in traffic.labels.items():
+        label_of = {value: label for label, value in labels.items()}
+        own_parts = other.split("/")
+        if len(own_parts) == len(parts) and set(own_parts) <= label_of.keys():
+            return {label_of[own]: part for own, part in zip(own_parts, parts, strict=True)}
+    return {}

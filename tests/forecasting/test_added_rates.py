@@ -1,5 +1,7 @@
 """Events that add a rate. The panels begin on Monday 5 January 2026, so day 42 is 16 February."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -74,6 +76,12 @@ def test_a_demand_without_history_has_the_rate_from_its_hour():
     assert scenarios.mean[0].tolist() == pytest.approx([0] * 18 + [RATE] * 6)
     np.testing.assert_allclose(scenarios.rates[0], np.where(np.isin(scenarios.leads, range(18)), 0, RATE))
     assert "new>demand has no history" in forecaster.calendar_notices(traffic)[0]
+
+
+def test_a_new_demand_is_labelled_like_the_others():
+    labelled = replace(history(1), names=("Bern/voice",), labels={"Bern/voice": {"site": "Bern", "service": "voice"}})
+    traffic = customer(series="Chur/video").with_new_demands(labelled)
+    assert traffic.labels["Chur/video"] == {"site": "Chur", "service": "video"}
 
 
 def test_series_share_a_rate_as_they_share_the_traffic():
