@@ -115,8 +115,6 @@ class Server:
         require_amounts(f"Server {self.id}'s forwarding", **self.forwarding)
         if self.full_watts < self.idle_watts:
             raise PlacementError(f"Server {self.id} has full_watts below its idle_watts. Give at least as many.")
-        if self.full_watts and not 0 < self.holds(self.main_resource) < inf:
-            raise PlacementError(f"Server {self.id} has watts, but no size to measure its load by. Give its cpu.")
 
     @property
     def main_resource(self) -> str:
@@ -126,7 +124,8 @@ class Server:
     @property
     def watts_per_unit(self) -> float:
         """Return what each unit of its main resource that is in use adds to its draw."""
-        return (self.full_watts - self.idle_watts) / self.holds(self.main_resource) if self.full_watts else 0.0
+        size = self.holds(self.main_resource)
+        return (self.full_watts - self.idle_watts) / size if size else 0.0
 
     @property
     def can_sleep(self) -> bool:

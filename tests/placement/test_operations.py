@@ -18,6 +18,7 @@ from placement import (
     Stop,
     check_sleep,
     load_infrastructure,
+    plan_capacity,
     recommend,
     replay,
 )
@@ -203,6 +204,10 @@ def test_the_checker_finds_an_instance_on_a_sleeping_server(tmp_path, wake_minut
     sleep = SleepTime("s0", None, NOW - pd.Timedelta(minutes=wake_minutes_before), NOW)
     violations = check_sleep(infrastructure.problem(), [running_on("s0", infrastructure)], NOW, HOUR, [sleep])
     assert (not violations) == is_valid
+
+
+def test_capacity_takes_servers_with_watts(tmp_path):
+    assert plan_capacity(metered(tmp_path, OWN), effort=0.05).max_scale == pytest.approx(3, rel=0.01)
 
 
 def test_a_replay_bills_electricity(tmp_path):

@@ -332,8 +332,9 @@ class _Changeover:
             if state.add_early_stop(change, site, keeps_minimum=False):
                 return self._do(change, below_minimum=state.breaks_minimum(Change(""), site)) | rows
 
-        if site_pools := self._site_pools_on(rows):
-            return self._empty_one_instance(*site_pools[0]) | rows
+        for site, pool in self._site_pools_on(rows):
+            if state.demands_on({("pool", *pool)}) or state.add_early_stop(Change(""), site, keeps_minimum=False):
+                return self._empty_one_instance(site, pool) | rows
 
         if demand := self._demand_to_interrupt(rows):
             return self._interrupt(demand)
@@ -365,6 +366,8 @@ class _Changeover:
         while not state.add_early_stop(change, site, keeps_minimum=False):
             excess = state.load[row] - (state.pools.counts[pool] - 1) * self._problem.pools[pool[0]].size
             rates = {name: state.rate_on(row, name) for name in self._demands_on({row})}
+            if not rates:  # It is the last instance of a pool that stays.
+                return relieved
             enough = (name for name, rate in rates.items() if rate >= excess)
             relieved |= self._interrupt(next(enough, max(rates, key=rates.__getitem__)))
         relieved |= self._do(change, below_minimum=state.breaks_minimum(Change(""), site))
