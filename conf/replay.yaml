@@ -35,8 +35,11 @@ background:  # generated traffic of others, as shares of a link's capacity
   links: null  # the share of links that carry any; null is half with solver=ucb, and else none
   drift: null  # steps after which other links carry it
 scaling_policies: [ucb, discounted, epsilon_greedy, packing, elastic]  # with solver=ucb, unless policies is given
-# null is [observed, overprovisioned, full_peak, recent_peak, threshold, forecast_mean, forecast_upper, lookahead, oracle]
+# null is [observed, overprovisioned, full_peak, recent_peak, threshold, forecast_mean, forecast_upper, lookahead, oracle],
+# and autoscaler where a function has a pool
 policies: null
+# Further levels of caution for the page's curves, in notches; each replays every policy once more, with the first seed.
+cautions: null  # null is [-1, 1] for a replay of up to 60 planning times, and else []
 
 study: null  # set by an experiment, which runs in place of the policies
 

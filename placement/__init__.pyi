@@ -9,6 +9,10 @@ from .advice.recommend import first_placement as first_placement
 from .advice.recommend import limit_steps as limit_steps
 from .advice.recommend import recommend as recommend
 from .advice.recommend import recommend_for_problem as recommend_for_problem
+from .advice.scoring import PlanReview as PlanReview
+from .advice.scoring import score_last_plan as score_last_plan
+from .advice.track_record import PlanScore as PlanScore
+from .advice.track_record import TrackRecord as TrackRecord
 from .advice.verdict import Finding as Finding
 from .advice.verdict import Outcome as Outcome
 from .advice.verdict import Verdict as Verdict

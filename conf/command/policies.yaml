@@ -1,8 +1,14 @@
 # @package _global_
+autoscaler:  # Kubernetes' reactive rule on each pool, with the policy's counts as its floor
+  on_top: false  # in place, export.autoscaler implies it for a target up to 0.9
+  target: null  # the share of its size that an instance should carry; null is tuned in replay, rules.fill in an export, and else 0.8
+  window_minutes: null  # a pool shrinks only to the highest count asked for in this time; null is tuned in replay, and else 5
+
 # fill: the share of each capacity that a plan may use
 # payback: hours within which a move must pay for itself; null is one period, and for lookahead follows from the costs
 policy:
   static: {_target_: placement.simulation.static.Static}
+  autoscaler: {_target_: placement.simulation.reactive.Reactive, target: null, window_minutes: null}  # null is tuned
   observed: {_target_: placement.policies.periodic.PastPeak, hours: 0, fill: 1, payback: null}
   overprovisioned: {_target_: placement.policies.periodic.PastPeak, share: 0.8, fill: 1, payback: null}
   full_peak: {_target_: placement.policies.periodic.PastPeak, fill: 1, payback: null}

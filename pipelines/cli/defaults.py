@@ -22,7 +22,7 @@ USUAL_VALUES: dict[str, Any] = {
     "exit_status": False,
     "policies": [
         *("observed", "overprovisioned", "full_peak", "recent_peak", "threshold"),
-        *("forecast_mean", "forecast_upper", "lookahead", "oracle"),
+        *("forecast_mean", "forecast_upper", "lookahead", "oracle", "autoscaler"),
     ],
     "network.capacity_factor": 1.25,
     "network.link_factor": 2,

@@ -15,6 +15,7 @@ from pipelines.inputs.turned_down import TURNED_DOWN
 from pipelines.reports.daily import DailyReport
 from pipelines.reports.pull_request import SUMMARY, summary
 from pipelines.reports.textfile import DailyGauges, check_textfile
+from pipelines.reports.track_record import LAST_LOADS, SCORES, ScoreReport
 from pipelines.runs import tables
 from pipelines.runs.cluster import as_joblib_backend
 from pipelines.runs.state import DailyState, held_state
@@ -22,10 +23,12 @@ from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.daily import DailySettings
 from pipelines.settings.run import RunSettings
 from pipelines.settings.train import TrainSettings
+from placement import PlacementError, PolicyState, TrackRecord, read_plan, score_last_plan
 from placement.kubernetes import exported_files
 
 _SCENARIOS = "cases.npz"
 _PLAN = "plan.json"
+_PREVIOUS = "previous.json"
 
 
 def run(settings: DailySettings) -> Results:
@@ -42,9 +45,11 @@ def run(settings: DailySettings) -> Results:
             last = _load_last_forecast(state)
             history = _load_history(settings.train, last)
             review, notices = _review_last_forecast(settings, last, history.traffic)
+            track_record = _load_track_record(state)
             trained = _train(settings, history, record)
             previous, assumptions = _find_current_plan(settings, state)
             placed = _place(settings, trained, previous, state, record)
+            scores, unscored = _score_last_plan(settings, state, track_record, last, history.traffic, placed)
 
             report = DailyReport(
                 verdict=placed.verdict,
@@ -52,7 +57,8 @@ def run(settings: DailySettings) -> Results:
                 risks=placed.advice.risks_frame(),
                 stale=bool(history.fetched and history.fetched.stale),
                 review=review,
-                notices=(*notices, *assumptions),
+                notices=(*notices, *(unscored if review else ()), *assumptions),
+                scores=scores,
                 currency=placed.advice.currency,
                 unit="units" if settings.train.data.cluster_load else "Mbit/s",
                 findings=placed.advice.data_findings,
@@ -63,7 +69,7 @@ def run(settings: DailySettings) -> Results:
             gauges.write(record.folder / "metrics.prom")
             report.show()
             record.afterwards.append(placed.update_checkout)
-            record.afterwards.append(lambda: state.replace(_files_to_keep(settings), record.id))
+            record.afterwards.append(lambda: state.replace(_files_to_keep(settings, record, placed), record.id))
 
         if settings.textfile_path:
             gauges.write(settings.textfile_path)
@@ -96,6 +102,47 @@ def _review_last_forecast(
         return score_last_forecast(forecast, traffic, settings.min_coverage, level=settings.train.margin.level), []
     except ForecastError as nothing_to_score:
         return None, [str(nothing_to_score)]
+
+
+def _load_track_record(state: DailyState) -> TrackRecord:
+    """Load the scores of earlier plans. A state that has none starts the record."""
+    path = state.file(SCORES)
+    try:
+        return TrackRecord.load(path) if path else TrackRecord()
+    except PlacementError as error:
+        raise PlacementError(f"{error} To start the scores afresh, delete that file.") from None
+
+
+def _score_last_plan(
+    settings: DailySettings,
+    state: DailyState,
+    track_record: TrackRecord,
+    forecast: Scenarios | None,
+    traffic: Traffic,
+    placed: place.Placed,
+) -> tuple[ScoreReport, list[str]]:
+    """Replay the last run's plan on the traffic since, and add its score to the record. A notice says why not."""
+    plan, previous, policy_state = map(state.file, (_PLAN, _PREVIOUS, STATE))
+    peak = placed.advice.peak
+    if forecast is None or plan is None or peak is None:
+        return ScoreReport(track_record), []
+
+    calendar = settings.train.calendar
+    try:
+        kept = PolicyState.load(policy_state).schedule if policy_state else None
+        review = score_last_plan(
+            peak.infrastructure,
+            calendar.with_new_demands(traffic) if calendar else traffic,
+            forecast,
+            read_plan(plan),
+            schedule=kept.schedule() if kept else None,
+            previous=read_plan(previous) if previous else None,
+            costs=settings.place.costs,
+            autoscaler=settings.place.autoscaler_on(placed.advice.problem),
+        )
+    except PlacementError as nothing_to_score:
+        return ScoreReport(track_record), [str(nothing_to_score)]
+    return ScoreReport(track_record.with_score(review.score), review), []
 
 
 def _train(settings: DailySettings, history: History, record: Run) -> Results:
@@ -165,23 +212,28 @@ def _find_current_plan(settings: DailySettings, state: DailyState) -> tuple[str 
 def _record_report(
     settings: DailySettings, record: Run, report: DailyReport, trained: Results, placed: place.Placed
 ) -> None:
-    """Give the run its metrics, and write its page, its summary and the last forecast's points."""
+    """Give the run its metrics, and write its page, its summary the last forecast's points and the plans' scores."""
     record.metrics = report.metrics
     record.facts |= {"train_run": trained.run_id, "place_run": placed.results.run_id}
 
     report.write_page(record.folder / "report.html", _step_folders(settings))
     text = summary(placed.advice, placed.verdict, placed.exported.export, report.remarks)
-    (record.folder / SUMMARY).write_text(text, encoding="utf-8")
+    (record.folder / SUMMARY).write_text(text + report.scores.markdown(), encoding="utf-8")
     if report.review:
         tables.write_for_programs(report.review.points, record.folder / "last_forecast.csv")
+    report.scores.record.save(record.folder / SCORES)
+    if report.scores.review:
+        tables.write_for_programs(report.scores.review.loads, record.folder / LAST_LOADS)
 
 
-def _files_to_keep(settings: DailySettings) -> dict[str, Path]:
-    """Return the steps' files that the next run needs, by name: the forecast, the plan and its export."""
+def _files_to_keep(settings: DailySettings, record: Run, made: place.Placed) -> dict[str, Path]:
+    """Return the files that the next run needs, by name: the forecast, the plan, its export and the scores."""
     folders = _step_folders(settings)
     placed = folders["place"]
     names = [_PLAN, STATE, TURNED_DOWN]
+    if made.results.metrics["had_plan"]:  # A first placement that was only assumed is no rival.
+        names.append(_PREVIOUS)
     if settings.place.export:
         names += [f"{export.FOLDER}/{name}" for name in exported_files(placed / export.FOLDER)]
     kept = {name: placed / name for name in names if (placed / name).is_file()}
-    return {_SCENARIOS: folders["train"] / _SCENARIOS, **kept}
+    return {_SCENARIOS: folders["train"] / _SCENARIOS, SCORES: record.target / SCORES, **kept}

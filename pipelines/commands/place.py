@@ -161,6 +161,7 @@ def _advise(settings: PlaceSettings, situation: Situation, solver: Solver, forbi
                 period=settings.period,
                 moves=settings.moves,
                 state=situation.state,
+                autoscaler=settings.autoscaler_on(situation.present),
                 forbidden=forbidden,
                 seed=settings.run.seed,
             )

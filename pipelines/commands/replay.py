@@ -1,5 +1,6 @@
 """The `replay` command: load the traffic and the infrastructure, run each policy through the holdout, record."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from forecasting import Traffic, check_traffic, describe_findings
@@ -14,7 +15,10 @@ from pipelines.reports.replay import ReplayReport
 from pipelines.runs import tables
 from pipelines.runs.tracking import Results, Run, tracked
 from pipelines.settings.replay import ReplaySettings
-from placement import Infrastructure, Replay, replay
+from placement import Infrastructure, Replay, TrafficPolicy, replay
+
+_USUAL_CAUTIONS = (-1.0, 1.0)
+_SHORT_REPLAY = 60  # planning times
 
 
 def run(settings: ReplaySettings) -> Results:
@@ -43,7 +47,7 @@ def run(settings: ReplaySettings) -> Results:
         result = replay(
             infrastructures,
             traffic,
-            settings.policies,
+            _policies_for(settings, first),
             model=settings.model,
             holdout=holdout,
             period=settings.period,
@@ -57,6 +61,8 @@ def run(settings: ReplaySettings) -> Results:
             moves=settings.moves,
             headroom=settings.headroom,
             background=settings.background,
+            autoscaler=settings.autoscaler,
+            cautions=_cautions(settings, holdout),
             seed=settings.run.seed,
             jobs=settings.jobs or 1,
             stage=terminal.many_searches,
@@ -70,7 +76,7 @@ def run(settings: ReplaySettings) -> Results:
             *current.notices,
             *result.notices,
         ]
-        report = ReplayReport(result, notices, settings.follow_ups)
+        report = ReplayReport(result, notices, _follow_ups(settings, result))
         record.metrics = report.metrics
         record.facts = {"data_fingerprint": replace(traffic, values=traffic.values * first.scale).fingerprint}
         history.record(record)
@@ -99,11 +105,36 @@ def _infrastructure_by_seed(settings: ReplaySettings, history: Traffic) -> dict[
     return by_seed
 
 
+def _policies_for(settings: ReplaySettings, infrastructure: Infrastructure) -> dict[str, TrafficPolicy]:
+    """Return the policies to replay. Of the usual ones, those that need a pool run only where there is one."""
+    left_out = () if infrastructure.problem().pools else settings.pool_policies
+    return {name: policy for name, policy in settings.policies.items() if name not in left_out}
+
+
+def _cautions(settings: ReplaySettings, holdout: int) -> Sequence[float]:
+    """Return the further levels of caution. Unless the user asks for some, only a short replay has any."""
+    if settings.cautions is not None:
+        return settings.cautions
+    return _USUAL_CAUTIONS if holdout <= _SHORT_REPLAY * settings.period else ()
+
+
+def _follow_ups(settings: ReplaySettings, result: Replay) -> dict[str, tuple[str, str]]:
+    """Return the commands that put each policy to work, with what was tuned of an autoscaler on top."""
+    commands = dict(settings.follow_ups)
+    tuned = result.runs["lookahead"][settings.run.seed].autoscaler if "lookahead" in commands else None
+    if tuned:
+        train, place = commands["lookahead"]
+        keys = f"autoscaler.target={tuned.target:g} autoscaler.window_minutes={tuned.window_minutes:g}"
+        commands["lookahead"] = train, f"{place} autoscaler.on_top=true {keys}"
+    return commands
+
+
 def _write_results(record: Run, result: Replay, seed: int) -> None:
     """Write the tables, and what each learning policy has learned with the first seed."""
     tables.write_for_programs(result.by_seed.reset_index(), record.folder / "policies.csv")
     tables.write_for_programs(result.timeline, record.folder / "timeline.csv")
     tables.write_for_programs(result.chances, record.folder / "chances.csv")
+    tables.write_for_programs(result.curves, record.folder / "curves.csv")
     if not result.counts.empty:
         tables.write_for_programs(result.counts, record.folder / "counts.csv")
     for name, by_seed in result.runs.items():

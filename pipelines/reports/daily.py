@@ -15,11 +15,13 @@ from pipelines.reports.findings import findings_section
 from pipelines.reports.markdown import moment
 from pipelines.reports.monitoring import describe_review, review_warnings
 from pipelines.reports.page import Chart, PageTable, Section
+from pipelines.reports.track_record import ScoreReport
 from pipelines.reports.units import MBITS, unit_for, with_unit
-from placement import Verdict
+from placement import TrackRecord, Verdict
 from placement.wording import money, percent
 
 _MAX_ROWS = 10
+_NO_SCORES = ScoreReport(TrackRecord())
 _METRICS_FROM_PLACE = (
     *("outcome", "changes_proposed", "traffic_at_risk", "doubtful_series", "exit_status"),
     *("steps", "moves", "changed_files", "rules_unmet", "unserved_rate"),
@@ -40,6 +42,7 @@ class DailyReport:
         notices: Sentences on what the run assumed or skipped.
         currency: What the costs are in, if the user has said.
         unit: What the forecast is in.
+        scores: How the earlier plans fared.
         findings: What the data checks found.
     """
 
@@ -51,6 +54,7 @@ class DailyReport:
     notices: tuple[str, ...]
     currency: str | None = None
     unit: str = MBITS
+    scores: ScoreReport = _NO_SCORES
     findings: tuple[DataFinding, ...] = ()
 
     @property
@@ -63,9 +67,9 @@ class DailyReport:
 
     @property
     def remarks(self) -> list[str]:
-        """The warnings, the last forecast's score and the notices, for summary.md."""
+        """The warnings, the scores of the last forecast and plan, and the notices, for summary.md."""
         score = [describe_review(self.review)] if self.review else []
-        return [*self.warnings, *score, *self.notices]
+        return [*self.warnings, *score, *self.scores.sentences, *self.notices]
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -79,6 +83,7 @@ class DailyReport:
             "last_forecast/coverage": review.coverage if review else None,
             "last_forecast/bound_holds": int(review.bound_holds) if review else None,
             "last_forecast/far_below": len(review.far_below_series) if review else None,
+            **self.scores.metrics,
         }
 
     def show(self) -> None:
@@ -87,6 +92,8 @@ class DailyReport:
         terminal.notices(self.notices)
         if self.review:
             terminal.say(describe_review(self.review))
+        for sentence in self.scores.sentences:
+            terminal.say(sentence)
         for warning in self.warnings:
             terminal.warn(warning)
         terminal.say(self.verdict.headline, "bold")
@@ -105,6 +112,7 @@ class DailyReport:
             Section("Warnings", items=self.warnings),
             _risk_section(self.risks),
         ]
+        sections += self.scores.sections()
         if self.review:
             sections.append(_review_section(self.review, self.unit))
         pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in step_folders.items()]

@@ -18,6 +18,7 @@ from placement.wording import money, rate_unit, small_percent
 
 _POLICIES = {
     "static": "changes nothing at all, not even after an overload.",
+    "autoscaler": "sizes each pool by the last step's load, as Kubernetes does, with no forecast.",
     "observed": "plans for the last step's traffic.",
     "overprovisioned": "plans for a share of each demand's past peak.",
     "full_peak": "plans for each demand's past peak.",
@@ -44,6 +45,11 @@ _BILL_ITEMS = {  # by the fields of `OperatingCost`
     "overload": ("penalty for lost traffic", page.RED),
 }
 _SYMBOLS = ("circle-open", "x-open", "square-open", "triangle-up-open", "diamond-open")  # Equal points stay visible.
+_FAR_OFF = 3  # times the most that any other policy loses
+_ABOUT_CURVES = (
+    "At equal loss, the lower curve is the better policy. Large marks are the policies as given, with the first seed. "
+    "For more levels of caution, give cautions=[-2,-1,1,2]. The points are in curves.csv."
+)
 
 
 @dataclass(frozen=True)
@@ -150,21 +156,30 @@ class ReplayReport:
         return Chart(self._tables.in_money("Total cost"), traces, {"barmode": "stack"}, height=340)
 
     def _spending_against_loss(self) -> Chart:
-        """Draw each policy as a point."""
-        lost = 100 * self._means["lost_share"]
-        spent = self._means["spent"]
+        """Draw each policy as a curve over its levels of caution. The large mark is the policy as it was given."""
+        curves = self.replay.curves
+        lost = 100 * curves["lost_share"]
+        spent = curves["spent"]
         traces = []
         for rank, policy in enumerate(self._means.index):
-            symbol = _SYMBOLS[rank % len(_SYMBOLS)]
-            marker = {"size": 14, "color": self._colour(policy), "symbol": symbol, "line": {"width": 2}}
-            point = {"x": [lost[policy]], "y": [spent[policy]]}
-            traces.append({"name": label(policy), **point, "mode": "markers", "marker": marker})
+            own = curves["policy"] == policy
+            colour = self._colour(policy)
+            sizes = np.where(curves.loc[own, "notches"] == 0, 14, 6)
+            marker = {"size": sizes, "color": colour, "symbol": _SYMBOLS[rank % len(_SYMBOLS)], "line": {"width": 2}}
+            points = {"x": lost[own], "y": spent[own], "text": [label(text) for text in curves.loc[own, "settings"]]}
+            style = {"mode": "lines+markers", "marker": marker, "line": {"color": colour, "width": 1.3}}
+            traces.append({"name": label(policy), **points, **style})
 
         def axis(title: str, values: pd.Series) -> dict[str, object]:
             return {"title": {"text": label(title)}, "range": np.array([-0.05, 1.05]) * (values.max() or 1.0)}
 
-        axes = {"xaxis": axis("Traffic lost, %", lost), "yaxis": axis(self._tables.in_money("Spent"), spent)}
-        return Chart("Money against lost traffic", traces, axes, height=340)
+        # Changing nothing can lose so much that all else would lie on the axis. Zooming out shows it.
+        shown = curves["policy"] != "static"
+        if not shown.any() or lost.max() <= _FAR_OFF * lost[shown].max():
+            shown[:] = True
+        axes = {"xaxis": axis("Traffic lost, %", lost[shown]), "yaxis": axis(self._tables.in_money("Spent"), spent)}
+        note = _ABOUT_CURVES if shown.all() else f"{_ABOUT_CURVES} static lies far to the right, at {lost.max():.3g}%."
+        return Chart("Money against lost traffic", traces, axes, height=420, wide=True, note=note)
 
     def _timelines(self) -> list[Chart]:
         """Draw each policy's cost so far, above the total traffic."""

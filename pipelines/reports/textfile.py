@@ -14,11 +14,13 @@ from prometheus_client.registry import Collector
 from forecasting import Scenarios
 from pipelines.errors import CommandError
 from pipelines.reports.daily import DailyReport
-from placement import Advice, Outcome
+from pipelines.reports.track_record import bills
+from placement import Advice, Outcome, TrackRecord
 
 _Samples = Iterable[tuple[Mapping[str, str], float | None]]  # each has its labels and its value
 
 _BYTES_PER_MBIT = 125_000  # Prometheus's names use base units.
+_HOUR = 3600  # seconds
 _FILE_START = b"# HELP vnfcast_"
 # Each value of the label `plan`, and the suffix that place gives that plan's figures.
 _PLAN_SUFFIXES = {"proposed": "", "in_force": "_unchanged"}
@@ -40,6 +42,7 @@ class DailyGauges(Collector):
         gauges = [*_outcome_gauges(report), *_risk_gauges(report), *_forecast_gauges(forecast, in_mbits)]
         if advice:
             gauges += _schedule_gauges(advice)
+        gauges += _score_gauges(report.scores.record)
         self._gauges = [gauge for gauge in gauges if gauge.samples]
 
     def collect(self) -> list[Metric]:
@@ -102,6 +105,35 @@ def _risk_gauges(report: DailyReport) -> list[Metric]:
             "at_risk_bytes_per_second", "Traffic over capacity or not served, on average.", at_risk, _BYTES_PER_MBIT
         ),
         _gauge("unserved_bytes_per_second", "Traffic that the plan does not serve.", unserved, _BYTES_PER_MBIT),
+    ]
+
+
+def _score_gauges(record: TrackRecord) -> list[Metric]:
+    """Return the gauges of the latest plan that was scored, and of each week's plans."""
+    if not record.scores:
+        return []
+    latest = record.scores[-1]
+    spans = {"last": latest} | {f"week_{number}": week for number, week in enumerate(record.by_week()[::-1], start=1)}
+
+    def samples(figure: str) -> _Samples:
+        return [({"span": span}, getattr(score, figure)) for span, score in spans.items()]
+
+    costs = [
+        ({"span": span, "policy": policy}, cost)
+        for span, score in spans.items()
+        for policy, cost in bills(score).items()
+    ]
+    return [
+        _plain_gauge(
+            "scored_until_timestamp_seconds", "The end of the last step that is scored.", _timestamp(latest.end)
+        ),
+        _gauge("scored_cost", "The bill on the traffic that came.", costs),
+        _gauge("scored_seconds", "The time that the bills are for.", samples("hours"), _HOUR),
+        _gauge(
+            "scored_overload_seconds", "The time in which the plans lost traffic.", samples("overloaded_hours"), _HOUR
+        ),
+        _gauge("scored_lost_ratio", "The share of the traffic that they lost.", samples("lost_share")),
+        _gauge("scored_highest_load_ratio", "Of any server, link or pool.", samples("highest_load")),
     ]
 
 

@@ -131,6 +131,13 @@ def _unused_in_place(keys: Keys) -> Iterator[_Unused]:
             "name a policy, as in policy=lookahead",
         )
 
+    if not keys["autoscaler.on_top"] and keys.get("export.autoscaler") is None:
+        yield _Unused(["autoscaler"], "no autoscaler runs on top", "give autoscaler.on_top=true or export.autoscaler")
+    if place_policy(keys) != "lookahead":
+        yield _Unused(
+            ["autoscaler.on_top"], "only lookahead's schedule counts on an autoscaler", "give policy=lookahead"
+        )
+
     if keys["links.use"] != "prune":
         yield _Unused(_PRUNING_KEYS, "only links.use=prune closes links", "give links.use=prune")
     yield _Unused(["links.degradation"], "links degrade only in a simulation", "give it to simulate")
@@ -158,12 +165,19 @@ def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
         planning = ["holdout", "period", "horizon", "costs", "moves", "headroom", "previous", "background", "mapping"]
         methods = ["policies", "scaling_policies", "policy", "solver", "margin", "calendar", "network.server_capacity"]
         yield _Unused(
-            [*planning, *methods, "checks"],
+            [*planning, *methods, "autoscaler", "cautions", "checks"],
             "the experiment's study runs in place of the policies",
             "set the study's own keys, such as study.solvers",
         )
         if keys.get("study.demands") is not None:
             yield _Unused(["data", "model"], "study.demands gives the rates", "drop study.demands to forecast them")
+
+    if not keys["autoscaler.on_top"]:
+        yield _Unused(
+            ["autoscaler"],
+            "no autoscaler runs on top of the policies",
+            "give autoscaler.on_top=true. The rival's own keys are under policy.autoscaler",
+        )
 
     running = policy_names(keys)
     for name in keys["policy"]:

@@ -1,9 +1,10 @@
 """Read the group `export`: the files to write for other systems."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from pipelines.errors import CommandError
+from pipelines.settings.autoscaler import read_scaling
 from pipelines.settings.checks import checked, value
 from pipelines.settings.keys import Keys
 from placement.kubernetes import KubernetesExporter
@@ -28,8 +29,9 @@ def read_export(keys: Keys) -> KubernetesSettings | None:
             "A sweep's plans are only trials, and cannot share a checkout. Add export.checkout_dir=null."
         )
 
-    names = [field.name for field in fields(KubernetesExporter) if field.name != "earlier"]
+    names = [field.name for field in fields(KubernetesExporter) if field.name not in ("earlier", "on_top")]
     arguments = {name: keys[f"export.{name}"] for name in names}
     if checkout_dir is None:
         del arguments["resize"]  # Only a checkout is known to hold the requests that run.
-    return KubernetesSettings(checked(KubernetesExporter, "export", arguments)(), checkout_dir)
+    exporter = checked(KubernetesExporter, "export", arguments)()
+    return KubernetesSettings(replace(exporter, on_top=read_scaling(keys)), checkout_dir)

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from forecasting.files import suggestion
 from pipelines.errors import CommandError
+from pipelines.settings.autoscaler import read_autoscaler
 from pipelines.settings.checks import build, fill, section, value
 from pipelines.settings.effects import place_policy
 from pipelines.settings.export import KubernetesSettings, read_export
@@ -17,7 +18,7 @@ from pipelines.settings.links import LinkSettings, read_links
 from pipelines.settings.run import RunSettings, read_run
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.sources import Sources, read_sources
-from placement import Costs, LearningSolver, Search, Stop, TrafficPolicy
+from placement import Autoscaler, Costs, LearningSolver, Problem, Search, Stop, TrafficPolicy
 
 POLICY_ITERATIONS = 2000  # as in replay
 
@@ -41,6 +42,7 @@ class PlaceSettings:
     policy: TrafficPolicy | None
     policy_name: str | None
     period: PositiveInt | None
+    autoscaler: Autoscaler | None
     # Or else the solver does, for one rate a demand:
     plan_for: Literal["upper", "mean", "observed", "overprovisioned"] | None
     weights: Mapping[str, float]  # only those that were given
@@ -50,6 +52,14 @@ class PlaceSettings:
     def __post_init__(self) -> None:
         if self.links.use == "prune" and isinstance(self.solver.solver, LearningSolver):
             raise CommandError("The ucb solver learns on the whole network, so it cannot prune. Use links.use=price.")
+
+    def autoscaler_on(self, problem: Problem) -> Autoscaler | None:
+        """Return the autoscaler that runs on top of a problem's pools: the export's if it writes any, or the user's."""
+        if self.autoscaler and not problem.pools:
+            raise CommandError("An autoscaler sizes pools, and no function has one. Drop autoscaler.on_top.")
+        if self.export and self.export.exporter.autoscaler and not self.export.exporter.base_dir:
+            return self.export.exporter.autoscaler_on_pools(problem)
+        return self.autoscaler
 
 
 def read(keys: Keys) -> PlaceSettings:
@@ -72,6 +82,7 @@ def read(keys: Keys) -> PlaceSettings:
         export=read_export(keys),
         policy=_policy(keys, name) if name else None,
         policy_name=name,
+        autoscaler=read_autoscaler(keys),
         weights={term: weight for term, weight in weights.items() if weight is not None},
     )
 

@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from forecasting import Calendar, DataChecks, Margin, Model
 from forecasting.files import suggestion
 from pipelines.errors import CommandError
+from pipelines.settings.autoscaler import read_autoscaler
 from pipelines.settings.calendar import read_calendar
 from pipelines.settings.checks import build, checked, fill, section, value
 from pipelines.settings.effects import policy_names
@@ -20,9 +21,11 @@ from pipelines.settings.run import RunSettings, read_run, read_seeds
 from pipelines.settings.solver import SolverSettings, read_solver
 from pipelines.settings.sources import InfrastructureSettings, read_infrastructure
 from pipelines.settings.traffic import DataSettings, read_data
-from placement import BackgroundTraffic, Costs, LearningSolver, TrafficPolicy
+from placement import Autoscaler, BackgroundTraffic, Costs, LearningSolver, TrafficPolicy
 
 StudySolver = Literal["milp", "search", "greedy", "first_fit", "random_fit"]
+
+_RIVALS = ("static", "autoscaler")  # They give no advice, so place cannot ask them.
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +67,9 @@ class ReplaySettings(InfrastructureSettings):
     moves: Literal["worthwhile", "needed"]
     background: BackgroundTraffic
     policies: Mapping[str, TrafficPolicy]
+    pool_policies: tuple[str, ...]  # those of the policies that are left out where no function has a pool
+    autoscaler: Autoscaler | None  # runs on top of the policies
+    cautions: list[Annotated[float, Field(ge=-10, le=10)]] | None
     follow_ups: Mapping[str, tuple[str, str]]  # the train and place commands, for each policy that place can ask
     study: Study | None  # runs in place of the policies
 
@@ -86,7 +92,8 @@ def read(keys: Keys) -> ReplaySettings:
     if background["links"] is None:
         background["links"] = 0.5 if isinstance(solver.solver, LearningSolver) else 0.0
     policies = _policies(keys)
-    for_place = [name for name, policy in policies.items() if not policy.foresees and name != "static"]
+    for_place = [name for name, policy in policies.items() if not policy.foresees and name not in _RIVALS]
+    is_asked_for = keys.given("policies") or keys.given("policy.autoscaler")
     return fill(
         ReplaySettings,
         keys,
@@ -103,6 +110,8 @@ def read(keys: Keys) -> ReplaySettings:
         costs=read_costs(keys),
         background=checked(BackgroundTraffic, "background", background)(),
         policies=policies,
+        pool_policies=() if is_asked_for else ("autoscaler",),
+        autoscaler=read_autoscaler(keys),
         follow_ups={name: commands_for(keys, name) for name in for_place},
         study=None if keys["study"] is None else checked(Study, "study", section(keys, "study"))(),
     )

@@ -32,6 +32,7 @@ from placement.planning.running import RunningTable
 from placement.planning.scenarios import WeightedScenarios
 from placement.planning.traffic_first import serve_first, solving
 from placement.policies.lookahead import Lookahead
+from placement.scheduling.reactions import added_on_top
 from placement.simulation.calendar import CalendarView
 from placement.simulation.observation import LastAnswer, Observation, PolicyState, RecordedForecasts, TrafficPolicy
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
@@ -324,21 +325,20 @@ def ask(
     schedule = None
     if not lacks_demands(scenarios.findings):  # It would shrink the pools to the traffic that is known.
         schedule = policy.schedule(replace(observation, autoscaler=autoscaler), planner, proposal.plan)
-    if schedule and autoscaler:
-        notices.append(
-            f"The schedule is the floor of an autoscaler with {autoscaler}, and is too low without one. "
-            "The costs and chances here are those of the floor alone (autoscaler.on_top)."
-        )
     notices += horizon_notices(planner.rows.problem, schedule, planner.period)
     notices += operations_notices(planner, observation.timetable, scenarios.start, scenarios.mean.shape[1])
     weighted = observation.scenarios(planner.step_hours, policy.hours_ahead).with_paths(scenarios)
+    added = None
+    if schedule and autoscaler:
+        added = added_on_top(autoscaler, planner, proposal.plan, schedule, scenarios, weighted)
+        notices.append(f"The schedule is the floor of an autoscaler with {autoscaler}. Without one, it is too low.")
     return Advice(
         proposal.problem,
         _without_proof(proposal.result),
         current,
         notices=(*notices, *proposal.notices),
         by_policy=True,
-        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start, schedule),
+        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start, schedule, added),
         scenarios=scenarios,
         expires=scenarios.start + planner.period * scenarios.step,
         state=replace(state, schedule=ScheduleRecord.of(schedule) if schedule else None),

@@ -11,11 +11,11 @@ from placement.explain.risks import Risk, ScenariosByStep
 from placement.explain.savings import explain_savings
 from placement.explain.scheduled import under_schedule
 from placement.model.current_plan import left_alone
-from placement.model.plan import Plan
+from placement.model.plan import Plan, PoolId
 from placement.model.schedule import Schedule
 from placement.planning.chances import rows_by_place
 from placement.planning.evaluator import Evaluator, Totals
-from placement.planning.loads import Loads
+from placement.planning.loads import Floats, Loads
 from placement.planning.operating_cost import Costs, OperatingCost
 from placement.planning.planner import Planner
 from placement.planning.scenarios import WeightedScenarios
@@ -83,11 +83,15 @@ def gather_evidence(
     plan: Plan,
     start: datetime,
     schedule: Schedule | None = None,
+    added: Mapping[PoolId, Floats] | None = None,
 ) -> Evidence:
-    """Evaluate a plan with its schedule, and the current one with none, over scenarios that begin at `start`."""
+    """Evaluate a plan with its schedule, and the current one with none, over scenarios that begin at `start`.
+
+    `added` has the instances that an autoscaler runs on top of each pool's schedule, as (scenarios,).
+    """
     steps = ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours), planner.rows.problem.site_pools)
     evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
-    evaluation = _evaluate(evaluator, steps, plan, schedule)
+    evaluation = _evaluate(evaluator, steps, plan, schedule, added)
     if current is None:
         return Evidence(scenarios.span, evaluation, None, (), planner.costs)
     if plan == current:
@@ -100,14 +104,18 @@ def gather_evidence(
 
 
 def _evaluate(
-    evaluator: Evaluator, steps: ScenariosByStep, plan: Plan, schedule: Schedule | None = None
+    evaluator: Evaluator,
+    steps: ScenariosByStep,
+    plan: Plan,
+    schedule: Schedule | None = None,
+    added: Mapping[PoolId, Floats] | None = None,
 ) -> PlanEvaluation:
     """Work out one plan's expected cost, its risks, and the traffic that it loses."""
     scenarios = evaluator.scenarios
     loads = evaluator.loads(plan)
     totals = evaluator.totals(plan, loads)
     if schedule:
-        totals = under_schedule(evaluator, plan, loads, totals, schedule)
+        totals = under_schedule(evaluator, plan, loads, totals, schedule, added or {})
 
     losses = loads.losses(scenarios.rates, totals.shares) @ scenarios.hours / scenarios.span
     names = list(evaluator.planner.rows.demands)

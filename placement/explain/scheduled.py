@@ -1,14 +1,15 @@
 """What a schedule changes in a plan's expected loads and costs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from placement.model.footprint import pool_footprint
-from placement.model.plan import Plan, pool_counts
+from placement.model.plan import Plan, PoolId, pool_counts
 from placement.model.schedule import Schedule
 from placement.planning.evaluator import Evaluator, Totals
-from placement.planning.loads import Loads
+from placement.planning.loads import Floats, Loads
 from placement.planning.operating_cost import drain_usage
 from placement.planning.power import KILO, instance_watts
 from placement.planning.scenarios import LATER
@@ -16,8 +17,13 @@ from placement.planning.scenarios import LATER
 _NEXT_TO_NONE = 1e-9  # instances, so that shares stay finite
 
 
-def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Totals, schedule: Schedule) -> Totals:
-    """Return a plan's totals if its pools follow a schedule, and have the plan's own sizes after that has ended."""
+def under_schedule(
+    evaluator: Evaluator, plan: Plan, loads: Loads, totals: Totals, schedule: Schedule, added: Mapping[PoolId, Floats]
+) -> Totals:
+    """Return a plan's totals if its pools follow a schedule, and have the plan's own sizes after that has ended.
+
+    `added` has the instances that an autoscaler runs on top of each pool's, as (scenarios,).
+    """
     problem = evaluator.planner.rows.problem
     scenarios = evaluator.scenarios
     kwh_prices = evaluator.planner.kwh_prices
@@ -30,6 +36,8 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
     scheduled = schedule.by_pool(problem)
     for pool, size in pool_counts(problem, plan.pool_sizes).items():
         ready = scheduled[pool][leads] if pool in scheduled else 0
+        if pool in added:
+            ready = ready + added[pool][is_scheduled]
         shares[loads.index[("pool", *pool)], has_routes] *= size / np.maximum(ready, _NEXT_TO_NONE)
 
     fixed = np.repeat(totals.fixed, shares.shape[1], axis=1)
@@ -61,6 +69,13 @@ def under_schedule(evaluator: Evaluator, plan: Plan, loads: Loads, totals: Total
             is_awake = schedule.ready[[host == name for _, host in schedule.sites], :steps].any(axis=0)
             further = (is_awake.mean() - bool(totals.instances[name])) * hours / scenarios.span
             power += further * server.idle_watts * price / KILO
+
+    servers = {(function, problem.pool_host(function, name)): name for function, name in plan.pool_sizes}
+    for pool, counts in added.items():
+        server = problem.network.server[servers[pool]]
+        further = float(counts @ scenarios.hours) / scenarios.span
+        prices += further * server.charges(problem.pools[pool[0]].uses)
+        cloud += further * server.cloud
 
     changes = schedule.changes[:, :steps]
     stopped = dict(zip(schedule.sites, np.maximum(-changes, 0).sum(axis=1).tolist(), strict=True))

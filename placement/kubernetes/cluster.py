@@ -17,6 +17,7 @@ from placement.kubernetes.workloads import PlannedWorkload
 from placement.model.documents import STRICT_KEYS, read_document
 from placement.model.function import Function
 from placement.model.problem import Problem
+from placement.planning.autoscaler import Autoscaler
 
 NO_REGISTRY = "registry.invalid"  # can never be reached, so no stranger's image is pulled
 
@@ -102,6 +103,7 @@ class Cluster:
     namespace: str | None
     node_label: str
     autoscaler: str | None  # "hpa" or "keda", for the Deployments that are written whole
+    on_top: Autoscaler  # the target and the window of those
 
     def template(self, workload: PlannedWorkload) -> Template | None:
         """Return the user's own workload that runs this one, or None if it is written whole."""
@@ -123,8 +125,12 @@ class Cluster:
         return site if self.per_site else ""
 
     def scaling(self, workload: PlannedWorkload, function: Function) -> str | None:
-        """Return what scales a workload: "hpa", "keda" or None. Ours would break `replicable` or `max_instances`."""
+        """Return what scales a workload: "hpa", "keda" or None."""
         if template := self.template(workload):
             return template.scaling
-        may_scale = "cpu" in workload.requests and function.replicable and function.max_instances is None
-        return self.autoscaler if may_scale else None
+        return self.autoscaler if "cpu" in workload.requests and may_scale(function) else None
+
+
+def may_scale(function: Function) -> bool:
+    """Tell whether our autoscaler may add pods, which would break `replicable` or `max_instances`."""
+    return function.replicable and function.max_instances is None

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Literal
@@ -12,7 +12,7 @@ from placement.errors import PlacementError, require_known
 from placement.exporting import Export
 from placement.kubernetes import refusals, review
 from placement.kubernetes.base import assign, read_templates
-from placement.kubernetes.cluster import Cluster, known_resources, read_names
+from placement.kubernetes.cluster import Cluster, known_resources, may_scale, read_names
 from placement.kubernetes.drafting import Drafter
 from placement.kubernetes.naming import is_label_key, site_folders
 from placement.kubernetes.needs import PodNeeds, read_needs
@@ -28,6 +28,7 @@ from placement.model.actions import Action
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.schedule import Schedule
+from placement.planning.autoscaler import LONGEST_WINDOW, Autoscaler
 
 _NAMESPACE = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
 
@@ -58,6 +59,7 @@ class KubernetesExporter:
         earlier: The folder of the export that runs now, whose Deployments keep their names. Without one, the current
             plan is taken to have been exported afresh.
         resize: A pod of the earlier export keeps its requests while they are within this share of its need.
+        on_top: The window of the autoscalers that are written, and their target in site-wide pools: by default `fill`.
     """
 
     base_dir: str | Path | None = None
@@ -71,6 +73,7 @@ class KubernetesExporter:
     timezone: str = "UTC"
     earlier: str | Path | None = None
     resize: float = 0.0
+    on_top: Autoscaler = field(default_factory=Autoscaler)
 
     def __post_init__(self) -> None:
         if self.namespace is not None and not _NAMESPACE.fullmatch(self.namespace):
@@ -87,6 +90,21 @@ class KubernetesExporter:
             raise PlacementError(f"export.timezone={self.timezone} is not a time zone. Write it like Europe/Zurich.")
         if not 0 <= self.resize <= 1:
             raise PlacementError(f"export.resize={self.resize} is not a share. Give a number from 0 to 1.")
+        if self.autoscaler and self.on_top.window > LONGEST_WINDOW:
+            raise PlacementError("Kubernetes takes a window of an hour at most. Lower autoscaler.window_minutes to 60.")
+
+    def autoscaler_on_pools(self, problem: Problem) -> Autoscaler | None:
+        """Return the autoscaler that the export writes, if every pool gets one that a schedule can count on.
+
+        Args:
+            problem: Has the functions and the rules.
+        """
+        rule = self.on_top.within(problem.rules.fill)
+        are_scaled = all(
+            name in problem.site_pools and "cpu" in pool.uses and may_scale(problem.function[name])
+            for name, pool in problem.pools.items()
+        )
+        return rule if self.autoscaler and not self.base_dir and are_scaled and rule.grows_when_full else None
 
     def pod_needs(self, problem: Problem) -> PodNeeds:
         """Read the names file and the base, and return what the planner must know of the pods before it plans.
@@ -195,6 +213,7 @@ class KubernetesExporter:
         templates = read_templates(base_dir, names.deployments, names.helm, list(problem.function), place)
 
         cluster = Cluster(
+            on_top=self.on_top,
             names=names,
             names_file=place,
             units=Units.of(self.units or {}, names.resources),

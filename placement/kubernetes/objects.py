@@ -1,5 +1,6 @@
 """Build the Kubernetes objects that vnfcast writes whole, and the parts that patches share with them."""
 
+from datetime import timedelta
 from typing import Any
 
 from placement.kubernetes.floors import cron_triggers, least_pods
@@ -7,6 +8,7 @@ from placement.kubernetes.manifests import Manifest
 from placement.kubernetes.naming import object_name
 from placement.kubernetes.quantities import needs_limit
 from placement.kubernetes.workloads import PlannedWorkload, Role
+from placement.planning.autoscaler import Autoscaler
 
 # The keys of our labels.
 SITE = "vnfcast/site"
@@ -60,7 +62,7 @@ def deployment(workload: PlannedWorkload, site: str, placement: Manifest, image:
     }
 
 
-def pod_autoscaler(workload: PlannedWorkload, site: str, cpu_target: int) -> Manifest:
+def pod_autoscaler(workload: PlannedWorkload, site: str, cpu_target: int, window: timedelta) -> Manifest:
     """Return a HorizontalPodAutoscaler that keeps the planned pods, and adds more above a percentage of their cpu."""
     target = {"type": "Utilization", "averageUtilization": cpu_target}
     spec = {
@@ -68,11 +70,12 @@ def pod_autoscaler(workload: PlannedWorkload, site: str, cpu_target: int) -> Man
         "minReplicas": workload.pods,
         "maxReplicas": _MOST_GROWTH * workload.pods,
         "metrics": [{"type": "Resource", "resource": {"name": "cpu", "target": target}}],
+        **_behavior(window),
     }
     return _object("autoscaling/v2", "HorizontalPodAutoscaler", workload.name, site, spec=spec)
 
 
-def scaled_object(workload: PlannedWorkload, site: str, cpu_target: int, timezone: str) -> Manifest:
+def scaled_object(workload: PlannedWorkload, site: str, cpu_target: int, window: timedelta, timezone: str) -> Manifest:
     """Return a KEDA ScaledObject that scales on cpu, and never goes below the floor for the time of day."""
     on_cpu = {"type": "cpu", "metricType": "Utilization", "metadata": {"value": str(cpu_target)}}
     spec = {
@@ -81,7 +84,16 @@ def scaled_object(workload: PlannedWorkload, site: str, cpu_target: int, timezon
         "maxReplicaCount": _MOST_GROWTH * workload.pods,
         "triggers": [on_cpu, *cron_triggers(workload.floor, timezone)],
     }
+    if behavior := _behavior(window):
+        spec["advanced"] = {"horizontalPodAutoscalerConfig": behavior}
     return _object("keda.sh/v1alpha1", "ScaledObject", workload.name, site, spec=spec)
+
+
+def _behavior(window: timedelta) -> Manifest:
+    """Return the field that sets an autoscaler's scale-down window, or nothing for Kubernetes' default."""
+    if window == Autoscaler().window:
+        return {}
+    return {"behavior": {"scaleDown": {"stabilizationWindowSeconds": round(window.total_seconds())}}}
 
 
 def site_marker(node: str, site: str) -> Manifest:

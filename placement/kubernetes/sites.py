@@ -146,13 +146,14 @@ class Sites:
         placement = pod_placement(self.cluster, self.problem.network, workload, folder)
         manifests = [objects.deployment(workload, folder, placement, self.cluster.names.image(function.id))]
 
-        # A site-wide pool's pods are filled up to `fill`. Any other pod requests just what it is planned to use.
-        cpu_target = max(1, round(100 * self.problem.rules.fill)) if workload.is_site_wide else 100
+        # A site-wide pool's pods are filled up to the target. Any other pod requests just what it is planned to use.
+        rule = self.cluster.on_top.within(self.problem.rules.fill)
+        cpu_target = max(1, round(100 * rule.load_target)) if workload.is_site_wide else 100
         scaling = self.cluster.scaling(workload, function)
         if scaling == "hpa":
-            manifests.append(objects.pod_autoscaler(workload, folder, cpu_target))
+            manifests.append(objects.pod_autoscaler(workload, folder, cpu_target, rule.window))
         elif scaling == "keda":
-            manifests.append(objects.scaled_object(workload, folder, cpu_target, self.timezone))
+            manifests.append(objects.scaled_object(workload, folder, cpu_target, rule.window, self.timezone))
         return manifest_file(*manifests)
 
     def _budget(self, workload: PlannedWorkload, template: Template | None) -> Files:

@@ -28,7 +28,7 @@ _ROUNDING = 1e-9
 class Autoscaler:
     """The settings of a reactive autoscaler on each pool.
 
-    A replay tunes those that are None on earlier traffic. Elsewhere they are 0.8 and 5, as in the Kubernetes export.
+    A replay tunes those that are None on earlier traffic. Elsewhere they are 0.8 and 5.
 
     Attributes:
         target: The share of its size that each instance should carry.
@@ -45,7 +45,8 @@ class Autoscaler:
             raise PlacementError(f"The autoscaler's window_minutes is {self.window_minutes}. Give 0 to 1440.")
 
     def __str__(self) -> str:
-        return f"a target of {self._target:.0%} and a scale-down window of {self._window_minutes:g} minutes"
+        minutes = self.window / timedelta(minutes=1)
+        return f"a target of {self.load_target:.0%} and a scale-down window of {minutes:g} minutes"
 
     def rule(self, step: timedelta) -> "ScalingRule":
         """Return the rule with these settings, and with an empty window.
@@ -53,15 +54,30 @@ class Autoscaler:
         Args:
             step: The length of a step of the traffic.
         """
-        return ScalingRule(self._target, self._window_minutes, step)
+        return ScalingRule(self.load_target, self.window / timedelta(minutes=1), step)
+
+    def within(self, fill: float) -> "Autoscaler":
+        """Return the autoscaler with a target that keeps the rule `fill`.
+
+        Args:
+            fill: The highest target, which it also gets if it has none.
+        """
+        return Autoscaler(min(self.target or fill, fill), self.window_minutes)
 
     @property
-    def _target(self) -> float:
+    def grows_when_full(self) -> bool:
+        """Whether a use of 100%, which is the most that a CPU metric shows, is beyond the tolerance."""
+        return self.load_target * (1 + _TOLERANCE) < 1
+
+    @property
+    def load_target(self) -> float:
+        """`target`, or its default."""
         return _USUAL_TARGET if self.target is None else self.target
 
     @property
-    def _window_minutes(self) -> float:
-        return _USUAL_WINDOW if self.window_minutes is None else self.window_minutes
+    def window(self) -> timedelta:
+        """`window_minutes`, or its default."""
+        return timedelta(minutes=_USUAL_WINDOW if self.window_minutes is None else self.window_minutes)
 
 
 class ScalingRule:

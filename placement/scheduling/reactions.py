@@ -58,7 +58,7 @@ def added_on_top(
     highest = {pool: np.maximum(floors[pool], int(own.max())) for pool, own in wanted.items()}
     seat_above_floors(seating, floors, highest)
 
-    added = {}
+    added: dict[PoolId, Floats] = {}
     for pool, own in wanted.items():
         ready = np.minimum(own[leads], seating.total(pool)[leads, None])
         added[pool] = np.zeros(len(scenarios.leads))
