@@ -1,14 +1,10 @@
-"""From many cuts in the traffic: what one plan costs when it is left alone, and whether its chances come true."""
-
-from collections.abc import Iterator
+"""From many cuts in the traffic: what one plan costs when it is left alone."""
 
 import numpy as np
 import pandas as pd
 
 from benchmarks._replays import Setting, parser_for, progress
-from forecasting import Scenarios
-from placement import Plan, Problem, check
-from placement.advice.advice import Advice
+from placement import Plan, Problem
 from placement.advice.recommend import ask
 from placement.model.actions import moves
 from placement.planning.loads import Floats, Loads
@@ -17,7 +13,6 @@ from placement.planning.planner import Planner
 from placement.policies.lookahead import Lookahead
 
 STEPS = 12  # for which a plan is left alone, and the forecast's horizon
-BINS = [0, 0.01, 0.05, 0.2, 0.5, 1]
 
 
 def posed(planner: Planner, rates: Floats) -> Problem:
@@ -42,16 +37,7 @@ def real_cost(planner: Planner, current_plan: Plan, plan: Plan, actual: Floats) 
     }
 
 
-def outcomes(planner: Planner, known: Scenarios, advice: Advice, actual: Floats) -> Iterator[tuple[float, bool]]:
-    """For each server and step: the chance of overload that was given, and whether it came."""
-    for lead in np.flatnonzero(~np.isnan(actual).all(axis=0)):
-        shares = check(posed(planner, np.nan_to_num(actual[:, lead])), advice.plan).usage.server_share
-        for risk in advice.risks:
-            if risk.kind == "server" and (time := known.start + int(lead) * known.step) in risk.chances:
-                yield risk.chances[time], shares[risk.name] > 1
-
-
-def report(costs: pd.DataFrame, chances: pd.DataFrame) -> None:
+def report(costs: pd.DataFrame) -> None:
     costs = costs.assign(total=costs.sum(axis=1))
     print(f"Mean cost over {STEPS} steps\n{costs.groupby(level='plan', sort=False).mean().round()}\n")
     totals = costs["total"].unstack()
@@ -60,10 +46,8 @@ def report(costs: pd.DataFrame, chances: pd.DataFrame) -> None:
     print(f"lookahead over plan_for={better}, in all: {totals['lookahead'].sum() / max(1, totals[better].sum()):.2f}")
     print(
         f"over the better of the two at each of {len(by_cut)} cuts: "
-        f"median {by_cut.median():.2f}, from {by_cut.min():.2f} to {by_cut.max():.2f}\n"
+        f"median {by_cut.median():.2f}, from {by_cut.min():.2f} to {by_cut.max():.2f}"
     )
-    groups = chances.groupby(pd.cut(chances["given"], BINS, include_lowest=True), observed=True)
-    print(f"Chances of overload\n{groups.mean().round(3).assign(server_steps=groups.size()).rename_axis(None)}")
 
 
 def main() -> None:
@@ -74,7 +58,6 @@ def main() -> None:
     setting = Setting.of(parser, STEPS)
     planner = setting.planner(options.factor)
     costs: dict[tuple[int, str], dict[str, float]] = {}
-    chances: list[tuple[float, bool]] = []
     recording = setting.recording(planner)
     assert recording.draw_scenarios is not None
     cuts = range(setting.start, recording.actual.shape[1] - STEPS + 1, options.every)
@@ -90,9 +73,8 @@ def main() -> None:
             "mean": plan_for(planner, known.mean.max(axis=1), current_plan),
         }
         costs |= {(cut, name): real_cost(planner, current_plan, plan, actual) for name, plan in plans.items()}
-        chances += outcomes(planner, known, advice, actual)
     table = pd.DataFrame(costs).T.rename_axis(["cut", "plan"])
-    report(table, pd.DataFrame(chances, columns=["given", "came"]))
+    report(table)
 
 
 if __name__ == "__main__":
