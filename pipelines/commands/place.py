@@ -6,7 +6,7 @@ from pathlib import Path
 
 from forecasting import FindingKind, ForecastError
 from pipelines import terminal
-from pipelines.commands.export import Exported, export_advice, starting_from_checkout, with_whole_pods
+from pipelines.commands.export import Exported, export_advice, starting_from_checkout
 from pipelines.commands.failures import sweep_failures
 from pipelines.inputs.current_plan import ROUTES, RUNNING, STATE
 from pipelines.inputs.links import load_signals
@@ -92,7 +92,7 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
         if turned_down.ends:
             turned_down.save(record.folder / TURNED_DOWN)
         if settings.export:
-            situation = with_whole_pods(settings.export, situation)
+            settings.export.exporter.check(situation.present)
 
         network = situation.present.network
         solver = with_measurements(load_solver(settings.solver, situation.state), settings.solver, network)
@@ -144,6 +144,9 @@ def _advise(settings: PlaceSettings, situation: Situation, solver: Solver, forbi
         with terminal.stage("Making a first placement to start from"):
             present = _with_objective(settings, situation.present)
             current, stop = first_placement(present, solver, stop, settings.run.seed)
+        # That placement runs nowhere, so no change to it has to wait.
+        calendar = replace(expected.infrastructure.calendar, windows=(), scaling_needs_window=False)
+        expected = replace(expected, infrastructure=replace(expected.infrastructure, calendar=calendar))
 
     method = settings.policy_name or settings.solver.name
     with terminal.stage(f"Placing {count(len(situation.present.demand), 'demand')} with {method}"):
@@ -192,6 +195,8 @@ def _solve_for_rates(
     if _weighs_by_costs(settings, problem, solver):
         solver = PricedSolver(solver, settings.costs, _PAYBACK_HOURS)
         how += f" Plans were weighed by your costs over {_PAYBACK_HOURS} hours."
+    if expected.infrastructure.calendar:
+        terminal.warn("Only a policy keeps change windows and maintenance. This plan does not: give policy=lookahead.")
     advice = _solve(settings, problem, current, solver, stop, expected.rates["mean"].to_dict())
     advice = replace(advice, notices=(how, *advice.notices))
     if forbidden or expected.infrastructure.rules.max_steps is not None:

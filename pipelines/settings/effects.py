@@ -110,7 +110,18 @@ def _unused_in_train(keys: Keys) -> Iterator[_Unused]:
 def _unused_in_place(keys: Keys) -> Iterator[_Unused]:
     if keys["problem"] is not None:
         yield _Unused(
-            ["forecast", "network", "services", "mapping", "plan_for", "costs", "policy", "period"],
+            [
+                "forecast",
+                "network",
+                "services",
+                "mapping",
+                "plan_for",
+                "costs",
+                "policy",
+                "period",
+                "calendar",
+                "energy",
+            ],
             "a problem file holds its own network, services, rates and weights",
             "drop problem to plan for a forecast",
         )
@@ -126,7 +137,7 @@ def _unused_in_place(keys: Keys) -> Iterator[_Unused]:
                 yield _Unused([f"policy.{other}"], f"the policy is {policy}", f"give policy={other}")
     else:
         yield _Unused(
-            ["policy", "period"],
+            ["policy", "period", "calendar.windows", "calendar.maintenance_file", "calendar.scaling_needs_window"],
             "no policy plans, because plan_for, weights or this solver ask for one rate a demand",
             "name a policy, as in policy=lookahead",
         )
@@ -138,6 +149,9 @@ def _unused_in_place(keys: Keys) -> Iterator[_Unused]:
             ["autoscaler.on_top"], "only lookahead's schedule counts on an autoscaler", "give policy=lookahead"
         )
 
+    if all(keys[key] is None for key in ("calendar.windows", "calendar.maintenance_file", "energy.path")):
+        yield _Unused(["calendar.timezone"], "there are no dates to place in time", "give calendar.windows")
+    yield from _unused_without_windows(keys)
     if keys["links.use"] != "prune":
         yield _Unused(_PRUNING_KEYS, "only links.use=prune closes links", "give links.use=prune")
     yield _Unused(["links.degradation"], "links degrade only in a simulation", "give it to simulate")
@@ -152,12 +166,8 @@ def _unused_in_export(keys: Keys) -> Iterator[_Unused]:
         )
     if keys.get("export.base_dir") is not None:
         yield _Unused(["export.autoscaler"], "the autoscalers are those of export.base_dir", "drop export.base_dir")
-        return
-    if keys.get("export.autoscaler") != "keda":
+    elif keys.get("export.autoscaler") != "keda":
         yield _Unused(["export.timezone"], "only KEDA's cron triggers have a time zone", "give export.autoscaler=keda")
-    if keys.get("export.autoscaler") is None:
-        yield _Unused(["export.hand_over"], "there is no autoscaler to hand over to", "give export.autoscaler")
-    yield _Unused(["export.cluster_per_site"], "there is no base to give each cluster", "give export.base_dir")
 
 
 def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
@@ -165,7 +175,7 @@ def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
         planning = ["holdout", "period", "horizon", "costs", "moves", "headroom", "previous", "background", "mapping"]
         methods = ["policies", "scaling_policies", "policy", "solver", "margin", "calendar", "network.server_capacity"]
         yield _Unused(
-            [*planning, *methods, "autoscaler", "cautions", "checks"],
+            [*planning, *methods, "autoscaler", "cautions", "checks", "energy"],
             "the experiment's study runs in place of the policies",
             "set the study's own keys, such as study.solvers",
         )
@@ -179,6 +189,7 @@ def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
             "give autoscaler.on_top=true. The rival's own keys are under policy.autoscaler",
         )
 
+    yield from _unused_without_windows(keys)
     running = policy_names(keys)
     for name in keys["policy"]:
         if name not in running:
@@ -248,6 +259,11 @@ def _unused_in_simulate(keys: Keys) -> Iterator[_Unused]:
     yield _Unused(["links.use"], "the policy decides what the links' signals are used for", "set policy.links")
     yield _Unused(["links.window"], "the policy decides how much history the signals cover", "set policy.longest")
     yield from _unused_in_link_history(keys)
+
+
+def _unused_without_windows(keys: Keys) -> Iterator[_Unused]:
+    if keys["calendar.windows"] is None:
+        yield _Unused(["calendar.scaling_needs_window"], "there are no change windows", "give calendar.windows")
 
 
 def _unused_in_link_history(keys: Keys) -> Iterator[_Unused]:

@@ -207,7 +207,8 @@ def test_the_checker_finds_an_instance_on_a_sleeping_server(tmp_path, wake_minut
 
 
 def test_capacity_takes_servers_with_watts(tmp_path):
-    assert plan_capacity(metered(tmp_path, OWN), effort=0.05).max_scale == pytest.approx(3, rel=0.01)
+    headroom = plan_capacity(metered(tmp_path, OWN), effort=0.05).headroom
+    assert headroom.with_moves.scale == pytest.approx(3, rel=0.01)
 
 
 def test_a_replay_bills_electricity(tmp_path):
