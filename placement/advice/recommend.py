@@ -30,7 +30,7 @@ from placement.planning.peak import Peak
 from placement.planning.planner import Moves, Planner, Proposal, require_moves, restrain_moves
 from placement.planning.running import RunningTable
 from placement.planning.scenarios import WeightedScenarios
-from placement.planning.traffic_first import serve_first, solving
+from placement.planning.traffic_first import as_kept, serve_first, solving
 from placement.policies.lookahead import Lookahead
 from placement.scheduling.reactions import added_on_top
 from placement.simulation.calendar import CalendarView
@@ -444,7 +444,7 @@ def _repeat_last_answer(
     if not is_same or len(last.rates) != len(planner.infrastructure.demands):
         return None
     problem = replace(planner.problem(np.array(last.rates)), weights=last.weights)
-    return Proposal.checked(problem, current, current)
+    return Proposal.checked(problem, current, current) or as_kept(problem, current, current)
 
 
 def _digest_question(policy: TrafficPolicy, planner: Planner, scenarios: "Scenarios", limits: StepLimits) -> str:

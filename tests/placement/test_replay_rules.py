@@ -141,13 +141,15 @@ def test_a_repair_leaves_headroom_where_it_can_and_moves_nothing_else(solver, ot
     assert {route.servers[0] for route in plan.routes[:2]} == {"a/0", target}
 
 
-def test_a_plan_that_stays_still_has_its_fallbacks(world):
+@pytest.mark.parametrize("later", [0, 6])
+def test_a_plan_that_stays_still_has_its_fallbacks(world, later):
     planner, recording, current_plan = world
-    planner, known = under(planner, survive="node"), recording.draw_scenarios(START)
+    planner, known = under(planner, survive="node"), recording.draw_scenarios(START + later)
     first = ask(Lookahead(), planner, known, current_plan)
     second = ask(Lookahead(), planner, known, replace(first.plan, fallbacks=()), first.state)
     assert not second.changed
-    assert second.plan.fallbacks
+    assert second.fallbacks
+    assert second.problem.rules.survive == first.problem.rules.survive
     assert check(second.problem, second.plan, first.plan).valid
 
 
