@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from forecasting import (
     DataChecks,
     FindingKind,
     Forecaster,
-    Fourier,
+    SeasonalNaive,
     Traffic,
     check_traffic,
     generate_traffic,
@@ -43,7 +44,7 @@ def histories(traffic: Traffic, most: int) -> list[Traffic]:
 
 def peak(history: Traffic) -> float:
     """Return the total's peak in the forecast of the next day."""
-    forecaster = Forecaster.fit(history, Fourier(max_order=3), horizon=history.day)
+    forecaster = Forecaster.fit(history, SeasonalNaive(), horizon=history.day)
     return float(forecaster.forecast(history).mean.sum(axis=0).max())
 
 
@@ -85,12 +86,12 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=1000, help="the most for each file")
     parser.add_argument("--tiny", action="store_true", help="a few seconds on generated traffic")
     options = parser.parse_args()
+    sets = {path.stem: read_traffic(path) for path in options.paths}
     if options.tiny:
-        rows = [row("generated", generate_traffic([("a", "b"), ("b", "a")], days=10), 2)]
-    else:
-        rows = [row(path.stem, read_traffic(path), options.runs) for path in options.paths]
-    for cells in (HEADER, ["---"] * len(HEADER), *rows):
-        print("|", " | ".join(cells), "|")
+        sets = {"generated": generate_traffic([("a", "b"), ("b", "a")], days=10)}
+    rows = (row(name, traffic, options.runs) for name, traffic in sets.items())
+    for cells in chain([HEADER, ["---"] * len(HEADER)], rows):
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -159,7 +159,7 @@ def test_a_series_stays_ended_once_its_whole_history_is_zeros_but_not_if_an_even
     assert ("ended", "n0>m0") in found(scaled(waves(days=22), [0], 22 * 24, 0), last=last)
 
     traffic = scaled(waves(), [0], 100, 0)
-    relaunch = Calendar(events=(Event("relaunch", str(traffic.time_of(len(traffic))), series="n0>m0", rate=50),))
+    relaunch = Calendar(events=(Event("relaunch", str(traffic.time_of(len(traffic))), None, series="n0>m0", rate=50),))
     scenarios = Forecaster.fit(traffic, LastValue(), horizon=6, calendar=relaunch).scenarios(traffic)
     assert scenarios.mean[0].max() == 50 and not any(one.is_end for one in scenarios.findings)
 

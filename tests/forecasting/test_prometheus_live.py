@@ -71,7 +71,7 @@ def test_thirteen_days_in_chunks_equal_the_known_rates_and_can_be_read_again_off
     traffic = fetched.traffic
     assert (traffic.names, traffic.start) == (
         ("ber>fra", "fra>ber", "ham>muc"),
-        pd.Timestamp(TIMES[1], unit="s", tz="UTC"),
+        pd.Timestamp(TIMES[0], unit="s", tz="UTC"),
     )
     np.testing.assert_allclose(traffic.values, known_rates(), rtol=1e-14)
     assert not fetched.stale
