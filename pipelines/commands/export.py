@@ -50,6 +50,10 @@ class Exported(NamedTuple):
         """Print what the export assumed, and what will go wrong if it is simply applied."""
         if self.export:
             terminal.notices(self.export.notices)
+            if self.export.start:
+                terminal.notices(
+                    ["The export has two stages: start, and then retire. summary.md says how to apply them."]
+                )
             for warning in self.export.warnings:
                 terminal.warn(warning)
 

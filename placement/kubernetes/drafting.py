@@ -11,7 +11,7 @@ from placement.kubernetes.floors import daily_floor, most_ordered
 from placement.kubernetes.manifests import field_at
 from placement.kubernetes.needs import container_requests
 from placement.kubernetes.scheduling import finds_its_own_servers
-from placement.kubernetes.workloads import PlannedWorkload, workloads_of
+from placement.kubernetes.workloads import PlannedWorkload, by_identity, workloads_of
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem
@@ -65,10 +65,23 @@ class Drafter:
                 scheduled.append(workload)
             elif scaling == "keda":
                 floor = daily_floor(schedule, ready, function.start_minutes, expires, workload.pods)
-                scheduled.append(replace(workload, floor=floor, pods=max(pods for _, pods in floor)))
+                most = max(pods for _, pods in floor)
+                scheduled.append(replace(workload, floor=floor if len(floor) > 1 else (), pods=most))
             else:
                 scheduled.append(replace(workload, pods=most_ordered(schedule, ready, function.start_minutes, expires)))
         return scheduled
+
+    def with_floors_held(
+        self, workloads: Sequence[PlannedWorkload], before: Sequence[PlannedWorkload]
+    ) -> list[PlannedWorkload]:
+        """Let no autoscaler's floor fall, as is due while the traffic data is in doubt."""
+        old = by_identity(before)
+        held = []
+        for workload in workloads:
+            is_scaled = self.cluster.scaling(workload, self.problem.function[workload.function])
+            earlier = old.get(workload.identity)
+            held.append(workload.with_pods_of(earlier) if is_scaled and earlier else workload)
+        return held
 
     def with_replicas(
         self, workloads: Sequence[PlannedWorkload], before: Sequence[PlannedWorkload], *, hand_over: bool

@@ -142,7 +142,7 @@ class KubernetesExporter:
                 instructions count those that must be set by other means.
             schedule: The pools' counts in the steps ahead, which become their autoscalers' floors.
             expires: When the next export is due. By default, the whole schedule counts.
-            may_shrink: False while the traffic data is in doubt, so that no pod's requests are lowered.
+            may_shrink: False while the traffic data is in doubt, so that no requests and no floors are lowered.
 
         Raises:
             PlacementError: If `pod_needs` does, if the base has no workload for a function or cannot run the plan
@@ -161,6 +161,8 @@ class KubernetesExporter:
         refusals.check_room(room, workloads)
         if schedule is not None:
             workloads = drafter.scheduled(workloads, schedule, expires)
+        if not may_shrink:
+            workloads = drafter.with_floors_held(workloads, before)
         workloads = with_own_sizes(drafter.with_replicas(workloads, before, hand_over=self.hand_over), room)
         not_resized: list[PlannedWorkload] = []
         if earlier is None:

@@ -54,10 +54,10 @@ def _scaling_notices(sites: Sites) -> Iterator[str]:
     unscaled = sorted({workload.function for workload in whole if workload not in scaled})
     if cluster.autoscaler and unscaled:
         yield f"No autoscaler is written for {listed(unscaled)}: it needs cpu, replicable and no max_instances."
-    if cluster.autoscaler == "keda" and not any(len(workload.floor) > 1 for workload in whole):
+    if cluster.autoscaler == "keda" and not any(workload.floor for workload in whole):
         yield "KEDA gets no cron trigger, since no pool is scheduled more pods at some times than at others."
 
-    varying = (workload for workload in scaled if len(workload.floor) > 1)
+    varying = (workload for workload in scaled if workload.floor)
     if padded := sorted({own.function for own in varying if past_tolerance(own.pods) > own.pods}):
         yield (
             f"Above 10 pods, the cron triggers of {listed(padded)} ask for up to 10% more than is scheduled, since "

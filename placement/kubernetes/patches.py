@@ -137,7 +137,7 @@ def _merged(manifest: Manifest, metadata: Manifest, spec: Manifest) -> Manifest:
 def _target(manifest: Manifest) -> dict[str, str]:
     """Return what selects one object. Names are patterns there."""
     metadata = manifest["metadata"]
-    target = {"kind": manifest["kind"], "name": metadata["name"].replace(".", r"\.")}
+    target = {"kind": manifest["kind"], "name": str(metadata["name"]).replace(".", r"\.")}
     if metadata.get("namespace"):
         target["namespace"] = metadata["namespace"]
     return target

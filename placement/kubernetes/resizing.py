@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from placement.kubernetes.pods import Pod
 from placement.kubernetes.quantities import Requests, covers, rounded_up
-from placement.kubernetes.rollout import Room, Servers, by_identity, roll_out
-from placement.kubernetes.workloads import Identity, PlannedWorkload
+from placement.kubernetes.rollout import Room, Servers, roll_out
+from placement.kubernetes.workloads import Identity, PlannedWorkload, by_identity
 from placement.networks.suffixes import amount_of
 
 

@@ -8,11 +8,11 @@ from forecasting.files.wording import listed
 from placement.exporting import ExportedChange
 from placement.kubernetes.floors import least_pods
 from placement.kubernetes.naming import SHARED
-from placement.kubernetes.rollout import Rollout, by_identity
+from placement.kubernetes.rollout import Rollout
 from placement.kubernetes.scheduling import barred_servers
 from placement.kubernetes.sites import Sites
 from placement.kubernetes.templates import Template
-from placement.kubernetes.workloads import PlannedWorkload
+from placement.kubernetes.workloads import PlannedWorkload, by_identity
 from placement.model.actions import Action
 from placement.model.plan import Plan
 from placement.model.rulebook import closed_servers
@@ -75,11 +75,11 @@ class Change:
             )
         yield from _route_instructions(plan, actions)
 
-        copied = [template for template in self.originals if template not in dict(self.sites.idle())]
+        copied = self._replaced_by_copies()
         if names := [f"{item['kind'].lower()}/{item['metadata']['name']}" for own in copied for item in own.objects]:
             yield (
-                "Copies take over from your own Deployments, which keep their room and their host ports until you "
-                f"retire them. No prune of kubectl's does that, so end with: kubectl delete {' '.join(names)}"
+                "Copies take over from your own Deployments, which keep their room until you retire them. "
+                f"No prune of kubectl's does that, so end with: kubectl delete {' '.join(names)}"
             )
 
         closed = closed_servers(self.sites.problem)
@@ -93,6 +93,11 @@ class Change:
         yield from self._interruptions()
         yield from _room_warnings(self.rollout)
         yield from self._schedule_warnings()
+        if blocking := [template.name for template in self._replaced_by_copies() if template.pod.exclusive]:
+            yield (
+                f"A copy of {listed(blocking)} cannot start on a server on which the original still runs. If one stays "
+                "Pending, delete the original, which interrupts its traffic until the copy is ready."
+            )
         if lost:
             yield (
                 f"The first stage already lacks {_on_their_servers(lost)}, of which your files no longer say enough. "
@@ -105,6 +110,10 @@ class Change:
                 f"Your Services and other shared objects move from each site's folder to {SHARED}/. Have that folder "
                 "applied before a site's is pruned. If each site is a cluster, set export.cluster_per_site=true."
             )
+
+    def _replaced_by_copies(self) -> list[Template]:
+        idle = dict(self.sites.idle())
+        return [template for template in self.originals if template not in idle]
 
     def _name(self, workload: PlannedWorkload) -> str:
         template = self.sites.cluster.template(workload)

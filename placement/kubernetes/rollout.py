@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from placement.kubernetes.cluster import Cluster, known_resources
-from placement.kubernetes.floors import higher_floor
 from placement.kubernetes.pods import Pod
 from placement.kubernetes.quantities import Amounts, covers
-from placement.kubernetes.workloads import Identity, PlannedWorkload
+from placement.kubernetes.workloads import Identity, PlannedWorkload, by_identity
 from placement.model.problem import Problem
 
 
@@ -82,11 +81,6 @@ def roll_out(
         stuck=tuple(workload for workload in stuck if workload not in crowded_out),
         crowded_out=crowded_out,
     )
-
-
-def by_identity(workloads: Iterable[PlannedWorkload]) -> dict[Identity, PlannedWorkload]:
-    """Return workloads by their site and name."""
-    return {workload.identity: workload for workload in workloads}
 
 
 class Servers:
@@ -186,5 +180,4 @@ def _not_shrunk(workload: PlannedWorkload, earlier: PlannedWorkload | None) -> P
     is_same_pod = not replace(workload, requests=earlier.requests).restarts(earlier)
     if is_same_pod and covers(earlier.requests, workload.requests):
         workload = replace(workload, requests=earlier.requests)
-    floor = workload.floor and higher_floor(workload.floor, earlier.floor or ((0, earlier.pods),))
-    return replace(workload, pods=max(workload.pods, earlier.pods), floor=floor)
+    return workload.with_pods_of(earlier)

@@ -6,13 +6,13 @@ Kubernetes rolls out by starting the new pod first.
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from placement.kubernetes.floors import Floor
+from placement.kubernetes.floors import Floor, higher_floor
 from placement.kubernetes.naming import object_name
 from placement.kubernetes.quantities import Requests
 from placement.model.documents import FORMAT, read_document
@@ -67,7 +67,7 @@ class PlannedWorkload:
     requests: Requests  # those that the export gives the function's container
     allowed: tuple[str, ...] = ()  # the servers that a site-wide pool may use
     across_zones: bool = False  # whether it is spread over their zones too
-    floor: Floor = ()  # its pods by the time of day, under KEDA
+    floor: Floor = ()  # its pods by the time of day, under KEDA, unless they are the same all day
     has_replicas: bool = True  # whether its manifest has that field
     keeps_pod: bool = False  # whether its pods are just as the user wrote them
 
@@ -108,6 +108,11 @@ class PlannedWorkload:
     def generated_name(self) -> str:
         """Return its name, unless it has that of the user's own workload."""
         return object_name(f"{self.service} {self.function} {self.site}", [*self.role, self.site, self.number])
+
+    def with_pods_of(self, earlier: "PlannedWorkload") -> "PlannedWorkload":
+        """Return it with at least the pods of its earlier self, at every time of day."""
+        floor = self.floor and higher_floor(self.floor, earlier.floor or ((0, earlier.pods),))
+        return replace(self, pods=max(self.pods, earlier.pods), floor=floor if len(floor) > 1 else ())
 
     def restarts(self, earlier: "PlannedWorkload") -> bool:
         """Tell whether it replaces the pods of its earlier self, as any change but that of their number does."""
@@ -155,6 +160,11 @@ def workloads_of(problem: Problem, plan: Plan, earlier: Sequence[PlannedWorkload
         named += _with_names(group, earlier_numbers[key])
     named.sort(key=lambda workload: workload.order)
     return [Planned(workload, uses[workload.role, workload.place]) for workload in named]
+
+
+def by_identity(workloads: Iterable[PlannedWorkload]) -> dict[Identity, PlannedWorkload]:
+    """Return workloads by their site and name."""
+    return {workload.identity: workload for workload in workloads}
 
 
 def read_workloads(folder: Path) -> tuple[PlannedWorkload, ...] | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from placement import Schedule
+from placement.kubernetes import KubernetesExporter
 from placement.kubernetes.floors import past_tolerance
 from tests.pipelines.exporting import HPA, KEDA, estate, export, plan_on, write_base
 from tests.pipelines.kubernetes import build
@@ -108,3 +109,11 @@ def test_the_old_floor_holds_until_the_routes_are_set():
     assert [window[3] for window in windows(spec_of("ScaledObject", "out-start"))] == ["4", "2"]
     assert [window[3] for window in windows(spec_of("ScaledObject"))] == ["2"]
     assert Path("out/workloads.json").read_text() == Path("out-start/workloads.json").read_text()
+
+
+def test_no_floor_falls_while_the_data_is_in_doubt():
+    first = export("first", PROBLEM, PLAN, schedule=schedule(), autoscaler="keda")
+    exporter = KubernetesExporter(autoscaler="keda", earlier="first")
+    quiet = schedule([1] * 12 + [2] + [1] * 11)
+    (held,) = exporter.export(PROBLEM, PLAN, "out", current=PLAN, schedule=quiet, may_shrink=False).sites.workloads
+    assert set(held.floor) >= {change for change in first.sites.workloads[0].floor if change[1] > 1}
