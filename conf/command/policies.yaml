@@ -6,6 +6,7 @@ autoscaler:  # Kubernetes' reactive rule on each pool, with the policy's counts 
 
 # fill: the share of each capacity that a plan may use
 # payback: hours within which a move must pay for itself; null is one period, and for lookahead follows from the costs
+# replicas_by_hour: start the services' own replicas for the busy hours, and stop them after
 policy:
   static: {_target_: placement.simulation.static.Static}
   autoscaler: {_target_: placement.simulation.reactive.Reactive, target: null, window_minutes: null}  # null is tuned
@@ -16,7 +17,7 @@ policy:
   threshold: {_target_: placement.policies.threshold.Threshold, high: 0.9, low: 0.5, fill: 0.75, cool_down: 3, payback: null}
   forecast_mean: {_target_: placement.policies.periodic.ForecastPeak, fill: 1, payback: null}
   forecast_upper: {_target_: placement.policies.periodic.ForecastPeak, upper: true, fill: 1, payback: null}
-  lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: null}
+  lookahead: {_target_: placement.policies.lookahead.Lookahead, caution: 1, payback: null, replicas_by_hour: true}
   oracle: {_target_: placement.policies.periodic.Oracle, fill: 1, payback: null}
   ucb: {_target_: placement.policies.scaling.Learning}
   discounted: {_target_: placement.policies.scaling.Learning, method: discounted}

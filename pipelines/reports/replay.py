@@ -76,6 +76,7 @@ class ReplayReport:
         for name, saving in zip(("saving_vs_static", "saving_vs_rival"), self.replay.savings, strict=False):
             low, high = saving.interval or (None, None)
             metrics |= {name: saving.amount, f"{name}_low": low, f"{name}_high": high}
+        metrics["lower_bound"] = self.replay.lower_bound
         return metrics
 
     def show(self) -> None:
@@ -126,6 +127,8 @@ class ReplayReport:
             ("Traffic lost", small_percent(best["lost_share"])),
             ("Total cost", money(best["total_cost"], replay.currency)),
         ]
+        if replay.lower_bound is not None:
+            figures.append(("Lower bound, with hindsight", money(replay.lower_bound, replay.currency)))
         for saving in replay.savings:
             doubt = ", may be luck" if saving.may_be_luck else ""
             figures.append((f"Saving against {saving.rival}{doubt}", money(saving.amount, replay.currency)))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from placement.advice.doubt import lacks_demands
 from placement.advice.operations import energy_of
+from placement.advice.stages import later_steps, once_changed
 from placement.advice.verdict import Outcome, judge
 from placement.explain.evidence import Evidence
 from placement.explain.move_reasons import Move, explain_moves
@@ -27,7 +28,7 @@ from placement.model.core_rules import pool_name
 from placement.model.current_plan import broken_rules, left_alone
 from placement.model.plan import Fallback, Plan, PoolId
 from placement.model.problem import Problem, without_survive
-from placement.model.schedule import Schedule
+from placement.model.schedule import Schedule, Stage
 from placement.model.schedule_checker import ScheduleViolation, check_schedule
 from placement.model.terms import count_pool_moves
 from placement.model.usage import Usage
@@ -113,6 +114,7 @@ class Advice:
         limits: What the change list was to keep to.
         goal: The plan that would have been made without those limits, if it is another.
         schedule: The pooled instances in each step of the forecast. None if the plan's own run all the time.
+        stages: The plans with fewer replicas that take turns with a plan without pools, until the next one.
         changeover: The window for the steps that need one, and what runs until then. None if nothing waits for one.
     """
 
@@ -130,6 +132,7 @@ class Advice:
     limits: StepLimits = NO_LIMITS
     goal: Plan | None = None
     schedule: Schedule | None = None
+    stages: tuple[Stage, ...] = ()
     changeover: Changeover | None = None
 
     def __repr__(self) -> str:
@@ -253,11 +256,18 @@ class Advice:
         actions = change_list(self.problem, self.current, self.plan, self.peak)
         if not (actions and self.peak and self.scenarios):
             return tuple(actions)
+        if due := once_changed(self, self.peak):
+            return tuple(with_times(actions, due, due.start, self.current, None))
         needed_by = first_trouble(self.peak, self.current, self.scenarios.upper)
         actions = with_times(actions, self.peak, needed_by, self.current, self.schedule)
         if self.changeover:
             actions = in_window(actions, self.changeover, self.peak, is_scheduled=self.schedule is not None)
         return tuple(actions)
+
+    @cached_property
+    def later_steps(self) -> tuple[ExplainedStep, ...]:
+        """The steps after the change list, which stop replicas for the quiet hours and start them again."""
+        return tuple(later_steps(self, self.peak)) if self.peak else ()
 
     @cached_property
     def energy(self) -> EnergyUse | None:
@@ -436,6 +446,10 @@ class Advice:
     def to_frame(self) -> "pd.DataFrame":
         """Return the change list as a table, with a row for each step."""
         return steps_frame(self.steps)
+
+    def later_frame(self) -> "pd.DataFrame":
+        """Return the `later_steps` as a table like the change list's."""
+        return steps_frame(self.later_steps)
 
     def moves_frame(self) -> "pd.DataFrame":
         """Return the moves as a table. `worth` is the cost that a move saves, and is empty if a rule demands it."""

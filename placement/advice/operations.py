@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from placement.model.plan import Plan
+from placement.model.schedule import plan_in_step
 from placement.model.sleep import check_sleep
 from placement.planning.loads import CapacityRows
 from placement.planning.planner import Planner
@@ -24,6 +25,8 @@ def plans_by_step(advice: "Advice") -> list[Plan]:
     changeover = advice.changeover
     if advice.schedule:
         return [advice.schedule.plan_at(step, advice.plan) for step in steps]
+    if advice.stages:
+        return [plan_in_step(advice.stages, step, advice.plan) for step in steps]
     return [changeover.before if changeover and step < changeover.first else advice.plan for step in steps]
 
 

@@ -14,6 +14,7 @@ from placement.advice.advice import Advice
 from placement.advice.doubt import lacks_demands, review_data
 from placement.advice.operations import operations_notices
 from placement.advice.scheduling import horizon_notices, underway_at
+from placement.advice.stages import left_running
 from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
 from placement.limiting.limits import ForbiddenSteps, StepLimits
@@ -33,6 +34,7 @@ from placement.planning.scenarios import WeightedScenarios
 from placement.planning.traffic_first import as_kept, serve_first, solving
 from placement.policies.lookahead import Lookahead
 from placement.scheduling.reactions import added_on_top
+from placement.scheduling.stages import has_working_replicas, obstacle_to_stages
 from placement.simulation.calendar import CalendarView
 from placement.simulation.observation import LastAnswer, Observation, PolicyState, RecordedForecasts, TrafficPolicy
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
@@ -306,6 +308,10 @@ def ask(
     policy.recall(state)
 
     underway = _underway(planner, scenarios, current, state)
+    staged = left_running(state, _observation(scenarios, current).hour) if _was_applied(state, current) else None
+    if staged is not None and staged != current:
+        current = with_present_exits(planner.rows.problem, staged)
+        notices.append("The last plan's replicas are taken to have started and stopped on time (replicas_by_hour).")
     observation = replace(_observation(scenarios, current), forbidden=forbidden, underway=underway)
     planner = planner.during(scenarios.start, scenarios.mean.shape[1])
     observation, until_next_window = CalendarView(policy, planner).adapt(observation)
@@ -325,9 +331,12 @@ def ask(
     schedule = None
     if not lacks_demands(scenarios.findings):  # It would shrink the pools to the traffic that is known.
         schedule = policy.schedule(replace(observation, autoscaler=autoscaler), planner, proposal.plan)
+    stages = () if lacks_demands(scenarios.findings) else policy.stages(observation, planner, proposal.plan)
+    dated = tuple((observation.hour + stage.step * planner.step_hours, stage.plan) for stage in stages)
+    notices += _replica_notices(policy, planner, forbidden, proposal.plan)
     notices += horizon_notices(planner.rows.problem, schedule, planner.period)
     notices += operations_notices(planner, observation.timetable, scenarios.start, scenarios.mean.shape[1])
-    weighted = observation.scenarios(planner.step_hours, policy.hours_ahead).with_paths(scenarios)
+    weighted = observation.scenarios(planner.step_hours, policy.hours_counted(until_next_window)).with_paths(scenarios)
     added = None
     if schedule and autoscaler:
         added = added_on_top(autoscaler, planner, proposal.plan, schedule, scenarios, weighted)
@@ -341,8 +350,9 @@ def ask(
         evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start, schedule, added),
         scenarios=scenarios,
         expires=scenarios.start + planner.period * scenarios.step,
-        state=replace(state, schedule=ScheduleRecord.of(schedule) if schedule else None),
+        state=replace(state, schedule=ScheduleRecord.of(schedule) if schedule else None, stages=dated),
         schedule=schedule,
+        stages=stages,
         changeover=observation.changeover(proposal.plan),
         limits=limits,
         goal=proposal.goal,
@@ -356,9 +366,23 @@ def _underway(
     """Return the pooled instances that run and are ordered. The last schedule counts only if its plan was applied."""
     if current is None:
         return None
-    was_applied = state.answered is not None and state.answered.plan == _digest_instances(current)
-    last = state.schedule.schedule() if state.schedule and was_applied else None
+    last = state.schedule.schedule() if state.schedule and _was_applied(state, current) else None
     return underway_at(planner.rows.problem, current, last, scenarios.start, scenarios.step)
+
+
+def _was_applied(state: PolicyState, current: Plan | None) -> bool:
+    """Say whether the current plan is the policy's last answer."""
+    return current is not None and state.answered is not None and state.answered.plan == _digest_instances(current)
+
+
+def _replica_notices(
+    policy: TrafficPolicy, planner: Planner, forbidden: tuple[ForbiddenSteps, ...], plan: Plan
+) -> list[str]:
+    """Tell the user what keeps the policy from planning a plan's replicas by the hour."""
+    obstacle = obstacle_to_stages(planner, forbidden)
+    if not (obstacle and isinstance(policy, Lookahead) and policy.replicas_by_hour and has_working_replicas(plan)):
+        return []
+    return [f"The services' own replicas run all the time, since replicas_by_hour does not work with {obstacle}."]
 
 
 def _without_proof(result: Result) -> Result:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from placement.advice.operations import describe_electricity, describe_window
 from placement.advice.scheduling import describe_schedule
+from placement.advice.stages import describe_stages
 from placement.explain.evidence import Evidence
 from placement.model.checker import SLACK
 from placement.model.usage import Usage
@@ -119,6 +120,7 @@ def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
     is_assumed = not had_plan and advice.current is not None
     sentences = [_ASSUMED_PLAN if is_assumed else _describe_pool_changes(advice), describe_schedule(advice)]
     sentences.insert(0, describe_window(advice))
+    sentences.append(describe_stages(advice))
     if advice.actions and advice.peak_usage_unchanged:
         overloads = _count_overloads(advice.peak_usage_unchanged)
         if overloads:

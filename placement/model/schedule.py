@@ -102,6 +102,14 @@ class Stage:
     plan: Plan
 
 
+def plan_in_step(stages: Iterable[Stage], step: int, plan: Plan) -> Plan:
+    """Return the plan of the last stage that has begun by a step, or else `plan`."""
+    for stage in stages:
+        if stage.step <= step:
+            plan = stage.plan
+    return plan
+
+
 class Order(NamedTuple):
     """An order to start or to stop pooled instances.
 
@@ -254,10 +262,7 @@ class Schedule:
             step: Its number, from 0.
             plan: The plan that the schedule goes with.
         """
-        for stage in self.stages:
-            if stage.step <= step:
-                plan = stage.plan
-        return plan.with_pool_sizes(self.sizes_at(step))
+        return plan_in_step(self.stages, step, plan).with_pool_sizes(self.sizes_at(step))
 
     def by_pool(self, problem: Problem) -> dict[PoolId, Counts]:
         """Return the instances that are ready behind each load balancer, as (steps,).

@@ -10,7 +10,7 @@ from placement.model.core_rules import MaxDelay, MaxProcessingDelay
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.model.schedule import Schedule
+from placement.model.schedule import Schedule, Stage
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.evaluator import Evaluator, expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
@@ -22,6 +22,7 @@ from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
 from placement.policies.undoing import without_unprofitable_changes
 from placement.scheduling.scheduler import plan_schedule
+from placement.scheduling.stages import has_working_replicas, obstacle_to_stages, plan_stages
 from placement.simulation.observation import Observation, TrafficPolicy
 from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
@@ -47,11 +48,13 @@ class Lookahead(TrafficPolicy):
     Attributes:
         caution: Multiplies the expected cost of overloads. Higher is safer and dearer.
         payback: The hours over which a plan's costs and risks are counted. None is a day, or longer if moves are dear.
+        replicas_by_hour: Whether the services' own replicas run only in the hours that need them, where that pays.
     """
 
     makes_schedules: ClassVar[bool] = True
     caution: float = 1.0
     payback: float | None = None
+    replicas_by_hour: bool = True
 
     def __post_init__(self) -> None:
         if not (self.caution >= 0 and (self.payback is None or self.payback > 0)):
@@ -104,6 +107,14 @@ class Lookahead(TrafficPolicy):
             autoscaler=observation.autoscaler,
             forbidden=observation.forbidden,
         )
+
+    def stages(self, observation: Observation, planner: Planner, plan: Plan) -> tuple[Stage, ...]:
+        """Start the services' own replicas for the busy hours, and stop them after those."""
+        if not (self.replicas_by_hour and observation.draw_scenarios and has_working_replicas(plan)):
+            return ()
+        if obstacle_to_stages(planner, observation.forbidden):
+            return ()
+        return plan_stages(planner, observation.plan, plan, observation.draw_scenarios(), caution=self.caution)
 
     def knobs(self, notches: float, tuned: Autoscaler | None) -> Mapping[str, float]:
         """Return a higher or a lower `caution`."""

@@ -10,6 +10,8 @@ from placement.wording import count, describe_energy, money, number, small_perce
 if TYPE_CHECKING:
     from placement.simulation.results import Replay
 
+_NEXT_TO_NOTHING = 0.01  # of the winner's cost
+
 
 def describe_replay(replay: "Replay") -> str:
     """Say what goes wrong under the best policy, and then what it saves against changing nothing and the best rival."""
@@ -17,6 +19,8 @@ def describe_replay(replay: "Replay") -> str:
     sentences.append(_bill(replay))
     sentences += [_comparison(replay, saving) for saving in replay.savings]
     best = replay.to_frame().loc[replay.winner]
+    if replay.lower_bound is not None and best["total_cost"]:
+        sentences.append(_left_to_win(best["total_cost"], replay.lower_bound, replay.currency))
     if best["kwh_always_on"]:
         sentences.append(f"Under {replay.winner}, the servers use {describe_energy(best, replay.currency)}.")
     if any(saving.interval is None for saving in replay.savings):
@@ -54,6 +58,17 @@ def _bill(replay: "Replay") -> str:
     return (
         f"Over {span} from {replay.times[0]:%Y-%m-%d %H:%M}, {replay.winner} costs "
         f"{money(best['total_cost'], replay.currency)}, with {count(best['steps'], 'step')} to carry out."
+    )
+
+
+def _left_to_win(cost: float, bound: float, currency: str | None) -> str:
+    """Say how far the winner is from the lower bound."""
+    share = max(0.0, 1 - bound / cost)
+    if bound < _NEXT_TO_NOTHING * cost:
+        return "With all the traffic known in advance, the lower bound on the cost is next to nothing."
+    return (
+        f"Even with all the traffic known in advance, no policy costs under {money(bound, currency)}, "
+        f"so at most {small_percent(share)} is left to win."
     )
 
 

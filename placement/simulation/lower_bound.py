@@ -4,13 +4,17 @@ It is the Lagrangian bound of `Relaxation`. With a price on each resource in eac
 shortest path through step and state. Any prices give a valid bound, and good ones a high one.
 """
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from placement.model.plan import Plan
+from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
+from placement.planning.power import KILO
 from placement.planning.scenarios import Ints
 from placement.simulation.relaxation import Relaxation, Unit
 
@@ -28,6 +32,8 @@ _TINY = 1e-12
 def lower_bound(planner: Planner, rates: Floats, current: Plan | None = None) -> float:
     """Return a total cost that no replay of this traffic can be below, unless a repair leaves a demand unserved.
 
+    Electricity and the fixed costs of servers count as free.
+
     Args:
         planner: Gives the infrastructure and the prices.
         rates: The Mbit/s that came, as (demands, steps). It is NaN in a gap.
@@ -41,6 +47,20 @@ def lower_bound(planner: Planner, rates: Floats, current: Plan | None = None) ->
     return relaxation.traffic_cost + _highest_value(_Units(units, standby), relaxation.capacity)
 
 
+def electricity_credit(infrastructure: Infrastructure, times: pd.DatetimeIndex, step: pd.Timedelta) -> float:
+    """Return the most that the servers can earn in these steps where electricity has a price below 0."""
+    servers = [server for server in infrastructure.network.servers if server.full_watts]
+    if not servers:
+        return 0.0
+    prices = infrastructure.electricity.prices([server.node for server in servers], times, step)
+    kwh = np.array([server.full_watts for server in servers]) / KILO * (step / pd.Timedelta(hours=1))
+    return float(kwh @ np.maximum(0.0, -prices).sum(axis=1))
+
+
+class _Table(SimpleNamespace):
+    """The fields of `Unit`, each as an array with a row for each unit."""
+
+
 class _Answer(NamedTuple):
     """What the units do at some prices: the cost of that, and their use of each resource as (steps, resources)."""
 
@@ -52,7 +72,7 @@ class _Units:
     """All units side by side. `standby` is the price of a step of a second instance."""
 
     def __init__(self, units: list[Unit], standby: float) -> None:
-        table = Unit(*map(np.array, zip(*units, strict=True)))
+        table = _Table(**dict(zip(Unit._fields, map(np.array, zip(*units, strict=True)), strict=True)))
         self._table = table
         self._standby = standby
         self._switching = _switching_prices(table)
@@ -61,7 +81,7 @@ class _Units:
     @property
     def steps(self) -> int:
         """The number of steps."""
-        return self._table.rates.shape[1]
+        return int(self._table.rates.shape[1])
 
     @property
     def worth(self) -> float:
@@ -136,17 +156,18 @@ def _cheapest_paths(costs: Floats, switching: Floats) -> tuple[Floats, Ints]:
     return totals[-1].min(axis=1), states
 
 
-def _switching_prices(table: Unit) -> Floats:
+def _switching_prices(table: _Table) -> Floats:
     """Return what it costs each unit to change its state, as (units, to, from)."""
     change = _INSTANCES[:, None] - _INSTANCES[None, :]
     starts = (change > 0).sum(axis=2)
     stops = (change < 0).sum(axis=2)
     moves = np.minimum(starts, stops)
     counts = np.array([starts - moves, stops - moves, moves])
-    return np.einsum("ku,ktf->utf", np.array([table.start, table.stop, table.move]), counts)
+    prices: Floats = np.einsum("ku,ktf->utf", np.array([table.start, table.stop, table.move]), counts)
+    return prices
 
 
-def _beyond_one_server(table: Unit) -> tuple[Floats, Floats]:
+def _beyond_one_server(table: _Table) -> tuple[Floats, Floats]:
     """Return the share of each unit that its largest server carries, and the least that the rest costs.
 
     The rest goes to replicas, or is lost. Both arrays are (units, steps).

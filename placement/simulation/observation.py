@@ -16,7 +16,7 @@ from placement.limiting.selection import PlanMeasure
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.network import Hop
 from placement.model.plan import Plan
-from placement.model.schedule import Schedule, ScheduleRecord, Underway
+from placement.model.schedule import Schedule, ScheduleRecord, Stage, Underway
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
 from placement.planning.peak import Peak
@@ -158,6 +158,7 @@ class PolicyState:
         knowledge: What its solver has learned.
         answered: Its last answer.
         schedule: The schedule of that answer, which tells what runs and what has been ordered at the next.
+        stages: The stages of an answer without pools: when each begins, in hours since 1970, and its plan.
     """
 
     policy: str = ""
@@ -165,6 +166,7 @@ class PolicyState:
     knowledge: Knowledge | None = None
     answered: LastAnswer | None = None
     schedule: ScheduleRecord | None = None
+    stages: tuple[tuple[float, Plan], ...] = ()
 
     def save(self, path: str | Path) -> None:
         """Write the state to a JSON file."""
@@ -215,6 +217,16 @@ class TrafficPolicy(Policy[Observation, Planner, Plan, MeasuredLoads]):
             plan: The plan that holds from now on.
         """
         return None
+
+    def stages(self, observation: Observation, planner: Planner, plan: Plan) -> tuple[Stage, ...]:
+        """Return the plans that take turns with one that has no schedule, until the next plan. By default none does.
+
+        Args:
+            observation: Of a planning time.
+            planner: Gives the infrastructure and the prices.
+            plan: The plan for the busiest steps.
+        """
+        return ()
 
     def autoscaler(self, on_top: Autoscaler | None) -> Autoscaler | None:
         """Return the autoscaler that sizes its pools in a replay, if any.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import inf
 
 from placement.model.plan import Plan, PoolId, PoolSite, pool_counts
-from placement.model.schedule import Schedule
+from placement.model.schedule import Schedule, plan_in_step
 from placement.planning.loads import Floats
 from placement.planning.planner import Planner
 from placement.planning.resizing import cannot_leave
@@ -26,6 +26,7 @@ class StandingOrders:
         """Ask the policy for the schedule that goes with its plan."""
         self.plan = plan
         self.schedule: Schedule | None = policy.schedule(observation, planner, plan)
+        self._stages = policy.stages(observation, planner, plan) if observation.scheduled else ()
         self._changeover = observation.changeover(plan)
         self._policy = policy
         self._planner = planner
@@ -36,9 +37,8 @@ class StandingOrders:
         """Return the plan whose routes and own instances are wanted in a step of the replay."""
         if self._changeover and self._is_waiting(step):
             return self._changeover.before
-        stages = self.schedule.stages if self.schedule else ()
-        begun = [stage.plan for stage in stages if stage.step <= step - self._observation.step]
-        return begun[-1] if begun else self.plan
+        stages = self.schedule.stages if self.schedule else self._stages
+        return plan_in_step(stages, step - self._observation.step, self.plan)
 
     def sizes_from(self, step: int, wait: int) -> list[Counter[PoolSite]]:
         """Return the pooled instances that are wanted in a step of the replay, and in the next `wait` ones."""
@@ -53,6 +53,7 @@ class StandingOrders:
             self._changeover = replace(self._changeover, before=repaired)
         if self.schedule is None:
             self.plan = self.plan if is_waiting else repaired
+            self._stages = ()
             return
         if not is_waiting and (repaired.routes, repaired.standby) != (overloaded.routes, overloaded.standby):
             self.plan = repaired

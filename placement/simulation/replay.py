@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -24,6 +25,7 @@ from placement.planning.running import RunningTable
 from placement.simulation.background import BackgroundTraffic
 from placement.simulation.calibration import score_chances
 from placement.simulation.caution import CautionPoint, variants
+from placement.simulation.lower_bound import electricity_credit, lower_bound
 from placement.simulation.observation import RecordedForecasts, TrafficPolicy
 from placement.simulation.results import Replay
 from placement.simulation.static import STATIC, Static
@@ -144,9 +146,11 @@ def replay(
         first_runs = {name: by_seed[planners[0].seed] for name, by_seed in runs.items()}
         points = _run_at_cautions(run, policies, planners[0], first_runs, cautions, jobs)
     notices += _autoscaler_notices(policies, first_runs)
+    times = traffic.times(np.arange(start, len(traffic)))
+    bound = fmean(lower_bound(planner, recording.actual[:, start:], current) for planner in planners)
     return Replay(
         runs,
-        times=traffic.times(np.arange(start, len(traffic))),
+        times=times,
         load=np.nansum(recording.actual[:, start:], axis=0),
         runnable=tuple(name for name, policy in policies.items() if not policy.foresees),
         notices=tuple(notices),
@@ -154,6 +158,7 @@ def replay(
         period=period,
         network=first.network,
         points=points,
+        lower_bound=bound - electricity_credit(first, times, traffic.step),
     )
 
 

@@ -35,6 +35,7 @@ class Replay:
         period: The number of steps between two planning times.
         network: Has the servers that the runs' pooled instances are on.
         points: Each policy's runs with the first seed, from the boldest to the most cautious.
+        lower_bound: A total cost that no policy can be below, even with hindsight. It is the mean over the seeds.
     """
 
     runs: Mapping[str, Mapping[int, PolicyRun]]
@@ -46,6 +47,7 @@ class Replay:
     period: int = 1
     network: Network = _NO_NETWORK
     points: tuple[CautionPoint, ...] = ()
+    lower_bound: float | None = None
 
     def __repr__(self) -> str:
         columns = ["total_cost", "planned_moves", "forced_moves", "replica_hours", "cloud_hours", "overload"]

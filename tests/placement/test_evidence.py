@@ -49,7 +49,8 @@ def parts(cost):
 def test_evidence_worked_by_hand():
     evidence = gather_evidence(on_a_line(), evening(), TOGETHER, APART, EVENING)
     lost = 0.75 * 12 + 1 * 25
-    assert parts(evidence.unchanged.cost) == pytest.approx((0, 0, lost, 2 * 30 * 1.75))
+    later = 0.4  # of what follows the next plan
+    assert parts(evidence.unchanged.cost) == pytest.approx((0, 0, 0.75 * 12 + later * 25, 2 * 30 * (0.75 + later)))
     assert parts(evidence.plan.cost) == pytest.approx((0, 6 + 0.5, 0, 0))  # a move and a reroute
     assert evidence.unchanged.at_risk == pytest.approx({"d0": lost / 24, "d1": lost / 24})
     assert (evidence.hours, evidence.plan.total_at_risk) == (12, 0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from placement import (
@@ -27,10 +28,11 @@ from placement import (
 )
 from placement.model.changes import ChangeKind, price_changes
 from placement.model.service import Demand
+from placement.planning.electricity import Electricity
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Loads
 from placement.planning.operating_cost import count_cloud_instances, count_replicas
-from placement.simulation.lower_bound import lower_bound
+from placement.simulation.lower_bound import electricity_credit, lower_bound
 from placement.simulation.observation import RecordedForecasts
 from placement.simulation.traffic import Recording, run_policy
 from placement.workload.catalogue import Catalogue, Offering
@@ -123,6 +125,14 @@ def test_a_pool_pays_for_its_instances_its_starts_and_its_links():
     planner = planner_for([server], [pooled], [(("upf",), ("x",))], link_price=0.01)
     rates = np.array([[150.0, 50, 150, 50, 50, 250, np.nan]])  # The second instance stays through the short lull.
     assert lower_bound(planner, rates) == pytest.approx(2 * (2 + 2 + 2 + 1 + 1 + 3) + 3 * 2 + 0.01 * 700)
+
+
+def test_electricity_at_a_price_below_zero_can_earn_a_full_servers_draw():
+    server = Server("a", "A", {"cpu": 100}, idle_watts=100, full_watts=500)
+    infrastructure = planner_for([server], [FIREWALL], [(("fw",), ("x",))]).infrastructure
+    times = pd.date_range("2026-03-02", periods=3, freq="h")
+    priced = replace(infrastructure, electricity=Electricity({"*": pd.Series([0.3, -0.2, 0.1], times)}))
+    assert electricity_credit(priced, times, pd.Timedelta(hours=1)) == pytest.approx(0.5 * 0.2)
 
 
 @pytest.mark.parametrize("seed", range(6))

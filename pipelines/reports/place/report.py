@@ -17,7 +17,7 @@ from pipelines.reports.place.loads import bottlenecks_section, maps_section, pea
 from pipelines.reports.place.picture import picture_section
 from pipelines.reports.place.schedule import ORDERS, orders_frame, schedule_sections
 from pipelines.reports.place.sections import not_served_section, pools_section, routes_section, unmet_rules_section
-from pipelines.reports.place.steps import moves_section, step_sections
+from pipelines.reports.place.steps import LATER_STEPS, moves_section, step_sections
 from placement import COST_TERMS, Advice, Outcome, Status, Verdict, describe_oversized
 from placement.wording import bit_rate, money, number, percent
 
@@ -95,6 +95,8 @@ class PlaceReport:
             tables["pools.csv"] = advice.pools_frame().round(6).fillna("")
         if advice.schedule:
             tables[ORDERS] = orders_frame(advice, advice.schedule)
+        if advice.later_steps:
+            tables[LATER_STEPS] = advice.later_frame()
         if advice.energy:
             tables[SLEEP] = sleep_frame(advice, advice.energy)
         if advice.evidence:

@@ -6,6 +6,8 @@ from pipelines.reports.place.phrases import first, interruptions
 from placement import Action, Advice
 from placement.wording import money, number
 
+LATER_STEPS = "later_steps.csv"
+
 
 def page_steps(advice: Advice) -> list[PageStep]:
     """Return the steps as a person reads them. They have no price where the plan was made without costs."""
@@ -50,8 +52,17 @@ def step_sections(advice: Advice) -> list[Section]:
         )
     lost = PageTable(("Demand", "Why"), list(advice.lost_routes.items()), 2, "actions.csv")
     interrupted = first(interruptions(advice), page.MAX_ROWS, "actions.csv")
+    later = [
+        (str(step.action.step), step.instruction, describe_times(step.action), step.reason)
+        for step in advice.later_steps
+    ]
     return [
         Section("What changes, and why", text, steps=page_steps(advice)),
+        Section(
+            "Later steps",
+            "These only save money: the plan holds without them. No export has them.",
+            table=PageTable(("Step", "What", "When", "Why"), later, 4, LATER_STEPS),
+        ),
         Section("Interruptions", "No order was found that avoids these.", items=interrupted),
         Section("Routes of the current plan that are lost", table=lost),
     ]
