@@ -156,7 +156,7 @@ class ReplayReport:
             for item, (name, colour) in _BILL_ITEMS.items()
             if bills[item].any()
         ]
-        return Chart(self._tables.in_money("Total cost"), traces, {"barmode": "stack"}, height=340)
+        return Chart(self._tables.in_money("Total cost"), traces, {"barmode": "stack"}, height=340, wide=True)
 
     def _spending_against_loss(self) -> Chart:
         """Draw each policy as a curve over its levels of caution. The large mark is the policy as it was given."""

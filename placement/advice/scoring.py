@@ -54,9 +54,11 @@ class _Following(TrafficPolicy):
     counts: Schedule | None
 
     def decide(self, observation: Observation, planner: Planner) -> Plan | None:
+        """Return the plan at the first step, and None ever after."""
         return self.plan if observation.inherited else None
 
     def schedule(self, observation: Observation, planner: Planner, plan: Plan) -> Schedule | None:
+        """Return the schedule as it was made."""
         return self.counts
 
 
@@ -133,7 +135,8 @@ def _recording(infrastructure: Infrastructure, traffic: "Traffic", forecast: "Sc
 def _require_fit(problem: Problem, plan: Plan, schedule: Schedule | None) -> None:
     """Refuse a plan that was made for other demands, or for servers or links that are gone."""
     has_same_demands = {*plan.routes_of, *plan.rejected} == set(problem.demand)
-    pools_can_run = all(pool_can_run(problem, site) for site in (schedule.sites if schedule else plan.pool_sizes))
+    sites = schedule.sites if schedule else plan.pool_sizes
+    pools_can_run = all(pool_can_run(problem, site) for site in sites)
     if not (has_same_demands and pools_can_run and set(left_alone(problem, plan).routes) == set(plan.routes)):
         raise PlacementError("The last plan is not scored, because the demands or the infrastructure have changed.")
 
