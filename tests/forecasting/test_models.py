@@ -9,6 +9,7 @@ from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 from forecasting import (
     Blend,
     Conformal,
+    DataChecks,
     Forecaster,
     ForecastError,
     Fourier,
@@ -90,7 +91,9 @@ def test_a_rate_that_doubles_is_followed_within_a_day(name):
 def test_a_shift_is_followed_for_weeks_with_the_quiet_days_kept(name, factor):
     hours = np.arange(24 * 34)
     shape = np.where(hours // 24 % 7 > 4, 0.5, 1) * np.where(hours < 24 * 22, 1, factor)
-    tested = backtest(panel(daily(34, noise=0.02) * shape), MODELS[name], horizon=6, holdout=24 * 12)
+    # By default, the checks would keep a fall from the model for three days.
+    believed = replace(panel(daily(34, noise=0.02) * shape), checks=DataChecks(believe_after_hours=0))
+    tested = backtest(believed, MODELS[name], horizon=6, holdout=24 * 12)
     assert np.abs(tested.mean / tested.actual - 1).reshape(12, 24)[1:].mean(axis=1).max() < 0.06
 
 
