@@ -6,7 +6,7 @@ from pathlib import Path
 
 from forecasting import FindingKind, ForecastError
 from pipelines import terminal
-from pipelines.commands.export import Exported, export_advice, starting_from_checkout
+from pipelines.commands.export import Exported, export_advice, starting_from_checkout, with_whole_pods
 from pipelines.commands.failures import sweep_failures
 from pipelines.inputs.current_plan import ROUTES, RUNNING, STATE
 from pipelines.inputs.links import load_signals
@@ -92,7 +92,7 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
         if turned_down.ends:
             turned_down.save(record.folder / TURNED_DOWN)
         if settings.export:
-            settings.export.exporter.check(situation.present)
+            situation = with_whole_pods(settings.export, situation)
 
         network = situation.present.network
         solver = with_measurements(load_solver(settings.solver, situation.state), settings.solver, network)

@@ -166,8 +166,12 @@ def _unused_in_export(keys: Keys) -> Iterator[_Unused]:
         )
     if keys.get("export.base_dir") is not None:
         yield _Unused(["export.autoscaler"], "the autoscalers are those of export.base_dir", "drop export.base_dir")
-    elif keys.get("export.autoscaler") != "keda":
+        return
+    if keys.get("export.autoscaler") != "keda":
         yield _Unused(["export.timezone"], "only KEDA's cron triggers have a time zone", "give export.autoscaler=keda")
+    if keys.get("export.autoscaler") is None:
+        yield _Unused(["export.hand_over"], "there is no autoscaler to hand over to", "give export.autoscaler")
+    yield _Unused(["export.cluster_per_site"], "there is no base to give each cluster", "give export.base_dir")
 
 
 def _unused_in_replay(keys: Keys) -> Iterator[_Unused]:
