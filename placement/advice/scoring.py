@@ -31,6 +31,8 @@ from placement.simulation.traffic import Recording, run_policy
 if TYPE_CHECKING:
     from forecasting import Scenarios, Traffic
 
+_CHANGED = "The last plan is not scored, because the demands or the infrastructure have changed."
+
 
 @dataclass(frozen=True, slots=True)
 class PlanReview:
@@ -125,11 +127,14 @@ def _recording(infrastructure: Infrastructure, traffic: "Traffic", forecast: "Sc
     own = traffic.until(max(0, start + forecast.mean.shape[1])).select(infrastructure.series)
     if start < 1 or offset or np.isnan(own.values[:, start:]).all():
         raise PlacementError("The last plan is not scored, because the data has no value for any of its steps.")
+    if not set(infrastructure.series) <= set(forecast.names):
+        raise PlacementError(_CHANGED)
 
     actual = infrastructure.demand_rows(own.names, own.values)
     seen = infrastructure.demand_rows(own.names, own.cleaned_rates(start))
-    none = np.empty((len(actual), 0, 0))
-    return Recording(actual, seen, start, RecordedForecasts(np.empty(0, int), none, none), first_time=traffic.start)
+    expected = infrastructure.demand_scenarios(forecast)  # It decided whether the steps could wait for a window.
+    forecasts = RecordedForecasts(np.array([start]), expected.mean[:, None], expected.upper[:, None])
+    return Recording(actual, seen, start, forecasts, first_time=traffic.start)
 
 
 def _require_fit(problem: Problem, plan: Plan, schedule: Schedule | None) -> None:
@@ -138,7 +143,7 @@ def _require_fit(problem: Problem, plan: Plan, schedule: Schedule | None) -> Non
     sites = schedule.sites if schedule else plan.pool_sizes
     pools_can_run = all(pool_can_run(problem, site) for site in sites)
     if not (has_same_demands and pools_can_run and set(left_alone(problem, plan).routes) == set(plan.routes)):
-        raise PlacementError("The last plan is not scored, because the demands or the infrastructure have changed.")
+        raise PlacementError(_CHANGED)
 
 
 def _loads_frame(problem: Problem, by_step: Sequence[Loads], rates: Floats, forecast: "Scenarios") -> pd.DataFrame:
