@@ -129,13 +129,14 @@ def _score_last_plan(
 
     calendar = settings.train.calendar
     try:
-        kept = PolicyState.load(policy_state).schedule if policy_state else None
+        kept = PolicyState.load(policy_state) if policy_state else PolicyState()
         review = score_last_plan(
             peak.infrastructure,
             calendar.with_new_demands(traffic) if calendar else traffic,
             forecast,
             read_plan(plan),
-            schedule=kept.schedule() if kept else None,
+            schedule=kept.schedule.schedule() if kept.schedule else None,
+            stages=kept.stages,
             previous=read_plan(previous) if previous else None,
             costs=settings.place.costs,
             autoscaler=settings.place.autoscaler_on(placed.advice.problem),

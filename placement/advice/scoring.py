@@ -1,6 +1,7 @@
 """Score an earlier plan on the traffic that then came, by replaying it beside changing nothing and an autoscaler."""
 
 from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
@@ -16,7 +17,7 @@ from placement.model.checker import pool_can_run
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.model.schedule import Schedule
+from placement.model.schedule import Schedule, Stage
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats, Loads, excess_of
@@ -50,10 +51,11 @@ class PlanReview:
 
 @dataclass(frozen=True, slots=True)
 class _Following(TrafficPolicy):
-    """Carries out one plan and its schedule."""
+    """Carries out one plan and its schedule, or its stages."""
 
     plan: Plan
     counts: Schedule | None
+    turns: tuple[Stage, ...]
 
     def decide(self, observation: Observation, planner: Planner) -> Plan | None:
         """Return the plan at the first step, and None ever after."""
@@ -63,6 +65,10 @@ class _Following(TrafficPolicy):
         """Return the schedule as it was made."""
         return self.counts
 
+    def stages(self, observation: Observation, planner: Planner, plan: Plan) -> tuple[Stage, ...]:
+        """Return the stages as they were made."""
+        return self.turns
+
 
 def score_last_plan(
     infrastructure: Infrastructure,
@@ -71,6 +77,7 @@ def score_last_plan(
     plan: Plan,
     *,
     schedule: Schedule | None = None,
+    stages: Iterable[tuple[float, Plan]] = (),
     previous: Plan | None = None,
     costs: Costs | None = None,
     autoscaler: Autoscaler | None = None,
@@ -83,6 +90,7 @@ def score_last_plan(
         forecast: The one that the plan was made for.
         plan: The plan.
         schedule: Its schedule, if it had one.
+        stages: Its stages, as its `PolicyState` has them.
         previous: What ran before it, and so what the rivals start from. Without one, each starts from nothing.
         costs: The prices. By default `Costs()`.
         autoscaler: One that ran on top of the plan.
@@ -99,7 +107,11 @@ def score_last_plan(
 
     run = partial(run_policy, planner=planner, recording=recording, current_plan=previous, repairs=False)
     underway = schedule.underway if schedule and previous else None
-    followed = run(_Following(plan, schedule), underway=underway, autoscaler=autoscaler, keep_loads=True)
+    first_hour = forecast.start.timestamp() / 3600
+    turns = tuple(Stage(round((hour - first_hour) / step_hours), own) for hour, own in stages)
+    for turn in turns:
+        _require_fit(problem, turn.plan, None)
+    followed = run(_Following(plan, schedule, turns), underway=underway, autoscaler=autoscaler, keep_loads=True)
     own = followed.totals
     rates = np.nan_to_num(recording.actual[:, recording.start :])
     table = _loads_frame(problem, followed.loads, rates, forecast)

@@ -130,9 +130,15 @@ class _Day:
             staying = left_alone(self.planner.rows.problem, self.current)
             if self._serves_as_much(staying) and set(staying.routes) == set(self.current.routes):
                 plans[_WAITING] = self.current if staying.standby == self.current.standby else staying
-        lean = self._lean_plan()
-        if lean and self._serves_as_much(lean) and count_replicas(lean) < count_replicas(self.plan):
-            plans[_LEAN] = lean
+
+        # Of two that are as lean and as near, the way back to the current plan is the plainer advice.
+        leaner = [
+            plan
+            for plan in (plans.get(_WAITING), self._lean_plan())
+            if plan and self._serves_as_much(plan) and count_replicas(plan) < count_replicas(self.plan)
+        ]
+        if leaner:
+            plans[_LEAN] = min(leaner, key=lambda plan: (count_replicas(plan), self._price(self.plan, plan)))
         return plans
 
     def cheapest_turns(self) -> list[str]:

@@ -21,6 +21,7 @@ from placement import (
     read_running,
     recommend,
     replay,
+    score_last_plan,
 )
 from placement.model.actions import apply_actions
 from placement.planning.next_plan import payback_hours
@@ -93,7 +94,7 @@ def test_a_replica_is_started_for_the_evening_and_stopped_after_it(site):
     later = [step.action for step in advice.later_steps]
     timed = [(action.step, action.action, action.not_before.hour) for action in (*advice.actions, *later)]
     assert timed == [(1, "start", 18), (2, "reroute", 18), (3, "reroute", 22), (4, "stop", 22)]
-    assert len(apply_actions(advice.problem, advice.plan, later).instances) == 1
+    assert apply_actions(advice.problem, advice.plan, later).instances == advice.current.instances
     assert "then 1 replica from Wed 18:00, then no replica from Wed 22:00: that is 20 replica-hours" in advice.summary
 
 
@@ -105,6 +106,14 @@ def test_the_next_day_starts_from_what_the_stages_left_running(site, tmp_path):
     today = recommend(infrastructure, scenarios_after(traffic), current=yesterday.plan, state=state, stop=QUICK)
     assert len(today.current.instances) == 1
     assert [(action.action, action.not_before.hour) for action in today.actions] == [("start", 18), ("reroute", 18)]
+
+
+def test_yesterday_is_scored_with_its_stages(site):
+    infrastructure, traffic, running = site
+    forecast = scenarios_after(traffic.until(22 * 24))
+    advice = recommend(infrastructure, forecast, current=running, stop=QUICK)
+    followed = {"stages": advice.state.stages, "previous": advice.current}
+    assert score_last_plan(infrastructure, traffic, forecast, advice.plan, **followed).score.cost == 3 + 4 + 3 + 2 * 0.5
 
 
 def test_a_replica_stays_if_stopping_it_for_the_night_does_not_pay(site):
