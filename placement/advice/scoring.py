@@ -1,7 +1,6 @@
 """Score an earlier plan on the traffic that then came, by replaying it beside changing nothing and an autoscaler."""
 
-from collections.abc import Sequence
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
