@@ -10,6 +10,8 @@ from placement.planning.scenarios import LATER, WeightedScenarios
 # It was chosen on traffic from before the weeks that are published.
 LATER_RISK = 0.4
 
+_LEAST_MARKUP = 1.5
+_DAILY_MARKUP = 3.0
 _DAY = 24.0
 _WEEK = 168.0
 _MOVES_IN_PAYBACK = 4  # An idle replica or a needless instance in the cloud costs so many moves within the payback.
@@ -43,7 +45,7 @@ def payback_hours(planner: Planner) -> float:
     """Return the hours over which to count a plan's costs, by the planner's prices and its period.
 
     They are at least a day and a period. Where moves are dear they are up to a week, or leaving the cloud and stopping
-    a replica could never pay.
+    a replica could never pay. Where they are so dear that a week would not do either, nothing is gained by that.
     """
     costs = planner.costs
     problem = planner.rows.problem
@@ -51,4 +53,13 @@ def payback_hours(planner: Planner) -> float:
     has_cloud = any(server.cloud for server in problem.network.servers)
     hourly = [price for price in (has_replicas * costs.replica_hour, has_cloud * costs.cloud_hour) if price]
     to_pay = _MOVES_IN_PAYBACK * costs.planned_move / min(hourly) if hourly else 0.0
-    return max(_DAY, planner.period_hours, min(_WEEK, float(round(to_pay))))
+    longer = min(_WEEK, float(round(to_pay))) if to_pay <= 2 * _WEEK else 0.0
+    return max(_DAY, planner.period_hours, longer)
+
+
+def move_markup(planner: Planner) -> float:
+    """Return how many times its price a step has to gain, since gains are estimates and many steps are undone.
+
+    It rises with the period, up to a day. Where plans are frequent, a doubtful step can wait for the next one instead.
+    """
+    return max(_LEAST_MARKUP, 1 + (_DAILY_MARKUP - 1) * min(1.0, planner.period_hours / _DAY))

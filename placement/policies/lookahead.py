@@ -14,7 +14,7 @@ from placement.model.schedule import Schedule, Stage
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.evaluator import Evaluator, expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
-from placement.planning.next_plan import hours_at_risk, payback_hours, until_next_plan
+from placement.planning.next_plan import hours_at_risk, move_markup, payback_hours, until_next_plan
 from placement.planning.operating_cost import OperatingCost
 from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.promises import broken_promises
@@ -28,8 +28,6 @@ from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
 
-# A step has to gain this many times its price, since gains are estimates and many steps are undone later.
-_MOVE_MARKUP = 1.5
 # A burst unlike any scenario can come anywhere. So a full server or link pays this share of an overloaded hour's price,
 # and an emptier one less, which spreads the load where that is cheap.
 _CROWDING = 0.01
@@ -140,7 +138,7 @@ class Lookahead(TrafficPolicy):
         if kept:
             return kept
         uncertainty = self._uncertainty(planner, scenarios)
-        found = planner.minimise_expected_cost(problem, current, uncertainty, _MOVE_MARKUP)
+        found = planner.minimise_expected_cost(problem, current, uncertainty, move_markup(planner))
         proposal = Proposal(found.problem, found.result)
 
         if problem.rules.survive and proposal.plan.rejected:  # That search gives no thought to room for fallbacks.

@@ -54,11 +54,15 @@ def test_a_move_does_not_wait_if_its_instance_would_then_start_too_late():
     assert servers_chosen(planner, "aa", [10, 10, 90, 10]) == ["a", "b"]
 
 
-@pytest.mark.parametrize(("move", "hours"), [(1, 24), (6, 24), (30, 120), (90, 168)])
+@pytest.mark.parametrize(("move", "hours"), [(1, 24), (6, 24), (30, 120), (80, 168)])
 def test_an_instance_comes_back_from_the_cloud_also_where_moves_are_dear(move, hours):
     planner = planner_for([TWO_SERVERS[0], CLOUD], [FIREWALL], TWO_SERVICES, Costs(planned_move=move))
     assert payback_hours(planner) == hours
     assert servers_chosen(planner, ["a", "cloud"], [10, 10]) == ["a", "a"]
+
+
+def test_moves_too_dear_to_pay_in_a_week_leave_the_payback_at_a_day():
+    assert payback_hours(planner_for([CLOUD], [FIREWALL], TWO_SERVICES, Costs(planned_move=400))) == 24
 
 
 @pytest.fixture
