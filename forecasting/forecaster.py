@@ -12,7 +12,7 @@ from forecasting.checks.checking import check_traffic
 from forecasting.errors import ForecastError, require_whole
 from forecasting.events.calendar import Calendar
 from forecasting.events.effects import Effects, on_ordinary_days, without_left_out
-from forecasting.events.learning import learn_effects
+from forecasting.events.ordinary import ordinary_hours_ahead, separate_effects, with_effects
 from forecasting.events.summary import calendar_notices, list_effects
 from forecasting.files.patterns import matching
 from forecasting.files.series_names import reordered
@@ -114,7 +114,7 @@ class Forecaster:
         require_whole("The forecast", 0, seed=seed)
         if calendar is not None:
             history = calendar.with_new_demands(history)
-        clean, effects = _separate_effects(history, calendar)
+        clean, effects = separate_effects(history, calendar)
         timezone = calendar.timezone if calendar else None
         with thread_limit(1):
             fitted = model.fit(LocalHistory.of(clean, timezone, horizon).traffic, horizon, seed=seed)
@@ -161,21 +161,9 @@ class Forecaster:
         """
         if self.effects is not None:  # They have a row for each series of the model.
             traffic = traffic.select(self.named_as_in(traffic).names)
-        expected = None if forecast is None else self._without_events(forecast)
+        expected = None if forecast is None else ordinary_hours_ahead(forecast, traffic, self.effects)
         weeks = round(months * WEEKS_A_YEAR / 12)
         return forecast_growth(traffic, weeks, growth=growth, effects=self.effects, expected=expected)
-
-    def _without_events(self, forecast: Forecast) -> Traffic:
-        """Return the latest central forecast as it would be on ordinary days."""
-        history = forecast.traffic
-        steps = forecast.origins[-1] + np.arange(self.horizon)
-        mean = forecast.mean[:, -1]
-        if self.effects is not None:
-            known = history.select(self.named_as_in(history).names)
-            rows = pd.Index(known.names).get_indexer(history.names)
-            factors = self.effects.factors(known, steps[-1] + 1)[rows][:, steps]
-            mean = np.maximum(0.0, mean - self.effects.added(known, steps)[rows]) / np.maximum(factors, 1.0)
-        return Traffic(history.names, history.times(steps)[0], history.step, mean)
 
     def roll(self, traffic: Traffic, origins: Ints) -> Forecast:
         """Forecast from several points of a history, each time from the steps before that point alone.
@@ -199,29 +187,18 @@ class Forecaster:
         traffic = check_traffic(traffic, calendar=calendar, known=int(origins[0]))
         clean = traffic.select(self.names).without_faults(int(origins[0]))
 
-        factors = None
-        if self.effects is not None:
-            factors = self.effects.factors(clean, max(len(clean), origins[-1] + self.horizon))
-            clean = on_ordinary_days(self.effects.without_added(clean), factors)
-
         origins = self._add_past_origins(origins, traffic.day)
+        ordinary = clean
+        if self.effects is not None:
+            ordinary = on_ordinary_days(self.effects.without_added(clean), self.effects.factors(clean, len(clean)))
+
         rows = pd.Index(self.names).get_indexer(traffic.names)
         with thread_limit(1):  # The arrays are too small to gain from more. Models ask for what they can use.
-            mean, upper = self._predict_with_bound(clean, rows, origins)
+            mean, upper = self._predict_with_bound(ordinary, rows, origins)
 
         is_live = ~traffic.ended()[:, origins - 1, None]
-        mean = mean * is_live
-        upper = upper * is_live
-        if factors is not None:
-            factors = factors[rows][:, targets(origins, self.horizon)]
-            mean = mean * factors
-            upper = upper * np.maximum(factors, 1.0)  # An expected lull may not come, so it never lowers the bound.
-        if self.effects is None or not self.effects.additions:
-            return Forecast(traffic, origins, mean, upper)
-
-        added = self.effects.added(clean, np.arange(max(len(clean), origins[-1] + self.horizon) + clean.day))[rows]
-        ahead = added[:, targets(origins, self.horizon)]
-        return Forecast(traffic, origins, np.maximum(0.0, mean + ahead), np.maximum(0.0, upper + ahead), added)
+        forecast = Forecast(traffic, origins, mean * is_live, upper * is_live)
+        return forecast if self.effects is None else with_effects(forecast, clean, self.effects)
 
     def with_calendar(self, calendar: Calendar, history: Traffic) -> "Forecaster":
         """Return the same fitted model with another calendar.
@@ -232,7 +209,7 @@ class Forecaster:
         """
         renamed = replace(self, effects=None).named_as_in(history)
         history = renamed._select_known_series(history).select(renamed.names)
-        _, effects = _separate_effects(history, calendar)
+        _, effects = separate_effects(history, calendar)
         return replace(renamed, effects=effects)
 
     knowing = with_calendar  # its name in version 0.1
@@ -414,12 +391,3 @@ class Forecaster:
             )
         notice = f"Skipped {len(unknown)} series that the model was not trained on: {', '.join(unknown[:5])}."
         return replace(traffic, notices=(*traffic.notices, notice)).select(known)
-
-
-def _separate_effects(history: Traffic, calendar: Calendar | None) -> tuple[Traffic, Effects | None]:
-    """Return the history without its faults and without the calendar's effects, and those effects."""
-    if calendar is None:
-        return check_traffic(history).without_faults(), None
-    clean = check_traffic(without_left_out(history, calendar), calendar=calendar).without_faults()
-    effects = learn_effects(calendar, clean)
-    return on_ordinary_days(effects.without_added(clean), effects.factors(clean, len(clean))), effects
