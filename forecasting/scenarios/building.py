@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -123,7 +122,7 @@ def _with_added(ordinary: Scenarios, forecast: Forecast, added: Floats, origin: 
 
     own = forecast.at(np.array([origin]))
     observed = forecast.traffic.until(origin).cleaned_rates(origin)
-    revived = set(compress(ordinary.names, own.upper[:, 0].any(axis=1)))
+    revived = {name for name, upper in zip(ordinary.names, own.upper, strict=True) if upper.any()}
     return replace(
         ordinary,
         findings=tuple(found for found in ordinary.findings if not (found.is_end and found.series in revived)),
