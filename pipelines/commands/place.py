@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 from forecasting import FindingKind, ForecastError
@@ -112,7 +113,13 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
         write_plan(advice.plan, record.folder / "plan.json")
         exported = export_advice(settings.export, advice, situation.origin, record) if settings.export else Exported()
         had_plan = situation.current_plan is not None
-        verdict = judge(advice, max_chance=settings.max_chance, changed_files=exported.changed_files, had_plan=had_plan)
+        verdict = judge(
+            advice,
+            max_chance=settings.max_chance,
+            changed_files=exported.changed_files,
+            had_plan=had_plan,
+            now=datetime.now(UTC),
+        )
 
         report = PlaceReport(advice, verdict, settings.solver.name, settings.policy_name)
         _write_results(record, report)

@@ -15,6 +15,7 @@ from pipelines import terminal
 from pipelines.reports import page
 from pipelines.reports.calendar import CalendarReport
 from pipelines.reports.findings import doubtful_series, findings_section
+from pipelines.reports.markdown import moment
 from pipelines.reports.outlook import SHADE, OutlookReport
 from pipelines.reports.page import Chart, PageTable, Section
 from pipelines.reports.units import MBITS, unit_for, with_unit
@@ -110,8 +111,7 @@ class TrainReport:
         hours = len(total) * forecast.traffic.step / timedelta(hours=1)
         span = count(hours, "hour") if hours.is_integer() else count(len(total), "step")
         peak = (
-            f"In the next {span}, total traffic peaks at {with_unit(total.max(), self.unit)}, "
-            f"at {peak_time:%Y-%m-%d %H:%M}."
+            f"In the next {span}, total traffic peaks at {with_unit(total.max(), self.unit)}, at {moment(peak_time)}."
         )
         if not self.scores:
             return f"{peak} There is no backtest, because no steps were held out that the model had not seen."

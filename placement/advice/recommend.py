@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from placement.advice.advice import Advice
+from placement.advice.clock import on_local_clock
 from placement.advice.doubt import lacks_demands, review_data
 from placement.advice.operations import operations_notices
-from placement.advice.scheduling import horizon_notices, underway_at
+from placement.advice.scheduling import horizon_notices, underway_at, without_needless_growth
 from placement.advice.stages import left_running
 from placement.errors import PlacementError
 from placement.explain.evidence import gather_evidence
@@ -93,6 +94,7 @@ def recommend(
     Raises:
         PlacementError: If the rules contradict each other, or the policy can only be replayed.
     """
+    scenarios = on_local_clock(scenarios, infrastructure.calendar)
     review = review_data(infrastructure, scenarios.findings, scenarios.names, scenarios.start, current)
     forbidden = tuple(dict.fromkeys((*forbidden, *review.forbidden)))
     last_rates = infrastructure.demand_scenarios(scenarios).past[:, -1].tolist()
@@ -199,7 +201,7 @@ def limit_steps(
         period: The number of steps until the next plan. By default, and at most, the forecast's horizon.
         priced: The problem whose objective ranks the plans, if it is not the advice's own.
     """
-    scenarios = infrastructure.demand_scenarios(scenarios)
+    scenarios = on_local_clock(infrastructure.demand_scenarios(scenarios), infrastructure.calendar)
     peak = Peak(infrastructure, scenarios.mean[:, :period], scenarios.start, scenarios.step)
     limits = StepLimits(infrastructure.rules.max_steps, forbidden)
     cost = objective_of(priced or advice.problem, advice.current)
@@ -232,7 +234,7 @@ def add_evidence(
         costs: The prices of running and changing a plan. By default `Costs()`.
         period: The number of steps until the next plan. By default, and at most, the forecast's horizon.
     """
-    scenarios = infrastructure.demand_scenarios(scenarios)
+    scenarios = on_local_clock(infrastructure.demand_scenarios(scenarios), infrastructure.calendar)
     step_hours = scenarios.step / timedelta(hours=1)
     period, cut = _within_forecast(period, scenarios)
     planner = Planner(infrastructure, POLICY_SOLVER, POLICY_STOP, costs or Costs(), step_hours, period)
@@ -324,13 +326,17 @@ def ask(
         proposal = _on_real_capacities(until_next_window, current, _propose(policy, until_next_window, observation))
         notices += _time_limit_notices(planner.stop, clock.elapsed)
         proposal = policy.within_limits(proposal, observation, until_next_window)
-        rates = tuple(demand.rate for demand in proposal.problem.demand.values())
-        answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
-        state = replace(policy.remember(), policy=kind, answered=answer)
+        state = replace(policy.remember(), policy=kind)
 
     schedule = None
     if not lacks_demands(scenarios.findings):  # It would shrink the pools to the traffic that is known.
         schedule = policy.schedule(replace(observation, autoscaler=autoscaler), planner, proposal.plan)
+    if schedule and current and not autoscaler:
+        proposal = without_needless_growth(proposal, current, schedule)
+    rates = tuple(demand.rate for demand in proposal.problem.demand.values())
+    answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
+    state = replace(state, answered=answer)
+
     stages = () if lacks_demands(scenarios.findings) else policy.stages(observation, planner, proposal.plan)
     dated = tuple((observation.hour + stage.step * planner.step_hours, stage.plan) for stage in stages)
     notices += _replica_notices(policy, planner, forbidden, proposal.plan)

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from placement.advice.clock import describe_zone
 from placement.advice.operations import describe_electricity, describe_window
-from placement.advice.scheduling import describe_schedule
+from placement.advice.scheduling import describe_pool_steps, describe_schedule, has_orders
 from placement.advice.stages import describe_stages
 from placement.explain.evidence import Evidence
 from placement.model.checker import SLACK
@@ -81,6 +82,8 @@ def describe_steps(advice: "Advice") -> str:
         tasks.append(f"stop serving {count(dropped, 'demand')}")
     if not tasks:
         tasks.append(f"take {count(len(advice.actions), 'step')}")
+    if has_orders(advice):  # The saving and the chances count on it.
+        tasks.append("follow the schedule")
     return f"To {_purpose(advice)}, {all_of(tasks)}."
 
 
@@ -112,7 +115,8 @@ def describe_changed_files(changed_files: int) -> str:
 
 def describe_no_change(advice: "Advice") -> str:
     """Say that all is well."""
-    return f"Nothing has to change: the current plan stays, and serves {_demands_served(advice)}."
+    scaling = " but the pools' scheduled counts" if has_orders(advice) else ""
+    return f"Nothing has to change{scaling}: the current plan stays, and serves {_demands_served(advice)}."
 
 
 def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
@@ -120,6 +124,7 @@ def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
     is_assumed = not had_plan and advice.current is not None
     sentences = [_ASSUMED_PLAN if is_assumed else _describe_pool_changes(advice), describe_schedule(advice)]
     sentences.insert(0, describe_window(advice))
+    sentences.append(describe_pool_steps(advice))
     sentences.append(describe_stages(advice))
     if advice.actions and advice.peak_usage_unchanged:
         overloads = _count_overloads(advice.peak_usage_unchanged)
@@ -129,6 +134,7 @@ def describe_details(advice: "Advice", had_plan: bool) -> tuple[str, ...]:
     if advice.evidence:
         sentences.append(_expected_cost(advice, advice.evidence))
     sentences.append(describe_electricity(advice))
+    sentences.append(describe_zone(advice))
     sentences.append(f"Loads and rules are judged at {advice.promised_for}.")
     return tuple(filter(None, sentences))
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from placement.advice import summary
+from placement.advice.clock import describe_lateness
 from placement.advice.doubt import describe_doubt
 from placement.advice.scheduling import describe_schedule_violations
 from placement.errors import PlacementError
@@ -93,7 +95,12 @@ class Verdict:
 
 
 def judge(
-    advice: "Advice", *, max_chance: float = MAX_CHANCE, changed_files: int = 0, had_plan: bool = True
+    advice: "Advice",
+    *,
+    max_chance: float = MAX_CHANCE,
+    changed_files: int = 0,
+    had_plan: bool = True,
+    now: datetime | None = None,
 ) -> Verdict:
     """Find the news in some advice, and put the worst first.
 
@@ -102,6 +109,7 @@ def judge(
         max_chance: The chance above which an overload counts as likely.
         changed_files: How many files of an export differ from those that were exported before.
         had_plan: False if the advice's current plan is only assumed, as one from `first_placement` is.
+        now: The present, with a zone. With it, the details say so if times in the advice have passed.
 
     Raises:
         PlacementError: If `max_chance` is not from 0 to 1.
@@ -114,6 +122,8 @@ def judge(
         dangers.append(Finding(Outcome.DOUBTFUL_DATA, doubt))
     changes = [Finding(Outcome.CHANGES_PROPOSED, text) for text in _changes(advice, changed_files, had_plan) if text]
     details = summary.describe_details(advice, had_plan)
+    if now and (lateness := describe_lateness(advice, now)):
+        details = lateness, *details
     if changes:
         return Verdict((*dangers, *changes), details)
     if dangers:

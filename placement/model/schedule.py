@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from math import ceil
 from pathlib import Path
@@ -302,6 +302,8 @@ class Schedule:
             problem: Has the servers.
         """
         times = [self.time_of(step) for step in range(self.steps)]
+        if self.start.tzinfo:  # as in the forecast's table
+            times = [time.astimezone(UTC) for time in times]
         return counts_frame(problem.network, times, map(self.sizes_at, range(self.steps)))
 
     def save(self, path: str | Path) -> None:
