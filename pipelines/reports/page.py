@@ -40,7 +40,7 @@ class PageTable:
 class PageStep:
     """One thing to do, as a numbered entry of a list."""
 
-    number: int
+    number: str  # or a range, as in "3 to 5"
     instruction: str
     reason: str
     price: str = ""

@@ -6,7 +6,7 @@ from functools import partial
 from forecasting import describe_findings
 from pipelines.reports.findings import TITLE
 from pipelines.reports.markdown import bullets, escaped, moment, table
-from pipelines.reports.place.steps import describe_times, page_steps
+from pipelines.reports.place.steps import WHEN, page_steps
 from placement import Advice, Export, Problem, Route, Verdict, exit_nodes
 from placement.kubernetes import role_name
 from placement.wording import money, number
@@ -55,8 +55,10 @@ def _saving_and_expiry(advice: Advice) -> Iterator[str]:
 
 
 def _step_rows(advice: Advice) -> list[tuple[str, ...]]:
-    steps = zip(page_steps(advice), map(describe_times, advice.actions), strict=True)
-    return [(str(step.number), step.instruction, when, step.reason, step.price) for step, when in steps]
+    return [
+        (step.number, step.instruction, dict(step.details).get(WHEN, ""), step.reason, step.price)
+        for step in page_steps(advice)
+    ]
 
 
 def _move_rows(advice: Advice) -> list[tuple[str, ...]]:

@@ -6,7 +6,7 @@ from pipelines import terminal
 from pipelines.reports.place.evidence import describe_at_risk
 from pipelines.reports.place.loads import describe_fullest
 from pipelines.reports.place.phrases import describe_servers, first, interruptions
-from pipelines.reports.place.steps import describe_times, page_steps
+from pipelines.reports.place.steps import WHEN, page_steps
 from placement import NOTABLE_CHANCE, Advice, Route, Verdict
 from placement.wording import count, money, percent
 
@@ -31,12 +31,12 @@ def _show_steps(advice: Advice) -> None:
         return
     total = f", at a cost of {money(sum(advice.step_prices), advice.currency)}" if advice.step_prices else ""
     terminal.say()
-    terminal.say(f"{count(len(steps), 'step')}{total}:", "bold")
-    for step, action in zip(steps[:_MOST_STEPS], advice.actions, strict=False):
+    terminal.say(f"{count(len(advice.actions), 'step')}{total}:", "bold")
+    for step in steps[:_MOST_STEPS]:
         price = f"; {step.price}" if step.price else ""
         terminal.say(f"  {step.number}. {step.instruction}{price}.")
         terminal.say(f"     Why: {step.reason}.")
-        if when := describe_times(action):
+        if when := dict(step.details).get(WHEN):
             terminal.say(f"     When: {when}.")
     if len(steps) > _MOST_STEPS:
         terminal.say(f"  and {len(steps) - _MOST_STEPS:,} more: see report.html or actions.csv")

@@ -1,32 +1,53 @@
 """The change list on the page: each step with its reason and its price, and what to know before taking it."""
 
+from collections.abc import Hashable
+from itertools import groupby
+
 from pipelines.reports import page
 from pipelines.reports.page import PageStep, PageTable, Section
 from pipelines.reports.place.phrases import first, interruptions
-from placement import Action, Advice
+from placement import Action, Advice, ExplainedStep
 from placement.wording import money, number
 
 LATER_STEPS = "later_steps.csv"
+WHEN = "When"
 
 
 def page_steps(advice: Advice) -> list[PageStep]:
-    """Return the steps as a person reads them. They have no price where the plan was made without costs."""
-    prices = [_describe_price(price, advice.currency) for price in advice.step_prices] or [""] * len(advice.steps)
+    """Return the steps as a person reads them. They have no price where the plan was made without costs.
+
+    Steps in a row that start or stop pooled instances on one server, at the same time, are one entry.
+    """
     together: dict[int | None, list[int]] = {}
     for action in advice.actions:
         together.setdefault(action.group, []).append(action.step)
+    prices = dict(zip((action.step for action in advice.actions), advice.step_prices, strict=False))
 
-    steps = []
-    for step, price in zip(advice.steps, prices, strict=True):
+    entries = []
+    for _, alike in groupby(advice.steps, key=_likeness):
+        step, *repeats = alike
+        numbers = [own.action.step for own in (step, *repeats)]
         details = [("Route", step.route)] if step.route else []
         if when := describe_times(step.action):
-            details.insert(0, ("When", when))
+            details.insert(0, (WHEN, when))
         group = together[step.action.group]
         if len(group) > 1 and step.action.step == group[0]:
             details.append(("At once", f"steps {group[0]} to {group[-1]} can run together"))
         details.append(("To turn it down", f'"turn_down={step.name}"'))
-        steps.append(PageStep(step.action.step, step.instruction, step.reason, price, details))
-    return steps
+
+        label = f"{numbers[0]} to {numbers[-1]}" if repeats else str(numbers[0])
+        instruction = f"{step.instruction}, {len(numbers):,} times" if repeats else step.instruction
+        price = _describe_price(sum(prices[own] for own in numbers), advice.currency) if prices else ""
+        entries.append(PageStep(label, instruction, step.reason, price, details))
+    return entries
+
+
+def _likeness(step: ExplainedStep) -> Hashable:
+    """Return what a pooled instance's step shares with those that repeat it. Any other step is like none."""
+    action = step.action
+    if action.instance is None:
+        return action.step
+    return step.instruction, action.group, action.not_before, action.at_latest
 
 
 def describe_times(action: Action) -> str:
