@@ -161,4 +161,4 @@ def _describe(alike: Sequence[DataFinding]) -> str:
     series = names[0] if len(names) == 1 else f"{len(names):,} series ({listed(names, _MOST_NAMED)})"
     start = min(finding.start for finding in alike)
     detail = ", ".join(dict.fromkeys(finding.detail for finding in alike))
-    return _SENTENCES[alike[0].kind].format(series=series, start=f"{start:%Y-%m-%d %H:%M}", detail=detail)
+    return _SENTENCES[alike[0].kind].format(series=series, start=f"{start:%Y-%m-%d %H:%M %Z}".rstrip(), detail=detail)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -36,6 +37,9 @@ def load_turned_down(entries: Iterable[str], situation: Situation, state_folder:
     now = datetime.now(UTC)
     if situation.expected:
         now = pd.Timestamp(situation.expected.forecast.table["ds"].iloc[0]).to_pydatetime()
+        zone = situation.expected.infrastructure.calendar.timezone
+        if zone and now.tzinfo:
+            now = now.astimezone(ZoneInfo(zone))
     found = turn_down(entries, situation.present, situation.current_plan, now, earlier)
     notices = [f'{RUNNING} was edited to undo "{name}", so that step counts as turned down.' for name in undone]
     return TurnedDown(found.forbidden, found.ends, (*notices, *found.notices))

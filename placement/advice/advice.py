@@ -217,7 +217,8 @@ class Advice:
         if unmet and self.goal:
             unmet = with_cures_for_waiting(unmet, find_unmet_rules(self.peak, self.goal, self.current))
         if self.by_policy and self.peak.infrastructure.calendar:
-            unmet += unmet_calendar(self.peak, self.changeover, self.plan, self.actions, self.schedule)
+            changes = self.actions if self.current else ()  # A first plan needs no window.
+            unmet += unmet_calendar(self.peak, self.changeover, self.plan, changes, self.schedule)
         if not self.limits:
             return unmet
         return *unmet, *unmet_limits(self.limits, self.problem, self.current, self.plan, self.actions, self.peak.start)

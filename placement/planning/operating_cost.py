@@ -52,6 +52,8 @@ class Costs:
     currency: str | None = None
 
     def __post_init__(self) -> None:
+        if self.currency and self.currency.isdigit():
+            raise PlacementError(f'The currency is "{self.currency}". Give a name or a sign, such as EUR or €.')
         given = {name: price for name, price in asdict(self).items() if price is not None and name != "currency"}
         require_amounts("The costs", **given)
 

@@ -1,4 +1,4 @@
-"""Advice as an operator reads it from day to day: on the local clock, not overdue unsaid, and steady under a schedule."""
+"""Advice as an operator reads it from day to day: its clock, its overdue times, and its pools under a schedule."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ import pytest
 
 from forecasting import Forecaster, SeasonalNaive, Traffic
 from pipelines.reports.place.steps import page_steps
-from placement import Costs, Schedule, Stop, judge, load_infrastructure, recommend, score_last_plan
+from placement import Costs, PlacementError, Schedule, Stop, judge, load_infrastructure, recommend, score_last_plan
 from placement.advice.scheduling import without_needless_growth
 from placement.planning.calendar import ChangeCalendar, ChangeWindow
 from placement.planning.proposal import Proposal
@@ -69,6 +69,15 @@ def test_times_follow_the_local_clock_and_the_schedules_table_stays_in_utc(advic
 )
 def test_times_that_have_passed_are_said_to(advice, forecast, hours, opening):
     assert judge(advice, now=forecast.start + hours * HOUR).details[0].startswith(opening)
+
+
+def test_a_first_plan_needs_no_window(advice):
+    assert advice.unmet_rules == ()
+
+
+def test_a_number_is_no_currency():
+    with pytest.raises(PlacementError, match='currency is "5"'):
+        Costs(currency="5")
 
 
 def test_the_first_sentence_names_a_schedule_that_has_orders(advice):
