@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
-from placement.errors import require_amounts
+from placement.errors import PlacementError, require_amounts
 from placement.model.changes import ChangePrices
 from placement.model.checker import instance_violation
 from placement.model.function import Function
