@@ -122,7 +122,8 @@ def judge(
         dangers.append(Finding(Outcome.DOUBTFUL_DATA, doubt))
     changes = [Finding(Outcome.CHANGES_PROPOSED, text) for text in _changes(advice, changed_files, had_plan) if text]
     details = summary.describe_details(advice, had_plan)
-    if now and (lateness := describe_lateness(advice, now)):
+    lateness = describe_lateness(advice, now) if now else ""
+    if lateness:
         details = lateness, *details
     if changes:
         return Verdict((*dangers, *changes), details)
