@@ -5,6 +5,7 @@ from .aliases import cases_for_table as cases_for_table
 from .aliases import joint_cases as joint_cases
 from .checkpoints import checkpointing as checkpointing
 from .checks.checking import check_traffic as check_traffic
+from .checks.checking import doubts_at as doubts_at
 from .checks.findings import DataChecks as DataChecks
 from .checks.findings import DataFinding as DataFinding
 from .checks.findings import FindingKind as FindingKind

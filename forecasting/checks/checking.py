@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from forecasting.arrays import Mask
+from forecasting.arrays import Ints, Mask
 from forecasting.checks.collapses import find_collapses
 from forecasting.checks.findings import DataChecks, DataFinding, FindingKind
 from forecasting.checks.silences import find_silences
@@ -23,6 +23,7 @@ from forecasting.traffic import Traffic
 _Kind = FindingKind
 _FROM_READING = (_Kind.STRAY, _Kind.PARTIAL_STEP, _Kind.REPLICAS, _Kind.RELABELLED, _Kind.LOOKALIKE)
 _OPEN_QUESTIONS = (_Kind.VANISHED, _Kind.MISSING, _Kind.COLLAPSE)
+_PAST_FALLS = (_Kind.OUTAGE, _Kind.LOWER_LEVEL)
 _NOTABLE_SHARE = 0.02  # of all traffic
 _LARGE_SHARE = 0.3
 _BEYOND_USUAL = 3  # times the share that is often down
@@ -77,6 +78,29 @@ def check_traffic(
     findings = _settled(traffic, [*kept, *found, *declared], checks)
     notices = dict.fromkeys((*traffic.notices, *_notice_of_live_series(traffic, checks, findings)))
     return replace(traffic, findings=findings, checks=checks, notices=tuple(notices))
+
+
+def doubts_at(checked: Traffic, origins: Ints, calendar: Calendar | None = None) -> dict[int, frozenset[str]]:
+    """Return the series that a check of the steps before each origin would have left in doubt, where there are any.
+
+    That check is made only where the findings of the whole history, or its gaps, show a notable fall.
+
+    Args:
+        checked: The whole history, from `check_traffic`.
+        origins: Step numbers, above 0.
+        calendar: Its holidays and events explain low traffic.
+    """
+    falls = [found for found in checked.findings if found.kind in (*_OPEN_QUESTIONS, *_PAST_FALLS, _Kind.ENDED)]
+    has_begun = np.logical_or.accumulate(checked.values > 0, axis=1)
+    is_down = has_begun & (checked.covered_by(falls) | np.isnan(checked.values))
+
+    doubts = {}
+    for origin in origins.tolist():
+        history = checked.until(origin)
+        if _stand_out(history, set(compress(checked.names, is_down[:, origin - 1])), falls):
+            findings = check_traffic(history, calendar=calendar).findings
+            doubts[origin] = frozenset(found.series for found in findings if found.doubtful)
+    return {origin: names for origin, names in doubts.items() if names}
 
 
 def _excused(traffic: Traffic, calendar: Calendar | None) -> Mask:
@@ -153,7 +177,7 @@ def _stand_out(traffic: Traffic, names: Collection[str], findings: Sequence[Data
     busy_rates = np.quantile(np.nan_to_num(traffic.values[:, recent]), _HIGH_QUANTILE, axis=1)
     shares = busy_rates / (busy_rates.sum() or 1.0)
 
-    past_falls = [found for found in findings if found.kind in (_Kind.OUTAGE, _Kind.LOWER_LEVEL)]
+    past_falls = [found for found in findings if found.kind in _PAST_FALLS]
     usual_share = np.quantile(shares @ traffic.covered_by(past_falls)[:, recent], _HIGH_QUANTILE)
     others_fell = any(found.series not in names for found in past_falls)
     least = np.clip(_BEYOND_USUAL * usual_share, _NOTABLE_SHARE, _LARGE_SHARE) if others_fell else 0.0

@@ -151,5 +151,19 @@ def _recent_errors(forecast: Forecast, steps_ahead: int, observed: Floats) -> Fl
     leads, _ = choose_leads(steps_ahead)
     affordable = _MOST_ERRORS // (len(observed) * len(leads))
     chosen = thin_from_last(usable, int(np.clip(affordable, paths_per_lead(steps_ahead), _MOST_PATHS)))
-    past = PastErrors(observed[:, oldest:], origins - oldest, forecast.mean[:, recent][:, :, leads], leads, day)
-    return past.restated(chosen).astype(np.float32)
+    forecasts = forecast.mean[:, recent][:, :, leads]
+
+    # A forecast from a series' first day had no daily pattern to go by. Nothing is learned from how it erred, and the
+    # series' later paths stand in for it, if there are enough of those.
+    second_day = np.isnan(forecast.traffic.values[:, :now]).argmin(axis=1) + day
+    is_early = origins < second_day[:, None]
+    early_paths = is_early[:, chosen]
+    young = np.flatnonzero(early_paths.any(axis=1) & ((~early_paths).sum(axis=1) >= _FEWEST_PATHS))
+    for row in young:
+        forecasts[row, is_early[row]] = observed[row, origins[is_early[row], None] + leads]
+
+    errors = PastErrors(observed[:, oldest:], origins - oldest, forecasts, leads, day).restated(chosen)
+    for row in young:
+        early = early_paths[row]
+        errors[row, early] = np.resize(errors[row, ~early], (early.sum(), len(leads)))
+    return errors.astype(np.float32)

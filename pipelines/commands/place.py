@@ -274,7 +274,9 @@ def _write_results(record: Run, report: PlaceReport) -> None:
         write_fallbacks(replace(advice.plan, fallbacks=advice.fallbacks), folder / "fallbacks.json")
     if advice.schedule is not None:
         advice.schedule.save(folder / "schedule.json")
-        tables.write_for_programs(advice.schedule.to_frame(advice.problem), folder / SCHEDULE)
+    counts = advice.schedule_frame()
+    if counts is not None:
+        tables.write_for_programs(counts, folder / SCHEDULE)
     if advice.state is not None:
         advice.state.save(folder / STATE)
     if advice.learned is not None:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from placement.advice.doubt import lacks_demands
-from placement.advice.operations import energy_of
+from placement.advice.operations import counts_by_step, energy_of
 from placement.advice.stages import later_steps, once_changed
 from placement.advice.verdict import Outcome, judge
 from placement.explain.evidence import Evidence
@@ -507,6 +507,10 @@ class Advice:
         """Return the demands that are not served as a table, each with the reason and its Mbit/s."""
         rows = [(name, reason, self.problem.demand[name].rate) for name, reason in self.rejections.items()]
         return _frame(rows, ["demand", "reason", "rate"])
+
+    def schedule_frame(self) -> "pd.DataFrame | None":
+        """Return the table `ds, function, node, instances`, or None if the plan's own pools run all the time."""
+        return counts_by_step(self)
 
     def risks_frame(self) -> "pd.DataFrame":
         """Return the `risks` as a table, each beside its chance if nothing changes."""

@@ -1,6 +1,6 @@
 """What the findings of the data checks mean for a plan: doubt stops nothing, and a service that has ended goes."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -9,17 +9,15 @@ from forecasting.files.series_names import is_same_series
 from forecasting.files.wording import counted, listed
 from placement.errors import PlacementError
 from placement.limiting.limits import ForbiddenSteps
-from placement.model.actions import Verb
 from placement.model.plan import Plan
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.running import RunningTable
+from placement.simulation.holding import stops_in_doubt
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from forecasting import DataFinding
-
-_KEY = "checks"
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +71,7 @@ def review_data(
     live = _without_ended_services(infrastructure, {found.series for found in findings if found.is_end})
     doubted = {found.series for found in reviewed if found.doubtful}
     running = current.instances if isinstance(current, RunningTable) else current
-    forbidden = _stops(live, running, doubted) if running and doubted else ()
+    forbidden = stops_in_doubt(live, running, doubted) if running and doubted else ()
     return DataReview(live, tuple(reviewed), tuple(forbidden))
 
 
@@ -144,23 +142,3 @@ def _without_ended_services(infrastructure: Infrastructure, ended: Collection[st
         demands={name: demand for name, demand in infrastructure.demands.items() if name in kept},
         rules=replace(infrastructure.rules, pin=tuple(name for name in infrastructure.rules.pin if name not in gone)),
     )
-
-
-def _stops(infrastructure: Infrastructure, running: Plan, doubted: set[str]) -> Iterator[ForbiddenSteps]:
-    """Yield the stop of each instance that may serve a doubted series. A server that is drained may still empty."""
-    may_be_any = not doubted <= set(infrastructure.series)
-    offerings = [
-        offering
-        for offering in infrastructure.catalogue.offerings
-        if may_be_any or any(infrastructure.series_of(demand) in doubted for demand in offering.series)
-    ]
-    services = {offering.id for offering in offerings}
-    functions = {function for offering in offerings for function in offering.chain}
-    servers = set(infrastructure.network.server) - set(infrastructure.rules.drain)
-
-    for service, server in sorted({(instance.service, instance.server) for instance in running.instances}):
-        if service in services and server in servers:
-            yield ForbiddenSteps(_KEY, f"stop {service} on {server}", Verb.STOP, service=service, server=server)
-    for function, server in sorted(running.pool_sizes):
-        if function in functions and server in servers:
-            yield ForbiddenSteps(_KEY, f"stop {function} on {server}", Verb.STOP, function=function, server=server)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from placement.model.plan import Plan
-from placement.model.schedule import plan_in_step
+from placement.model.schedule import counts_frame, plan_in_step
 from placement.model.sleep import check_sleep
 from placement.planning.loads import CapacityRows
 from placement.planning.planner import Planner
@@ -28,6 +28,17 @@ def plans_by_step(advice: "Advice") -> list[Plan]:
     if advice.stages:
         return [plan_in_step(advice.stages, step, advice.plan) for step in steps]
     return [changeover.before if changeover and step < changeover.first else advice.plan for step in steps]
+
+
+def counts_by_step(advice: "Advice") -> pd.DataFrame | None:
+    """Tabulate the pooled instances of a schedule, or of a plan whose pools scale only in its change window."""
+    if advice.schedule:
+        return advice.schedule.to_frame(advice.problem)
+    peak = advice.peak
+    if not (peak and advice.plan.pooled and peak.infrastructure.calendar.scaling_needs_window):
+        return None
+    sizes = [plan.pool_sizes for plan in plans_by_step(advice)]
+    return counts_frame(advice.problem.network, [peak.time_of(step) for step in range(len(sizes))], sizes)
 
 
 def energy_of(advice: "Advice") -> EnergyUse | None:
@@ -103,6 +114,7 @@ def operations_notices(planner: Planner, timetable: Timetable | None, start: pd.
         )
     if infrastructure.calendar.scaling_needs_window and infrastructure.problem().pools:
         notices.append(
-            "Pools keep the plan's counts between windows, with no schedule (calendar.scaling_needs_window)."
+            "Pools scale once, by the change list, and then hold their counts (calendar.scaling_needs_window). "
+            "An autoscaler in the cluster keeps no window."
         )
     return notices

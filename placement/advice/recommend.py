@@ -17,7 +17,7 @@ from placement.advice.operations import operations_notices
 from placement.advice.scheduling import horizon_notices, underway_at, without_needless_growth
 from placement.advice.stages import left_running
 from placement.errors import PlacementError
-from placement.explain.evidence import gather_evidence
+from placement.explain.evidence import Phase, gather_evidence
 from placement.limiting.limits import ForbiddenSteps, StepLimits
 from placement.limiting.proposals import objective_of, strictly_within, within
 from placement.model.current_plan import with_present_names
@@ -317,7 +317,7 @@ def ask(
     observation = replace(_observation(scenarios, current), forbidden=forbidden, underway=underway)
     planner = planner.during(scenarios.start, scenarios.mean.shape[1])
     observation, until_next_window = CalendarView(policy, planner).adapt(observation)
-    limits = StepLimits(planner.infrastructure.rules.max_steps, forbidden)
+    limits = StepLimits(planner.infrastructure.rules.max_steps, observation.forbidden)
     question = _digest_question(policy, planner, scenarios, limits)
     if proposal := _repeat_last_answer(until_next_window, current, state.answered, question):
         notices.append("The current plan was made for this same forecast and infrastructure, so it stays.")
@@ -343,9 +343,15 @@ def ask(
     notices += horizon_notices(planner.rows.problem, schedule, planner.period)
     notices += operations_notices(planner, observation.timetable, scenarios.start, scenarios.mean.shape[1])
     weighted = observation.scenarios(planner.step_hours, policy.hours_counted(until_next_window)).with_paths(scenarios)
-    added = None
+    changeover = observation.changeover(proposal.plan)
+    phases = [Phase(proposal.plan)]
+    if changeover and changeover.first:
+        phases = [Phase(changeover.before), Phase(proposal.plan, changeover.first)]
     if schedule and autoscaler:
-        added = added_on_top(autoscaler, planner, proposal.plan, schedule, scenarios, weighted)
+        phases = [
+            phase._replace(added=added_on_top(autoscaler, planner, phase.plan, schedule, scenarios, weighted))
+            for phase in phases
+        ]
         notices.append(f"The schedule is the floor of an autoscaler with {autoscaler}. Without one, it is too low.")
     return Advice(
         proposal.problem,
@@ -353,13 +359,13 @@ def ask(
         current,
         notices=(*notices, *proposal.notices),
         by_policy=True,
-        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start, schedule, added),
+        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start, schedule, phases),
         scenarios=scenarios,
         expires=scenarios.start + planner.period * scenarios.step,
         state=replace(state, schedule=ScheduleRecord.of(schedule) if schedule else None, stages=dated),
         schedule=schedule,
         stages=stages,
-        changeover=observation.changeover(proposal.plan),
+        changeover=changeover,
         limits=limits,
         goal=proposal.goal,
         peak=_peak(planner, scenarios),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from placement.model.checker import pool_can_run
 from placement.model.plan import Plan, pool_counts
 from placement.model.problem import Problem
+from placement.model.rule_types import Violation
 from placement.model.schedule import Schedule, Timing, Underway
 from placement.planning.proposal import Proposal
 from placement.simulation.fleet import Fleet
@@ -128,11 +129,11 @@ def describe_pool_steps(advice: "Advice") -> str:
 def describe_schedule_violations(advice: "Advice", *, overload_is_said: bool) -> str:
     """Name the first limit or rule that the schedule's instances break, unless other news has it already."""
     said = {unmet.rule for unmet in advice.unmet_rules} | ({"capacity"} if overload_is_said else set())
-    found = [
-        broken
-        for broken in advice.schedule_violations
-        if broken.in_transition or (broken.violation.kind in ("pool", "function") and broken.violation.rule not in said)
-    ]
+
+    def is_news(violation: Violation) -> bool:
+        return (violation.kind in ("pool", "function") or violation.rule == "survive") and violation.rule not in said
+
+    found = [broken for broken in advice.schedule_violations if broken.in_transition or is_news(broken.violation)]
     if not found:
         return ""
     steps = count(len({broken.step for broken in found}), "step")

@@ -1,24 +1,30 @@
 """The evidence for a plan: what it can be expected to cost, what is at risk, and what each move saves."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from placement.explain.move_reasons import Move
 from placement.explain.risks import Risk, ScenariosByStep
 from placement.explain.savings import explain_savings
 from placement.explain.scheduled import under_schedule
 from placement.model.current_plan import left_alone
+from placement.model.footprint import Row
 from placement.model.plan import Plan, PoolId
 from placement.model.schedule import Schedule
 from placement.planning.chances import rows_by_place
-from placement.planning.evaluator import Evaluator, Totals
-from placement.planning.loads import Floats, Loads
+from placement.planning.evaluator import Evaluator
+from placement.planning.loads import Floats
+from placement.planning.next_plan import hours_at_risk
 from placement.planning.operating_cost import Costs, OperatingCost
 from placement.planning.planner import Planner
-from placement.planning.scenarios import WeightedScenarios
+from placement.planning.scenarios import LATER, WeightedScenarios
+
+_NEXT_TO_NONE = 1e-12  # of a scenario's hours, so that a phase which begins after all of them still has mean rates
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +82,20 @@ class Evidence:
         return [before.get((risk.kind, risk.name), 0.0) for risk in self.plan.risks]
 
 
+class Phase(NamedTuple):
+    """A plan that carries the traffic from one step on, until the next phase.
+
+    Attributes:
+        plan: The plan.
+        first: That step.
+        added: The instances that an autoscaler runs on top of each pool's schedule, as (scenarios,).
+    """
+
+    plan: Plan
+    first: int = 0
+    added: Mapping[PoolId, Floats] | None = None
+
+
 def gather_evidence(
     planner: Planner,
     scenarios: WeightedScenarios,
@@ -83,49 +103,72 @@ def gather_evidence(
     plan: Plan,
     start: datetime,
     schedule: Schedule | None = None,
-    added: Mapping[PoolId, Floats] | None = None,
+    phases: Sequence[Phase] = (),
 ) -> Evidence:
     """Evaluate a plan with its schedule, and the current one with none, over scenarios that begin at `start`.
 
-    `added` has the instances that an autoscaler runs on top of each pool's schedule, as (scenarios,).
+    `phases` has what runs until a change window, if anything does, and then the plan. By default it runs at once.
     """
     steps = ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours), planner.rows.problem.site_pools)
     evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
-    evaluation = _evaluate(evaluator, steps, plan, schedule, added)
+    evaluation = _evaluate(evaluator, steps, phases or [Phase(plan)], schedule)
     if current is None:
         return Evidence(scenarios.span, evaluation, None, (), planner.costs)
     if plan == current:
         return Evidence(scenarios.span, evaluation, evaluation, (), planner.costs)
 
     staying = left_alone(planner.rows.problem, current)
-    unchanged = _evaluate(Evaluator(planner, scenarios, None, staying.pool_sizes), steps, staying)
+    unchanged = _evaluate(Evaluator(planner, scenarios, None, staying.pool_sizes), steps, [Phase(staying)])
     moves = explain_savings(evaluator, steps, current, plan)
     return Evidence(scenarios.span, evaluation, unchanged, moves, planner.costs)
 
 
 def _evaluate(
-    evaluator: Evaluator,
-    steps: ScenariosByStep,
-    plan: Plan,
-    schedule: Schedule | None = None,
-    added: Mapping[PoolId, Floats] | None = None,
+    whole: Evaluator, steps: ScenariosByStep, phases: Sequence[Phase], schedule: Schedule | None = None
 ) -> PlanEvaluation:
-    """Work out one plan's expected cost, its risks, and the traffic that it loses."""
-    scenarios = evaluator.scenarios
-    loads = evaluator.loads(plan)
-    totals = evaluator.totals(plan, loads)
-    if schedule:
-        totals = under_schedule(evaluator, plan, loads, totals, schedule, added or {})
+    """Work out the expected cost, the risks and the traffic that is lost, with each scenario in its own phase."""
+    scenarios = whole.scenarios
+    leads = np.where(scenarios.leads == LATER, np.inf, scenarios.leads)
+    phase_of = np.searchsorted([phase.first for phase in phases], leads, "right") - 1
 
-    losses = loads.losses(scenarios.rates, totals.shares) @ scenarios.hours / scenarios.span
-    names = list(evaluator.planner.rows.demands)
+    bills = []
+    losses = np.zeros(len(scenarios.rates))
+    shares: dict[Row, Floats] = {}
+    fixed: dict[Row, Floats] = {}
+    for number, phase in enumerate(phases):
+        is_own = phase_of == number
+        evaluator = _for_phase(whole, phase.plan, is_own, pays_for_change=phase is phases[-1])
+        loads = evaluator.loads(phase.plan)
+        totals = evaluator.totals(phase.plan, loads)
+        if schedule:
+            totals = under_schedule(evaluator, phase.plan, loads, totals, schedule, phase.added or {}, phase.first)
+
+        bills.append(astuple(evaluator.cost(totals)))
+        losses += loads.losses(scenarios.rates, totals.shares) @ (scenarios.hours * is_own) / scenarios.span
+        for row, index in loads.index.items():
+            if totals.shares[index, is_own].any():
+                shares[row] = shares.get(row, 0.0) + totals.shares[index] * is_own
+                fixed[row] = fixed.get(row, 0.0) + totals.fixed[index] * is_own
+
+    names = list(whole.planner.rows.demands)
     largest_first = np.argsort(-losses, kind="stable")
     at_risk = {names[demand]: float(losses[demand]) for demand in largest_first if losses[demand]}
-    return PlanEvaluation(evaluator.cost(totals), _risks(steps, loads, totals), at_risk, float(scenarios.mean.sum()))
+    cost = OperatingCost(*np.sum(bills, axis=0).tolist())
+    return PlanEvaluation(cost, _risks(steps, shares, fixed), at_risk, float(scenarios.mean.sum()))
 
 
-def _risks(steps: ScenariosByStep, loads: Loads, totals: Totals) -> tuple[Risk, ...]:
-    """Return the risk of each server, link and pool in use, the greatest first."""
-    in_use = {row: number for row, number in loads.index.items() if totals.shares[number].any()}
-    risks = [steps.risk(row, totals.shares[rows], totals.fixed[rows]) for row, rows in rows_by_place(in_use).items()]
+def _for_phase(whole: Evaluator, plan: Plan, is_own: NDArray[np.bool_], *, pays_for_change: bool) -> Evaluator:
+    """Return the evaluator for a plan that runs only in some of the scenarios."""
+    scenarios = whole.scenarios
+    own = replace(scenarios, hours=scenarios.hours * np.where(is_own, 1.0, _NEXT_TO_NONE))
+    risk_hours = hours_at_risk(whole.planner, scenarios) * is_own
+    return Evaluator(whole.planner, own, whole.current if pays_for_change else None, plan.pool_sizes, risk_hours)
+
+
+def _risks(steps: ScenariosByStep, shares: Mapping[Row, Floats], fixed: Mapping[Row, Floats]) -> tuple[Risk, ...]:
+    """Return the risk of each server, link and pool from its rows' shares in each scenario. The greatest is first."""
+    all_shares = np.array(list(shares.values()))
+    all_fixed = np.array(list(fixed.values()))
+    places = rows_by_place({row: number for number, row in enumerate(shares)})
+    risks = [steps.risk(row, all_shares[rows], all_fixed[rows]) for row, rows in places.items()]
     return tuple(sorted(risks, key=lambda risk: (-risk.chance, -risk.high)))

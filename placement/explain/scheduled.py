@@ -18,19 +18,24 @@ _NEXT_TO_NONE = 1e-9  # instances, so that shares stay finite
 
 
 def under_schedule(
-    evaluator: Evaluator, plan: Plan, loads: Loads, totals: Totals, schedule: Schedule, added: Mapping[PoolId, Floats]
+    evaluator: Evaluator,
+    plan: Plan,
+    loads: Loads,
+    totals: Totals,
+    schedule: Schedule,
+    added: Mapping[PoolId, Floats],
+    first: int,
 ) -> Totals:
     """Return a plan's totals if its pools follow a schedule, and have the plan's own sizes after that has ended.
 
     `added` has the instances that an autoscaler runs on top of each pool's, as (scenarios,).
+    The evaluator's hours begin at the step `first`.
     """
     problem = evaluator.planner.rows.problem
     scenarios = evaluator.scenarios
     kwh_prices = evaluator.planner.kwh_prices
     is_scheduled = (scenarios.leads != LATER) & (scenarios.leads < schedule.steps)
-    # Until the last stage, the schedule's counts are for other routes than the plan's.
-    has_routes = is_scheduled & (scenarios.leads >= (schedule.stages[-1].step if schedule.stages else 0))
-    leads = scenarios.leads[has_routes]
+    leads = scenarios.leads[is_scheduled]
 
     shares = totals.shares.copy()
     scheduled = schedule.by_pool(problem)
@@ -38,7 +43,7 @@ def under_schedule(
         ready = scheduled[pool][leads] if pool in scheduled else 0
         if pool in added:
             ready = ready + added[pool][is_scheduled]
-        shares[loads.index[("pool", *pool)], has_routes] *= size / np.maximum(ready, _NEXT_TO_NONE)
+        shares[loads.index[("pool", *pool)], is_scheduled] *= size / np.maximum(ready, _NEXT_TO_NONE)
 
     fixed = np.repeat(totals.fixed, shares.shape[1], axis=1)
     ready_on = dict(zip(schedule.sites, schedule.ready, strict=True))
@@ -49,12 +54,13 @@ def under_schedule(
             if capacity in rows.index:
                 row = rows.index[capacity]
                 for table in (shares, fixed):
-                    table[row, has_routes] += beyond_plan * amount / rows.capacity[row]
+                    table[row, is_scheduled] += beyond_plan * amount / rows.capacity[row]
 
     # What the instances come to beyond those of the plan, as a mean over the span
     hours = scenarios.hours[is_scheduled].sum()
-    steps = min(schedule.steps, max(1, round(hours / evaluator.planner.step_hours)))
-    means = dict(zip(schedule.sites, schedule.ready[:, :steps].mean(axis=1).tolist(), strict=True))
+    first = min(first, schedule.steps - 1)
+    steps = slice(first, first + max(1, round(hours / evaluator.planner.step_hours)))
+    means = dict(zip(schedule.sites, schedule.ready[:, steps].mean(axis=1).tolist(), strict=True))
     prices = cloud = power = 0.0
     for function, name in sorted({*means, *plan.pool_sizes}):
         server = problem.network.server[name]
@@ -63,12 +69,12 @@ def under_schedule(
         cloud += further * server.cloud
         power += further * instance_watts(server, problem.pools[function].uses) * kwh_prices.get(name, 0.0) / KILO
 
-    for name, price in kwh_prices.items():
+    for name in sorted({name for _, name in (*means, *plan.pool_sizes)} - {own.server for own in plan.instances}):
         server = problem.network.server[name]
-        if server.can_sleep and all(instance.server != name for instance in plan.instances):
-            is_awake = schedule.ready[[host == name for _, host in schedule.sites], :steps].any(axis=0)
-            further = (is_awake.mean() - bool(totals.instances[name])) * hours / scenarios.span
-            power += further * server.idle_watts * price / KILO
+        is_in_use = schedule.ready[[host == name for _, host in schedule.sites], steps].any(axis=0)
+        further = (is_in_use.mean() - bool(totals.instances[name])) * hours / scenarios.span
+        prices += further * server.fixed_cost
+        power += further * server.can_sleep * server.idle_watts * kwh_prices.get(name, 0.0) / KILO
 
     servers = {(function, problem.pool_host(function, name)): name for function, name in plan.pool_sizes}
     for pool, counts in added.items():
@@ -77,7 +83,7 @@ def under_schedule(
         prices += further * server.charges(problem.pools[pool[0]].uses)
         cloud += further * server.cloud
 
-    changes = schedule.changes[:, :steps]
+    changes = schedule.changes[:, steps]
     stopped = dict(zip(schedule.sites, np.maximum(-changes, 0).sum(axis=1).tolist(), strict=True))
     drained = drain_usage(problem, stopped, ())
     deploy_costs = np.array([problem.pools[function].deploy_cost for function, _ in schedule.sites])

@@ -92,12 +92,14 @@ class Evaluator:
         scenarios: The traffic that may come.
         current: The plan that moves are counted from, if any.
         pools: The number of pooled instances of each function on each server, in the plans that are evaluated.
+        risk_hours: For how long an overload in each scenario counts, if these are only a part of a longer span.
     """
 
     planner: Planner
     scenarios: WeightedScenarios
     current: Plan | None
     pools: Mapping[PoolSite, int]
+    risk_hours: Floats | None = None
 
     @cached_property
     def mean_problem(self) -> Problem:
@@ -177,7 +179,7 @@ class Evaluator:
 
     @cached_property
     def _hours_at_risk(self) -> Floats:
-        return hours_at_risk(self.planner, self.scenarios)
+        return hours_at_risk(self.planner, self.scenarios) if self.risk_hours is None else self.risk_hours
 
     def _current_beside(self, plan: Plan) -> Plan | None:
         """Return the current plan, or for a plan that has only some services, those services' part of it."""

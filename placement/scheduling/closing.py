@@ -1,4 +1,4 @@
-"""Keep servers empty for a time: for their maintenance, and so that they can sleep.
+"""Keep servers empty for a time: for their maintenance, and so that they can sleep or save their fixed cost.
 
 Both close a server in some steps, and seat the pools again.
 """
@@ -61,7 +61,7 @@ class Closing:
     rates: Floats
 
     def settle(self) -> None:
-        """Seat the pools around all maintenance, and then pack them wherever a server's sleep pays for that."""
+        """Seat the pools around all maintenance, and then pack them wherever an empty server pays for that."""
         closed = self._around_maintenance()
         self._pack(closed)
 
@@ -166,12 +166,13 @@ class Closing:
         return gains
 
     def _sleepers_at(self, node: str) -> list[Server]:
-        """List a site's servers that could sleep if the pools left them. The last one is first."""
+        """List a site's servers that would cost less if the pools left them. The last one is first."""
         seats = self._seats_at(node)
         needed = {seat.server.id for seat in seats if seat.anchored} | self._hosts_of_services
         site_pools = self.pools.problem.site_pools
         servers = {seat.server.id: seat.server for seat in seats if seat.underway.function in site_pools}
-        return [server for name, server in reversed(servers.items()) if server.can_sleep and name not in needed]
+        saving = (server for server in reversed(servers.values()) if server.can_sleep or server.fixed_cost)
+        return [server for server in saving if server.id not in needed]
 
     def _spare_spans(self, server: Server, closed: Closed) -> Iterator[Steps]:
         """Yield each run of steps in which a server is in use, and its site's other servers have room for all."""
@@ -216,7 +217,10 @@ class Closing:
             held[seat.server.id] = held.get(seat.server.id, 0) + seat.held
         for name, counts in held.items():
             server = self.pools.problem.network.server[name]
-            if server.can_sleep and name not in self._hosts_of_services:
+            if name in self._hosts_of_services:
+                continue
+            cost += server.fixed_cost * hours * np.count_nonzero(counts)
+            if server.can_sleep:
                 cost += server.idle_watts / KILO * hours * self._kwh_prices[node][counts > 0].sum()
 
         _, after_loss = self._needs

@@ -107,7 +107,11 @@ def plan_schedule(
             _seat_spares(seating, wishes)
 
     times = pd.date_range(scenarios.start, periods=firm_room.shape[1], freq=scenarios.step)
-    Closing(planner, pools, seating, seat, times, scenarios.mean).settle()
+    closing = Closing(planner, pools, seating, seat, times, scenarios.mean)
+    closing.settle()
+    if fewer := _without_dear_spares(planner, plan, seating, wishes):
+        wishes.update(fewer)
+        closing.settle()
 
     ready = seating.ready or {site: np.zeros(firm_room.shape[1], np.int64) for site in plan.pool_sizes}
     return replace(Schedule.of(problem, scenarios.start, scenarios.step, ready, states), stages=stages)
@@ -159,6 +163,37 @@ def _wishes(
         best = cheapest_counts(savings, prices, running, fewest, most)
         wishes[pool] = _Wish(np.minimum(fewest, best), after_loss[row], best, savings - prices.running)
     return wishes
+
+
+def _without_dear_spares(
+    planner: Planner, plan: Plan, seating: Seating, wishes: Mapping[PoolId, _Wish]
+) -> dict[PoolId, _Wish]:
+    """Return the wishes that change, if no server is used only for spares that save less than its fixed cost."""
+    problem = planner.rows.problem
+    in_use = {instance.server for instance in plan.instances}
+    fewer: dict[PoolId, _Wish] = {}
+    for server in reversed(problem.network.servers):
+        if not server.fixed_cost or server.id in in_use:
+            continue
+        on_server = {pool: seat.ready for pool in wishes for seat in seating.seats[pool] if seat.server.id == server.id}
+        saved = np.zeros(1)  # in each step, by all that the server runs
+        left = {}
+        for pool, ready in on_server.items():
+            wish = fewer.get(pool, wishes[pool])
+            count = np.minimum(seating.total(pool), wish.best)
+            left[pool] = count - ready
+            numbers = np.arange(wish.savings.shape[1])
+            is_dropped = (numbers >= left[pool][:, None]) & (numbers < count[:, None])
+            worth = ((wish.savings + problem.pools[pool[0]].deploy_cost) * is_dropped).sum(axis=1)
+            is_needed = (ready > 0) & ((left[pool] < wish.firm) | (wish.after_loss > 0))
+            saved = saved + np.where(is_needed, np.inf, worth)
+
+        for pool, ready in on_server.items():
+            wish = fewer.get(pool, wishes[pool])
+            is_dear = (ready > 0) & (saved < server.fixed_cost * planner.step_hours)
+            if is_dear.any():
+                fewer[pool] = replace(wish, best=np.where(is_dear, left[pool], wish.best))
+    return fewer
 
 
 def _is_forbidden(verb: Verb, seats: list[Seat], forbidden: Sequence[ForbiddenSteps]) -> bool:

@@ -109,6 +109,13 @@ class Timetable:
         """Whether the routes must be reviewed now: the chance comes only with a window, or a server has to be left."""
         return bool(self.drained or (self.calendar.windows and self.openings))
 
+    @property
+    def lets_pools_scale(self) -> bool:
+        """Whether pools may grow and shrink in the first step."""
+        return not self.calendar.scaling_needs_window or bool(
+            self.calendar.openings(self.start, self.start + self.step)
+        )
+
     def forbidden_in(self, plan: Plan) -> tuple[ForbiddenSteps, ...]:
         """Return the steps that must give way, if no window comes in time for the change to this plan."""
         if self.needs_window(self.current, plan) and self.calendar.windows and self.changeover(plan) is None:

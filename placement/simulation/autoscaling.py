@@ -24,6 +24,7 @@ class Autoscaling:
 
     Attributes:
         settings: The target and the window, with none left open.
+        left_window: Whether it last had to grow a pool outside the change windows that scaling needs.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Autoscaling:
         self._pools = PlannedPools(planner.rows, plan)
         self._rules: dict[PoolId, ScalingRule] = {}
         self._cramped: set[PoolId] = set()
+        self.left_window = False
         self.settings = self._tuned(given, observation)
 
     def sizes(
@@ -48,9 +50,11 @@ class Autoscaling:
         floors = self._floors([wanted[min(step, len(wanted) - 1)] for step in steps])
         seating = self._seating(observation, len(steps))
 
+        may_scale = observation.timetable is None or observation.timetable.lets_pools_scale
+        self.left_window = False
         counts = {}
         for pool, load in zip(self._pools.ids, self._pools.loads(observation.past[:, -1]), strict=True):
-            counts[pool] = np.maximum(floors[pool], self._next_count(pool, load, seating))
+            counts[pool] = np.maximum(floors[pool], self._next_count(pool, load, seating, may_scale=may_scale))
         self._cramped = seat_above_floors(seating, floors, counts)
         ready = seating.ready
         return [+Counter({site: int(own[step]) for site, own in ready.items()}) for step in steps]
@@ -68,13 +72,20 @@ class Autoscaling:
         by_step = [pool_counts(pools.problem, sizes if self._on_top else {}) for sizes in wanted]
         return {pool: np.array([max(1, anchors[pool], counts[pool]) for counts in by_step]) for pool in pools.ids}
 
-    def _next_count(self, pool: PoolId, load: float, seating: Seating) -> int:
+    def _next_count(self, pool: PoolId, load: float, seating: Seating, *, may_scale: bool) -> int:
+        """Return the count that the rule asks for. Where pools may not scale, only an overloaded one does."""
         if pool not in self._rules:
             self._rules[pool] = self.settings.rule(self._step)
         states = [seat.underway for seat in seating.seats[pool]]
         ready = sum(state.ready for state in states)
         ordered = ready + sum(sum(state.ordered) for state in states)
-        return int(self._rules[pool].next_counts(np.array(load), np.array(ready), np.array(ordered)))
+        count = int(self._rules[pool].next_counts(np.array(load), np.array(ready), np.array(ordered)))
+        if may_scale:
+            return count
+        if load <= ordered or count <= ordered:
+            return ordered
+        self.left_window = True
+        return count
 
     def _seating(self, observation: Observation, steps: int) -> Seating:
         """Return the servers with no instance seated, and with the room that the last step's traffic leaves."""

@@ -11,6 +11,7 @@ from placement.planning.loads import Floats
 from placement.planning.operating_cost import servers_of
 from placement.planning.planner import Planner
 from placement.scheduling.timetable import Timetable
+from placement.simulation.holding import released_on
 from placement.simulation.observation import Observation, RecordedForecasts, TrafficPolicy
 
 _PLANNERS_KEPT = 16
@@ -42,7 +43,8 @@ class CalendarView:
             period = timetable.steps_to_hold
             forecasts = _extended(forecasts, observation.past, period, round(24 / planner.step_hours))
             timetable = replace(timetable, rates=forecasts.mean[:, -1])
-        adapted = replace(observation, forecasts=forecasts, timetable=timetable)
+        forbidden = released_on(timetable.drained, observation.forbidden)
+        adapted = replace(observation, forecasts=forecasts, forbidden=forbidden, timetable=timetable)
         return adapted, self._planner_for(timetable.drained, period)
 
     def for_repair(self, observation: Observation) -> Planner:

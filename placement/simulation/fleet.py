@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
 from placement.model.checker import pool_can_run
 from placement.model.current_plan import left_alone
-from placement.model.plan import Instance, Plan, PoolSite
+from placement.model.plan import Instance, Plan, PoolId, PoolSite
 from placement.model.problem import Problem
 from placement.model.schedule import Schedule, Timing, Underway
+from placement.planning.power import functions_by_server
 
 Sizes = Mapping[PoolSite, int]
 
@@ -55,6 +57,7 @@ class Fleet:
         self._draining = [Counter[PoolSite]() for _ in range(longest_drain + 1)]
         self._switches: list[Plan | None] = [None] * (self.wait + 1)
         self._turnover = Turnover(Counter(), Counter(), [])
+        self._waking: dict[str, int] = {}  # the steps that orders still wait for each server that a repair has woken
         if underway is not None:
             self._resume([state for state in underway if pool_can_run(problem, state.site)])
 
@@ -84,22 +87,31 @@ class Fleet:
         wanted = wanted or [plan.pool_sizes]
         if self.running is None:
             self.running = plan.with_pool_sizes(wanted[0])
-        self._order(self.running.pool_sizes, wanted)
-        carrying = self._routes_in_force(plan, self.running)
+        asleep = self._still_asleep(plan, wanted)
+        reachable = [{site: count for site, count in sizes.items() if site[1] not in asleep} for sizes in wanted]
+        self._order(self.running.pool_sizes, reachable)
+        is_held_up = asleep and plan.routes != self.running.routes
+        carrying = self.running if is_held_up else self._routes_in_force(plan, self.running)
 
         ready = self.running.pool_sizes + self._ordered.pop(0)
         self._ordered.append(Counter())
+        if carrying.routes != self.running.routes and self._empty_pools(carrying, ready):
+            carrying = self.running
         if carrying is plan:
-            ready = self._without_surplus(ready, Counter(wanted[0]))
+            ready = self._without_surplus(plan, ready, Counter(wanted[0]))
         self._switch_to(carrying.with_pool_sizes(ready), already_drained=0)
         self._draining = [*self._draining[1:], Counter()]
         return self.running
 
     def hurry(self, plan: Plan) -> bool:
-        """Switch to a plan within the present step, if all that it starts is ready by then. Say whether it was."""
+        """Switch to a plan within the present step, if all that it starts is ready by then. Say whether it was.
+
+        A server that sleeps has to wake first, since nobody foresaw that it would be needed.
+        """
         assert self.running is not None
         problem = self._problem
-        minutes = (problem.function[name].start_minutes for name in self._functions_to_start(plan, self.running))
+        minutes = [problem.function[name].start_minutes for name in self._functions_to_start(plan, self.running)]
+        minutes += self._wake_for(plan, self.running)
         if timedelta(minutes=max(minutes, default=0)) >= self._step:
             return False
         self._switches = [None] * len(self._switches)
@@ -116,6 +128,28 @@ class Fleet:
         turnover = self._turnover
         self._turnover = Turnover(Counter(), Counter(), [])
         return turnover
+
+    def _wake_for(self, plan: Plan, running: Plan) -> list[float]:
+        """Wake the sleeping servers that a plan needs. Return the minutes until each one's instances are ready."""
+        problem = self._problem
+        awake = {*functions_by_server(problem, running), *(server for sites in self._draining for _, server in sites)}
+        minutes = []
+        for name, functions in functions_by_server(problem, replace(plan, fallbacks=())).items():
+            server = problem.network.server[name]
+            if server.can_sleep and name not in awake:
+                slowest = max(functions, key=lambda function: function.start_minutes)
+                from_sleep = replace(slowest, start_minutes=slowest.start_minutes + server.wake_minutes)
+                self._waking.setdefault(name, Timing.of(from_sleep, self._step).wait - self._timing[slowest.id].wait)
+                minutes.append(from_sleep.start_minutes)
+        return minutes
+
+    def _still_asleep(self, plan: Plan, wanted: Sequence[Sizes]) -> set[str]:
+        """Let a step pass for the servers that are waking. Return those that can take no order in it."""
+        if not self._waking:
+            return set()
+        needed = {instance.server for instance in plan.instances} | {server for sizes in wanted for _, server in sizes}
+        self._waking = {name: steps - 1 for name, steps in self._waking.items() if name in needed}
+        return {name for name, steps in self._waking.items() if steps >= 0}
 
     def _resume(self, states: list[Underway]) -> None:
         self.running = (self.running or Plan()).with_pool_sizes(+Counter({state.site: state.ready for state in states}))
@@ -156,11 +190,19 @@ class Fleet:
         pooled = {function for function, _ in plan.pool_sizes - running.pool_sizes}
         return pooled | {self._problem.function_at(instance.slot).id for instance in own}
 
-    def _without_surplus(self, ready: Counter[PoolSite], wanted: Counter[PoolSite]) -> Counter[PoolSite]:
-        """Stop the instances that are not wanted, but none of a pool that still waits for others."""
+    def _empty_pools(self, plan: Plan, sizes: Sizes) -> set[PoolId]:
+        """Return the pools that a plan's routes use, and that have none of these instances."""
+        services = self._problem.service
+        used = {(services[route.service].chain[at], route.servers[at]) for route in plan.routes for at in route.pooled}
+        return used.difference((function, self._problem.pool_host(function, server)) for function, server in sizes)
+
+    def _without_surplus(self, plan: Plan, ready: Counter[PoolSite], wanted: Counter[PoolSite]) -> Counter[PoolSite]:
+        """Stop the instances that are not wanted, but none of a pool that waits for others, or would vanish in use."""
         host = self._problem.pool_host
         waiting = {(function, host(function, server)) for function, server in wanted - ready}
         kept = ready & wanted
+        if kept.keys() != ready.keys():
+            waiting |= self._empty_pools(plan, kept)
         if waiting:
             kept |= Counter({site: count for site, count in ready.items() if (site[0], host(*site)) in waiting})
         return kept

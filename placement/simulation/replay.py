@@ -11,7 +11,7 @@ from statistics import fmean
 import numpy as np
 from joblib import Parallel, delayed
 
-from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Scenarios, Traffic, draw_scenarios
+from forecasting import Calendar, Forecast, Forecaster, Margin, Model, Scenarios, Traffic, doubts_at, draw_scenarios
 from placement.errors import PlacementError
 from placement.model.plan import Plan
 from placement.model.schedule import Timing
@@ -135,7 +135,9 @@ def replay(
             traffic.until(start), model, horizon=horizon, margin=margin, seed=seed, calendar=calendar
         )
         notices += forecaster.calendar_notices(traffic) + first.notices_for(begins, ends)
-        recording = record_traffic(forecaster.roll(traffic, origins), start, first)
+        forecast = forecaster.roll(traffic, origins)
+        doubts = doubts_at(forecast.traffic, origins, calendar)
+        recording = replace(record_traffic(forecast, start, first), doubts=doubts)
     if background and background.links:
         recording = replace(recording, background=background.draw(len(first.network.links), len(traffic) - start, seed))
 

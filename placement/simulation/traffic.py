@@ -1,7 +1,7 @@
 """One policy's run through recorded traffic, which arrives step by step. Each step is scored."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 from statistics import fmean
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from placement.limiting.limits import ForbiddenSteps
 from placement.model.changes import ChangeKind, Changes, price_changes
 from placement.model.checker import Assessment, check
 from placement.model.plan import Plan, PoolSite
@@ -35,6 +36,7 @@ from placement.planning.scenarios import Ints
 from placement.simulation.autoscaling import Autoscaling
 from placement.simulation.calendar import CalendarView
 from placement.simulation.fleet import Fleet
+from placement.simulation.holding import stops_in_doubt
 from placement.simulation.loop import Savable, World, play
 from placement.simulation.observation import EPOCH, MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
 from placement.simulation.orders import RouteReviews, StandingOrders
@@ -57,6 +59,7 @@ class Recording:
         background: The share of each link that other traffic takes, as (links, steps from the start).
         draw_scenarios: Builds the scenarios of the planning time at a given step.
         first_time: When step 0 begins.
+        doubts: The series that the data checks doubted at a planning time, by its step.
     """
 
     actual: Floats
@@ -66,6 +69,7 @@ class Recording:
     background: Floats | None = None
     draw_scenarios: Callable[[int], "Scenarios"] | None = None
     first_time: datetime = EPOCH
+    doubts: Mapping[int, frozenset[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -206,9 +210,9 @@ class PolicyRun:
     def totals(self) -> Mapping[str, float]:
         """The total cost, and each figure of a step over the whole run."""
         figures = {}
-        for field in fields(Step):
-            values = [getattr(step, field.name) for step in self.steps]
-            figures[field.name] = fmean(values) if field.name in _AVERAGED else float(sum(values))
+        for figure in fields(Step):
+            values = [getattr(step, figure.name) for step in self.steps]
+            figures[figure.name] = fmean(values) if figure.name in _AVERAGED else float(sum(values))
         if self.chances:
             figures["overloads_expected"] = sum(band.expected for band in self.chances)
             figures["overloads_seen"] = sum(band.seen for band in self.chances)
@@ -309,6 +313,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
                 hour=now * self.context.step_hours,
                 draw_scenarios=cache(partial(recording.draw_scenarios, now)) if recording.draw_scenarios else None,
                 inherited=now == recording.start,
+                forbidden=self._held_by_doubt(now),
                 time=recording.first_time + now * self._step,
                 underway=self._fleet.underway,
             )
@@ -316,6 +321,15 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
             is_due = self._reviews.is_due(now) or (observation.timetable and observation.timetable.calls_for_search)
             self.context = planner if is_due else self._without_search
             yield observation
+
+    def _held_by_doubt(self, step: int) -> tuple[ForbiddenSteps, ...]:
+        """Return the stops that the doubts of the last planning time forbid."""
+        infrastructure = self._planner.infrastructure
+        planned_at = step - (step - self._recording.start) % self._planner.period
+        doubted = self._recording.doubts.get(planned_at)
+        if not doubted or self._plan is None:
+            return ()
+        return tuple(stops_in_doubt(infrastructure, self._plan, doubted.intersection(infrastructure.series)))
 
     def add_electricity(self, first_plan: Plan | None) -> None:
         """Bill each step for what the servers drew. How long one slept is known only once it has been needed again."""
@@ -355,6 +369,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         self.counts.append(in_the_end.pool_sizes)
         self._ran.append(in_the_end)
         outside = self._calendar.is_outside_windows(observation, (before, planned), (ordered, repaired))
+        outside |= bool(self.autoscaling and self.autoscaling.left_window)
 
         used = np.flatnonzero(shares[: len(self._links)] > 0)
         total_shares = shares[used] + background[used]

@@ -55,6 +55,8 @@ def meaning(keys):
 
 
 def other_than(value, key=""):
+    if key == "turn_down":  # What is typed is always read as a list.
+        return ["x"]
     if value == "???" or (value is None and quoted(f"{key}=3", sweep=False) != f"{key}=3"):
         return "x"
     if isinstance(value, bool):
