@@ -4,6 +4,7 @@ from .advice.advice import Advice as Advice
 from .advice.advice import PoolChange as PoolChange
 from .advice.doubt import DataReview as DataReview
 from .advice.doubt import review_data as review_data
+from .advice.doubt import unforecast_demands as unforecast_demands
 from .advice.recommend import add_evidence as add_evidence
 from .advice.recommend import first_placement as first_placement
 from .advice.recommend import limit_steps as limit_steps

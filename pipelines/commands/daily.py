@@ -10,6 +10,7 @@ from forecasting import ForecastError, ForecastReview, Scenarios, Traffic, score
 from forecasting.files import text_encoding
 from pipelines.commands import export, place, train
 from pipelines.inputs.current_plan import STATE
+from pipelines.inputs.missing import MISSING
 from pipelines.inputs.traffic import History, load_history
 from pipelines.inputs.turned_down import TURNED_DOWN
 from pipelines.reports.daily import DailyReport
@@ -231,7 +232,7 @@ def _files_to_keep(settings: DailySettings, record: Run, made: place.Placed) -> 
     """Return the files that the next run needs, by name: the forecast, the plan, its export and the scores."""
     folders = _step_folders(settings)
     placed = folders["place"]
-    names = [_PLAN, STATE, TURNED_DOWN]
+    names = [_PLAN, STATE, TURNED_DOWN, MISSING]
     if made.results.metrics["had_plan"]:  # A first placement that was only assumed is no rival.
         names.append(_PREVIOUS)
     if settings.place.export:

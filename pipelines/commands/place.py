@@ -11,6 +11,7 @@ from pipelines.commands.export import Exported, export_advice, starting_from_che
 from pipelines.commands.failures import sweep_failures
 from pipelines.inputs.current_plan import ROUTES, RUNNING, STATE
 from pipelines.inputs.links import load_signals
+from pipelines.inputs.missing import write_missing
 from pipelines.inputs.situation import PLANNED_FOR, ExpectedDemands, Situation, load_situation
 from pipelines.inputs.solver import LEARNED, load_solver, with_measurements
 from pipelines.inputs.turned_down import TURNED_DOWN, load_turned_down
@@ -68,7 +69,7 @@ class Placed:
     def update_checkout(self) -> None:
         """Bring the user's checkout up to date, if there is one. Call it once the results are safe."""
         if self.exported.update and self.advice.lacks_demands:
-            terminal.warn("The checkout is left as it is, since the new plan would lose the routes that it lacks.")
+            terminal.warn("The checkout is left as it is, since nothing says how much traffic the missing series have.")
         elif self.exported.update:
             self.exported.update.apply()
 
@@ -85,7 +86,8 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
     settings = starting_from_checkout(settings)
     seed = settings.run.seed
     with tracked(settings.run, parent) as record:
-        situation = load_situation(settings.sources, seed, record)
+        situation = load_situation(settings.sources, seed, record, keeps_missing=True)
+        write_missing(situation.findings, record.folder)
         # A daily run has shown those of its own traffic already.
         show_findings([found for found in situation.findings if not parent or found.kind is FindingKind.UNFORECAST])
         turned_down = load_turned_down(settings.turn_down, situation, state_folder)

@@ -87,6 +87,7 @@ def run(settings: TrainSettings, history: History | None = None, parent: Run | N
             "data": settings.data.source,
             "cluster_load": settings.data.cluster_load,
             "times_are_starts": True,
+            "believe_after_hours": settings.checks.believe_after_hours,
         }
         _write_files(record, report)
         report.show()

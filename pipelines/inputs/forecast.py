@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from forecasting import DataFinding, ForecastError, Scenarios, scenarios_for_table
@@ -29,6 +30,7 @@ class StoredForecast:
         notices: What was edited, is missing or had to be assumed.
         labels: Those of each series that has any, by its name.
         findings: What the data checks found in its history.
+        stand_ins: A steady rate for each series that the file lacks, and that is planned for all the same.
     """
 
     file: Path
@@ -39,6 +41,7 @@ class StoredForecast:
     notices: tuple[str, ...]
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     findings: tuple[DataFinding, ...] = ()
+    stand_ins: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def network(self) -> Mapping[str, Any]:
@@ -68,9 +71,16 @@ class StoredForecast:
                 "Use a train run's folder, or plan_for=upper."
             )
 
+    def with_stand_ins(self, rates: Mapping[str, float]) -> "StoredForecast":
+        """Return the forecast with further series, each at a steady rate."""
+        further = pd.DataFrame(dict.fromkeys(self.rates.columns, rates))
+        return replace(self, rates=pd.concat([self.rates, further]).sort_index(), stand_ins=rates)
+
     def scenarios(self) -> Scenarios:
         """Load the stored scenarios, or else draw the best that the files beside the forecast allow."""
         scenarios = replace(self._scenarios_of_table(), findings=self.findings)
+        if self.stand_ins:
+            scenarios = _with_steady_series(scenarios, self.stand_ins)
         if ANSWERS in listed_by(self.facts) and not self.facts.get("times_are_starts"):
             return replace(scenarios, start=scenarios.start - scenarios.step)  # Version 0.1 kept Prometheus's times.
         return scenarios
@@ -88,6 +98,16 @@ class StoredForecast:
             return None
         has_rows = path.read_bytes().count(b"\n") > 1
         return read_results(path, ["unique_id", "cutoff", "ds"], ["y", "mean"], CommandError) if has_rows else None
+
+
+def _with_steady_series(scenarios: Scenarios, rates: Mapping[str, float]) -> Scenarios:
+    """Add series that have the same rate in every step and every scenario."""
+
+    def with_rows(values: np.ndarray, levels: list[float]) -> np.ndarray:
+        return np.concatenate([values, [np.full_like(values[0], level) for level in levels]])
+
+    wider = scenarios.with_rows((*scenarios.names, *rates), lambda values: with_rows(values, list(rates.values())))
+    return replace(wider, errors=None if scenarios.errors is None else with_rows(scenarios.errors, [0.0] * len(rates)))
 
 
 def load_forecast(reference: str | None, run: Run) -> StoredForecast:

@@ -1,6 +1,7 @@
 """Where planning starts: the infrastructure with its forecast, or a problem file, and the current plan."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from itertools import combinations
@@ -10,9 +11,10 @@ import pandas as pd
 
 from forecasting import DataFinding, FindingKind
 from pipelines import terminal
-from pipelines.inputs.current_plan import load_current_plan
+from pipelines.inputs.current_plan import CurrentPlan, load_current_plan
 from pipelines.inputs.forecast import StoredForecast, load_forecast
 from pipelines.inputs.infrastructure import build_infrastructure, load_topology
+from pipelines.inputs.missing import with_missing_series
 from pipelines.inputs.operations import with_operations
 from pipelines.runs.tracking import Run
 from pipelines.settings.sources import Sources
@@ -20,12 +22,14 @@ from placement import (
     ForbiddenSteps,
     Infrastructure,
     Network,
+    PlacementError,
     Plan,
     PolicyState,
     Problem,
     RunningTable,
     read_problem,
     review_data,
+    unforecast_demands,
     with_present_names,
 )
 
@@ -98,14 +102,17 @@ class Situation:
         return replace(self, present=replace(self.present, network=network), expected=expected)
 
 
-def load_situation(sources: Sources, seed: int, run: Run) -> Situation:
-    """Read the forecast and the infrastructure, or the problem file, and then the current plan."""
+def load_situation(sources: Sources, seed: int, run: Run, *, keeps_missing: bool = False) -> Situation:
+    """Read the forecast and the infrastructure, or the problem file, and then the current plan.
+
+    With `keeps_missing`, the demands that this plan serves and the forecast lacks are put back.
+    """
     expected = None
     assumptions = []
     if sources.problem is not None:
         present = sources.rules.on_problem(read_problem(sources.problem))
     else:
-        expected = _load_expected(sources, seed, run)
+        expected = _expected_for(load_forecast(sources.forecast, run), sources, seed)
         present = expected.problem("observed")
         assumptions += [*expected.forecast.notices, *expected.infrastructure.assumptions]
         if sources.services.are_random_chains and sources.services.paths is None:
@@ -114,6 +121,11 @@ def load_situation(sources: Sources, seed: int, run: Run) -> Situation:
         terminal.warn(warning)
 
     current = load_current_plan(sources.previous, expected.infrastructure if expected else present, run)
+    if expected and keeps_missing and (whole := _with_missing_demands(expected, current, sources, seed)):
+        expected = whole
+        present = expected.problem("observed")
+        if isinstance(current.plan, RunningTable):  # It has left out the routes of those demands.
+            current = load_current_plan(sources.previous, expected.infrastructure, run)
     assumptions += current.notices
     plan = current.plan
     held: tuple[ForbiddenSteps, ...] = ()
@@ -147,9 +159,28 @@ def _reviewed(
     return ExpectedDemands(replace(forecast, findings=review.findings), review.infrastructure), review.forbidden
 
 
-def _load_expected(sources: Sources, seed: int, run: Run) -> ExpectedDemands:
-    """Load the forecast, and the infrastructure for its series. The network is the train run's unless one is given."""
-    forecast = load_forecast(sources.forecast, run)
+def _with_missing_demands(
+    expected: ExpectedDemands, current: CurrentPlan, sources: Sources, seed: int
+) -> ExpectedDemands | None:
+    """Put back the demands that the forecast lacks. Return None if it lacks none, or if their names do not map them."""
+    forecast = expected.forecast
+    names = unforecast_demands(expected.infrastructure, forecast.findings, set(forecast.rates.index), current.plan)
+    if not names or forecast.is_users_own:
+        return None
+    with suppress(PlacementError):
+        forecast = with_missing_series(forecast, names, current.origin, expected.infrastructure.scale)
+        whole = _expected_for(forecast, sources, seed)
+        services = whole.problem("observed").service_of
+        routes = current.plan.routes if isinstance(current.plan, Plan) else ()
+        own = (route for route in routes if route.demand in forecast.stand_ins)
+        are_mapped = forecast.stand_ins.keys() <= services.keys()
+        if are_mapped and all(services[route.demand].id == route.service for route in own):
+            return whole
+    return None
+
+
+def _expected_for(forecast: StoredForecast, sources: Sources, seed: int) -> ExpectedDemands:
+    """Build the infrastructure for a forecast's series. The network is the train run's unless one is given."""
     network = sources.network.following(forecast.network)
     infrastructure = build_infrastructure(
         load_topology(network),

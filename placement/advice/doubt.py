@@ -62,8 +62,7 @@ def review_data(
         replace(found, doubtful=False) if found.series in series and found.series not in planned else found
         for found in findings
     ]
-    explained = [found.series for found in findings if found.is_end or found.kind is FindingKind.UNFORECAST]
-    lacking = _unforecast_demands(infrastructure, series, current, explained)
+    lacking = unforecast_demands(infrastructure, findings, series, current)
     reviewed += [DataFinding(FindingKind.UNFORECAST, name, start, doubtful=True) for name in lacking]
     if isinstance(current, Plan):
         _refuse_to_drop_services(infrastructure, current, lacking)
@@ -95,10 +94,21 @@ def describe_doubt(findings: Iterable["DataFinding"]) -> str:
     )
 
 
-def _unforecast_demands(
-    infrastructure: Infrastructure, series: Collection[str], current: Plan | RunningTable | None, explained: list[str]
+def unforecast_demands(
+    infrastructure: Infrastructure,
+    findings: Sequence["DataFinding"],
+    series: Collection[str],
+    current: Plan | RunningTable | None,
 ) -> list[str]:
-    """List the demands that have routes today, and that neither a series nor an explained name or pattern covers."""
+    """List the demands that have routes today, and that neither a series nor a finding accounts for.
+
+    Args:
+        infrastructure: The network, servers, services and rules.
+        findings: Those that came with the forecast.
+        series: All that the forecast has.
+        current: What runs now.
+    """
+    explained = [found.series for found in findings if found.is_end or found.kind == "unforecast"]
     if isinstance(current, RunningTable):
         served = set(current.gone_demands)
         routed = {route.demand for route in current.routes.routes} if current.routes else set()

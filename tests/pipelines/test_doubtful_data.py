@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 from forecasting import Traffic
-from pipelines import load_settings, run_daily
+from pipelines import load_settings, run_daily, run_place, run_train
 from pipelines.inputs.forecast import StoredForecast
 from placement import (
-    PlacementError,
     Search,
     SeriesMapping,
     Stop,
@@ -87,15 +86,36 @@ def test_a_service_whose_series_vanish_runs_on_until_the_user_ends_it(site):
     assert (plan.instances, plan.pool_sizes, held) == (before.instances, before.pool_sizes, manifests)
 
     # Without the state, nothing says how much traffic there was.
-    with pytest.raises(PlacementError, match="would stop all of web"):
-        daily("state_dir=lost", without=NAMES[:1])
     merged = (site / "deploy/plan.json").read_text()
-    figures, plan, _ = daily("state_dir=lost", without=NAMES[1:2])
-    assert figures["outcome"] == "doubtful data" and plan.pool_sizes == before.pool_sizes
+    figures, plan, _ = daily("state_dir=lost", without=NAMES[:2])
+    assert figures["outcome"] == "doubtful data"
+    assert (plan.routes, plan.pool_sizes) == (before.routes, before.pool_sizes)
     assert (site / "deploy/plan.json").read_text() == merged and not (site / "out/place/schedule.csv").exists()
 
     figures, plan, _ = daily('checks.ended=["Bern>*"]', days=9, without=NAMES[:1])
     assert figures["outcome"] == "changes proposed" and not plan.instances and plan.pool_sizes == before.pool_sizes
+
+
+def test_place_keeps_a_service_whose_series_are_missing_until_that_has_lasted(site, capsys):
+    def place(days, names, *keys):
+        traffic = Traffic(
+            names, pd.Timestamp("2026-03-02"), pd.Timedelta("1h"), np.full((len(names), 24 * days), 213.0)
+        )
+        traffic.to_frame().to_csv("traffic.csv", index=False)
+        run_train(load_settings("train", "output_dir=trained", "checks.believe_after_hours=48", site="site.yaml"))
+        keys = "forecast=trained", f"output_dir=day{days}", "export.checkout_dir=null", *keys
+        outcome = run_place(load_settings("place", *keys, site="site.yaml")).metrics["outcome"]
+        return outcome, read_plan(f"day{days}/plan.json")
+
+    _, before = place(3, NAMES)
+    for days in (4, 5):
+        capsys.readouterr()
+        outcome, plan = place(days, NAMES[1:], f"previous=day{days - 1}")
+        assert (outcome, plan.routes, plan.instances) == ("doubtful data", before.routes, before.instances)
+        assert "doubtful (Bern>Chur)" in " ".join(capsys.readouterr().out.split())
+
+    outcome, plan = place(6, NAMES[1:], "previous=day5")
+    assert outcome == "changes proposed" and before.instances and not plan.instances
 
 
 def test_a_route_stays_when_prometheus_names_its_series_in_another_order(site):
