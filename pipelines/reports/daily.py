@@ -110,6 +110,7 @@ class DailyReport:
         sections = [
             findings_section(self.findings),
             Section("Warnings", items=self.warnings),
+            Section("In short", items=self.verdict.sentences[1:]),
             _risk_section(self.risks),
         ]
         sections += self.scores.sections()
@@ -118,7 +119,7 @@ class DailyReport:
         pages = [f"The page of {step} is {folder / 'report.html'}." for step, folder in step_folders.items()]
         sections.append(Section("Notes", items=[*self.notices, *pages]))
 
-        page.write(path, "Daily run", self.verdict.summary, figures, sections)
+        page.write(path, "Daily run", self.verdict.headline, figures, sections)
 
 
 def _risk_section(risks: pd.DataFrame) -> Section:

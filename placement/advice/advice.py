@@ -28,6 +28,7 @@ from placement.model.core_rules import pool_name
 from placement.model.current_plan import broken_rules, left_alone
 from placement.model.plan import Fallback, Plan, PoolId
 from placement.model.problem import Problem, without_survive
+from placement.model.rulebook import closed_servers
 from placement.model.schedule import Schedule, Stage
 from placement.model.schedule_checker import ScheduleViolation, check_schedule
 from placement.model.terms import count_pool_moves
@@ -317,7 +318,11 @@ class Advice:
     def moves(self) -> tuple[Move, ...]:
         """The instances that move, each explained by what chose it: the expected cost, or the solver's objective."""
         if self.by_policy and self.evidence:
-            return self.evidence.moves
+            closed = closed_servers(self.problem)  # The evidence does not know of those that maintenance closes.
+            reasons = {server: f"{server} is {rule.participle}" for server, rule in closed.items()}
+            return tuple(
+                replace(move, reason=reasons.get(move.from_server, move.reason)) for move in self.evidence.moves
+            )
         return tuple(explain_moves(self.problem, self.previous, self.plan))
 
     @cached_property

@@ -107,7 +107,8 @@ def _as_scheduled(actions: list[Action], problem: Problem, current: Plan, schedu
         if is_stop:
             step = in_use[-1] + 1 if in_use else 0
             not_before = schedule.time_of(step)
-            at_latest = not_before + schedule.step
+            # It must have drained by the step in which the schedule takes its room to be free.
+            at_latest = not_before + (-_duration(problem, action)) % schedule.step
         else:  # One that the schedule never needs is for the time after it.
             step = in_use[0] if in_use else schedule.steps
             at_latest = schedule.time_of(step) - _duration(problem, action)

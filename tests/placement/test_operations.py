@@ -76,6 +76,15 @@ def test_a_server_is_emptied_in_the_last_window_before_its_maintenance(tmp_path)
     assert {(action.not_before.hour, action.at_latest.hour) for action in advice.actions} == {(22, 23)}
     assert not advice.unmet_rules
     assert "from Mon 22:00 to Mon 23:00" in advice.summary
+    assert [move.reason for move in advice.moves] == ["s0 is drained"]
+
+
+@pytest.mark.parametrize("minutes", [0, 40, 90])
+def test_a_pooled_instance_that_is_stopped_at_the_latest_has_drained_before_the_maintenance(tmp_path, minutes):
+    mixed = site(tmp_path, POOL.replace("id: fw", f"id: fw, drain_minutes: {minutes}"), nodes="AB")
+    advice = advise(with_calendar(mixed, "01:00-02:00", "23:00-23:30", drained="s0"), current=running_on("s0", mixed))
+    stops = [action.at_latest for action in advice.actions if action.action == "stop"]
+    assert max(stops) + pd.Timedelta(minutes=minutes) <= NIGHT
 
 
 @pytest.mark.parametrize(("hours_later", "moves"), [(24, True), (24.5, False)])

@@ -39,7 +39,7 @@ def _show_steps(advice: Advice) -> None:
         if when := dict(step.details).get(WHEN):
             terminal.say(f"     When: {when}.")
     if len(steps) > _MOST_STEPS:
-        terminal.say(f"  and {len(steps) - _MOST_STEPS:,} more: see report.html or actions.csv")
+        terminal.say(f"  and so on, to step {len(advice.actions):,}: see report.html or actions.csv")
     terminal.say('To turn a step down, add "turn_down=NAME", with its name from actions.csv.')
 
 
