@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 
 from placement.model.actions import Action, Verb
 from placement.model.checker import operator_violations
@@ -74,7 +75,7 @@ def with_times(
                 at_latest = expires
             timed.append(replace(action, not_before=not_before, at_latest=max(not_before, at_latest)))
         elapsed += lengths[index]
-    return _as_scheduled(timed, problem, current or Plan(), schedule) if schedule else timed
+    return _as_scheduled(timed, peak, current or Plan(), schedule) if schedule else timed
 
 
 def _only_stops(group: list[Action]) -> bool:
@@ -89,8 +90,11 @@ def _duration(problem: Problem, action: Action) -> timedelta:
     return timedelta(minutes=function.drain_minutes if action.action is Verb.STOP else function.start_minutes)
 
 
-def _as_scheduled(actions: list[Action], problem: Problem, current: Plan, schedule: Schedule) -> list[Action]:
+def _as_scheduled(actions: list[Action], peak: Peak, current: Plan, schedule: Schedule) -> list[Action]:
     """Put off each start of a pooled instance until the schedule needs it, and each stop until it no longer does."""
+    problem = peak.problem
+    span = pd.Timestamp(schedule.start), pd.Timestamp(schedule.time_of(schedule.steps))
+    closes_at = {work.server: work.start for work in reversed(peak.infrastructure.calendar.drains(*span))}
     ready = dict(zip(schedule.sites, schedule.ready, strict=True))
     counts = Counter(current.pool_sizes)
     timed = []
@@ -105,6 +109,8 @@ def _as_scheduled(actions: list[Action], problem: Problem, current: Plan, schedu
         in_use = np.flatnonzero(ready.get(site, 0) >= number).tolist()
 
         if is_stop:
+            if action.server in closes_at:  # A return after the maintenance is the schedule's own order.
+                in_use = [step for step in in_use if schedule.time_of(step) < closes_at[action.server]]
             step = in_use[-1] + 1 if in_use else 0
             not_before = schedule.time_of(step)
             # It must have drained by the step in which the schedule takes its room to be free.
