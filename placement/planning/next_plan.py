@@ -11,7 +11,6 @@ from placement.planning.scenarios import LATER, WeightedScenarios
 LATER_RISK = 0.4
 
 _LEAST_MARKUP = 1.5
-_DAILY_MARKUP = 3.0
 _DAY = 24.0
 _WEEK = 168.0
 _MOVES_IN_PAYBACK = 4  # An idle replica or a needless instance in the cloud costs so many moves within the payback.
@@ -57,9 +56,11 @@ def payback_hours(planner: Planner) -> float:
     return max(_DAY, planner.period_hours, longer)
 
 
-def move_markup(planner: Planner) -> float:
-    """Return how many times its price a step has to gain, since gains are estimates and many steps are undone.
+def markups(planner: Planner) -> tuple[float, float]:
+    """Return how many times its price a move has to gain, and a reroute: gains are estimates, and steps get undone.
 
-    It rises with the period, up to a day. Where plans are frequent, a doubtful step can wait for the next one instead.
+    Where plans are frequent, a doubtful step waits for the next one instead. So the first rises with the period, to 3
+    at a day. A reroute is so cheap that a forecast's noise soon pays for it, so the second rises to 6.
     """
-    return max(_LEAST_MARKUP, 1 + (_DAILY_MARKUP - 1) * min(1.0, planner.period_hours / _DAY))
+    move = max(_LEAST_MARKUP, 1 + 2 * min(1.0, planner.period_hours / _DAY))
+    return move, move * move / _LEAST_MARKUP

@@ -192,7 +192,12 @@ class Planner:
         return restated(uninterrupted(result), problem, previous)
 
     def minimise_expected_cost(
-        self, problem: Problem, previous: Plan | None, uncertainty: Uncertainty, move_markup: float = 1.0
+        self,
+        problem: Problem,
+        previous: Plan | None,
+        uncertainty: Uncertainty,
+        move_markup: float = 1.0,
+        reroute_markup: float = 1.0,
     ) -> ExpectedCostResult:
         """Do as `solve`, for a `ScenarioSolver` and uncertain traffic.
 
@@ -200,10 +205,11 @@ class Planner:
             problem: What to place.
             previous: The current plan, if there is one.
             uncertainty: The scenarios, and the prices of overloads. The planner's costs replace its prices of changes.
-            move_markup: Each step counts as this many times its price.
+            move_markup: Each move, start and stop counts as this many times its price.
+            reroute_markup: The same for a reroute.
         """
         assert isinstance(self.solver, ScenarioSolver)
-        priced = with_prices(with_electricity(problem, self.kwh_prices), self.costs, move_markup)
+        priced = with_prices(with_electricity(problem, self.kwh_prices), self.costs, move_markup, reroute_markup)
         risks = replace(uncertainty, move=0.0, reroute=0.0, least_gain=0.0)
         found = self.solver.minimise_expected_cost(
             priced, previous, risks, stop=self.stop_from(previous), seed=self.seed

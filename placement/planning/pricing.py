@@ -40,20 +40,21 @@ class PricedSolver:
         return with_prices(replace(problem, functions=functions, weights=weights), self.costs)
 
 
-def with_prices(problem: Problem, costs: Costs, move_markup: float = 1.0) -> Problem:
+def with_prices(problem: Problem, costs: Costs, move_markup: float = 1.0, reroute_markup: float = 1.0) -> Problem:
     """Return the problem whose objective also has the price of each step, and of each link and ms of a route.
 
     Args:
         problem: Its weight of a migration stays only as far as it is above `costs.planned_move`, as in a repair.
         costs: The prices.
-        move_markup: Each step counts as this many times its price.
+        move_markup: Each move, start and stop counts as this many times its price.
+        reroute_markup: The same for a reroute.
     """
     surcharge = max(0.0, problem.weight("migrations") - costs.planned_move)
     links = tuple(_with_route_prices(link, costs) for link in problem.network.links)
     return replace(
         problem,
         network=replace(problem.network, links=links),
-        weights={**problem.weights, "migrations": surcharge, "changes": move_markup, "reroutes": move_markup},
+        weights={**problem.weights, "migrations": surcharge, "changes": move_markup, "reroutes": reroute_markup},
         change_prices=costs.change_prices,
     )
 

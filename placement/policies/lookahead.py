@@ -14,7 +14,7 @@ from placement.model.schedule import Schedule, Stage
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.evaluator import Evaluator, expected_cost, overloaded_hour_price
 from placement.planning.loads import BLUR, Floats
-from placement.planning.next_plan import hours_at_risk, move_markup, payback_hours, until_next_plan
+from placement.planning.next_plan import hours_at_risk, markups, payback_hours, until_next_plan
 from placement.planning.operating_cost import OperatingCost
 from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.promises import broken_promises
@@ -138,7 +138,7 @@ class Lookahead(TrafficPolicy):
         if kept:
             return kept
         uncertainty = self._uncertainty(planner, scenarios)
-        found = planner.minimise_expected_cost(problem, current, uncertainty, move_markup(planner))
+        found = planner.minimise_expected_cost(problem, current, uncertainty, *markups(planner))
         proposal = Proposal(found.problem, found.result)
 
         if problem.rules.survive and proposal.plan.rejected:  # That search gives no thought to room for fallbacks.

@@ -29,7 +29,7 @@ def test_a_move_its_reroute_and_its_stop_each_have_their_own_reason():
         "Stop function fw (service s1) on server a/0",
     ]
     move, reroute, stop = (step.reason for step in steps)
-    assert move.startswith("without it, server a/0 would be at 112% at 19:00; the move saves 13")
+    assert move.startswith("without it, server a/0 would be at 112% at 19:00; the move saves 88")
     assert move.endswith(" EUR over 12 hours")
     assert reroute == "takes its traffic to fw on b/0 (step 1): server a/0 would be at 112% at 19:00"
     assert stop.startswith("it is replaced by the one on b/0 (step 1)")
