@@ -16,6 +16,7 @@ from placement.errors import PlacementError, require_amounts
 from placement.model.network import Hop, Link, Network, Node, Server
 from placement.networks.exits import exit_nodes, with_exits
 from placement.networks.link_values import FASTEST
+from placement.networks.memory_units import with_memory_in_gib
 from placement.networks.resources import is_in_bytes
 from placement.networks.server_table import ServerKeys, ServerTable, read_server_table
 from placement.networks.servers import servers_in
@@ -203,6 +204,8 @@ class Equipment:
         table = self._read_table(path, topology)
         needed = [resource for resource, need in load.items() if any(need)]
         servers = servers_in(table, (node.id for node in topology.nodes), load, functions, needed)
+        one_chain = {resource: need.least or need.usual for resource, need in load.items()}
+        servers = with_memory_in_gib(table.sheet, servers, one_chain)
         assumed += table.sheet.source.notices
         assumed += _doubts_of_units(path.name, servers, load)
         if topology.servers:

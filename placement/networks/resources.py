@@ -26,7 +26,8 @@ _SURELY_RESOURCES = re.compile(r"v?cpus?|cores?|memory|mem|ram|storage|disk|gpus
 _LABELS = re.compile(r"(?:rack|asset|site|tenant|serial)?(?:id|no|number|tag)?|position|row|year|ip(?:v4|address)?")
 _PRICE = re.compile(r"price_(?:per_)?(.+)|(.+)_price")
 _VENDOR = re.compile(r"^[\w-]+(?:\.[\w-]+)+/")  # as in nvidia.com/gpu
-_IN_BYTES = re.compile(r"mem|(?<![a-z])ram|storage|disk|hugepages", re.IGNORECASE)
+_MEMORY = re.compile(r"mem|(?<![a-z])ram", re.IGNORECASE)
+_IN_BYTES = re.compile(rf"{_MEMORY.pattern}|storage|disk|hugepages", re.IGNORECASE)
 _BINARY_UNIT = re.compile(r"[KMGTPE]i")
 _LEAST_BYTES = 2**20  # A smaller number without a suffix is hardly meant as bytes.
 
@@ -89,6 +90,11 @@ def read_amounts(
         for index in range(len(sheet.rows))
     ]
     return list(capacities), rows
+
+
+def is_memory(resource: str) -> bool:
+    """Return whether a resource's name shows that it is memory."""
+    return bool(_MEMORY.search(resource))
 
 
 def is_in_bytes(resource: str) -> bool:

@@ -153,8 +153,21 @@ def test_a_key_maps_any_title_and_each_error_names_it(load):
 
     infrastructure = load(text, server_columns=columns | {"cpu": "Threads", "memory": "RAM"})
     (server,) = infrastructure.network.servers
-    assert (server.id, server.node, server.capacity) == ("a1", "A", {"cpu": 32, "memory": 65536})
-    assert "If the units differ" in " ".join(infrastructure.assumptions)
+    assert (server.id, server.node, server.capacity) == ("a1", "A", {"cpu": 32, "memory": 64})
+
+
+@pytest.mark.parametrize(
+    ("title", "amount", "memory", "note"),
+    [
+        ("# Memory", 65536, 64, "65,536 is 64"),
+        ("Memory", 3072, 3072, ""),
+        ("Memory (MiB)", 65536, 65536, "If the units differ"),
+    ],
+)
+def test_memory_that_can_only_be_mib_is_converted_unless_its_title_has_a_unit(load, title, amount, memory, note):
+    infrastructure = load(two_servers(title, amount, 2 * amount))
+    assert [server.capacity["memory"] for server in infrastructure.network.servers] == [memory, 2 * memory]
+    assert note in " ".join(infrastructure.assumptions)
 
 
 def node(name, site, ready="True", **spec):
