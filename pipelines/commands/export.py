@@ -13,7 +13,7 @@ from pipelines.runs.tracking import Run
 from pipelines.settings.export import KubernetesSettings
 from pipelines.settings.place import PlaceSettings
 from placement import Advice, Export, Exporter
-from placement.kubernetes import INDEX
+from placement.kubernetes import INDEX, PodNeeds
 from placement.wording import count
 
 FOLDER = "kubernetes"
@@ -78,9 +78,8 @@ def starting_from_checkout(settings: PlaceSettings) -> PlaceSettings:
     return replace(settings, sources=replace(settings.sources, previous=str(plan)))
 
 
-def with_whole_pods(settings: KubernetesSettings, situation: Situation) -> Situation:
+def with_whole_pods(needs: PodNeeds, situation: Situation) -> Situation:
     """Return the situation with what the cluster's pods need, so that no plan is made that they cannot run."""
-    needs = settings.exporter.pod_needs(situation.present)
     expected = situation.expected
     if expected:
         expected = replace(expected, infrastructure=needs.on_infrastructure(expected.infrastructure))

@@ -94,8 +94,9 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
         situation = replace(situation, assumptions=(*turned_down.notices, *situation.assumptions))
         if turned_down.ends:
             turned_down.save(record.folder / TURNED_DOWN)
-        if settings.export:
-            situation = with_whole_pods(settings.export, situation)
+        needs = settings.export.exporter.pod_needs(situation.present) if settings.export else None
+        if needs:
+            situation = with_whole_pods(needs, situation)
 
         network = situation.present.network
         solver = with_measurements(load_solver(settings.solver, situation.state), settings.solver, network)
@@ -113,6 +114,7 @@ def make_plan(settings: PlaceSettings, parent: Run | None = None, state_folder: 
             terminal.notices(notes)  # They follow the result, but may also explain why there is none.
             raise
         write_plan(advice.plan, record.folder / "plan.json")
+        write_problem(needs.off_problem(advice.problem) if needs else advice.problem, record.folder / "problem.json")
         exported = export_advice(settings.export, advice, situation.origin, record) if settings.export else Exported()
         had_plan = situation.current_plan is not None
         verdict = judge(
@@ -263,10 +265,9 @@ def _with_objective(settings: PlaceSettings, problem: Problem) -> Problem:
 
 
 def _write_results(record: Run, report: PlaceReport) -> None:
-    """Write the plan's problem and tables, and the state for the next run, and note the run's figures."""
+    """Write the plan's tables, and the state for the next run, and note the run's figures."""
     advice = report.advice
     folder = record.folder
-    write_problem(advice.problem, folder / "problem.json")
     write_running(advice.problem, advice.plan, folder / RUNNING)
     write_routes(advice.problem, advice.plan, folder / ROUTES)
     write_actions(advice.actions, folder / "actions.json")

@@ -55,7 +55,8 @@ def load_map(title: str, network: Network, places: Places, usage: Usage) -> Char
     """Draw the network's load. A link shows its fuller direction, and a node its fullest server."""
     server_shares = {}
     for node in places:
-        server_shares[node] = {server.id: usage.server_share.get(server.id, 0.0) for server in network.servers_at[node]}
+        servers = network.servers_at[node]
+        server_shares[node] = {server.id: usage.server_fullness.get(server.id, 0.0) for server in servers}
     links = _link_traces(network, places, _LOAD_BANDS, usage.link_share)
     return _map_chart(title, [*links, _node_trace(places, _LOAD_BANDS, server_shares)])
 

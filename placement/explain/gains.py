@@ -39,7 +39,7 @@ def shares_by_place(problem: Problem, usage: Usage) -> dict[str, float]:
         usage: The plan's loads.
     """
     links = {f"link {source}>{target}": share for (source, target), share in usage.link_share.items()}
-    servers = {f"server {name}": share for name, share in usage.server_share.items()}
+    servers = {f"server {name}": share for name, share in usage.server_fullness.items()}
     pools = {f"pool {pool_name(pool, problem.site_pools)}": share for pool, share in usage.pool_share.items()}
     return links | servers | pools
 

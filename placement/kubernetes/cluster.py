@@ -104,6 +104,17 @@ class Cluster:
     node_label: str
     autoscaler: str | None  # "hpa" or "keda", for the Deployments that are written whole
     on_top: Autoscaler  # the target and the window of those
+    functions: Mapping[str, Function]  # by id
+
+    @property
+    def templates(self) -> list[Template]:
+        """The user's own workloads, each once."""
+        return list(dict.fromkeys(entry.template for entry in self.assignments.values()))
+
+    @property
+    def exclusive(self) -> set[str]:
+        """The host ports, and all else that only one of the user's pods on a server can have."""
+        return {name for template in self.templates for name in template.pod.exclusive}
 
     def template(self, workload: PlannedWorkload) -> Template | None:
         """Return the user's own workload that runs this one, or None if it is written whole."""
@@ -124,11 +135,11 @@ class Cluster:
         """Return a name for a site's cluster."""
         return site if self.per_site else ""
 
-    def scaling(self, workload: PlannedWorkload, function: Function) -> str | None:
+    def scaling(self, workload: PlannedWorkload) -> str | None:
         """Return what scales a workload: "hpa", "keda" or None."""
         if template := self.template(workload):
             return template.scaling
-        return self.autoscaler if "cpu" in workload.requests and may_scale(function) else None
+        return self.autoscaler if "cpu" in workload.requests and may_scale(self.functions[workload.function]) else None
 
 
 def may_scale(function: Function) -> bool:

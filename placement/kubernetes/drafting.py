@@ -11,7 +11,7 @@ from placement.kubernetes.floors import daily_floor, most_ordered
 from placement.kubernetes.manifests import field_at
 from placement.kubernetes.needs import container_requests
 from placement.kubernetes.scheduling import finds_its_own_servers
-from placement.kubernetes.workloads import PlannedWorkload, by_identity, workloads_of
+from placement.kubernetes.workloads import PlannedWorkload, workloads_of
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem
@@ -60,7 +60,7 @@ class Drafter:
         for workload in workloads:
             function = self.problem.function[workload.function]
             ready = by_pool.get(workload.pool)
-            scaling = self.cluster.scaling(workload, function)
+            scaling = self.cluster.scaling(workload)
             if ready is None or scaling is None:
                 scheduled.append(workload)
             elif scaling == "keda":
@@ -71,18 +71,6 @@ class Drafter:
                 scheduled.append(replace(workload, pods=most_ordered(schedule, ready, function.start_minutes, expires)))
         return scheduled
 
-    def with_floors_held(
-        self, workloads: Sequence[PlannedWorkload], before: Sequence[PlannedWorkload]
-    ) -> list[PlannedWorkload]:
-        """Let no autoscaler's floor fall, as is due while the traffic data is in doubt."""
-        old = by_identity(before)
-        held = []
-        for workload in workloads:
-            is_scaled = self.cluster.scaling(workload, self.problem.function[workload.function])
-            earlier = old.get(workload.identity)
-            held.append(workload.with_pods_of(earlier) if is_scaled and earlier else workload)
-        return held
-
     def with_replicas(
         self, workloads: Sequence[PlannedWorkload], before: Sequence[PlannedWorkload], *, hand_over: bool
     ) -> list[PlannedWorkload]:
@@ -90,7 +78,7 @@ class Drafter:
         applied = {workload.identity: workload.has_replicas for workload in before}
 
         def has_replicas(workload: PlannedWorkload) -> bool:
-            if self.cluster.scaling(workload, self.problem.function[workload.function]) is None:
+            if self.cluster.scaling(workload) is None:
                 return True
             template = self.cluster.template(workload)
             if hand_over or (template and template.helm):

@@ -18,7 +18,7 @@ from placement.kubernetes.naming import is_label_key, site_folders
 from placement.kubernetes.needs import PodNeeds, read_needs
 from placement.kubernetes.notices import notices
 from placement.kubernetes.quantities import Units
-from placement.kubernetes.resizing import with_few_restarts, with_own_sizes
+from placement.kubernetes.resizing import with_few_restarts, with_nothing_lowered, with_own_sizes
 from placement.kubernetes.rollout import Rollout, Room, roll_out
 from placement.kubernetes.sites import Sites
 from placement.kubernetes.templates import Template
@@ -30,6 +30,7 @@ from placement.model.problem import Problem
 from placement.model.schedule import Schedule
 from placement.planning.autoscaler import LONGEST_WINDOW, Autoscaler
 
+_HIGHEST_DEFAULT_TARGET = 0.9
 _NAMESPACE = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
 
 
@@ -59,7 +60,8 @@ class KubernetesExporter:
         earlier: The folder of the export that runs now, whose Deployments keep their names. Without one, the current
             plan is taken to have been exported afresh.
         resize: A pod of the earlier export keeps its requests while they are within this share of its need.
-        on_top: The window of the autoscalers that are written, and their target in site-wide pools: by default `fill`.
+        on_top: The window of the autoscalers that are written, and their target in pools. That is by default `fill`,
+            but at most 0.9, since a full pod is within Kubernetes's tolerance of any higher one.
     """
 
     base_dir: str | Path | None = None
@@ -99,7 +101,7 @@ class KubernetesExporter:
         Args:
             problem: Has the functions and the rules.
         """
-        rule = self.on_top.within(problem.rules.fill)
+        rule = self._rule(problem)
         are_scaled = all(
             name in problem.site_pools and "cpu" in pool.uses and may_scale(problem.function[name])
             for name, pool in problem.pools.items()
@@ -142,7 +144,7 @@ class KubernetesExporter:
                 instructions count those that must be set by other means.
             schedule: The pools' counts in the steps ahead, which become their autoscalers' floors.
             expires: When the next export is due. By default, the whole schedule counts.
-            may_shrink: False while the traffic data is in doubt, so that no requests and no floors are lowered.
+            may_shrink: False while the traffic data is in doubt, so that no request, count or floor is lowered.
 
         Raises:
             PlacementError: If `pod_needs` does, if the base has no workload for a function or cannot run the plan
@@ -162,13 +164,13 @@ class KubernetesExporter:
         if schedule is not None:
             workloads = drafter.scheduled(workloads, schedule, expires)
         if not may_shrink:
-            workloads = drafter.with_floors_held(workloads, before)
+            workloads = with_nothing_lowered(before, workloads, room)
         workloads = with_own_sizes(drafter.with_replicas(workloads, before, hand_over=self.hand_over), room)
         not_resized: list[PlannedWorkload] = []
         if earlier is None:
             before = _with_new_requests(before, workloads)
         else:
-            workloads, not_resized = with_few_restarts(earlier, workloads, room, self.resize, may_shrink)
+            workloads, not_resized = with_few_restarts(earlier, workloads, room, self.resize)
 
         reroutes = current is None or set(current.routes) != set(plan.routes)
         rollout = roll_out(before, workloads, room, reroutes=reroutes)
@@ -191,12 +193,17 @@ class KubernetesExporter:
             start=start,
             changes=tuple(change.by_workload()),
             is_first=not (before or current),
-            notices=tuple(notices(sites, not_resized)),
+            notices=tuple(notices(sites, not_resized, may_shrink=may_shrink)),
             instructions=tuple(change.instructions(plan, actions, has_stages=start is not None)),
             warnings=tuple(change.warnings(lost=[workload for workload in rollout.start if workload not in first])),
             sites=sites,
             rollout=rollout,
         )
+
+    def _rule(self, problem: Problem) -> Autoscaler:
+        """Return the settings of the autoscalers that are written."""
+        target = self.on_top.target or _HIGHEST_DEFAULT_TARGET
+        return replace(self.on_top, target=target).within(problem.rules.fill)
 
     def _read_cluster(self, problem: Problem) -> Cluster:
         """Read what the user has said about their cluster, and check it against the problem."""
@@ -215,7 +222,8 @@ class KubernetesExporter:
         templates = read_templates(base_dir, names.deployments, names.helm, list(problem.function), place)
 
         cluster = Cluster(
-            on_top=self.on_top,
+            on_top=self._rule(problem),
+            functions=problem.function,
             names=names,
             names_file=place,
             units=Units.of(self.units or {}, names.resources),

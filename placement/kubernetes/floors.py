@@ -55,13 +55,13 @@ def least_pods(floor: Floor, pods: int) -> int:
     return min((count for _, count in floor), default=pods)
 
 
-def past_tolerance(pods: int) -> int:
-    """Return what a cron trigger must ask for, so that the autoscaler acts even when only one pod is lacking.
+def is_within_tolerance(higher: float, lower: float) -> bool:
+    """Tell whether an autoscaler takes no notice of a rise from one value to the other.
 
-    >>> past_tolerance(10), past_tolerance(11), past_tolerance(26)
-    (10, 12, 28)
+    >>> is_within_tolerance(10, 9), is_within_tolerance(11, 10)
+    (False, True)
     """
-    return (pods - 1) * (100 + _TOLERANCE) // 100 + 1
+    return 100 * higher <= (100 + _TOLERANCE) * lower
 
 
 def cron_triggers(floor: Floor, timezone: str) -> list[Manifest]:
@@ -70,12 +70,7 @@ def cron_triggers(floor: Floor, timezone: str) -> list[Manifest]:
     triggers = []
     for (start, pods), (end, _) in pairwise((*floor, (0, least))):
         if pods > least:
-            metadata = {
-                "timezone": timezone,
-                "start": _cron(start),
-                "end": _cron(end),
-                "desiredReplicas": str(past_tolerance(pods)),
-            }
+            metadata = {"timezone": timezone, "start": _cron(start), "end": _cron(end), "desiredReplicas": str(pods)}
             triggers.append({"type": "cron", "metadata": metadata})
     return triggers
 
@@ -85,6 +80,17 @@ def _cron(minute: int) -> str:
 
 
 def _as_floor(by_minute: Counts) -> Floor:
+    """Return the floor for these counts, with each raised to a higher one that an autoscaler could not tell from it.
+
+    So every rise is beyond the tolerance, and no trigger has to ask for more than the peak.
+    """
+    by_minute = by_minute.copy()
+    level = int(by_minute.max())
+    for pods in np.unique(by_minute)[::-1].tolist():
+        if not is_within_tolerance(level, pods):
+            level = pods
+        by_minute[by_minute == pods] = level
+
     changes = np.flatnonzero(np.diff(by_minute, prepend=-1)).tolist()
     return tuple((minute, int(by_minute[minute])) for minute in changes)
 

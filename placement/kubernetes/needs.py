@@ -27,12 +27,14 @@ class PodNeeds:
         loads: By function, what it holds for each Mbit/s.
         exclusive: The resources, such as host ports, that only one pod on a server can have.
         notices: What this changes, in words.
+        described: The functions as the user described them, by id.
     """
 
     sizes: Mapping[str, Mapping[str, float]]
     loads: Mapping[str, Mapping[str, float]]
     exclusive: tuple[str, ...]
     notices: tuple[str, ...]
+    described: Mapping[str, Function]
 
     def on_problem(self, problem: Problem) -> Problem:
         """Return the problem with whole pods for its functions.
@@ -55,12 +57,26 @@ class PodNeeds:
             infrastructure, network=network, catalogue=replace(infrastructure.catalogue, functions=functions)
         )
 
+    def off_problem(self, problem: Problem) -> Problem:
+        """Return the problem with the user's own amounts again, so that it can be given back with the same base.
+
+        Args:
+            problem: One that has these needs on it.
+        """
+        functions = []
+        for function in problem.functions:
+            own = self.described[function.id]
+            functions.append(_with_amounts(function, _declared(own), own.load))
+
+        def without_ports(server: Server) -> Server:
+            kept = {name: amount for name, amount in (server.capacity or {}).items() if name not in self.exclusive}
+            return server if server.capacity is None else replace(server, capacity=kept)
+
+        network = replace(problem.network, servers=tuple(map(without_ports, problem.network.servers)))
+        return replace(problem, network=network, functions=tuple(functions))
+
     def _on_function(self, function: Function) -> Function:
-        size = self.sizes[function.id]
-        load = self.loads[function.id]
-        if function.pool:
-            return replace(function, load=load, pool=replace(function.pool, uses=size))
-        return replace(function, load=load, overhead=size)
+        return _with_amounts(function, self.sizes[function.id], self.loads[function.id])
 
     def _on_network(self, network: Network, fill: float) -> Network:
         if not self.exclusive:
@@ -78,7 +94,6 @@ def read_needs(cluster: Cluster, problem: Problem) -> PodNeeds:
     resources = [name for name in known_resources(problem) if name in cluster.units.names]
     sizes = {}
     loads = {}
-    exclusive: set[str] = set()
     notices: list[str] = []
     for function in problem.functions:
         own = [entry.template for entry in cluster.assignments.values() if entry.function == function.id]
@@ -92,12 +107,11 @@ def read_needs(cluster: Cluster, problem: Problem) -> PodNeeds:
                     amounts[resource] = amount
 
         ports = sorted({name for template in templates for name in template.pod.exclusive})
-        exclusive.update(ports)
         sizes[function.id] = size | dict.fromkeys(ports, 1.0)
         loads[function.id] = load
         notices += _describe_growth(function, size, load, ports)
         notices += _describe_mismatches(function, templates, resources, cluster.units)
-    return PodNeeds(sizes, loads, tuple(sorted(exclusive)), tuple(notices))
+    return PodNeeds(sizes, loads, tuple(sorted(cluster.exclusive)), tuple(notices), problem.function)
 
 
 def container_requests(function: Function, pod: Pod, uses: Mapping[str, float], units: Units) -> Requests:
@@ -121,6 +135,12 @@ def container_requests(function: Function, pod: Pod, uses: Mapping[str, float], 
 
 def _declared(function: Function) -> Mapping[str, float]:
     return function.pool.uses if function.pool else function.overhead
+
+
+def _with_amounts(function: Function, size: Mapping[str, float], load: Mapping[str, float]) -> Function:
+    if function.pool:
+        return replace(function, load=load, pool=replace(function.pool, uses=size))
+    return replace(function, load=load, overhead=size)
 
 
 def _pod_need(function: Function, resource: str, template: Template, units: Units) -> tuple[float, float]:
@@ -153,7 +173,7 @@ def _describe_growth(
     if parts:
         yield f"Each {function.id} is planned as its whole pod, in whole pinned cores and pages: {'; '.join(parts)}."
     if ports:
-        yield f"A server runs at most one pod of {function.id}, for its {listed(ports, 3)}. That counts as a resource."
+        yield f"A server runs at most one pod of {function.id}, for its {listed(ports, 3)}."
 
 
 def _describe_mismatches(

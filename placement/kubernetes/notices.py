@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from forecasting.files.wording import listed
-from placement.kubernetes.floors import least_pods, past_tolerance
+from placement.kubernetes.floors import is_within_tolerance, least_pods
 from placement.kubernetes.manifests import Manifest
 from placement.kubernetes.patches import raised_limits
 from placement.kubernetes.refusals import sharing_a_selector
@@ -12,13 +12,15 @@ from placement.kubernetes.templates import Template
 from placement.kubernetes.workloads import PlannedWorkload
 
 
-def notices(sites: Sites, not_resized: Sequence[PlannedWorkload]) -> Iterator[str]:
+def notices(sites: Sites, not_resized: Sequence[PlannedWorkload], *, may_shrink: bool) -> Iterator[str]:
     """Yield every notice on an export's last stage."""
     yield from _naming_notices(sites)
     yield from _scaling_notices(sites)
     yield from _site_pool_notices(sites)
-    for template in dict.fromkeys(entry.template for entry in sites.cluster.assignments.values()):
+    for template in sites.cluster.templates:
         yield from _template_notices(sites, template)
+    if not may_shrink:
+        yield "While the data is in doubt, each workload that stays keeps its pods and requests, whatever the plan has."
     if not_resized:
         names = listed([workload.name for workload in not_resized], 3)
         yield f"These keep their old requests, since their servers have no room to restart them: {names}."
@@ -41,27 +43,29 @@ def _naming_notices(sites: Sites) -> Iterator[str]:
             f"{listed(renamed, 3)}. Name their nodes in export.names_file."
         )
 
-    ports = {name for entry in cluster.assignments.values() for name in entry.template.pod.exclusive}
-    if unrequested := sorted(set(sites.problem.resources) - cluster.units.names.keys() - ports):
+    if unrequested := sorted(set(sites.problem.resources) - cluster.units.names.keys() - cluster.exclusive):
         yield f"No pod requests {listed(unrequested)}, for which Kubernetes has no name (export.names_file)."
 
 
 def _scaling_notices(sites: Sites) -> Iterator[str]:
     """Yield where an autoscaler does less, or more, than the user may expect."""
     cluster = sites.cluster
-    scaled = [own for own in sites.workloads if cluster.scaling(own, sites.problem.function[own.function])]
+    scaled = [workload for workload in sites.workloads if cluster.scaling(workload)]
     whole = [workload for workload in sites.workloads if not cluster.template(workload)]
     unscaled = sorted({workload.function for workload in whole if workload not in scaled})
     if cluster.autoscaler and unscaled:
         yield f"No autoscaler is written for {listed(unscaled)}: it needs cpu, replicable and no max_instances."
     if cluster.autoscaler == "keda" and not any(workload.floor for workload in whole):
-        yield "KEDA gets no cron trigger, since no pool is scheduled more pods at some times than at others."
+        yield "KEDA gets no cron trigger, since no pool is scheduled over 10% more pods at some times than at others."
 
-    varying = (workload for workload in scaled if workload.floor)
-    if padded := sorted({own.function for own in varying if past_tolerance(own.pods) > own.pods}):
+    if cluster.autoscaler and not cluster.on_top.grows_when_full:
+        yield "At a target above 90%, a full pool is within Kubernetes's tolerance and never grows (autoscaler.target)."
+
+    timed = (workload for workload in scaled if cluster.scaling(workload) == "keda")
+    if large := sorted({own.function for own in timed if is_within_tolerance(own.pods, own.pods - 1)}):
         yield (
-            f"Above 10 pods, the cron triggers of {listed(padded)} ask for up to 10% more than is scheduled, since "
-            "Kubernetes ignores a smaller rise. The plan has kept no room or licence for those pods."
+            f"Kubernetes ignores a rise of 10% or less, so the triggers of {listed(large)} leave such steps out, and "
+            "keep the higher count. None asks for more than its schedule's peak."
         )
     if kept := sorted({workload.function for workload in scaled if workload.has_replicas}):
         yield (
@@ -109,12 +113,24 @@ def _template_notices(sites: Sites, template: Template) -> Iterator[str]:
         yield f"The limits of {name} were below the plan's requests, and are raised to them."
     if template.has_formula:
         yield f"KEDA would ignore cron triggers under the scalingModifiers of {name}, so its minimum is the peak's."
+    if template.autoscaler and any(workload.is_site_wide for workload in workloads):
+        yield from _target_notices(template, sites.problem.rules.fill)
     if template in sharing_a_selector(cluster, workloads):
         yield f"The selector of {name} also matches the pods of its copies, so it cannot be given an autoscaler."
 
     pods = sum(least_pods(workload.floor, workload.pods) for workload in workloads)
     if template.budget and _blocks_drains(template.budget, pods):
         yield f"Your budget for {name} allows no eviction at the planned count, so its nodes cannot be drained."
+
+
+def _target_notices(template: Template, fill: float) -> Iterator[str]:
+    """Yield a notice if the user's autoscaler would add pods to a pool that is no fuller than the plan allows."""
+    target = template.cpu_target
+    if not is_within_tolerance(fill, target):
+        yield (
+            f"The autoscaler of {template.name} aims at {target:.0%} cpu, but the plan may fill it to {fill:.0%}. "
+            f"So it may add pods for which there is no room. Raise its target, or set rules.fill={target:g}."
+        )
 
 
 def _blocks_drains(budget: Manifest, pods: int) -> bool:

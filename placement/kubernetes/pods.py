@@ -7,6 +7,7 @@ from math import floor
 
 from placement.kubernetes.manifests import REQUIRED, Manifest, field_at, selects
 from placement.kubernetes.quantities import Amounts, Requests, amounts_of, piece_of
+from placement.model.network import EXCLUSIVE
 from placement.networks.suffixes import amount_of
 
 _HOSTNAME = "kubernetes.io/hostname"
@@ -24,7 +25,7 @@ class Pod:
         others: What the other containers and the runtime request beside it.
         least: What the pod holds however little that container requests, as for a large init container.
         is_guaranteed: Whether it is in the QoS class Guaranteed, which pinned cores need.
-        exclusive: What no two pods on a server can both have, such as "port 2152/UDP".
+        exclusive: What no two pods on a server can both have, such as "exclusive port 2152/UDP".
         max_unavailable: How many pods, or what percentage, a rollout stops before their successors are ready.
     """
 
@@ -57,6 +58,7 @@ class Pod:
         beside = [amounts_of(_requests(container)) for container in spec["containers"] if container is not main]
 
         containers = [*spec["containers"], *(spec.get("initContainers") or ())]
+        exclusive = {*_host_ports(spec, containers), *_anti_affinity(workload)}
         pod = cls(
             spec,
             main["name"],
@@ -64,8 +66,8 @@ class Pod:
             limits=_limits(main),
             others=_sum([*beside, *sidecars, overhead]),
             least={name: max(peak.get(name, 0.0) for peak in peaks) for name in _sum(peaks)},
-            is_guaranteed=all(map(_is_guaranteed, [main, *containers])),
-            exclusive=tuple(sorted({*_host_ports(spec, containers), *_anti_affinity(workload)})),
+            is_guaranteed=all(map(_is_guaranteed, containers)),
+            exclusive=tuple(EXCLUSIVE + name for name in sorted(exclusive)),
             max_unavailable=_max_unavailable(workload),
         )
         pod.unavailable(1)  # A damaged strategy shows now.

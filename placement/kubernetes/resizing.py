@@ -10,24 +10,37 @@ from placement.kubernetes.workloads import Identity, PlannedWorkload, by_identit
 from placement.networks.suffixes import amount_of
 
 
+def with_nothing_lowered(
+    before: Sequence[PlannedWorkload], after: Sequence[PlannedWorkload], room: Room
+) -> list[PlannedWorkload]:
+    """Keep each workload's count and floor, and as far as its server has room, each of its requests."""
+    old = by_identity(before)
+    held = []
+    sizes = {}
+    for workload in after:
+        earlier = old.get(workload.identity, replace(workload, requests={}))
+        held.append(workload.with_pods_of(earlier))
+        if not workload.is_site_wide:
+            sizes[workload.identity] = _at_least(workload.requests, {**room.pod(workload).requests, **earlier.requests})
+    return _where_they_fit(held, sizes, room)
+
+
 def with_own_sizes(workloads: Sequence[PlannedWorkload], room: Room) -> list[PlannedWorkload]:
     """Shrink a Guaranteed pod below the size that the user gave it only where its server needs the room."""
     sizes = {}
     for workload in workloads:
         pod = room.pod(workload)
         if pod.is_guaranteed and not workload.is_site_wide:
-            wanted = workload.requests.items()
-            larger = {name: max(pod.requests.get(name, "0"), quantity, key=amount_of) for name, quantity in wanted}
-            sizes[workload.identity] = larger
+            sizes[workload.identity] = _at_least(workload.requests, pod.requests)
     return _where_they_fit(workloads, sizes, room)
 
 
 def with_few_restarts(
-    before: Sequence[PlannedWorkload], after: Sequence[PlannedWorkload], room: Room, tolerance: float, may_shrink: bool
+    before: Sequence[PlannedWorkload], after: Sequence[PlannedWorkload], room: Room, tolerance: float
 ) -> tuple[list[PlannedWorkload], list[PlannedWorkload]]:
     """Let a pod that stays keep its old requests if they are near the new ones, or if its restart has no room.
 
-    Unless pods `may_shrink`, it keeps larger ones too. The old ones are kept only while all pods of the server fit.
+    The old ones are kept only while all pods of the server fit.
 
     Returns:
         All workloads, and those of them that keep their requests for want of room.
@@ -40,8 +53,7 @@ def with_few_restarts(
         # A site-wide pool's requests are its instances' size, which does not waver with the traffic.
         if earlier and earlier.server == workload.server and not workload.is_site_wide:
             staying[workload.identity] = earlier.requests
-            is_held = not may_shrink and covers(earlier.requests, workload.requests)
-            if is_held or _will_do(room.pod(workload), earlier.requests, workload.requests, tolerance):
+            if _will_do(room.pod(workload), earlier.requests, workload.requests, tolerance):
                 near[workload.identity] = earlier.requests
     steady = _where_they_fit(after, near, room)
 
@@ -49,6 +61,10 @@ def with_few_restarts(
     stuck = by_identity((*rollout.stuck, *rollout.crowded_out)).keys() & staying.keys()
     final = _where_they_fit(steady, {identity: staying[identity] for identity in stuck}, room)
     return final, [kept for kept, wanted in zip(final, steady, strict=True) if kept != wanted]
+
+
+def _at_least(requests: Requests, least: Requests) -> Requests:
+    return {name: max(least.get(name, "0"), quantity, key=amount_of) for name, quantity in requests.items()}
 
 
 def _where_they_fit(

@@ -143,11 +143,10 @@ class Change:
         """Yield what the schedule promises and the files cannot carry out."""
         if self.schedule is None:
             return
-        problem = self.sites.problem
-        by_pool = self.schedule.by_pool(problem)
+        by_pool = self.schedule.by_pool(self.sites.problem)
         short = []
         for workload in self.sites.workloads:
-            is_fixed = self.sites.cluster.scaling(workload, problem.function[workload.function]) is None
+            is_fixed = self.sites.cluster.scaling(workload) is None
             most = max(by_pool.get(workload.pool, ()), default=0)
             if is_fixed and most > workload.pods:
                 short.append(f"{workload.function} {workload.place} ({most}, not {workload.pods})")

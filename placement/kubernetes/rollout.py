@@ -23,7 +23,7 @@ class Room:
     def of(cls, cluster: Cluster, problem: Problem) -> "Room":
         """Return the room on a problem's servers. Each has one of every host port."""
         resources = known_resources(problem)
-        ports = {name: 1.0 for entry in cluster.assignments.values() for name in entry.template.pod.exclusive}
+        ports = dict.fromkeys(cluster.exclusive, 1.0)
         capacities = {
             server.id: cluster.units.converted({resource: server.holds(resource) for resource in resources}) | ports
             for server in problem.network.servers

@@ -131,8 +131,7 @@ class Sites:
         kept = [item for template, home in homes if home == site for item in template.objects]
         # An original waits for its retirement without its autoscaler, which would count the pods of the copies too.
         kept += [template.objects[0] for template in self.spared if template not in dict(homes)]
-        entries = self.cluster.assignments.values()
-        return patches.without(item for entry in entries for item in entry.template.objects if item not in kept)
+        return patches.without(item for own in self.cluster.templates for item in own.objects if item not in kept)
 
     def _patches(self, template: Template, workload: PlannedWorkload) -> list[Manifest]:
         folder = self.folders[workload.site]
@@ -146,10 +145,10 @@ class Sites:
         placement = pod_placement(self.cluster, self.problem.network, workload, folder)
         manifests = [objects.deployment(workload, folder, placement, self.cluster.names.image(function.id))]
 
-        # A site-wide pool's pods are filled up to the target. Any other pod requests just what it is planned to use.
-        rule = self.cluster.on_top.within(self.problem.rules.fill)
-        cpu_target = max(1, round(100 * rule.load_target)) if workload.is_site_wide else 100
-        scaling = self.cluster.scaling(workload, function)
+        # A pod whose cpu grows with the traffic requests just its planned use. It has no limit, so it can pass 100%.
+        rule = self.cluster.on_top
+        cpu_target = 100 if function.load.get("cpu") else max(1, round(100 * rule.load_target))
+        scaling = self.cluster.scaling(workload)
         if scaling == "hpa":
             manifests.append(objects.pod_autoscaler(workload, folder, cpu_target, rule.window))
         elif scaling == "keda":

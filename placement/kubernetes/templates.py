@@ -9,6 +9,7 @@ from placement.errors import PlacementError
 from placement.kubernetes.helm import HelmValue
 from placement.kubernetes.manifests import Manifest, field_at, selects
 from placement.kubernetes.pods import Pod
+from placement.model.network import EXCLUSIVE
 
 _NETWORKS = "k8s.v1.cni.cncf.io/networks"
 _DEFAULT_CPU_TARGET = 80  # percent, of a HorizontalPodAutoscaler that names no metric
@@ -64,7 +65,7 @@ class Template:
         name = release["metadata"]["name"] if release else f"{helm.values}.values.yaml"
         if any(source.get("targetPath") == helm.key for source in field_at(release, "spec", "valuesFrom") or ()):
             raise PlacementError(f"{name} takes {helm.key} from valuesFrom, which would override the plan. Drop that.")
-        exclusive = (f"place for {name} {helm.key}",) if helm.one_per_server else ()
+        exclusive = (f"{EXCLUSIVE}place for {name} {helm.key}",) if helm.one_per_server else ()
         return cls(name, release, Pod(exclusive=exclusive), helm)
 
     @property

@@ -15,6 +15,9 @@ Walk = tuple[str, ...]  # nodes, in the order in which traffic passes them
 Hop = tuple[str, str]  # the source and target of a link
 Domain = Literal["server", "node", "zone"]  # a kind of group of servers that fail together
 
+# Starts the name of a resource, such as a host port, that one instance on a server has and no second can.
+EXCLUSIVE = "exclusive "
+
 
 def require_domain(claim: str, kind: str) -> None:
     """Refuse any kind of failure domain but "server", "node" or "zone". `claim` leads up to it in the message."""

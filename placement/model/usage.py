@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 
-from placement.model.network import Hop
+from placement.model.network import EXCLUSIVE, Hop
 from placement.model.plan import Instance, Plan, PoolId, pool_counts
 from placement.model.problem import Problem
 
@@ -27,6 +27,7 @@ class Usage:
         pool_rate: The Mbit/s that enter each pool, by its function and its server, or its node if it is site-wide.
         pool_share: The share of each pool.
         radio_bandwidth: The Mbit/s delivered to each instance that asked for radio as a bandwidth.
+        server_fullness: Like `server_share`, for people to read: a host port counts only if two instances want it.
     """
 
     link_load: Mapping[Hop, float]
@@ -38,6 +39,7 @@ class Usage:
     pool_rate: Mapping[PoolId, float]
     pool_share: Mapping[PoolId, float]
     radio_bandwidth: Mapping[Instance, float]
+    server_fullness: Mapping[str, float] = field(default_factory=dict)
 
 
 def measure(problem: Problem, plan: Plan) -> Usage:
@@ -52,9 +54,13 @@ def measure(problem: Problem, plan: Plan) -> Usage:
             server_load[name][resource] += amount
 
     server_share = {}
+    server_fullness = {}
     for name, loads in server_load.items():
         server = network.server[name]
-        server_share[name] = max(share_of(load, server.holds(resource)) for resource, load in loads.items())
+        shares = {resource: share_of(load, server.holds(resource)) for resource, load in loads.items()}
+        server_share[name] = max(shares.values())
+        shown = (share for resource, share in shares.items() if share > 1 or not resource.startswith(EXCLUSIVE))
+        server_fullness[name] = max(shown, default=0.0)
 
     counts = pool_counts(problem, plan.pool_sizes)
     pool_share = {}
@@ -71,6 +77,7 @@ def measure(problem: Problem, plan: Plan) -> Usage:
         pool_rate=dict(rates.pools),
         pool_share=pool_share,
         radio_bandwidth=_radio_bandwidth(problem, rates),
+        server_fullness=server_fullness,
     )
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from placement import Milp, PlacementError, Rules, Search, Stop
+from placement import Milp, PlacementError, Rules, Search, Stop, shares_by_place
 from placement.kubernetes import INDEX, KubernetesExporter
+from placement.model.usage import measure
 from tests.pipelines.exporting import estate, export, plan_on
 from tests.pipelines.kubernetes import build
 from tests.pipelines.mobile_core import NAMES, autoscaler, container, core, manifests, plan_at, write_core
@@ -86,12 +87,31 @@ def test_the_planner_knows_whole_pods_and_host_ports(solver):
     problem = replace(core(380), rules=Rules(fill=0.8))
     problem = replace(problem, services=(replace(problem.services[0], split=2), problem.services[1]))
     needs = KubernetesExporter(**keys).pod_needs(problem)
-    assert needs.sizes["upf"] == {"cpu": 4.5, "memory": 3, "pages": 2, "port 2152/UDP": 1}
+    assert needs.sizes["upf"] == {"cpu": 4.5, "memory": 3, "pages": 2, "exclusive port 2152/UDP": 1}
     assert needs.sizes["fw"] == {"cpu": 3, "memory": 2, "pages": 1}  # with a sidecar, and a core and a page to round up
 
     plan = solver.solve(needs.on_problem(problem), stop=Stop(iterations=50)).plan
     assert not plan.rejected
     assert [count for (function, _), count in plan.pool_sizes.items() if function == "upf"] == [1] * 5
+
+
+def test_the_problem_without_its_pods_is_the_users_own_again():
+    needs = KubernetesExporter(**write_core(manifests())).pod_needs(PROBLEM)
+    assert needs.on_problem(PROBLEM) != PROBLEM
+    assert needs.off_problem(needs.on_problem(PROBLEM)) == PROBLEM
+
+
+def test_a_host_port_does_not_make_a_server_look_half_full():
+    problem = KubernetesExporter(**write_core(manifests())).pod_needs(PROBLEM).on_problem(PROBLEM)
+    plan = plan_at(PROBLEM, ["a1", "a2"], ["b1", "b2"])
+    assert shares_by_place(problem, measure(problem, plan))["server a1"] == pytest.approx(4.5 / 16)
+
+
+@pytest.mark.parametrize(("fill", "is_noted"), [(1.0, True), (0.8, False)])
+def test_an_autoscaler_that_would_outgrow_the_plan_is_noted(fill, is_noted):
+    keys = write_core(manifests() | {"scaler": autoscaler("upf-a")})
+    result = export("out", replace(PROBLEM, rules=Rules(fill=fill)), AT_A, **keys)
+    assert any("set rules.fill=0.8" in notice for notice in result.notices) == is_noted
 
 
 def test_pods_that_their_server_cannot_hold_whole_are_refused():

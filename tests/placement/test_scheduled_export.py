@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from placement import Schedule
+from placement import Function, Pool, Rules, Schedule
 from placement.kubernetes import KubernetesExporter
-from placement.kubernetes.floors import past_tolerance
 from tests.pipelines.exporting import HPA, KEDA, estate, export, plan_on, write_base
 from tests.pipelines.kubernetes import build
 
@@ -46,7 +45,7 @@ def test_keda_orders_each_steps_pods_ahead_and_the_plans_where_the_schedule_ends
     scaler = spec_of("ScaledObject")
     assert "replicas" not in spec_of("Deployment")
     assert scaler["minReplicaCount"] == 1
-    assert scaler["triggers"][0]["metadata"]["value"] == ("60" if own else "100")
+    assert scaler["triggers"][0]["metadata"]["value"] == ("60" if own else "90")
     assert windows(scaler) == [
         ("Europe/Zurich", "0 6 * * *", "0 12 * * *", "3"),
         ("Europe/Zurich", "40 17 * * *", "0 19 * * *", "2"),
@@ -78,11 +77,17 @@ def test_a_formula_that_would_hide_the_triggers_gets_the_peak_as_its_minimum():
     assert any("scalingModifiers" in notice for notice in result.notices)
 
 
-def test_a_trigger_asks_for_just_enough_to_pass_the_tolerance_from_any_lower_count():
-    for pods in range(2, 300):
-        asked = past_tolerance(pods)
-        assert pods <= asked < 1.1 * pods
-        assert 10 * asked > 11 * (pods - 1) >= 10 * (asked - 1)
+def test_each_rise_passes_the_tolerance_and_no_trigger_asks_for_more_than_the_peak():
+    export("out", PROBLEM, PLAN, schedule=schedule([10, 11, 20, 24, 25, 26] + [10] * 18), autoscaler="keda")
+    scaler = spec_of("ScaledObject")
+    assert scaler["minReplicaCount"] == 11
+    assert windows(scaler) == [("UTC", "40 13 * * *", "40 14 * * *", "20"), ("UTC", "40 14 * * *", "0 18 * * *", "26")]
+
+
+@pytest.mark.parametrize(("fill", "target"), [(1.0, 90), (0.7, 70)])
+def test_a_full_pool_is_beyond_the_tolerance_of_its_default_target(fill, target):
+    export("out", replace(PROBLEM, rules=Rules(fill=fill)), PLAN, autoscaler="hpa")
+    assert spec_of("HorizontalPodAutoscaler")["metrics"][0]["resource"]["target"]["averageUtilization"] == target
 
 
 def test_without_an_autoscaler_the_plans_count_runs_and_a_higher_schedule_is_a_warning():
@@ -117,3 +122,17 @@ def test_no_floor_falls_while_the_data_is_in_doubt():
     quiet = schedule([1] * 12 + [2] + [1] * 11)
     (held,) = exporter.export(PROBLEM, PLAN, "out", current=PLAN, schedule=quiet, may_shrink=False).sites.workloads
     assert set(held.floor) >= {change for change in first.sites.workloads[0].floor if change[1] > 1}
+
+
+def test_no_count_and_no_request_falls_while_the_data_is_in_doubt():
+    def problem_with(cpu, memory, size):
+        firewall = Function("fw", overhead={"cpu": cpu, "memory": memory})
+        return replace(PROBLEM, functions=(firewall, Function("cache", pool=Pool(size, {"cpu": 1}))))
+
+    first, second = problem_with(2, 1, size=100), problem_with(1, 2, size=300)
+    export("first", first, plan_on(first, v="y", w1="bern-1"))
+    plan = plan_on(second, v="y", w1="bern-1")
+    result = KubernetesExporter(earlier="first").export(second, plan, "out", may_shrink=False)
+    cache, firewall = sorted(result.sites.workloads, key=lambda workload: workload.function)
+    assert (len(plan.pooled), cache.pods) == (1, 3)
+    assert firewall.requests == {"cpu": "2000m", "memory": "2048Mi"}
