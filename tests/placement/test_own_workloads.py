@@ -103,7 +103,7 @@ def test_the_problem_without_its_pods_is_the_users_own_again():
 
 def test_a_host_port_does_not_make_a_server_look_half_full():
     problem = KubernetesExporter(**write_core(manifests())).pod_needs(PROBLEM).on_problem(PROBLEM)
-    plan = plan_at(PROBLEM, ["a1", "a2"], ["b1", "b2"])
+    plan = plan_at(PROBLEM, ["a1", "a2"], ["a3", "a2"])
     assert shares_by_place(problem, measure(problem, plan))["server a1"] == pytest.approx(4.5 / 16)
 
 
