@@ -78,7 +78,9 @@ def unmet_calendar(
 ) -> tuple[UnmetRule, ...]:
     """List the maintenance that a plan is in the way of, and then its steps outside the change windows."""
     calendar = peak.infrastructure.calendar
-    return *_unmet_maintenance(peak, changeover, plan, schedule), *_unmet_windows(calendar, actions, peak.start)
+    # Taking away the route of a demand that has ended touches no traffic.
+    live = [action for action in actions if action.demand is None or action.demand in peak.problem.demand]
+    return *_unmet_maintenance(peak, changeover, plan, schedule), *_unmet_windows(calendar, live, peak.start)
 
 
 def _unmet_windows(calendar: ChangeCalendar, actions: Sequence[Action], start: datetime) -> Iterator[UnmetRule]:

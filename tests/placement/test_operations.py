@@ -94,6 +94,15 @@ def test_a_move_that_is_needed_before_the_next_window_is_made_in_this_one(tmp_pa
     assert advise(infrastructure, current=running_on("s0", plain)).changed == moves
 
 
+def test_the_route_of_a_demand_that_has_ended_goes_without_a_window(tmp_path):
+    plain = site(tmp_path, OWN)
+    current = running_on("s0", plain)
+    ended = replace(current.routes[0], demand="gone")
+    advice = advise(with_calendar(plain, "Sun"), current=replace(current, routes=(*current.routes, ended)))
+    assert [action.demand for action in advice.actions] == ["gone"]
+    assert advice.unmet_rules == ()
+
+
 def test_maintenance_with_no_window_before_it_is_an_unmet_rule(tmp_path):
     plain = site(tmp_path, OWN)
     advice = advise(with_calendar(plain, "Sun", drained="s0"), current=running_on("s0", plain))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,10 @@ class PlaceReport:
             metrics |= evidence_metrics(advice.evidence)
         if advice.energy:
             metrics |= advice.energy.totals
-        metrics["expires"] = advice.expires.isoformat() if advice.expires else None
+        expires = advice.expires
+        if expires and expires.tzinfo:
+            expires = expires.astimezone(UTC)
+        metrics["expires"] = expires.isoformat() if expires else None
         return metrics
 
     @property
