@@ -25,12 +25,12 @@ def print_row(name: str, bands: Sequence[ChanceBand]) -> None:
 
 
 def judge_servers(name: str, planner: Planner, recording: Recording) -> None:
-    """Score a replay as it happened, and as if each plan had been left alone until the next planning time."""
+    """Score a replay as it happened, and as if each period's first plan had been held until its end."""
     loads = run_policy(Lookahead(), planner, recording, keep_loads=True).loads
-    left_alone = [loads[step - step % planner.period] for step in range(len(loads))]
-    with_repairs, without = score_chances([loads, left_alone], recording, planner.period)
-    print_row(name, with_repairs)
-    print_row(f"{name}, with no repair", without)
+    held = [loads[step - step % planner.period] for step in range(len(loads))]
+    as_replayed, as_held = score_chances([loads, held], recording, planner.period)
+    print_row(name, as_replayed)
+    print_row(f"{name}, plans held", as_held)
 
 
 def judge_pools(name: str, sites: Sites, model: Model) -> None:
