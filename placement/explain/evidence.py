@@ -169,6 +169,7 @@ def _risks(steps: ScenariosByStep, shares: Mapping[Row, Floats], fixed: Mapping[
     """Return the risk of each server, link and pool from its rows' shares in each scenario. The greatest is first."""
     all_shares = np.array(list(shares.values()))
     all_fixed = np.array(list(fixed.values()))
-    places = rows_by_place({row: number for number, row in enumerate(shares)})
+    ports = {row for row in shares if row[0] == "server" and not counts_as_load(row[2], shares[row].max())}
+    places = rows_by_place({row: number for number, row in enumerate(shares) if row not in ports})
     risks = [steps.risk(row, all_shares[rows], all_fixed[rows]) for row, rows in places.items()]
     return tuple(sorted(risks, key=lambda risk: (-risk.chance, -risk.high)))

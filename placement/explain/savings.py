@@ -11,6 +11,7 @@ from placement.model.actions import moves
 from placement.model.checker import instance_violation, operator_violations
 from placement.model.current_plan import left_alone
 from placement.model.footprint import Row
+from placement.model.network import EXCLUSIVE
 from placement.model.plan import Instance, Plan
 from placement.model.rulebook import closed_servers
 from placement.model.usage import measure
@@ -111,6 +112,9 @@ class _WithAndWithout:
 
         row = int(relief.argmax())
         risk = self.steps.risk(self.rows[row], self.without.shares[[row]], self.without.fixed[[row]])
+        kind, name, resource = self.rows[row]
+        if kind == "server" and resource.startswith(EXCLUSIVE) and risk.share > 1:
+            return f"without it, two pods on server {name} would need its {resource}"
         if relief[row] > 0 and risk.share > 1:
             return f"without it, {risk}"
         if reason := self._why_above_fill():

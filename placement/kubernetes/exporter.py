@@ -30,7 +30,6 @@ from placement.model.problem import Problem
 from placement.model.schedule import Schedule
 from placement.planning.autoscaler import LONGEST_WINDOW, Autoscaler
 
-_HIGHEST_DEFAULT_TARGET = 0.9
 _NAMESPACE = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
 
 
@@ -60,8 +59,7 @@ class KubernetesExporter:
         earlier: The folder of the export that runs now, whose Deployments keep their names. Without one, the current
             plan is taken to have been exported afresh.
         resize: A pod of the earlier export keeps its requests while they are within this share of its need.
-        on_top: The window of the autoscalers that are written, and their target in pools. That is by default `fill`,
-            but at most 0.9, since a full pod is within Kubernetes's tolerance of any higher one.
+        on_top: The window of the autoscalers that are written, and their target in pools: by default `fill`, up to 0.9.
     """
 
     base_dir: str | Path | None = None
@@ -101,7 +99,7 @@ class KubernetesExporter:
         Args:
             problem: Has the functions and the rules.
         """
-        rule = self._rule(problem)
+        rule = self.on_top.within(problem.rules.fill)
         are_scaled = all(
             name in problem.site_pools and "cpu" in pool.uses and may_scale(problem.function[name])
             for name, pool in problem.pools.items()
@@ -200,11 +198,6 @@ class KubernetesExporter:
             rollout=rollout,
         )
 
-    def _rule(self, problem: Problem) -> Autoscaler:
-        """Return the settings of the autoscalers that are written."""
-        target = self.on_top.target or _HIGHEST_DEFAULT_TARGET
-        return replace(self.on_top, target=target).within(problem.rules.fill)
-
     def _read_cluster(self, problem: Problem) -> Cluster:
         """Read what the user has said about their cluster, and check it against the problem."""
         names_file = None if self.names_file is None else Path(self.names_file)
@@ -222,7 +215,7 @@ class KubernetesExporter:
         templates = read_templates(base_dir, names.deployments, names.helm, list(problem.function), place)
 
         cluster = Cluster(
-            on_top=self._rule(problem),
+            on_top=self.on_top.within(problem.rules.fill),
             functions=problem.function,
             names=names,
             names_file=place,

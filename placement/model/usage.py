@@ -59,7 +59,7 @@ def measure(problem: Problem, plan: Plan) -> Usage:
         server = network.server[name]
         shares = {resource: share_of(load, server.holds(resource)) for resource, load in loads.items()}
         server_share[name] = max(shares.values())
-        shown = (share for resource, share in shares.items() if share > 1 or not resource.startswith(EXCLUSIVE))
+        shown = (share for resource, share in shares.items() if counts_as_load(resource, share))
         server_fullness[name] = max(shown, default=0.0)
 
     counts = pool_counts(problem, plan.pool_sizes)
@@ -79,6 +79,11 @@ def measure(problem: Problem, plan: Plan) -> Usage:
         radio_bandwidth=_radio_bandwidth(problem, rates),
         server_fullness=server_fullness,
     )
+
+
+def counts_as_load(resource: str, share: float) -> bool:
+    """Tell whether a share says how full a server is. That of a host port does only if two instances want the port."""
+    return share > 1 or not resource.startswith(EXCLUSIVE)
 
 
 def share_of(load: float, capacity: float) -> float:

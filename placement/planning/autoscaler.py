@@ -60,9 +60,9 @@ class Autoscaler:
         """Return the autoscaler with a target that keeps the rule `fill`.
 
         Args:
-            fill: The highest target, which it also gets if it has none.
+            fill: The highest target, which it also gets if it has none, as far as a full pool would still grow.
         """
-        return Autoscaler(min(self.target or fill, fill), self.window_minutes)
+        return Autoscaler(min(self.target or 1 - _TOLERANCE, fill), self.window_minutes)
 
     @property
     def grows_when_full(self) -> bool:
