@@ -16,6 +16,7 @@ from placement.model.current_plan import left_alone
 from placement.model.footprint import Row
 from placement.model.plan import Plan, PoolId
 from placement.model.schedule import Schedule
+from placement.model.usage import counts_as_load
 from placement.planning.chances import rows_by_place
 from placement.planning.evaluator import Evaluator
 from placement.planning.loads import Floats
