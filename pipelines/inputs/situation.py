@@ -121,7 +121,8 @@ def load_situation(sources: Sources, seed: int, run: Run, *, keeps_missing: bool
         terminal.warn(warning)
 
     current = load_current_plan(sources.previous, expected.infrastructure if expected else present, run)
-    if expected and keeps_missing and (whole := _with_missing_demands(expected, current, sources, seed)):
+    whole = _with_missing_demands(expected, current, sources, seed) if expected and keeps_missing else None
+    if whole:
         expected = whole
         present = expected.problem("observed")
         if isinstance(current.plan, RunningTable):  # It has left out the routes of those demands.

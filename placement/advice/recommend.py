@@ -343,6 +343,7 @@ def ask(
     notices += horizon_notices(planner.rows.problem, schedule, planner.period)
     notices += operations_notices(planner, observation.timetable, scenarios.start, scenarios.mean.shape[1])
     weighted = observation.scenarios(planner.step_hours, policy.hours_counted(until_next_window)).with_paths(scenarios)
+    with_drains = replace(until_next_window, period=planner.period)
     changeover = observation.changeover(proposal.plan)
     phases = [Phase(proposal.plan)]
     if changeover and changeover.first:
@@ -359,7 +360,7 @@ def ask(
         current,
         notices=(*notices, *proposal.notices),
         by_policy=True,
-        evidence=gather_evidence(planner, weighted, current, proposal.plan, scenarios.start, schedule, phases),
+        evidence=gather_evidence(with_drains, weighted, current, proposal.plan, scenarios.start, schedule, phases),
         scenarios=scenarios,
         expires=scenarios.start + planner.period * scenarios.step,
         state=replace(state, schedule=ScheduleRecord.of(schedule) if schedule else None, stages=dated),

@@ -1,7 +1,7 @@
 """Put the pools' counts on servers. Pools meet here: at the room of a server, and at a function's licences."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -114,6 +114,13 @@ class Seating:
             seat.blocked = np.arange(self._steps) < seat.wakes
             for step in np.flatnonzero(closed.get(seat.server.id, ())).tolist():
                 seat.blocked[max(0, step - timing.drain) : step + 1 + timing.start] = True
+
+    def wake(self, servers: Collection[str]) -> None:
+        """From now on, take orders for these servers as if they were awake."""
+        for seat in self._all_seats():
+            if seat.server.id in servers:
+                seat.wakes = 0
+        self.close(self.closed)
 
     def total(self, pool: PoolId) -> Counts:
         """Return a pool's count in each step."""

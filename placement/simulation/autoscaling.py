@@ -49,6 +49,7 @@ class Autoscaling:
         steps = range(wait + 1)
         floors = self._floors([wanted[min(step, len(wanted) - 1)] for step in steps])
         seating = self._seating(observation, len(steps))
+        seating.wake({server for sizes in wanted for _, server in sizes if self._on_top})
 
         may_scale = observation.timetable is None or observation.timetable.lets_pools_scale
         self.left_window = False
@@ -56,6 +57,9 @@ class Autoscaling:
         for pool, load in zip(self._pools.ids, self._pools.loads(observation.past[:, -1]), strict=True):
             counts[pool] = np.maximum(floors[pool], self._next_count(pool, load, seating, may_scale=may_scale))
         self._cramped = seat_above_floors(seating, floors, counts)
+        if self._cramped and any(seat.wakes for pool in self._cramped for seat in seating.seats[pool]):
+            seating.wake(self._pools.problem.network.server)
+            self._cramped = seat_above_floors(seating, floors, counts)
         ready = seating.ready
         return [+Counter({site: int(own[step]) for site, own in ready.items()}) for step in steps]
 

@@ -57,7 +57,8 @@ class Fleet:
         self._draining = [Counter[PoolSite]() for _ in range(longest_drain + 1)]
         self._switches: list[Plan | None] = [None] * (self.wait + 1)
         self._turnover = Turnover(Counter(), Counter(), [])
-        self._waking: dict[str, int] = {}  # the steps that orders still wait for each server that a repair has woken
+        self._waking: dict[str, int] = {}  # the steps that orders still wait for each server that was woken in haste
+        self._has_sleepers = any(server.can_sleep for server in problem.network.servers)
         if underway is not None:
             self._resume([state for state in underway if pool_can_run(problem, state.site)])
 
@@ -118,6 +119,11 @@ class Fleet:
         self._switch_to(plan, already_drained=1)
         return True
 
+    def wake(self, unforeseen: Sizes) -> None:
+        """Let the orders for these pooled instances wait for their servers, if those sleep."""
+        if self.running is not None and self._has_sleepers:
+            self._wake_for(Plan().with_pool_sizes(Counter(unforeseen)), self.running)
+
     def follow(self, plan: Plan, schedule: Schedule, steps: int) -> None:
         """Carry out the first steps of a schedule that goes with this plan."""
         for step in range(steps):
@@ -132,7 +138,8 @@ class Fleet:
     def _wake_for(self, plan: Plan, running: Plan) -> list[float]:
         """Wake the sleeping servers that a plan needs. Return the minutes until each one's instances are ready."""
         problem = self._problem
-        awake = {*functions_by_server(problem, running), *(server for sites in self._draining for _, server in sites)}
+        awake = {server for sites in (*self._ordered, *self._draining) for _, server in sites}
+        awake.update(functions_by_server(problem, running))
         minutes = []
         for name, functions in functions_by_server(problem, replace(plan, fallbacks=())).items():
             server = problem.network.server[name]

@@ -395,7 +395,9 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         planned = self._orders.plan_at(observation.step)
         wanted = self._orders.sizes_from(observation.step, self._fleet.wait)
         if self.autoscaling:
+            foreseen = {server for sizes in wanted for _, server in sizes if self._policy.sets_floor}
             wanted = self.autoscaling.sizes(observation, planned, wanted, self._fleet.wait)
+            self._fleet.wake({site: count for site, count in wanted[-1].items() if site[1] not in foreseen})
         return planned, self._fleet.advance(planned, wanted)
 
     def _needs_repair(self, shares: Floats) -> bool:
