@@ -16,6 +16,7 @@ from placement.planning.scenarios import LATER, WeightedScenarios
 NOTABLE_CHANCE = 0.01  # of overload
 _LEVELS = np.array([0.05, 0.5, 0.95])  # the quantiles that are reported as the low, median and high load
 _ROUNDING = 1e-9  # of a share, or of a sum of weights
+_WITHOUT_INSTANCES = 1e5  # Only a pool that has none is so full.
 _TIE_BREAK = 1e-3  # Where chances are alike, the fuller step is the one to name.
 
 
@@ -87,6 +88,8 @@ class Risk:
         return "throughout" if self.is_steady else f"at {self.peak.time:%H:%M}"
 
     def __str__(self) -> str:
+        if self.kind == "pool" and self.share > _WITHOUT_INSTANCES:
+            return f"{self.place} would have no instance ready {self.when}"
         if self.share > 1:
             return f"{self.place} would be at {self.share:.0%} {self.when}"
         chance = f"{self.chance:.0%}" if self.chance >= NOTABLE_CHANCE else "under 1%"

@@ -178,6 +178,12 @@ def test_a_pool_that_carries_traffic_outlasts_orders_for_none():
     assert Fleet(sites().problem(), HOUR, plan).advance(plan, [{}]).pool_sizes == plan.pool_sizes
 
 
+def test_a_new_pool_that_cannot_be_ready_in_time_is_named(tmp_path):
+    plain = site(tmp_path, POOL, watts="100,500,150", nodes="AB")
+    advice = advise(replace(plain, rules=Rules(drain=("s0",))), current=running_on("s0", plain))
+    assert "would have no instance ready at 12:00" in advice.summary
+
+
 def test_an_autoscaler_wakes_a_server_that_it_needs():
     infrastructure = with_servers(sites(cpu=2), idle_watts=100, full_watts=500, wake_minutes=150)
     traffic = Traffic(("A",), NOW, HOUR, np.r_[np.full(72, 15.0), np.full(6, 28.0)][None])
@@ -234,7 +240,7 @@ def test_any_mix_of_features_serves_all_and_reports_what_it_breaks(seed):
 
     assert not advice.plan.rejected
     reported = {unmet.rule for unmet in advice.unmet_rules}
-    if "An overload is too likely" in advice.summary:
+    if "overload is too likely" in advice.summary:
         reported.add("capacity")
     unreported = [found for found in advice.schedule_violations if found.violation.rule not in reported]
     assert bool(unreported) <= ("The schedule lacks" in advice.summary), unreported[0]
