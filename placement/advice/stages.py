@@ -45,7 +45,7 @@ def later_steps(advice: "Advice", peak: Peak) -> list[ExplainedStep]:
         actions = with_times(actions, own, own.start if is_busy else None, before, None)
 
         moves = explain_moves(problem, before, stage.plan)
-        reason = f"{'more' if is_busy else 'fewer'} replicas pay for the traffic from {own.start:%a %H:%M}"
+        reason = f"the traffic from {own.start:%a %H:%M} needs {'more' if is_busy else 'fewer'} replicas"
         taken = len(advice.actions) + len(steps)
         for step in explain_steps(problem, before, stage.plan, actions, moves=moves, rejections=advice.rejections):
             action = step.action

@@ -81,7 +81,7 @@ def step_sections(advice: Advice) -> list[Section]:
         Section("What changes, and why", text, steps=page_steps(advice)),
         Section(
             "Later steps",
-            "These only save money: the plan holds without them. No export has them.",
+            "These only save money. Take all of them, or none: the plan holds all day. No export has them.",
             table=PageTable(("Step", "What", "When", "Why"), later, 4, LATER_STEPS),
         ),
         Section("Interruptions", "No order was found that avoids these.", items=interrupted),
