@@ -176,8 +176,11 @@ class Traffic:
         Args:
             known: As for `spikes`.
         """
-        set_aside = self.covered_by(found for found in self.findings if found.kind.is_gap)
-        return replace(self, values=np.where(set_aside, np.nan, self.values)).without_spikes(known)
+        return replace(self, values=np.where(self.set_aside(), np.nan, self.values)).without_spikes(known)
+
+    def set_aside(self) -> Mask:
+        """Mark the readings that the `findings` do not take for real traffic, as (series, steps)."""
+        return self.covered_by(found for found in self.findings if found.kind.is_gap)
 
     def ended(self) -> Mask:
         """Mark the steps in which each series counts as ended, as (series, steps)."""

@@ -7,7 +7,6 @@ from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from placement.advice.doubt import lacks_demands
 from placement.advice.operations import counts_by_step, energy_of
 from placement.advice.stages import later_steps, once_changed
 from placement.advice.verdict import Outcome, judge
@@ -43,6 +42,7 @@ from placement.scheduling.overview import ScheduledPool, scheduled_pools
 from placement.scheduling.timetable import Changeover
 from placement.scheduling.timing import first_trouble, with_times
 from placement.scheduling.windows import in_window, unmet_by_stage, unmet_calendar
+from placement.simulation.holding import lacks_demands
 from placement.simulation.observation import PolicyState
 from placement.solvers.base import Result
 from placement.solvers.baselines.scaling.knowledge import Knowledge

@@ -74,15 +74,6 @@ def review_data(
     return DataReview(live, tuple(reviewed), tuple(forbidden))
 
 
-def lacks_demands(findings: Iterable["DataFinding"]) -> bool:
-    """Say whether the current plan serves traffic of which the forecast knows nothing, not even its size.
-
-    Args:
-        findings: Those of a `DataReview`.
-    """
-    return any(found.doubtful and found.kind == "unforecast" for found in findings)
-
-
 def describe_doubt(findings: Iterable["DataFinding"]) -> str:
     """Return a sentence on the series that are in doubt, or an empty one."""
     names = list(dict.fromkeys(found.series for found in findings if found.doubtful))
@@ -90,7 +81,7 @@ def describe_doubt(findings: Iterable["DataFinding"]) -> str:
         return ""
     return (
         f"The data of {len(names):,} series is doubtful ({listed(names, 3)}), "
-        "so what serves that traffic is kept as it is. Check the monitoring."
+        "so the plan is for the usual traffic, and no step stops what serves it. Check the monitoring."
     )
 
 

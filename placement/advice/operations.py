@@ -30,6 +30,16 @@ def plans_by_step(advice: "Advice") -> list[Plan]:
     return [changeover.before if changeover and step < changeover.first else advice.plan for step in steps]
 
 
+def clears_for_maintenance(advice: "Advice") -> bool:
+    """Say whether the plan takes a service's own instance off a server that has maintenance in the hours ahead."""
+    if advice.peak is None or advice.evidence is None:
+        return False
+    start = pd.Timestamp(advice.peak.start)
+    coming = advice.peak.infrastructure.calendar.drains(start, start + pd.Timedelta(hours=advice.evidence.hours))
+    left = {instance.server for instance in set(advice.previous.instances) - set(advice.plan.instances)}
+    return any(work.server in left for work in coming)
+
+
 def counts_by_step(advice: "Advice") -> pd.DataFrame | None:
     """Tabulate the pooled instances of a schedule, or of a plan whose pools scale only in its change window."""
     if advice.schedule:

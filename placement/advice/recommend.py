@@ -12,12 +12,12 @@ import numpy as np
 
 from placement.advice.advice import Advice
 from placement.advice.clock import on_local_clock
-from placement.advice.doubt import lacks_demands, review_data
+from placement.advice.doubt import review_data
 from placement.advice.operations import operations_notices
-from placement.advice.scheduling import horizon_notices, underway_at, without_needless_growth
+from placement.advice.scheduling import horizon_notices, underway_at
 from placement.advice.stages import left_running
 from placement.errors import PlacementError
-from placement.explain.evidence import Phase, gather_evidence
+from placement.explain.evidence import gather_evidence
 from placement.limiting.limits import ForbiddenSteps, StepLimits
 from placement.limiting.proposals import objective_of, strictly_within, within
 from placement.model.current_plan import with_present_names
@@ -37,6 +37,7 @@ from placement.policies.lookahead import Lookahead
 from placement.scheduling.reactions import added_on_top
 from placement.scheduling.stages import has_working_replicas, obstacle_to_stages
 from placement.simulation.calendar import CalendarView
+from placement.simulation.holding import lacks_demands
 from placement.simulation.observation import LastAnswer, Observation, PolicyState, RecordedForecasts, TrafficPolicy
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
 from placement.solvers.auto import Auto
@@ -331,8 +332,6 @@ def ask(
     schedule = None
     if not lacks_demands(scenarios.findings):  # It would shrink the pools to the traffic that is known.
         schedule = policy.schedule(replace(observation, autoscaler=autoscaler), planner, proposal.plan)
-    if schedule and current and not autoscaler:
-        proposal = without_needless_growth(proposal, current, schedule)
     rates = tuple(demand.rate for demand in proposal.problem.demand.values())
     answer = LastAnswer(question, _digest_instances(proposal.plan), dict(proposal.problem.weights), rates)
     state = replace(state, answered=answer)
@@ -345,9 +344,7 @@ def ask(
     weighted = observation.scenarios(planner.step_hours, policy.hours_counted(until_next_window)).with_paths(scenarios)
     with_drains = replace(until_next_window, period=planner.period)
     changeover = observation.changeover(proposal.plan)
-    phases = [Phase(proposal.plan)]
-    if changeover and changeover.first:
-        phases = [Phase(changeover.before), Phase(proposal.plan, changeover.first)]
+    phases = observation.phases(proposal.plan)
     if schedule and autoscaler:
         phases = [
             phase._replace(added=added_on_top(autoscaler, planner, phase.plan, schedule, scenarios, weighted))

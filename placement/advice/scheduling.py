@@ -1,16 +1,13 @@
 """The schedule in some advice: what it starts from, and what it says in words."""
 
-from collections import Counter
-from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from placement.model.checker import pool_can_run
-from placement.model.plan import Plan, pool_counts
+from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.rule_types import Violation
 from placement.model.schedule import Schedule, Timing, Underway
-from placement.planning.proposal import Proposal
 from placement.simulation.fleet import Fleet
 from placement.wording import count, percent
 
@@ -36,33 +33,6 @@ def underway_at(
     fleet = Fleet(problem, step, Plan(), last.underway)
     fleet.follow(fleet.running or Plan(), last, steps)
     return fleet.underway or ()
-
-
-def without_needless_growth(proposal: Proposal, current: Plan, schedule: Schedule) -> Proposal:
-    """Keep the current size of each pool that the plan grows, if that covers a whole day's schedule and the rules.
-
-    The schedule would never start those instances, so their steps would only be undone on a later day.
-    """
-    problem = proposal.problem
-    plan = proposal.plan
-    if schedule.steps * schedule.step < timedelta(days=1):
-        return proposal
-
-    sizes = Counter(plan.pool_sizes)
-    growth = plan.pool_sizes - current.pool_sizes
-    staying = pool_counts(problem, plan.pool_sizes & current.pool_sizes)
-    scheduled = schedule.by_pool(problem)
-    for (function, server), added in growth.items():
-        pool = function, problem.pool_host(function, server)
-        if pool in scheduled and 0 < scheduled[pool].max() <= staying.get(pool, 0):
-            sizes[function, server] -= added
-    if sizes == plan.pool_sizes:
-        return proposal
-
-    smaller = Proposal.checked(problem, plan.with_pool_sizes(+sizes), current)
-    if smaller is None or smaller.plan.pool_sizes != sizes:  # `survive` has asked for spares.
-        return proposal
-    return replace(proposal, result=replace(smaller.result, seconds=proposal.result.seconds))
 
 
 def has_orders(advice: "Advice") -> bool:

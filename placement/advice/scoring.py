@@ -85,7 +85,7 @@ def score_last_plan(
 
     Args:
         infrastructure: The network, servers, services and rules.
-        traffic: A history that reaches into the forecast's steps.
+        traffic: A history that reaches into the forecast's steps. A collapsed reading counts as the usual traffic.
         forecast: The one that the plan was made for.
         plan: The plan.
         schedule: Its schedule, if it had one.
@@ -141,8 +141,9 @@ def _recording(infrastructure: Infrastructure, traffic: "Traffic", forecast: "Sc
     if not set(infrastructure.series) <= set(forecast.names):
         raise PlacementError(_CHANGED)
 
-    actual = infrastructure.demand_rows(own.names, own.values)
-    seen = infrastructure.demand_rows(own.names, own.cleaned_rates(start))
+    cleaned = own.cleaned_rates(start)
+    actual = infrastructure.demand_rows(own.names, np.where(own.set_aside(), cleaned, own.values))
+    seen = infrastructure.demand_rows(own.names, cleaned)
     expected = infrastructure.demand_scenarios(forecast)  # It decided whether the steps could wait for a window.
     forecasts = RecordedForecasts(np.array([start]), expected.mean[:, None], expected.upper[:, None])
     return Recording(actual, seen, start, forecasts, first_time=traffic.start)

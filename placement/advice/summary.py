@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from placement.advice.clock import describe_zone
-from placement.advice.operations import describe_electricity, describe_window
+from placement.advice.operations import clears_for_maintenance, describe_electricity, describe_window
 from placement.advice.scheduling import describe_pool_steps, describe_schedule, has_orders
 from placement.advice.stages import describe_stages
 from placement.explain.evidence import Evidence
@@ -14,7 +14,7 @@ from placement.wording import all_of, bit_rate, count, money, number, percent
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
 
-_ASSUMED_PLAN = "For comparison, a placement for the last observed traffic is taken as the current plan (previous=)."
+_ASSUMED_PLAN = "To plan from what you really run, and not from that first placement, give previous=."
 _POOLS_NAMED = 3
 _RULES_NAMED = 3
 
@@ -96,16 +96,19 @@ def _purpose(advice: "Advice") -> str:
     has_unserved = bool(advice.plan.route.keys() - advice.previous.route.keys() or advice.lost_routes)
     if has_unserved or _count_overloads(advice.peak_usage_unchanged):
         return serving
-    if advice.broken_rules:
+    if advice.broken_rules or clears_for_maintenance(advice):
         return f"{serving} within the rules"
     saving = evidence.unchanged.cost.total - evidence.plan.cost.total
     return f"save an expected {money(saving, advice.currency)}" if saving > 0 else serving
 
 
 def describe_first_plan(advice: "Advice") -> str:
-    """Say what a plan takes in all, where nothing is known to run."""
+    """Say that the current plan is only assumed, what changes in it, and what runs in the end."""
+    opening = "No current plan was given, so a first placement for the last observed traffic stands in for it."
     instances = count(advice.counts.instances, "instance")
-    return f"There is no current plan, so this one starts {instances} to serve {_demands_served(advice)}."
+    if not advice.actions:
+        return f"{opening} It needs no change, and runs {instances} to serve {_demands_served(advice)}."
+    return f"{opening} {describe_steps(advice)} The new plan runs {instances}."
 
 
 def describe_changed_files(changed_files: int) -> str:
@@ -206,6 +209,6 @@ def _expected_cost(advice: "Advice", evidence: Evidence) -> str:
     if advice.actions and evidence.unchanged:
         cost_unchanged = evidence.unchanged.cost.total
         text += f", against {money(cost_unchanged, advice.currency)} for changing nothing"
-        if advice.broken_rules and cost_unchanged < cost:
+        if cost_unchanged < cost and (advice.broken_rules or clears_for_maintenance(advice)):
             text += ", which would break a limit or a rule"
     return f"{text}."

@@ -110,25 +110,29 @@ def gather_evidence(
 
     `phases` has what runs until a change window, if anything does, and then the plan. By default it runs at once.
     """
-    steps = ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours), planner.rows.problem.site_pools)
-    evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
-    evaluation = _evaluate(evaluator, steps, phases or [Phase(plan)], schedule)
+    evaluation = evaluate_plan(planner, scenarios, current, phases or [Phase(plan)], start, schedule)
     if current is None:
         return Evidence(scenarios.span, evaluation, None, (), planner.costs)
     if plan == current:
         return Evidence(scenarios.span, evaluation, evaluation, (), planner.costs)
 
     staying = left_alone(planner.rows.problem, current)
-    unchanged = _evaluate(Evaluator(planner, scenarios, None, staying.pool_sizes), steps, [Phase(staying)])
-    moves = explain_savings(evaluator, steps, current, plan)
+    unchanged = evaluate_plan(planner, scenarios, None, [Phase(staying)], start)
+    evaluator = Evaluator(planner, scenarios, current, plan.pool_sizes)
+    moves = explain_savings(evaluator, _by_step(planner, scenarios, start), current, plan)
     return Evidence(scenarios.span, evaluation, unchanged, moves, planner.costs)
 
 
-def _evaluate(
-    whole: Evaluator, steps: ScenariosByStep, phases: Sequence[Phase], schedule: Schedule | None = None
+def evaluate_plan(
+    planner: Planner,
+    scenarios: WeightedScenarios,
+    current: Plan | None,
+    phases: Sequence[Phase],
+    start: datetime,
+    schedule: Schedule | None = None,
 ) -> PlanEvaluation:
     """Work out the expected cost, the risks and the traffic that is lost, with each scenario in its own phase."""
-    scenarios = whole.scenarios
+    whole = Evaluator(planner, scenarios, current, phases[-1].plan.pool_sizes)
     leads = np.where(scenarios.leads == LATER, np.inf, scenarios.leads)
     phase_of = np.searchsorted([phase.first for phase in phases], leads, "right") - 1
 
@@ -155,7 +159,12 @@ def _evaluate(
     largest_first = np.argsort(-losses, kind="stable")
     at_risk = {names[demand]: float(losses[demand]) for demand in largest_first if losses[demand]}
     cost = OperatingCost(*np.sum(bills, axis=0).tolist())
-    return PlanEvaluation(cost, _risks(steps, shares, fixed), at_risk, float(scenarios.mean.sum()))
+    risks = _risks(_by_step(planner, scenarios, start), shares, fixed)
+    return PlanEvaluation(cost, risks, at_risk, float(scenarios.mean.sum()))
+
+
+def _by_step(planner: Planner, scenarios: WeightedScenarios, start: datetime) -> ScenariosByStep:
+    return ScenariosByStep(scenarios, start, timedelta(hours=planner.step_hours), planner.rows.problem.site_pools)
 
 
 def _for_phase(whole: Evaluator, plan: Plan, is_own: NDArray[np.bool_], *, pays_for_change: bool) -> Evaluator:

@@ -20,9 +20,11 @@ from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.promises import broken_promises
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
+from placement.policies.steadiness import Steadiness
 from placement.policies.undoing import without_unprofitable_changes
 from placement.scheduling.scheduler import plan_schedule
 from placement.scheduling.stages import has_working_replicas, obstacle_to_stages, plan_stages
+from placement.simulation.holding import lacks_demands, without_doubts
 from placement.simulation.observation import Observation, TrafficPolicy
 from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
@@ -90,6 +92,18 @@ class Lookahead(TrafficPolicy):
                 return proposal
         return self._plan_for(traffic.max(axis=1), planner, scenarios, current, traffic)
 
+    def within_limits(self, proposal: Proposal, observation: Observation, planner: Planner) -> Proposal:
+        """Leave out the steps that a schedule makes pointless, and then cut the proposal down to the limits."""
+        current = observation.plan
+        drawn = observation.draw_scenarios() if observation.draw_scenarios and proposal.plan.pooled else None
+        if current is None or proposal.plan == current or drawn is None or lacks_demands(drawn.findings):
+            return TrafficPolicy.within_limits(self, proposal, observation, planner)
+
+        scenarios = observation.scenarios(planner.step_hours, self.hours_counted(planner))
+        steadiness = Steadiness(planner, observation, current, scenarios, self.schedule, self.caution)
+        limited = TrafficPolicy.within_limits(self, steadiness.steadiest(proposal), observation, planner)
+        return steadiness.or_current(limited)
+
     def schedule(self, observation: Observation, planner: Planner, plan: Plan) -> Schedule | None:
         """Plan each pool's count for each step of the forecast. Without scenarios, the plan's own counts stay."""
         if observation.draw_scenarios is None or not plan.pooled:
@@ -103,7 +117,7 @@ class Lookahead(TrafficPolicy):
             caution=self.caution,
             changeover=observation.changeover(plan),
             autoscaler=observation.autoscaler,
-            forbidden=observation.forbidden,
+            forbidden=without_doubts(observation.forbidden),  # The scenarios have the usual traffic already.
         )
 
     def stages(self, observation: Observation, planner: Planner, plan: Plan) -> tuple[Stage, ...]:

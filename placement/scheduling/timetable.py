@@ -100,9 +100,20 @@ class Timetable:
     @cached_property
     def drained(self) -> tuple[str, ...]:
         """The servers that the plan must leave empty. Others are kept so by the schedule alone, for a shorter time."""
+        return tuple(dict.fromkeys(work.server for work in self._coming if not self._is_left_to_schedule(work)))
+
+    @cached_property
+    def open_to_pools(self) -> tuple[str, ...]:
+        """The `drained` servers that site-wide pools need not leave for good, since the schedule can take them off."""
+        needed = {work.server for work in self._coming if not self._can_schedule_around(work)}
+        needed.update(self.planner.rules.drain)
+        return tuple(server for server in self.drained if server not in needed)
+
+    @cached_property
+    def _coming(self) -> list[Maintenance]:
+        """The maintenance that has not ended by this decision's first chance to change anything."""
         first_chance = self.openings[0].start if self.openings else self.start
-        coming = (work for work in self.maintenance if work.end > first_chance)
-        return tuple(dict.fromkeys(work.server for work in coming if not self._is_left_to_schedule(work)))
+        return [work for work in self.maintenance if work.end > first_chance]
 
     @property
     def calls_for_search(self) -> bool:
@@ -184,13 +195,19 @@ class Timetable:
         return self.start + int(is_worse.argmax()) * self.step
 
     def _is_left_to_schedule(self, work: Maintenance) -> bool:
-        """Say whether a server runs only site-wide pools, which the site's other servers have room for in that time."""
+        """Say whether a server runs only site-wide pools, which the schedule can take off it for that time."""
         problem = self.planner.rows.problem
         server = problem.network.server[work.server]
         functions = {name for service in problem.services for name in service.chain if server.runs(name)}
-        if not (self.is_scheduled and self.current and functions <= problem.site_pools):
+        return functions <= problem.site_pools and self._can_schedule_around(work)
+
+    def _can_schedule_around(self, work: Maintenance) -> bool:
+        """Say whether a site's other servers have room for its site-wide pools during one server's maintenance."""
+        if not (self.is_scheduled and self.current):
             return False
 
+        problem = self.planner.rows.problem
+        server = problem.network.server[work.server]
         pools = PlannedPools(self.planner.rows, left_alone(problem, self.current))
         if any(host == server.id for _, host in pools.anchors):
             return False

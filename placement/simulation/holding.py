@@ -1,11 +1,15 @@
 """The stops that have to wait while the data is in doubt."""
 
 from collections.abc import Collection, Iterable, Iterator, Set
+from typing import TYPE_CHECKING
 
 from placement.limiting.limits import ForbiddenSteps
 from placement.model.actions import Verb
 from placement.model.plan import Plan
 from placement.planning.infrastructure import Infrastructure
+
+if TYPE_CHECKING:
+    from forecasting import DataFinding
 
 _KEY = "checks"
 
@@ -28,6 +32,20 @@ def stops_in_doubt(infrastructure: Infrastructure, running: Plan, doubted: Set[s
     for function, server in sorted(running.pool_sizes):
         if function in functions and server in servers:
             yield ForbiddenSteps(_KEY, f"stop {function} on {server}", Verb.STOP, function=function, server=server)
+
+
+def lacks_demands(findings: Iterable["DataFinding"]) -> bool:
+    """Say whether the current plan serves traffic of which the forecast knows nothing, not even its size.
+
+    Args:
+        findings: Those of a `DataReview`.
+    """
+    return any(found.doubtful and found.kind == "unforecast" for found in findings)
+
+
+def without_doubts(forbidden: Iterable[ForbiddenSteps]) -> tuple[ForbiddenSteps, ...]:
+    """Return the forbidden steps without the stops that only doubt forbids."""
+    return tuple(pattern for pattern in forbidden if pattern.rule != _KEY)
 
 
 def released_on(servers: Collection[str], forbidden: Iterable[ForbiddenSteps]) -> tuple[ForbiddenSteps, ...]:

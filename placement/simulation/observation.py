@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import with_config
 
 from placement.errors import PlacementError
+from placement.explain.evidence import Phase
 from placement.limiting.limits import ForbiddenSteps, StepLimits
 from placement.limiting.proposals import objective_of, within
 from placement.limiting.selection import PlanMeasure
@@ -105,6 +106,13 @@ class Observation:
     def changeover(self, plan: Plan) -> Changeover | None:
         """Return the window in which a plan takes over, and what runs until then. None if it waits for none."""
         return self.timetable.changeover(plan) if self.timetable else None
+
+    def phases(self, plan: Plan) -> list[Phase]:
+        """Return what runs until a plan's change window, if it waits for one, and then the plan."""
+        changeover = self.changeover(plan)
+        if changeover and changeover.first:
+            return [Phase(changeover.before), Phase(plan, changeover.first)]
+        return [Phase(plan)]
 
     def scenarios(self, step_hours: float, hours: float) -> WeightedScenarios:
         """Return the scenarios of the next `hours`, in steps of `step_hours`.

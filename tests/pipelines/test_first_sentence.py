@@ -22,7 +22,7 @@ TIMES = pd.date_range("2026-03-02", periods=4, freq="h")
 EXIT_STATUS = {"nothing to do": 0, "changes proposed": 3, "traffic at risk": 4}
 SIGNS = {
     "nothing to do": ["Nothing has to change"],
-    "changes proposed": ["To serve ", "To save ", "There is no current plan", "The export changes", "down for a while"],
+    "changes proposed": ["To serve ", "To save ", "No current plan", "The export changes", "down for a while"],
     "traffic at risk": ["too large for one server", "is not served", "is too likely", "is not met"],
 }
 

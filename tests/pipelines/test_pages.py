@@ -65,7 +65,7 @@ def test_what_is_cut_short_says_where_the_rest_is(tmp_path):
 def test_a_first_run_gives_its_result_and_its_picture_first(command):
     command("train", "model=last_value", "data.days=3")
     printed = command("place", "iterations=50", "costs.currency=EUR", "output_dir=p")
-    assert printed.index("There is no current plan") < printed.index("Why: ") < printed.index("Note: ")
+    assert printed.index("No current plan") < printed.index("Why: ") < printed.index("Note: ")
     assert printed.count("Note: ") <= 3
 
     text = Path("p/report.html").read_text(encoding="utf-8")

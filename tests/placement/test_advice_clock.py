@@ -8,10 +8,8 @@ import pytest
 
 from forecasting import Forecaster, SeasonalNaive, Traffic
 from pipelines.reports.place.steps import page_steps
-from placement import Costs, PlacementError, Schedule, Stop, judge, load_infrastructure, recommend, score_last_plan
-from placement.advice.scheduling import without_needless_growth
+from placement import Costs, PlacementError, Stop, judge, load_infrastructure, recommend, score_last_plan
 from placement.planning.calendar import ChangeCalendar, ChangeWindow
-from placement.planning.proposal import Proposal
 
 HOUR = pd.Timedelta("1h")
 COSTS = Costs(overload=0.5, replica_hour=0)
@@ -84,14 +82,6 @@ def test_the_first_sentence_names_a_schedule_that_has_orders(advice):
     assert judge(advice).headline.endswith("and follow the schedule.")
     unchanged = replace(advice, current=advice.plan)
     assert judge(unchanged).headline.startswith("Nothing has to change but the pools' scheduled counts")
-
-
-@pytest.mark.parametrize(("counts", "size"), [([12] * 24, 12), ([12] * 23 + [13], 15), ([12] * 6, 15)])
-def test_a_pool_grows_only_if_a_days_schedule_may_need_it(advice, forecast, counts, size):
-    current = advice.plan.with_pool_sizes({SITE: 12})
-    grown = Proposal.checked(advice.problem, current.with_pool_sizes({SITE: 15}), current)
-    schedule = Schedule.of(advice.problem, forecast.start, HOUR, {SITE: counts})
-    assert without_needless_growth(grown, current, schedule).plan.pool_sizes == {SITE: size}
 
 
 def test_like_steps_of_a_pool_are_shown_as_one(advice):

@@ -130,16 +130,15 @@ def test_doubt_holds_no_instance_on_a_server_in_maintenance(tmp_path):
     assert "s0 is drained" in advice.moves[0].reason
 
 
-def test_doubt_stops_nothing_in_a_replay(tmp_path):
+def test_a_replayed_schedule_follows_the_usual_day_through_a_collapse(tmp_path):
     plain = site(tmp_path, POOL)
     options = {"model": SeasonalNaive(), "holdout": 6, "stop": STOP, "current": advise(plain, EVENING).plan}
 
-    def fewest(traffic):
+    def counts_for(traffic):
         counts = replay(plain, traffic, {"ours": Lookahead()}, **options).counts
-        return counts["instances"][counts["policy"] == "ours"].min()
+        return counts["instances"][counts["policy"] == "ours"].tolist()
 
-    assert fewest(traffic_of(EVENING)) == 2
-    assert fewest(collapsed(traffic_of(EVENING), 12)) >= len(options["current"].pooled)
+    assert counts_for(collapsed(traffic_of(EVENING), 10)) == counts_for(traffic_of(EVENING)) == [2] * 6
 
 
 @pytest.mark.parametrize(("rise", "days_ahead", "expected"), [(500, 3, 800), (500, -6, 800), (100, 3, 900)])

@@ -54,7 +54,10 @@ def test_nothing_has_to_change_only_if_no_file_does(steady):
 
 def test_a_current_plan_that_is_only_assumed_is_a_change(steady):
     verdict = judge(steady, had_plan=False)
-    assert verdict.headline == "There is no current plan, so this one starts 1 instance to serve the one demand."
+    assert verdict.headline == (
+        "No current plan was given, so a first placement for the last observed traffic stands in for it. "
+        "It needs no change, and runs 1 instance to serve the one demand."
+    )
 
 
 def test_traffic_that_is_not_served_comes_before_the_steps():
