@@ -120,9 +120,10 @@ class Steadiness:
         pools = self._pools_to_keep(proposal.plan)
         if not pools:
             return proposal
-        if all_kept := self._keeping(proposal, pools):
+        all_kept = self._keeping(proposal, pools)
+        if all_kept:
             return all_kept
-        for pool in pools if len(pools) > 1 else ():
+        for pool in pools:
             proposal = self._keeping(proposal, [pool]) or proposal
         return proposal
 
