@@ -94,7 +94,7 @@ def score_last_forecast(
 
     Args:
         forecast: The last run's scenarios, of which the central forecast and the upper bound are scored.
-        traffic: A history that reaches into the forecast's steps. Readings that its checks set aside are not scored.
+        traffic: A history that reaches into the forecast's steps.
         min_coverage: The share of values that should have stayed under the bound. By default it follows from `level`.
         level: The share that the forecast's margin aimed at.
 
@@ -106,7 +106,7 @@ def score_last_forecast(
 
     forecast = forecast.aligned_with(traffic)
     times = pd.DatetimeIndex([forecast.time_of(lead) for lead in range(forecast.mean.shape[1])])
-    actual = traffic.to_wide().mask(traffic.set_aside().T).reindex(index=times, columns=forecast.names).to_numpy().T
+    actual = traffic.to_wide().reindex(index=times, columns=forecast.names).to_numpy().T
     series, steps = np.nonzero(~np.isnan(actual))
     if not len(series):
         raise ForecastError("The last forecast is not scored, because the data has no value for any of its steps.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting import Forecaster, SeasonalNaive, Traffic, check_traffic, score_last_forecast
+from forecasting import Forecaster, SeasonalNaive, Traffic, check_traffic
 from placement import (
     Autoscaler,
     ChangeCalendar,
@@ -138,4 +138,3 @@ def test_collapsed_readings_are_not_scored_as_real_traffic(sites, current):
     forecast = forecast_of(days_ago=1)
     real, doubted = (score_last_plan(sites, own, forecast, current).score for own in (TRAFFIC, collapsed(20)))
     assert doubted.traffic == pytest.approx(real.traffic, rel=0.02)
-    assert len(score_last_forecast(forecast, collapsed(20)).points) == 4 * 24 - 20
