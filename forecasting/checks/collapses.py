@@ -8,6 +8,7 @@ import numpy as np
 from forecasting.arrays import Floats, Mask, otherwise
 from forecasting.checks.falls import LOW, Fall, UsualTraffic, runs_of
 from forecasting.checks.findings import DataFinding, FindingKind
+from forecasting.checks.takeovers import unexplained
 from forecasting.traffic import Traffic
 
 _SMALLEST_GROUP = 3  # series
@@ -29,7 +30,7 @@ def find_collapses(traffic: Traffic, excused: Mask, patience: int, known: int) -
 
     doubted = np.zeros(values.shape, bool)
     believed = {}
-    for fall in falls:
+    for fall in unexplained(falls, values, usual.expected, known):
         if not fall.is_believed or fall.end > known:
             doubted[fall.row, fall.start : fall.end] = True
         if fall.is_believed and fall.end > len(traffic) - _NEWS_WEEKS * traffic.week:

@@ -183,7 +183,7 @@ def test_a_failed_run_leaves_earlier_results_whole_and_is_not_the_latest(command
 def test_replay_reports_every_policy_with_intervals(command, metrics):
     command("replay", *QUICK, "holdout=12", "seeds=2", "jobs=1", "iterations=200", "output_dir=r")
     found, timeline = metrics("r"), pd.read_csv("r/timeline.csv")
-    for policy in USUAL_VALUES["policies"]:
+    for policy in {*USUAL_VALUES["policies"], "static"} - {"autoscaler"}:  # which needs pools
         own = timeline[timeline["policy"] == policy]
         assert found[f"{policy}/total_cost"] == pytest.approx(own["cost"].sum() / 2)
         assert found[f"{policy}/migrations"] == (own["planned_moves"] + own["forced_moves"]).sum() / 2
