@@ -1,7 +1,7 @@
 """The default policy, which plans for the least expected cost."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from placement.errors import PlacementError, require_amounts
@@ -20,12 +20,13 @@ from placement.planning.planner import Planner, Proposal, restrain_moves
 from placement.planning.promises import broken_promises
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
+from placement.policies.memory import Memory
 from placement.policies.steadiness import Steadiness
 from placement.policies.undoing import without_unprofitable_changes
 from placement.scheduling.scheduler import plan_schedule
 from placement.scheduling.stages import has_working_replicas, obstacle_to_stages, plan_stages
 from placement.simulation.holding import lacks_demands, without_doubts
-from placement.simulation.observation import Observation, TrafficPolicy
+from placement.simulation.observation import Observation, PolicyState, TrafficPolicy
 from placement.solvers.base import Stop
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import Uncertainty
@@ -43,6 +44,7 @@ class Lookahead(TrafficPolicy):
 
     A `ScenarioSolver` minimises that cost itself. Any other solver is given rates at several levels of safety.
     There will be another plan, so later risks count only in part, and a change that can wait for that plan does.
+    A plan for a day or more remembers the last week's changes, and does not take them back without a reason.
     With the routes fixed, each pool then gets its cheapest count for each step.
 
     Attributes:
@@ -55,6 +57,7 @@ class Lookahead(TrafficPolicy):
     caution: float = 1.0
     payback: float | None = None
     replicas_by_hour: bool = True
+    _memory: Memory = field(default_factory=Memory, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not (self.caution >= 0 and (self.payback is None or self.payback > 0)):
@@ -80,29 +83,13 @@ class Lookahead(TrafficPolicy):
         """Propose the plan with the least expected cost, at each planning time."""
         if not observation.scheduled or planner.routes_stand:
             return None
-        current = observation.plan
-        scenarios = observation.scenarios(planner.step_hours, self.hours_counted(planner))
-        traffic = observation.forecasts.mean[:, -1, : planner.period]
-
-        # Limits and rules hold at the rates that are planned for. Above them, overload only has a price.
-        promises_room = planner.rules.fill < 1 or planner.rules.survive or planner.moves == "needed"
-        if not promises_room:
-            proposal = self._plan_for(scenarios.mean, planner, scenarios, current, traffic)
-            if not _is_ever_too_slow(planner, proposal, current, traffic):
-                return proposal
-        return self._plan_for(traffic.max(axis=1), planner, scenarios, current, traffic)
+        return self._memory.without_reversals(self._least_cost(observation, planner), observation, planner)
 
     def within_limits(self, proposal: Proposal, observation: Observation, planner: Planner) -> Proposal:
-        """Leave out the steps that a schedule makes pointless, and then cut the proposal down to the limits."""
-        current = observation.plan
-        drawn = observation.draw_scenarios() if observation.draw_scenarios and proposal.plan.pooled else None
-        if current is None or proposal.plan == current or drawn is None or lacks_demands(drawn.findings):
-            return TrafficPolicy.within_limits(self, proposal, observation, planner)
-
-        scenarios = observation.scenarios(planner.step_hours, self.hours_counted(planner))
-        steadiness = Steadiness(planner, observation, current, scenarios, self.schedule, self.caution)
-        limited = TrafficPolicy.within_limits(self, steadiness.steadiest(proposal), observation, planner)
-        return steadiness.or_current(limited)
+        """Cut the proposal down to the steps that have a point and keep the limits, and remember those."""
+        limited = self._steady_within_limits(proposal, observation, planner)
+        self._memory.note(limited.plan, observation, planner)
+        return limited
 
     def schedule(self, observation: Observation, planner: Planner, plan: Plan) -> Schedule | None:
         """Plan each pool's count for each step of the forecast. Without scenarios, the plan's own counts stay."""
@@ -131,6 +118,40 @@ class Lookahead(TrafficPolicy):
     def knobs(self, notches: float, tuned: Autoscaler | None) -> Mapping[str, float]:
         """Return a higher or a lower `caution`."""
         return {"caution": self.caution * _NOTCH**notches}
+
+    def remember(self) -> PolicyState:
+        """Return the changes of the last week."""
+        return PolicyState(changes=self._memory.changes)
+
+    def recall(self, state: PolicyState) -> None:
+        """Go on with the changes that earlier runs made."""
+        self._memory.changes = state.changes
+
+    def _least_cost(self, observation: Observation, planner: Planner) -> Proposal:
+        """Propose the plan with the least expected cost, whatever was changed before."""
+        current = observation.plan
+        scenarios = observation.scenarios(planner.step_hours, self.hours_counted(planner))
+        traffic = observation.forecasts.mean[:, -1, : planner.period]
+
+        # Limits and rules hold at the rates that are planned for. Above them, overload only has a price.
+        promises_room = planner.rules.fill < 1 or planner.rules.survive or planner.moves == "needed"
+        if not promises_room:
+            proposal = self._plan_for(scenarios.mean, planner, scenarios, current, traffic)
+            if not _is_ever_too_slow(planner, proposal, current, traffic):
+                return proposal
+        return self._plan_for(traffic.max(axis=1), planner, scenarios, current, traffic)
+
+    def _steady_within_limits(self, proposal: Proposal, observation: Observation, planner: Planner) -> Proposal:
+        """Leave out the steps that a schedule makes pointless, and then cut the proposal down to the limits."""
+        current = observation.plan
+        drawn = observation.draw_scenarios() if observation.draw_scenarios and proposal.plan.pooled else None
+        if current is None or proposal.plan == current or drawn is None or lacks_demands(drawn.findings):
+            return TrafficPolicy.within_limits(self, proposal, observation, planner)
+
+        scenarios = observation.scenarios(planner.step_hours, self.hours_counted(planner))
+        steadiness = Steadiness(planner, observation, current, scenarios, self.schedule, self.caution)
+        limited = TrafficPolicy.within_limits(self, steadiness.steadiest(proposal), observation, planner)
+        return steadiness.or_current(limited)
 
     def _plan_for(
         self, rates: Floats, planner: Planner, scenarios: WeightedScenarios, current: Plan | None, traffic: Floats

@@ -16,7 +16,7 @@ from placement.limiting.proposals import objective_of, within
 from placement.limiting.selection import PlanMeasure
 from placement.model.documents import STRICT_KEYS, read_document, write_document
 from placement.model.network import Hop
-from placement.model.plan import Plan
+from placement.model.plan import Instance, Plan, Route
 from placement.model.schedule import Schedule, ScheduleRecord, Stage, Underway
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
@@ -155,6 +155,25 @@ class LastAnswer:
     rates: tuple[float, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class PastChange:
+    """What one plan changed, so that a later one can tell whether it takes that back.
+
+    Attributes:
+        hour: The time of the plan, in hours since 1970.
+        left: The routes that demands were taken off.
+        started: The services' own instances that were started for those demands.
+        stopped: Those that were stopped.
+        peaks: Each demand's forecast peak at that time, in Mbit/s.
+    """
+
+    hour: float
+    left: tuple[Route, ...]
+    started: tuple[Instance, ...]
+    stopped: tuple[Instance, ...]
+    peaks: Mapping[str, float]
+
+
 @with_config(STRICT_KEYS)
 @dataclass(frozen=True)
 class PolicyState:
@@ -167,6 +186,7 @@ class PolicyState:
         answered: Its last answer.
         schedule: The schedule of that answer, which tells what runs and what has been ordered at the next.
         stages: The stages of an answer without pools: when each begins, in hours since 1970, and its plan.
+        changes: Those of the last week, for a policy that avoids taking them back.
     """
 
     policy: str = ""
@@ -175,6 +195,7 @@ class PolicyState:
     answered: LastAnswer | None = None
     schedule: ScheduleRecord | None = None
     stages: tuple[tuple[float, Plan], ...] = ()
+    changes: tuple[PastChange, ...] = ()
 
     def save(self, path: str | Path) -> None:
         """Write the state to a JSON file."""
