@@ -30,8 +30,8 @@ from placement.networks.topology import Topology
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
+from placement.simulation.records import Recording
 from placement.simulation.replay import record_traffic
-from placement.simulation.traffic import Recording
 from placement.workload.catalogue import generate_catalogue
 from placement.workload.series import endpoints
 

@@ -10,8 +10,9 @@ from benchmarks.schedule import COSTS, Sites
 from forecasting import Forecaster, Lstm, Model, SeasonalNaive
 from placement import Lookahead, Planner
 from placement.simulation.calibration import score_chances
+from placement.simulation.records import ChanceBand, Recording
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP, for_many_plans, record_traffic
-from placement.simulation.traffic import ChanceBand, Recording, run_policy
+from placement.simulation.traffic import run_policy
 
 HEADER = ("Traffic", "All", "Seen over expected", "Under 1%", "1% to 5%", "5% to 20%", "20% to 50%", "Over 50%")
 

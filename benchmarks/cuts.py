@@ -5,7 +5,7 @@ import pandas as pd
 
 from benchmarks._replays import Setting, parser_for, progress
 from placement import Plan, Problem
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.model.actions import moves
 from placement.planning.loads import Floats, Loads
 from placement.planning.operating_cost import count_cloud_instances, count_replicas

@@ -11,7 +11,7 @@ from benchmarks._replays import ITERATIONS, PERIOD, infrastructure_for, progress
 from forecasting import Forecaster, SeasonalNaive, generate_traffic
 from forecasting.scenarios.building import draw_scenarios
 from placement import Search, Stop
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
 from placement.planning.operating_cost import Costs

@@ -1,15 +1,15 @@
 # The public names, from which `__all__` is made. Each is imported from here on its first use.
 
 from .advice.advice import Advice as Advice
-from .advice.advice import PoolChange as PoolChange
 from .advice.doubt import DataReview as DataReview
 from .advice.doubt import review_data as review_data
 from .advice.doubt import unforecast_demands as unforecast_demands
-from .advice.recommend import add_evidence as add_evidence
-from .advice.recommend import first_placement as first_placement
-from .advice.recommend import limit_steps as limit_steps
+from .advice.one_problem import add_evidence as add_evidence
+from .advice.one_problem import first_placement as first_placement
+from .advice.one_problem import limit_steps as limit_steps
+from .advice.one_problem import recommend_for_problem as recommend_for_problem
+from .advice.pools import PoolChange as PoolChange
 from .advice.recommend import recommend as recommend
-from .advice.recommend import recommend_for_problem as recommend_for_problem
 from .advice.scoring import PlanReview as PlanReview
 from .advice.scoring import score_last_plan as score_last_plan
 from .advice.track_record import PlanScore as PlanScore

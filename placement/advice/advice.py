@@ -1,13 +1,14 @@
 """A checked plan beside the current one: what changes, why, what it costs, and what is not served."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from placement.advice import tables
 from placement.advice.operations import counts_by_step, energy_of
+from placement.advice.pools import PoolChange, pool_changes
 from placement.advice.stages import later_steps, once_changed
 from placement.advice.verdict import Outcome, judge
 from placement.explain.evidence import Evidence
@@ -23,21 +24,18 @@ from placement.limiting.proposals import change_list, unmet_limits, with_cures_f
 from placement.model.actions import Action
 from placement.model.changes import price_changes
 from placement.model.checker import Assessment, check, route_violation
-from placement.model.core_rules import pool_name
 from placement.model.current_plan import broken_rules, left_alone
-from placement.model.plan import Fallback, Plan, PoolId
+from placement.model.plan import Fallback, Plan
 from placement.model.problem import Problem, without_survive
 from placement.model.rulebook import closed_servers
 from placement.model.schedule import Schedule, Stage
 from placement.model.schedule_checker import ScheduleViolation, check_schedule
 from placement.model.terms import count_pool_moves
 from placement.model.usage import Usage
-from placement.networks.exits import exit_nodes
 from placement.planning.peak import Peak
 from placement.planning.power import EnergyUse
 from placement.planning.promises import best_fallbacks
 from placement.planning.route_lengths import RouteLengths
-from placement.planning.route_text import BETWEEN_NAMES, path_text
 from placement.scheduling.overview import ScheduledPool, scheduled_pools
 from placement.scheduling.timetable import Changeover
 from placement.scheduling.timing import first_trouble, with_times
@@ -74,26 +72,6 @@ class ChangeCounts(NamedTuple):
     rerouted: int
     interruptions: int
     instances: int
-
-
-class PoolChange(NamedTuple):
-    """The instances behind one load balancer, before and after.
-
-    Attributes:
-        name: As in "upf at Bern" for a site-wide pool, and "fw on bern-1" for a server's own.
-        function: The id of its function.
-        before: The number of instances on each server in the current plan.
-        after: The same in the new plan.
-        load: The share of its capacity that is in use in the new plan, at the rates planned for.
-        risk: Its chance of overload in the new plan. None without evidence, or without traffic.
-    """
-
-    name: str
-    function: str
-    before: Mapping[str, int]
-    after: Mapping[str, int]
-    load: float
-    risk: Risk | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -401,28 +379,7 @@ class Advice:
     @cached_property
     def pools(self) -> tuple[PoolChange, ...]:
         """Each pool of the current plan or the new one, in the order of their functions and places."""
-        problem = self.problem
-        before = self._counts_by_pool(self.previous)
-        after = self._counts_by_pool(self.plan)
-        loads = self.assessment.usage.pool_share
-        risks = {risk.name: risk for risk in self.risks if risk.kind == "pool"}
-
-        pools = []
-        for pool in sorted({*before, *after}):
-            function, host = pool
-            is_gone = host in before.get(pool, ()) and host not in problem.network.server
-            name = f"{function} on {host}" if is_gone else pool_name(pool, problem.site_pools)
-            counts = before.get(pool, {}), after.get(pool, {})
-            pools.append(PoolChange(name, function, *counts, loads.get(pool, 0.0), risks.get(name)))
-        return tuple(pools)
-
-    def _counts_by_pool(self, plan: Plan) -> dict[PoolId, dict[str, int]]:
-        """Count each pool's instances on each server. Those on a server that is gone are a pool of their own."""
-        counts: dict[PoolId, dict[str, int]] = defaultdict(dict)
-        for (function, server), size in sorted(plan.pool_sizes.items()):
-            host = self.problem.pool_host(function, server) if server in self.problem.network.server else server
-            counts[function, host][server] = size
-        return counts
+        return pool_changes(self.problem, self.previous, self.plan, self.assessment.usage, self.risks)
 
     @cached_property
     def counts(self) -> ChangeCounts:
@@ -459,59 +416,25 @@ class Advice:
 
     def moves_frame(self) -> "pd.DataFrame":
         """Return the moves as a table. `worth` is the cost that a move saves, and is empty if a rule demands it."""
-        rows = [
-            (
-                move.instance.service,
-                self.function_of(move),
-                move.from_server,
-                move.instance.server,
-                move.reason,
-                move.worth,
-            )
-            for move in self.moves
-        ]
-        return _frame(rows, ["service", "function", "from_server", "server", "why", "worth"])
+        return tables.moves_frame(self.problem, self.moves)
 
     def pools_frame(self) -> "pd.DataFrame":
         """Return the number of pooled instances on each server, `before` and `after`, as a table.
 
         `load` and `chance` are the whole pool's: its share in use at the rates planned for, and its chance of overload.
         """
-        servers = self.problem.network.server
-        rows = []
-        for pool in self.pools:
-            chance = pool.risk.chance if pool.risk else None
-            for server in sorted({*pool.before, *pool.after}):
-                node = servers[server].node if server in servers else ""
-                counts = pool.before.get(server, 0), pool.after.get(server, 0)
-                rows.append((pool.name, pool.function, node, server, *counts, pool.load, chance))
-        return _frame(rows, ["pool", "function", "node", "server", "before", "after", "load", "chance"])
+        return tables.pools_frame(self.problem, self.pools)
 
     def routes_frame(self) -> "pd.DataFrame":
         """Return the new plan's routes as a table, each with its `share` of its demand, and the `share_before`.
 
         `rate` is its Mbit/s at the rates planned for. `servers` has the site for a site-wide pool.
         """
-        exits = exit_nodes(self.problem.network)
-        shares_before = {(route.demand, route.way): route.share for route in self.previous.routes}
-        rows = [
-            (
-                route.demand,
-                route.service,
-                route.share,
-                shares_before.get((route.demand, route.way), 0),
-                route.share * self.problem.demand[route.demand].rate,
-                BETWEEN_NAMES.join(route.servers),
-                path_text(self.problem, route, exits),
-            )
-            for route in self.plan.routes
-        ]
-        return _frame(rows, ["demand", "service", "share", "share_before", "rate", "servers", "path"])
+        return tables.routes_frame(self.problem, self.previous, self.plan)
 
     def rejections_frame(self) -> "pd.DataFrame":
         """Return the demands that are not served as a table, each with the reason and its Mbit/s."""
-        rows = [(name, reason, self.problem.demand[name].rate) for name, reason in self.rejections.items()]
-        return _frame(rows, ["demand", "reason", "rate"])
+        return tables.rejections_frame(self.problem, self.rejections)
 
     def schedule_frame(self) -> "pd.DataFrame | None":
         """Return the table `ds, function, node, instances`, or None if the plan's own pools run all the time."""
@@ -519,17 +442,4 @@ class Advice:
 
     def risks_frame(self) -> "pd.DataFrame":
         """Return the `risks` as a table, each beside its chance if nothing changes."""
-        chances_unchanged = self.evidence.chance_unchanged() if self.evidence else []
-        rows = [
-            (risk.kind, risk.name, risk.chance, unchanged, risk.time, risk.share, risk.high, risk.hours)
-            for risk, unchanged in zip(self.risks, chances_unchanged, strict=True)
-        ]
-        return _frame(
-            rows, ["kind", "name", "chance", "chance_unchanged", "time", "median_share", "high_share", "hours"]
-        )
-
-
-def _frame(rows: Sequence[tuple[object, ...]], columns: list[str]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(rows, columns=columns)
+        return tables.risks_frame(self.evidence)

@@ -24,9 +24,10 @@ from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.simulation.observation import Observation, RecordedForecasts, TrafficPolicy
 from placement.simulation.reactive import Reactive
+from placement.simulation.records import Recording
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
 from placement.simulation.static import Static
-from placement.simulation.traffic import Recording, run_policy
+from placement.simulation.traffic import run_policy
 
 if TYPE_CHECKING:
     from forecasting import Scenarios, Traffic

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from placement.model.schedule import Schedule
 from placement.model.usage import Usage, measure
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
+
+if TYPE_CHECKING:
+    from forecasting import Scenarios
 
 _SHARES_OF_THE_PEAK = (1.0, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5)
 
@@ -123,3 +126,8 @@ def _highest(tables: Iterable[Mapping[Any, Any]]) -> dict[Any, Any]:
             else:
                 highest[key] = max(value, highest.get(key, value))
     return highest
+
+
+def peak_of(infrastructure: Infrastructure, scenarios: "Scenarios", steps: int | None) -> Peak:
+    """Return the forecast of so many steps, or of all, from scenarios that have a row for each demand."""
+    return Peak(infrastructure, scenarios.mean[:, :steps], scenarios.start, scenarios.step)

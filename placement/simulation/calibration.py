@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from placement.planning.chances import chance_on_paths, rows_by_place
 from placement.planning.loads import Floats, Loads, excess_of, overload_chance
-from placement.simulation.traffic import ChanceBand, Recording
+from placement.simulation.records import ChanceBand, Recording
 
 _BAND_EDGES = (0.0, 0.01, 0.05, 0.2, 0.5, 1.0)
 

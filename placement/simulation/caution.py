@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from placement.simulation.observation import TrafficPolicy
-from placement.simulation.traffic import PolicyRun
+from placement.simulation.records import PolicyRun
 
 
 class CautionPoint(NamedTuple):

@@ -27,9 +27,10 @@ from placement.simulation.calibration import score_chances
 from placement.simulation.caution import CautionPoint, variants
 from placement.simulation.lower_bound import electricity_credit, lower_bound
 from placement.simulation.observation import RecordedForecasts, TrafficPolicy
+from placement.simulation.records import PolicyRun, Recording
 from placement.simulation.results import Replay
 from placement.simulation.static import STATIC, Static
-from placement.simulation.traffic import PolicyRun, Recording, run_policy
+from placement.simulation.traffic import run_policy
 from placement.solvers.base import Solver, Stop, uninterrupted
 from placement.solvers.conflicts import refuse_conflicts
 from placement.solvers.kernel.warm_up import SAMPLE

@@ -14,8 +14,8 @@ from placement.planning.loads import Floats
 from placement.simulation.caution import CautionPoint
 from placement.simulation.comparison import Saving, paired_interval, shortest_block
 from placement.simulation.headline import describe_replay
+from placement.simulation.records import ChanceBand, PolicyRun
 from placement.simulation.static import STATIC
-from placement.simulation.traffic import ChanceBand, PolicyRun
 from placement.wording import number
 
 _NO_NETWORK = Network((), ())

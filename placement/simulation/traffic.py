@@ -1,31 +1,22 @@
 """One policy's run through recorded traffic, which arrives step by step. Each step is scored."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
-from datetime import datetime, timedelta
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import timedelta
 from functools import cache, partial
-from statistics import fmean
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from placement.limiting.limits import ForbiddenSteps
-from placement.model.changes import ChangeKind, Changes, price_changes
 from placement.model.checker import Assessment, check
 from placement.model.plan import Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem, without_survive
 from placement.model.schedule import Underway
-from placement.model.terms import relocation_cost
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats, Loads, excess_of
 from placement.planning.operating_cost import (
-    Costs,
-    OperatingCost,
-    count_cloud_instances,
-    count_replicas,
-    drain_usage,
     fixed_cost,
-    operating_cost,
     servers_of,
 )
 from placement.planning.planner import Planner
@@ -37,191 +28,11 @@ from placement.simulation.autoscaling import Autoscaling
 from placement.simulation.calendar import CalendarView
 from placement.simulation.fleet import Fleet
 from placement.simulation.holding import stops_in_doubt
-from placement.simulation.loop import Savable, World, play
-from placement.simulation.observation import EPOCH, MeasuredLoads, Observation, RecordedForecasts, TrafficPolicy
+from placement.simulation.loop import World, play
+from placement.simulation.observation import MeasuredLoads, Observation, TrafficPolicy
 from placement.simulation.orders import RouteReviews, StandingOrders
-
-if TYPE_CHECKING:
-    from forecasting import Scenarios
-
-_AVERAGED = ("reward", "links_used")  # The other fields of a step are added up.
-
-
-@dataclass(frozen=True, slots=True)
-class Recording:
-    """The traffic to replay, in Mbit/s.
-
-    Attributes:
-        actual: What came, as (demands, steps). It is NaN in a gap, which is never scored.
-        seen: What policies learn of it afterwards, with gaps filled and false spikes taken out.
-        start: The first step that is replayed.
-        forecasts: Those made at each planning time.
-        background: The share of each link that other traffic takes, as (links, steps from the start).
-        draw_scenarios: Builds the scenarios of the planning time at a given step.
-        first_time: When step 0 begins.
-        doubts: The series that the data checks doubted at a planning time, by its step.
-    """
-
-    actual: Floats
-    seen: Floats
-    start: int
-    forecasts: RecordedForecasts
-    background: Floats | None = None
-    draw_scenarios: Callable[[int], "Scenarios"] | None = None
-    first_time: datetime = EPOCH
-    doubts: Mapping[int, frozenset[str]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, slots=True)
-class Step:
-    """What happened in one step of a replay.
-
-    Attributes:
-        planned_moves: Moves before the step.
-        forced_moves: Moves of the repair after an overload.
-        scale_ins: Instances that stopped with no successor.
-        replica_hours: Hours of replicas.
-        cloud_hours: Hours of instances in the cloud.
-        overload: Mbit/s over capacity or not served, times hours.
-        violations: 1 if there was any overload.
-        deployments: New pooled instances.
-        deployment_cost: What those cost.
-        running_cost: By the prices of servers, functions and links, and the servers' fixed costs.
-        reward: The free share of the fullest link in use, with the background.
-        links_used: The share of the limited links that carried traffic of the plan's.
-        relocation_cost: For the distance that instances moved.
-        steps: The length of the change lists of the plan and of the repair, without temporary steps. A pooled
-            instance counts when it really starts or stops.
-        starts: Instances of the services' own that started and were no moves.
-        stops: Those that stopped and were no moves.
-        reroutes: Demands that got other routes or other shares.
-        move_cost: What the planned moves cost.
-        start_cost: What the starts cost.
-        stop_cost: What the stops cost.
-        reroute_cost: What the reroutes cost.
-        detour_link_hours: Gbit/s times the links that they crossed beyond the fewest, times hours.
-        detour_delay_hours: The same for the ms on links.
-        rule_hours: Hours in which the plan broke a rule of the operator's, such as `fill`, at the real traffic.
-        outside_windows: 1 if something was moved or rerouted outside the change windows, to save traffic.
-        kwh: What the servers drew, if each slept while it was not needed.
-        electricity_cost: What that cost.
-        co2_kg: What that emitted.
-        kwh_always_on: What they would have drawn if none had slept.
-        electricity_cost_always_on: What that would have cost.
-        co2_kg_always_on: What that would have emitted.
-    """
-
-    planned_moves: int
-    forced_moves: int
-    scale_ins: int
-    replica_hours: float
-    cloud_hours: float
-    overload: float
-    violations: int
-    deployments: int
-    deployment_cost: float
-    running_cost: float
-    reward: float
-    links_used: float
-    relocation_cost: float = 0.0
-    steps: int = 0
-    starts: int = 0
-    stops: int = 0
-    reroutes: int = 0
-    move_cost: float = 0.0
-    start_cost: float = 0.0
-    stop_cost: float = 0.0
-    reroute_cost: float = 0.0
-    detour_link_hours: float = 0.0
-    detour_delay_hours: float = 0.0
-    rule_hours: float = 0.0
-    outside_windows: int = 0
-    kwh: float = 0.0
-    electricity_cost: float = 0.0
-    co2_kg: float = 0.0
-    kwh_always_on: float = 0.0
-    electricity_cost_always_on: float = 0.0
-    co2_kg_always_on: float = 0.0
-
-    def bill(self, costs: Costs) -> OperatingCost:
-        """Price the step."""
-        return operating_cost(
-            costs,
-            replica_hours=self.replica_hours,
-            cloud_hours=self.cloud_hours,
-            prices=self.running_cost,
-            planned_moves=self.move_cost,
-            one_off=self.deployment_cost + self.relocation_cost,
-            overload=self.overload,
-            forced_moves=self.forced_moves,
-            starts=self.start_cost,
-            stops=self.stop_cost,
-            reroutes=self.reroute_cost,
-            detour_link_hours=self.detour_link_hours,
-            detour_delay_hours=self.detour_delay_hours,
-            electricity=self.electricity_cost,
-        )
-
-
-class ChanceBand(NamedTuple):
-    """The steps of servers and pools that were given a like chance of overload.
-
-    Attributes:
-        low: The lowest chance in the band.
-        high: The chance at which the next band begins.
-        steps: How many there were, with each server and each pool counted by itself.
-        expected: The sum of their chances.
-        seen: How many of them were overloaded.
-    """
-
-    low: float
-    high: float
-    steps: int
-    expected: float
-    seen: int
-
-
-@dataclass(frozen=True, slots=True)
-class PolicyRun:
-    """How one policy fared over a replay.
-
-    Attributes:
-        steps: What happened in each.
-        costs: The prices.
-        delay: The mean ms over all traffic, at the real rates of each period's first step. A split demand counts
-            with its slowest route.
-        learned: What a later run of the policy can go on from.
-        counts: The pooled instances that were ready in each step, by function and server.
-        autoscaler: The settings of the one that sized the pools, if any did.
-        chances: The overloads that were expected and seen, by band of chance, if they have been scored.
-        loads: Those of the plan that carried each step, if they were kept for that.
-    """
-
-    steps: tuple[Step, ...]
-    costs: Costs
-    delay: float
-    learned: Savable | None = None
-    counts: tuple[Mapping[PoolSite, int], ...] = ()
-    autoscaler: Autoscaler | None = None
-    chances: tuple[ChanceBand, ...] = ()
-    loads: tuple[Loads, ...] = ()
-
-    @property
-    def totals(self) -> Mapping[str, float]:
-        """The total cost, and each figure of a step over the whole run."""
-        figures = {}
-        for figure in fields(Step):
-            values = [getattr(step, figure.name) for step in self.steps]
-            figures[figure.name] = fmean(values) if figure.name in _AVERAGED else float(sum(values))
-        if self.chances:
-            figures["overloads_expected"] = sum(band.expected for band in self.chances)
-            figures["overloads_seen"] = sum(band.seen for band in self.chances)
-        return {
-            "total_cost": sum(step.bill(self.costs).total for step in self.steps),
-            "migrations": figures["planned_moves"] + figures["forced_moves"],
-            **figures,
-            "delay": self.delay,
-        }
+from placement.simulation.records import PolicyRun, Recording, Step
+from placement.simulation.scoring import StepEvents, score_step
 
 
 def run_policy(
@@ -253,9 +64,15 @@ def run_policy(
     world = _TrafficWorld(policy, planner, recording, terms)
     play(policy, world)
     world.add_electricity(current_plan)
-    tuned = world.autoscaling.settings if world.autoscaling else None
-    run = PolicyRun(tuple(world.steps), planner.costs, world.mean_delay, policy.learned, tuple(world.counts), tuned)
-    return replace(run, loads=tuple(world.loads)) if keep_loads else run
+    return PolicyRun(
+        steps=tuple(world.steps),
+        costs=planner.costs,
+        delay=world.mean_delay,
+        learned=policy.learned,
+        counts=tuple(world.counts),
+        autoscaler=world.autoscaling.settings if world.autoscaling else None,
+        loads=tuple(world.loads) if keep_loads else (),
+    )
 
 
 class _Terms(NamedTuple):
@@ -345,7 +162,6 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
 
     def carry_out(self, observation: Observation, choice: Plan | None) -> MeasuredLoads:
         """Give the orders for the chosen plan, carry the step's traffic, repair any overload, and score the step."""
-        planner = self._planner
         before = self._plan
         planned, running = self._give_orders(observation, choice)
         self._run(running)
@@ -358,7 +174,6 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         shares = self._loads.shares(rates[:, None])[:, 0]
         detour = self._detours @ rates
         is_broken = self._rules.is_broken(rates) or self._calendar.hinders_maintenance(observation, running)
-        rule_hours = planner.step_hours * is_broken
 
         known = np.where(np.isnan(actual), self._recording.seen[:, observation.step], rates)
         self._orders.note_traffic(observation.step, known)
@@ -373,10 +188,21 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
 
         used = np.flatnonzero(shares[: len(self._links)] > 0)
         total_shares = shares[used] + background[used]
-        hourly_prices = self._assess(running, in_the_end, rates, observation.scheduled)
-        step = self._score((before, planned), (ordered, repaired), running, lost, hourly_prices, total_shares, detour)
-        step = self._with_turnover(step, paid=running if before is None and not self._terms.free_start else Plan())
-        self.steps.append(replace(step, rule_hours=rule_hours, outside_windows=int(outside)))
+        events = StepEvents(
+            change=(before, planned),
+            running=running,
+            repair=(ordered, repaired),
+            turnover=self._fleet.take_turnover(),
+            paid_at_start=running if before is None and not self._terms.free_start else Plan(),
+            lost=lost,
+            hourly_prices=self._assess(running, in_the_end, rates, observation.scheduled),
+            link_shares=total_shares,
+            limited_links=len(self._links),
+            detour=detour,
+            broke_rule=is_broken,
+            outside_windows=outside,
+        )
+        self.steps.append(score_step(events, self.context))
         return MeasuredLoads(self._link_loads(used, total_shares), self._link_loads(used, shares[used]))
 
     def _give_orders(self, observation: Observation, choice: Plan | None) -> tuple[Plan, Plan]:
@@ -427,27 +253,6 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         self._rules = RuleWatch(rows, plan)
         self._detours = detours(rows.problem, plan, rows.demands)
 
-    def _with_turnover(self, step: Step, paid: Plan) -> Step:
-        """Bill the pooled instances that became ready, with those of a first plan that is `paid`, and all that drain.
-
-        An instance is paid for from when it is ready. Its whole time to drain is billed in the step that stops it.
-        """
-        problem = self._planner.rows.problem
-        turnover = self._fleet.take_turnover()
-        started = turnover.started + paid.pool_sizes
-        drained = drain_usage(problem, turnover.stopped, turnover.retired)
-        return replace(
-            step,
-            steps=step.steps + turnover.started.total() + turnover.stopped.total(),
-            deployments=started.total(),
-            deployment_cost=sum(
-                problem.pools[function].deploy_cost * count for (function, _), count in started.items()
-            ),
-            running_cost=step.running_cost + drained.prices,
-            replica_hours=step.replica_hours + drained.replica_hours,
-            cloud_hours=step.cloud_hours + drained.cloud_hours,
-        )
-
     def _background(self, step: int) -> Floats:
         """Return the share of each limited link that other traffic takes in a step."""
         if self._recording.background is None:
@@ -479,55 +284,3 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         for name, delay in assessment.delays.items():
             self._rate_times_delay += problem.demand[name].rate * delay
             self._rate_measured += problem.demand[name].rate
-
-    def _score(
-        self,
-        change: tuple[Plan | None, Plan],
-        repair: tuple[Plan, Plan],
-        running: Plan,
-        lost: float,
-        hourly_prices: float,
-        link_shares: Floats,
-        detour: Floats,
-    ) -> Step:
-        """Count what a step took: the planned change, the traffic, and then the repair. Each pair is from and to."""
-        before, planned = change
-        ordered, repaired = repair
-        problem = self.context.rows.problem
-        hours = self.context.step_hours
-        prices = self.context.costs.change_prices
-        planning = price_changes(problem, prices, before, planned)
-        repairing = price_changes(problem, prices, ordered, repaired)
-        both = Changes(planning.items + repairing.items)
-
-        return Step(
-            planned_moves=planning.count(ChangeKind.MOVE),
-            forced_moves=repairing.count(ChangeKind.MOVE),
-            scale_ins=_count_scale_ins(planning, planned) + _count_scale_ins(repairing, repaired),
-            replica_hours=count_replicas(running) * hours,
-            cloud_hours=count_cloud_instances(problem, running) * hours,
-            overload=lost * hours,
-            violations=lost > 0,
-            deployments=0,
-            deployment_cost=0.0,
-            running_cost=hourly_prices * hours,
-            reward=max(0.0, 1.0 - float(link_shares.max(initial=0.0))),
-            links_used=len(link_shares) / max(1, len(self._links)),
-            relocation_cost=sum(relocation_cost(problem, new, old) for old, new in (change, repair) if old),
-            steps=sum(change.steps for change in both.items if not change.is_pooled),
-            starts=both.count(ChangeKind.START),
-            stops=both.count(ChangeKind.STOP),
-            reroutes=both.count(ChangeKind.REROUTE),
-            move_cost=planning.cost(ChangeKind.MOVE),
-            start_cost=both.cost(ChangeKind.START),
-            stop_cost=both.cost(ChangeKind.STOP),
-            reroute_cost=both.cost(ChangeKind.REROUTE),
-            detour_link_hours=float(detour[0]) * hours,
-            detour_delay_hours=float(detour[1]) * hours,
-        )
-
-
-def _count_scale_ins(changes: Changes, after: Plan) -> int:
-    """Count the instances that stop with no successor, while their position is still served."""
-    stopped = (change.subject for change in changes.items if change.kind is ChangeKind.STOP)
-    return sum(instance[:2] in after.hosts for instance in stopped)

@@ -11,7 +11,7 @@ import pytest
 from forecasting import Forecaster, Fourier, Traffic
 from forecasting.scenarios.building import draw_scenarios
 from placement import Greedy, PlacementError, Search, Stop, Ucb, check
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.networks.equipment import Equipment
 from placement.networks.named import named_topology
 from placement.planning.infrastructure import Infrastructure
@@ -22,7 +22,8 @@ from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.scaling import Learning, Offline, Resizing
 from placement.policies.threshold import Threshold
 from placement.simulation.observation import PolicyState, RecordedForecasts, TrafficPolicy
-from placement.simulation.traffic import Recording, run_policy
+from placement.simulation.records import Recording
+from placement.simulation.traffic import run_policy
 from placement.workload.catalogue import generate_catalogue
 
 START = 360

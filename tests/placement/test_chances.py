@@ -10,7 +10,7 @@ from benchmarks.schedule import COSTS, SIZE, Sites
 from forecasting import SeasonalNaive
 from pipelines.reports.replay import ReplayReport
 from placement import ForecastPeak, Lookahead, check, replay
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.planning.chances import chance_on_paths
 from placement.planning.loads import Loads
 from placement.simulation.calibration import score_chances

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from placement import Instance, Plan, Search, Stop, check
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.explain.evidence import gather_evidence
 from placement.model.rules import Rules
 from placement.planning.infrastructure import Infrastructure

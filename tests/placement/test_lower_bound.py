@@ -34,7 +34,8 @@ from placement.planning.loads import Loads
 from placement.planning.operating_cost import count_cloud_instances, count_replicas
 from placement.simulation.lower_bound import electricity_credit, lower_bound
 from placement.simulation.observation import RecordedForecasts
-from placement.simulation.traffic import Recording, run_policy
+from placement.simulation.records import Recording
+from placement.simulation.traffic import run_policy
 from placement.workload.catalogue import Catalogue, Offering
 
 CLOUD = Server("cloud", "A", cloud=True)

@@ -9,7 +9,8 @@ from placement.planning.operating_cost import Costs
 from placement.planning.planner import Planner
 from placement.policies.scaling import Resizing
 from placement.simulation.observation import RecordedForecasts
-from placement.simulation.traffic import Recording, run_policy
+from placement.simulation.records import Recording
+from placement.simulation.traffic import run_policy
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import line
 

@@ -38,7 +38,8 @@ from placement.planning.planner import Planner
 from placement.policies.scaling import Learning
 from placement.simulation.background import BackgroundTraffic
 from placement.simulation.observation import RecordedForecasts
-from placement.simulation.traffic import Recording, run_policy
+from placement.simulation.records import Recording
+from placement.simulation.traffic import run_policy
 from placement.solvers.baselines.scaling.siting import Siting
 from placement.workload.catalogue import Catalogue, Offering
 from tests.placement.problems import line, random_problem, rich_problem, routes_of, seeds, star

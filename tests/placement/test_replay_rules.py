@@ -8,7 +8,7 @@ import pytest
 
 from forecasting import scenarios_for_table
 from placement import Instance, Milp, Plan, Pool, Search, check
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.model.rules import Rules
 from placement.planning.loads import Loads
 from placement.planning.repair import repair

@@ -10,7 +10,7 @@ from scipy.stats import ttest_1samp
 from forecasting import SeasonalNaive, read_traffic
 from placement import Costs, PastPeak, PlacementError, Replay, Static, Stop, load_infrastructure, read_running, replay
 from placement.simulation.comparison import paired_interval
-from placement.simulation.traffic import PolicyRun, Step
+from placement.simulation.records import PolicyRun, Step
 
 QUIET_STEP = Step(**{field.name: 0 for field in fields(Step)})
 

@@ -27,7 +27,7 @@ from placement import (
     step_name,
     turn_down,
 )
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.model.rules import Rules
 from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak

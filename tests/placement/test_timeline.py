@@ -16,7 +16,8 @@ from placement.policies.lookahead import Lookahead
 from placement.policies.periodic import ForecastPeak, Oracle, PastPeak
 from placement.policies.threshold import Threshold
 from placement.simulation.observation import RecordedForecasts, TrafficPolicy
-from placement.simulation.traffic import Recording, run_policy
+from placement.simulation.records import Recording
+from placement.simulation.traffic import run_policy
 from placement.workload.catalogue import Catalogue, Offering, generate_catalogue
 from tests.placement.problems import along, line, random_problem, seeds
 

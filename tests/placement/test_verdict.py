@@ -21,7 +21,7 @@ from placement import (
     judge,
     recommend_for_problem,
 )
-from placement.advice.recommend import ask
+from placement.advice.asking import ask
 from placement.model.distance import DistanceCost
 from tests.placement.problems import line, random_problem
 from tests.placement.test_asking import START, make_world

@@ -14,8 +14,9 @@ from pipelines.inputs.solver import load_solver
 from pipelines.settings.simulate import Figures, TrialSettings
 from placement import Costs, Infrastructure, Planner, SeriesMapping, TrafficPolicy
 from placement.simulation.observation import RecordedForecasts
+from placement.simulation.records import Recording
 from placement.simulation.replay import for_many_plans
-from placement.simulation.traffic import Recording, run_policy
+from placement.simulation.traffic import run_policy
 from placement.workload.pooled import MACHINE
 
 _SECONDS_PER_HOUR = 3600
