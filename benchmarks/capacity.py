@@ -24,8 +24,8 @@ from placement.model.rules import Rules
 from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.named import named_topology
+from placement.planning.current.running import read_running
 from placement.planning.infrastructure import Infrastructure
-from placement.planning.running import read_running
 from placement.reliability.failures import single_failures
 from placement.solvers.search.solver import warm_up
 from placement.workload.catalogue import read_catalogue

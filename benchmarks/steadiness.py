@@ -19,8 +19,8 @@ from forecasting import Conformal, Forecaster, Fourier, Scenarios, Traffic, read
 from pipelines.example import write_example
 from placement import Advice, Costs, Infrastructure, Plan, SeriesMapping, load_infrastructure, read_running, recommend
 from placement.model.actions import Verb
+from placement.planning.current.running import RunningTable
 from placement.planning.loads import CapacityRows, Loads
-from placement.planning.running import RunningTable
 
 WEEK = 7  # days
 SAME_TRAFFIC = 0.05  # Peaks within this share of each other count as unchanged.

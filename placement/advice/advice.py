@@ -32,9 +32,9 @@ from placement.model.schedule import Schedule, Stage
 from placement.model.schedule_checker import ScheduleViolation, check_schedule
 from placement.model.terms import count_pool_moves
 from placement.model.usage import Usage
+from placement.planning.giving_way.promises import best_fallbacks
+from placement.planning.operations.power import EnergyUse
 from placement.planning.peak import Peak
-from placement.planning.power import EnergyUse
-from placement.planning.promises import best_fallbacks
 from placement.planning.route_lengths import RouteLengths
 from placement.scheduling.overview import ScheduledPool, scheduled_pools
 from placement.scheduling.timetable import Changeover

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from placement.planning.calendar import ChangeCalendar
+from placement.planning.operations.calendar import ChangeCalendar
 
 if TYPE_CHECKING:
     from forecasting import Scenarios

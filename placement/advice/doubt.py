@@ -10,8 +10,8 @@ from forecasting.files.wording import counted, listed
 from placement.errors import PlacementError
 from placement.limiting.limits import ForbiddenSteps
 from placement.model.plan import Plan
+from placement.planning.current.running import RunningTable
 from placement.planning.infrastructure import Infrastructure
-from placement.planning.running import RunningTable
 from placement.simulation.holding import stops_in_doubt
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from placement.limiting.limits import StepLimits
 from placement.model.plan import Plan
 from placement.model.schedule import Schedule, ScheduleRecord, Stage, Underway
 from placement.networks.exits import with_present_exits
+from placement.planning.giving_way.traffic_first import as_kept
 from placement.planning.planner import Planner, Proposal
-from placement.planning.traffic_first import as_kept
 from placement.simulation.observation import LastAnswer, PolicyState, TrafficPolicy
 from placement.solvers.protocols import LearningSolver
 

@@ -15,12 +15,12 @@ from placement.limiting.limits import ForbiddenSteps, StepLimits
 from placement.limiting.proposals import objective_of, strictly_within, within
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
+from placement.planning.giving_way.traffic_first import serve_first, solving
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.operating_cost import Costs
 from placement.planning.peak import peak_of
 from placement.planning.planner import Moves, Planner, Proposal, require_moves, restrain_moves
 from placement.planning.scenarios import WeightedScenarios
-from placement.planning.traffic_first import serve_first, solving
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP
 from placement.solvers.auto import Auto
 from placement.solvers.base import Solver, Status, Stop, uninterrupted

@@ -8,8 +8,8 @@ from placement.model.plan import Plan
 from placement.model.schedule import counts_frame, plan_in_step
 from placement.model.sleep import check_sleep
 from placement.planning.loads import CapacityRows
+from placement.planning.operations.power import EnergyUse, in_use_until, measure_energy
 from placement.planning.planner import Planner
-from placement.planning.power import EnergyUse, in_use_until, measure_energy
 from placement.scheduling.timetable import Timetable
 from placement.wording import all_of, count, describe_energy
 

@@ -14,10 +14,10 @@ from placement.model.current_plan import with_present_names
 from placement.model.plan import Plan
 from placement.networks.exits import with_present_exits
 from placement.planning.autoscaler import Autoscaler
+from placement.planning.current.running import RunningTable
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.operating_cost import Costs
 from placement.planning.planner import Moves, Planner
-from placement.planning.running import RunningTable
 from placement.policies.lookahead import Lookahead
 from placement.simulation.observation import PolicyState, TrafficPolicy
 from placement.simulation.replay import POLICY_SOLVER, POLICY_STOP

@@ -9,7 +9,7 @@ from placement.explain.move_reasons import Move
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.networks.exits import exit_nodes
-from placement.planning.route_text import BETWEEN_NAMES, path_text
+from placement.planning.current.route_text import BETWEEN_NAMES, path_text
 
 if TYPE_CHECKING:
     import pandas as pd

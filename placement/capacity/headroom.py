@@ -18,8 +18,8 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.model.rule_types import Violation
 from placement.model.usage import measure
-from placement.planning.fitting import fit_routes
-from placement.planning.promises import broken_fallbacks, broken_promises, with_fallbacks
+from placement.planning.current.fitting import fit_routes
+from placement.planning.giving_way.promises import broken_fallbacks, broken_promises, with_fallbacks
 from placement.solvers.base import Clock
 from placement.wording import number
 

@@ -21,8 +21,8 @@ from placement.errors import PlacementError, require_amounts, require_count
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.networks.exits import with_present_exits
+from placement.planning.current.running import RunningTable
 from placement.planning.infrastructure import Infrastructure
-from placement.planning.running import RunningTable
 from placement.reliability.failures import WhatIf, single_failures, try_what_ifs
 from placement.solvers.conflicts import refuse_conflicts
 from placement.wording import count

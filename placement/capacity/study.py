@@ -20,7 +20,7 @@ from placement.model.checker import check, instance_violation, pool_can_run, rou
 from placement.model.outages import rerouting_failures
 from placement.model.plan import Plan
 from placement.model.problem import TERMS, Problem
-from placement.planning.fitting import confined, confined_routes, with_routes
+from placement.planning.current.fitting import confined, confined_routes, with_routes
 from placement.planning.infrastructure import with_longer_queues
 from placement.solvers.base import Clock, Solver, Stop, uninterrupted
 from placement.solvers.conflicts import RuleConflictError

@@ -11,7 +11,7 @@ from placement.model.schedule import Schedule
 from placement.planning.evaluator import Evaluator, Totals
 from placement.planning.loads import Floats, Loads
 from placement.planning.operating_cost import drain_usage
-from placement.planning.power import KILO, instance_watts
+from placement.planning.operations.power import KILO, instance_watts
 from placement.planning.scenarios import LATER
 
 _NEXT_TO_NONE = 1e-9  # instances, so that shares stay finite

@@ -13,8 +13,14 @@ from placement.model.plan import Plan, pool_counts
 from placement.model.problem import Problem
 from placement.model.rule_types import ClosingRule, HoldingRule, Violation
 from placement.model.usage import Usage
+from placement.planning.giving_way.promises import (
+    best_fallbacks,
+    broken_promises,
+    plans_after_failures,
+    promises,
+    with_fallbacks,
+)
 from placement.planning.peak import Peak
-from placement.planning.promises import best_fallbacks, broken_promises, plans_after_failures, promises, with_fallbacks
 from placement.solvers.balancing.layer import needs_balancing
 from placement.solvers.survival.layer import route_every_failure
 from placement.wording import all_of, bit_rate, count

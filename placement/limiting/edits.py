@@ -10,7 +10,7 @@ from placement.model.plan import Instance, Plan, PoolId, PoolSite, Route, pool_c
 from placement.model.problem import Problem
 from placement.model.rulebook import closed_servers
 from placement.model.usage import measure
-from placement.planning.route_text import default_legs
+from placement.planning.current.route_text import default_legs
 
 _OTHER_HOSTS = 4  # of the nearest, and as many of the emptiest, are tried in place of a host
 

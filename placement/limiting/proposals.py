@@ -15,10 +15,10 @@ from placement.model.actions import Action
 from placement.model.checker import check
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
+from placement.planning.giving_way.traffic_first import as_kept
 from placement.planning.loads import CapacityRows, Loads
 from placement.planning.peak import Peak
 from placement.planning.planner import Proposal
-from placement.planning.traffic_first import as_kept
 
 _NEGLIGIBLE = 1e-4  # of the traffic: no limit gives way to save less
 

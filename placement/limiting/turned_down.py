@@ -14,7 +14,7 @@ from placement.model.actions import Verb
 from placement.model.documents import read_document, write_document
 from placement.model.plan import Plan
 from placement.model.problem import Problem
-from placement.planning.route_table import position_labels
+from placement.planning.current.route_table import position_labels
 
 _KEY = "turn_down"
 _DEFAULT_TIME = timedelta(days=7)

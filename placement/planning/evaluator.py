@@ -22,8 +22,8 @@ from placement.planning.operating_cost import (
     operating_cost,
     servers_of,
 )
+from placement.planning.operations.power import KILO, load_watts
 from placement.planning.planner import Planner
-from placement.planning.power import KILO, load_watts
 from placement.planning.route_lengths import detours
 from placement.planning.scenarios import WeightedScenarios
 

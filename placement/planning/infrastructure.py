@@ -19,8 +19,8 @@ from placement.networks.equipment import Equipment, Need
 from placement.networks.exits import exit_node_id, with_exits, without_exits
 from placement.networks.paths import PathFinder
 from placement.networks.topology import Topology
-from placement.planning.calendar import NO_CALENDAR, ChangeCalendar
-from placement.planning.electricity import NO_ELECTRICITY, Electricity
+from placement.planning.operations.calendar import NO_CALENDAR, ChangeCalendar
+from placement.planning.operations.electricity import NO_ELECTRICITY, Electricity
 from placement.wording import count
 from placement.workload.catalogue import Catalogue, require_exits
 from placement.workload.series import ANY_EXIT

@@ -15,14 +15,14 @@ from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.rules import Rules
 from placement.model.schedule import Timing
+from placement.planning.giving_way.traffic_first import Solve, serve_first
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import CapacityRows, Floats
 from placement.planning.operating_cost import Costs
-from placement.planning.power import mean_kwh_prices, with_electricity
+from placement.planning.operations.power import mean_kwh_prices, with_electricity
 from placement.planning.pricing import restated, with_prices
 from placement.planning.proposal import Proposal as Proposal
 from placement.planning.resizing import resized
-from placement.planning.traffic_first import Solve, serve_first
 from placement.solvers.base import Result, Solver, Stop, uninterrupted
 from placement.solvers.protocols import ScenarioSolver
 from placement.solvers.search.expected import ExpectedCostResult, Uncertainty

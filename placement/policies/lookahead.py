@@ -13,11 +13,11 @@ from placement.model.problem import Problem
 from placement.model.schedule import Schedule, Stage
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.evaluator import Evaluator, expected_cost, overloaded_hour_price
+from placement.planning.giving_way.promises import broken_promises
 from placement.planning.loads import BLUR, Floats
 from placement.planning.next_plan import hours_at_risk, markups, payback_hours, until_next_plan
 from placement.planning.operating_cost import OperatingCost
 from placement.planning.planner import Planner, Proposal, restrain_moves
-from placement.planning.promises import broken_promises
 from placement.planning.scenarios import WeightedScenarios
 from placement.policies.levels import SafetyLevels
 from placement.policies.memory import Memory

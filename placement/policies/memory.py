@@ -10,9 +10,9 @@ from functools import cached_property
 
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
+from placement.planning.giving_way.promises import broken_promises
 from placement.planning.loads import Floats, Loads
 from placement.planning.planner import Planner, Proposal
-from placement.planning.promises import broken_promises
 from placement.planning.resizing import resized
 from placement.simulation.observation import Observation, PastChange
 from placement.wording import count

@@ -22,10 +22,10 @@ from placement.model.rule_types import Violation
 from placement.model.service import Demand
 from placement.model.terms import count_moves
 from placement.networks.exits import exit_nodes
+from placement.planning.giving_way.promises import broken_fallbacks, broken_promises
+from placement.planning.giving_way.traffic_first import serve_first, solving
 from placement.planning.loads import CapacityRows, Loads
-from placement.planning.promises import broken_fallbacks, broken_promises
 from placement.planning.sites import site_shares
-from placement.planning.traffic_first import serve_first, solving
 from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.search.solver import Search, warm_up
 from placement.wording import bit_rate, count

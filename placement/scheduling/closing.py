@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from placement.model.network import Server
 from placement.model.schedule import Counts
-from placement.planning.calendar import Maintenance
 from placement.planning.loads import Floats
+from placement.planning.operations.calendar import Maintenance
+from placement.planning.operations.power import KILO, functions_by_server
 from placement.planning.planner import Planner
-from placement.planning.power import KILO, functions_by_server
 from placement.scheduling.pools import PlannedPools
 from placement.scheduling.seating import Seat, Seating
 

@@ -15,8 +15,8 @@ from placement.model.rule_types import Quota
 from placement.model.rulebook import quota_counts, quotas_for
 from placement.model.schedule import Counts, Timing, Underway, in_transition
 from placement.planning.loads import Floats
+from placement.planning.operations.power import KILO, instance_watts
 from placement.planning.planner import Planner
-from placement.planning.power import KILO, instance_watts
 from placement.scheduling.pools import PlannedPools
 
 _ROUNDING = 1e-7

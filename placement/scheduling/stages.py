@@ -23,10 +23,10 @@ from placement.model.problem import without_survive
 from placement.model.schedule import Stage
 from placement.model.terms import relocation_cost
 from placement.planning.evaluator import Evaluator
+from placement.planning.giving_way.promises import RuleWatch
 from placement.planning.loads import Floats, Loads
 from placement.planning.operating_cost import count_replicas, drain_usage
 from placement.planning.planner import Planner
-from placement.planning.promises import RuleWatch
 from placement.planning.scenarios import WeightedScenarios
 
 if TYPE_CHECKING:

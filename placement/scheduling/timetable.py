@@ -14,8 +14,8 @@ from placement.model.actions import Verb
 from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.rules import NO_RULES
-from placement.planning.calendar import ChangeCalendar, Maintenance, Span
 from placement.planning.loads import Floats, Loads
+from placement.planning.operations.calendar import ChangeCalendar, Maintenance, Span
 from placement.planning.planner import Planner
 from placement.planning.resizing import resized
 from placement.scheduling.pools import PlannedPools

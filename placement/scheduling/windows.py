@@ -12,7 +12,7 @@ from placement.explain.unmet_rules import UnmetRule, find_unmet_rules
 from placement.model.actions import Action, Verb
 from placement.model.plan import Plan
 from placement.model.schedule import Schedule
-from placement.planning.calendar import ChangeCalendar, Maintenance
+from placement.planning.operations.calendar import ChangeCalendar, Maintenance
 from placement.planning.peak import Peak
 from placement.scheduling.timetable import Changeover, window_bound_steps
 from placement.wording import count

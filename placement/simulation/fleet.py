@@ -11,7 +11,7 @@ from placement.model.current_plan import left_alone
 from placement.model.plan import Instance, Plan, PoolId, PoolSite
 from placement.model.problem import Problem
 from placement.model.schedule import Schedule, Timing, Underway
-from placement.planning.power import functions_by_server
+from placement.planning.operations.power import functions_by_server
 
 Sizes = Mapping[PoolSite, int]
 

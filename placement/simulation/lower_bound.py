@@ -13,8 +13,8 @@ import pandas as pd
 from placement.model.plan import Plan
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
+from placement.planning.operations.power import KILO
 from placement.planning.planner import Planner
-from placement.planning.power import KILO
 from placement.planning.scenarios import Ints
 from placement.simulation.relaxation import Relaxation, Unit
 

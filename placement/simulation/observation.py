@@ -20,9 +20,9 @@ from placement.model.plan import Instance, Plan, Route
 from placement.model.schedule import Schedule, ScheduleRecord, Stage, Underway
 from placement.planning.autoscaler import Autoscaler
 from placement.planning.loads import Floats
+from placement.planning.operations.power import with_electricity
 from placement.planning.peak import Peak
 from placement.planning.planner import Planner, Proposal
-from placement.planning.power import with_electricity
 from placement.planning.pricing import with_prices
 from placement.planning.repair import repair
 from placement.planning.scenarios import Ints, WeightedScenarios

@@ -17,11 +17,11 @@ from placement.model.plan import Plan
 from placement.model.schedule import Timing
 from placement.networks.exits import with_present_exits
 from placement.planning.autoscaler import Autoscaler
+from placement.planning.current.running import RunningTable
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Floats
 from placement.planning.operating_cost import Costs
 from placement.planning.planner import Moves, Planner
-from placement.planning.running import RunningTable
 from placement.simulation.background import BackgroundTraffic
 from placement.simulation.calibration import score_chances
 from placement.simulation.caution import CautionPoint, variants

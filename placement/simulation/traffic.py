@@ -14,14 +14,14 @@ from placement.model.plan import Plan, PoolSite
 from placement.model.problem import RUNNING_TERMS, Problem, without_survive
 from placement.model.schedule import Underway
 from placement.planning.autoscaler import Autoscaler
+from placement.planning.giving_way.promises import RuleWatch
 from placement.planning.loads import Floats, Loads, excess_of
 from placement.planning.operating_cost import (
     fixed_cost,
     servers_of,
 )
+from placement.planning.operations.power import in_use_until, measure_energy
 from placement.planning.planner import Planner
-from placement.planning.power import in_use_until, measure_energy
-from placement.planning.promises import RuleWatch
 from placement.planning.route_lengths import detours
 from placement.planning.scenarios import Ints
 from placement.simulation.autoscaling import Autoscaling

@@ -9,7 +9,7 @@ import pytest
 from forecasting import Forecaster, SeasonalNaive, Traffic
 from pipelines.reports.place.steps import page_steps
 from placement import Costs, PlacementError, Stop, judge, load_infrastructure, recommend, score_last_plan
-from placement.planning.calendar import ChangeCalendar, ChangeWindow
+from placement.planning.operations.calendar import ChangeCalendar, ChangeWindow
 
 HOUR = pd.Timedelta("1h")
 COSTS = Costs(overload=0.5, replica_hour=0)

@@ -19,7 +19,7 @@ from placement.networks import builder
 from placement.networks.equipment import Equipment, Need
 from placement.networks.files import read_topology
 from placement.networks.servers import read_servers
-from placement.planning.running import read_running
+from placement.planning.current.running import read_running
 from placement.workload.catalogue import read_catalogue
 from tests.placement.infrastructure_samples import CASES, OFFERS, SERVERS, cells_of, workbook
 from tests.placement.network_samples import GRAPHML, OWN_FORM, SAMPLES

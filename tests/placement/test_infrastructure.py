@@ -13,8 +13,8 @@ from placement.networks.equipment import Equipment
 from placement.networks.files import read_topology
 from placement.networks.inspection import inspect_infrastructure
 from placement.networks.servers import read_servers, write_servers
+from placement.planning.current.running import read_running, write_running
 from placement.planning.infrastructure import Infrastructure
-from placement.planning.running import read_running, write_running
 from placement.workload.catalogue import read_catalogue
 from placement.workload.series import endpoints
 from tests.placement.infrastructure_samples import LINKS, RATES, RUNNING, SERVERS, SERVICES, cells_of, workbook

@@ -28,10 +28,10 @@ from placement import (
 )
 from placement.model.changes import ChangeKind, price_changes
 from placement.model.service import Demand
-from placement.planning.electricity import Electricity
 from placement.planning.infrastructure import Infrastructure
 from placement.planning.loads import Loads
 from placement.planning.operating_cost import count_cloud_instances, count_replicas
+from placement.planning.operations.electricity import Electricity
 from placement.simulation.lower_bound import electricity_credit, lower_bound
 from placement.simulation.observation import RecordedForecasts
 from placement.simulation.records import Recording

@@ -25,9 +25,9 @@ from placement import (
     check,
     recommend_for_problem,
 )
-from placement.planning.fitting import confined, confined_routes, fit_routes, with_routes
+from placement.planning.current.fitting import confined, confined_routes, fit_routes, with_routes
+from placement.planning.current.sharing import shared_evenly
 from placement.planning.loads import CapacityRows, Loads
-from placement.planning.sharing import shared_evenly
 
 DPI = Function("dpi", {"cpu": 1.0})
 UPF = Function("upf", pool=Pool(10, {"cpu": 4}, balance="node"))

@@ -24,7 +24,7 @@ from placement import (
     recommend,
     recommend_for_problem,
 )
-from placement.planning.promises import RuleWatch
+from placement.planning.giving_way.promises import RuleWatch
 from placement.planning.repair import repair
 
 START = pd.Timestamp("2026-03-02")

@@ -22,7 +22,14 @@ from placement.model.problem import Problem
 from placement.model.service import Demand, Service
 from placement.networks.exits import exit_nodes
 from placement.networks.statuses import in_service
-from placement.planning.route_text import BETWEEN_LEGS, BETWEEN_NAMES, cut_into_legs, default_legs, names_in, path_text
+from placement.planning.current.route_text import (
+    BETWEEN_LEGS,
+    BETWEEN_NAMES,
+    cut_into_legs,
+    default_legs,
+    names_in,
+    path_text,
+)
 
 ROUTES = "routes"  # the name of the file, or of the sheet
 

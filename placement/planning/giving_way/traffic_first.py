@@ -16,9 +16,9 @@ from placement.model.current_plan import left_alone
 from placement.model.plan import Plan
 from placement.model.problem import Problem, without_survive
 from placement.model.rule_types import RuleKind
-from placement.planning.easing import tightened, without_promises
+from placement.planning.giving_way.easing import tightened, without_promises
+from placement.planning.giving_way.promises import promises, with_fallbacks
 from placement.planning.loads import CapacityRows, Floats, Loads
-from placement.planning.promises import promises, with_fallbacks
 from placement.planning.proposal import Proposal
 from placement.solvers.base import Result, Solver, Status, Stop, uninterrupted
 from placement.solvers.conflicts import RuleConflictError

@@ -12,7 +12,7 @@ from placement.model.plan import Plan, Route, pool_counts
 from placement.model.problem import Problem
 from placement.model.service import Service
 from placement.model.usage import measure
-from placement.planning.sharing import shared_evenly
+from placement.planning.current.sharing import shared_evenly
 from placement.solvers.base import Stop, uninterrupted
 from placement.solvers.search.solver import Search
 

@@ -21,9 +21,9 @@ from placement.model.problem import Problem, without_survive
 from placement.model.service import Service
 from placement.networks.inventory import read_sheet
 from placement.networks.statuses import in_service
-from placement.planning.fitting import fit_routes
+from placement.planning.current.fitting import fit_routes
+from placement.planning.current.route_table import ROUTES, RouteTable, position_labels, read_routes, write_table
 from placement.planning.infrastructure import Infrastructure
-from placement.planning.route_table import ROUTES, RouteTable, position_labels, read_routes, write_table
 from placement.wording import bit_rate
 
 _REQUIRED = {

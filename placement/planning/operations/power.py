@@ -15,8 +15,8 @@ from placement.model.network import Network, Server
 from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.sleep import SleepTime
-from placement.planning.electricity import Electricity
 from placement.planning.loads import CapacityRows, Floats, Loads
+from placement.planning.operations.electricity import Electricity
 
 KILO = 1000.0
 _HOUR = timedelta(hours=1)

@@ -14,8 +14,8 @@ from forecasting.files.sheet import Sheet
 from placement.errors import PlacementError
 from placement.model.network import Network
 from placement.networks.inventory import NODE_TITLES, read_sheet
-from placement.planning.calendar import Maintenance
-from placement.planning.electricity import ANY_SITE, Electricity, Rate
+from placement.planning.operations.calendar import Maintenance
+from placement.planning.operations.electricity import ANY_SITE, Electricity, Rate
 
 _MAINTENANCE = {"server": ("servers", "hostname", "host", "device"), "start": ("from",), "end": ("until", "to")}
 _TIME = {"time": ("ds", "timestamp", "datetime", "date", "start")}

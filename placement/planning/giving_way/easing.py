@@ -8,7 +8,7 @@ from typing import Any
 from placement.model.core_rules import MaxDelay, MaxProcessingDelay
 from placement.model.problem import Problem
 from placement.model.rule_types import FunctionRule, ProblemRule, Rule
-from placement.planning.promises import promises
+from placement.planning.giving_way.promises import promises
 
 Setting = Callable[[Problem], Problem]  # gives one key one value
 Ladder = Sequence[Setting]  # for one key, the strictest first
