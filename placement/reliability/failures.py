@@ -290,7 +290,7 @@ def _effect_of(change: WhatIf, plan: Plan, seed: int) -> Failure:
     to_reroute = len(problem.demand) if change.kind == "case" else _count_disturbed(problem, plan, left)
     stop = Stop(iterations=max(_FEWEST_ITERATIONS, _ITERATIONS_PER_DEMAND * to_reroute))
     try:
-        proposal = serve_first(problem, plan, solving(Search(1, bound=False), plan, seed), stop)
+        proposal = serve_first(problem, plan, solving(Search(1, bound=False), plan, seed), stop, brief=True)
     except PlacementError as error:
         raise PlacementError(f'In the {change.kind} "{change.element}": {error}') from None
     after, _ = uninterrupted(proposal.result).solved()

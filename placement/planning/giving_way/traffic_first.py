@@ -29,6 +29,7 @@ _NEGLIGIBLE = 1e-4  # of the traffic: no rule gives way to save less
 _TRICKLE = 0.01  # of a rate: what is not served even then is kept out by something other than load
 _HALVINGS = 4  # in the search for the highest rates that fit
 _RETRY_SHARE = 0.1  # of a time limit, for each further search
+_BRIEF_ITERATIONS = 300
 _SHARES_OF_THE_RATES = (*np.linspace(1.0, 0.05, 20).tolist(), 0.0)
 
 
@@ -45,6 +46,7 @@ def serve_first(
     *,
     traffic: Floats | None = None,
     rows: CapacityRows | None = None,
+    brief: bool = False,
 ) -> Proposal:
     """Solve a problem, and give way on its rates and rules if the plan would lose traffic that could be carried.
 
@@ -55,6 +57,7 @@ def serve_first(
         stop: Limits the first call. Each further one gets a tenth of the seconds.
         traffic: The Mbit/s that must be carried, as (demands, steps). By default, the problem's own rates.
         rows: The real capacities, if the problem's are smaller.
+        brief: For one of many what-ifs. Further calls are short, and no rule is kept for only a part of the traffic.
 
     Returns:
         The plan, with a problem that has only the rates and rules that it keeps.
@@ -71,7 +74,9 @@ def serve_first(
         return first
 
     retry = stop if stop.seconds is None else replace(stop, seconds=_RETRY_SHARE * stop.seconds)
-    final = _GivingWay(problem, previous, solve, retry, traffic, rows or CapacityRows(problem)).best(first)
+    if brief:
+        retry = replace(retry, iterations=_BRIEF_ITERATIONS)
+    final = _GivingWay(problem, previous, solve, retry, traffic, rows or CapacityRows(problem)).best(first, brief)
     result = replace(final.result, seconds=max(first.result.seconds, final.result.seconds))
     return Proposal(final.problem, result, tuple(_notices(problem, final.problem)))
 
@@ -140,13 +145,15 @@ class _GivingWay:
         self._busiest = np.minimum(self._rates, traffic[:, traffic.sum(axis=0).argmax()])
         self._priorities = np.array([asked.service_of[name].priority for name in asked.demand])
 
-    def best(self, first: Proposal) -> Proposal:
+    def best(self, first: Proposal, brief: bool) -> Proposal:
         """Improve on the plan that keeps every rule at the problem's own rates."""
-        best = self._with_lower_rates(self._asked, self._judged(first))
+        best = self._judged(first)
+        if not (brief and promises(self._asked)):
+            best = self._with_lower_rates(self._asked, best)
         if not best.carries_all and promises(self._asked):
             loosest = self._carry(without_promises(self._asked))
             if loosest and loosest.beats(best):
-                best = self._with_most_rules(loosest)
+                best = self._with_most_rules(loosest, at_lower_rates=loosest.carries_all and not brief)
         if not best.carries_all:
             best = self._or_the_current_plan(best)
         return self._at_real_rates(best.proposal)
@@ -210,14 +217,23 @@ class _GivingWay:
             else:
                 share -= stride
 
-    def _with_most_rules(self, loosest: _Attempt) -> _Attempt:
-        """Bring the rules back one by one, each as far as that loses no more than the plan without any."""
+    def _with_most_rules(self, loosest: _Attempt, *, at_lower_rates: bool) -> _Attempt:
+        """Bring the rules back one by one, each as far as that loses no more than the plan without any.
+
+        With `at_lower_rates`, a rule that does not hold at the plan's rates is also tried for less traffic.
+        """
         best = loosest
 
         def holds(problem: Problem) -> bool:
             nonlocal best
-            same = _passing(_at_rates(problem, _rates_of(best.proposal.problem)), best.proposal.plan, self._previous)
-            attempt = _Attempt(same, best.loss) if same else self._carry(problem)
+            as_carried = _at_rates(problem, _rates_of(best.proposal.problem))
+            attempt: _Attempt | None
+            if same := _passing(as_carried, best.proposal.plan, self._previous):
+                attempt = _Attempt(same, best.loss)
+            elif at_lower_rates:
+                attempt = self._carry(problem)
+            else:
+                attempt = self._attempt(as_carried)
             if attempt is None or loosest.beats(attempt):
                 return False
             best = attempt
