@@ -1,7 +1,6 @@
 # The public names, from which `__all__` is made. Each is imported from here on its first use.
 
 from .advice.advice import Advice as Advice
-from .advice.doubt import DataReview as DataReview
 from .advice.doubt import review_data as review_data
 from .advice.doubt import unforecast_demands as unforecast_demands
 from .advice.one_problem import add_evidence as add_evidence
@@ -43,7 +42,6 @@ from .explain.shortages import Shortfall as Shortfall
 from .explain.shortages import shortfall as shortfall
 from .explain.step_reasons import ExplainedStep as ExplainedStep
 from .explain.step_text import step_name as step_name
-from .explain.unmet_rules import UnmetRule as UnmetRule
 from .exporting import Export as Export
 from .exporting import Exporter as Exporter
 from .limiting.limits import ForbiddenSteps as ForbiddenSteps
@@ -86,12 +84,9 @@ from .model.schedule import Order as Order
 from .model.schedule import Schedule as Schedule
 from .model.schedule import Stage as Stage
 from .model.schedule import Underway as Underway
-from .model.schedule_checker import ScheduleViolation as ScheduleViolation
 from .model.schedule_checker import check_schedule as check_schedule
 from .model.service import Demand as Demand
 from .model.service import Service as Service
-from .model.sleep import SleepTime as SleepTime
-from .model.sleep import check_sleep as check_sleep
 from .model.terms import COST_TERMS as COST_TERMS
 from .model.terms import CostTerm as CostTerm
 from .model.usage import Usage as Usage

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from math import isfinite
 from typing import NamedTuple
 
+from forecasting.files.wording import counted
+
 __all__ = ["bit_rate", "count", "money", "number", "percent", "rate_unit", "small_percent"]
 
 
@@ -113,13 +115,12 @@ def small_percent(share: float) -> str:
 
 
 def count(amount: float, noun: str) -> str:
-    """Write an amount with its noun, in the plural unless the amount is 1.
+    """Write an amount, rounded to a whole number, with its noun in the singular or the plural.
 
     >>> count(1, "move"), count(1200, "move")
     ('1 move', '1,200 moves')
     """
-    ending = "" if round(amount) == 1 else "s"
-    return f"{amount:,.0f} {noun}{ending}"
+    return counted(round(amount), noun)
 
 
 def all_of(items: list[str]) -> str:

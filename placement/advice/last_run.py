@@ -2,19 +2,20 @@
 
 import hashlib
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from placement.advice.scheduling import underway_at
-from placement.advice.stages import left_running
 from placement.limiting.limits import StepLimits
+from placement.model.checker import pool_can_run
 from placement.model.plan import Plan
+from placement.model.problem import Problem
 from placement.model.schedule import Schedule, ScheduleRecord, Stage, Underway
 from placement.networks.exits import with_present_exits
 from placement.planning.giving_way.traffic_first import as_kept
 from placement.planning.planner import Planner, Proposal
+from placement.simulation.fleet import Fleet
 from placement.simulation.observation import LastAnswer, PolicyState, TrafficPolicy
 from placement.solvers.protocols import LearningSolver
 
@@ -118,6 +119,29 @@ def _underway(
         return None
     last = state.schedule.schedule() if state.schedule and _was_applied(state, current) else None
     return underway_at(planner.rows.problem, current, last, scenarios.start, scenarios.step)
+
+
+def underway_at(
+    problem: Problem, current: Plan, last: Schedule | None, start: datetime, step: timedelta
+) -> tuple[Underway, ...]:
+    """Return what runs and what has been ordered at some time, if the last schedule has been followed until then.
+
+    Before a schedule and after its end, the current plan's own instances run.
+    """
+    if last is None or last.step != step or (last.start.tzinfo is None) != (start.tzinfo is None):
+        return Underway.of(current)
+    steps = (start - last.start) // step
+    if not 0 <= steps <= last.steps or not all(pool_can_run(problem, site) for site in last.sites):
+        return Underway.of(current)
+    fleet = Fleet(problem, step, Plan(), last.underway)
+    fleet.follow(fleet.running or Plan(), last, steps)
+    return fleet.underway or ()
+
+
+def left_running(state: PolicyState, hour: float) -> Plan | None:
+    """Return the plan of the last stage that has begun before some time, in hours since 1970. None if none has."""
+    begun = [plan for begins, plan in state.stages if begins < hour]
+    return begun[-1] if begun else None
 
 
 def _was_applied(state: PolicyState, current: Plan | None) -> bool:

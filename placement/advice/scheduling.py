@@ -1,14 +1,11 @@
-"""The schedule in some advice: what it starts from, and what it says in words."""
+"""The schedule in some advice: what it says in words."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from placement.model.checker import pool_can_run
-from placement.model.plan import Plan
 from placement.model.problem import Problem
 from placement.model.rule_types import Violation
-from placement.model.schedule import Schedule, Timing, Underway
-from placement.simulation.fleet import Fleet
+from placement.model.schedule import Schedule, Timing
 from placement.wording import count, percent
 
 if TYPE_CHECKING:
@@ -16,23 +13,6 @@ if TYPE_CHECKING:
 
 _NIGHT = (*range(22, 24), *range(6))  # hours
 _NOTABLE_SAVING = 0.005
-
-
-def underway_at(
-    problem: Problem, current: Plan, last: Schedule | None, start: datetime, step: timedelta
-) -> tuple[Underway, ...]:
-    """Return what runs and what has been ordered at some time, if the last schedule has been followed until then.
-
-    Before a schedule and after its end, the current plan's own instances run.
-    """
-    if last is None or last.step != step or (last.start.tzinfo is None) != (start.tzinfo is None):
-        return Underway.of(current)
-    steps = (start - last.start) // step
-    if not 0 <= steps <= last.steps or not all(pool_can_run(problem, site) for site in last.sites):
-        return Underway.of(current)
-    fleet = Fleet(problem, step, Plan(), last.underway)
-    fleet.follow(fleet.running or Plan(), last, steps)
-    return fleet.underway or ()
 
 
 def has_orders(advice: "Advice") -> bool:

@@ -1,4 +1,4 @@
-"""The stages in some advice: what they leave running, when the change list is due, and the steps that follow it."""
+"""The stages in some advice: when the change list is due, and the steps that follow it."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -7,22 +7,14 @@ from typing import TYPE_CHECKING
 from placement.explain.move_reasons import explain_moves
 from placement.explain.step_reasons import ExplainedStep, explain_steps
 from placement.limiting.proposals import change_list
-from placement.model.plan import Plan
 from placement.model.schedule import Stage, plan_in_step
 from placement.planning.operating_cost import count_replicas
 from placement.planning.peak import Peak
 from placement.scheduling.timing import with_times
-from placement.simulation.observation import PolicyState
 from placement.wording import count, number
 
 if TYPE_CHECKING:
     from placement.advice.advice import Advice
-
-
-def left_running(state: PolicyState, hour: float) -> Plan | None:
-    """Return the plan of the last stage that has begun before some time, in hours since 1970. None if none has."""
-    begun = [plan for begins, plan in state.stages if begins < hour]
-    return begun[-1] if begun else None
 
 
 def once_changed(advice: "Advice", peak: Peak) -> Peak | None:

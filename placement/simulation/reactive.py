@@ -11,8 +11,6 @@ from placement.planning.planner import Planner
 from placement.simulation.observation import Observation, TrafficPolicy, share_at
 from placement.simulation.static import Static
 
-AUTOSCALER = "autoscaler"  # its usual name in a replay
-
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reactive(TrafficPolicy):

@@ -14,14 +14,13 @@ from placement import (
     Electricity,
     Lookahead,
     Maintenance,
-    SleepTime,
     Stop,
-    check_sleep,
     load_infrastructure,
     plan_capacity,
     recommend,
     replay,
 )
+from placement.model.sleep import SleepTime, check_sleep
 
 HOUR = pd.Timedelta(hours=1)
 NOW = pd.Timestamp("2026-01-19 12:00")  # a Monday
