@@ -93,12 +93,16 @@ def describe_electricity(advice: "Advice") -> str:
 
 
 def describe_window(advice: "Advice") -> str:
-    """Say in which change window to move and reroute. It is empty if nothing waits for one."""
-    if advice.changeover is None or advice.peak is None or not advice.peak.infrastructure.calendar.windows:
+    """Say when to move and reroute. It is empty if nothing waits for a change window or a new pool."""
+    if advice.changeover is None or advice.peak is None:
         return ""
     calendar = advice.peak.infrastructure.calendar
     opens, closes = map(calendar.local, advice.changeover.window)
     zone = f" ({calendar.timezone or 'UTC'})" if advice.peak.start.tzinfo else ""
+    if advice.changeover.awaits_pools:
+        return f"Keep the current routes until {opens:%a %H:%M}{zone}, when the new pools are ready."
+    if not calendar.windows:
+        return ""
     return f"Move and reroute in the change window, from {opens:%a %H:%M} to {closes:%a %H:%M}{zone}."
 
 

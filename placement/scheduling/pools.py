@@ -53,11 +53,13 @@ class PlannedPools:
     @cached_property
     def anchors(self) -> Counter[PoolSite]:
         """The plan's instances that run in every step: the pinned ones, and those that keep `min_instances`."""
+        sizes = self.plan.pool_sizes
+        lasting = [site for site in sizes if self.retired_from((site[0], self.problem.pool_host(*site))) is None]
         anchors = held_pools(self.problem, self.plan)
         # One server of each pool comes before a second of any, since a pool in use runs an instance anyway.
         turns = Counter[PoolId]()
         order = {}
-        for name, server in self.plan.pool_sizes:
+        for name, server in lasting:
             pool = name, self.problem.pool_host(name, server)
             order[name, server] = turns[pool]
             turns[pool] += 1
@@ -108,6 +110,10 @@ class PlannedPools:
                 after_loss[row] = carrying[row]
                 running[row] = np.maximum(running[row], carrying[row] + _whole(carrying[row] / (domains - 1)))
         return running, after_loss
+
+    def retired_from(self, pool: PoolId) -> int | None:
+        """Return the step from which a pool is no part of the plan. It is None for a pool that stays."""
+        return None
 
     def failure_domain(self, server: Server) -> str:
         """Return what a server fails with under the rule `survive`. Without the rule, that is the same for all."""

@@ -154,6 +154,9 @@ def _wishes(
         most = np.minimum(seating.most(pool), max(useful, int(fewest.max()))).astype(np.int64)
         for step in range(min(seating.timing[pool[0]].wait, len(most))):
             most[step] = running + sum(sum(seat.underway.ordered[: step + 1]) for seat in seats)
+        retired = pools.retired_from(pool)
+        if retired is not None:
+            most[retired:] = np.minimum(most, fewest)[retired:]
 
         if reacting is None:
             savings = shortage * expected_use(loads[row], chances, int(most.max()))

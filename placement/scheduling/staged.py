@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.model.plan import Plan, pool_counts
+from placement.model.plan import Plan, PoolId, pool_counts
 from placement.model.schedule import Counts
 from placement.planning.loads import CapacityRows, Floats
 from placement.scheduling.pools import PlannedPools
@@ -23,10 +23,12 @@ class StagedPools(PlannedPools):
     Attributes:
         earlier: The same pools under the routes before the changeover.
         changeover: When the routes change.
+        lasting: The pools of the new plan itself.
     """
 
     earlier: PlannedPools
     changeover: Changeover
+    lasting: frozenset[PoolId]
 
     @classmethod
     def of(cls, rows: CapacityRows, plan: Plan, changeover: Changeover) -> "StagedPools":
@@ -38,7 +40,11 @@ class StagedPools(PlannedPools):
             if (function, problem.pool_host(function, server)) not in staying:
                 sizes[function, server] = size
         earlier = PlannedPools(rows, changeover.before.with_pool_sizes(sizes))
-        return cls(rows, plan.with_pool_sizes(sizes), earlier, changeover)
+        return cls(rows, plan.with_pool_sizes(sizes), earlier, changeover, frozenset(staying))
+
+    def retired_from(self, pool: PoolId) -> int | None:
+        """Return the end of the changeover for a pool that only the routes before it use, and else None."""
+        return None if pool in self.lasting else self.changeover.end
 
     def scenarios(self, demands: "Scenarios") -> tuple[Floats, Floats]:
         """Return the scenarios of each pool's total in instances, as (pools, steps, scenarios), and their chances."""

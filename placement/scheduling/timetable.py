@@ -19,6 +19,7 @@ from placement.planning.operations.calendar import ChangeCalendar, Maintenance, 
 from placement.planning.planner import Planner
 from placement.planning.resizing import resized
 from placement.scheduling.pools import PlannedPools
+from placement.scheduling.readiness import steps_until_ready
 
 _LONGEST_CHANGEOVER = pd.Timedelta(hours=4)  # of a longer window; pools run for both plans while it lasts
 _INSTANT = pd.Timedelta(seconds=1)
@@ -34,12 +35,14 @@ class Changeover:
         before: The plan until then: the current routes, with pools that have been scaled.
         first: The first step of the forecast in which the new routes may carry traffic.
         end: The first step in which they must.
+        awaits_pools: Whether the steps wait for new pools to be ready, and not for a window to open.
     """
 
     window: Span
     before: Plan
     first: int
     end: int
+    awaits_pools: bool = False
 
 
 def window_bound_steps(calendar: ChangeCalendar) -> tuple[ForbiddenSteps, ...]:
@@ -144,7 +147,8 @@ class Timetable:
     def changeover(self, plan: Plan) -> Changeover | None:
         """Choose the window for the change to a plan. Return None if it needs none, or if traffic cannot wait for one.
 
-        That is the first window, or for the sake of maintenance the last one before it.
+        That is the first window, or for the sake of maintenance the last one before it. Routes to a new pool also wait
+        until that is ready, with or without a calendar.
         """
         key = plan.routes, plan.standby, plan.pooled
         if key not in self._changeovers:
@@ -158,10 +162,15 @@ class Timetable:
     def _choose_window(self, plan: Plan) -> Changeover | None:
         if self.current is None or not self.needs_window(self.current, plan):
             return None
+        ready = self._ready_at(plan)
+        if not self.calendar and ready == self.start:
+            return None
         starts = [work.start for work in self.maintenance if work.server in self.drained]
         in_time = [opening for opening in self.openings if starts and opening.start < min(starts)]
         for opens, closes in reversed(in_time or self.openings[:1]):
             end = min(closes, opens + _LONGEST_CHANGEOVER, *(start for start in starts if start > opens))
+            if opens < ready < min([closes, *starts]):
+                return self._once_ready(plan, ready)
             if opens == self.start:
                 return Changeover(Span(opens, end), self.current, 0, 0)
 
@@ -173,6 +182,18 @@ class Timetable:
                 first = floor((opens - self.start) / self.step)
                 return Changeover(Span(opens, end), before, first, ceil((end - self.start) / self.step))
         return None
+
+    def _ready_at(self, plan: Plan) -> pd.Timestamp:
+        """Return when a schedule can have an instance in each of a plan's new pools, if before the next plan."""
+        assert self.current is not None
+        wait = steps_until_ready(self.planner.rows.problem, self.current, plan, self.step) if self.is_scheduled else 0
+        return self.start + wait * self.step if wait < self.steps else self.start
+
+    def _once_ready(self, plan: Plan, ready: pd.Timestamp) -> Changeover:
+        """Keep the current routes until the new pools are ready. However full they are, an empty pool carries less."""
+        first = round((ready - self.start) / self.step)
+        before = next(self._ways_to_wait(plan, self.rates[:, :first]))
+        return Changeover(Span(ready, ready), before, first, first, awaits_pools=True)
 
     def _ways_to_wait(self, plan: Plan, rates: Floats) -> Iterator[Plan]:
         """Yield the current routes with the pools that they can be given without a window. The best is first."""

@@ -65,6 +65,8 @@ def unmet_by_stage(
 
     unmet = {(found.rule, found.where): found for found in judge(plan, current, changeover.first, None)}
     cure = f"take the steps before the change window, which opens at {changeover.window.start:%a %H:%M}"
+    if changeover.awaits_pools:
+        cure = f"wait for the new pools, which are ready at {changeover.window.start:%a %H:%M}"
     waiting = [schedule.plan_at(step, plan) if schedule else changeover.before for step in range(changeover.first)]
     for running, run in groupby(range(changeover.first), waiting.__getitem__):
         steps = list(run)

@@ -1,6 +1,7 @@
 """Show a policy the calendar: the servers to leave empty, and the traffic until a later plan can move anything."""
 
 from dataclasses import replace
+from datetime import timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from placement.model.plan import Plan
 from placement.planning.loads import Floats
 from placement.planning.operating_cost import servers_of
 from placement.planning.planner import Planner
+from placement.scheduling.readiness import pools_can_be_late
 from placement.scheduling.timetable import Timetable
 from placement.simulation.holding import released_on
 from placement.simulation.observation import Observation, RecordedForecasts, TrafficPolicy
@@ -24,12 +26,14 @@ class CalendarView:
         self._planner = planner
         self._calendar = planner.infrastructure.calendar
         self._is_scheduled = policy.makes_schedules and not self._calendar.scaling_needs_window
+        step = timedelta(hours=planner.step_hours)
+        self._may_wait_for_pools = self._is_scheduled and pools_can_be_late(planner.rows.problem, step)
         self._planner_for = lru_cache(_PLANNERS_KEPT)(self._make_planner)
 
     def adapt(self, observation: Observation) -> tuple[Observation, Planner]:
-        """Return the observation with its timetable, and the planner for it. Without a calendar, both stay the same."""
+        """Return the observation with its timetable, and the planner for it. If nothing can wait, neither changes."""
         planner = self._planner
-        if not self._calendar:
+        if not (self._calendar or self._may_wait_for_pools):
             return observation, planner
 
         forecasts = observation.forecasts

@@ -27,7 +27,10 @@ class StandingOrders:
         self.plan = plan
         self.schedule: Schedule | None = policy.schedule(observation, planner, plan)
         self._stages = policy.stages(observation, planner, plan) if observation.scheduled else ()
-        self._changeover = observation.changeover(plan)
+        changeover = observation.changeover(plan)
+        # A fleet holds new routes back until their pools are ready. If they waited here too, they would wait twice.
+        self._fleet_waits = changeover is not None and changeover.awaits_pools
+        self._changeover = None if self._fleet_waits else changeover
         self._policy = policy
         self._planner = planner
         self._observation = observation
@@ -35,6 +38,8 @@ class StandingOrders:
 
     def plan_at(self, step: int) -> Plan:
         """Return the plan whose routes and own instances are wanted in a step of the replay."""
+        if self._fleet_waits:
+            return self.plan
         if self._changeover and self._is_waiting(step):
             return self._changeover.before
         stages = self.schedule.stages if self.schedule else self._stages

@@ -177,9 +177,30 @@ def test_a_pool_that_carries_traffic_outlasts_orders_for_none():
     assert Fleet(sites().problem(), HOUR, plan).advance(plan, [{}]).pool_sizes == plan.pool_sizes
 
 
-def test_a_new_pool_that_cannot_be_ready_in_time_is_named(tmp_path):
+@pytest.mark.parametrize(("minutes", "watts"), [(150, ",,"), (0, "100,500,150")])
+@pytest.mark.parametrize("windows", [(), ("11:00-18:00",)])
+def test_the_old_pool_runs_until_the_new_one_is_ready(tmp_path, minutes, watts, windows):
+    plain = site(tmp_path, POOL.replace("id: fw", f"id: fw, start_minutes: {minutes}"), watts=watts, nodes="AB")
+    draining = with_calendar(replace(plain, rules=Rules(drain=("s0",))), *windows)
+    advice = advise(draining, current=running_on("s0", plain))
+
+    assert [set(advice.schedule.sizes_at(step)) for step in range(3)] == [{("fw", "s0")}] * 2 + [{("fw", "s1")}]
+    assert {action.not_before.hour for action in advice.actions if action.action != "start"} == {14}
+    assert "no instance ready" not in advice.summary
+    assert "Keep the current routes until Mon 14:00, when the new pools are ready." in advice.summary
+
+
+def test_a_replay_leaves_the_old_pool_as_soon_as_the_new_one_is_ready(tmp_path):
+    plain = site(tmp_path, POOL.replace("id: fw", "id: fw, start_minutes: 150"), nodes="AB")
+    traffic = Traffic(("A>B",), NOW, HOUR, np.full((1, 78), 300.0))
+    options = {"model": SeasonalNaive(), "holdout": 6, "stop": STOP, "current": running_on("s0", plain)}
+    counts = replay(replace(plain, rules=Rules(drain=("s0",))), traffic, {"ours": Lookahead()}, **options).counts
+    assert counts.query("policy == 'ours' and node == 'A'").instances.tolist() == [2, 2, 0, 0, 0, 0]
+
+
+def test_a_new_pool_that_cannot_be_ready_before_the_next_plan_is_named(tmp_path):
     plain = site(tmp_path, POOL, watts="100,500,150", nodes="AB")
-    advice = advise(replace(plain, rules=Rules(drain=("s0",))), current=running_on("s0", plain))
+    advice = advise(replace(plain, rules=Rules(drain=("s0",))), current=running_on("s0", plain), period=2)
     assert "would have no instance ready at 12:00" in advice.summary
 
 
