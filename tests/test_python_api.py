@@ -55,7 +55,7 @@ def test_the_script_gives_the_plan_and_the_bills_of_the_commands(notebook, comma
 
     site = "site=demo/site.yaml"
     command("train", site, "outlook.months=0", "output_dir=forecast")
-    assert found.advice.summary in command("place", site, "output_dir=plan")
+    assert found.advice.summary in command("place", site, "output_dir=plan").replace("\n", " ")
     assert found.advice.plan == read_plan("plan/plan.json")
     assert list(found.advice.to_frame()["why"]) == list(pd.read_csv("plan/actions.csv")["why"])
     assert found.advice.expected_cost == pytest.approx(

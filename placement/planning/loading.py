@@ -15,6 +15,8 @@ from placement.networks.link_values import LinkKeys
 from placement.networks.named import named_topology
 from placement.networks.topology import Topology
 from placement.planning.infrastructure import Infrastructure, SeriesShare
+from placement.planning.operations.calendar import ChangeCalendar
+from placement.planning.operations.electricity import Electricity
 from placement.planning.rule_changes import RuleChanges
 from placement.workload.catalogue import Catalogue, has_exits, read_catalogue
 from placement.workload.mapping_file import SeriesPart, read_mapping
@@ -78,6 +80,8 @@ def load_infrastructure(
     services: str | Path | Callable[..., Catalogue],
     servers: str | Path | None = None,
     rules: RuleChanges | Mapping[str, Any] | None = None,
+    calendar: ChangeCalendar | None = None,
+    electricity: Electricity | None = None,
     mapping: SeriesMapping | None = None,
     equipment: Equipment | None = None,
     paths: int | None = None,
@@ -92,6 +96,8 @@ def load_infrastructure(
         services: A services file, or a function such as `generate_catalogue` that takes `ends` and `seed`.
         servers: A table of servers. Without one, equal servers are assumed at each node.
         rules: They replace those of the services file, as in `{"fill": 0.8, "max_moves": 5}`.
+        calendar: The change windows and the maintenance. By default any time will do for a change.
+        electricity: Its price and its carbon intensity.
         mapping: For series whose names are not of the form `SOURCE>TARGET`, or whose unit is not Mbit/s.
         equipment: How to size the links and servers that the files do not give.
         paths: Keeps each demand to this many shortest paths and one by the cloud. None allows any walk.
@@ -127,6 +133,7 @@ def load_infrastructure(
         catalogue = read_catalogue(services, ends, labels=own_labels, nodes=topology.nodes)
 
     assembled = Infrastructure.assemble(topology, equipment, catalogue, ends, rates, paths=paths, downtime=downtime)
+    assembled = replace(assembled, calendar=calendar or ChangeCalendar(), electricity=electricity or Electricity())
     assumptions = (*mapped.notices, *assembled.assumptions)
     parts = {name: SeriesShare(part.series, part.share) for name, part in mapped.parts.items() if name != part.series}
     return rules.on_infrastructure(replace(assembled, assumptions=assumptions, scale=mapped.scale, parts=parts))

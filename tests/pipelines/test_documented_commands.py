@@ -64,7 +64,7 @@ def test_the_tutorial_runs_as_printed(vnfcast, metrics, tmp_path, monkeypatch, e
         assert Path(name).exists(), name
     costs = [metrics("replay")[f"{policy}/total_cost"] for policy in ("lookahead", "full_peak", "observed")]
     assert costs == sorted(costs)
-    assert list(pd.read_csv("plan/actions.csv")["action"]) == ["start"] * 3 + ["reroute"]
+    assert list(pd.read_csv("plan/actions.csv")["action"]) == ["start"] * 5 + ["reroute"] * 2
     assert len(pd.read_csv("capacity/purchases.csv")) > 0
     assert "bern-1" not in Path("maintenance/running.csv").read_text()
 

@@ -30,7 +30,7 @@ def test_a_wide_export_of_counters_is_forecast_in_mbits(command):
         "train", "data=file", "data.path=octets.csv", *options, "model=fourier", "output_dir=out"
     )
     forecast = pd.read_csv("out/forecast.csv", parse_dates=["ds"])
-    assert forecast["ds"][0] == pd.Timestamp("2026-03-15 11:00Z")
+    assert forecast["ds"][0] == pd.Timestamp("2026-03-15 10:00Z")  # from the last reading on
     assert forecast["mean"].tolist() == pytest.approx([7] * 6, rel=1e-4)
 
 
@@ -40,8 +40,8 @@ def test_one_false_spike_and_a_series_that_ends_early_are_reported(command):
     rates.to_csv("traffic.csv")
     printed = command("train", "data=file", "data.path=traffic.csv", "model=fourier", "output_dir=out")
     assert "50,000 in a>b" in printed
-    assert "no recent value, and are forecast from their older ones: b>a" in printed
-    assert pd.read_csv("out/forecast.csv")["upper"].tolist() == pytest.approx([5] * 12, rel=1e-3)
+    assert "No traffic is expected any more in b>a" in printed
+    assert pd.read_csv("out/forecast.csv")["upper"].tolist() == pytest.approx([5] * 6 + [0] * 6, rel=1e-3)
 
 
 def test_holidays_events_and_the_months_ahead_reach_the_files_and_the_page(command, metrics):
