@@ -35,6 +35,8 @@ USUAL_VALUES: dict[str, Any] = {
     "links.flaky_stay_up": 0.92,
     "links.decline": 0,
 }
+# The configs that earlier releases stored have these defaults of theirs, which their users never gave.
+_EARLIER_DEFAULTS: dict[str, Any] = {"policy.lookahead.payback": 24}
 _ABSENT = object()
 
 
@@ -53,7 +55,11 @@ def changed_keys(command: str, config: DictConfig, choices: Mapping[str, str], o
         own_folders: Where the user's own options are. Such an option may start from a shipped one.
     """
     defaults = shipped_values(command, choices, own_folders)
-    changed = {key for key, item in flattened(as_dict(config)) if item != defaults.get(key, _ABSENT)}
+    changed = {
+        key
+        for key, item in flattened(as_dict(config))
+        if item not in (defaults.get(key, _ABSENT), _EARLIER_DEFAULTS.get(key, _ABSENT))
+    }
 
     implied = _implied_options(command, choices, own_folders)
     return changed | {group for group, option in choices.items() if option != implied[group]}

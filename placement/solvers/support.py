@@ -22,7 +22,8 @@ OPTIONAL_RULES: Mapping[str, Callable[[Problem], bool]] = {
 }
 ALL_SHAPES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.SHAPE)  # every shape of a service
 BALANCING = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.BALANCING)
-OPERATOR_RULES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.OPERATOR)
+# No solver knows the change list, so `placement.limiting` keeps max_steps for all of them.
+OPERATOR_RULES = frozenset(rule.name for rule in ALL_RULES if rule.kind is RuleKind.OPERATOR) - {"max_steps"}
 ABSORBED = frozenset({"fill", "drain"})  # any solver keeps these by way of `absorb_fill_and_drain`
 
 

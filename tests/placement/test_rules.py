@@ -204,7 +204,7 @@ def test_the_manual_s_example_prints_what_it_shows(tmp_path, monkeypatch, capsys
     monkeypatch.chdir(tmp_path)
     Path("problem.yaml").write_text(blocks("rules.md", "yaml")[0])
     exec(blocks("rules.md", "python")[0], names := {})
-    conflicts, output = blocks("rules.md", "text")
+    conflicts, *_, output = blocks("rules.md", "text")
     assert capsys.readouterr().out == output
     with pytest.raises(RuleConflictError) as raised:
         refuse_conflicts(ruled(names["problem"], drain=["west-1"], pin=["web"], max_moves=0), names["today"])

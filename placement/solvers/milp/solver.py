@@ -50,7 +50,7 @@ class Milp:
         least_delay: Whether to use time that is left after the optimum on a plan of equal cost and less delay.
     """
 
-    supports: ClassVar = frozenset(OPTIONAL_RULES)
+    supports: ClassVar = frozenset(OPTIONAL_RULES) - {"max_steps"}
     max_variables: int = MAX_VARIABLES
     flow_covers: int | None = None
     least_delay: bool = True
