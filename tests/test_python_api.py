@@ -63,7 +63,7 @@ def test_the_script_gives_the_plan_and_the_bills_of_the_commands(notebook, comma
     )
 
     policies = "policies=[recent_peak,lookahead]"
-    command("replay", site, policies, "holdout=168", "seeds=1", "jobs=1", "output_dir=replay")
+    command("replay", site, policies, "holdout=168", "seeds=1", "jobs=1", "cautions=[]", "output_dir=replay")
     bills = pd.read_csv("replay/policies.csv", index_col="policy")["total_cost"]
     assert found.last_week.to_frame()["total_cost"].to_dict() == pytest.approx(bills.to_dict())
     assert found.last_week.bills.sum(axis=1).to_dict() == pytest.approx(bills.to_dict())

@@ -35,7 +35,9 @@ def unexplained(falls: Sequence[Fall], values: Floats, expected: Floats, known: 
         if start:
             explained_until += _steps_taken_over(rows, np.nan_to_num(values[:, start - 1 : end]), expected[:, start])
         for fall in together:
-            if fall.end > explained_until:
+            if not values[fall.row, start] > 0:
+                yield fall
+            elif fall.end > explained_until:
                 yield fall if explained_until < known else fall._replace(start=explained_until)
 
 

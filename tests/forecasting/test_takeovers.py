@@ -44,3 +44,9 @@ def test_a_small_series_that_jumps_explains_no_fall_of_all_the_others():
     traffic.values[1, -6:] *= 3
     traffic.values[2, -6:] *= 0.05
     assert [name for name, _ in doubts(traffic)] == ["a>n0", "a>n2"]
+
+
+def test_a_series_that_falls_silent_during_a_change_of_routing_is_still_in_doubt():
+    silent = daily(21, 30, seed=3)
+    silent[-6:] = 0
+    assert [name for name, _ in doubts(panel(*fallen(left=0.01, gained=1.0).values, silent))] == ["a>n3"]

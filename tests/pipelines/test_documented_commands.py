@@ -24,7 +24,7 @@ TESTED_APART = ("tutorial.md", "daily.md", "kubernetes.md", "prometheus.md")
 BRIEF = {
     "train": ["model=fourier", "holdout=0"],
     "place": ["iterations=200"],
-    "replay": ["model=fourier", "seeds=1", "jobs=1", "iterations=20"],
+    "replay": ["model=fourier", "seeds=1", "jobs=1", "iterations=20", "cautions=[]"],
     "capacity": ["effort=0.01", "time_limit=1", "jobs=1"],
     "simulate": ["seeds=1", "jobs=1", "iterations=20"],
 }
