@@ -119,8 +119,10 @@ def test_days_in_a_row(command, metrics, site, runs):
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
 def test_a_signal_between_two_commits_waits_for_all_results_and_the_state(
-    command, site, runs, monkeypatch, how, status
+    command, site, runs, monkeypatch, request, how, status
 ):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     rename = Path.rename
 
     def rename_and_signal(path, target):
