@@ -190,7 +190,7 @@ class Forecaster:
         origins = self._add_past_origins(origins, traffic.day)
         ordinary = clean
         if self.effects is not None:
-            ordinary = on_ordinary_days(self.effects.without_added(clean), self.effects.factors(clean, len(clean)))
+            ordinary = on_ordinary_days(clean, self.effects)
 
         rows = pd.Index(self.names).get_indexer(traffic.names)
         with thread_limit(1):  # The arrays are too small to gain from more. Models ask for what they can use.

@@ -61,7 +61,7 @@ def measure_additions(calendar: Calendar, history: Traffic) -> tuple[Addition, .
         volumes = np.nansum(history.values[:, -_WEIGHTING_WEEKS * history.week :], axis=1)
         expected = arrived + _shares(volumes, rows) * max(0.0, event.rate - arrived.sum())
         is_settled = first + history.week <= len(history) < end and not np.isnan(rise[rows]).all()
-        until = history.times([len(history)])[0].isoformat()
+        until = history.time_of(len(history)).isoformat()
         additions.append(
             Addition(event, arrived, expected, until, bool(is_settled), None if event is given else given.start)
         )

@@ -105,9 +105,11 @@ def without_left_out(traffic: Traffic, calendar: Calendar) -> Traffic:
     return replace(traffic, values=values)
 
 
-def on_ordinary_days(traffic: Traffic, factors: Floats) -> Traffic:
-    """Return the traffic with the calendar's factors divided out."""
-    ordinary = traffic.values / factors[:, : len(traffic)]
+def on_ordinary_days(traffic: Traffic, effects: Effects) -> Traffic:
+    """Return the traffic without what events add, and with the calendar's factors divided out."""
+    factors = effects.factors(traffic, len(traffic))
+    traffic = effects.without_added(traffic)
+    ordinary = traffic.values / factors
     # A lull that did not come must not turn into a huge peak.
     ceiling = _OVERSHOOT * np.fmax.accumulate(traffic.values, axis=1)
     return replace(traffic, values=np.minimum(ordinary, ceiling))

@@ -19,7 +19,7 @@ def separate_effects(history: Traffic, calendar: Calendar | None) -> tuple[Traff
         return check_traffic(history).without_faults(), None
     clean = check_traffic(without_left_out(history, calendar), calendar=calendar).without_faults()
     effects = learn_effects(calendar, clean)
-    return on_ordinary_days(effects.without_added(clean), effects.factors(clean, len(clean))), effects
+    return on_ordinary_days(clean, effects), effects
 
 
 def with_effects(ordinary: Forecast, history: Traffic, effects: Effects) -> Forecast:

@@ -102,7 +102,7 @@ def ask(
         by_policy=True,
         evidence=evidence,
         scenarios=scenarios,
-        expires=scenarios.start + planner.period * scenarios.step,
+        expires=scenarios.time_of(planner.period),
         state=state,
         schedule=schedule,
         stages=stages,

@@ -101,7 +101,7 @@ class Gains:
         old_routes = self.current_plan.routes_of[demand]
         left = self._places_left(old_routes, routes)
         reason = (
-            self._allows_stop(old_routes, routes)
+            self._allows_stop(old_routes, routes, left)
             or self._lower_risk(left)
             or self._shorter_path(old_routes, routes)
             or self._makes_room(left)
@@ -176,15 +176,13 @@ class Gains:
             f"to {percent(after[place], 1)}; its peak load goes from {percent(before.share)} to {percent(peak.share)}"
         )
 
-    def _allows_stop(self, old_routes: Routes, routes: Routes) -> str | None:
+    def _allows_stop(self, old_routes: Routes, routes: Routes, left: Sequence[str]) -> str | None:
         """Name an instance that the demand leaves and that is then stopped, with what that saves."""
         kept = {instance for route in routes for instance in route.instances}
         stops = []
         for route in old_routes:
             stops += [self._stops[one] for one in route.instances if one in self._stops and one not in kept]
-        stops += [
-            self._pool_stops[place] for place in self._places_left(old_routes, routes) if place in self._pool_stops
-        ]
+        stops += [self._pool_stops[place] for place in left if place in self._pool_stops]
         if not stops:
             return None
         stop = stops[0]

@@ -35,14 +35,14 @@ class Timing(NamedTuple):
     drain: int
 
     @classmethod
-    def of(cls, function: Function, step: timedelta) -> "Timing":
-        """Return a function's timing in steps of this length.
+    def of(cls, function: Function, step: timedelta, wake_minutes: float = 0.0) -> "Timing":
+        """Return a function's timing in steps of this length, on a server that first has to wake for so long.
 
         >>> Timing.of(Function("upf", start_minutes=90, drain_minutes=10), timedelta(hours=1))
         Timing(start=2, drain=1)
         """
         minutes = step / timedelta(minutes=1)
-        start = ceil(function.start_minutes / minutes - _ROUNDING)
+        start = ceil((function.start_minutes + wake_minutes) / minutes - _ROUNDING)
         drain = ceil(function.drain_minutes / minutes - _ROUNDING)
         return cls(start, drain)
 

@@ -23,6 +23,7 @@ from placement.planning.operations.power import KILO, functions_by_server
 from placement.planning.planner import Planner
 from placement.scheduling.pools import PlannedPools
 from placement.scheduling.seating import Seat, Seating
+from placement.scheduling.spans import spans
 
 Steps = NDArray[np.bool_]
 Closed = Mapping[str, Steps]  # by server: the steps in which it runs no pooled instance
@@ -130,8 +131,8 @@ class Closing:
             best = self._results()
             servers = [min(untried[node], key=self._instance_steps) for node in sites]
             gainers: set[str] = set()
-            for spans in zip_longest(*(list(self._spare_spans(server, closed)) for server in servers)):
-                trials = {server.id: span for server, span in zip(servers, spans, strict=True) if span is not None}
+            for tried in zip_longest(*(list(self._spare_spans(server, closed)) for server in servers)):
+                trials = {server.id: span for server, span in zip(servers, tried, strict=True) if span is not None}
                 gains = self._gainful(trials, closed, best)
                 closed = _joined(closed, gains)
                 gainers |= gains.keys()
@@ -186,8 +187,7 @@ class Closing:
                 room += np.where(closed.get(other.id, False), 0.0, problem.rules.fill * other.holds(resource))
 
         is_busy = np.any([seat.held for seat in seats if seat.server is server], axis=0)
-        edges = np.flatnonzero(np.diff(in_use <= room, prepend=False, append=False)).tolist()
-        for first, end in zip(edges[::2], edges[1::2], strict=True):
+        for first, end in spans(in_use <= room):
             if is_busy[first:end].any():
                 yield np.isin(np.arange(len(self.times)), range(first, end))
 

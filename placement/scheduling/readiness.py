@@ -1,6 +1,5 @@
 """When the new pools that a plan's routes lead to can first carry traffic."""
 
-from dataclasses import replace
 from datetime import timedelta
 
 from placement.model.plan import Plan, PoolId, pool_counts
@@ -30,8 +29,6 @@ def steps_until_ready(problem: Problem, current: Plan, plan: Plan, step: timedel
 
 def _wait(problem: Problem, function: str, server: str, step: timedelta, *, is_awake: bool) -> int:
     """Return the steps ahead for which an order for one instance comes too late."""
-    starting = problem.function[function]
     host = problem.network.server[server]
-    if host.can_sleep and not is_awake:
-        starting = replace(starting, start_minutes=starting.start_minutes + host.wake_minutes)
-    return Timing.of(starting, step).wait
+    wake_minutes = host.wake_minutes if host.can_sleep and not is_awake else 0.0
+    return Timing.of(problem.function[function], step, wake_minutes).wait

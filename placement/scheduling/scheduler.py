@@ -22,6 +22,7 @@ from placement.scheduling.counts import CountPrices, cheapest_counts, expected_u
 from placement.scheduling.pools import PlannedPools
 from placement.scheduling.reactions import reactions
 from placement.scheduling.seating import Seat, Seating
+from placement.scheduling.spans import spans
 from placement.scheduling.staged import StagedPools
 from placement.scheduling.timetable import Changeover
 
@@ -273,8 +274,7 @@ def _seat_spares(seating: Seating, wishes: Mapping[PoolId, _Wish]) -> None:
         total = seating.total(pool)
         for number in range(total.min() + 1, wish.best.max() + 1):
             steps = (total < number) & (number <= wish.best)
-            edges = np.flatnonzero(np.diff(steps, prepend=False, append=False)).tolist()
-            for first, end in zip(edges[::2], edges[1::2], strict=True):
+            for first, end in spans(steps):
                 offers.append((-wish.savings[first:end, number - 1].mean(), number, pool, first, end))
 
     for _, _, pool, first, end in sorted(offers):

@@ -18,6 +18,7 @@ from placement.planning.loads import Floats
 from placement.planning.operations.power import KILO, instance_watts
 from placement.planning.planner import Planner
 from placement.scheduling.pools import PlannedPools
+from placement.scheduling.spans import spans
 
 _ROUNDING = 1e-7
 
@@ -146,8 +147,7 @@ class Seating:
     def add(self, pool: PoolId, steps: NDArray[np.bool_]) -> bool:
         """Add one instance to a pool in these steps, as far as it can be ready and has room. Say whether it all did."""
         is_late = np.arange(self._steps) < self.timing[pool[0]].wait
-        edges = np.flatnonzero(np.diff(steps & ~is_late, prepend=False, append=False)).tolist()
-        added = [self._add_span(pool, first, end) for first, end in zip(edges[::2], edges[1::2], strict=True)]
+        added = [self._add_span(pool, first, end) for first, end in spans(steps & ~is_late)]
         return all(added)
 
     def cover_losses(self, pool: PoolId, needed: Counts) -> int:
@@ -288,9 +288,7 @@ class Seating:
         electricity = instance_watts(server, uses) / KILO * self._planner.kwh_prices.get(server.id, 0.0)
         wakes = 0
         if server.can_sleep and server.id not in self._awake:
-            function = problem.function[state.function]
-            slower = replace(function, start_minutes=function.start_minutes + server.wake_minutes)
-            wakes = Timing.of(slower, self._step).wait
+            wakes = Timing.of(problem.function[state.function], self._step, server.wake_minutes).wait
         return Seat(
             server,
             state,

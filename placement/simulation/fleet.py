@@ -145,9 +145,9 @@ class Fleet:
             server = problem.network.server[name]
             if server.can_sleep and name not in awake:
                 slowest = max(functions, key=lambda function: function.start_minutes)
-                from_sleep = replace(slowest, start_minutes=slowest.start_minutes + server.wake_minutes)
-                self._waking.setdefault(name, Timing.of(from_sleep, self._step).wait - self._timing[slowest.id].wait)
-                minutes.append(from_sleep.start_minutes)
+                from_sleep = Timing.of(slowest, self._step, server.wake_minutes)
+                self._waking.setdefault(name, from_sleep.wait - self._timing[slowest.id].wait)
+                minutes.append(slowest.start_minutes + server.wake_minutes)
         return minutes
 
     def _still_asleep(self, plan: Plan, wanted: Sequence[Sizes]) -> set[str]:

@@ -1,6 +1,6 @@
 """One policy's run through recorded traffic, which arrives step by step. Each step is scored."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache, partial
@@ -10,7 +10,7 @@ import numpy as np
 
 from placement.limiting.limits import ForbiddenSteps
 from placement.model.checker import Assessment, check
-from placement.model.plan import Plan, PoolSite
+from placement.model.plan import Plan
 from placement.model.problem import RUNNING_TERMS, Problem, without_survive
 from placement.model.schedule import Underway
 from placement.planning.autoscaler import Autoscaler
@@ -69,7 +69,7 @@ def run_policy(
         costs=planner.costs,
         delay=world.mean_delay,
         learned=policy.learned,
-        counts=tuple(world.counts),
+        counts=tuple(plan.pool_sizes for plan in world.ran),
         autoscaler=world.autoscaling.settings if world.autoscaling else None,
         loads=tuple(world.loads) if keep_loads else (),
     )
@@ -91,14 +91,13 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
     def __init__(self, policy: TrafficPolicy, planner: Planner, recording: Recording, terms: _Terms) -> None:
         self.context = planner
         self.steps: list[Step] = []
-        self.counts: list[Mapping[PoolSite, int]] = []
+        self.ran: list[Plan] = []
         self.loads: list[Loads] = []
         self.autoscaling: Autoscaling | None = None
         self._planner = planner
         self._without_search = replace(planner, routes_stand=True)
         self._reviews = RouteReviews(planner)
         self._calendar = CalendarView(policy, planner)
-        self._ran: list[Plan] = []
         self._step = timedelta(hours=planner.step_hours)
         self._fleet = Fleet(planner.rows.problem, self._step, terms.current_plan, terms.underway)
         self._orders: StandingOrders
@@ -156,7 +155,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         rates = np.where(np.isnan(recording.actual), recording.seen, recording.actual)[:, recording.start :]
         leaving = in_use_until(planner.rows.problem, first_plan, start)
         electricity = planner.infrastructure.electricity
-        if energy := measure_energy(planner.rows, electricity, self._ran, rates, start, self._step, leaving):
+        if energy := measure_energy(planner.rows, electricity, self.ran, rates, start, self._step, leaving):
             figures = energy.by_step.to_dict("records")
             self.steps = [replace(step, **own) for step, own in zip(self.steps, figures, strict=True)]
 
@@ -181,8 +180,7 @@ class _TrafficWorld(World[Observation, Planner, Plan, MeasuredLoads]):
         repaired = self._repair(observation, known, ordered, running) if self._needs_repair(shares) else ordered
         self._plan = self._orders.plan_at(observation.step)
         in_the_end = self._fleet.running or running
-        self.counts.append(in_the_end.pool_sizes)
-        self._ran.append(in_the_end)
+        self.ran.append(in_the_end)
         outside = self._calendar.is_outside_windows(observation, (before, planned), (ordered, repaired))
         outside |= bool(self.autoscaling and self.autoscaling.left_window)
 
